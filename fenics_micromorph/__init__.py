@@ -1,0 +1,1 @@
+"""Micromorphic homogenization of pattern-transforming metamaterials."""

@@ -1,0 +1,71 @@
+"""The errors and the warning that users see, and the checks on numbers that raise them."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from mpi4py import MPI
+
+
+class InputError(ValueError):
+    """The input cannot be solved. The message names the cause."""
+
+
+class ConvergenceError(RuntimeError):
+    """No stable, converged state was found.
+
+    Attributes:
+        result: The steps that did converge, when the error comes from `solve`.
+    """
+
+    result: Any = None
+
+
+class ValidityWarning(UserWarning):
+    """The numbers are converged, but the model may not describe the specimen."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ValidityWarning` once, not once for each rank."""
+    if MPI.COMM_WORLD.rank == 0:
+        warnings.warn(message, ValidityWarning, stacklevel=3)
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, or refuse what is no finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} = {value!r} must be a finite number")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a float, or refuse what is not finite and above zero."""
+    if finite(name, value) <= 0:
+        raise InputError(f"{name} = {value!r} must be greater than zero")
+    return float(value)
+
+
+def count(name: str, value: Any, most: int) -> int:
+    """Return `value` as an int, or refuse what is no whole number from 1 to `most`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} = {value!r} must be a whole number")
+    if not 1 <= int(value) <= most:
+        raise InputError(f"{name} = {value!r} must be from 1 to {most:,}")
+    return int(value)
+
+
+def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+    """Return the allowed name that `value` spells, in any letter case, or suggest the nearest."""
+    names = list(allowed)
+    if value in names:
+        return str(value)
+    folded = {known.casefold(): known for known in names}
+    spelt = str(value).strip().casefold()
+    if spelt in folded:
+        return folded[spelt]
+    nearest = difflib.get_close_matches(spelt, folded, n=1)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    raise InputError(f"{name} = {value!r} must be one of {', '.join(map(repr, names))}.{hint}")

@@ -1,0 +1,1 @@
+"""DOLFINx and PETSc plumbing shared by the cell, macro and resolved problems."""

@@ -1,0 +1,1 @@
+"""Cells, modes, specimens and their meshes, as plain arrays."""

@@ -1,0 +1,7 @@
+"""Limits on sizes, well above real use. Input past them is refused before any meshing."""
+
+CELL_ELEMENTS = 200_000
+MACRO_ELEMENTS = 5_000_000
+RESOLVED_ELEMENTS = 50_000_000
+MODES = 12
+STEPS = 100_000

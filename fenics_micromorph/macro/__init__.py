@@ -1,0 +1,1 @@
+"""The homogenized specimen, with a cell model at each Gauss point."""

@@ -1,0 +1,1 @@
+"""The cell problem: its functional, constraints, back ends and models."""

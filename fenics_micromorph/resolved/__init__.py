@@ -1,0 +1,1 @@
+"""Direct simulation of the resolved specimen, and ensemble averaging."""
