@@ -1,0 +1,123 @@
+"""Smooth curves as dense polylines: division into element edges, and nearest points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry.elements import cross, norm
+
+VOID = -1
+_TURN = np.pi / 6  # the most that one element edge turns
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A curve without corners. A closed one repeats its first point.
+
+    Attributes:
+        points: Points so close that the polyline through them stands for the curve.
+        left: The group on its left.
+        right: The group on its right.
+        clearance: The distance to the nearest other outline.
+    """
+
+    points: np.ndarray
+    left: int = VOID
+    right: int = 0
+    clearance: float = np.inf
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """The arc length up to each point."""
+        return np.append(0, norm(np.diff(self.points, axis=0)).cumsum())
+
+    def at(self, lengths: np.ndarray) -> np.ndarray:
+        """Return the points at the given arc lengths."""
+        return np.stack([np.interp(lengths, self.lengths, x) for x in self.points.T], axis=-1)
+
+    def moved(self, shift: np.ndarray) -> "Curve":
+        """Return a translated copy."""
+        return replace(self, points=self.points + shift)
+
+    def arcs(self, size: float) -> np.ndarray:
+        """Divide into element edges (n, 3, 2), shorter than `size` where the curve bends."""
+        steps = np.diff(self.points, axis=0)
+        kinks = np.abs(turn(steps[:-1], steps[1:]))
+        kinks = np.pad(kinks, 1, mode="edge") if len(kinks) else np.zeros(2)
+        turns, spans = (kinks[:-1] + kinks[1:]) / 2, norm(steps)
+        # An edge of length h bulges by h²/8R, which must stay well within the clearance.
+        needs = [spans / size, turns / _TURN, np.sqrt(spans * turns / self.clearance)]
+        need = np.append(0, np.max(needs, axis=0).cumsum())
+        # One edge alone would lie on the border that cuts off a shallow cap.
+        number = max(int(np.ceil(need[-1] - 1e-4)), 2 if turns.sum() > 0.02 else 1)
+        ends = np.interp(np.linspace(0, need[-1], number + 1), need, self.lengths)
+        return self.at(np.column_stack([ends[:-1], ends[1:], (ends[:-1] + ends[1:]) / 2]))
+
+
+def turn(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Return the anticlockwise angle from one direction to another."""
+    return np.arctan2(cross(before, after), (before * after).sum(axis=-1))
+
+
+def polygon_sides(vertices: np.ndarray, spacing: float) -> list[Curve]:
+    """Return the sides of a closed polygon, with points at most `spacing` apart."""
+    return [
+        Curve(np.linspace(start, end, 2 + int(norm(end - start) / spacing + 1e-6)))
+        for start, end in zip(vertices, np.roll(vertices, -1, axis=0), strict=True)
+    ]
+
+
+def ellipse_curve(width: float, height: float) -> Curve:
+    """Return an anticlockwise ellipse about the origin, true to 5e-6 of its radius."""
+    angles = 2 * np.pi * (np.arange(1081) % 1080) / 1080
+    return Curve(np.column_stack([width * np.cos(angles), height * np.sin(angles)]) / 2)
+
+
+@dataclass(frozen=True)
+class Feet:
+    """The nearest places on a set of curves.
+
+    Attributes:
+        points: The nearest points.
+        distance: The distance to them, positive on the curve's left.
+        curve: The index of the curve that each lies on.
+        length: The arc length along that curve.
+    """
+
+    points: np.ndarray
+    distance: np.ndarray
+    curve: np.ndarray
+    length: np.ndarray
+
+
+class Locator:
+    """Finds the nearest place on a set of curves, and the side that a point is on."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._starts = np.concatenate([curve.points[:-1] for curve in curves])
+        self._steps = np.concatenate([np.diff(curve.points, axis=0) for curve in curves])
+        self._lengths = np.concatenate([curve.lengths[:-1] for curve in curves])
+        self._curves = np.repeat(np.arange(len(curves)), [len(c.points) - 1 for c in curves])
+        self._spans = norm(self._steps)
+        self._tree = scipy.spatial.KDTree(self._starts + self._steps / 2, compact_nodes=False)
+
+    def feet(self, points: np.ndarray) -> Feet:
+        """Return the nearest place to each of the points (n, 2)."""
+        near = self._tree.query(points, k=range(1, min(6, self._tree.n) + 1))[1]
+        steps, spans = self._steps[near], self._spans[near]
+        offsets = points[:, None] - self._starts[near]
+        t = ((offsets * steps).sum(axis=-1) / spans**2).clip(0, 1)
+        gaps = norm(offsets - t[..., None] * steps)
+        sides = cross(steps, offsets) / spans
+        # Off a corner, the segment that the point faces most squarely tells the side.
+        best = np.arange(len(points)), (gaps - 1e-6 * np.abs(sides)).argmin(axis=1)
+        segment = near[best]
+        return Feet(
+            self._starts[segment] + t[best][:, None] * steps[best],
+            np.copysign(gaps[best], sides[best]),
+            self._curves[segment],
+            self._lengths[segment] + t[best] * spans[best],
+        )

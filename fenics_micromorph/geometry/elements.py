@@ -1,0 +1,172 @@
+"""Operations on the elements of a mesh: Jacobians, facets, order and numbering."""
+
+from dataclasses import replace
+
+import basix
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry.mesh import Mesh
+
+# Facets run anticlockwise, as (start, end, middle).
+_FACETS = {
+    "triangle": np.array([[1, 2, 3], [2, 0, 4], [0, 1, 5]]),
+    "quadrilateral": np.array([[0, 1, 4], [2, 0, 5], [1, 3, 6], [3, 2, 7]]),
+}
+_MIRRORED = {"triangle": [0, 2, 1, 3, 5, 4], "quadrilateral": [0, 2, 1, 3, 5, 4, 7, 6, 8]}
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the cross product of plane vectors."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def norm(vectors: np.ndarray) -> np.ndarray:
+    """Return the lengths of plane vectors."""
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def rotation(angle: float) -> np.ndarray:
+    """Return the matrix of an anticlockwise turn, in radians."""
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def _map(mesh: Mesh, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions and Jacobian determinants of reference points in every element."""
+    element = basix.create_element(
+        basix.ElementFamily.P,
+        basix.CellType[mesh.shape],
+        mesh.degree,
+        basix.LagrangeVariant.equispaced,
+    )
+    position, *tangents = (
+        element.tabulate(1, reference)[:, None, :, :, 0] @ (mesh.points[mesh.elements])
+    )
+    return position, cross(*tangents)
+
+
+def jacobians(mesh: Mesh) -> np.ndarray:
+    """Return Jacobian determinants on a grid over each element, its edges included."""
+    grid = basix.create_lattice(basix.CellType[mesh.shape], 6, basix.LatticeType.equispaced, True)
+    return _map(mesh, np.asarray(grid))[1]
+
+
+def quadrature(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points (elements, n, 2) and weights (elements, n) of a rule of degree 4."""
+    reference, weights = basix.make_quadrature(basix.CellType[mesh.shape], 4)
+    points, determinants = _map(mesh, np.asarray(reference))
+    return points, determinants * np.asarray(weights)
+
+
+def anticlockwise(mesh: Mesh) -> Mesh:
+    """Turn clockwise elements over."""
+    mirrored = mesh.elements[:, _MIRRORED[mesh.shape][: mesh.elements.shape[1]]]
+    clockwise = quadrature(mesh)[1].sum(axis=1) < 0
+    return replace(mesh, elements=np.where(clockwise[:, None], mirrored, mesh.elements))
+
+
+def facets(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Return every element's facets, with the element on their left, and that element."""
+    local = _FACETS[mesh.shape][:, : mesh.degree + 1]
+    rows = mesh.elements[:, local].reshape(-1, local.shape[1])
+    return rows, np.arange(len(rows)) // len(local)
+
+
+def find_facets(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Return the row of `known` with the same start and end as each wanted facet, or -1."""
+    if not len(known):
+        return np.full(len(wanted), -1)
+    keys, sought = ((rows[:, 0].astype(np.int64) << 32) + rows[:, 1] for rows in (known, wanted))
+    order = np.argsort(keys, kind="stable")
+    found = order[np.searchsorted(keys[order], sought).clip(max=len(keys) - 1)]
+    return np.where(keys[found] == sought, found, -1)
+
+
+def twins(rows: np.ndarray) -> np.ndarray:
+    """Return the row that is each facet as its neighbour sees it, or -1 on the boundary."""
+    return find_facets(rows, rows[:, [1, 0]])
+
+
+def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
+    """Name the facets between the given end vertices. Pairs that are no facet are left out."""
+    rows = facets(mesh)[0]
+    boundaries = {}
+    for name, pairs in ends.items():
+        forward, backward = find_facets(rows, pairs), find_facets(rows, pairs[:, [1, 0]])
+        found = np.maximum(forward, backward)
+        boundaries[name] = rows[np.unique(found[found >= 0])]
+    return replace(mesh, boundaries=boundaries)
+
+
+def quadratic(mesh: Mesh) -> Mesh:
+    """Raise a linear mesh to second order, with straight edges."""
+    if mesh.degree == 2:
+        return mesh
+    edges, index = np.unique(np.sort(facets(mesh)[0]), axis=0, return_inverse=True)
+    points = np.vstack([mesh.points, mesh.points[edges].mean(axis=1)])
+    elements = np.hstack([mesh.elements, len(mesh.points) + index.reshape(mesh.elements.shape)])
+    if mesh.shape == "quadrilateral":
+        elements = np.column_stack([elements, len(points) + np.arange(len(elements))])
+        points = np.vstack([points, mesh.points[mesh.elements].mean(axis=1)])
+    return with_boundaries(replace(mesh, points=points, elements=elements), mesh.boundaries)
+
+
+def select(mesh: Mesh, keep: np.ndarray | slice = slice(None)) -> Mesh:
+    """Keep some elements, with their nodes and their named facets."""
+    part = with_boundaries(replace(mesh, elements=mesh.elements[keep]), mesh.boundaries)
+    used = np.unique(part.elements)
+    return replace(
+        mesh,
+        points=mesh.points[used],
+        elements=np.searchsorted(used, part.elements),
+        groups=mesh.groups[keep],
+        boundaries={name: np.searchsorted(used, rows) for name, rows in part.boundaries.items()},
+    )
+
+
+def components(size: int, pairs: np.ndarray) -> np.ndarray:
+    """Label the items that `pairs` join by the lowest item among them."""
+    graph = scipy.sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return for each point the first one at the same place."""
+    # Close points share a box in one of four staggered grids. Loading a k-d tree would take
+    # longer than meshing a built-in cell does.
+    first = np.arange(len(points))
+    for offset in ((0, 0), (0, 0.5), (0.5, 0), (0.5, 0.5)):
+        boxes = np.floor(points / (2 * tolerance) + offset) @ [1, 1j]
+        box = np.unique(boxes, return_inverse=True)[1]
+        lowest = np.full(len(points), len(points))
+        np.minimum.at(lowest, box, first)
+        first = lowest[box]
+    return first
+
+
+def welded(mesh: Mesh, tolerance: float) -> Mesh:
+    """Merge the nodes that coincide, and drop those that no element uses."""
+    first = coincident(mesh.points, tolerance)
+    boundaries = {name: first[rows] for name, rows in mesh.boundaries.items()}
+    return select(replace(mesh, elements=first[mesh.elements], boundaries=boundaries))
+
+
+def joined(mesh: Mesh, copies: np.ndarray, tolerance: float) -> Mesh:
+    """Join copies of a mesh, given by their node positions (copies, nodes, 2), into one."""
+    offsets = len(mesh.points) * np.arange(len(copies))[:, None, None]
+    elements = (mesh.elements + offsets).reshape(-1, mesh.elements.shape[1])
+    groups = np.tile(mesh.groups, len(copies))
+    whole = Mesh(copies.reshape(-1, 2), elements, mesh.shape, groups, mesh.group_names)
+    return anticlockwise(welded(whole, tolerance))
+
+
+def along(arcs: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions and tangents at `t` in [0, 1] on arcs (start, end, middle)."""
+    slopes = np.stack([4 * t - 3, 4 * t - 1, 4 - 8 * t], axis=-1)
+    return (arc_weights(t)[..., None] * arcs).sum(-2), (slopes[..., None] * arcs).sum(-2)
+
+
+def arc_weights(t: np.ndarray) -> np.ndarray:
+    """Return the quadratic shape functions of a facet at `t` in [0, 1]."""
+    return np.stack([(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)], axis=-1)

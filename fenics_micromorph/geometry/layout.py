@@ -1,0 +1,57 @@
+"""The infinite periodic structure, independent of any mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry.curves import Curve, Locator
+
+_CHUNK = 100_000  # points looked up at a time, to bound the memory
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Outlines of holes and inclusions, repeated over the plane.
+
+    Attributes:
+        primitive: The smallest lattice that the structure repeats on.
+        lattice: The lattice on which `curves` are repeated: `primitive` or a multiple of it.
+        curves: The outlines of one cell of `lattice`. With none, all is group 0.
+        group_names: The names of the materials.
+    """
+
+    primitive: np.ndarray
+    lattice: np.ndarray
+    curves: tuple[Curve, ...]
+    group_names: tuple[str, ...] = ("solid",)
+
+    def group_at(self, points: np.ndarray) -> np.ndarray:
+        """Return the index into `group_names` at points (..., 2), or -1 in a hole."""
+        flat = np.asarray(points, dtype=float).reshape(-1, 2)
+        groups = np.zeros(len(flat), dtype=int)
+        for start in range(0, len(flat) if self.curves else 0, _CHUNK):
+            groups[start : start + _CHUNK] = self.nearest(flat[start : start + _CHUNK])[0]
+        return groups.reshape(np.shape(points)[:-1])
+
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the group at points (n, 2), and their distance to the nearest outline."""
+        basis, locator, sides = self._search
+        feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
+        return sides[feet.curve, (feet.distance <= 0).astype(int)], np.abs(feet.distance)
+
+    def shifts_over(self, curve: Curve, region: np.ndarray) -> np.ndarray:
+        """Return the periods that may bring a curve into the convex hull of `region`."""
+        basis = lattices.reduced(self.lattice)
+        own, target = (points @ np.linalg.inv(basis) for points in (curve.points, region))
+        low = np.ceil(target.min(axis=0) - own.max(axis=0) - 1e-3)
+        high = np.floor(target.max(axis=0) - own.min(axis=0) + 1e-3)
+        return lattices.grid(*map(np.arange, low, high + 1)) @ basis
+
+    @cached_property
+    def _search(self) -> tuple[np.ndarray, Locator, np.ndarray]:
+        basis = lattices.reduced(self.lattice)
+        region = 1.25 * lattices.around(1) @ basis
+        images = [c.moved(shift) for c in self.curves for shift in self.shifts_over(c, region)]
+        return basis, Locator(images), np.array([(c.left, c.right) for c in images])

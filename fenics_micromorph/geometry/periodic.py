@@ -1,0 +1,123 @@
+"""Which nodes and facets of a cell meet those of the neighbouring cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.mesh import Mesh
+
+MATCH = 1e-5  # nodes this close, as a share of the cell's size, are the same node
+
+
+class Rim:
+    """The facets of a quadratic mesh that have an element on one side only.
+
+    Attributes:
+        facets: Their nodes, with the solid on the left.
+        owners: Their elements.
+        arcs: Their nodes' positions.
+        lengths: Their lengths.
+        nodes: All their nodes.
+        tolerance: The distance within which points coincide.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        rows, owners = elements.facets(mesh)
+        free = elements.twins(rows) < 0
+        self.facets, self.owners = rows[free], owners[free]
+        self.arcs = mesh.points[self.facets]
+        self.lengths = elements.norm(self.arcs[:, 1] - self.arcs[:, 0])
+        self.nodes = np.unique(self.facets)
+        self.points = mesh.points
+        self.tolerance = min(MATCH * np.ptp(mesh.points, axis=0).max(), self.lengths.min() / 8)
+
+    def pairs(self, shift: np.ndarray) -> np.ndarray:
+        """Return the pairs of nodes (n, 2) of which the second lies `shift` from the first."""
+        points = self.points[self.nodes]
+        gaps, found = scipy.spatial.KDTree(points).query(points + shift)
+        return np.column_stack([self.nodes, self.nodes[found]])[gaps <= self.tolerance]
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the facet that each point lies on, or -1, and the place on it in [0, 1]."""
+        tree = scipy.spatial.KDTree(self.arcs[:, 2])
+        near = tree.query(points, k=range(1, min(12, tree.n) + 1))[1]
+        arcs, t = self.arcs[near], np.full(near.shape, 0.5)
+        for _ in range(5):
+            position, tangent = elements.along(arcs, t)
+            step = ((points[:, None] - position) * tangent).sum(-1) / (tangent**2).sum(-1)
+            t = (t + step).clip(0, 1)
+        gaps = elements.norm(points[:, None] - elements.along(arcs, t)[0])
+        best = np.arange(len(points)), gaps.argmin(axis=1)
+        return np.where(gaps[best] <= self.tolerance, near[best], -1), t[best]
+
+    def facing(self, shift: np.ndarray) -> np.ndarray:
+        """Return the facet that each facet lies against once moved by `shift`, or -1."""
+        found = self.locate(self.arcs[:, 2] + shift)[0]
+        chords = self.arcs[:, 1] - self.arcs[:, 0]
+        return np.where((chords * chords[found]).sum(axis=1) < 0, found, -1)
+
+    def contacts(self, lattice: np.ndarray) -> "Contacts":
+        """Return where the facets lie against the neighbouring cells."""
+        facing, shifts = np.full(len(self.facets), -1), np.zeros((len(self.facets), 2))
+        half = lattices.neighbours(lattice)
+        for shift in np.vstack([half, -half]):
+            found = self.facing(shift)
+            facing[found >= 0], shifts[found >= 0] = found[found >= 0], shift
+        return Contacts(facing, shifts)
+
+    def classes(self, lattice: np.ndarray) -> np.ndarray:
+        """Return for each node the lowest node that is a periodic image of it."""
+        pairs = np.vstack([self.pairs(shift) for shift in lattices.neighbours(lattice)])
+        return elements.components(len(self.points), pairs)
+
+    def hanging(self, lattice: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """Return the finer sides' unmatched nodes, each with the nodes and weights opposite."""
+        hanging = {}
+        for shift in lattices.neighbours(lattice):
+            sides = []
+            for sign, matched in zip((1, -1), self.pairs(shift).T, strict=True):
+                nodes = np.setdiff1d(self.nodes, matched)
+                facet, t = self.locate(self.points[nodes] + sign * shift)
+                on = facet >= 0
+                masters = zip(self.facets[facet[on]], elements.arc_weights(t[on]), strict=True)
+                sides.append(dict(zip(nodes[on].tolist(), masters, strict=True)))
+            hanging.update(max(sides, key=len))
+        return hanging
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """For each facet of a rim, the facet that it meets (or -1) and the period between them."""
+
+    facing: np.ndarray
+    shifts: np.ndarray
+
+
+def periodicity(mesh: Mesh, lattice: np.ndarray) -> "scipy.sparse.csr_matrix":
+    """Return T, nodes × independent nodes, such that every T @ w is periodic."""
+    rim = Rim(mesh)
+    size = len(mesh.points)
+    lowest = rim.classes(lattice)
+    slaves = {lowest[node]: masters for node, masters in rim.hanging(lattice).items()}
+    matrix = scipy.sparse.csr_matrix((np.ones(size), (np.arange(size), lowest)), (size, size))
+    if slaves:
+        step = scipy.sparse.identity(size, format="lil")
+        for node, (masters, weights) in slaves.items():
+            step[node, node] = 0
+            for master, weight in zip(lowest[masters], weights, strict=True):
+                step[node, master] += weight
+        # Near a corner, a master may itself hang on another side.
+        for _ in range(4):
+            matrix = matrix @ step.tocsr()
+        if matrix[:, list(slaves)].count_nonzero():
+            raise InputError("the cell's opposite edges cannot be tied: give it matching corners")
+    return matrix[:, np.setdiff1d(lowest, list(slaves))].sorted_indices()
+
+
+def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:
+    """Return the nodes' positions, with matching nodes exactly a period apart."""
+    masters = mesh.points[Rim(mesh).classes(lattice)]
+    return masters + np.rint((mesh.points - masters) @ np.linalg.inv(lattice)) @ lattice

@@ -1,0 +1,54 @@
+"""A quiet, repeatable gmsh model that leaves a user's own gmsh session as it was."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import gmsh
+
+# Defaults are listed too, because a user's session may have changed them.
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.AbortOnError": 2,
+    "General.NumThreads": 1,
+    "Geometry.AutoCoherence": 0,
+    "Geometry.ScalingFactor": 1,
+    "Mesh.Algorithm": 6,
+    "Mesh.ElementOrder": 1,
+    "Mesh.MaxNumThreads1D": 1,
+    "Mesh.MaxNumThreads2D": 1,
+    "Mesh.MeshOnlyVisible": 0,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromCurvature": 0,
+    "Mesh.MeshSizeFromPoints": 1,
+    "Mesh.MeshSizeMax": 1,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.RandomFactor": 1e-9,
+    "Mesh.RandomSeed": 1,
+    "Mesh.RecombineAll": 0,
+    "Mesh.Smoothing": 1,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
+
+
+@contextmanager
+def gmsh_model() -> Iterator[None]:
+    """Make an empty model the current one. Its unit of length is the element size."""
+    borrowed = gmsh.isInitialized()
+    if not borrowed:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    previous = gmsh.model.getCurrent()
+    saved = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
+    for name, value in _OPTIONS.items():
+        gmsh.option.setNumber(name, value)
+    gmsh.model.add("fenics_micromorph")
+    try:
+        yield
+    finally:
+        if borrowed:
+            gmsh.model.remove()
+            gmsh.model.setCurrent(previous)
+            for name, value in saved.items():
+                gmsh.option.setNumber(name, value)
+        else:
+            gmsh.finalize()

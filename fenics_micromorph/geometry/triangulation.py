@@ -1,0 +1,114 @@
+"""Quadratic triangles that follow given arcs, from gmsh."""
+
+from dataclasses import replace
+
+import gmsh
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.session import gmsh_model
+
+_TRIANGLE = 2  # gmsh's element type
+
+
+def check_count(area: float, size: float, most: int) -> None:
+    """Refuse a mesh size that would give more than `most` triangles."""
+    estimate = area / size / size / (np.sqrt(3) / 4)
+    if estimate > most:
+        raise InputError(
+            f"mesh_size = {size:g} would give about {estimate:.2g} elements, "
+            f"past the limit of {most:,}: use larger elements or a smaller domain"
+        )
+
+
+def triangulate(border: np.ndarray, inner: np.ndarray, size: float) -> tuple[Mesh, np.ndarray]:
+    """Mesh a domain so that each given arc is one element edge.
+
+    Args:
+        border: Arcs (n, 3, 2), as start, end and middle, with the domain on their left.
+        inner: Arcs inside the domain, which meet others only at their ends.
+        size: The largest element size.
+
+    Returns:
+        The mesh, and the start and end node of each arc, those of the border first.
+    """
+    arcs = np.concatenate([border, inner])
+    ends = arcs[:, :2].reshape(-1, 2)
+    first, index = np.unique(elements.coincident(ends, 1e-3 * _shortest(arcs)), return_inverse=True)
+    vertices, lines = ends[first], index.reshape(-1, 2)
+
+    # Rounding gives gmsh the same numbers in any unit, so that it breaks ties the same way.
+    origin = vertices.min(axis=0)
+    scaled = np.round((vertices - origin) / size, 8)
+    points, triangles = _linear(scaled, lines, len(border))
+    points = origin + size * points
+    points[: len(vertices)] = vertices
+    mesh = Mesh(points, triangles, "triangle", np.zeros(len(triangles), dtype=int))
+    mesh = elements.quadratic(elements.anticlockwise(mesh))
+
+    rows = elements.facets(mesh)[0]
+    found = elements.find_facets(rows, lines)
+    if (found < 0).any():
+        x, y = arcs[found.argmin(), 2]
+        raise InputError(f"outlines cross or leave a sliver too thin to mesh near ({x:g}, {y:g})")
+    _bend(mesh, rows[found, 2], arcs[:, 2])
+    return mesh, lines
+
+
+def _shortest(arcs: np.ndarray) -> float:
+    return float(elements.norm(arcs[:, 1] - arcs[:, 0]).min())
+
+
+def _loops(vertices: np.ndarray, lines: np.ndarray) -> list[list[int]]:
+    """Chain lines into closed loops, the outer one first."""
+    leaving = {start: line for line, start in enumerate(lines[:, 0].tolist())}
+    if len(leaving) < len(lines):
+        raise InputError("the outline of the domain touches itself, and cannot be meshed")
+    loops = []
+    while leaving:
+        loop = [leaving.popitem()[1]]
+        while lines[loop[-1], 1] in leaving:
+            loop.append(leaving.pop(lines[loop[-1], 1]))
+        loops.append(loop)
+    areas = elements.cross(vertices[lines[:, 0]], vertices[lines[:, 1]])
+    return sorted(loops, key=lambda loop: -areas[loop].sum())
+
+
+def _linear(vertices: np.ndarray, lines: np.ndarray, outer: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points, `vertices` first, and the triangles within the first `outer` lines."""
+    loops = _loops(vertices, lines[:outer])
+    with gmsh_model():
+        geo = gmsh.model.geo
+        for tag, (x, y) in enumerate(vertices.tolist(), 1):
+            geo.addPoint(x, y, 0, tag=tag)
+        for tag, (start, end) in enumerate((lines + 1).tolist(), 1):
+            geo.addLine(start, end, tag)
+            geo.mesh.setTransfiniteCurve(tag, 2)
+        face = geo.addPlaneSurface([geo.addCurveLoop([i + 1 for i in loop]) for loop in loops])
+        geo.synchronize()
+        gmsh.model.mesh.embed(1, list(range(outer + 1, len(lines) + 1)), 2, face)
+        try:
+            gmsh.model.mesh.generate(2)
+        except Exception as error:  # gmsh raises nothing more specific
+            raise InputError(f"outlines cross or leave a sliver too thin: {error}") from None
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        triangles = gmsh.model.mesh.getElementsByType(_TRIANGLE)[1]
+    order = np.argsort(tags)
+    return coordinates.reshape(-1, 3)[order, :2], tags[order].searchsorted(triangles).reshape(-1, 3)
+
+
+def _bend(mesh: Mesh, nodes: np.ndarray, targets: np.ndarray) -> None:
+    """Move middle nodes onto their arcs, as far as the elements around them stay valid."""
+    straight = mesh.points[nodes]
+    bent = replace(mesh, elements=mesh.elements[np.isin(mesh.elements, nodes).any(axis=1)])
+    floor = 0.1 * elements.jacobians(bent)[:, 0]
+    share = np.ones(len(nodes))
+    while True:
+        mesh.points[nodes] = straight + share[:, None] * (targets - straight)
+        folded = bent.elements[elements.jacobians(bent).min(axis=1) < floor]
+        relax = np.isin(nodes, folded) & (share > 0)
+        if not relax.any():
+            return
+        share[relax] -= 0.125
