@@ -8,13 +8,11 @@ from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, finite, positive
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cell import Cell
-from fenics_micromorph.geometry.curves import Curve, ellipse_curve
+from fenics_micromorph.geometry.curves import FINEST, Curve, ellipse_curve
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.modes import PATTERNS, Modes, analytical, checked
 from fenics_micromorph.geometry.triangulation import check_count, triangulate
-
-_FINEST = 1e-4  # the smallest hole and the thinnest ligament, as a share of the spacing
 
 
 def square_cell(
@@ -49,12 +47,12 @@ def _cell(pattern: str, size: float, diameter: float, step: float | None, modes:
     size = positive("size", size)
     ratio = finite("diameter", diameter) / size
     step = size / 10 if step is None else positive("mesh_size", step)
-    if ratio > 1 - _FINEST:
+    if ratio > 1 - FINEST:
         raise InputError(
             f"diameter = {diameter!r} must be less than size = {size!r}: the holes touch or overlap"
         )
-    if ratio != 0 and ratio < _FINEST:
-        raise InputError(f"diameter = {diameter!r} must be zero, or at least {_FINEST:g} of size")
+    if ratio != 0 and ratio < FINEST:
+        raise InputError(f"diameter = {diameter!r} must be zero, or at least {FINEST:g} of size")
     chosen = checked(modes)
     if chosen == pattern:
         chosen = analytical(pattern, size)
@@ -93,7 +91,7 @@ def _wedge(angle: float, radius: float, step: float) -> Mesh:
 
 def _spoke(ends: np.ndarray, step: float, angle: float) -> np.ndarray:
     """Divide a radial line into edges that shrink towards a small hole."""
-    radii = np.geomspace(*elements.norm(ends), 200)
+    radii = np.geomspace(elements.norm(ends[0]), elements.norm(ends[1]), 200)
     sizes = np.minimum(step, angle * radii[1:])
     need = np.append(0, (np.abs(np.diff(radii)) / sizes).cumsum())
     stops = np.interp(np.linspace(0, need[-1], int(np.ceil(need[-1] - 1e-4)) + 1), need, radii)

@@ -49,16 +49,16 @@ class Cell:
         return periodic.periodicity(self.mesh, self.lattice)
 
 
-def repeats(repeat: tuple[int, int]) -> np.ndarray:
-    """Return the numbers of copies along the two periods, or refuse what is no such pair."""
-    if not isinstance(repeat, tuple | list | np.ndarray) or len(repeat) != 2:
-        raise InputError(f"repeat = {repeat!r} must be a pair of whole numbers")
-    return np.array([count("repeat", n, limits.CELL_ELEMENTS) for n in repeat])
+def count_pair(name: str, pair: tuple[int, int], most: int) -> tuple[int, int]:
+    """Return two whole numbers from 1 to `most`, or refuse what is no such pair."""
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+        raise InputError(f"{name} = {pair!r} must be a pair of whole numbers")
+    return count(name, pair[0], most), count(name, pair[1], most)
 
 
 def tile(cell: Cell, repeat: tuple[int, int]) -> Cell:
     """Return the supercell of n1 × n2 cells, measured from its own centre, with no modes."""
-    numbers = repeats(repeat)
+    numbers = np.array(count_pair("repeat", repeat, limits.CELL_ELEMENTS))
     total = len(cell.mesh.elements) * numbers.prod()
     if total > limits.CELL_ELEMENTS:
         raise InputError(
@@ -75,7 +75,7 @@ def tile(cell: Cell, repeat: tuple[int, int]) -> Cell:
         )
     shifts = (lattices.grid(*map(range, numbers)) - (numbers - 1) / 2) @ cell.lattice
     mesh = elements.joined(cell.mesh, cell.mesh.points + shifts[:, None], rim.tolerance)
-    layout = replace(cell.layout, curves=tuple(c.moved(shifts[0]) for c in cell.layout.curves))
+    layout = cell.layout.moved(shifts[0])
     return replace(
         cell, mesh=mesh, lattice=numbers[:, None] * cell.lattice, modes=(), layout=layout
     )

@@ -10,6 +10,7 @@ import scipy
 from fenics_micromorph.geometry.elements import cross, norm
 
 VOID = -1
+FINEST = 1e-4  # the smallest hole and the thinnest ligament, as a share of the spacing
 _TURN = np.pi / 6  # the most that one element edge turns
 
 
@@ -33,6 +34,22 @@ class Curve:
     def lengths(self) -> np.ndarray:
         """The arc length up to each point."""
         return np.append(0, norm(np.diff(self.points, axis=0)).cumsum())
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The middle of the bounding box."""
+        return (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+
+    @cached_property
+    def radius(self) -> float:
+        """The largest distance from the centre."""
+        return float(norm(self.points - self.centre).max())
+
+    def part(self, start: float, end: float) -> "Curve":
+        """Return the stretch between two arc lengths."""
+        margin = 1e-4 * (end - start)
+        inner = self.lengths[(self.lengths > start + margin) & (self.lengths < end - margin)]
+        return replace(self, points=self.at(np.concatenate([[start], inner, [end]])))
 
     def at(self, lengths: np.ndarray) -> np.ndarray:
         """Return the points at the given arc lengths."""

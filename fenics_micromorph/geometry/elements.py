@@ -131,6 +131,13 @@ def components(size: int, pairs: np.ndarray) -> np.ndarray:
     return np.unique(labels, return_index=True)[1][labels]
 
 
+def pieces(mesh: Mesh) -> np.ndarray:
+    """Label each element by the lowest one that it is joined to through edges."""
+    rows, owners = facets(mesh)
+    other = twins(rows)
+    return components(len(mesh.elements), np.column_stack([owners, owners[other]])[other >= 0])
+
+
 def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
     """Return for each point the first one at the same place."""
     # Close points share a box in one of four staggered grids. Loading a k-d tree would take

@@ -82,3 +82,11 @@ def period_along_x1(lattice: np.ndarray) -> float | None:
     x, y = (around(8) @ reduced(lattice)).T
     level = (x > 0) & (np.abs(y) < 1e-5 * shortest(lattice))
     return float(x[level].min()) if level.any() else None
+
+
+def upright(periods: np.ndarray) -> np.ndarray:
+    """Return of ±periods the one nearest to +X1, and the next one anticlockwise from it."""
+    both = np.vstack([periods, -periods])
+    angles = np.arctan2(both[:, 1], both[:, 0])
+    first = np.abs(angles - 1e-3).argmin()
+    return both[np.argsort((angles - angles[first]) % (2 * np.pi))[:2]]

@@ -1,6 +1,6 @@
 """The infinite periodic structure, independent of any mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,10 @@ class Layout:
         basis, locator, sides = self._search
         feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
         return sides[feet.curve, (feet.distance <= 0).astype(int)], np.abs(feet.distance)
+
+    def moved(self, shift: np.ndarray) -> "Layout":
+        """Return the translated structure."""
+        return replace(self, curves=tuple(curve.moved(shift) for curve in self.curves))
 
     def shifts_over(self, curve: Curve, region: np.ndarray) -> np.ndarray:
         """Return the periods that may bring a curve into the convex hull of `region`."""

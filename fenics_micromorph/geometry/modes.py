@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import ufl
@@ -81,4 +81,4 @@ def checked(modes: Modes) -> str | tuple[Mode, ...]:
         )
     if len(modes) > limits.MODES:
         raise InputError(f"{len(modes)} modes are past the limit of {limits.MODES}")
-    return tuple(modes)
+    return tuple(cast(Sequence[Mode], modes))

@@ -75,7 +75,7 @@ class Rim:
 
     def hanging(self, lattice: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """Return the finer sides' unmatched nodes, each with the nodes and weights opposite."""
-        hanging = {}
+        hanging: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for shift in lattices.neighbours(lattice):
             sides = []
             for sign, matched in zip((1, -1), self.pairs(shift).T, strict=True):
@@ -84,7 +84,7 @@ class Rim:
                 on = facet >= 0
                 masters = zip(self.facets[facet[on]], elements.arc_weights(t[on]), strict=True)
                 sides.append(dict(zip(nodes[on].tolist(), masters, strict=True)))
-            hanging.update(max(sides, key=len))
+            hanging |= sides[len(sides[1]) > len(sides[0])]
         return hanging
 
 
@@ -115,6 +115,16 @@ def periodicity(mesh: Mesh, lattice: np.ndarray) -> "scipy.sparse.csr_matrix":
         if matrix[:, list(slaves)].count_nonzero():
             raise InputError("the cell's opposite edges cannot be tied: give it matching corners")
     return matrix[:, np.setdiff1d(lowest, list(slaves))].sorted_indices()
+
+
+def pieces(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
+    """Label each element by the lowest one that it is joined to, also across the periods."""
+    labels, rim = elements.pieces(mesh), Rim(mesh)
+    links = [np.empty((0, 2), dtype=int)]
+    for shift in (*periods, *-periods):
+        facing = rim.facing(shift)
+        links.append(np.column_stack([rim.owners, rim.owners[facing]])[facing >= 0])
+    return elements.components(len(labels), labels[np.vstack(links)])[labels]
 
 
 def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:

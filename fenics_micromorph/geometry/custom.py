@@ -1,0 +1,109 @@
+"""Cells with any holes and inclusions on any lattice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import InputError, positive
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cell import Cell, count_pair, tile
+from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator, polygon_sides
+from fenics_micromorph.geometry.filling import fill
+from fenics_micromorph.geometry.layout import Layout
+from fenics_micromorph.geometry.modes import Modes, checked
+from fenics_micromorph.geometry.placing import with_modes
+from fenics_micromorph.geometry.triangulation import check_count
+
+_LONGEST = 10  # a shape's extent, in periods
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A hole or an inclusion, as the functions in `holes` make it.
+
+    Attributes:
+        outline: The curves around it, anticlockwise.
+        group: The name of its material, or None for a void.
+    """
+
+    outline: tuple[Curve, ...]
+    group: str | None
+
+    def __post_init__(self) -> None:
+        if self.group is not None and not (isinstance(self.group, str) and self.group.strip()):
+            raise InputError(f"group = {self.group!r} must be a name, or None for a void")
+
+
+def lattice_cell(
+    lattice: Any,
+    holes: Sequence[Shape],
+    *,
+    repeat: tuple[int, int] = (1, 1),
+    mesh_size: float | None = None,
+    modes: Modes = "auto",
+) -> Cell:
+    """Return a cell made of copies of one parallelogram with holes in it.
+
+    Args:
+        lattice: The parallelogram's two sides, as rows.
+        holes: Shapes placed from the parallelogram's centre. They may cross its edges.
+        repeat: The number of copies along each side.
+        mesh_size: The element size; by default a tenth of the shortest period.
+        modes: "auto", "square", "hexagonal", "none", or a list of functions X -> UFL vector.
+    """
+    primitive, chosen = lattices.checked(lattice), checked(modes)
+    size = lattices.shortest(primitive)
+    step = size / 10 if mesh_size is None else positive("mesh_size", mesh_size)
+    shapes = [holes] if isinstance(holes, Shape) else holes
+    if not isinstance(shapes, Sequence) or not all(isinstance(shape, Shape) for shape in shapes):
+        raise InputError(f"holes = {holes!r} must be a list of circles, ellipses or polygons")
+    n1, n2 = count_pair("repeat", repeat, limits.CELL_ELEMENTS)
+    check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
+
+    layout = _layout(primitive, shapes)
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ primitive / 2
+    sides = polygon_sides(corners if elements.cross(*primitive) > 0 else corners[::-1], size / 50)
+    whole = fill(layout, sides, {}, lattices.around(1) @ primitive, step)
+    mesh = elements.select(whole, whole.groups != VOID)
+    return with_modes(tile(Cell(mesh, primitive, size, (), layout, step), repeat), chosen)
+
+
+def _layout(primitive: np.ndarray, shapes: Sequence[Shape]) -> Layout:
+    """Return the structure that the shapes make, or refuse shapes that meet."""
+    names = tuple(dict.fromkeys(["solid", *(shape.group for shape in shapes if shape.group)]))
+    bare = Layout(primitive, primitive, (), names)
+    size, longest = elements.norm(lattices.reduced(primitive))
+    rings = [Curve(np.concatenate([curve.points for curve in shape.outline])) for shape in shapes]
+    for number, ring in enumerate(rings, 1):
+        if not FINEST * size <= 2 * ring.radius <= _LONGEST * longest:
+            raise InputError(
+                f"hole {number} is {2 * ring.radius:g} across, out of scale with the lattice's "
+                f"period of {size:g}: are they in the same unit?"
+            )
+    curves: list[Curve] = []
+    for i, shape in enumerate(shapes):
+        group = names.index(shape.group) if shape.group else VOID
+        clearance = _clearance(bare, Locator(shape.outline), rings, i)
+        curves.extend(replace(curve, left=group, clearance=clearance) for curve in shape.outline)
+    return replace(bare, curves=tuple(curves))
+
+
+def _clearance(layout: Layout, locator: Locator, rings: list[Curve], own: int) -> float:
+    """Return the distance from one shape to the nearest other one, periodic images included."""
+    size, ring = lattices.shortest(layout.lattice), rings[own]
+    reach = ring.radius + min(ring.radius, size)
+    region = ring.centre + reach * lattices.around(1)
+    clearance = np.inf
+    for number, other in enumerate(rings):
+        for shift in layout.shifts_over(other, region):
+            apart = elements.norm(other.centre + shift - ring.centre) > reach + other.radius
+            if apart or (number == own and not shift.any()):
+                continue
+            clearance = min(clearance, -locator.feet(other.points + shift).distance.max())
+            if clearance < FINEST * size:
+                image = "a periodic image of " if shift.any() else ""
+                raise InputError(f"hole {own + 1} touches or overlaps {image}hole {number + 1}")
+    return float(clearance)

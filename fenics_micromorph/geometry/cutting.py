@@ -1,0 +1,149 @@
+"""Cut the outlines of an infinite structure to a domain, and divide both into element edges.
+
+Outlines that come within a hundredth of an element of the border are taken to touch it. That
+leaves no sliver thinner than this, however nearly a hole is tangent to an edge.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.curves import Curve, Locator
+from fenics_micromorph.geometry.elements import norm
+from fenics_micromorph.geometry.layout import Layout
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Element edges, as arcs (start, end, middle), that meet only at their ends.
+
+    Attributes:
+        border: The edges around the domain.
+        sides: For each of those, the index of the side that it is part of.
+        inner: The edges on outlines.
+        groups: For each of those, the groups on its left and right.
+    """
+
+    border: np.ndarray
+    sides: np.ndarray
+    inner: np.ndarray
+    groups: np.ndarray
+
+
+class _Border:
+    """The sides of a domain, and the places on them that must be nodes."""
+
+    def __init__(self, sides: list[Curve], shifts: np.ndarray, snap: float) -> None:
+        self.sides, self.shifts, self.snap = sides, shifts, snap
+        self.locator = Locator(sides)
+        self.nodes = np.array([side.points[0] for side in sides])
+        self.stops = [[0.0, side.lengths[-1]] for side in sides]
+        for corner in self.nodes:
+            self._add_images(corner)
+
+    def node(self, point: np.ndarray, radius: float) -> np.ndarray:
+        """Return a node on the border beside a point: a new one, unless one is within `radius`."""
+        foot = self.locator.feet(point[None]).points[0]
+        if norm(self.nodes - foot).min() > radius:
+            self._add_images(foot)
+        return self.nodes[norm(self.nodes - foot).argmin()]
+
+    def _add_images(self, point: np.ndarray) -> None:
+        feet = self.locator.feet(point + self.shifts)
+        for i in np.flatnonzero(np.abs(feet.distance) < self.snap / 4):
+            if norm(self.nodes - feet.points[i]).min() > self.snap / 4:
+                self.nodes = np.vstack([self.nodes, feet.points[i]])
+                self.stops[feet.curve[i]].append(feet.length[i])
+
+    def arcs(self, size: float) -> list[np.ndarray]:
+        """Return the element edges of each side."""
+        return [
+            np.concatenate([side.part(*span).arcs(size) for span in pairwise(sorted(stops))])
+            for side, stops in zip(self.sides, self.stops, strict=True)
+        ]
+
+
+def cut(layout: Layout, sides: list[Curve], shifts: np.ndarray, size: float) -> Edges:
+    """Return the element edges of the structure within a domain.
+
+    Args:
+        layout: The structure.
+        sides: The domain's border, with the domain on the left.
+        shifts: The translations, zero included, under which the border's nodes must match.
+        size: The element size.
+    """
+    scales = [10 * curve.clearance for curve in layout.curves]
+    snap = min(size, lattices.shortest(layout.primitive) / 10, *scales) / 100
+    border = _Border(sides, shifts, snap)
+    region = np.concatenate([side.points for side in sides])
+    inner, groups = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=int)]
+    for curve in layout.curves:
+        images = layout.shifts_over(curve, region)
+        depth = border.locator.feet(curve.centre + images).distance
+        reach = curve.radius + size
+        found = [(curve.arcs(size) + images[depth > reach, None, None]).reshape(-1, 3, 2)]
+        for shift in images[np.abs(depth) <= reach]:
+            found.extend(_clipped(curve.moved(shift), border, size))
+        inner.append(np.concatenate(found))
+        groups.append(np.tile([curve.left, curve.right], (len(inner[-1]), 1)))
+    arcs, keep = _joined(np.concatenate(inner), snap / 20)
+
+    # A thin ligament along the border is meshed well when nodes face each other across it.
+    starts = arcs[:, 0]
+    depth = border.locator.feet(starts).distance
+    for i in np.argsort(np.round(depth / snap, 4), kind="stable"):
+        if snap / 2 < depth[i] < size / 3:
+            border.node(starts[i], max(1.5 * depth[i], size / 8))
+    outer = border.arcs(size)
+    owners = np.repeat(np.arange(len(outer)), [len(side) for side in outer])
+    return Edges(np.concatenate(outer), owners, arcs[keep], np.concatenate(groups)[keep])
+
+
+def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Close small gaps between arcs, and mark those that have not collapsed onto another."""
+    ends = arcs[:, :2].reshape(-1, 2)
+    lines = elements.coincident(ends, tolerance).reshape(-1, 2)
+    return np.concatenate([ends[lines], arcs[:, 2:]], axis=1), elements.twins(lines) < 0
+
+
+def _clipped(curve: Curve, border: _Border, size: float) -> Iterator[np.ndarray]:
+    """Yield the element edges of each stretch of a curve within the domain."""
+    snap = border.snap
+    depth = border.locator.feet(curve.points).distance
+    if (curve.points[0] == curve.points[-1]).all():
+        # Open a closed curve where nothing happens to it.
+        start = np.round((-depth if depth.min() < -snap else depth) / snap, 4).argmax()
+        order = (start + np.arange(len(depth))) % (len(depth) - 1)
+        curve, depth = replace(curve, points=curve.points[order]), depth[order]
+    changes = np.flatnonzero(np.diff(depth > snap, prepend=False, append=False))
+    for first, after in changes.reshape(-1, 2):
+        ends = [
+            _exit(depth[first::-1], curve.lengths[first::-1], snap),
+            _exit(depth[after - 1 :], curve.lengths[after - 1 :], snap),
+        ]
+        stretch = depth[first:after]
+        dips = stretch[1:-1][(stretch[1:-1] < stretch[:-2]) & (stretch[1:-1] <= stretch[2:])]
+        clearance = min(curve.clearance, max(dips.min(initial=np.inf), size / 30))
+        arcs = replace(curve.part(*ends), clearance=clearance).arcs(size)
+        for end, is_cut in ((0, first > 0), (-1, after < len(depth))):
+            if is_cut:
+                move = border.node(arcs[end, -end], snap / 2) - arcs[end, -end]
+                arcs[end, -end] += move
+                arcs[end, 2] += move / 2
+        yield arcs
+
+
+def _exit(depth: np.ndarray, lengths: np.ndarray, snap: float) -> float:
+    """Return the arc length where a curve, followed from its last inner point, meets the border."""
+    clear = 1 + np.flatnonzero(np.abs(depth[1:]) > snap)
+    if not len(clear):
+        return float(lengths[-1])
+    if depth[clear[0]] > 0:
+        touching = slice(1, clear[0])
+        lowest = depth[touching] <= depth[touching].min() + 1e-6 * snap
+        return float(lengths[touching][lowest].mean())
+    out = int((depth <= 0).argmax())
+    return float(np.interp(0, depth[[out, out - 1]], lengths[[out, out - 1]]))

@@ -1,0 +1,1 @@
+"""Mesh files: their formats, and the faults that are mended or refused."""

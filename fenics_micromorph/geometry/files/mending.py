@@ -1,0 +1,136 @@
+"""Turn what a file holds into a valid mesh, or say what is wrong with it."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.files.blocks import Block
+from fenics_micromorph.geometry.mesh import Mesh
+
+_SURFACES = ("triangle", "triangle6", "quad", "quad8", "quad9")
+# By the number of nodes: Gmsh's order to Basix's, and a quadrilateral's two triangles.
+_TO_BASIX = {3: [0, 1, 2], 6: [0, 1, 2, 4, 5, 3], 4: [0, 1, 3, 2], 9: [0, 1, 3, 2, 4, 7, 5, 6, 8]}
+_HALVES = {4: [[0, 1, 2], [0, 2, 3]], 9: [[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]]}
+
+
+def mended(points: np.ndarray, blocks: list[Block], most: int, *, triangles: bool) -> Mesh:
+    """Return the mesh in a file's points and blocks.
+
+    Args:
+        points: The nodes' positions, in two or three dimensions.
+        blocks: The elements.
+        most: The limit on their number.
+        triangles: Split quadrilaterals even if there are no triangles among them.
+    """
+    surfaces = _surfaces(blocks, len(points))
+    points = _plane(points, np.concatenate([block.nodes.ravel() for block in surfaces]))
+    triangles |= any(block.kind.startswith("triangle") for block in surfaces)
+    parts = []
+    for block in surfaces:
+        nodes = block.nodes
+        if block.kind == "quad8":
+            centres = np.repeat([-0.25, 0.5], 4) @ points[nodes]
+            nodes = np.column_stack([nodes, len(points) + np.arange(len(nodes))])
+            points = np.vstack([points, centres])
+        if triangles and nodes.shape[1] in _HALVES:
+            nodes = np.vstack([nodes[:, half] for half in _HALVES[nodes.shape[1]]])
+        parts.append(nodes[:, _TO_BASIX[nodes.shape[1]]])
+    if len({part.shape[1] for part in parts}) > 1:
+        raise InputError("it mixes elements of first and second order")
+
+    lines: dict[str, np.ndarray] = {}
+    for block in blocks:
+        if block.kind.startswith("line") and block.group:
+            known = lines.get(block.group, np.empty((0, 2), dtype=int))
+            lines[block.group] = np.vstack([known, block.nodes[:, :2]])
+    groups, names = _ranked([block.group for block in surfaces], [len(part) for part in parts])
+    shape = "triangle" if triangles else "quadrilateral"
+    mesh = Mesh(points, np.vstack(parts).astype(int), shape, groups, names, lines)
+    corners = points[mesh.elements[:, :3]]
+    edge = np.median(elements.norm(corners[:, 0] - corners[:, 1]))
+    if edge == 0:
+        raise InputError("its elements have no area")
+    tolerance = min(5e-6 * np.ptp(corners, axis=(0, 1)).max(), 1e-3 * edge)
+    mesh = elements.anticlockwise(_distinct(elements.welded(mesh, tolerance)))
+    if len(mesh.elements) > most:
+        raise InputError(f"its {len(mesh.elements):,} elements are past the limit of {most:,}")
+    _check_untangled(mesh)
+    return replace(mesh, boundaries={k: rows for k, rows in mesh.boundaries.items() if len(rows)})
+
+
+def check_joined(mesh: Mesh, pieces: np.ndarray) -> None:
+    """Refuse a mesh whose elements are labelled as more than one piece."""
+    labels, sizes = np.unique(pieces, return_counts=True)
+    if len(labels) > 1:
+        raise InputError(
+            f"it falls into {len(labels)} loose pieces that share no element edge; "
+            f"the smallest is {_where(mesh, labels[sizes.argmin()])}"
+        )
+
+
+def _where(mesh: Mesh, element: int | np.integer) -> str:
+    x, y = mesh.points[mesh.elements[element]].mean(axis=0)
+    return f"near ({x:g}, {y:g})"
+
+
+def _surfaces(blocks: list[Block], nodes: int) -> list[Block]:
+    """Return the blocks of triangles and quadrilaterals, or refuse any other kind of mesh."""
+    for block in blocks:
+        if block.kind.startswith(("triangle", "quad")) and block.kind not in _SURFACES:
+            raise InputError(f"its {block.kind} elements are not of first or second order")
+        if not block.kind.startswith(("vertex", "line", "triangle", "quad")):
+            raise InputError(f"it has {block.kind} elements: only 2D meshes are read, not 3D ones")
+        if ((block.nodes < 0) | (block.nodes >= nodes)).any():
+            raise InputError("its elements use nodes that it does not define")
+    surfaces = [block for block in blocks if block.kind in _SURFACES and len(block.nodes)]
+    if not surfaces:
+        raise InputError(
+            "it has no triangles or quadrilaterals. If it has physical groups, "
+            "Gmsh saves only their elements: add a physical surface"
+        )
+    return surfaces
+
+
+def _plane(points: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Return the first two coordinates, or refuse nodes that are not in one such plane."""
+    if not np.isfinite(points).all():
+        raise InputError("some coordinates are not finite numbers")
+    extent = np.ptp(points[used], axis=0)
+    if (extent[2:] > 1e-5 * extent.max()).any():
+        raise InputError("it is a surface in 3D: all nodes must have the same third coordinate")
+    return np.array(points[:, :2], dtype=float)
+
+
+def _ranked(groups: list[str | None], sizes: list[int]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Number the blocks' groups from the smallest to the largest, with the ungrouped last."""
+    totals: Counter[str | None] = Counter()
+    for group, size in zip(groups, sizes, strict=True):
+        totals[group] += size
+    ranking = sorted(totals, key=lambda group: (group is None, totals[group], group))
+    ranks = np.repeat([ranking.index(group) for group in groups], sizes)
+    return ranks, tuple(group or "solid" for group in ranking)
+
+
+def _distinct(mesh: Mesh) -> Mesh:
+    """Keep one copy of each element, that in the lowest group, and sort the groups by name."""
+    order = np.argsort(mesh.groups, kind="stable")
+    first = np.unique(np.sort(mesh.elements[order]), axis=0, return_index=True)[1]
+    mesh = elements.select(mesh, np.sort(order[first]))
+    names, groups = np.unique(np.array(mesh.group_names)[mesh.groups], return_inverse=True)
+    return replace(mesh, groups=groups, group_names=tuple(names.tolist()))
+
+
+def _check_untangled(mesh: Mesh) -> None:
+    """Refuse elements that are flat, folded, or lie over their neighbours."""
+    determinants = elements.jacobians(mesh)
+    bad = determinants.min(axis=1) <= 1e-10 * np.median(determinants)
+    # An inverted element, once turned over, runs along an edge in its neighbour's direction.
+    rows, owners = elements.facets(mesh)
+    bad[owners[elements.find_facets(rows, rows) != np.arange(len(rows))]] = True
+    if bad.any():
+        raise InputError(
+            f"it has inverted, flat or overlapping elements, the first {_where(mesh, bad.argmax())}"
+        )

@@ -1,0 +1,80 @@
+"""Structured macro meshes: intervals along a strip, and graded grids on a rectangle."""
+
+import numpy as np
+
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
+
+_MOST_DIVISIONS = 24  # of a side, by default
+
+
+def intervals(heights: np.ndarray) -> Mesh:
+    """Return linear elements between nodes at the given heights."""
+    nodes = np.arange(len(heights))
+    return Mesh(
+        np.column_stack([np.zeros(len(heights)), heights]),
+        np.column_stack([nodes[:-1], nodes[1:]]),
+        "interval",
+        np.zeros(len(heights) - 1, dtype=int),
+        boundaries={"bottom": nodes[:1, None], "top": nodes[-1:, None]},
+    )
+
+
+def nodes_from(sizes: np.ndarray, length: float) -> np.ndarray:
+    """Return nodes from 0 to `length`, spaced in proportion to `sizes`."""
+    ends = np.append(0, np.cumsum(sizes))
+    return length * (ends / ends[-1])
+
+
+def coarse_sizes(ratio: float) -> np.ndarray:
+    """Return element sizes, in ℓ, for a strip of height `ratio` ℓ.
+
+    Each boundary layer has three elements of 2ℓ. Towards the middle, sizes at most double from
+    one element to the next. A strip with no room for that has equal elements of about 2ℓ.
+    """
+    bulk = ratio - 12
+    if bulk < 2:
+        return np.ones(max(2, int(ratio / 2 + 1e-6)))
+    number = 1
+    while (sizes := 4 * 2.0 ** _from_ends(number)).sum() < bulk * (1 - 1e-6):
+        number += 1
+    return np.concatenate([[2, 2, 2], sizes * bulk / sizes.sum(), [2, 2, 2]])
+
+
+def _from_ends(number: int) -> np.ndarray:
+    """Return how many elements lie between each element and the nearer end."""
+    return np.minimum(np.arange(number), np.arange(number)[::-1])
+
+
+def default_divisions(ratio: float) -> int:
+    """Return an even number of elements, of about 1.5ℓ to 2ℓ, for a side of `ratio` ℓ."""
+    return min(2 * int(np.ceil(ratio / 3.5 - 1e-6)), _MOST_DIVISIONS)
+
+
+def graded_sizes(number: int, grading: float | None, ratio: float) -> np.ndarray:
+    """Return sizes that grow geometrically from both ends of a side of `ratio` ℓ.
+
+    With no `grading`, the ends' elements are ℓ long, unless equal elements are shorter.
+    """
+    steps = _from_ends(number)
+    powers = steps / max(steps.max(), 1)
+    if grading is None:
+        trials = np.geomspace(1, max(ratio, 1), 200)
+        grading = float(np.interp(ratio, [(trial**powers).sum() for trial in trials], trials))
+    return grading**powers
+
+
+def grid(x: np.ndarray, y: np.ndarray, shape: str) -> Mesh:
+    """Return linear elements between grid lines. Triangles' diagonals alternate."""
+    nodes = np.arange(len(x) * len(y)).reshape(len(y), len(x))
+    points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    rows = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]], axis=-1)
+    if shape == "triangle":
+        rising = (np.indices(rows.shape[:2]).sum(axis=0) % 2 == 0)[..., None]
+        rows = np.where(rising, rows[..., [0, 1, 3, 0, 3, 2]], rows[..., [0, 1, 2, 1, 3, 2]])
+    rows = rows.reshape(-1, 3 if shape == "triangle" else 4)
+    sides = {"bottom": nodes[0], "top": nodes[-1], "left": nodes[:, 0], "right": nodes[:, -1]}
+    return elements.with_boundaries(
+        Mesh(points, rows, shape, np.zeros(len(rows), dtype=int)),
+        {name: np.column_stack([side[:-1], side[1:]]) for name, side in sides.items()},
+    )
