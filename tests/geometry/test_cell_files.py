@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 
@@ -16,10 +17,10 @@ BOX = [(0, 0), (2, 0), (2, 2), (0, 2)]
 
 
 @pytest.mark.parametrize(
-    ("name", "size", "diameter", "second", "triangles"),
-    [("square", 9.97, 8.67, (0, 2), 1696), ("hexagonal", 1.386, 1.28, (1, 3**0.5), 3408)],
+    ("name", "size", "second", "triangles"),
+    [("square", 9.97, (0, 2), 1696), ("hexagonal", 1.386, (1, 3**0.5), 3408)],
 )
-def test_research_groups_cells(name, size, diameter, second, triangles, mesh_area):
+def test_research_groups_cells(name, size, second, triangles):
     if not SHARED.is_dir():
         pytest.skip("the research group's cells are not beside the repository")
     lattice = size * np.array([(2, 0), second])
@@ -29,7 +30,9 @@ def test_research_groups_cells(name, size, diameter, second, triangles, mesh_are
     assert np.allclose(cell.layout.primitive, lattice / 2)
     assert (cell.size, cell.modes[0].origin) == (pytest.approx(size), (0, 0))
     assert len(cell.mesh.elements) == triangles
-    assert cell.area - mesh_area(cell.mesh) == pytest.approx(np.pi * diameter**2, rel=1e-5)
+    stored = meshio.gmsh.read(SHARED / f"{name}.msh")
+    expected = stored.points[stored.cells[0].data, :2].mean(axis=1)
+    assert np.abs(cell.mesh.points[cell.mesh.elements].mean(axis=1) - expected).max() < 1e-8 * size
     assert (cell.periodicity.data == 1).all()
 
 
@@ -179,11 +182,19 @@ def test_files_are_never_run_as_scripts(drawn, tmp_path):
     assert not trace.exists()
 
 
+def test_a_repeated_line_never_hides_an_element(drawn):
+    path = drawn(BOX, MshFileVersion=2.2)
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join(lines[:-20] + lines[-21:]))
+    with pytest.raises(InputError, match="more than it announces"):
+        read_cell(path)
+
+
 def test_damaged_files(drawn, tmp_path):
     with pytest.raises(InputError, match="no such file"):
         read_cell(tmp_path / "absent.msh")
-    for version in (2.2, 4.1):
-        path = drawn(BOX, MshFileVersion=version)
+    for version, binary in ((2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)):
+        path = drawn(BOX, MshFileVersion=version, Binary=binary)
         data = path.read_bytes()
         holed = data[: len(data) // 4] + data[len(data) // 3 :]
         for damaged, cause in ((b"", "empty"), (data[:-200], "truncated"), (holed, "damaged")):
