@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -31,7 +32,7 @@ class ValidityWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `ValidityWarning` once, not once for each rank."""
     if MPI.COMM_WORLD.rank == 0:
-        warnings.warn(message, ValidityWarning, stacklevel=3)
+        warnings.warn(message, ValidityWarning, skip_file_prefixes=(os.path.dirname(__file__),))
 
 
 def finite(name: str, value: Any) -> float:
@@ -45,6 +46,13 @@ def positive(name: str, value: Any) -> float:
     """Return `value` as a float, or refuse what is not finite and above zero."""
     if finite(name, value) <= 0:
         raise InputError(f"{name} = {value!r} must be greater than zero")
+    return float(value)
+
+
+def not_negative(name: str, value: Any) -> float:
+    """Return `value` as a float, or refuse what is not finite or is below zero."""
+    if finite(name, value) < 0:
+        raise InputError(f"{name} = {value!r} must not be negative")
     return float(value)
 
 

@@ -49,6 +49,13 @@ class Cell:
         return periodic.periodicity(self.mesh, self.lattice)
 
 
+def checked_cell(cell: object) -> Cell:
+    """Refuse what is no cell."""
+    if not isinstance(cell, Cell):
+        raise InputError(f"cell = {cell!r} must be a cell, such as square_cell(...)")
+    return cell
+
+
 def count_pair(name: str, pair: tuple[int, int], most: int) -> tuple[int, int]:
     """Return two whole numbers from 1 to `most`, or refuse what is no such pair."""
     if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:

@@ -63,12 +63,22 @@ def lattice_cell(
     n1, n2 = count_pair("repeat", repeat, limits.CELL_ELEMENTS)
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
-    layout = _layout(primitive, shapes)
+    return with_modes(tile(_meshed(_layout(primitive, shapes), size, step), repeat), chosen)
+
+
+def primitive_cell(cell: Cell) -> Cell:
+    """Return the smallest period of a cell's structure: the cell itself, or a new mesh."""
+    if cell.area < 1.5 * lattices.area(cell.layout.primitive):
+        return cell
+    return _meshed(cell.layout, cell.size, cell.mesh_size)
+
+
+def _meshed(layout: Layout, size: float, step: float) -> Cell:
+    primitive = layout.primitive
     corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ primitive / 2
     sides = polygon_sides(corners if elements.cross(*primitive) > 0 else corners[::-1], size / 50)
     whole = fill(layout, sides, {}, lattices.around(1) @ primitive, step)
-    mesh = elements.select(whole, whole.groups != VOID)
-    return with_modes(tile(Cell(mesh, primitive, size, (), layout, step), repeat), chosen)
+    return Cell(elements.select(whole, whole.groups != VOID), primitive, size, (), layout, step)
 
 
 def _layout(primitive: np.ndarray, shapes: Sequence[Shape]) -> Layout:

@@ -1,0 +1,75 @@
+"""Compile UFL forms through a cache that ranks and jobs can share."""
+
+import contextlib
+import functools
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from filelock import FileLock
+from ufl.corealg.traversal import unique_pre_traversal
+
+from fenics_micromorph.errors import InputError
+
+
+@functools.cache
+def cache_directory() -> Path:
+    """The first writable one of the user's cache folder and a private temporary folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    candidates = [
+        Path(home, "fenics-micromorph"),
+        Path(tempfile.gettempdir(), f"fenics-micromorph-{os.getuid()}"),
+    ]
+    for folder in candidates:
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            # Libraries are loaded from here, so another user's folder will not do.
+            if folder.stat().st_uid == os.getuid():
+                return folder
+    raise InputError(
+        f"cannot write compiled code to {candidates[0]} or {candidates[1]}: "
+        "set XDG_CACHE_HOME to a writable folder"
+    )
+
+
+@contextlib.contextmanager
+def _exclusive_cache() -> Iterator[dict[str, Any]]:
+    """Hold FFCx's cache, and yield the options that use it. A killed holder frees the lock."""
+    folder = cache_directory() / "forms"
+    folder.mkdir(exist_ok=True)
+    with FileLock(folder / "lock"):
+        names = set(os.listdir(folder))
+        for source in names:
+            # FFCx would wait for whoever left this source to finish compiling it.
+            if source.endswith(".c") and source + ".cached" not in names:
+                for leftover in folder.glob(source[:-1] + "*"):
+                    leftover.unlink()
+        yield {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0", "-fno-math-errno"]}
+
+
+def compile_form(form: ufl.Form) -> fem.Form:
+    """Compile a form. Ranks take turns, so the first one compiles and the others load."""
+    with _exclusive_cache() as options:
+        return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+
+
+def compile_expression(expression: ufl.core.expr.Expr, points: np.ndarray) -> fem.Expression:
+    """Compile an expression for evaluation at reference points."""
+    with _exclusive_cache() as options:
+        return fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
+
+
+def with_constants(expression: ufl.core.expr.Expr, mesh: Any) -> ufl.core.expr.Expr:
+    """Turn an expression's floats into constants, so that other values need no new compile."""
+    nodes = list(unique_pre_traversal(expression))
+    exponents = {node.ufl_operands[1] for node in nodes if isinstance(node, ufl.classes.Power)}
+    floats = [n for n in nodes if isinstance(n, ufl.classes.FloatValue) and n not in exponents]
+    return ufl.replace(expression, {n: fem.Constant(mesh, float(n)) for n in floats})

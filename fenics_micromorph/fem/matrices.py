@@ -1,0 +1,95 @@
+"""Symmetric PETSc matrices: LDLᵀ with inertia from MUMPS, and eigenvectors from SLEPc."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+
+class Factor:
+    """The LDLᵀ factors of one matrix whose values change. Its ordering is found once."""
+
+    def __init__(self, comm: Any) -> None:
+        self._pc = PETSc.PC().create(comm)
+        self._pc.setType("cholesky")
+        self._pc.setFactorSolverType("mumps")
+        self._matrix: PETSc.Mat | None = None
+
+    def factorise(self, matrix: PETSc.Mat) -> int | None:
+        """Return the number of negative eigenvalues, or None if the matrix is singular."""
+        if self._matrix is None:
+            self._matrix = matrix
+            self._vectors = matrix.createVecs()
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            self._pc.setOperators(matrix)
+            self._pc.setFactorSetUpSolverType()
+            self._factors = self._pc.getFactorMatrix()
+            # Without ScaLAPACK on the root front, the inertia is exact.
+            self._factors.setMumpsIcntl(13, 1)
+            self._factors.setMumpsIcntl(14, 50)
+        self._pc.setUp()
+        status = self._factors.getMumpsInfog(1)
+        if status == -13:
+            raise MemoryError("MUMPS has too little memory to factorise the stiffness matrix")
+        return None if status < 0 else self._factors.getMumpsInfog(12)
+
+    def solve(self, loads: np.ndarray) -> np.ndarray:
+        """Solve for this rank's rows of one vector or, on one rank, of several columns."""
+        if loads.ndim == 1:
+            load, solution = self._vectors
+            load.array[:] = loads
+            self._factors.solve(load, solution)
+            return solution.array_r.copy()
+        comm = PETSc.COMM_SELF
+        columns = PETSc.Mat().createDense(loads.shape, array=np.asfortranarray(loads), comm=comm)
+        solutions = columns.duplicate()
+        self._factors.matSolve(columns, solutions)
+        return solutions.getDenseArray().copy()
+
+
+class _Operator:
+    """A PETSc shell matrix for a function of this rank's rows."""
+
+    def __init__(self, apply: Any) -> None:
+        self._apply = apply
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._apply(x)
+
+
+def nearest_modes(
+    factor: Factor, metric: PETSc.Mat, start: np.ndarray, tolerance: float, count: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest eigenpairs of A x = μ metric x, where `factor` holds a positive A.
+
+    Returns:
+        The eigenvalues in rising order, and this rank's rows of the eigenvectors as rows,
+        scaled so that x·metric x = 1.
+    """
+    vector, product = metric.createVecs()
+
+    def inverse(x: PETSc.Vec) -> np.ndarray:
+        metric.mult(x, product)
+        return factor.solve(product.array_r)
+
+    comm = metric.getComm()
+    operator = PETSc.Mat().createPython(metric.getSizes(), _Operator(inverse), comm=comm)
+    solver = SLEPc.EPS().create(comm)
+    solver.setOperators(operator)
+    solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+    solver.setDimensions(count, min(2 * count + 8, metric.getSize()[0]))
+    solver.setTolerances(tolerance, 500)
+    vector.array[:] = start
+    solver.setInitialSpace([vector])
+    solver.solve()
+    values, vectors = [], []
+    for i in range(min(count, solver.getConverged())):
+        values.append(1 / solver.getEigenpair(i, vector).real)
+        metric.mult(vector, product)
+        vectors.append(vector.array_r / np.sqrt(vector.dot(product)))
+    for finished in (solver, operator, vector, product):
+        finished.destroy()
+    return np.array(values), np.array(vectors)

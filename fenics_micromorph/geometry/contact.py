@@ -1,0 +1,58 @@
+"""Detect holes that have closed, since no model here has self-contact."""
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
+
+
+class Outline:
+    """The boundary of a mesh of quadratic triangles, as short straight segments."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        facets = elements.facets(mesh)[0]
+        rim = facets[elements.twins(facets) < 0]
+        self._segments = np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
+        self._points = mesh.points
+
+    def crossing(
+        self,
+        displacement: np.ndarray,
+        periods: np.ndarray | None = None,
+        F: np.ndarray | None = None,
+    ) -> bool:
+        """Whether two walls that faced each other across a hole now cross.
+
+        Args:
+            displacement: The nodal displacements.
+            periods: A periodic cell's lattice, so that holes across its edges are seen whole.
+            F: The mean deformation gradient, which moves the cell's neighbours.
+        """
+        before = self._points[self._segments]
+        after = before + displacement[self._segments]
+        if periods is not None and F is not None:
+            shifts = (np.mgrid[-1:2, -1:2].reshape(2, -1).T @ periods)[:, None, None]
+            before, after = ((before + shifts), (after + shifts @ F.T))
+            before, after = before.reshape(-1, 2, 2), after.reshape(-1, 2, 2)
+        lengths = np.linalg.norm(after[:, 1] - after[:, 0], axis=1)
+        tree = scipy.spatial.KDTree(after.mean(axis=1))
+        a, b = tree.query_pairs(lengths.max(), output_type="ndarray").T
+        # The solid lies to the left of a segment.
+        clear = -1e-2 * lengths.min() ** 2
+        facing = (_side(before[a], before[b].mean(1)) < clear) & (
+            _side(before[b], before[a].mean(1)) < clear
+        )
+        along = before[:, 1] - before[:, 0]
+        along /= elements.norm(along)[:, None]
+        facing &= np.einsum("si,si->s", along[a], along[b]) < -0.5
+        first, second = after[a[facing]], after[b[facing]]
+        return bool((_straddles(first, second) & _straddles(second, first)).any())
+
+
+def _side(segments: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return elements.cross(segments[:, 1] - segments[:, 0], points - segments[:, 0])
+
+
+def _straddles(lines: np.ndarray, segments: np.ndarray) -> np.ndarray:
+    return _side(lines, segments[:, 0]) * _side(lines, segments[:, 1]) < 0

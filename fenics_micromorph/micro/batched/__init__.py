@@ -1,0 +1,1 @@
+"""The fast back end: cells side by side in the CPU's vector lanes."""

@@ -1,0 +1,112 @@
+"""Print the materials as C, compile the kernel for this CPU, and cache it."""
+
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import cffi
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.jit import cache_directory
+from fenics_micromorph.fem.pointwise import OPERATORS, Program
+
+_FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
+
+
+def _read(name: str) -> str:
+    return (Path(__file__).parent / name).read_text()
+
+
+@functools.cache
+def interface() -> cffi.FFI:
+    """The kernel's types and functions."""
+    ffi = cffi.FFI()
+    ffi.cdef(_read("plan.h"))
+    return ffi
+
+
+def material_source(programs: list[Program]) -> str:
+    """C for each group's energy, stress and stiffness. Their constants are read at run time."""
+    lines = ["INLINE void material(int64_t group, const double *c, const vec *F, vec *out) {"]
+    offset = 0
+    for group, program in enumerate(programs):
+        lines.append(f"  if (group == {group}) {{" if group < len(programs) - 1 else "  {")
+        for index, (name, *operands) in enumerate(program.steps):
+            if name == "input":
+                value = f"F[{operands[0]}]"
+            elif name == "constant":
+                value = f"SPLAT(c[{offset + operands[0]}])"
+            else:
+                value = OPERATORS[name][1].format(*(f"t{i}" for i in operands))
+            lines.append(f"    const vec t{index} = {value};")
+        lines += [f"    out[{i}] = t{index};" for i, index in enumerate(program.outputs)]
+        lines.append("    return;\n  }")
+        offset += len(program.constants)
+    return "\n".join([*lines, "}"])
+
+
+def load_kernel(programs: list[Program], variables: int) -> Any:
+    """The compiled kernel for these materials and this length of q."""
+    source = "\n".join(
+        [
+            f"#define VARIABLES {variables}",
+            *map(_read, ["lanes.h", "plan.h"]),
+            material_source(programs),
+            *map(_read, ["element.h", "fronts.h", "linearise.c"]),
+        ]
+    )
+    return _load(source, os.environ.get("CC", "cc"), os.environ.get("MICROMORPH_CFLAGS"))
+
+
+@functools.cache
+def _load(source: str, compiler: str, flags: str | None) -> Any:
+    key = hashlib.sha256(repr((source, compiler, flags, _FLAGS, _processor())).encode())
+    library = cache_directory() / f"kernel-{key.hexdigest()[:32]}.so"
+    try:
+        return interface().dlopen(str(library))
+    except OSError:
+        _compile(source, compiler, flags, library)
+        return interface().dlopen(str(library))
+
+
+def _compile(source: str, compiler: str, flags: str | None, library: Path) -> None:
+    targets = [["-march=native"], ["-mcpu=native"], []] if flags is None else [shlex.split(flags)]
+    with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+        output = Path(folder, library.name)
+        for target in targets:
+            command = [
+                *shlex.split(compiler),
+                *_FLAGS,
+                *target,
+                "-xc",
+                "-",
+                "-lm",
+                "-o",
+                str(output),
+            ]
+            try:
+                run = subprocess.run(command, input=source, text=True, capture_output=True)
+            except OSError as error:
+                raise InputError(f"no C compiler {compiler!r}: install gcc, or set CC") from error
+            if run.returncode == 0:
+                # Renaming is atomic, so rival ranks and killed runs leave no half-written file.
+                output.replace(library)
+                return
+    raise InputError(f"{compiler} could not compile the cell kernel:\n{run.stderr[-2000:]}")
+
+
+@functools.cache
+def _processor() -> str:
+    """What tells the CPUs of a cluster apart, whose nodes share one cache."""
+    try:
+        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
+    except OSError:
+        return platform.machine() + platform.processor()
+    wanted = ("flags", "Features", "model name", "CPU part", "cpu\t")
+    return platform.machine() + "".join(line for line in first if line.startswith(wanted))

@@ -1,0 +1,82 @@
+/* One element's stiffness, bordered by q and the residual. The material law comes from UFL. */
+#define POINTS 6
+#define MODAL (VARIABLES - 4) /* the entries of q after H */
+#define BORDER (VARIABLES + 1)
+
+/* Update matrices keep their lower triangle, in whole 4 x 4 tiles. */
+INLINE int64_t row_start(int64_t i) { return 4 * ((i >> 2) + 1) * (i - 2 * (i >> 2)); }
+
+/* The products of a row's stress increments with the shape gradients of the first nodes. */
+INLINE void node_columns(vec *restrict row, vec T[POINTS][4], const double *gradient, int nodes) {
+  for (int b = 0; b < nodes; b++, gradient += 2 * POINTS) {
+    vec sum[4] = {ZERO, ZERO, ZERO, ZERO};
+    UNROLL for (int p = 0; p < POINTS; p++)
+      UNROLL for (int c = 0; c < 4; c++) sum[c] += T[p][c] * gradient[2 * p + (c & 1)];
+    row[2 * b] = sum[0] + sum[1];
+    row[2 * b + 1] = sum[2] + sum[3];
+  }
+}
+
+/* With no w, only the corner is computed. Unless it is loaded, the residual is left out. */
+static void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
+                    vec *restrict update) {
+  const int nodes = w ? (task->rest - BORDER) / 2 : 0;
+  const int32_t *rows = plan->rows + task->rows;
+  const double *weight = plan->tables + task->data;
+  const double(*modal)[POINTS][4] = (const void *)(weight + POINTS);
+  const double *gradient = weight + POINTS + MODAL * POINTS * 4;
+
+  vec F[POINTS][4], P[POINTS][4], A[POINTS][4][4], energy = ZERO;
+  UNROLL for (int p = 0; p < POINTS; p++)
+    UNROLL for (int c = 0; c < 4; c++) {
+      F[p][c] = q[c];
+      UNROLL for (int j = 0; j < MODAL; j++) F[p][c] += q[4 + j] * modal[j][p][c];
+    }
+  for (int a = 0; a < nodes; a++)
+    UNROLL for (int p = 0; p < POINTS; p++)
+      UNROLL for (int c = 0; c < 4; c++)
+        F[p][c] += w[rows[2 * a] + c / 2] * gradient[2 * (POINTS * a + p) + (c & 1)];
+  for (int p = 0; p < POINTS; p++) {
+    vec full[4] = {F[p][0] + 1, F[p][1], F[p][2], F[p][3] + 1}, out[15];
+    material(task->child, plan->constants, full, out);
+    energy += weight[p] * out[0];
+    UNROLL for (int c = 0; c < 4; c++) {
+      P[p][c] = (loaded ? weight[p] : 0.0) * out[1 + c];
+      UNROLL for (int d = 0; d <= c; d++)
+        A[p][c][d] = A[p][d][c] = weight[p] * out[5 + c * (c + 1) / 2 + d];
+    }
+  }
+
+  vec T[POINTS][4];
+  for (int i = 0; i < 2 * nodes; i++) {
+    const double *g = gradient + 2 * POINTS * (i / 2);
+    const int k = 2 * (i & 1);
+    UNROLL for (int p = 0; p < POINTS; p++)
+      UNROLL for (int c = 0; c < 4; c++)
+        T[p][c] = A[p][k][c] * g[2 * p] + A[p][k + 1][c] * g[2 * p + 1];
+    node_columns(update + row_start(i), T, gradient, i / 2 + 1);
+  }
+  for (int j = 0; j < BORDER; j++) {
+    UNROLL for (int p = 0; p < POINTS; p++)
+      UNROLL for (int c = 0; c < 4; c++) {
+        if (j < 4 || j == VARIABLES) {
+          T[p][c] = j < 4 ? A[p][j][c] : P[p][c];
+          continue;
+        }
+        T[p][c] = ZERO;
+        UNROLL for (int d = 0; d < 4; d++) T[p][c] += A[p][d][c] * modal[j - 4][p][d];
+      }
+    vec *row = update + row_start(2 * nodes + j);
+    node_columns(row, T, gradient, nodes);
+    row += 2 * nodes;
+    UNROLL for (int c = 0; c < 4; c++)
+      if (c <= j) row[c] = T[0][c] + T[1][c] + T[2][c] + T[3][c] + T[4][c] + T[5][c];
+    for (int k = 4; k <= j && k < VARIABLES; k++) {
+      vec sum[4] = {ZERO, ZERO, ZERO, ZERO};
+      UNROLL for (int p = 0; p < POINTS; p++)
+        UNROLL for (int c = 0; c < 4; c++) sum[c] += T[p][c] * modal[k - 4][p][c];
+      row[k] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+    }
+    if (j == VARIABLES) row[j] = 2 * energy;
+  }
+}

@@ -1,0 +1,39 @@
+/* A vector holds the same quantity for LANES cells. Needs only GCC's or Clang's vector types. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
+
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * LANES)));
+typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
+#define ZERO ((vec){0})
+#define SPLAT(x) ((x) - ZERO)
+#define EACH(f, a) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l]); r_; })
+#define EACH2(f, a, b) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l], b[l]); r_; })
+
+INLINE vec choose(vec condition, vec yes, vec no) {
+  return (vec)(((mask)condition & (mask)yes) | (~(mask)condition & (mask)no));
+}
+
+/* libm has no portable vector logarithm, and nearly every law takes ln J.
+   With x = 2^e m and m near 1, ln m = 2 atanh(s) for s = (m - 1) / (m + 1), and |s| < 0.172. */
+INLINE vec logarithm(vec x) {
+  const uint64_t sqrt_half = 0x3FE6A09E667F3BCDull, one = 0x3FF0000000000000ull;
+  bits biased = ((bits)x + (one - sqrt_half)) >> 52;
+  vec m = (vec)((bits)x - (biased << 52) + one);
+  vec exponent = (vec)(biased | 0x4330000000000000ull) - (0x1p52 + 1023);
+  vec s = (m - 1) / (m + 1), s2 = s * s, series = SPLAT(2.0 / 21);
+  UNROLL for (int k = 19; k > 0; k -= 2) series = series * s2 + 2.0 / k;
+  return choose((vec)(x > 0), exponent * M_LN2 + s * series, SPLAT(NAN));
+}

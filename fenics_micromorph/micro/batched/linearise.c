@@ -1,0 +1,167 @@
+/* Linearise cells, LANES at a time: assemble, factorise, condense and substitute back.
+
+   The matrix is the stiffness with a dense border: multipliers, then q, then the residual.
+   Eliminating w and the multipliers leaves the tangent, the stress and the energy in its corner. */
+
+typedef struct {
+  vec *w, *force, *diagonal, *scaled, *stack, *factor, (*x)[BORDER];
+  int64_t size;
+} Workspace;
+
+static Workspace carve(const Plan *plan, vec *start) {
+  const int64_t n = plan->unknowns;
+  Workspace space;
+  space.w = start;
+  space.force = space.w + n;
+  space.diagonal = space.force + n;
+  space.scaled = space.diagonal + n;
+  space.stack = space.scaled + 4 * plan->widest;
+  space.factor = space.stack + plan->stack_size;
+  vec *x = space.factor + plan->factor_size + 4 * plan->widest;
+  space.x = (void *)x;
+  space.size = x + (n + plan->multipliers) * BORDER - start;
+  return space;
+}
+
+int lanes(void) { return LANES; }
+
+int64_t workspace_size(const Plan *plan) { return (carve(plan, 0).size + 1) * sizeof(vec); }
+
+static void front(const Plan *plan, const Task *task, const Workspace *space, vec shift,
+                  int forced) {
+  const int64_t pivots = task->pivots, height = pivots + task->rest;
+  const int64_t first = plan->rows[task->rows], border = height - BORDER - plan->multipliers;
+  vec *panel = space->factor + task->data, *update = space->stack + task->update;
+
+  memset(panel, 0, height * pivots * sizeof(vec));
+  for (int64_t k = 0; k < pivots; k++) {
+    panel[k * pivots + k] = shift;
+    for (int64_t c = 0; c < plan->multipliers; c++)
+      panel[(border + c) * pivots + k] = SPLAT(plan->constraints[c * plan->unknowns + first + k]);
+    if (forced) panel[(height - 1) * pivots + k] = -space->force[first + k];
+  }
+  for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
+    const Task *child = plan->tasks + c;
+    add_to_panel(space->stack + child->update, plan->rows + child->targets, child->rest, panel,
+                 pivots);
+  }
+  factorise_panel(panel, height, pivots, space->diagonal + first, space->scaled);
+  schur_update(panel + pivots * pivots, task->rest, pivots, space->diagonal + first, space->scaled,
+               update);
+  for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
+    const Task *child = plan->tasks + c;
+    add_to_update(space->stack + child->update, plan->rows + child->targets, child->rest, update,
+                  pivots);
+  }
+}
+
+/* Eliminate the multipliers from the corner, and solve for them. Returns minus the number of
+   negative pivots among them. */
+static mask eliminate_multipliers(vec *corner, int64_t count, vec (*x)[BORDER]) {
+  mask negatives = {0};
+  for (int64_t k = 0; k < count; k++) {
+    const vec pivot = corner[row_start(k) + k];
+    negatives += pivot < 0;
+    for (int64_t i = count + BORDER - 1; i > k; i--) {
+      vec *row = corner + row_start(i);
+      const vec l = row[k] / pivot;
+      for (int64_t j = k + 1; j <= i; j++) row[j] -= l * corner[row_start(j) + k];
+      row[k] = l;
+    }
+  }
+  for (int64_t k = count - 1; k >= 0; k--)
+    for (int j = 0; j < BORDER; j++) {
+      x[k][j] = -corner[row_start(count + j) + k];
+      for (int64_t i = k + 1; i < count; i++) x[k][j] -= corner[row_start(i) + k] * x[i][j];
+    }
+  return negatives;
+}
+
+/* Spare lanes repeat the last cell. */
+static void gather(vec *to, const double *from, int64_t stride, const int32_t *order, int64_t size,
+                   int used) {
+  const double *row[LANES];
+  for (int l = 0; l < LANES; l++) row[l] = from + (l < used ? l : used - 1) * stride;
+  for (int64_t i = 0; i < size; i++)
+    UNROLL for (int l = 0; l < LANES; l++) to[i][l] = row[l][order ? order[i] : i];
+}
+
+static void write_corner(const vec *corner, int64_t skip, int used, double *out) {
+  for (int l = 0; l < used; l++, out += BORDER * BORDER)
+    for (int i = 0; i < BORDER; i++)
+      for (int j = 0; j <= i; j++)
+        out[i * BORDER + j] = out[j * BORDER + i] = corner[row_start(skip + i) + skip + j][l];
+}
+
+/* The corner at w = 0, with nothing eliminated. */
+void average(const Plan *plan, int64_t cells, const double *q, double *condensed) {
+  const int64_t size = row_start(BORDER);
+  for (int64_t cell = 0; cell < cells; cell += LANES) {
+    const int used = cells - cell < LANES ? cells - cell : LANES;
+    vec variables[VARIABLES], part[size], sum[size];
+    memset(part, 0, sizeof part), memset(sum, 0, sizeof sum);
+    gather(variables, q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
+    for (const Task *task = plan->tasks; task < plan->tasks + plan->task_count; task++) {
+      if (task->pivots) continue;
+      element(plan, task, variables, 0, 1, part);
+      for (int64_t i = 0; i < size; i++) sum[i] += part[i];
+    }
+    write_corner(sum, 0, used, condensed + cell * BORDER * BORDER);
+  }
+}
+
+void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
+               const double *shift, const double *force, double *condensed, float *steps,
+               double *decrement, _Bool *stable) {
+  const uintptr_t aligned = ((uintptr_t)workspace + sizeof(vec) - 1) & -sizeof(vec);
+  const Workspace space = carve(plan, (vec *)aligned);
+  const int64_t n = plan->unknowns, stride = plan->stride, count = plan->multipliers;
+  const Task *root = plan->tasks + plan->task_count - 1;
+
+  for (int64_t cell = 0; cell < cells; cell += LANES) {
+    const int used = cells - cell < LANES ? cells - cell : LANES;
+    vec variables[VARIABLES], shifts = ZERO, released = ZERO;
+    gather(variables, q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
+    gather(space.w, w + cell * stride, stride, plan->order, n, used);
+    if (shift) gather(&shifts, shift + cell, 1, 0, 1, used);
+    if (force) gather(space.force, force + cell * stride, stride, plan->order, n, used);
+
+    for (const Task *task = plan->tasks; task <= root; task++)
+      if (task->pivots) front(plan, task, &space, shifts, force != 0);
+      else element(plan, task, variables, space.w, !force, space.stack + task->update);
+
+    vec *corner = space.stack + root->update;
+    for (int64_t c = 0; c < count && !force; c++) {
+      vec violation = ZERO;
+      for (int64_t i = 0; i < n; i++) violation += plan->constraints[c * n + i] * space.w[i];
+      corner[row_start(count + VARIABLES) + c] += violation;
+    }
+    mask negatives = eliminate_multipliers(corner, count, space.x + n);
+    for (int64_t i = 0; i < n; i++) negatives += space.diagonal[i] < 0;
+
+    for (const Task *task = root; task >= plan->tasks; task--) {
+      if (!task->pivots) continue;
+      const int32_t *rows = plan->rows + task->rows;
+      released += substitute(space.factor + task->data, task, rows, count,
+                             space.diagonal + rows[0], space.x);
+    }
+
+    for (int l = 0; l < used; l++) {
+      /* A constrained minimum has one negative pivot for each multiplier, and no more. */
+      stable[cell + l] = -negatives[l] == count;
+      decrement[cell + l] = fabs(released[l]);
+    }
+    write_corner(corner, count, used, condensed + cell * BORDER * BORDER);
+    /* The first node is held, and the others are written in the caller's order. */
+    const int32_t *position = plan->order + n;
+    for (int64_t start = 0; start < stride; start += 32) {
+      const int64_t end = start + 32 < stride ? start + 32 : stride;
+      for (int l = 0; l < used; l++)
+        for (int j = 0; j < BORDER; j++) {
+          float *out = steps + ((cell + l) * BORDER + j) * stride;
+          if (!start) out[0] = out[1] = 0;
+          for (int64_t i = start ? start : 2; i < end; i++) out[i] = space.x[position[i]][j][l];
+        }
+    }
+  }
+}

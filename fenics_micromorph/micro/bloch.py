@@ -1,0 +1,74 @@
+"""The stiffness of a loaded cell against waves of any wave vector."""
+
+import numpy as np
+import scipy
+import ufl
+from dolfinx import fem
+
+from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.micro.functional import CellFunctional
+
+# Eigenvalues are sought near this, so that one just below zero is still the nearest.
+_TARGET = -0.1
+
+
+class BlochAnalysis:
+    """Eigenvalues μ of K z = μ K0 z, with K0 the stiffness at rest: 1 at rest, 0 at buckling.
+
+    A wave is z(X + a) = z(X) exp(2πi k·n), for the period a = n @ lattice.
+    """
+
+    def __init__(self, functional: CellFunctional) -> None:
+        self._functional, self._space = functional, functional.space
+        free, w = self._space.unconstrained, functional.w
+        residual = ufl.derivative(functional.energy, w, ufl.TestFunction(free))
+        self._form = compile_form(ufl.derivative(residual, w, ufl.TrialFunction(free)))
+        cell = self._space.cell
+        self._tie = tie = cell.periodicity.tocoo()
+        nodes = np.empty(tie.shape[1], dtype=int)
+        nodes[tie.col[tie.data == 1]] = tie.row[tie.data == 1]
+        apart = cell.mesh.points[tie.row] - cell.mesh.points[nodes[tie.col]]
+        self._periods = np.rint(apart @ np.linalg.inv(cell.lattice))
+        self.load(np.zeros(4), np.zeros(self._space.size))
+        self._at_rest = self._stiffness
+
+    def load(self, q: np.ndarray, w: np.ndarray) -> None:
+        """Move to an equilibrium of the periodic cell."""
+        self._functional.q.x.array[:] = q
+        self._functional.w.x.array[:] = (self._space.interpolation @ w.reshape(-1, 2)).ravel()
+        self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
+
+    def modes(self, wave: tuple[float, float], count: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest eigenvalues in rising order, and their waves by node and component."""
+        tie = self._tie
+        phases = np.real_if_close(np.exp(2j * np.pi * self._periods @ wave), tol=1e4)
+        nodal = scipy.sparse.csr_matrix((tie.data * phases, (tie.row, tie.col)))
+        if not any(wave):
+            nodal = nodal[:, 1:]
+        T = scipy.sparse.kron(nodal[self._space.nodes], np.eye(2), format="csr")
+        K, K0 = (T.conj().T @ matrix @ T for matrix in (self._stiffness, self._at_rest))
+        # SLEPc is built for real numbers here, and waves are complex.
+        factors = scipy.sparse.linalg.splu(
+            (K - _TARGET * K0).tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+        )
+        operator = scipy.sparse.linalg.LinearOperator(
+            K.shape, lambda z: factors.solve(K0 @ z), dtype=K.dtype
+        )
+        start = np.random.default_rng(0).standard_normal(K.shape[0]).astype(K.dtype)
+        # Far from buckling a rough value will do. Near it, the lowest one stands clear.
+        accuracy = {"tol": 3e-3, "ncv": 10} if count == 1 else {"tol": 1e-8}
+        inverses, vectors = scipy.sparse.linalg.eigs(operator, count, v0=start, **accuracy)
+        values = 1 / inverses.real + _TARGET
+        order = np.argsort(values)
+        return values[order], np.stack([nodal @ z.reshape(-1, 2) for z in vectors.T[order]])
+
+
+def long_wave_margin(tangent: np.ndarray, at_rest: np.ndarray) -> float:
+    """The limit of the lowest μ for ever longer waves, from the homogenized acoustic tensors."""
+    angles = np.linspace(0, np.pi, 360, endpoint=False)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    loaded, unloaded = (
+        np.einsum("ijkl,nj,nl->nik", A.reshape(2, 2, 2, 2), normals, normals)
+        for A in (tangent, at_rest)
+    )
+    return float(np.linalg.eigvals(np.linalg.solve(unloaded, loaded)).real.min())

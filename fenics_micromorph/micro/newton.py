@@ -1,0 +1,145 @@
+"""Newton's method for w in many cells at once, with branch switching inside a cell."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from fenics_micromorph.micro.backend import Backend, Linearisation
+from fenics_micromorph.micro.space import CellSpace
+
+# Bounds on Newton's decrement relative to the energy. Stresses are corrected to first order, so
+# their relative error is of the order of the bound itself.
+LOOSE, TIGHT = 1e-4, 1e-20
+_ROUND_OFF = 1e-16
+_ITERATIONS = 25
+# The energy scale of an unloaded cell is that of this strain.
+SMALL_STRAIN = 1e-3
+
+CONVERGED, INVERTED, STALLED, UNSTABLE = range(4)
+CAUSES = {
+    INVERTED: "an element of the cell turned inside out (J ≤ 0), or left its material's range",
+    STALLED: "Newton's method did not converge in the cell",
+    UNSTABLE: "the cell is unstable, and has no stable state nearby",
+}
+
+
+@dataclass
+class Cells:
+    """Cells with the linearisation at their q and w. Indexing takes or sets some of them."""
+
+    q: np.ndarray
+    w: np.ndarray
+    condensed: np.ndarray
+    steps: np.ndarray
+    decrement: np.ndarray
+
+    def __getitem__(self, index: np.ndarray | slice) -> "Cells":
+        return Cells(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def __setitem__(self, index: np.ndarray | slice, other: "Cells") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[index] = getattr(other, field.name)
+
+    def predict(self, q: np.ndarray) -> np.ndarray:
+        """w at another q, to first order: Newton's correction plus dw/dq times the change."""
+        change = np.column_stack([q - self.q, np.ones(len(q))]).astype(np.float32)
+        return self.w + np.matmul(change[:, None], self.steps)[:, 0]
+
+
+class CellSolver:
+    """Finds stable equilibria of w.
+
+    Attributes:
+        rest: One cell at rest.
+        modulus: The largest homogenized stiffness at rest.
+        linearisations: How many cells have been linearised.
+    """
+
+    def __init__(self, space: CellSpace, backend: Backend, variables: int) -> None:
+        self.space, self.backend = space, backend
+        self.linearisations = 0
+        q, w = np.zeros((1, variables)), np.zeros((1, space.size))
+        at_rest = self._linearise(q, w)
+        self.rest = Cells(q, w, at_rest.condensed, at_rest.steps, at_rest.decrement)
+        self.stable_at_rest = bool(at_rest.stable[0])
+        self.modulus = float(np.abs(at_rest.condensed[0, :4, :4]).max())
+
+    def energy_scale(self, condensed: np.ndarray) -> np.ndarray:
+        """What tolerances are relative to."""
+        return np.abs(condensed[:, -1, -1]) + self.modulus * SMALL_STRAIN**2
+
+    def solve(
+        self, q: np.ndarray, w: np.ndarray, tolerance: float
+    ) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """Return the cells, their status codes, and which of them had to switch branch."""
+        cells, status = self._newton(q, w, tolerance)
+        saddles = status == UNSTABLE
+        if saddles.any():
+            cells[saddles], status[saddles] = self._leave_saddles(cells[saddles], tolerance)
+        return cells, status, saddles
+
+    def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's softest w, of unit mean square, and its stiffness, by inverse iteration."""
+        start = np.random.default_rng(0).standard_normal(self.space.size)
+        mode = np.tile(start, (len(cells.q), 1))
+        unit = self.modulus / self.space.cell.area
+        for _ in range(10):
+            force = _centred(mode)
+            force /= np.linalg.norm(force, axis=1, keepdims=True)
+            mode = self._linearise(cells.q, cells.w, shift, unit * force).steps[:, -1].astype(float)
+        length = np.linalg.norm(_centred(mode), axis=1)
+        return mode * np.sqrt(self.space.size / 2) / length[:, None], unit / length - shift
+
+    def _linearise(self, q: np.ndarray, w: np.ndarray, *eigen: np.ndarray) -> Linearisation:
+        self.linearisations += len(q)
+        return self.backend.linearise(q, w, *eigen)
+
+    def _newton(self, q: np.ndarray, w: np.ndarray, tolerance: float) -> tuple[Cells, np.ndarray]:
+        status = np.full(len(q), STALLED)
+        active, before = np.arange(len(q)), np.full(len(q), np.inf)
+        for iteration in range(_ITERATIONS):
+            new = self._linearise(q[active], w)
+            linearised = Cells(q[active], w, new.condensed, new.steps, new.decrement)
+            if iteration == 0:
+                cells = linearised
+            else:
+                cells[active] = linearised
+            error = new.decrement / self.energy_scale(new.condensed)
+            # A rough w has false pressures, so only a well converged cell counts as unstable.
+            bound = np.where(new.stable, tolerance, 1e-12)
+            done = (error < bound) | ((error < _ROUND_OFF) & (error > before / 4))
+            inverted = ~np.isfinite(new.condensed).all(axis=(1, 2))
+            status[active[done]] = np.where(new.stable[done], CONVERGED, UNSTABLE)
+            status[active[inverted]] = INVERTED
+            going = ~(done | inverted)
+            if not going.any():
+                break
+            active, before, w = active[going], error[going], w[going] + new.steps[going, -1]
+        return cells, status
+
+    def _leave_saddles(self, saddles: Cells, tolerance: float) -> tuple[Cells, np.ndarray]:
+        """Push along the unstable mode, ever harder, until Newton's method lands lower."""
+        shift = np.full(len(saddles.q), 1e-5 * self.modulus / self.space.cell.area)
+        for _ in range(40):
+            stable = self._linearise(saddles.q, saddles.w, shift).stable
+            if stable.all():
+                break
+            shift[~stable] *= 2
+        mode, _ = self.lowest_mode(saddles, shift)
+        status = np.full(len(shift), UNSTABLE)
+        for amplitude in (0.02, 0.04, 0.08, 0.16):
+            left = np.flatnonzero(status == UNSTABLE)
+            if not len(left):
+                break
+            start = saddles[left]
+            pushed = start.w + amplitude * self.space.cell.size * mode[left]
+            landed, outcome = self._newton(start.q, pushed, min(tolerance, 1e-12))
+            rise = landed.condensed[:, -1, -1] - start.condensed[:, -1, -1]
+            lower = (outcome == CONVERGED) & (rise < 1e-10 * self.energy_scale(start.condensed))
+            saddles[left[lower]], status[left[lower]] = landed[lower], CONVERGED
+        return saddles, status
+
+
+def _centred(w: np.ndarray) -> np.ndarray:
+    nodal = w.reshape(len(w), -1, 2)
+    return (nodal - nodal.mean(axis=1, keepdims=True)).reshape(w.shape)

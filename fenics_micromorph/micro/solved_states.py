@@ -1,0 +1,112 @@
+"""Cell states for the models that integrate over the cell: with w solved for, or held at zero."""
+
+import numpy as np
+
+from fenics_micromorph.micro.backend import Backend
+from fenics_micromorph.micro.newton import CAUSES, INVERTED, LOOSE, TIGHT, Cells, CellSolver
+from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
+
+# Cells are handled in chunks, so that temporary arrays stay small and in cache.
+_CHUNK = 64
+# A cell that moves by less energy than this, relative to its own, keeps its quadratic model.
+_STILL = 1e-13
+
+
+def strain_units(variables: int, size: float) -> np.ndarray:
+    """The factors that turn the entries of q into strains."""
+    return np.array([1.0] * 4 + [1 / size, 1.0, 1.0] * ((variables - 4) // 3))
+
+
+def _chunks(indices: np.ndarray) -> list[np.ndarray]:
+    return [indices[start : start + _CHUNK] for start in range(0, len(indices), _CHUNK)]
+
+
+class SolvedStates(CellStates):
+    """Each cell keeps its w and dw/dq, and nothing else of any size."""
+
+    def __init__(self, solver: CellSolver, count: int) -> None:
+        self._solver = solver
+        self._trial, self._committed = (solver.rest[np.zeros(count, dtype=int)] for _ in range(2))
+        variables = solver.rest.q.shape[1]
+        self._units = strain_units(variables, solver.space.cell.size)
+        self._may_buckle = variables == 4
+        self._stiffness_at_rest: float | None = None
+
+    def update(self, q: np.ndarray, exact: bool = False) -> Responses:
+        """See `CellStates.update`."""
+        trial, solver = self._trial, self._solver
+        move = solver.modulus * (((q - trial.q) * self._units) ** 2).sum(axis=1) + trial.decrement
+        moved = move >= (TIGHT if exact else _STILL) * solver.energy_scale(trial.condensed)
+        for chunk in _chunks(np.flatnonzero(moved)):
+            self._solve(chunk, q[chunk], trial[chunk].predict(q[chunk]), TIGHT if exact else LOOSE)
+
+        at = Responses.unpack(trial.condensed, np.where(moved, trial.decrement, 0.0))
+        change = q - trial.q
+        stress = at.stress + np.einsum("cij,cj->ci", at.tangent, change)
+        energy = at.energy + np.einsum("ci,ci->c", at.stress + stress, change) / 2
+        return Responses(energy, stress, at.tangent.copy(), at.error)
+
+    def _solve(self, chunk: np.ndarray, q: np.ndarray, w: np.ndarray, tolerance: float) -> None:
+        cells, status, switched = self._solver.solve(q, w, tolerance)
+        if status.any():
+            first = np.flatnonzero(status)[0]
+            raise CellFailure(int(chunk[first]), CAUSES[status[first]])
+        if switched.any():
+            self.branched = self._may_buckle = True
+        self._trial[chunk] = cells
+
+    def fluctuations(self, indices: np.ndarray) -> np.ndarray:
+        """See `CellStates.fluctuations`."""
+        return self._committed.w[indices]
+
+    def commit(self) -> None:
+        """See `CellStates.commit`."""
+        self.ever_branched |= self.branched
+        self._committed[:], self.branched = self._trial, False
+
+    def rollback(self) -> None:
+        """See `CellStates.rollback`."""
+        self._trial[:], self.branched = self._committed, False
+
+    def margin(self) -> float:
+        """See `CellStates.margin`. With good modes, the macro problem buckles and w never does."""
+        if not self._may_buckle:
+            return np.inf
+
+        def lowest(cells: Cells) -> float:
+            return float(self._solver.lowest_mode(cells, np.zeros(len(cells.q)))[1].min())
+
+        if self._stiffness_at_rest is None:
+            self._stiffness_at_rest = lowest(self._solver.rest)
+        chunks = _chunks(np.arange(len(self._trial.q)))
+        stiffness = min((lowest(self._committed[chunk]) for chunk in chunks), default=np.inf)
+        return stiffness / self._stiffness_at_rest
+
+    def export(self) -> dict[str, np.ndarray]:
+        """See `CellStates.export`. Newton's method regains the digits that are dropped."""
+        return {"q": self._committed.q, "w": self._committed.w.astype(np.float32)}
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        """See `CellStates.restore`."""
+        for chunk in _chunks(np.arange(len(self._trial.q))):
+            self._solve(chunk, saved["q"][chunk], saved["w"][chunk].astype(float), TIGHT)
+        self.commit()
+
+
+class AveragedStates(CellStates):
+    """Cells with w = 0, which need no solve."""
+
+    def __init__(self, backend: Backend, unknowns: int) -> None:
+        self._backend, self._unknowns = backend, unknowns
+
+    def update(self, q: np.ndarray, exact: bool = False) -> Responses:
+        """See `CellStates.update`."""
+        condensed = self._backend.average(q)
+        inverted = ~np.isfinite(condensed).all(axis=(1, 2))
+        if inverted.any():
+            raise CellFailure(int(inverted.argmax()), CAUSES[INVERTED])
+        return Responses.unpack(condensed, np.zeros(len(q)))
+
+    def fluctuations(self, indices: np.ndarray) -> np.ndarray:
+        """See `CellStates.fluctuations`."""
+        return np.zeros((len(indices), self._unknowns))

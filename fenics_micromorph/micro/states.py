@@ -1,0 +1,86 @@
+"""The seam between the scales: all that the macro problem knows of a cell model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+class CellFailure(Exception):
+    """A cell has no stable state near the one it was in."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+@dataclass
+class Responses:
+    """Ψ, ∂Ψ/∂q and ∂²Ψ/∂q² for a batch of q, and twice the energy that each w could still free."""
+
+    energy: np.ndarray
+    stress: np.ndarray
+    tangent: np.ndarray
+    error: np.ndarray
+
+    @classmethod
+    def unpack(cls, condensed: np.ndarray, error: np.ndarray) -> "Responses":
+        """From the matrices [[tangent, stress], [stress, 2 energy]]."""
+        return cls(condensed[:, -1, -1] / 2, condensed[:, -1, :-1], condensed[:, :-1, :-1], error)
+
+
+class CellStates(ABC):
+    """The cells of one rank's Gauss points, each with a trial and a committed state.
+
+    The defaults suit cells that keep no state.
+
+    Attributes:
+        branched: Whether a cell's own w has buckled since the last commit or rollback.
+        ever_branched: Whether one has in any committed step.
+    """
+
+    branched = ever_branched = False
+
+    @abstractmethod
+    def update(self, q: np.ndarray, exact: bool = False) -> Responses:
+        """Move the trial states to the rows of q, or raise `CellFailure`.
+
+        Unless `exact`, a cell stops once it is near enough for Newton's method over both scales.
+        """
+
+    @abstractmethod
+    def fluctuations(self, indices: np.ndarray) -> np.ndarray:
+        """The unknowns w of some committed cells."""
+
+    def confirm(self) -> bool:
+        """Whether the trial states may be committed. If not, the step is solved again."""
+        return True
+
+    def commit(self) -> None:  # noqa: B027
+        """Accept the trial states."""
+
+    def rollback(self) -> None:  # noqa: B027
+        """Return to the committed states."""
+
+    def margin(self) -> float:
+        """The lowest stiffness of any w relative to that at rest, if w itself may buckle."""
+        return np.inf
+
+    def export(self) -> dict[str, np.ndarray]:
+        """The committed states, as arrays with a row for each cell."""
+        return {}
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:  # noqa: B027
+        """Return to exported states."""
+
+    def export_shared(self) -> dict[str, np.ndarray]:
+        """State that is the same on all ranks."""
+        return {}
+
+    def restore_shared(self, saved: dict[str, np.ndarray]) -> None:  # noqa: B027
+        """Return to an exported shared state."""
+
+    def report(self) -> dict[str, Any]:
+        """What a result should say about these cells."""
+        return {}
