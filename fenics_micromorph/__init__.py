@@ -1,1 +1,48 @@
 """Micromorphic homogenization of pattern-transforming metamaterials."""
+
+from fenics_micromorph import holes, materials, parallel
+from fenics_micromorph.driver import VERSION as __version__
+from fenics_micromorph.driver import solve
+from fenics_micromorph.errors import ConvergenceError, InputError, ValidityWarning
+from fenics_micromorph.geometry.builtin import hexagonal_cell, square_cell
+from fenics_micromorph.geometry.custom import lattice_cell
+from fenics_micromorph.geometry.reading import read_cell
+from fenics_micromorph.geometry.specimen import read_specimen, rectangle, strip
+from fenics_micromorph.loads import compression, displacement, loading, traction
+from fenics_micromorph.micro.buckling import find_modes
+from fenics_micromorph.micro.models import ClosedForm, FirstOrder, Micromorphic
+from fenics_micromorph.output.result import Result
+from fenics_micromorph.output.store import load
+from fenics_micromorph.resolved.dns import DNS
+from fenics_micromorph.resolved.ensemble import Ensemble
+
+__all__ = [
+    "DNS",
+    "ClosedForm",
+    "ConvergenceError",
+    "Ensemble",
+    "FirstOrder",
+    "InputError",
+    "Micromorphic",
+    "Result",
+    "ValidityWarning",
+    "__version__",
+    "compression",
+    "displacement",
+    "find_modes",
+    "hexagonal_cell",
+    "holes",
+    "lattice_cell",
+    "load",
+    "loading",
+    "materials",
+    "read_cell",
+    "read_specimen",
+    "rectangle",
+    "solve",
+    "square_cell",
+    "strip",
+    "traction",
+]
+
+parallel.abort_on_uncaught_errors()

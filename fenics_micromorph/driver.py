@@ -1,0 +1,204 @@
+"""Drive a model of a specimen through the requested loads, and keep each step."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
+from fenics_micromorph.fingerprint import differences, fingerprint
+from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.loads import Loading
+from fenics_micromorph.macro.simulation import Homogenized
+from fenics_micromorph.micro.models import CellModel
+from fenics_micromorph.output.result import Location, Result
+from fenics_micromorph.output.store import RESULT_FORMAT, Store
+from fenics_micromorph.resolved.dns import DNS, Resolved
+from fenics_micromorph.resolved.ensemble import Ensemble, Realisations
+from fenics_micromorph.solvers.path import CORRECTORS
+from fenics_micromorph.solvers.simulation import Simulation
+
+Model = CellModel | DNS | Ensemble
+VERSION = metadata.version("fenics-micromorph")
+
+
+def solve(
+    model: Model,
+    specimen: Specimen,
+    load: Loading,
+    steps: int | Sequence[int] = 15,
+    *,
+    solver: str = "newton",
+    out: Location | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Result:
+    """Follow the stable path of a specimen. Call it on all ranks.
+
+    Args:
+        model: `Micromorphic`, `ClosedForm`, `FirstOrder`, `Surrogate`, `DNS` or `Ensemble`.
+        specimen: From `strip`, `rectangle` or `read_specimen`.
+        load: From `compression` or `loading`.
+        steps: How many steps to report in each leg of the path, or a count for each leg. The
+            solver takes smaller ones where it needs them.
+        solver: "newton" for Newton's method over both scales, or "bfgs" for the paper's
+            Algorithm 1.
+        out: A folder that receives each step as it ends, with a checkpoint.
+        resume: Continue the run in `out`, if there is one.
+        overwrite: Replace the result in `out`, if there is one.
+        progress: Whether rank 0 shows a progress bar; by default, if it writes to a terminal.
+        comm: The ranks that share the work.
+
+    Raises:
+        InputError: The input cannot be solved.
+        ConvergenceError: A step failed. Its `result` holds the steps before.
+    """
+    options = Options(solver, out, resume, overwrite, progress, comm)
+    return run(model, specimen, load, steps, options)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `solve`, and the case file that the run comes from, for its summary."""
+
+    solver: str = "newton"
+    out: Location | None = None
+    resume: bool = False
+    overwrite: bool = False
+    progress: bool | None = None
+    comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_WORLD)
+    case: dict[str, Any] | None = None
+
+
+def run(
+    model: Model, specimen: Specimen, load: Loading, steps: int | Sequence[int], options: Options
+) -> Result:
+    """See `solve`."""
+    for name, value, kind, example in (
+        ("model", model, Model, "Micromorphic(...)"),
+        ("specimen", specimen, Specimen, "strip(...)"),
+        ("load", load, Loading, "compression(...)"),
+    ):
+        if not isinstance(value, kind):
+            raise InputError(f"{name} = {value!r} must be a {name}, such as {example}")
+    loads = load.loads(steps)
+    solver = choice("solver", options.solver, CORRECTORS)
+    if options.resume and options.out is None:
+        raise InputError("to resume, give the folder of the run as out")
+    with contextlib.ExitStack() as stack:
+        # Ranks fill the cores, and threads on top of them only fight.
+        stack.enter_context(threadpool_limits(1))
+        store = None
+        if options.out is not None:
+            store = Store(options.out, options.resume, options.overwrite, options.comm)
+            stack.callback(store.close)
+        started = time.perf_counter()
+        # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
+        PETSc.garbage_cleanup(options.comm)
+        simulation = _simulation(model, specimen, load, solver, options.comm)
+        summary = {
+            "format": RESULT_FORMAT,
+            "case": options.case,
+            "solver": solver,
+            "ranks": options.comm.size,
+            "versions": _versions(),
+            "fingerprint": fingerprint(simulation.identity()),
+            "timings": {"setup": time.perf_counter() - started, "solve": 0.0},
+        }
+        return _follow(simulation, loads, summary, store, options)
+
+
+def _simulation(
+    model: Model, specimen: Specimen, load: Loading, solver: str, comm: MPI.Comm
+) -> Simulation:
+    job = (specimen, load, CORRECTORS[solver], comm)
+    if isinstance(model, DNS):
+        return Resolved(model, model._shift, *job)
+    return Realisations(model, *job) if isinstance(model, Ensemble) else Homogenized(model, *job)
+
+
+def _follow(
+    simulation: Simulation,
+    loads: np.ndarray,
+    summary: dict[str, Any],
+    store: Store | None,
+    options: Options,
+) -> Result:
+    result = Result(simulation.geometry(), [], summary | simulation.report())
+    if store is not None and store.earlier is not None:
+        loads = _resume(simulation, loads, result, store)
+    done, warned = len(result._steps), set[str]()
+    shown = sys.stderr.isatty() if options.progress is None else options.progress
+    hidden = options.comm.rank > 0 or not shown
+    with tqdm(loads, initial=done, total=done + len(loads), unit="step", disable=hidden) as bar:
+        for load in bar:
+            started = time.perf_counter()
+            try:
+                simulation.advance(float(load))
+            except ConvergenceError as error:
+                error.result = result
+                raise
+            record = simulation.record() | {"load": load}
+            result._steps.append({name: np.asarray(value) for name, value in record.items()})
+            summary["timings"]["solve"] += time.perf_counter() - started
+            result.summary = simulation.report() | summary
+            result.summary["warnings"] = dict(simulation.warnings)
+            result.summary["complete"] = len(result._steps) == done + len(loads)
+            if store is not None:
+                store.append(result, simulation.export())
+            bar.set_postfix_str(f"strain {record['strain']:.4g}, stress {record['stress']:.5g}")
+            for message in set(simulation.warnings.values()) - warned:
+                warned.add(message)
+                warn(message)
+    return result
+
+
+def _resume(simulation: Simulation, loads: np.ndarray, result: Result, store: Store) -> np.ndarray:
+    """Take over the earlier steps and their checkpoint. Return the loads that remain."""
+    earlier = store.earlier
+    assert earlier is not None
+    changed = differences(earlier.summary["fingerprint"], result.summary["fingerprint"])
+    for key in ("method", "solver"):
+        if earlier.summary[key] != result.summary[key] and key not in changed:
+            changed.append(key)
+
+    # The new path must pass through the old loads, at the same distances along it.
+    old, new = (np.cumsum(np.abs(np.diff(path, prepend=0.0))) for path in (earlier.load, loads))
+    slack = 1e-9 * new[-1]
+    passed = np.interp(old, [0.0, *new], [0.0, *loads])
+    if old[-1] > new[-1] + slack or np.abs(passed - earlier.load).max() > slack:
+        changed.append("load path (it may only grow longer)")
+    if changed:
+        raise InputError(f"cannot resume {store.folder}: the {' and the '.join(changed)} changed")
+
+    simulation.warnings.update(earlier.summary["warnings"])
+    result.summary["timings"]["solve"] = earlier.summary["timings"]["solve"]
+    result._steps, result.summary = earlier._steps, earlier.summary
+    store.derive(result)
+    remaining = loads[new > old[-1] + slack] if new[-1] else loads[len(old) :]
+    if len(remaining):
+        simulation.restore(store.shards)
+    return remaining
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "fenics-micromorph": VERSION,
+        "python": sys.version.split()[0],
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "numpy": np.__version__,
+    }

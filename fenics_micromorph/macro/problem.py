@@ -1,0 +1,156 @@
+"""The macro problem: its weak form in UFL, and the cells of this rank's Gauss points."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.field_problem import FieldProblem
+from fenics_micromorph.fem.jit import compile_expression
+from fenics_micromorph.fem.system import total
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.loads import Loading
+from fenics_micromorph.micro.models import CellModel
+from fenics_micromorph.micro.states import CellFailure
+from fenics_micromorph.micro.turning import Unturned
+from fenics_micromorph.solvers.problem import StepFailure
+
+# The amplitude, over the hole spacing, that Algorithm 1 starts from.
+_SEED = 1e-3
+
+
+def macro_variables(u: Any) -> Any:
+    """q = (∇v0, v_1, ∇v_1, v_2, …) of the field u = (v0, v_1, v_2, …). A strip varies along X2."""
+    G = ufl.grad(u)
+    rows = [[0, G[i, 0]] if G.ufl_shape[1] == 1 else [G[i, 0], G[i, 1]] for i in range(len(u))]
+    modal = [entry for k in range(2, len(u)) for entry in (u[k], *rows[k])]
+    return ufl.as_vector([*rows[0], *rows[1], *modal])
+
+
+def gauss_rule(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's one point on an interval. In 2D, one point would leave v zero-energy patterns."""
+    degree = {"interval": 1, "triangle": 2, "quadrilateral": 2 * mesh.degree}[mesh.shape]
+    return basix.make_quadrature(basix.CellType[mesh.shape], degree)  # type: ignore[return-value]
+
+
+class MacroProblem(FieldProblem):
+    """Minimises ∫ Ψ(q(u)) dX. Each rank keeps the cells of its own elements.
+
+    Attributes:
+        states: Those cells.
+        labels: Their numbers among all Gauss points, which do not depend on the ranks.
+        positions: Their coordinates.
+        q: Their variables at the trial state.
+        cell_q: The same as the cells see them, that is, without rotation if the modes turn.
+        responses: Their energies, stresses and tangents there.
+    """
+
+    def __init__(
+        self, model: CellModel, specimen: Specimen, loading: Loading, comm: MPI.Comm
+    ) -> None:
+        mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
+        components = 2 + len(model.cell.modes)
+        boundary = Boundary(mesh, loading.conditions(height), components, specimen.periodic, width)
+        super().__init__(mesh, boundary, width * height, comm)
+        self.model = model
+
+        points, weights = gauss_rule(mesh)
+        q = macro_variables(self.field)
+        self._stress = self._at_gauss_points(points, weights, q.ufl_shape)
+        self._tangent = self._at_gauss_points(points, weights, 2 * q.ufl_shape)
+        space = self.field.function_space
+        trial, test = map(macro_variables, (ufl.TrialFunction(space), ufl.TestFunction(space)))
+        breadth = fem.Constant(self.domain, width if mesh.shape == "interval" else 1.0)
+        dx = ufl.dx(domain=self.domain)
+        residual = breadth * ufl.dot(self._stress, test) * dx
+        jacobian = breadth * ufl.dot(self._tangent * trial, test) * dx
+
+        elements = np.asarray(self.domain.topology.original_cell_index)
+        self._elements = np.arange(len(elements), dtype=np.int32)
+        self._variables = compile_expression(q, points)
+        self.labels = (elements[:, None] * len(points) + np.arange(len(points))).ravel()
+        self.positions, sizes = _map_points(mesh, elements, points)
+        self._weights = (sizes * weights).ravel() * float(breadth)
+        self.area = float(total(comm, self._weights.sum())[0])
+        self.set_forms(residual, jacobian, model._solver.modulus)
+        self.states = model._states(len(self.labels), comm)
+
+    def _at_gauss_points(self, points: np.ndarray, weights: np.ndarray, shape: Any) -> fem.Function:
+        element = basix.ufl.quadrature_element(
+            self.mesh.shape, shape, points=points, weights=weights
+        )
+        return fem.Function(fem.functionspace(self.domain, element))
+
+    def _q(self) -> np.ndarray:
+        values = self._variables.eval(self.domain, self._elements)
+        return values.reshape(len(self.labels), len(self.model._units))
+
+    def _stored_energy(self, exact: bool) -> tuple[float, float, bool]:
+        self.q = self._q()
+        unturned = Unturned(self.q) if self.model._turning else None
+        self.cell_q = unturned.q if unturned else self.q
+        failed, sums = None, [0.0, 0.0]
+        try:
+            responses = self.states.update(self.cell_q, exact)
+        except CellFailure as failure:
+            failed = (self.labels[failure.index], self.positions[failure.index], str(failure))
+        else:
+            self.responses = unturned.turn_back(responses) if unturned else responses
+            sums = [self._weights @ responses.energy, self._weights @ responses.error]
+        energy, error, branched, failures = total(
+            self.comm, *sums, self.states.branched, failed is not None
+        )
+        if failures:
+            label, (x, y), cause = min(
+                filter(None, self.comm.allgather(failed)), key=lambda f: f[0]
+            )
+            raise StepFailure(f"at Gauss point {label}, X = ({x:.6g}, {y:.6g}), {cause}")
+        self._stress.x.array[:] = self.responses.stress.ravel()
+        self._tangent.x.array[:] = self.responses.tangent.ravel()
+        return energy, error, bool(branched)
+
+    def _mean_square_gradient(self) -> float:
+        # A mode's gradient is of the order of π over the hole spacing.
+        strains = self._q() * self.model._units
+        strains[:, 4:] *= np.pi
+        return float(total(self.comm, self._weights @ (strains**2).sum(axis=1))[0] / self.area)
+
+    def perturbed(self, x: np.ndarray) -> np.ndarray:
+        """See `Problem.perturbed`."""
+        first_mode = self.unknowns.labels % self._components == 2
+        seed = _SEED * self.model.cell.size
+        largest = self.comm.allreduce(np.abs(x[first_mode]).max(initial=0.0), MPI.MAX)
+        return np.where(first_mode, seed, x) if largest < seed else x
+
+    def inner_margin(self) -> float:
+        """See `Problem.inner_margin`."""
+        return self.comm.allreduce(self.states.margin(), MPI.MIN)
+
+    def confirm(self) -> bool:
+        """See `Problem.confirm`."""
+        return self.states.confirm()
+
+    def commit(self) -> None:
+        """See `Problem.commit`."""
+        self.states.commit()
+
+    def rollback(self) -> None:
+        """See `Problem.rollback`."""
+        self.states.rollback()
+
+
+def _map_points(
+    mesh: Mesh, elements: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where reference points lie in some elements, and the Jacobian's determinant there."""
+    table = basix.ufl.element("Lagrange", mesh.shape, mesh.degree).tabulate(1, points)
+    nodes = mesh.points[mesh.elements[elements]]
+    jacobian = np.einsum("jpa,eai->epij", table[1:], nodes[..., 3 - len(table) :])
+    return (table[0] @ nodes).reshape(-1, 2), np.abs(np.linalg.det(jacobian))

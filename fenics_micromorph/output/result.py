@@ -1,0 +1,148 @@
+"""The result of a run, the same on every rank."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.micro.models import split_stress
+
+Location = str | os.PathLike[str]
+
+
+class Result:
+    """The requested steps of a run. Arrays have one row for each step, unless they are points.
+
+    An array that the method does not produce raises `AttributeError`. Pictures are drawn by rank 0
+    alone, so every rank may ask for them.
+
+    Attributes:
+        summary: The contents of `summary.json`.
+    """
+
+    def __init__(
+        self,
+        geometry: dict[str, np.ndarray],
+        steps: list[dict[str, np.ndarray]],
+        summary: dict[str, Any],
+    ) -> None:
+        self._geometry, self._steps, self.summary = geometry, steps, summary
+
+    def __repr__(self) -> str:
+        last = (
+            f", stress {self.stress[-1]:.6g} at strain {self.strain[-1]:.6g}" if self._steps else ""
+        )
+        return f"<Result: {self.summary['method']['name']}, {len(self._steps)} steps{last}>"
+
+    def _series(self, name: str) -> np.ndarray:
+        return np.array([self._pick(step, name) for step in self._steps])
+
+    def _pick(self, arrays: dict[str, np.ndarray], name: str) -> np.ndarray:
+        if name not in arrays:
+            raise AttributeError(f"a {self.summary['method']['name']} result has no {name}")
+        return arrays[name]
+
+    @property
+    def load(self) -> np.ndarray:
+        """The value of the load path."""
+        return self._series("load")
+
+    @property
+    def strain(self) -> np.ndarray:
+        """The nominal strain along X2, positive in compression."""
+        return self._series("strain")
+
+    @property
+    def stress(self) -> np.ndarray:
+        """The nominal stress, the mean of P22, negative in compression."""
+        return self._series("stress")
+
+    @property
+    def amplitude(self) -> np.ndarray:
+        """The largest |v|; the largest σ of an ensemble; an estimate of it for one DNS."""
+        return self._series("amplitude")
+
+    @property
+    def reactions(self) -> dict[str, np.ndarray]:
+        """By boundary, the force of its support for each unit of thickness, shape (steps, 2)."""
+        names = self._geometry["supports"].tolist()
+        forces = self._series("reactions").reshape(-1, len(names), 2)
+        return {name: forces[:, i] for i, name in enumerate(names)}
+
+    @property
+    def critical_load(self) -> float | None:
+        """The load at which the specimen first buckled, or None if it did not."""
+        return self.summary["critical_load"]
+
+    @property
+    def critical_strain(self) -> float | None:
+        """The nominal strain at the critical load."""
+        return self.summary["critical_strain"]
+
+    @property
+    def points(self) -> np.ndarray:
+        """The nodes, or an ensemble's sample points, shape (points, 2)."""
+        return self._geometry["points"]
+
+    @property
+    def displacement(self) -> np.ndarray:
+        """v0, the resolved u, or an ensemble's mean ū, shape (steps, points, 2)."""
+        return self._series("displacement")
+
+    @property
+    def v(self) -> np.ndarray:
+        """The modes' amplitudes, shape (steps, points, modes)."""
+        return self._series("v")
+
+    @property
+    def gauss_points(self) -> np.ndarray:
+        """Where the cells are, shape (Gauss points, 2)."""
+        return self._pick(self._geometry, "gauss_points")
+
+    @property
+    def energy_density(self) -> np.ndarray:
+        """Ψ, shape (steps, Gauss points)."""
+        return self._series("energy_density")
+
+    @property
+    def P1(self) -> np.ndarray:
+        """∂Ψ/∂H, shape (steps, Gauss points, 2, 2)."""
+        return split_stress(self._series("stresses"))[0]
+
+    @property
+    def P2(self) -> np.ndarray:
+        """∂Ψ/∂v, shape (steps, Gauss points, modes)."""
+        return split_stress(self._series("stresses"))[1]
+
+    @property
+    def P3(self) -> np.ndarray:
+        """∂Ψ/∂∇v, shape (steps, Gauss points, modes, 2)."""
+        return split_stress(self._series("stresses"))[2]
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The standard deviation of the stress over an ensemble."""
+        return self._series("spread")
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """An ensemble's σ, the mean of ‖u − ū‖, shape (steps, points)."""
+        return self._series("deviation")
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """The shifts ζ of the realisations that an ensemble solved, shape (realisations, 2)."""
+        return self._pick(self._geometry, "shifts")
+
+    @property
+    def realisations(self) -> np.ndarray:
+        """Their displacements, shape (steps, realisations, points, 2)."""
+        return self._series("realisations")
+
+    @property
+    def mode(self) -> np.ndarray:
+        """(u − ū)/σ for the first realisation, shape (steps, points, 2). It is 0 where σ is."""
+        deviation = self.deviation[..., None]
+        resolved = deviation > 1e-6 * deviation.max(axis=1, keepdims=True)
+        fluctuation = self.realisations[:, 0] - self.displacement
+        return np.divide(fluctuation, deviation, out=np.zeros_like(fluctuation), where=resolved)

@@ -1,0 +1,242 @@
+"""The average over all shifts of the microstructure: section 2.3 of the paper."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import ConvergenceError, InputError, count
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.filler import Filler
+from fenics_micromorph.fem.solid import Materials
+from fenics_micromorph.geometry import elements, lattices, structured
+from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.geometry.triangulation import check_count
+from fenics_micromorph.loads import Loading
+from fenics_micromorph.parallel import together
+from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
+from fenics_micromorph.resolved.symmetry import distinct_shifts, find_mirrors
+from fenics_micromorph.solvers.path import Corrector
+from fenics_micromorph.solvers.simulation import Arrays, Shards, Simulation, mesh_arrays
+
+_SAMPLES_PER_HOLE = 10
+
+
+class Ensemble(ResolvedModel):
+    """Resolved specimens with evenly shifted microstructures, and their average.
+
+    Args:
+        cell: The microstructure. Its modes are not used.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        shifts: The number of shifts along each period of the microstructure. Those that symmetry
+            makes equal are solved once: the default leaves five for the paper's strip.
+        mesh_size: The element size; by default the cell's.
+    """
+
+    def __init__(
+        self, cell: Cell, material: Materials, *, shifts: int = 8, mesh_size: float | None = None
+    ) -> None:
+        super().__init__(cell, material, mesh_size)
+        self._shifts = count("shifts", shifts, limits.SHIFTS)
+
+
+class _Member(Resolved):
+    """One realisation, on one rank, with its displacement continued into the holes."""
+
+    def fill(self, specimen: Specimen, loading: Loading, samples: np.ndarray) -> None:
+        solid, (width, height) = self.problem.mesh, self._extent
+        whole = _joined(solid, self.filler)
+        self._whole = Boundary(whole, loading.conditions(height), 2, specimen.periodic, width)
+        known = self._whole.held.copy()
+        known[self._whole.master[: len(solid.points)]] = True
+        self._filler = Filler(whole, known, self._whole.master, samples)
+
+    def record(self) -> Arrays:
+        record = super().record()
+        values, solid = (
+            self._whole.displacements(self.follower.progress.load),
+            record["displacement"],
+        )
+        values[self._whole.master[: len(solid)]] = solid
+        return record | {"displacement": self._filler.sample(values)}
+
+
+class Realisations(Simulation):
+    """The `Simulation` of an ensemble. Each rank follows its own realisations."""
+
+    def __init__(
+        self,
+        model: Ensemble,
+        specimen: Specimen,
+        loading: Loading,
+        corrector: Corrector,
+        comm: MPI.Comm,
+    ) -> None:
+        self._model, self._comm, self.warnings = model, comm, {}
+        self._strip, self._load = specimen.kind == "strip", 0.0
+        self._extent = np.array(specimen.extent(model.cell))
+        width, height = self._extent
+        shifts = _even_shifts(model, self._strip)
+        check_count(
+            width * height, min(model._mesh_size, model.cell.size / 3), limits.RESOLVED_ELEMENTS
+        )
+        self._samples = _sample_mesh(specimen, model.cell)
+        conditions = loading.conditions(height)
+        self._boundary = Boundary(self._samples, conditions, 2, specimen.periodic, width)
+        mirrors = find_mirrors(self._samples, self._boundary, loading.loads(7))
+        self._shifts, self._shares, self._mirrors = distinct_shifts(
+            model.cell.layout, shifts, mirrors, self._extent
+        )
+        self._members: dict[int, _Member] = {}
+        with together(comm):
+            for k in range(comm.rank, len(self._shifts), comm.size):
+                member = _Member(
+                    model, self._shifts[k], specimen, loading, corrector, MPI.COMM_SELF
+                )
+                member.fill(specimen, loading, self._samples.points)
+                self._members[k] = member
+
+    def advance(self, load: float) -> None:
+        """See `Simulation.advance`."""
+        with together(self._comm, ConvergenceError):
+            for k, member in self._members.items():
+                try:
+                    member.advance(load)
+                except ConvergenceError as error:
+                    raise ConvergenceError(f"at shift {self._shifts[k]}, {error}") from None
+        self._load = load
+
+    def geometry(self) -> Arrays:
+        """See `Simulation.geometry`."""
+        return mesh_arrays(self._samples, self._boundary) | {
+            "extent": self._extent,
+            "size": np.array(self._model.cell.size),
+            "shifts": self._shifts,
+            "shares": self._shares,
+        }
+
+    def record(self) -> Arrays:
+        """See `Simulation.record`."""
+        records = self._collect(lambda member: member.record())
+        for warnings in self._collect(lambda member: member.warnings):
+            self.warnings = warnings | self.warnings
+        prescribed, held = self._boundary.displacements(self._load), self._boundary.held
+        weights, fields, reactions = [], [], []
+        for record, share, mirrors in zip(records, self._shares, self._mirrors, strict=True):
+            for mirror in mirrors:
+                weights.append(share / len(mirrors))
+                fields.append(mirror.reflect(record["displacement"], prescribed, held))
+                reactions.append(record["reactions"][mirror.supports] * mirror.signs)
+        mean = self._sideways(np.tensordot(weights, fields, axes=1))
+        deviation = self._sideways(weights @ np.linalg.norm(np.array(fields) - mean, axis=2))
+        stresses = np.array([record["stress"] for record in records])
+        stress = self._shares @ stresses
+        return {
+            "strain": self._shares @ [record["strain"] for record in records],
+            "stress": stress,
+            "spread": np.sqrt(self._shares @ (stresses - stress) ** 2),
+            "amplitude": deviation.max(),
+            "reactions": np.tensordot(weights, reactions, axes=1),
+            "displacement": mean,
+            "deviation": deviation,
+            "realisations": np.array([record["displacement"] for record in records]),
+            "realisation_stresses": stresses,
+        }
+
+    def report(self) -> dict[str, Any]:
+        """See `Simulation.report`."""
+        reports = self._collect(lambda member: member.report())
+        counts: Counter[str] = Counter()
+        for report in reports:
+            counts.update(report["counts"])
+        critical = {}
+        for name in ("critical_load", "critical_strain"):
+            values = [report[name] for report in reports]
+            critical[name] = None if None in values else float(self._shares @ values)
+        model = self._model
+        return critical | {
+            "unknowns": max(report["unknowns"] for report in reports),
+            "realisations": len(reports),
+            "counts": dict(counts),
+            "method": {"name": "ensemble", "shifts": model._shifts, "mesh_size": model._mesh_size},
+        }
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Simulation.identity`."""
+        return self._comm.bcast(self._members[0].identity() if self._comm.rank == 0 else None)
+
+    def export(self) -> Arrays:
+        """See `Simulation.export`."""
+        exports = {k: member.export() for k, member in self._members.items()}
+        return {f"{k}:{name}": array for k in exports for name, array in exports[k].items()}
+
+    def restore(self, shards: Shards) -> None:
+        """See `Simulation.restore`."""
+        with together(self._comm, ConvergenceError):
+            for k, member in self._members.items():
+                prefix = f"{k}:"
+                saved = {
+                    name.removeprefix(prefix): shard[name]
+                    for shard in shards()
+                    for name in shard
+                    if name.startswith(prefix)
+                }
+                member.restore([saved].__iter__)
+
+    def _collect(self, read: Any) -> list[Any]:
+        """Something of every realisation, in their order."""
+        parts = self._comm.allgather({k: read(member) for k, member in self._members.items()})
+        merged = {k: value for part in parts for k, value in part.items()}
+        return [merged[k] for k in sorted(merged)]
+
+    def _sideways(self, field: np.ndarray) -> np.ndarray:
+        """Horizontal shifts only move a strip's solution, and one of them flips the pattern."""
+        if not self._strip:
+            return field
+        _, rows = np.unique(self._samples.points[:, 1], return_inverse=True)
+        counted = self._boundary.master == np.arange(len(rows))
+        sums = np.zeros((rows.max() + 1, *field.shape[1:]))
+        np.add.at(sums, rows[counted], field[counted])
+        return sums[rows] * len(sums) / counted.sum()
+
+
+def _even_shifts(model: Ensemble, strip: bool) -> np.ndarray:
+    primitive, shares = model.cell.layout.primitive, np.arange(model._shifts) / model._shifts
+    if not strip:
+        return lattices.grid(shares, shares) @ primitive
+    period = lattices.period_along_x1(primitive)
+    if not period:
+        raise InputError("the microstructure does not repeat along X1, so it cannot fill a strip")
+    return np.outer(shares, [0, lattices.area(primitive) / period])
+
+
+def _sample_mesh(specimen: Specimen, cell: Cell) -> Mesh:
+    if specimen.kind == "file":
+        return specimen.mesh(cell)
+    sides = [
+        (length, round(_SAMPLES_PER_HOLE * length / cell.size)) for length in specimen.extent(cell)
+    ]
+    x, y = (np.linspace(0, length, max(parts, 2) + 1) for length, parts in sides)
+    return structured.grid(x, y, "quadrilateral")
+
+
+def _joined(solid: Mesh, filler: Mesh) -> Mesh:
+    """One mesh of both, in which the solid's nodes keep their numbers."""
+    offset = len(solid.points)
+    whole = replace(
+        solid,
+        points=np.vstack([solid.points, filler.points]),
+        elements=np.vstack([solid.elements, filler.elements + offset]),
+        groups=np.concatenate([solid.groups, filler.groups]),
+        boundaries={
+            name: np.vstack([facets, filler.boundaries[name] + offset])
+            for name, facets in solid.boundaries.items()
+        },
+    )
+    return elements.welded(whole, 1e-13 * np.ptp(whole.points))

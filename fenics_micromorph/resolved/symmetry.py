@@ -1,0 +1,90 @@
+"""Mirror symmetries of a loaded specimen, and the shifts that they spare an ensemble."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.geometry.layout import Layout
+from fenics_micromorph.geometry.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Mirror:
+    """A reflection about the specimen's centre lines that maps it and its load onto themselves.
+
+    Attributes:
+        signs: What happens to each coordinate.
+        points: The image of each sample point.
+        supports: The image of each support.
+    """
+
+    signs: np.ndarray
+    points: np.ndarray
+    supports: np.ndarray
+
+    def reflect(self, field: np.ndarray, prescribed: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """The mirror image of a displacement, moved back onto the supports."""
+        mismatch = (prescribed - prescribed[self.points] * self.signs) * held
+        return field[self.points] * self.signs + mismatch.sum(axis=0) / held.sum(axis=0)
+
+
+def find_mirrors(samples: Mesh, boundary: Boundary, loads: np.ndarray) -> list[Mirror]:
+    """The identity, and the reflections that hold at each of the loads."""
+    points, held = samples.points, boundary.held
+    tree, far = scipy.spatial.KDTree(points), points.min(axis=0) + points.max(axis=0)
+    nodes = [frozenset(samples.boundaries[name].ravel()) for name in boundary.support_names]
+    mirrors = []
+    for signs in map(np.array, itertools.product((1, -1), repeat=2)):
+        gaps, images = tree.query(np.where(signs > 0, points, far - points))
+        mapped = [frozenset(images[list(support)]) for support in nodes]
+        if (
+            gaps.max() > 1e-9 * far.max()
+            or set(mapped) != set(nodes)
+            or (held[images] != held).any()
+        ):
+            continue
+        order = range(len(nodes)) if (signs > 0).all() else map(nodes.index, mapped)
+        mirror = Mirror(signs, images, np.array(list(order)))
+        if all(_preserves(mirror, boundary, load) for load in loads):
+            mirrors.append(mirror)
+    return mirrors
+
+
+def _preserves(mirror: Mirror, boundary: Boundary, load: float) -> bool:
+    prescribed, forces = boundary.displacements(load), boundary.forces(load)
+    moved = (mirror.reflect(prescribed, prescribed, boundary.held) - prescribed) * boundary.held
+    pushed = forces[mirror.points] * mirror.signs - forces
+    return bool(
+        np.abs(moved).max() <= 1e-9 * np.abs(prescribed).max()
+        and np.abs(pushed).max() <= 1e-9 * np.abs(forces).max()
+    )
+
+
+def distinct_shifts(
+    layout: Layout, shifts: np.ndarray, mirrors: list[Mirror], extent: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[list[Mirror]]]:
+    """Keep one shift of those that are mirror images of each other.
+
+    Returns:
+        The shifts to solve, the share of the ensemble that each stands for, and the mirrors that
+        turn it into members of the ensemble.
+    """
+    probes = np.random.default_rng(0).random((4000, 2)) @ layout.primitive
+    pictures = np.array([layout.group_at(probes + shift) for shift in shifts])
+    kept, shares, used = [], [], []
+    left = np.ones(len(shifts), dtype=bool)
+    for index, shift in enumerate(shifts):
+        if not left[index]:
+            continue
+        images = [np.where(m.signs > 0, probes, extent - probes) + shift for m in mirrors]
+        # A meshed outline is symmetric only as far as its elements resolve it.
+        matches = np.array([(pictures != layout.group_at(x)).mean(axis=1) < 1e-3 for x in images])
+        members = matches.any(axis=0) & left
+        left &= ~members
+        kept.append(shift)
+        shares.append(members.mean())
+        used.append([mirror for mirror, row in zip(mirrors, matches, strict=True) if row.any()])
+    return np.array(kept), np.array(shares), used

@@ -1,0 +1,165 @@
+"""Newton's method for a stable minimum: downhill where the energy is concave, off any saddle."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fenics_micromorph.solvers.problem import Evaluation, Hessian, Problem, StepFailure
+
+# Newton's decrement relative to the energy is the square of the relative error.
+TOLERANCE = 1e-18
+# Condensed unknowns enter the gradient corrected to first order, so they may be rougher.
+_INNER_TOLERANCE = 1e-12
+_ROUND_OFF = 1e-15
+ENERGY_NOISE = 1e-11
+# Below this, the Hessian has settled, and its factors serve for one more iteration.
+_SETTLED = 1e-11
+_NEAR_SADDLE = 1e-6
+# An eigenvalue above this cannot be told from zero.
+_NEUTRAL = -1e-7
+_ITERATIONS, _DESCENT_ITERATIONS = 30, 400
+
+
+class Unstable(StepFailure):
+    """The step passed a bifurcation, and was not allowed to leave its branch."""
+
+
+@dataclass
+class Minimum:
+    """A stable equilibrium, with the positive factors of its Hessian."""
+
+    x: np.ndarray
+    state: Evaluation
+    hessian: Hessian
+    switched: bool = False
+    decrements: list[float] = field(default_factory=list)
+
+
+def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) -> Minimum:
+    """Minimise the energy from x, or raise `StepFailure`."""
+    state = problem.evaluate(x, load)
+    decrements: list[float] = []
+    shifts = _Shifts()
+    shift, switched, fresh, convex_iterations = 0.0, False, False, 0
+    while convex_iterations < _ITERATIONS and len(decrements) < _DESCENT_ITERATIONS:
+        if state.branched and not may_switch:
+            raise Unstable("a cell buckled")
+        before = decrements[-1] if decrements else np.inf
+        fresh = not (fresh and not shift and before < _SETTLED)
+        if fresh:
+            hessian = problem.hessian()
+            shift = shifts.stabilise(hessian)
+        step = -hessian.solve(state.gradient)
+        decrement = -problem.dot(state.gradient, step) / state.scale
+        decrements.append(decrement + state.error / state.scale)
+        converged = state.error < _INNER_TOLERANCE * state.scale and (
+            decrement < TOLERANCE or before / 4 < decrement < _ROUND_OFF
+        )
+        convex_iterations = 0 if shift else convex_iterations + 1
+
+        if shift and decrements[-1] < _NEAR_SADDLE:
+            curvature, mode = hessian.lowest_mode(problem.generic, 1e-3)
+            if curvature < _NEUTRAL:
+                if not may_switch:
+                    raise Unstable("the state is unstable")
+                x, state = _leave_saddle(problem, x, load, state, curvature, mode)
+                switched = True
+                continue
+            shifts.relax()
+        if converged:
+            return Minimum(x, state, hessian, switched, decrements)
+        if shift and not may_switch and len(decrements) > 8:
+            raise Unstable("the state is unstable")
+        x, state = _search(problem, x, load, state, step, expand=shift > 0)
+    raise StepFailure(f"Newton's method did not converge in {len(decrements)} iterations")
+
+
+class _Shifts:
+    """Finds the small multiples of the metric that make successive Hessians positive."""
+
+    def __init__(self) -> None:
+        self._last, self._falling = 0.0, True
+
+    def stabilise(self, hessian: Hessian) -> float:
+        if self._falling and hessian.factorise(0.0):
+            self._last = 0.0
+            return 0.0
+        shift = first = self._last / 3 or 0.02
+        while not hessian.factorise(shift):
+            shift *= 3
+            if shift > 1e6:
+                raise StepFailure("the stiffness matrix is singular")
+        self._last, self._falling = shift, shift == first
+        return shift
+
+    def relax(self) -> None:
+        """The Hessian is not indefinite after all."""
+        self._last, self._falling = min(self._last, -30 * _NEUTRAL), True
+
+
+def _try(problem: Problem, x: np.ndarray, load: float) -> Evaluation | StepFailure:
+    try:
+        return problem.evaluate(x, load)
+    except StepFailure as failure:
+        return failure
+
+
+def _search(
+    problem: Problem, x: np.ndarray, load: float, start: Evaluation, step: np.ndarray, expand: bool
+) -> tuple[np.ndarray, Evaluation]:
+    """Shorten a step until the energy falls. With `expand`, lengthen it while the fall is steep."""
+    slope, length = problem.dot(start.gradient, step), 1.0
+    trial: Evaluation | StepFailure
+    for _ in range(12):
+        trial = _try(problem, x + length * step, load)
+        if isinstance(trial, Evaluation):
+            noise = ENERGY_NOISE * start.scale + start.error
+            rise = trial.energy - start.energy
+            if rise < 1e-4 * length * slope + noise:
+                break
+            parabola = -slope * length / (2 * (rise - slope * length))
+            length *= float(np.clip(parabola, 0.25, 0.6))
+        else:
+            length *= 0.4
+        expand = False
+    else:
+        raise trial if isinstance(trial, StepFailure) else StepFailure("the energy does not fall")
+    while expand and length < 100 and problem.dot(trial.gradient, step) < slope / 2:
+        further = _try(problem, x + 2 * length * step, load)
+        if isinstance(further, StepFailure) or further.energy > trial.energy:
+            trial = problem.evaluate(x + length * step, load)
+            break
+        trial, length = further, 2 * length
+    return x + length * step, trial
+
+
+def _leave_saddle(
+    problem: Problem,
+    x: np.ndarray,
+    load: float,
+    saddle: Evaluation,
+    curvature: float,
+    mode: np.ndarray,
+) -> tuple[np.ndarray, Evaluation]:
+    """Go along an unstable mode to near the energy's minimum on that line."""
+    slope = problem.dot(saddle.gradient, mode)
+    # An imperfection picks the side. Round-off must not, as it varies with the number of ranks.
+    tilted = abs(slope) > 1e-7 * np.sqrt(saddle.scale)
+    if (slope if tilted else -problem.dot(problem.generic, mode)) > 0:
+        mode, slope = -mode, -slope
+    length = np.sqrt(-curvature * saddle.scale)
+    for _ in range(20):
+        trial = _try(problem, x + length * mode, load)
+        if isinstance(trial, StepFailure):
+            length /= 3
+            continue
+        # The slope along the line is near slope + curvature t + b t³: fit b, and find its root.
+        falling = slope + curvature * length
+        cubic = problem.dot(trial.gradient, mode) - falling
+        factor = np.sqrt(-falling / cubic) if cubic > 0 else np.inf
+        if 0.85 < factor < 1.2:
+            break
+        length *= float(np.clip(factor, 0.2, 3.0))
+    else:
+        return _search(problem, x, load, saddle, length * mode, expand=False)
+    return x + length * mode, trial

@@ -1,0 +1,83 @@
+"""The seam under the solvers: all that the path follower knows of a problem."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+class StepFailure(Exception):
+    """A trial state, or a whole step, is rejected. It is raised on all ranks alike."""
+
+
+@dataclass
+class Evaluation:
+    """A trial state.
+
+    Attributes:
+        energy: The total potential energy.
+        gradient: This rank's rows of its gradient.
+        scale: The energy that tolerances are relative to.
+        error: Twice the energy that unknowns condensed out of the problem could still free.
+        branched: Whether those unknowns have buckled during this step.
+    """
+
+    energy: float
+    gradient: np.ndarray
+    scale: float
+    error: float = 0.0
+    branched: bool = False
+
+
+class Hessian(Protocol):
+    """The Hessian H at a trial state. Its metric M is the Hessian at rest."""
+
+    def factorise(self, shift: float) -> bool:
+        """Factorise H + shift M, or M for an infinite shift. Say whether it is positive."""
+
+    def solve(self, loads: np.ndarray) -> np.ndarray:
+        """Solve with the last factorisation."""
+
+    def lowest_mode(self, start: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+        """The lowest μ of H z = μ M z and its z, with z·M z = 1, once the factors are positive."""
+
+
+class Problem(Protocol):
+    """An energy of distributed unknowns x and a load. All methods are collective.
+
+    Attributes:
+        generic: A vector with no symmetry, the same for any number of ranks. It starts
+            eigenvalue iterations, and settles the sign of a buckling mode.
+    """
+
+    generic: np.ndarray
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        """The inner product over all ranks."""
+
+    def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
+        """Move the trial state, or raise `StepFailure`. With `exact`, the error is negligible."""
+
+    def hessian(self) -> Hessian:
+        """The Hessian at the trial state."""
+
+    def gradient_change(self, load: float, new_load: float) -> np.ndarray:
+        """The change of the gradient with the load at fixed x, to first order."""
+
+    def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """The root mean square change of the deformation gradient in a step."""
+
+    def perturbed(self, x: np.ndarray) -> np.ndarray:
+        """x with a small pattern, if it has none: the start for BFGS."""
+
+    def inner_margin(self) -> float:
+        """The lowest stiffness of the condensed unknowns, relative to that at rest."""
+
+    def confirm(self) -> bool:
+        """Whether the trial state may be committed. If not, the problem has improved itself."""
+
+    def commit(self) -> None:
+        """Accept the trial state."""
+
+    def rollback(self) -> None:
+        """Return to the committed state."""
