@@ -60,11 +60,13 @@ class SparseHessian:
         self._form, self._comm = form, unknowns.comm
         self._local = fem.create_matrix(form)
         block = self._local.block_size[0]
-        self._size = len(unknowns.numbers)
         by_node = unknowns.numbers.reshape(-1, block)
         indptr, indices = self._local.indptr, self._local.indices
+        # DOLFINx leaves room for what other ranks add, in columns past this rank's nodes.
+        self._spare = int(indices.max(initial=-1)) + 1 - len(by_node)
+        by_column = np.pad(by_node, ((0, self._spare), (0, 0)), constant_values=-1)
         rows, columns = np.broadcast_arrays(
-            np.repeat(by_node, np.diff(indptr), axis=0)[:, :, None], by_node[indices][:, None, :]
+            np.repeat(by_node, np.diff(indptr), axis=0)[:, :, None], by_column[indices][:, None, :]
         )
         sizes = (len(unknowns.labels), unknowns.total)
         self._matrix = PETSc.Mat().create(self._comm)
@@ -83,11 +85,11 @@ class SparseHessian:
 
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """This rank's contributions to H times a local array, prescribed values included."""
+        if not len(field):
+            return field
         local, block = self._local, self._local.block_size[0]
         parts = (local.data.reshape(-1, block, block), local.indices, local.indptr)
-        return (
-            scipy.sparse.bsr_matrix(parts, shape=(self._size,) * 2) @ field if len(field) else field
-        )
+        return scipy.sparse.bsr_matrix(parts) @ np.pad(field, (0, self._spare * block))
 
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""
