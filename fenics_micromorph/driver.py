@@ -22,7 +22,7 @@ from fenics_micromorph.geometry.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.macro.simulation import Homogenized
 from fenics_micromorph.micro.models import CellModel
-from fenics_micromorph.output.result import Location, Result
+from fenics_micromorph.output.result import Location, Result, travelled
 from fenics_micromorph.output.store import RESULT_FORMAT, Store
 from fenics_micromorph.resolved.dns import DNS, Resolved
 from fenics_micromorph.resolved.ensemble import Ensemble, Realisations
@@ -137,7 +137,9 @@ def _follow(
     store: Store | None,
     options: Options,
 ) -> Result:
-    result = Result(simulation.geometry(), [], summary | simulation.report())
+    result = Result(
+        simulation.geometry(), [], summary | simulation.report(), options.comm.rank == 0
+    )
     if store is not None and store.earlier is not None:
         loads = _resume(simulation, loads, result, store)
     done, warned = len(result._steps), set[str]()
@@ -150,6 +152,9 @@ def _follow(
                 simulation.advance(float(load))
             except ConvergenceError as error:
                 error.result = result
+                result.summary |= {"complete": False, "error": str(error)}
+                if store is not None:
+                    store.note_failure(result)
                 raise
             record = simulation.record() | {"load": load}
             result._steps.append({name: np.asarray(value) for name, value in record.items()})
@@ -176,7 +181,7 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Result, store: St
             changed.append(key)
 
     # The new path must pass through the old loads, at the same distances along it.
-    old, new = (np.cumsum(np.abs(np.diff(path, prepend=0.0))) for path in (earlier.load, loads))
+    old, new = travelled(earlier.load), travelled(loads)
     slack = 1e-9 * new[-1]
     passed = np.interp(old, [0.0, *new], [0.0, *loads])
     if old[-1] > new[-1] + slack or np.abs(passed - earlier.load).max() > slack:
@@ -186,11 +191,15 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Result, store: St
 
     simulation.warnings.update(earlier.summary["warnings"])
     result.summary["timings"]["solve"] = earlier.summary["timings"]["solve"]
-    result._steps, result.summary = earlier._steps, earlier.summary
-    store.derive(result)
-    remaining = loads[new > old[-1] + slack] if new[-1] else loads[len(old) :]
+    # Steps that hold the load go no further along the path, so they are counted.
+    held = np.count_nonzero(old >= old[-1] - slack)
+    level = np.flatnonzero(np.abs(new - old[-1]) <= slack)
+    remaining = np.concatenate([loads[level[held:]], loads[new > old[-1] + slack]])
     if len(remaining):
         simulation.restore(store.shards)
+    result._steps, result.summary = earlier._steps, earlier.summary
+    result.summary["complete"] = not len(remaining)
+    store.derive(result)
     return remaining
 
 

@@ -23,9 +23,35 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
             os.fsync(stream.fileno())
         partial.replace(path)
     except OSError as error:
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror or error}") from None
+        raise _named(error, path) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _named(error: OSError, path: Path) -> OSError:
+    return OSError(error.errno, f"cannot write {path}: {error.strerror or error}")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a text file."""
+    with atomic(path) as stream:
+        stream.write(text.encode())
+
+
+def extend(path: Path, text: str, tail: str = "") -> None:
+    """Insert text before the `tail` that ends a file. A full disk leaves the file as it was."""
+    end, data = path.stat().st_size - len(tail), (text + tail).encode()
+    with path.open("r+b", buffering=0) as stream:
+        try:
+            written = 0
+            while written < len(data):
+                written += os.pwrite(stream.fileno(), data[written:], end + written)
+        except OSError as error:
+            stream.truncate(end + len(tail))
+            stream.seek(end)
+            stream.write(tail.encode())
+            raise _named(error, path) from None
 
 
 def write_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:

@@ -1,14 +1,16 @@
 """A run's folder: its steps, its checkpoint, and the tables that are derived from them.
 
 A step counts once `steps/N.npz` exists. Its checkpoint is written before that file, and the
-previous checkpoint is removed after it, so a run that is cut off anywhere can continue.
+previous checkpoint is removed after it, so a run that is cut off anywhere can continue. The first
+step is written aside, and only then takes the place of a result that is to be overwritten.
 """
 
+import contextlib
 import csv
 import io
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,25 +25,45 @@ from fenics_micromorph.output.result import Location, Result
 from fenics_micromorph.parallel import together
 
 RESULT_FORMAT = CHECKPOINT_FORMAT = 1
-_OWN = ("steps", "checkpoint", "paraview", "geometry.npz", "history.csv", "summary.json")
+# The standard pictures, by the method of `Result` that draws each.
+PICTURES = {
+    "plot": "history.png",
+    "plot_fields": "fields.png",
+    "plot_cells": "cells.png",
+    "plot_microstructure": "microstructure.png",
+    "animate": "microstructure.gif",
+}
+_PARTS = ("steps", "checkpoint", "paraview", "history.csv", "summary.json", *PICTURES.values())
+_GEOMETRY = "geometry.npz"
 
 
 def _step_path(folder: Path, step: int) -> Path:
     return folder / "steps" / f"{step:06d}.npz"
 
 
+def _checkpoint(folder: Path, step: int) -> Path:
+    return folder / "checkpoint" / f"{step:06d}"
+
+
+def has_steps(folder: Path) -> bool:
+    """Whether a run has left any step in a folder."""
+    return any((folder / "steps").glob("[0-9]*.npz"))
+
+
 def load(directory: Location) -> Result:
     """Reopen the result in a folder, also one whose run is unfinished."""
     folder = Path(directory)
-    if not _step_path(folder, 1).exists():
+    if not has_steps(folder):
         raise InputError(f"{folder} holds no result: no step has been written there")
     steps: list[dict[str, np.ndarray]] = []
     for path in sorted((folder / "steps").glob("[0-9]*.npz")):
         if path != (expected := _step_path(folder, len(steps) + 1)):
             raise InputError(f"{expected} is missing from the result")
         steps.append(files.read_arrays(path, RESULT_FORMAT))
+        if "summary" not in steps[-1]:
+            raise InputError(f"{path} is no step of a result")
     summaries = [step.pop("summary") for step in steps]
-    geometry = files.read_arrays(folder / "geometry.npz", RESULT_FORMAT)
+    geometry = files.read_arrays(folder / _GEOMETRY, RESULT_FORMAT)
     return Result(geometry, steps, json.loads(str(summaries[-1])))
 
 
@@ -56,14 +78,19 @@ class Store:
         if resume and overwrite:
             raise InputError("choose either resume or overwrite")
         self.folder, self._comm = Path(directory), comm
+        self._aside = self.folder / ".first-step"
         self._lock = FileLock(self.folder / ".lock", timeout=0)
         with together(comm):
             if comm.rank == 0:
                 self._claim(resume, overwrite)
         self.earlier: Result | None = None
-        with together(comm):
-            if resume and _step_path(self.folder, 1).exists():
-                self.earlier = load(self.folder)
+        try:
+            with together(comm):
+                if resume and has_steps(self.folder):
+                    self.earlier = load(self.folder)
+        except InputError:
+            self.close()
+            raise
 
     def _claim(self, resume: bool, overwrite: bool) -> None:
         try:
@@ -73,16 +100,16 @@ class Store:
             raise InputError(f"another run is writing to {self.folder}") from None
         except OSError as error:
             raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
-        taken = [name for name in _OWN if (self.folder / name).exists()]
+        taken = [name for name in (*_PARTS, _GEOMETRY) if (self.folder / name).exists()]
         # A run that ended before its first step has left nothing worth keeping.
-        begun = (self.folder / "geometry.npz").exists()
-        has_steps = _step_path(self.folder, 1).exists()
-        if taken and not overwrite and not (begun and (resume or not has_steps)):
+        begun = (self.folder / _GEOMETRY).exists()
+        if taken and not overwrite and not (begun and (resume or not has_steps(self.folder))):
             self.close()
             raise InputError(
                 f"{self.folder} already holds a result ({', '.join(taken)}): "
                 "choose another folder, or ask to resume or to overwrite"
             )
+        shutil.rmtree(self._aside, ignore_errors=True)
 
     def close(self) -> None:
         """Let other runs use the folder."""
@@ -91,7 +118,7 @@ class Store:
     def shards(self) -> Iterator[Mapping[str, np.ndarray]]:
         """The checkpoint of the earlier result's last step."""
         assert self.earlier is not None
-        folder = self._checkpoint(len(self.earlier._steps))
+        folder = _checkpoint(self.folder, len(self.earlier._steps))
         for rank in range(self.earlier.summary["ranks"]):
             path = folder / f"{rank}.npz"
             with files.open_arrays(path, CHECKPOINT_FORMAT) as arrays:
@@ -100,45 +127,75 @@ class Store:
     def append(self, result: Result, shard: dict[str, np.ndarray]) -> None:
         """Write the result's last step, and this rank's part of its checkpoint."""
         step, first = len(result._steps), self._comm.rank == 0
-        if step == 1:
-            with together(self._comm):
-                if first:
-                    self._begin(result)
+        folder = self._aside if step == 1 else self.folder
+        checkpoint = _checkpoint(folder, step)
         with together(self._comm):
-            folder = self._checkpoint(step)
-            folder.mkdir(parents=True, exist_ok=True)
-            files.write_arrays(folder / f"{self._comm.rank}.npz", CHECKPOINT_FORMAT, shard)
+            checkpoint.mkdir(parents=True, exist_ok=True)
+            files.write_arrays(checkpoint / f"{self._comm.rank}.npz", CHECKPOINT_FORMAT, shard)
         with together(self._comm):
             if first:
+                (folder / "steps").mkdir(exist_ok=True)
                 arrays = result._steps[-1] | {"summary": json.dumps(result.summary)}
-                files.write_arrays(_step_path(self.folder, step), RESULT_FORMAT, arrays)
-                for old in set(folder.parent.iterdir()) - {folder}:
-                    shutil.rmtree(old)
-        self.derive(result)
+                files.write_arrays(_step_path(folder, step), RESULT_FORMAT, arrays)
+                if step == 1:
+                    self._begin(result)
+                else:
+                    for old in set(checkpoint.parent.iterdir()) - {checkpoint}:
+                        shutil.rmtree(old)
+                    self._extend(result)
 
     def derive(self, result: Result) -> None:
-        """Bring the tables and the ParaView files up to date with the steps."""
-        from fenics_micromorph.output.paraview import write_paraview
-
+        """Rewrite the tables, and write the ParaView files that are missing."""
         with together(self._comm):
-            if self._comm.rank == 0 and result._steps:
-                with files.atomic(self.folder / "history.csv") as stream:
-                    stream.write(_history(result).encode())
-                with files.atomic(self.folder / "summary.json") as stream:
-                    stream.write(json.dumps(result.summary, indent=2).encode() + b"\n")
-                write_paraview(result, self.folder / "paraview")
+            if self._comm.rank == 0:
+                self._derive(result)
+
+    def note_failure(self, result: Result) -> None:
+        """Put a failed run's summary on disk, unless that would spoil another result."""
+        with contextlib.suppress(OSError):
+            if self._comm.rank == 0 and (result._steps or not has_steps(self.folder)):
+                if not result._steps:
+                    files.write_arrays(self.folder / _GEOMETRY, RESULT_FORMAT, result._geometry)
+                self._write_summary(result)
+        # The first rank to leave may end them all.
+        self._comm.Barrier()
 
     def _begin(self, result: Result) -> None:
-        """Only now that there is a new step to show for it, remove what is to be overwritten."""
-        for path in (self.folder / name for name in _OWN):
-            if path.is_dir():
-                shutil.rmtree(path)
-            path.unlink(missing_ok=True)
-        files.write_arrays(self.folder / "geometry.npz", RESULT_FORMAT, result._geometry)
-        (self.folder / "steps").mkdir()
+        """Put the first step in place. At no moment does the folder mix two results."""
+        aside, replaced = self._aside, self._aside / "replaced"
+        files.write_arrays(aside / _GEOMETRY, RESULT_FORMAT, result._geometry)
+        replaced.mkdir()
+        for name in _PARTS:
+            with contextlib.suppress(FileNotFoundError):
+                (self.folder / name).replace(replaced / name)
+        for name in (_GEOMETRY, "checkpoint", "steps"):
+            (aside / name).replace(self.folder / name)
+        shutil.rmtree(aside)
+        self._derive(result)
 
-    def _checkpoint(self, step: int) -> Path:
-        return self.folder / "checkpoint" / f"{step:06d}"
+    def _derive(self, result: Result) -> None:
+        from fenics_micromorph.output.paraview import write_paraview
+
+        rows = [_row(result, step) for step in range(len(result._steps))]
+        table = _csv([rows[0].keys(), *(row.values() for row in rows)])
+        files.write_text(self.folder / "history.csv", table)
+        self._write_summary(result)
+        write_paraview(result, self.folder / "paraview")
+
+    def _extend(self, result: Result) -> None:
+        """As `_derive`, at a cost that does not grow with the number of steps."""
+        from fenics_micromorph.output.paraview import extend_paraview
+
+        try:
+            row = _row(result, len(result._steps) - 1)
+            files.extend(self.folder / "history.csv", _csv([row.values()]))
+            self._write_summary(result)
+            extend_paraview(result, self.folder / "paraview")
+        except FileNotFoundError:
+            self._derive(result)
+
+    def _write_summary(self, result: Result) -> None:
+        files.write_text(self.folder / "summary.json", json.dumps(result.summary, indent=2) + "\n")
 
 
 class _Shard(Mapping[str, np.ndarray]):
@@ -158,15 +215,16 @@ class _Shard(Mapping[str, np.ndarray]):
         return len(self._names)
 
 
-def _history(result: Result) -> str:
-    columns: dict[str, Any] = {"step": np.arange(1, len(result._steps) + 1)}
-    names = ["strain", "stress", "amplitude", "load", "spread"]
-    columns |= {name: result._series(name) for name in names if name in result._steps[0]}
-    for name, forces in result.reactions.items():
-        columns |= {f"reaction_{name}_x": forces[:, 0], f"reaction_{name}_y": forces[:, 1]}
+def _row(result: Result, index: int) -> dict[str, str]:
+    """One step's line of the history, by column."""
+    step, names = result._steps[index], ("strain", "stress", "amplitude", "load", "spread")
+    row: dict[str, Any] = {"step": index + 1} | {name: step[name] for name in names if name in step}
+    for name, (x, y) in zip(result._geometry["supports"], step["reactions"], strict=True):
+        row |= {f"reaction_{name}_x": x, f"reaction_{name}_y": y}
+    return {name: f"{value + 0:.14g}" for name, value in row.items()}
+
+
+def _csv(rows: Iterable[Iterable[str]]) -> str:
     text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(columns)
-    for row in zip(*columns.values(), strict=True):
-        table.writerow(f"{value + 0:.14g}" for value in row)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()

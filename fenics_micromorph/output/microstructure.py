@@ -1,0 +1,82 @@
+"""The solid of a whole specimen: as a DNS meshed it, or rebuilt from a homogenized result."""
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.output import surfaces
+from fenics_micromorph.output.sampling import Sampler
+from fenics_micromorph.output.surfaces import Arrays
+
+_MOST_ELEMENTS = 1_000_000
+# Past this many elements, their mid-side nodes are closer together than pixels are.
+_DETAILED = 40_000
+
+
+class Microstructure:
+    """Triangles on the solid.
+
+    Attributes:
+        points: Their undeformed nodes.
+        faces: Their node numbers.
+    """
+
+    def __init__(self, geometry: Arrays) -> None:
+        self._geometry = geometry
+        if "cell_points" in geometry:
+            self._tile(geometry)
+        else:
+            self.points, self.faces = geometry["points"], surfaces.triangles(geometry["elements"])
+
+    def displacement(self, step: Arrays) -> np.ndarray:
+        """The nodes' displacement: u = v0 + Σ v_k φ_k + w, with w linear in q, if homogenized."""
+        if "q" not in step:
+            return step["displacement"]
+        mesh = surfaces.mesh_of(self._geometry)
+        means, equal = surfaces.element_means(mesh, step["q"]).T, np.ones(len(mesh.elements))
+        # Smoothed, so that w does not tear at the edges of macro elements.
+        nodal = [surfaces.nodal_means(mesh.elements, entry, equal) for entry in means]
+        q = self._at_points @ np.column_stack(nodal)
+        q[:, 4::3] = v = self._at_points @ step["v"]
+        F = np.eye(2) + q[:, :4].reshape(-1, 2, 2)
+        R = elements.rotation(surfaces.turn(F) * self._geometry["turning"]).transpose(2, 0, 1)
+        q[:, :4] = (R.mT @ F - np.eye(2)).reshape(-1, 4)
+        fluctuation = np.einsum("pij,pk,pkj->pi", R, np.hstack([v, q]), self._shapes)
+        return self._at_points @ step["displacement"] + fluctuation
+
+    def _tile(self, geometry: Arrays) -> None:
+        """Lay cells over the specimen, one of them centred on its origin, and trim them."""
+        X, rows, extent = geometry["cell_points"], geometry["cell_elements"], geometry["extent"]
+        cells = extent.prod() / lattices.area(geometry["lattice"])
+        if cells * len(rows) > _MOST_ELEMENTS:
+            raise InputError(
+                f"the microstructure of {cells:,.0f} cells has {cells * len(rows):,.0f} elements, "
+                f"and at most {_MOST_ELEMENTS:,} can be drawn: draw the fields and the cells"
+            )
+        import pyvista
+
+        faces = surfaces.triangles(rows if cells * len(rows) < _DETAILED else rows[:, :3])
+        used, faces = np.unique(faces, return_inverse=True)
+        centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
+        points = (X[used] + centres[:, None]).reshape(-1, 2)
+        faces = faces.reshape(-1, 3) + len(used) * np.arange(len(centres))[:, None, None]
+        shapes = np.concatenate([geometry["modes"], geometry["fluctuation_rates"]])[:, used]
+
+        sampler = Sampler(geometry)
+        sheet = pyvista.PolyData.from_regular_faces(
+            np.pad(points, ((0, 0), (0, 1))), faces.reshape(-1, 3)
+        )
+        sheet["depth"] = sampler.depth(points)
+        sheet["shapes"] = np.tile(np.hstack(list(shapes)), (len(centres), 1))
+        sheet = sheet.clip_scalar(scalars="depth", invert=False).triangulate()
+        self.points, self.faces = np.array(sheet.points[:, :2]), np.array(sheet.regular_faces)
+        self._shapes = np.array(sheet["shapes"]).reshape(len(self.points), -1, 2)
+        self._at_points = sampler.matrix(self.points)
+
+
+def _centres(lattice: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The lattice's points within a box."""
+    corners = lattices.grid(*np.column_stack([low, high])) @ np.linalg.inv(lattice)
+    spans = zip(np.floor(corners.min(axis=0)), corners.max(axis=0) + 1, strict=True)
+    centres = lattices.grid(*(np.arange(*span) for span in spans)) @ lattice
+    return centres[((low < centres) & (centres < high)).all(axis=1)]

@@ -1,0 +1,80 @@
+"""A result for ParaView: a .vtu file for each step, and a .pvd file that lists them.
+
+Time is the step's number, since the load may fall or stay.
+"""
+
+import os
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from fenics_micromorph.micro.models import split_stress
+from fenics_micromorph.output import files
+from fenics_micromorph.output.result import Result
+from fenics_micromorph.output.surfaces import Arrays, element_means, mesh_of
+
+# By shape and number of nodes: meshio's name, and VTK's order of Basix's nodes.
+_CELLS = {
+    ("interval", 2): ("line", [0, 1]),
+    ("triangle", 3): ("triangle", [0, 1, 2]),
+    ("triangle", 6): ("triangle6", [0, 1, 2, 5, 3, 4]),
+    ("quadrilateral", 4): ("quad", [0, 1, 3, 2]),
+    ("quadrilateral", 9): ("quad9", [0, 1, 3, 2, 4, 6, 7, 5, 8]),
+}
+_INDEX = "result.pvd"
+_HEAD = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
+_TAIL = "</Collection>\n</VTKFile>\n"
+
+
+def write_paraview(result: Result, folder: Path) -> None:
+    """Write the steps that the folder lacks, and the list of all steps."""
+    folder.mkdir(parents=True, exist_ok=True)
+    present, steps = set(os.listdir(folder)), range(1, len(result._steps) + 1)
+    for step in steps:
+        if _name(step) not in present:
+            _write_step(result._frame(step - 1), folder / _name(step))
+    files.write_text(folder / _INDEX, _HEAD + "".join(map(_entry, steps)) + _TAIL)
+
+
+def extend_paraview(result: Result, folder: Path) -> None:
+    """Add the last step to a folder that holds all the others."""
+    step = len(result._steps)
+    _write_step(result._frame(-1), folder / _name(step))
+    files.extend(folder / _INDEX, _entry(step), _TAIL)
+
+
+def _name(step: int) -> str:
+    return f"{step:06d}.vtu"
+
+
+def _entry(step: int) -> str:
+    return f'<DataSet timestep="{step}" file="{_name(step)}"/>\n'
+
+
+def _write_step(frame: Arrays, path: Path) -> None:
+    mesh, displacement = mesh_of(frame), _spatial(frame["displacement"])
+    on_elements = {}
+    if "v" in frame:
+        on_nodes = {"v0": displacement} | {f"v{k}": v for k, v in enumerate(frame["v"].T, 1)}
+        stresses = split_stress(element_means(mesh, frame["stresses"]))
+        on_elements = {f"P{k}": P.reshape(len(P), -1) for k, P in enumerate(stresses, 1) if P.size}
+        on_elements["energy"] = element_means(mesh, frame["energy_density"])
+    elif "deviation" in frame:
+        on_nodes = {"u_mean": displacement, "sigma": frame["deviation"]}
+    else:
+        on_nodes, on_elements = {"u": displacement}, {"group": mesh.groups}
+    kind, order = _CELLS[mesh.shape, mesh.elements.shape[1]]
+    grid = meshio.Mesh(
+        _spatial(mesh.points),
+        [(kind, mesh.elements[:, order])],
+        point_data=on_nodes,
+        cell_data={name: [values] for name, values in on_elements.items()},
+    )
+    with files.atomic(path) as stream:
+        # Compression would take longer than a step of a fast model does.
+        meshio.vtu.write(stream.name, grid, compression=None)
+
+
+def _spatial(vectors: np.ndarray) -> np.ndarray:
+    return np.pad(vectors, ((0, 0), (0, 1)))

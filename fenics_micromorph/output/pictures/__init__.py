@@ -1,0 +1,1 @@
+"""Pictures of plain arrays, drawn with no screen and apart from pyplot."""

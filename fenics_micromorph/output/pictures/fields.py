@@ -1,0 +1,66 @@
+"""The deformed mesh of a result, coloured by each of its fields."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.output import surfaces
+from fenics_micromorph.output.pictures import canvas
+from fenics_micromorph.output.surfaces import Arrays
+
+_MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
+
+
+def draw_fields(path: Path, name: str, frame: Arrays) -> None:
+    """See `Result.plot_fields`."""
+    mesh, nodes = surfaces.planar(frame)
+    points, faces = mesh.points + frame["displacement"][nodes], surfaces.triangles(mesh.elements)
+    panels = _panels(frame, nodes, faces)
+    width, height = canvas.panel_size(
+        points, 3.6 if np.ptp(points[:, 0]) > np.ptp(points) / 2 else 5
+    )
+    rows = math.ceil(len(panels) * (width + 1.1) / 14)
+    columns = math.ceil(len(panels) / rows)
+    size = (columns * (width + 1.1), rows * (height + 0.4) + 0.4)
+    figure = Figure(figsize=size, layout="compressed")
+    figure.suptitle(f"{name}: {canvas.caption(frame)}")
+    for number, (title, (values, style)) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, number, title=title)
+        figure.colorbar(canvas.paint(axes, points, faces, values, **style), aspect=8 * height)
+        if "v" in frame and len(mesh.elements) <= _MOST_OUTLINED:
+            edges = points[elements.facets(mesh)[0][:, [0, -1, 1]]]
+            axes.add_collection(LineCollection(list(edges), colors="k", alpha=0.25, lw=0.3))
+    canvas.save(figure, path)
+
+
+def _panels(
+    frame: Arrays, nodes: np.ndarray, faces: np.ndarray
+) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
+    """By title, the values to paint and their style."""
+    u, plain = frame["displacement"][nodes], {"cmap": "viridis"}
+    if "deviation" in frame:
+        return {
+            r"$\|\bar u\|$": (elements.norm(u), plain),
+            r"$\sigma$": (frame["deviation"], plain),
+        }
+    if "v" not in frame:
+        angles = surfaces.rotations(frame["points"], faces, u)
+        turned = {"cmap": canvas.SIGNED, "norm": canvas.symmetric(np.abs(angles).max(), 1)}
+        return {r"$\|u\|$": (elements.norm(u), plain), "rotation (degrees)": (angles, turned)}
+
+    scale = canvas.symmetric(np.abs(frame["v"]).max(initial=0), 1e-4 * float(frame["size"]))
+    panels: dict[str, Any] = {r"$\|v_0\|$": (elements.norm(u), plain)}
+    for k, v in enumerate(frame["v"][nodes].T, 1):
+        panels[f"$v_{{{k}}}$"] = (v, {"cmap": canvas.SIGNED, "norm": scale})
+    by_point = {"$P_{22}$": frame["stresses"][:, 3], r"energy $\Psi$": frame["energy_density"]}
+    for title, values in by_point.items():
+        means = surfaces.element_means(surfaces.mesh_of(frame), values)
+        # The scale reaches zero, so that a uniform field does not show its round-off.
+        limits = {"vmin": min(means.min(), 0), "vmax": max(means.max(), 0)}
+        panels[title] = (means.repeat(len(faces) // len(means)), plain | limits | {"flat": True})
+    return panels

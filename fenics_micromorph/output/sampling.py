@@ -1,0 +1,65 @@
+"""Evaluate a result's nodal fields anywhere in its specimen."""
+
+from typing import Any
+
+import basix
+import numpy as np
+import scipy
+from matplotlib.tri import Triangulation
+
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.output.surfaces import SPLITS, Arrays, planar, triangles
+
+_PROBES = 16  # on each edge of the outline
+
+
+class Sampler:
+    """Finds points in a result's mesh."""
+
+    def __init__(self, geometry: Arrays) -> None:
+        self._mesh, self._nodes = mesh, _ = planar(geometry)
+        self._faces = faces = triangles(mesh.elements)
+        x, y = mesh.points.T
+        self._find: Any = Triangulation(x, y, faces).get_trifinder()
+        edges, owners = elements.facets(Mesh(mesh.points, faces, "triangle", faces[:, 0]))
+        outer = elements.twins(edges) < 0
+        self._edges, self._owners = mesh.points[edges[outer]], owners[outer]
+        shares = (np.arange(_PROBES) + 0.5) / _PROBES
+        probes = np.column_stack([1 - shares, shares]) @ self._edges
+        self._tree = scipy.spatial.KDTree(probes.reshape(-1, 2))
+
+    def depth(self, points: np.ndarray) -> np.ndarray:
+        """The distance from the specimen's outline, negative outside it."""
+        start, end = self._edges[self._nearest_edge(points)].transpose(1, 0, 2)
+        along = ((points - start) * (end - start)).sum(axis=1) / elements.norm(end - start) ** 2
+        distance = elements.norm(start + along.clip(0, 1)[:, None] * (end - start) - points)
+        return np.where(self._find(*points.T) < 0, -distance, distance)
+
+    def matrix(self, points: np.ndarray) -> "scipy.sparse.csr_array":
+        """The map from nodal values to values at points. Outside, it extrapolates."""
+        mesh, found = self._mesh, self._find(*points.T)
+        outside = found < 0
+        found[outside] = self._owners[self._nearest_edge(points[outside])]
+        arms = mesh.points[self._faces[found]] - points[:, None]
+        areas = elements.cross(np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1))
+
+        element = basix.create_element(
+            basix.ElementFamily.P,
+            basix.CellType[mesh.shape],
+            mesh.degree,
+            basix.LagrangeVariant.equispaced,
+        )
+        split = SPLITS[element.dim]
+        parents, parts = np.divmod(found, len(split))
+        shares = areas / areas.sum(axis=1, keepdims=True)
+        reference = np.einsum("pa,pai->pi", shares, element.points[split[parts]])
+        shapes = element.tabulate(0, np.ascontiguousarray(reference)).ravel()
+        columns = self._nodes[mesh.elements[parents]].ravel()
+        rows = np.arange(len(points)).repeat(element.dim)
+        return scipy.sparse.csr_array(
+            (shapes, (rows, columns)), (len(points), self._nodes.max() + 1)
+        )
+
+    def _nearest_edge(self, points: np.ndarray) -> np.ndarray:
+        return self._tree.query(points)[1] // _PROBES
