@@ -15,6 +15,7 @@ from fenics_micromorph.output.result import Result
 from fenics_micromorph.output.store import load
 from fenics_micromorph.resolved.dns import DNS
 from fenics_micromorph.resolved.ensemble import Ensemble
+from fenics_micromorph.surrogate.model import Surrogate
 
 __all__ = [
     "DNS",
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "Micromorphic",
     "Result",
+    "Surrogate",
     "ValidityWarning",
     "__version__",
     "compression",

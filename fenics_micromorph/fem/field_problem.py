@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -17,6 +17,15 @@ from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.system import SparseHessian, Unknowns, total
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.solvers.problem import Evaluation
+
+
+class Stored(NamedTuple):
+    """The stored energy, and what an `Evaluation` says about it."""
+
+    energy: float
+    error: float = 0.0
+    branched: bool = False
+    revised: bool = False
 
 
 class FieldProblem(ABC):
@@ -51,8 +60,8 @@ class FieldProblem(ABC):
         self._least_scale = 1e-6 * modulus * self.area
 
     @abstractmethod
-    def _stored_energy(self, exact: bool) -> tuple[float, float, bool]:
-        """Update the state to the field. Return the energy, its error, and if cells buckled."""
+    def _stored_energy(self, exact: bool) -> Stored:
+        """Bring the state up to date with the field."""
 
     @abstractmethod
     def _mean_square_gradient(self) -> float:
@@ -67,11 +76,11 @@ class FieldProblem(ABC):
         prescribed, forces = self._conditions(load)
         self._load, self.field.x.array[:] = load, prescribed
         self.unknowns.expand(x, self.field.x.array)
-        stored, error, branched = self._stored_energy(exact)
+        stored, *remarks = self._stored_energy(exact)
         self._internal = fem.assemble_vector(self._residual).array
         gradient = self.unknowns.reduce(self._internal - forces)
         energy = stored - self.dot(forces, self.field.x.array)
-        return Evaluation(energy, gradient, abs(stored) + self._least_scale, error, branched)
+        return Evaluation(energy, gradient, abs(stored) + self._least_scale, *remarks)
 
     def hessian(self) -> SparseHessian:
         """See `Problem.hessian`."""

@@ -11,7 +11,7 @@ import ufl
 from dolfinx import fem
 
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.field_problem import FieldProblem
+from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.mesh import Mesh
@@ -19,7 +19,7 @@ from fenics_micromorph.geometry.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.micro.models import CellModel
 from fenics_micromorph.micro.states import CellFailure
-from fenics_micromorph.micro.turning import Unturned
+from fenics_micromorph.micro.substitution import Substitution, unturned
 from fenics_micromorph.solvers.problem import StepFailure
 
 # The amplitude, over the hole spacing, that Algorithm 1 starts from.
@@ -92,17 +92,17 @@ class MacroProblem(FieldProblem):
         values = self._variables.eval(self.domain, self._elements)
         return values.reshape(len(self.labels), len(self.model._units))
 
-    def _stored_energy(self, exact: bool) -> tuple[float, float, bool]:
+    def _stored_energy(self, exact: bool) -> Stored:
         self.q = self._q()
-        unturned = Unturned(self.q) if self.model._turning else None
-        self.cell_q = unturned.q if unturned else self.q
+        turned = Substitution(unturned, self.q) if self.model._turning else None
+        self.cell_q = turned.z if turned else self.q
         failed, sums = None, [0.0, 0.0]
         try:
             responses = self.states.update(self.cell_q, exact)
         except CellFailure as failure:
             failed = (self.labels[failure.index], self.positions[failure.index], str(failure))
         else:
-            self.responses = unturned.turn_back(responses) if unturned else responses
+            self.responses = turned.to_q(responses) if turned else responses
             sums = [self._weights @ responses.energy, self._weights @ responses.error]
         energy, error, branched, failures = total(
             self.comm, *sums, self.states.branched, failed is not None
@@ -114,7 +114,7 @@ class MacroProblem(FieldProblem):
             raise StepFailure(f"at Gauss point {label}, X = ({x:.6g}, {y:.6g}), {cause}")
         self._stress.x.array[:] = self.responses.stress.ravel()
         self._tangent.x.array[:] = self.responses.tangent.ravel()
-        return energy, error, bool(branched)
+        return Stored(energy, error, bool(branched), self.states.revised)
 
     def _mean_square_gradient(self) -> float:
         # A mode's gradient is of the order of π over the hole spacing.

@@ -146,7 +146,7 @@ class _Path:
         self.space = CellSpace(cell)
         functional = CellFunctional(self.space, laws, "mode")
         self.bloch = BlochAnalysis(functional)
-        self._solver = CellSolver(self.space, BatchedBackend(functional), 4)
+        self._solver = CellSolver(self.space, BatchedBackend(functional))
         self._direction = direction.reshape(1, 4)
         self.load, self.long_wave = 0.0, np.inf
         self.margins: dict[Wave, float] = {}

@@ -17,19 +17,17 @@ from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.buckling import with_modes
 from fenics_micromorph.micro.functional import ORTHOGONALITIES, CellFunctional
 from fenics_micromorph.micro.mode_checks import check_modes
-from fenics_micromorph.micro.newton import CellSolver
+from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver
 from fenics_micromorph.micro.petsc_backend import PetscBackend
-from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates, strain_units
+from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
-from fenics_micromorph.micro.turning import Unturned
+from fenics_micromorph.micro.substitution import Substitution, unturned
 
 BACKENDS: dict[str, Callable[[CellFunctional], Backend]] = {
     "batched": BatchedBackend,
     "petsc": PetscBackend,
 }
-# The largest change of strain in one step of a cell that is loaded from rest.
-_STRIDE = 0.02
 
 
 def split_stress(stress: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -86,9 +84,9 @@ class CellModel:
         self._space = CellSpace(cell)
         self._modes = self._space.modes_at_nodes()
         check_modes(self._space, self._modes)
-        self._units = strain_units(4 + 3 * len(self._modes), cell.size)
         functional = CellFunctional(self._space, self._laws, orthogonality)
-        self._solver = CellSolver(self._space, BACKENDS[backend](functional), len(self._units))
+        self._solver = CellSolver(self._space, BACKENDS[backend](functional))
+        self._units = self._solver.units
         if not self._solver.stable_at_rest:
             raise InputError("the cell has no stiffness at rest: part of it can move freely")
 
@@ -105,42 +103,22 @@ class CellModel:
         if row.shape != self._units.shape or not np.isfinite(row).all():
             raise InputError(f"q = {q!r} must be {len(self._units)} finite numbers")
         if self._turning:
-            unturned = Unturned(row[None])
-            at = unturned.turn_back(self._reach(unturned.q)[1])
+            turned = Substitution(unturned, row[None])
+            at = turned.to_q(self._reach(turned.z))
         else:
-            at = self._reach(row[None])[1]
-        return Response(
-            float(at.energy[0]), at.stress[0], at.tangent[0], *split_stress(at.stress[0])
-        )
+            at = self._reach(row[None])
+        stress = at.stress[0]
+        return Response(float(at.energy[0]), stress, at.tangent[0], *split_stress(stress))
 
     def _states(self, count: int, comm: MPI.Comm) -> CellStates:
         """Cells at rest, for one rank's Gauss points."""
-        return self._full_states(count)
-
-    def _full_states(self, count: int) -> CellStates:
         return SolvedStates(self._solver, count)
 
-    def _reach(self, q: np.ndarray) -> tuple[CellStates, Responses]:
-        """Load cells from rest to the rows of q, along straight lines."""
-        states = self._full_states(len(q))
-        longest = _STRIDE / max(np.abs(q * self._units).max(), _STRIDE)
-        reached, stride = 0.0, longest
-        while True:
-            share = min(reached + stride, 1.0)
-            try:
-                responses = states.update(share * q, exact=share == 1)
-            except CellFailure as failure:
-                states.rollback()
-                stride = (share - reached) / 2
-                if stride < 1e-3 * longest:
-                    raise ConvergenceError(
-                        f"no stable state past {reached:.1%} of q = {q[failure.index]}: {failure}"
-                    ) from None
-                continue
-            states.commit()
-            if share == 1:
-                return states, responses
-            reached, stride = share, min(2 * stride, longest)
+    def _reach(self, q: np.ndarray) -> Responses:
+        cell, (status,), _ = self._solver.reach(self._solver.rest, q, TIGHT)
+        if status != CONVERGED:
+            raise ConvergenceError(f"no stable state past q = {cell.q[0]}: {CAUSES[status]}")
+        return Responses.unpack(cell.condensed, cell.decrement)
 
     def _identity(self) -> dict[str, list[np.ndarray]]:
         """By name, the arrays that tell this model from another."""
@@ -197,8 +175,14 @@ class ClosedForm(CellModel):
     ) -> None:
         super().__init__(with_modes(cell, material), material, "mode", backend, turning)
 
-    def _full_states(self, count: int) -> CellStates:
+    def _states(self, count: int, comm: MPI.Comm) -> CellStates:
         return AveragedStates(self._solver.backend, self._space.size)
+
+    def _reach(self, q: np.ndarray) -> Responses:
+        try:
+            return self._states(1, MPI.COMM_SELF).update(q)
+        except CellFailure as failure:
+            raise ConvergenceError(f"no state at q = {q[0]}: {failure}") from None
 
 
 class FirstOrder(CellModel):

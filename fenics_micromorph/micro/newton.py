@@ -12,6 +12,8 @@ from fenics_micromorph.micro.space import CellSpace
 LOOSE, TIGHT = 1e-4, 1e-20
 _ROUND_OFF = 1e-16
 _ITERATIONS = 25
+# The largest change of strain in one step of `reach`.
+_STRIDE = 0.025
 # The energy scale of an unloaded cell is that of this strain.
 SMALL_STRAIN = 1e-3
 
@@ -40,6 +42,11 @@ class Cells:
         for field in fields(self):
             getattr(self, field.name)[index] = getattr(other, field.name)
 
+    def joined(self, other: "Cells") -> "Cells":
+        """These cells, then the others."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Cells(*map(np.concatenate, pairs))
+
     def predict(self, q: np.ndarray) -> np.ndarray:
         """w at another q, to first order: Newton's correction plus dw/dq times the change."""
         change = np.column_stack([q - self.q, np.ones(len(q))]).astype(np.float32)
@@ -50,15 +57,17 @@ class CellSolver:
     """Finds stable equilibria of w.
 
     Attributes:
+        units: The factors that turn the entries of q into strains.
         rest: One cell at rest.
         modulus: The largest homogenized stiffness at rest.
         linearisations: How many cells have been linearised.
     """
 
-    def __init__(self, space: CellSpace, backend: Backend, variables: int) -> None:
+    def __init__(self, space: CellSpace, backend: Backend) -> None:
         self.space, self.backend = space, backend
         self.linearisations = 0
-        q, w = np.zeros((1, variables)), np.zeros((1, space.size))
+        self.units = np.array([1.0] * 4 + [1 / space.cell.size, 1.0, 1.0] * len(space.modes))
+        q, w = np.zeros((1, len(self.units))), np.zeros((1, space.size))
         at_rest = self._linearise(q, w)
         self.rest = Cells(q, w, at_rest.condensed, at_rest.steps, at_rest.decrement)
         self.stable_at_rest = bool(at_rest.stable[0])
@@ -77,6 +86,35 @@ class CellSolver:
         if saddles.any():
             cells[saddles], status[saddles] = self._leave_saddles(cells[saddles], tolerance)
         return cells, status, saddles
+
+    def reach(
+        self, start: Cells, q: np.ndarray, tolerance: float
+    ) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """As `solve`, but along straight lines from given cells, each in steps of its own.
+
+        A cell that fails is returned at the last q that it reached.
+        """
+        cells, line = start[np.arange(len(q))], q - start.q
+        longest = _STRIDE / np.abs(line * self.units).max(axis=1, initial=_STRIDE)
+        left, stride = np.ones(len(q)), longest.copy()
+        status, switched = np.full(len(q), CONVERGED), np.zeros(len(q), dtype=bool)
+        while len(going := np.flatnonzero((left > 0) & (stride > 1e-3 * longest))):
+            rest = np.maximum(left[going] - stride[going], 0)
+            target = q[going] - rest[:, None] * line[going]
+            bound = LOOSE if rest.any() else tolerance
+            trial, status[going], saddles = self.solve(target, cells[going].predict(target), bound)
+            good = status[going] == CONVERGED
+            stride[going] = np.minimum(
+                (left[going] - rest) * np.where(good, 2, 0.5), longest[going]
+            )
+            cells[going[good]], switched[going[good]] = (
+                trial[good],
+                switched[going[good]] | saddles[good],
+            )
+            # A cell that has arrived only roughly stays in the queue.
+            left[going[good]] = np.maximum(rest[good], 1e-300 if rest.any() else 0)
+            stride[going[good & (rest == 0)]] = longest[going[good & (rest == 0)]]
+        return cells, status, switched
 
     def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's softest w, of unit mean square, and its stiffness, by inverse iteration."""

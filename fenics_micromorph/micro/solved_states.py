@@ -12,12 +12,8 @@ _CHUNK = 64
 _STILL = 1e-13
 
 
-def strain_units(variables: int, size: float) -> np.ndarray:
-    """The factors that turn the entries of q into strains."""
-    return np.array([1.0] * 4 + [1 / size, 1.0, 1.0] * ((variables - 4) // 3))
-
-
-def _chunks(indices: np.ndarray) -> list[np.ndarray]:
+def chunks_of(indices: np.ndarray) -> list[np.ndarray]:
+    """Split cells' indices into batches."""
     return [indices[start : start + _CHUNK] for start in range(0, len(indices), _CHUNK)]
 
 
@@ -27,17 +23,19 @@ class SolvedStates(CellStates):
     def __init__(self, solver: CellSolver, count: int) -> None:
         self._solver = solver
         self._trial, self._committed = (solver.rest[np.zeros(count, dtype=int)] for _ in range(2))
-        variables = solver.rest.q.shape[1]
-        self._units = strain_units(variables, solver.space.cell.size)
-        self._may_buckle = variables == 4
+        self._may_buckle = not solver.space.modes
         self._stiffness_at_rest: float | None = None
+
+    def extend(self, cells: Cells) -> None:
+        """Append cells in a committed state."""
+        self._trial, self._committed = self._trial.joined(cells), self._committed.joined(cells)
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`."""
         trial, solver = self._trial, self._solver
-        move = solver.modulus * (((q - trial.q) * self._units) ** 2).sum(axis=1) + trial.decrement
+        move = solver.modulus * (((q - trial.q) * solver.units) ** 2).sum(axis=1) + trial.decrement
         moved = move >= (TIGHT if exact else _STILL) * solver.energy_scale(trial.condensed)
-        for chunk in _chunks(np.flatnonzero(moved)):
+        for chunk in chunks_of(np.flatnonzero(moved)):
             self._solve(chunk, q[chunk], trial[chunk].predict(q[chunk]), TIGHT if exact else LOOSE)
 
         at = Responses.unpack(trial.condensed, np.where(moved, trial.decrement, 0.0))
@@ -78,7 +76,7 @@ class SolvedStates(CellStates):
 
         if self._stiffness_at_rest is None:
             self._stiffness_at_rest = lowest(self._solver.rest)
-        chunks = _chunks(np.arange(len(self._trial.q)))
+        chunks = chunks_of(np.arange(len(self._trial.q)))
         stiffness = min((lowest(self._committed[chunk]) for chunk in chunks), default=np.inf)
         return stiffness / self._stiffness_at_rest
 
@@ -88,7 +86,7 @@ class SolvedStates(CellStates):
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
         """See `CellStates.restore`."""
-        for chunk in _chunks(np.arange(len(self._trial.q))):
+        for chunk in chunks_of(np.arange(len(self._trial.q))):
             self._solve(chunk, saved["q"][chunk], saved["w"][chunk].astype(float), TIGHT)
         self.commit()
 

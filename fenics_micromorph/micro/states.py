@@ -38,9 +38,10 @@ class CellStates(ABC):
     Attributes:
         branched: Whether a cell's own w has buckled since the last commit or rollback.
         ever_branched: Whether one has in any committed step.
+        revised: Whether the last update changed Ψ itself. It is the same on all ranks.
     """
 
-    branched = ever_branched = False
+    branched = ever_branched = revised = False
 
     @abstractmethod
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:

@@ -11,7 +11,7 @@ from dolfinx import fem
 
 from fenics_micromorph.errors import InputError, finite, positive
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.field_problem import FieldProblem
+from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.solid import Law, Materials, laws_by_group, solid_measure, stored_energy
 from fenics_micromorph.fem.system import total
@@ -76,11 +76,11 @@ class ResolvedProblem(FieldProblem):
         # Holes make a specimen far softer than its material.
         self.set_forms(residual, ufl.derivative(residual, u), min(law.modulus for law in laws) / 10)
 
-    def _stored_energy(self, exact: bool) -> tuple[float, float, bool]:
+    def _stored_energy(self, exact: bool) -> Stored:
         (energy,) = total(self.comm, fem.assemble_scalar(self._energy))
         if not np.isfinite(energy):
             raise StepFailure("an element turned inside out (J ≤ 0), or left its material's range")
-        return energy, 0.0, False
+        return Stored(energy)
 
     def _mean_square_gradient(self) -> float:
         return float(total(self.comm, fem.assemble_scalar(self._square))[0] / self.area)

@@ -45,7 +45,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
         if state.branched and not may_switch:
             raise Unstable("a cell buckled")
         before = decrements[-1] if decrements else np.inf
-        fresh = not (fresh and not shift and before < _SETTLED)
+        fresh = not (fresh and not shift and not state.revised and before < _SETTLED)
         if fresh:
             hessian = problem.hessian()
             shift = shifts.stabilise(hessian)
@@ -115,7 +115,7 @@ def _search(
         if isinstance(trial, Evaluation):
             noise = ENERGY_NOISE * start.scale + start.error
             rise = trial.energy - start.energy
-            if rise < 1e-4 * length * slope + noise:
+            if trial.revised or rise < 1e-4 * length * slope + noise:
                 break
             parabola = -slope * length / (2 * (rise - slope * length))
             length *= float(np.clip(parabola, 0.25, 0.6))

@@ -20,6 +20,7 @@ class Evaluation:
         scale: The energy that tolerances are relative to.
         error: Twice the energy that unknowns condensed out of the problem could still free.
         branched: Whether those unknowns have buckled during this step.
+        revised: Whether the problem has just changed its energy, so that earlier values are void.
     """
 
     energy: float
@@ -27,6 +28,7 @@ class Evaluation:
     scale: float
     error: float = 0.0
     branched: bool = False
+    revised: bool = False
 
 
 class Hessian(Protocol):

@@ -1,0 +1,203 @@
+"""One polynomial energy, fitted to the energies, stresses and tangents of solved cells."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+import ufl
+
+from fenics_micromorph.micro.states import Responses
+from fenics_micromorph.micro.substitution import Substitution
+from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
+
+# The numbers of terms to try, in turn.
+_BUDGETS = (150, 400, 1000, 2500)
+# The weighted degrees of (E11, E12, θ, E22) and of (v, ∇v). As in a Landau expansion, a strain
+# counts as much as the square of an amplitude.
+_STRAIN_WEIGHTS, _MODAL_WEIGHTS = [4, 4, 3, 4], [2, 3, 3]
+# How the expected size of a term falls with each unit of weighted degree.
+_DECAY = 0.7
+_DRAWS = 4
+_SMALL_STRAIN = 0.005
+
+
+def strain_and_turn(F: Any) -> Any:
+    """Green's strain, and the rotation in place of its repeated entry. Ψ is flatter in these."""
+    E = (F.T * F - ufl.Identity(2)) / 2
+    return ufl.as_matrix([[E[0, 0], 2 * E[0, 1]], [F[1, 0] - F[0, 1], E[1, 1]]])
+
+
+def stiffness_scales(at_rest: np.ndarray) -> np.ndarray:
+    """Factors on q that make the diagonal of the tangent at rest the same for all entries."""
+    diagonal = np.diag(at_rest)[:-1]
+    return np.sqrt(diagonal / diagonal[[0, 3]].max())
+
+
+class Fit:
+    """Bayesian least squares, in variables scaled so that errors are measured in energy.
+
+    Attributes:
+        q: The states of the samples.
+        condensed: Their matrices [[tangent, stress], [stress, 2 energy]].
+        usable: Which samples the polynomial can follow. The others mark where it cannot.
+        level: The index of the number of terms in use.
+    """
+
+    def __init__(
+        self, at_rest: np.ndarray, symmetries: np.ndarray, unpatterned: bool, tolerance: float
+    ) -> None:
+        self.symmetries, self.unpatterned, self.tolerance = symmetries, unpatterned, tolerance
+        self._scales = stiffness_scales(at_rest)
+        self._modulus = float(at_rest[[0, 3], [0, 3]].max())
+        self._n = n = len(self._scales)
+        self._weights = np.array(_STRAIN_WEIGHTS + _MODAL_WEIGHTS * ((n - 4) // 3))
+        self._quadratic = self._targets(np.zeros((1, n)), at_rest[None])[0, 1 + n :]
+        self.q, self.condensed = np.zeros((0, n)), np.zeros((0, n + 1, n + 1))
+        self.usable = np.zeros(0, dtype=bool)
+        self._set_level(0)
+
+    def coordinates(self, q: np.ndarray) -> np.ndarray:
+        """The scaled variables of rows of q."""
+        return Substitution(strain_and_turn, q).z * self._scales
+
+    def responses(self, q: np.ndarray) -> tuple[Responses, np.ndarray]:
+        """The polynomial's energy and its exact derivatives, and how far out each q lies.
+
+        That reach is 1 on the box that the samples span.
+        """
+        change, n = Substitution(strain_and_turn, q), self._n
+        z = change.z * self._scales
+        values = self._space.evaluate(self._matrix, z) * self._modulus
+        tangent = values[:, self._unpacking] * np.outer(self._scales, self._scales)
+        by_z = Responses(
+            values[:, 0], values[:, 1 : 1 + n] * self._scales, tangent, np.zeros(len(q))
+        )
+        return change.to_q(by_z), np.abs(z / self._box).max(axis=1)
+
+    def uncertainty(self, z: np.ndarray) -> np.ndarray:
+        """How much the stresses of equally good fits differ."""
+        draws = np.random.default_rng(0).standard_normal((len(self._balance), _DRAWS))
+        changes = scipy.linalg.solve_triangular(self._cholesky, draws, check_finite=False)
+        changes = np.pad(changes.T * self._balance, ((0, 0), (0, len(self._known))))
+        matrix = np.vstack([self._space.combine(c, slice(1, 1 + self._n)) for c in changes])
+        return np.linalg.norm(self._space.evaluate(matrix, z), axis=1)
+
+    def stress_norms(self, stress: np.ndarray) -> np.ndarray:
+        """The sizes of stresses, as the strains that would cause them at rest."""
+        return np.linalg.norm(stress / self._scales, axis=1) / self._modulus
+
+    def errors(self, q: np.ndarray, condensed: np.ndarray, typical: float = 0.0) -> np.ndarray:
+        """The polynomial's errors against solved cells, relative to their own or a typical stress.
+
+        The tangent counts in full where there is no pattern, since it sets the critical load.
+        """
+        fitted, exact = self.responses(q)[0], Responses.unpack(condensed, np.zeros(len(q)))
+        size = np.maximum(self.stress_norms(exact.stress), max(typical, 1e-6))
+        change = (fitted.tangent - exact.tangent) / np.outer(self._scales, self._scales)
+        tangent = np.abs(change).max(axis=(1, 2), initial=0) / self._modulus
+        stress = self.stress_norms(fitted.stress - exact.stress) / size
+        return np.maximum(stress, self._tangent_shares(q) * tangent)
+
+    def add(self, q: np.ndarray, condensed: np.ndarray, usable: np.ndarray) -> None:
+        """Fit more samples. Use more terms if need be, and then give up the worst samples."""
+        self.q, self.condensed = np.vstack([self.q, q]), np.vstack([self.condensed, condensed])
+        self.usable = np.concatenate([self.usable, usable])
+        self._accumulate(q[usable], condensed[usable], 1.0)
+        self._solve()
+        while self.usable.any():
+            kept = np.flatnonzero(self.usable)
+            typical = float(np.median(self.stress_norms(self.condensed[kept, -1, :-1])))
+            errors = self.errors(self.q[kept], self.condensed[kept], typical)
+            if errors.max() < self.tolerance:
+                break
+            if self.level + 1 < len(_BUDGETS):
+                self._set_level(self.level + 1)
+                continue
+            worst = kept[errors >= max(self.tolerance, errors.max() / 2)]
+            self.usable[worst] = False
+            self._accumulate(self.q[worst], self.condensed[worst], -1.0)
+            self._solve()
+
+    def _set_level(self, level: int) -> None:
+        """Fit all samples afresh, with that level's number of terms."""
+        self.level, n = level, self._n
+        rows, columns = np.tril_indices(n)
+        self._unpacking = np.empty((n, n), dtype=int)
+        self._unpacking[rows, columns] = self._unpacking[columns, rows] = (
+            1 + n + np.arange(len(rows))
+        )
+        unit = np.eye(n, dtype=int)
+        higher = lowest_terms(self._weights, self._allowed, _BUDGETS[level])
+        # The quadratic terms are known exactly, and come last.
+        self._space = Polynomials(np.vstack([higher, unit[rows] + unit[columns]]))
+        self._known = self._quadratic / np.where(rows == columns, 2, 1)
+        self._gram, self._moments = np.zeros((len(higher),) * 2, order="F"), np.zeros(len(higher))
+        self._accumulate(self.q[self.usable], self.condensed[self.usable], 1.0)
+        self._solve()
+
+    def export(self) -> dict[str, np.ndarray]:
+        """All that the fit follows from."""
+        return {
+            name: np.asarray(getattr(self, name)) for name in ("q", "condensed", "usable", "level")
+        }
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        """Return to an exported fit."""
+        self.q, self.condensed, self.usable = saved["q"], saved["condensed"], saved["usable"]
+        self._set_level(int(saved["level"]))
+
+    @property
+    def terms(self) -> int:
+        """The number of fitted coefficients."""
+        return len(self._moments)
+
+    def _allowed(self, terms: np.ndarray) -> np.ndarray:
+        invariant = ~((terms @ (self.symmetries < 0).T) % 2).any(axis=1)
+        drives_pattern = (terms[:, 4:].sum(axis=1) == 1) & self.unpatterned
+        return invariant & ~drives_pattern & (terms.sum(axis=1) > 2)
+
+    def _tangent_shares(self, q: np.ndarray) -> np.ndarray:
+        scaled = np.abs(q * self._scales)
+        return np.where(scaled[:, 4:].max(axis=1, initial=0) < 0.01 * scaled.max(axis=1), 1.0, 0.1)
+
+    def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
+        """Solved cells as outputs of the polynomial."""
+        by_z = Substitution(strain_and_turn, q).to_z(Responses.unpack(condensed, np.zeros(len(q))))
+        rows, columns = np.tril_indices(self._n)
+        tangent = (by_z.tangent / np.outer(self._scales, self._scales))[:, rows, columns]
+        return np.column_stack([by_z.energy, by_z.stress / self._scales, tangent]) / self._modulus
+
+    def _accumulate(self, q: np.ndarray, condensed: np.ndarray, sign: float) -> None:
+        for start in range(0, len(q), 16):
+            self._add_equations(q[start : start + 16], condensed[start : start + 16], sign)
+
+    def _add_equations(self, q: np.ndarray, condensed: np.ndarray, sign: float) -> None:
+        n, z = self._n, self.coordinates(q)
+        targets, design = self._targets(q, condensed), self._space.design(z)
+        stress = np.maximum(np.linalg.norm(targets[:, 1 : 1 + n], axis=1), _SMALL_STRAIN)
+        weights = np.empty_like(targets)
+        weights[:, 0] = 1 / (stress * np.maximum(np.linalg.norm(z, axis=1), _SMALL_STRAIN))
+        weights[:, 1 : 1 + n] = 1 / stress[:, None]
+        weights[:, 1 + n :] = self._tangent_shares(q)[:, None]
+        weights /= self.tolerance / 10
+        rows = (design[..., : self.terms] * weights[..., None]).reshape(-1, self.terms)
+        wanted = (targets - design[..., self.terms :] @ self._known) * weights
+        self._gram = scipy.linalg.blas.dsyrk(sign, rows.T, 1.0, self._gram, overwrite_c=True)
+        self._moments += sign * wanted.ravel() @ rows
+
+    def _solve(self) -> None:
+        spans = np.abs(self.coordinates(self.q[self.usable])).max(axis=0, initial=_SMALL_STRAIN)
+        self._box = np.maximum(spans, 0.3 * spans.max())
+        terms = self._space.terms[: self.terms]
+        # The prior: within the box, a term is about as large as the energy, less for high degrees.
+        prior = spans.max() ** 2 * _DECAY ** (terms @ self._weights - 8.0)
+        precision = (np.prod(self._box**terms, axis=1) / prior) ** 2
+        diagonal = np.diag(self._gram) + precision
+        self._balance = diagonal**-0.5
+        matrix = self._gram * self._balance * self._balance[:, None]
+        np.fill_diagonal(matrix, 1 + 1e-12)
+        self._cholesky = scipy.linalg.cholesky(matrix, overwrite_a=True, check_finite=False)
+        balanced = scipy.linalg.cho_solve(
+            (self._cholesky, False), self._moments * self._balance, check_finite=False
+        )
+        self._matrix = self._space.combine(np.concatenate([balanced * self._balance, self._known]))

@@ -1,0 +1,50 @@
+"""Full cell solves for a surrogate, each started from the nearest cell solved before."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.micro.newton import CONVERGED, Cells, CellSolver
+
+_ANCHORS = 256
+_ACCURACY = 1e-14
+
+
+@dataclass
+class Samples:
+    """Solved states. One that is not `usable` has no stable state, or has buckled within."""
+
+    q: np.ndarray
+    condensed: np.ndarray
+    usable: np.ndarray
+    buckled: np.ndarray
+
+
+class Oracle:
+    """Keeps the most recent of this rank's solved cells as starting points."""
+
+    def __init__(self, solver: CellSolver) -> None:
+        self._solver = solver
+        self._anchors = solver.rest[np.zeros(_ANCHORS, dtype=int)]
+        self._kept = 0
+
+    def solve(
+        self, q: np.ndarray, accuracy: float = _ACCURACY
+    ) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """See `CellSolver.reach`."""
+        gaps = (q[:, None] - self._anchors.q) * self._solver.units
+        start = self._anchors[(gaps**2).sum(axis=2).argmin(axis=1)]
+        cells, status, buckled = self._solver.reach(start, q, accuracy)
+        smooth = np.flatnonzero((status == CONVERGED) & ~buckled)
+        # The first anchor stays at rest.
+        self._anchors[1 + (self._kept + np.arange(len(smooth))) % (_ANCHORS - 1)] = cells[smooth]
+        self._kept += len(smooth)
+        return cells, status, buckled
+
+    def sample(self, q: np.ndarray, comm: MPI.Comm) -> Samples:
+        """Solve the same states on all ranks together."""
+        cells, status, buckled = self.solve(np.array_split(q, comm.size)[comm.rank])
+        parts = comm.allgather((cells.condensed, (status == CONVERGED) & ~buckled, buckled))
+        return Samples(q, *map(np.concatenate, zip(*parts, strict=True)))
