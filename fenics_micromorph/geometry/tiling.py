@@ -34,11 +34,7 @@ def resolve(
     """
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     layout = cell.layout.moved(-lattices.coordinates("shift", shift, 1))
-    domain = _domain(specimen, cell)
-    # However large the elements, each hole takes a few dozen.
-    area = elements.quadrature(domain)[1].sum()
-    check_count(area, min(size, cell.size / 3), limits.RESOLVED_ELEMENTS)
-    periods = _periods(specimen, cell, domain)
+    domain, periods = checked_domain(specimen, cell, size)
     shifts = np.vstack([(0, 0), periods, -periods])
     whole = fill(layout, *_sides(domain, min(size, cell.size) / 8), shifts, size)
 
@@ -50,6 +46,15 @@ def resolve(
             if not len(solid.boundaries[name]):
                 raise InputError(f"the holes cut the specimen off from its {name} edge")
     return _paired(solid, periods), _paired(filler, periods)
+
+
+def checked_domain(specimen: Specimen, cell: Cell, size: float) -> tuple[Mesh, np.ndarray]:
+    """Return a specimen's outline and periods, or refuse one that cannot be resolved."""
+    domain = _domain(specimen, cell)
+    # However large the elements, each hole takes a few dozen.
+    area = elements.quadrature(domain)[1].sum()
+    check_count(area, min(size, cell.size / 3), limits.RESOLVED_ELEMENTS)
+    return domain, _periods(specimen, cell, domain)
 
 
 def _domain(specimen: Specimen, cell: Cell) -> Mesh:
