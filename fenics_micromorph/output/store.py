@@ -7,6 +7,7 @@ step is written aside, and only then takes the place of a result that is to be o
 
 import contextlib
 import csv
+import errno
 import io
 import json
 import shutil
@@ -45,18 +46,18 @@ def _checkpoint(folder: Path, step: int) -> Path:
     return folder / "checkpoint" / f"{step:06d}"
 
 
-def has_steps(folder: Path) -> bool:
-    """Whether a run has left any step in a folder."""
-    return any((folder / "steps").glob("[0-9]*.npz"))
+def step_files(folder: Path) -> list[Path]:
+    """The steps that a run has left in a folder, in their order."""
+    return sorted((folder / "steps").glob("[0-9]*.npz"))
 
 
 def load(directory: Location) -> Result:
     """Reopen the result in a folder, also one whose run is unfinished."""
     folder = Path(directory)
-    if not has_steps(folder):
+    if not step_files(folder):
         raise InputError(f"{folder} holds no result: no step has been written there")
     steps: list[dict[str, np.ndarray]] = []
-    for path in sorted((folder / "steps").glob("[0-9]*.npz")):
+    for path in step_files(folder):
         if path != (expected := _step_path(folder, len(steps) + 1)):
             raise InputError(f"{expected} is missing from the result")
         steps.append(files.read_arrays(path, RESULT_FORMAT))
@@ -86,7 +87,7 @@ class Store:
         self.earlier: Result | None = None
         try:
             with together(comm):
-                if resume and has_steps(self.folder):
+                if resume and step_files(self.folder):
                     self.earlier = load(self.folder)
         except InputError:
             self.close()
@@ -99,15 +100,17 @@ class Store:
         except Timeout:
             raise InputError(f"another run is writing to {self.folder}") from None
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
             raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
         taken = [name for name in (*_PARTS, _GEOMETRY) if (self.folder / name).exists()]
         # A run that ended before its first step has left nothing worth keeping.
         begun = (self.folder / _GEOMETRY).exists()
-        if taken and not overwrite and not (begun and (resume or not has_steps(self.folder))):
+        if taken and not overwrite and not (begun and (resume or not step_files(self.folder))):
             self.close()
             raise InputError(
                 f"{self.folder} already holds a result ({', '.join(taken)}): "
-                "choose another folder, or ask to resume or to overwrite"
+                "choose another folder, or use the option resume or overwrite"
             )
         shutil.rmtree(self._aside, ignore_errors=True)
 
@@ -153,7 +156,7 @@ class Store:
     def note_failure(self, result: Result) -> None:
         """Put a failed run's summary on disk, unless that would spoil another result."""
         with contextlib.suppress(OSError):
-            if self._comm.rank == 0 and (result._steps or not has_steps(self.folder)):
+            if self._comm.rank == 0 and (result._steps or not step_files(self.folder)):
                 if not result._steps:
                     files.write_arrays(self.folder / _GEOMETRY, RESULT_FORMAT, result._geometry)
                 self._write_summary(result)

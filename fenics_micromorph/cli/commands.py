@@ -1,0 +1,79 @@
+"""What each command does."""
+
+from importlib import resources
+from pathlib import Path
+
+import fenics_micromorph as fm
+from fenics_micromorph import driver
+from fenics_micromorph.cli.reading import read_case
+from fenics_micromorph.cli.sizes import describe
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.output.store import PICTURES
+
+
+def run(case: Path, out: Path, resume: bool, overwrite: bool, quiet: bool) -> None:
+    """Solve a case."""
+    tables = read_case(case)
+    job, learnt = tables.build(), out / "surrogate.npz"
+    surrogate = job.model if isinstance(job.model, fm.Surrogate) else None
+    if surrogate and learnt.exists() and not (resume or overwrite):
+        raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
+    progress = False if quiet else None
+    options = driver.Options(tables.method.solver, out, resume, overwrite, progress, case=job.case)
+    result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
+    if surrogate:
+        surrogate.save(learnt)
+    result.plot(out / PICTURES["plot"])
+    result.plot_fields(out / PICTURES["plot_fields"])
+    if not quiet:
+        critical = result.critical_strain
+        print(f"Stress {result.stress[-1]:.6g} at strain {result.strain[-1]:.6g}.")
+        print("No bifurcation." if critical is None else f"Critical strain {critical:.5g}.")
+        print(f"The result is in {out}.")
+
+
+def init(file: Path) -> None:
+    """Write a commented case."""
+    try:
+        with file.open("xb") as stream:
+            stream.write(resources.files(__package__).joinpath("template.toml").read_bytes())
+    except FileExistsError:
+        raise InputError(f"{file} exists already: choose another name") from None
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"there is no folder {file.parent}") from None
+    print(f"Wrote {file}.")
+
+
+def check(case: Path) -> None:
+    """Validate a case, and print its size and memory."""
+    facts = describe(read_case(case).build())
+    print(f"{case} is valid.")
+    for name, fact in facts.items():
+        print(f"  {name:<16}{fact}")
+
+
+def modes(case: Path, out: Path | None) -> None:
+    """Find and draw the buckling modes of a case's cell."""
+    buckling = read_case(case).find_modes()
+    print(buckling)
+    if buckling.cell is not None:
+        from fenics_micromorph.output.pictures.cells import draw_modes
+
+        out = out or Path(f"{case.stem}-modes.png")
+        title = f"buckling at a strain of {buckling.critical_strain:.4g}"
+        draw_modes(out, title, buckling.cell, CellSpace(buckling.cell).modes_at_nodes())
+        print(f"Wrote {out}.")
+
+
+def plot(folder: Path, animate: bool) -> None:
+    """Draw a stored result."""
+    result = fm.load(folder)
+    for method, name in PICTURES.items():
+        if method != "animate" or animate:
+            try:
+                getattr(result, method)(folder / name)
+            except InputError as reason:
+                print(f"No {name}: {reason}.")
+            else:
+                print(f"Wrote {folder / name}.")

@@ -1,0 +1,72 @@
+"""Check a job as far as can be done without solving, and say how large it is."""
+
+import fenics_micromorph as fm
+from fenics_micromorph.cli.case import Job
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.tiling import checked_domain
+from fenics_micromorph.macro.problem import gauss_rule
+from fenics_micromorph.micro.models import CellModel
+
+# In bytes: the libraries, and the mesh, matrices and factors for each unknown of a specimen.
+_LIBRARIES, _PER_UNKNOWN = 250e6, 3500
+
+
+def describe(job: Job) -> dict[str, str]:
+    """By name, the job's sizes and its estimated memory on one rank."""
+    cell, steps = job.model.cell, len(job.load.loads(job.case["load"]["steps"]))
+    width, height = job.specimen.extent(cell)
+    facts = {
+        "method": job.case["method"]["name"],
+        "cell": f"{len(cell.mesh.elements):,} elements, of {', '.join(cell.mesh.group_names)}",
+        "specimen": f"{width:g} × {height:g}, or "
+        f"{width / cell.size:.4g} × {height / cell.size:.4g} hole spacings",
+        "steps": f"{steps:,}",
+    }
+    if isinstance(job.model, CellModel):
+        sizes, memory = _homogenized(job, job.model, steps)
+    else:
+        sizes, memory = _resolved(job, job.model, steps)
+    return (
+        facts | sizes | {"memory": f"about {float(f'{(_LIBRARIES + memory) / 1e6:.2g}'):,.0f} MB"}
+    )
+
+
+def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str], float]:
+    specimen, modes, own = job.specimen, len(model._modes), model._space.size
+    mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
+    boundary = Boundary(mesh, job.load.conditions(height), 2 + modes, specimen.periodic, width)
+    unknowns = int((~boundary.held[list(set(boundary.master))]).sum())
+    points, variables = len(mesh.elements) * len(gauss_rule(mesh)[1]), 4 + 3 * modes
+    # A solved cell keeps w and dw/dq, both committed and on trial.
+    solved = not isinstance(model, fm.ClosedForm | fm.Surrogate)
+    cell = solved * 2 * own * (8 + 4 * (variables + 1)) + 48 * variables**2
+    step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
+    sizes = {
+        "modes": str(modes),
+        "cell unknowns": f"{own:,}",
+        "macro elements": f"{len(mesh.elements):,}",
+        "macro unknowns": f"{unknowns:,}",
+        "Gauss points": f"{points:,}",
+    }
+    return sizes, points * cell + (unknowns + own) * _PER_UNKNOWN + steps * step
+
+
+def _resolved(job: Job, model: fm.DNS | fm.Ensemble, steps: int) -> tuple[dict[str, str], float]:
+    specimen, cell = job.specimen, model.cell
+    domain, (width, height) = (
+        checked_domain(specimen, cell, model._mesh_size)[0],
+        specimen.extent(cell),
+    )
+    Boundary(domain, job.load.conditions(height), 2, specimen.periodic, width)
+    cells = elements.quadrature(domain)[1].sum() / cell.area
+    copies = cells * max(cell.mesh_size / model._mesh_size, 1) ** 2
+    unknowns, runs = 2 * len(cell.mesh.points) * copies, 1
+    sizes = {
+        "elements": f"about {len(cell.mesh.elements) * copies:,.0f}",
+        "unknowns": f"about {unknowns:,.0f}",
+    }
+    if isinstance(model, fm.Ensemble):
+        runs = model._shifts ** (1 if specimen.kind == "strip" else 2)
+        sizes["realisations"] = f"at most {runs:,}"
+    return sizes, runs * unknowns * (_PER_UNKNOWN + 8 * steps)
