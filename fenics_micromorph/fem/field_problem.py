@@ -106,6 +106,10 @@ class FieldProblem(ABC):
         """See `Problem.perturbed`."""
         return x
 
+    def coherent(self, x: np.ndarray) -> np.ndarray:
+        """See `Problem.coherent`."""
+        return x
+
     def inner_margin(self) -> float:
         """See `Problem.inner_margin`."""
         return np.inf

@@ -10,30 +10,32 @@ from slepc4py import SLEPc
 class Factor:
     """The LDLᵀ factors of one matrix whose values change. Its ordering is found once."""
 
-    def __init__(self, comm: Any) -> None:
-        self._pc = PETSc.PC().create(comm)
-        self._pc.setType("cholesky")
-        self._pc.setFactorSolverType("mumps")
-        self._matrix: PETSc.Mat | None = None
+    def __init__(self) -> None:
+        self._pc: PETSc.PC | None = None
 
     def factorise(self, matrix: PETSc.Mat) -> int | None:
         """Return the number of negative eigenvalues, or None if the matrix is singular."""
-        if self._matrix is None:
-            self._matrix = matrix
+        if self._pc is None:
+            self._pc = PETSc.PC().create(matrix.getComm())
+            self._pc.setType("cholesky")
+            self._pc.setFactorSolverType("mumps")
             self._vectors = matrix.createVecs()
-            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-            matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            # This makes MUMPS skip pivoting, at twice the speed. It still takes negative pivots.
+            matrix.setOption(PETSc.Mat.Option.SPD, True)
             self._pc.setOperators(matrix)
             self._pc.setFactorSetUpSolverType()
             self._factors = self._pc.getFactorMatrix()
             # Without ScaLAPACK on the root front, the inertia is exact.
             self._factors.setMumpsIcntl(13, 1)
-            self._factors.setMumpsIcntl(14, 50)
         self._pc.setUp()
         status = self._factors.getMumpsInfog(1)
         if status == -13:
             raise MemoryError("MUMPS has too little memory to factorise the stiffness matrix")
-        return None if status < 0 else self._factors.getMumpsInfog(12)
+        if status < 0:
+            # PETSc does not try again with factors that have failed.
+            self._pc = None
+            return None
+        return self._factors.getMumpsInfog(12)
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """Solve for this rank's rows of one vector or, on one rank, of several columns."""

@@ -75,7 +75,7 @@ class SparseHessian:
         # PETSc drops negative numbers, and sums repeated ones: supports and periodicity.
         self._matrix.setPreallocationCOO(rows.ravel(), columns.ravel())
         self._metric: PETSc.Mat | None = None
-        self._factor = Factor(self._comm)
+        self._factor = Factor()
         self._shift = 0.0
 
     def assemble(self) -> None:

@@ -24,6 +24,8 @@ from fenics_micromorph.solvers.problem import StepFailure
 
 # The amplitude, over the hole spacing, that Algorithm 1 starts from.
 _SEED = 1e-3
+# Shares of the largest amplitude: what counts as a ripple, and what it is lifted to.
+_RIPPLE, _LIFT = 1e-3, 0.2
 
 
 def macro_variables(u: Any) -> Any:
@@ -128,6 +130,22 @@ class MacroProblem(FieldProblem):
         seed = _SEED * self.model.cell.size
         largest = self.comm.allreduce(np.abs(x[first_mode]).max(initial=0.0), MPI.MAX)
         return np.where(first_mode, seed, x) if largest < seed else x
+
+    def coherent(self, x: np.ndarray) -> np.ndarray:
+        """Give a lone mode one sign, and a start where it has yet to grow.
+
+        Where elements are wider than the pattern's front, v ripples about zero ahead of it. Each
+        ripple would grow into a domain of the wrong sign, which only the mesh holds in place.
+        """
+        if self._components != 3:
+            return x
+        modal = self.unknowns.labels % 3 == 2
+        v = x[modal]
+        high, low = (self.comm.allreduce(part.max(initial=0.0), MPI.MAX) for part in (v, -v))
+        if min(high, low) <= _RIPPLE * max(high, low):
+            return x
+        lifted = np.maximum(np.abs(x), _LIFT * max(high, low))
+        return np.where(modal, lifted if low < 1.001 * high else -lifted, x)
 
     def inner_margin(self) -> float:
         """See `Problem.inner_margin`."""

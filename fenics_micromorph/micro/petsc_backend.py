@@ -36,7 +36,7 @@ class PetscBackend:
             self._projection = PETSc.Mat().createAIJ(
                 T.shape, csr=(T.indptr, T.indices, T.data), comm=PETSc.COMM_SELF
             )
-        self._factor = Factor(PETSc.COMM_SELF)
+        self._factor = Factor()
 
     def linearise(
         self,

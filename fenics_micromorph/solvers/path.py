@@ -23,6 +23,8 @@ _FIRST_DISTANCE, _DISTANCE = 0.005, 0.06
 _PAST_CRITICAL = 0.05
 _SHORTEST = 1e-5
 _REPEATS = 30
+# A step of this many iterations, or fewer, doubles the next.
+_EASY = 10
 
 
 @dataclass
@@ -92,8 +94,11 @@ class PathFollower:
         while True:
             reaches = length >= abs(target - start)
             load = target if reaches else start + length * float(np.sign(target - start))
+            guess = self._predict(rate, load)
+            if critical.load is not None and length == first:
+                guess = self.problem.coherent(guess)
             try:
-                minimum = self._solve(self._predict(rate, load), load)
+                minimum = self._solve(guess, load)
                 break
             except StepFailure as failure:
                 self.problem.rollback()
@@ -110,7 +115,7 @@ class PathFollower:
         self.problem.commit()
         self.counts["steps"] += 1
         self._remember(minimum, load, rate)
-        easy = len(minimum.decrements) <= 7 or self._correct is not newton
+        easy = len(minimum.decrements) <= _EASY or self._correct is not newton
         if length < first or progress.stride is None:
             progress.stride = length
         if easy:

@@ -72,6 +72,9 @@ class Problem(Protocol):
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """x with a small pattern, if it has none: the start for BFGS."""
 
+    def coherent(self, x: np.ndarray) -> np.ndarray:
+        """A predicted x past buckling, cleared of what would grow into false patterns."""
+
     def inner_margin(self) -> float:
         """The lowest stiffness of the condensed unknowns, relative to that at rest."""
 

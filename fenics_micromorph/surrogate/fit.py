@@ -11,12 +11,9 @@ from fenics_micromorph.micro.substitution import Substitution
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
 # The numbers of terms to try, in turn.
-_BUDGETS = (150, 400, 1000, 2500)
-# The weighted degrees of (E11, E12, θ, E22) and of (v, ∇v). As in a Landau expansion, a strain
-# counts as much as the square of an amplitude.
-_STRAIN_WEIGHTS, _MODAL_WEIGHTS = [4, 4, 3, 4], [2, 3, 3]
-# How the expected size of a term falls with each unit of weighted degree.
-_DECAY = 0.7
+_BUDGETS = (200, 500, 1200, 2500)
+# How the expected size of a term falls with its degree.
+_DECAY = 0.4
 _DRAWS = 4
 _SMALL_STRAIN = 0.005
 
@@ -41,20 +38,26 @@ class Fit:
         condensed: Their matrices [[tangent, stress], [stress, 2 energy]].
         usable: Which samples the polynomial can follow. The others mark where it cannot.
         level: The index of the number of terms in use.
+        weights: What each variable adds to a term's weighted degree.
     """
 
     def __init__(
-        self, at_rest: np.ndarray, symmetries: np.ndarray, unpatterned: bool, tolerance: float
+        self,
+        at_rest: np.ndarray,
+        units: np.ndarray,
+        symmetries: np.ndarray,
+        unpatterned: bool,
+        tolerance: float,
     ) -> None:
         self.symmetries, self.unpatterned, self.tolerance = symmetries, unpatterned, tolerance
         self._scales = stiffness_scales(at_rest)
         self._modulus = float(at_rest[[0, 3], [0, 3]].max())
         self._n = n = len(self._scales)
-        self._weights = np.array(_STRAIN_WEIGHTS + _MODAL_WEIGHTS * ((n - 4) // 3))
+        self._units = units
         self._quadratic = self._targets(np.zeros((1, n)), at_rest[None])[0, 1 + n :]
         self.q, self.condensed = np.zeros((0, n)), np.zeros((0, n + 1, n + 1))
         self.usable = np.zeros(0, dtype=bool)
-        self._set_level(0)
+        self._choose_terms(0, np.full(n, 3))
 
     def coordinates(self, q: np.ndarray) -> np.ndarray:
         """The scaled variables of rows of q."""
@@ -110,24 +113,31 @@ class Fit:
             errors = self.errors(self.q[kept], self.condensed[kept], typical)
             if errors.max() < self.tolerance:
                 break
-            if self.level + 1 < len(_BUDGETS):
-                self._set_level(self.level + 1)
+            weights = self._fitting_weights()
+            level = self.level + bool(np.abs(weights - self.weights).sum() <= 1)
+            if level < len(_BUDGETS):
+                self._choose_terms(level, weights)
                 continue
             worst = kept[errors >= max(self.tolerance, errors.max() / 2)]
             self.usable[worst] = False
             self._accumulate(self.q[worst], self.condensed[worst], -1.0)
             self._solve()
 
-    def _set_level(self, level: int) -> None:
-        """Fit all samples afresh, with that level's number of terms."""
-        self.level, n = level, self._n
+    def _fitting_weights(self) -> np.ndarray:
+        """A variable that the samples hardly vary counts for more degrees, and gets fewer terms."""
+        spans = np.abs(self.q[self.usable] * self._units).max(axis=0, initial=_SMALL_STRAIN)
+        return np.minimum(3 + np.log(spans.max() / spans) / np.log(3), 5).astype(int)
+
+    def _choose_terms(self, level: int, weights: np.ndarray) -> None:
+        """Fit all samples afresh, with the terms of lowest weighted degree."""
+        self.level, self.weights, n = level, weights, self._n
         rows, columns = np.tril_indices(n)
         self._unpacking = np.empty((n, n), dtype=int)
         self._unpacking[rows, columns] = self._unpacking[columns, rows] = (
             1 + n + np.arange(len(rows))
         )
         unit = np.eye(n, dtype=int)
-        higher = lowest_terms(self._weights, self._allowed, _BUDGETS[level])
+        higher = lowest_terms(weights, self._allowed, _BUDGETS[level])
         # The quadratic terms are known exactly, and come last.
         self._space = Polynomials(np.vstack([higher, unit[rows] + unit[columns]]))
         self._known = self._quadratic / np.where(rows == columns, 2, 1)
@@ -138,13 +148,14 @@ class Fit:
     def export(self) -> dict[str, np.ndarray]:
         """All that the fit follows from."""
         return {
-            name: np.asarray(getattr(self, name)) for name in ("q", "condensed", "usable", "level")
+            name: np.asarray(getattr(self, name))
+            for name in ("q", "condensed", "usable", "level", "weights")
         }
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
         """Return to an exported fit."""
         self.q, self.condensed, self.usable = saved["q"], saved["condensed"], saved["usable"]
-        self._set_level(int(saved["level"]))
+        self._choose_terms(int(saved["level"]), saved["weights"])
 
     @property
     def terms(self) -> int:
@@ -190,7 +201,7 @@ class Fit:
         self._box = np.maximum(spans, 0.3 * spans.max())
         terms = self._space.terms[: self.terms]
         # The prior: within the box, a term is about as large as the energy, less for high degrees.
-        prior = spans.max() ** 2 * _DECAY ** (terms @ self._weights - 8.0)
+        prior = spans.max() ** 2 * _DECAY ** (terms.sum(axis=1) - 3.0)
         precision = (np.prod(self._box**terms, axis=1) / prior) ** 2
         diagonal = np.diag(self._gram) + precision
         self._balance = diagonal**-0.5

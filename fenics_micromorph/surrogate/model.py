@@ -49,7 +49,7 @@ class Surrogate(CellModel):
         self._options = model._options | {"tolerance": float(tolerance)}
         at_rest = self._solver.rest.condensed[0]
         symmetries = find_symmetries(self._solver, stiffness_scales(at_rest), tolerance / 10)
-        self._fit = Fit(at_rest, *symmetries, float(tolerance))
+        self._fit = Fit(at_rest, self._units, *symmetries, float(tolerance))
         if file is not None:
             self._load(Path(file))
 
