@@ -1,5 +1,7 @@
 """A quiet, repeatable gmsh model that leaves a user's own gmsh session as it was."""
 
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -31,12 +33,21 @@ _OPTIONS = {
 }
 
 
+def _initialize() -> None:
+    """Start gmsh, and put back Python's signal handlers, which gmsh resets."""
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    if threading.current_thread() is threading.main_thread():
+        for number in signal.valid_signals():
+            if callable(handler := signal.getsignal(number)):
+                signal.signal(number, handler)
+
+
 @contextmanager
 def gmsh_model() -> Iterator[None]:
     """Make an empty model the current one. Its unit of length is the element size."""
     borrowed = gmsh.isInitialized()
     if not borrowed:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        _initialize()
     previous = gmsh.model.getCurrent()
     saved = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
     for name, value in _OPTIONS.items():
