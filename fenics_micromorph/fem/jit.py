@@ -3,13 +3,16 @@
 import contextlib
 import functools
 import os
+import struct
 import tempfile
 from collections.abc import Iterator
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+import cffi
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -18,13 +21,16 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from fenics_micromorph.errors import InputError
 
+_FLAGS = ["-O2", "-g0", "-fno-math-errno"]
+_MODULE_FILES = (".c", ".c.cached", EXTENSION_SUFFIXES[0])
+
 
 @functools.cache
 def cache_directory() -> Path:
     """The first writable one of the user's cache folder and a private temporary folder."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     candidates = [
-        Path(home, "fenics-micromorph"),
+        Path(home, "fenics-micromorph").absolute(),
         Path(tempfile.gettempdir(), f"fenics-micromorph-{os.getuid()}"),
     ]
     for folder in candidates:
@@ -33,6 +39,7 @@ def cache_directory() -> Path:
             tempfile.TemporaryFile(dir=folder).close()
             # Libraries are loaded from here, so another user's folder will not do.
             if folder.stat().st_uid == os.getuid():
+                _remove_cut_libraries(folder)
                 return folder
     raise InputError(
         f"cannot write compiled code to {candidates[0]} or {candidates[1]}: "
@@ -40,19 +47,39 @@ def cache_directory() -> Path:
     )
 
 
+def _remove_cut_libraries(folder: Path) -> None:
+    """Loading a library that a crash or a full disk has cut short would kill the process."""
+    with FileLock(folder / "lock"):
+        for library in [*folder.glob("*.so"), *folder.glob("forms/*.so")]:
+            with library.open("rb") as stream:
+                header = stream.read(64).ljust(64, b"\0")
+            # A 64-bit ELF file ends with its table of sections.
+            table, entry, entries = struct.unpack_from("=Q10xHH", header, 40)
+            cut = (
+                header.startswith(b"\x7fELF\2") and table + entry * entries > library.stat().st_size
+            )
+            if cut or not any(header[16:]):
+                library.unlink()
+
+
 @contextlib.contextmanager
 def _exclusive_cache() -> Iterator[dict[str, Any]]:
     """Hold FFCx's cache, and yield the options that use it. A killed holder frees the lock."""
     folder = cache_directory() / "forms"
     folder.mkdir(exist_ok=True)
-    with FileLock(folder / "lock"):
+    with FileLock(folder.parent / "lock"):
         names = set(os.listdir(folder))
-        for source in names:
-            # FFCx would wait for whoever left this source to finish compiling it.
-            if source.endswith(".c") and source + ".cached" not in names:
-                for leftover in folder.glob(source[:-1] + "*"):
+        for module in {name.partition(".")[0] for name in names}:
+            # FFCx would wait for whoever left a part of this module to finish compiling it.
+            if not {module + ending for ending in _MODULE_FILES} <= names:
+                for leftover in folder.glob(f"{module}.*"):
                     leftover.unlink()
-        yield {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0", "-fno-math-errno"]}
+        try:
+            yield {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
+        except cffi.VerificationError as error:
+            raise OSError(
+                f"cannot compile in {folder}, which needs a C compiler and room on disk: {error}"
+            ) from None
 
 
 def compile_form(form: ufl.Form) -> fem.Form:

@@ -105,8 +105,8 @@ class Store:
             raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
         taken = [name for name in (*_PARTS, _GEOMETRY) if (self.folder / name).exists()]
         # A run that ended before its first step has left nothing worth keeping.
-        begun = (self.folder / _GEOMETRY).exists()
-        if taken and not overwrite and not (begun and (resume or not step_files(self.folder))):
+        usable = resume if step_files(self.folder) else _GEOMETRY in taken
+        if taken and not (overwrite or usable):
             self.close()
             raise InputError(
                 f"{self.folder} already holds a result ({', '.join(taken)}): "

@@ -1,0 +1,194 @@
+"""The commands, from a case file to their output."""
+
+import json
+import re
+from pathlib import Path
+from unittest import mock
+
+import meshio
+import numpy as np
+import pytest
+
+import fenics_micromorph as fm
+from fenics_micromorph.cli.case import METHODS
+from fenics_micromorph.cli.main import main
+
+CASES = Path(__file__).parents[2] / "demos" / "cases"
+SMALL = """
+cell.mesh_size = 2.5
+specimen.height = 39.88
+load = {strain = 0.01, steps = 2}
+[method]
+shift = [0.0, 1.0]
+shifts = 2
+tolerance = 0.005
+"""
+
+
+@pytest.fixture(autouse=True)
+def inside(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def command(line, text=SMALL):
+    Path("case.toml").write_text(text)
+    return main(line.split())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_case_runs_under_every_method(capsys, method):
+    assert command("run case.toml --out out --quiet", f"{SMALL}name = '{method}'") == 0
+    assert capsys.readouterr() == ("", "")
+    history = np.genfromtxt("out/history.csv", delimiter=",", names=True)
+    assert history.dtype.names[:4] == ("step", "strain", "stress", "amplitude")
+    assert history["strain"] == pytest.approx([0.005, 0.01])
+    if method != "closed-form":
+        assert history["stress"][-1] == pytest.approx(-0.0109, rel=0.08)
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert summary["method"]["name"] == summary["case"]["method"]["name"] == method
+    assert summary["case"]["material"] == {"law": "bertoldi", "c1": 0.55, "c2": 0.3, "bulk": 55}
+    assert {path.name for path in Path("out").glob("*.png")} == {"history.png", "fields.png"}
+
+
+def test_a_saved_surrogate_is_reused(capsys):
+    text = f"{SMALL}name = 'surrogate'\n"
+    assert command("run case.toml --out first", text) == 0
+    text += "file = 'first/surrogate.npz'"
+    assert command("run case.toml --out second", text) == 0
+    with np.load("first/surrogate.npz") as first, np.load("second/surrogate.npz") as second:
+        assert set(map(tuple, first["q"])) < set(map(tuple, second["q"]))
+    assert command("check case.toml", f"material.c1 = 1\n{text}") == 2
+    assert "another material" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in CASES.glob("*.toml")))
+def test_the_demo_cases_are_valid(capsys, name):
+    assert main(["check", str(CASES / name)]) == 0
+    assert re.search(r"Gauss points +\d+\n +memory +about \d+ MB", capsys.readouterr().out)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "peak"),
+    [("compression", -0.0472), ("column", -0.0349), ("hexagonal", -0.00539), ("traction", 0.02)],
+)
+def test_the_demo_cases_run(name, peak):
+    assert main(["run", str(CASES / f"{name}.toml"), "--out", "out"]) == 0
+    assert max(fm.load("out").stress, key=abs) == pytest.approx(peak, rel=0.02)
+
+
+def test_check_meshes_no_dns(capsys):
+    with mock.patch("fenics_micromorph.geometry.tiling.fill", side_effect=AssertionError):
+        assert command("check case.toml", "method.name = 'dns'\nspecimen.height = 1e5") == 0
+    assert re.search(r"elements +about 2,\d{3},\d{3}", capsys.readouterr().out)
+
+
+def test_shapes_groups_and_conditions_reach_the_solver():
+    text = """
+    method.name = "first-order"
+    specimen = {kind = "rectangle", width = 4, height = 4, divisions = [1, 1], order = 1}
+    [cell]
+    kind = "lattice"
+    lattice = [[2, 0], [0, 2]]
+    mesh_size = 0.4
+    holes = [
+        {shape = "ellipse", width = 1.2, height = 0.8, angle = 30},
+        {shape = "polygon", vertices = [[0.7, 0.7], [1.2, 0.7], [1, 1.2]], group = "Core"},
+    ]
+    [material.groups]
+    solid = {law = "mooney-rivlin", c2 = 0.1}
+    CORE = {law = "neo-hookean", shear = 9}
+    [load]
+    steps = 1
+    displacement = [{boundary = "Bottom", x = 0, y = 0}]
+    traction = [{boundary = "top", y = 0.01}]
+    """
+    assert command("run case.toml --out out", text) == 0
+    holes = [
+        fm.holes.ellipse(1.2, 0.8, angle=30),
+        fm.holes.polygon([[0.7, 0.7], [1.2, 0.7], [1, 1.2]], group="Core"),
+    ]
+    materials = {
+        "solid": fm.materials.mooney_rivlin(c1=0.55, c2=0.1, bulk=55),
+        "Core": fm.materials.neo_hookean(shear=9, bulk=55),
+    }
+    expected = fm.solve(
+        fm.FirstOrder(fm.lattice_cell(2 * np.eye(2), holes, mesh_size=0.4), materials),
+        fm.rectangle(4, 4, divisions=(1, 1), order=1),
+        fm.loading(fm.displacement("bottom", x=0, y=0), fm.traction("top", y=0.01)),
+        steps=1,
+    )
+    np.testing.assert_allclose(fm.load("out").displacement, expected.displacement, atol=1e-12)
+
+
+def test_cell_and_specimen_files(capsys):
+    mesh = fm.square_cell(1.0, 0.8, mesh_size=0.25).mesh
+    cells = [("triangle6", mesh.elements[:, [0, 1, 2, 5, 3, 4]])]
+    meshio.write_points_cells("cell.xdmf", mesh.points, cells)
+    tags = [[1], [2], [3, 3]]
+    block = meshio.Mesh(
+        [(0, 0, 0), (4, 0, 0), (5, 4, 0), (0, 4, 0)],
+        [("line", [[0, 1]]), ("line", [[2, 3]]), ("triangle", [[0, 1, 2], [0, 2, 3]])],
+        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+        field_data={"bottom": [1, 1], "top": [2, 1]},
+    )
+    block.write("block.msh", "gmsh22", binary=False)
+    text = """
+    cell = {kind = "file", file = "cell.xdmf", modes = "square"}
+    specimen = {kind = "file", file = "block.msh", order = 2}
+    load = {strain = 0.01, steps = 1}
+    """
+    assert command("run case.toml --out out", text) == 0
+    assert command("plot out --animate") == 0
+    assert capsys.readouterr().out.count("Wrote") == 5
+    assert len([*Path("out").glob("*.png"), *Path("out").glob("*.gif")]) == 5
+
+
+def test_plot_says_what_a_method_lacks(capsys):
+    assert command("run case.toml --out out", f"{SMALL}name = 'dns'") == 0
+    assert command("plot out") == 0
+    assert "No cells.png" in capsys.readouterr().out
+    assert Path("out/microstructure.png").exists()
+
+
+def test_modes_follow_the_direction(capsys):
+    assert command("modes case.toml") == 0
+    assert "2×2 primitive cells" in capsys.readouterr().out
+    assert Path("case-modes.png").exists()
+    stretched = "cell = {mesh_size = 2.5, modes = 'auto', direction = [[0.1, 0], [0, 0.1]]}"
+    assert command("modes case.toml --out none.png", stretched) == 0
+    assert "no instability" in capsys.readouterr().out
+    assert not Path("none.png").exists()
+    assert command("check case.toml", stretched) == 2
+    assert "found no pattern" in capsys.readouterr().err
+
+
+def test_a_warning_is_one_line(capsys):
+    assert command("run case.toml --out out", SMALL.replace("0.01,", "0.6,")) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("micromorph: warning: a hole has closed")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("run case.toml", "--out"),
+        ("run absent.toml --out out", "cannot read absent.toml"),
+        ("run case.toml --out case.toml", "cannot use the folder"),
+        ("run case.toml --out out --resume --overwrite", "either resume or overwrite"),
+        ("init", "case.toml exists already"),
+        ("init absent/case.toml", "no folder absent"),
+        ("plot absent", "holds no result"),
+    ],
+)
+def test_bad_arguments(capsys, line, message):
+    assert command(line) == 2
+    assert message in capsys.readouterr().err
+    assert Path("case.toml").read_text() == SMALL
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"fenics-micromorph {fm.__version__}\n"
