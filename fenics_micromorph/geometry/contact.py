@@ -45,7 +45,9 @@ class Outline:
         )
         along = before[:, 1] - before[:, 0]
         along /= elements.norm(along)[:, None]
-        facing &= np.einsum("si,si->s", along[a], along[b]) < -0.5
+        # Neighbours on a wall can cross where two copies of a cell meet.
+        apart = elements.norm((before[a] - before[b]).mean(axis=1)) > 3 * lengths.max()
+        facing &= apart | (np.einsum("si,si->s", along[a], along[b]) < -0.5)
         first, second = after[a[facing]], after[b[facing]]
         return bool((_straddles(first, second) & _straddles(second, first)).any())
 

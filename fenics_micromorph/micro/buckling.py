@@ -96,7 +96,7 @@ def find_modes(
         critical = path.approach(_WAVES, max_strain)
         if critical is None:
             return Buckling("none", None, 0, None, None, path.load)
-        if path.long_wave <= min(path.margins.values()):
+        if path.long_wave <= min(path.margins.values(), default=np.inf):
             return Buckling("long-wave", critical, 0, None, None, path.load)
 
         waves = _pattern_waves(path.margins)
@@ -167,7 +167,7 @@ class _Path:
             margins = {k: self.bloch.modes((float(k[0]), float(k[1])))[0][0] for k in waves}
             tangents = (cells.condensed[0, :4, :4] for cells in (trial, self._solver.rest))
             long_wave = long_wave_margin(*tangents) if long_waves else np.inf
-            lowest = min(long_wave, *margins.values())
+            lowest = min([long_wave, *margins.values()])
             if lowest < 0:
                 continue
             search.add(load, lowest)

@@ -145,7 +145,7 @@ def _fluctuation(points: np.ndarray, u: np.ndarray, window: float) -> np.ndarray
     """The counterpart of |v|: the largest mean distance of u from affine, in cell-sized windows."""
     counts = np.maximum(np.round(np.ptp(points, axis=0) / window), 1).astype(int)
     scaled = (points - points.min(axis=0)) / np.ptp(points, axis=0) * counts
-    boxes = np.minimum(scaled.astype(int), counts - 1)
+    boxes = np.minimum((scaled + 1e-9).astype(int), counts - 1)
     _, box, members = np.unique(boxes @ [counts[1], 1], return_inverse=True, return_counts=True)
     basis = np.column_stack([np.ones(len(u)), scaled - boxes])
     sums = np.zeros((len(members), 3, 5))

@@ -18,8 +18,8 @@ INLINE void node_columns(vec *restrict row, vec T[POINTS][4], const double *grad
 }
 
 /* With no w, only the corner is computed. Unless it is loaded, the residual is left out. */
-static void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
-                    vec *restrict update) {
+ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
+                     vec *restrict update) {
   const int nodes = w ? (task->rest - BORDER) / 2 : 0;
   const int32_t *rows = plan->rows + task->rows;
   const double *weight = plan->tables + task->data;

@@ -7,8 +7,8 @@
 #endif
 
 /* Add a child's update matrix to the pivot columns of its parent. */
-static void add_to_panel(const vec *restrict child, const int32_t *target, int64_t size,
-                         vec *restrict panel, int64_t pivots) {
+ROUTINE void add_to_panel(const vec *restrict child, const int32_t *target, int64_t size,
+                          vec *restrict panel, int64_t pivots) {
   int64_t leading = 0;
   while (leading < size && target[leading] < pivots) leading += 2;
   for (int64_t i = 0; i < size; i++) {
@@ -23,8 +23,8 @@ static void add_to_panel(const vec *restrict child, const int32_t *target, int64
 }
 
 /* Add the remainder of a child's update matrix to its parent's. */
-static void add_to_update(const vec *restrict child, const int32_t *target, int64_t size,
-                          vec *restrict update, int64_t pivots) {
+ROUTINE void add_to_update(const vec *restrict child, const int32_t *target, int64_t size,
+                           vec *restrict update, int64_t pivots) {
   int64_t leading = 0;
   while (leading < size && target[leading] < pivots) leading += 2;
   for (int64_t i = leading; i < size; i++) {
@@ -40,8 +40,8 @@ static void add_to_update(const vec *restrict child, const int32_t *target, int6
 }
 
 /* Turn the panel into L, two columns at a time. It may run three rows past the end. */
-static void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec *restrict d,
-                            vec *restrict scaled) {
+ROUTINE void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec *restrict d,
+                             vec *restrict scaled) {
   for (int64_t k = 0; k < pivots; k += 2) {
     const vec *first = L + k * pivots, *second = first + pivots;
     vec d0 = first[k], off = second[k], d1 = second[k + 1];
@@ -74,8 +74,8 @@ static void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec
 }
 
 /* update = -L D L^T, for the rows of L below the pivots. */
-static void schur_update(const vec *restrict L, int64_t rest, int64_t pivots, const vec *d,
-                         vec *restrict scaled, vec *restrict update) {
+ROUTINE void schur_update(const vec *restrict L, int64_t rest, int64_t pivots, const vec *d,
+                          vec *restrict scaled, vec *restrict update) {
   for (int64_t i = 0; i < rest; i += 4) {
     for (int64_t k = 0; k < pivots; k++)
       UNROLL for (int r = 0; r < 4; r++) scaled[4 * k + r] = L[(i + r) * pivots + k] * d[k];
@@ -95,8 +95,8 @@ static void schur_update(const vec *restrict L, int64_t rest, int64_t pivots, co
 }
 
 /* Solve for a front's pivots, for every border column at once. Returns its part of dw.K.dw. */
-static vec substitute(const vec *restrict L, const Task *task, const int32_t *rows,
-                      int64_t multipliers, const vec *d, vec (*restrict x)[BORDER]) {
+ROUTINE vec substitute(const vec *restrict L, const Task *task, const int32_t *rows,
+                       int64_t multipliers, const vec *d, vec (*restrict x)[BORDER]) {
   const int64_t pivots = task->pivots, known = pivots + task->rest - BORDER;
   vec decrement = ZERO;
   for (int64_t k = pivots - 2; k >= 0; k -= 2) {

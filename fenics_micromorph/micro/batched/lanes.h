@@ -16,6 +16,12 @@ typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 #define INLINE static inline __attribute__((always_inline))
+/* Without this, GCC 12 drops calls that only store through a pointer when it builds for SSE2. */
+#if defined(__clang__)
+#define ROUTINE static
+#else
+#define ROUTINE static __attribute__((noipa))
+#endif
 #define UNROLL _Pragma("GCC unroll 32")
 #define ZERO ((vec){0})
 #define SPLAT(x) ((x) - ZERO)

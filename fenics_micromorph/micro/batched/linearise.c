@@ -5,30 +5,30 @@
 
 typedef struct {
   vec *w, *force, *diagonal, *scaled, *stack, *factor, (*x)[BORDER];
-  int64_t size;
 } Workspace;
-
-static Workspace carve(const Plan *plan, vec *start) {
-  const int64_t n = plan->unknowns;
-  Workspace space;
-  space.w = start;
-  space.force = space.w + n;
-  space.diagonal = space.force + n;
-  space.scaled = space.diagonal + n;
-  space.stack = space.scaled + 4 * plan->widest;
-  space.factor = space.stack + plan->stack_size;
-  vec *x = space.factor + plan->factor_size + 4 * plan->widest;
-  space.x = (void *)x;
-  space.size = x + (n + plan->multipliers) * BORDER - start;
-  return space;
-}
 
 int lanes(void) { return LANES; }
 
-int64_t workspace_size(const Plan *plan) { return (carve(plan, 0).size + 1) * sizeof(vec); }
+/* In bytes, with room to align it. The factor is padded for the rows that tiles overrun. */
+int64_t workspace_size(const Plan *plan) {
+  return sizeof(vec) * (1 + 3 * plan->unknowns + 8 * plan->widest + plan->stack_size +
+                        plan->factor_size + (plan->unknowns + plan->multipliers) * BORDER);
+}
 
-static void front(const Plan *plan, const Task *task, const Workspace *space, vec shift,
-                  int forced) {
+INLINE Workspace carve(const Plan *plan, void *memory) {
+  Workspace space;
+  space.w = (vec *)(((uintptr_t)memory + sizeof(vec) - 1) & -sizeof(vec));
+  space.force = space.w + plan->unknowns;
+  space.diagonal = space.force + plan->unknowns;
+  space.scaled = space.diagonal + plan->unknowns;
+  space.stack = space.scaled + 4 * plan->widest;
+  space.factor = space.stack + plan->stack_size;
+  space.x = (void *)(space.factor + plan->factor_size + 4 * plan->widest);
+  return space;
+}
+
+ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, vec shift,
+                   int forced) {
   const int64_t pivots = task->pivots, height = pivots + task->rest;
   const int64_t first = plan->rows[task->rows], border = height - BORDER - plan->multipliers;
   vec *panel = space->factor + task->data, *update = space->stack + task->update;
@@ -57,7 +57,7 @@ static void front(const Plan *plan, const Task *task, const Workspace *space, ve
 
 /* Eliminate the multipliers from the corner, and solve for them. Returns minus the number of
    negative pivots among them. */
-static mask eliminate_multipliers(vec *corner, int64_t count, vec (*x)[BORDER]) {
+ROUTINE mask eliminate_multipliers(vec *corner, int64_t count, vec (*x)[BORDER]) {
   mask negatives = {0};
   for (int64_t k = 0; k < count; k++) {
     const vec pivot = corner[row_start(k) + k];
@@ -78,15 +78,15 @@ static mask eliminate_multipliers(vec *corner, int64_t count, vec (*x)[BORDER]) 
 }
 
 /* Spare lanes repeat the last cell. */
-static void gather(vec *to, const double *from, int64_t stride, const int32_t *order, int64_t size,
-                   int used) {
+ROUTINE void gather(vec *to, const double *from, int64_t stride, const int32_t *order, int64_t size,
+                    int used) {
   const double *row[LANES];
   for (int l = 0; l < LANES; l++) row[l] = from + (l < used ? l : used - 1) * stride;
   for (int64_t i = 0; i < size; i++)
     UNROLL for (int l = 0; l < LANES; l++) to[i][l] = row[l][order ? order[i] : i];
 }
 
-static void write_corner(const vec *corner, int64_t skip, int used, double *out) {
+ROUTINE void write_corner(const vec *corner, int64_t skip, int used, double *out) {
   for (int l = 0; l < used; l++, out += BORDER * BORDER)
     for (int i = 0; i < BORDER; i++)
       for (int j = 0; j <= i; j++)
@@ -113,8 +113,7 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *shift, const double *force, double *condensed, float *steps,
                double *decrement, _Bool *stable) {
-  const uintptr_t aligned = ((uintptr_t)workspace + sizeof(vec) - 1) & -sizeof(vec);
-  const Workspace space = carve(plan, (vec *)aligned);
+  const Workspace space = carve(plan, workspace);
   const int64_t n = plan->unknowns, stride = plan->stride, count = plan->multipliers;
   const Task *root = plan->tasks + plan->task_count - 1;
 

@@ -1,0 +1,54 @@
+from mpi4py import MPI
+
+import pytest
+from support import DIAMETER, RUBBER, SIZE, shared
+from threadpoolctl import threadpool_limits
+
+import fenics_micromorph as fm
+
+
+def pytest_collection_modifyitems(config, items):
+    """On several ranks, run only the tests that all ranks can run together."""
+    if MPI.COMM_WORLD.size > 1:
+        config.hook.pytest_deselected(items=[i for i in items if "parallel" not in i.keywords])
+        items[:] = [item for item in items if "parallel" in item.keywords]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def coarse_cell():
+    return fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 4)
+
+
+@pytest.fixture(scope="session")
+def coarse_model(coarse_cell):
+    return fm.Micromorphic(coarse_cell, RUBBER)
+
+
+@pytest.fixture(scope="session")
+def paper_model():
+    return fm.Micromorphic(fm.square_cell(SIZE, DIAMETER), RUBBER)
+
+
+@pytest.fixture(scope="session")
+def coarse_hexagonal_model():
+    return fm.Micromorphic(fm.hexagonal_cell(1.386, 1.28, mesh_size=0.35), RUBBER)
+
+
+@pytest.fixture(scope="session")
+def reference_cell():
+    return fm.read_cell(shared("cells/square.msh"), modes="square")
+
+
+@pytest.fixture(scope="session")
+def reference_models(reference_cell):
+    return {
+        "mode": fm.Micromorphic(reference_cell, RUBBER),
+        "moments": fm.Micromorphic(reference_cell, RUBBER, orthogonality="moments"),
+        "closed-form": fm.ClosedForm(reference_cell, RUBBER),
+    }
