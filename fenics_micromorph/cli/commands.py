@@ -29,7 +29,8 @@ def run(case: Path, out: Path, resume: bool, overwrite: bool, quiet: bool) -> No
     if not quiet:
         critical = result.critical_strain
         print(f"Stress {result.stress[-1]:.6g} at strain {result.strain[-1]:.6g}.")
-        print("No bifurcation." if critical is None else f"Critical strain {critical:.5g}.")
+        if critical is not None:
+            print(f"Critical strain {critical:.5g}.")
         print(f"The result is in {out}.")
 
 

@@ -13,6 +13,7 @@ from fenics_micromorph.geometry.files.blocks import decoded
 
 _MOST_BYTES, _MOST_COMPLAINTS = 10_000_000, 10
 _QUOTED_PATH = re.compile(r'\bfile\s*=\s*"[^"\n]*', re.IGNORECASE)
+_QUOTED_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[^\S\n]""")
 _SEPARATOR = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 
 
@@ -41,6 +42,7 @@ def read_case(path: Path) -> Case:
 
 def _tidied(text: str) -> str:
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a\0")
+    text = _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
     # TOML would read the backslash of "meshes\new.msh" as the start of an escape.
     return _QUOTED_PATH.sub(lambda path: _SEPARATOR.sub("/", path[0]), text)
 

@@ -78,7 +78,9 @@ def must_be(allowed: str) -> WrapValidator:
         try:
             return handler(value)
         except ValidationError:
-            raise InputError(f"{_pair(str(info.field_name), value)} must be {allowed}") from None
+            hint = ", without quotes" * isinstance(value, str)
+            pair = _pair(str(info.field_name), value)
+            raise InputError(f"{pair} must be {allowed}{hint}") from None
 
     return WrapValidator(validate)
 

@@ -9,7 +9,7 @@ from fenics_micromorph.macro.problem import gauss_rule
 from fenics_micromorph.micro.models import CellModel
 
 # In bytes: the libraries, and the mesh, matrices and factors for each unknown of a specimen.
-_LIBRARIES, _PER_UNKNOWN = 250e6, 3500
+_LIBRARIES, _PER_UNKNOWN = 250e6, 2000
 
 
 def describe(job: Job) -> dict[str, str]:

@@ -39,10 +39,11 @@ def test_the_defaults_are_the_papers_problem(saved, tmp_path):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN + "\x1a",
+        CLEAN.replace(" ", "\xa0"),
         CLEAN.upper(),
         CLEAN.title(),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_other_spellings_give_the_same_case(saved, data):
     assert read_case(saved(data)) == read_case(saved(CLEAN))
@@ -73,7 +74,10 @@ def test_paths_start_from_the_case_file(saved, tmp_path, typed):
         ("[cell]\ndiametre = 8", r"\[cell\] .*diametre = 8.*'size'.*Did you mean 'diameter'"),
         ("[cell]\nkind = 'sqare'", r"\[cell\] kind = 'sqare' must be one of.*mean 'square'"),
         ("[method]\nname = 'closed_form'", r"\[method\] name = .*Did you mean 'closed-form'"),
-        ("[cell]\nsize = '9,97'", r"\[cell\] size = '9,97' must be a finite number"),
+        (
+            "[cell]\nsize = '9,97'",
+            r"\[cell\] size = '9,97' must be a finite number.*without quotes",
+        ),
         ("[cell]\nsize = 9,97", "not valid TOML.*line 2.*size = 9,97"),
         ("[cell]\nsize = nan", "size = nan must be a finite number greater than zero"),
         ("[cell]\nsize = 1" + "0" * 400, "size = 1.* must be a finite number"),

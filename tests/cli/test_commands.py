@@ -54,7 +54,7 @@ def test_a_saved_surrogate_is_reused(capsys):
     text = f"{SMALL}name = 'surrogate'\n"
     assert command("run case.toml --out first", text) == 0
     text += "file = 'first/surrogate.npz'"
-    assert command("run case.toml --out second", text) == 0
+    assert command("run case.toml --out second", text.replace("0.01,", "-0.01,")) == 0
     with np.load("first/surrogate.npz") as first, np.load("second/surrogate.npz") as second:
         assert set(map(tuple, first["q"])) < set(map(tuple, second["q"]))
     assert command("check case.toml", f"material.c1 = 1\n{text}") == 2

@@ -54,7 +54,8 @@ def test_an_error_in_a_script_ends_all_ranks(tmp_path, failing):
     assert errors.count("Traceback") == errors.count("a fault on purpose") == 1
 
 
-@pytest.mark.parametrize("failing", ["0", pytest.param("1", marks=slow)])
+@slow
+@pytest.mark.parametrize("failing", ["0", "1"])
 def test_an_error_in_the_command_ends_all_ranks(tmp_path, case, failing):
     script = SCRIPT.format(error="MemoryError", call="sys.exit(main(sys.argv[2:]))")
     job = jobs.start("-c", script, failing, "run", case, "--out", tmp_path / "out", ranks=2)

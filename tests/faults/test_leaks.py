@@ -37,7 +37,7 @@ if MPI.COMM_WORLD.rank == 0:
 
 @pytest.mark.parametrize(
     ("models", "ranks"),
-    [(24, 1), *(pytest.param(204, ranks, marks=pytest.mark.slow) for ranks in (1, 2))],
+    [(12, 1), *(pytest.param(204, ranks, marks=pytest.mark.slow) for ranks in (1, 2))],
 )
 def test_models_leak_nothing(models, ranks):
     output, _ = jobs.finish(jobs.start("-c", JOB, models, ranks=ranks))

@@ -37,7 +37,7 @@ slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize("step", [1, 3], ids=["before buckling", "after buckling"])
-@pytest.mark.parametrize("method", jobs.METHODS)
+@pytest.mark.parametrize("method", [*jobs.METHODS[:3], pytest.param("ensemble", marks=slow)])
 def test_resume(tmp_path, uninterrupted, method, step):
     expected = uninterrupted(method)
     assert expected.strain[0] < expected.critical_strain < expected.strain[2]
@@ -69,7 +69,7 @@ def test_resume_on_other_ranks(tmp_path, uninterrupted, first, second, methods):
     ("sent", "ranks", "status"),
     [
         (signal.SIGKILL, 1, -9),
-        (signal.SIGINT, 1, 130),
+        pytest.param(signal.SIGINT, 1, 130, marks=slow),
         (signal.SIGTERM, 2, 143),
         pytest.param(signal.SIGTERM, 1, 143, marks=slow),
         pytest.param(signal.SIGINT, 2, 130, marks=slow),

@@ -60,7 +60,8 @@ def _panels(
     by_point = {"$P_{22}$": frame["stresses"][:, 3], r"energy $\Psi$": frame["energy_density"]}
     for title, values in by_point.items():
         means = surfaces.element_means(surfaces.mesh_of(frame), values)
-        # The scale reaches zero, so that a uniform field does not show its round-off.
-        limits = {"vmin": min(means.min(), 0), "vmax": max(means.max(), 0)}
+        # A margin keeps a uniform field from showing its round-off.
+        margin = 0.02 * np.abs(means).max()
+        limits = {"vmin": means.min() - margin, "vmax": means.max() + margin}
         panels[title] = (means.repeat(len(faces) // len(means)), plain | limits | {"flat": True})
     return panels

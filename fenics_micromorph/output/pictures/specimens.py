@@ -23,6 +23,10 @@ def draw_specimens(path: Path, panels: list[Panel]) -> None:
 
 def animate_specimens(path: Path, panels: list[Panel]) -> None:
     """See `Result.animate`."""
+    # Left to itself, Pillow would spend few of a GIF's 256 colours on the scale's ends.
+    scale = canvas.SIGNED(np.linspace(0, 1, 216), bytes=True)[:, :3]
+    greys = np.linspace((0, 0, 0), (255, 255, 255), 40).astype(np.uint8)
+    palette = Image.fromarray(np.vstack([scale, greys])[None]).quantize()
     images = []
     for figure in _frames(panels):
         surface = FigureCanvasAgg(figure)
@@ -30,7 +34,8 @@ def animate_specimens(path: Path, panels: list[Panel]) -> None:
         # The first frame's layout holds for all, so that nothing jumps.
         figure.set_layout_engine("none")
         # Shaded triangles have jagged edges, unless they are drawn too large and reduced.
-        images.append(Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB").reduce(2))
+        image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB").reduce(2)
+        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     durations = [_FRAME_MILLISECONDS] * (len(images) - 1) + [_LAST_MILLISECONDS]
     with canvas.created(path) as stream:
         images[0].save(
