@@ -80,6 +80,7 @@ class Homogenized(SinglePath):
         w = self._fluctuations(labels)
         shapes = self._model._displacements(cell_q[labels], w)
         self._check_holes(np.array(extremes), shapes[-3:], F)
+        self._check_gradient_stiffness()
         self._check_modes(cell_q[extremes[0]], w[-3])
 
         # Where the modes turn, the cells were solved without their rotation.
@@ -148,6 +149,20 @@ class Homogenized(SinglePath):
                     f"{self.follower.progress.load:.6g}; with no self-contact, "
                     "the results mean nothing from there on"
                 )
+
+    def _check_gradient_stiffness(self) -> None:
+        """Without stiffness against ∇v, the pattern can ripple from node to node."""
+        tangent = self.problem.responses.tangent
+        varying = [slice(6, None, 3)] + [slice(5, None, 3)] * (
+            self.problem.mesh.shape != "interval"
+        )
+        soft = any((np.linalg.eigvalsh(tangent[:, part, part]) < 0).any() for part in varying)
+        if self._comm.allreduce(soft, MPI.LOR):
+            self.warnings.setdefault(
+                "gradient",
+                f"a cell has no stiffness against ∇v by load {self.follower.progress.load:.6g}, so "
+                'the result may depend on the macro mesh; orthogonality="moments" is stiffer',
+            )
 
     def _check_modes(self, q: np.ndarray, w: np.ndarray) -> None:
         """Warn if w, which is orthogonal to the modes, has to supply much of the pattern."""

@@ -159,7 +159,7 @@ class _Path:
         while search.load is None and self.load < end and stride > 1e-6 * unit:
             load = min(self.load + min(stride, search.longest_step(1.0)), end)
             q = load * self._direction
-            trial, status, switched = self._solver.solve(q, state.predict(q), TIGHT)
+            trial, status, switched = self._solver.move(state, q, TIGHT)
             stride = (load - self.load) / 2
             if status[0] != CONVERGED or switched[0]:
                 continue

@@ -11,9 +11,9 @@ from fenics_micromorph.micro.space import CellSpace
 # their relative error is of the order of the bound itself.
 LOOSE, TIGHT = 1e-4, 1e-20
 _ROUND_OFF = 1e-16
-_ITERATIONS = 25
-# The largest change of strain in one step of `reach`.
-_STRIDE = 0.025
+_ITERATIONS, _DESCENT_ITERATIONS = 25, 1000
+# Changes of strain: the largest in one step of `reach`, and one too short to be worth halving.
+_STRIDE, _SHORT = 0.025, 1e-3
 # The energy scale of an unloaded cell is that of this strain.
 SMALL_STRAIN = 1e-3
 
@@ -72,25 +72,32 @@ class CellSolver:
         self.rest = Cells(q, w, at_rest.condensed, at_rest.steps, at_rest.decrement)
         self.stable_at_rest = bool(at_rest.stable[0])
         self.modulus = float(np.abs(at_rest.condensed[0, :4, :4]).max())
+        self._least_shift = 1e-5 * self.modulus / space.cell.area
 
     def energy_scale(self, condensed: np.ndarray) -> np.ndarray:
         """What tolerances are relative to."""
         return np.abs(condensed[:, -1, -1]) + self.modulus * SMALL_STRAIN**2
 
-    def solve(
-        self, q: np.ndarray, w: np.ndarray, tolerance: float
+    def move(
+        self, start: Cells, q: np.ndarray, tolerance: float
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
-        """Return the cells, their status codes, and which of them had to switch branch."""
-        cells, status = self._newton(q, w, tolerance)
-        saddles = status == UNSTABLE
-        if saddles.any():
-            cells[saddles], status[saddles] = self._leave_saddles(cells[saddles], tolerance)
-        return cells, status, saddles
+        """Move cells to q. Return them, their status codes, and which had to switch branch."""
+        cells, status = self._newton(q, start.predict(q), tolerance)
+        switched = status == UNSTABLE
+        if switched.any():
+            cells[switched], status[switched] = self._leave_saddles(cells[switched], tolerance)
+        # Where even a short move fails, the branch has ended, and the cell snaps to another.
+        snaps = (status != CONVERGED) & (np.abs((q - start.q) * self.units).max(axis=1) < _SHORT)
+        for i in np.flatnonzero(snaps)[:, None]:
+            cells[i], status[i] = self._snap(q[i], start.w[i], tolerance)
+            if status[i] != CONVERGED:
+                break
+        return cells, status, switched | snaps
 
     def reach(
         self, start: Cells, q: np.ndarray, tolerance: float
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
-        """As `solve`, but along straight lines from given cells, each in steps of its own.
+        """As `move`, but along straight lines of any length, each cell in steps of its own.
 
         A cell that fails is returned at the last q that it reached.
         """
@@ -98,22 +105,21 @@ class CellSolver:
         longest = _STRIDE / np.abs(line * self.units).max(axis=1, initial=_STRIDE)
         left, stride = np.ones(len(q)), longest.copy()
         status, switched = np.full(len(q), CONVERGED), np.zeros(len(q), dtype=bool)
-        while len(going := np.flatnonzero((left > 0) & (stride > 1e-3 * longest))):
-            rest = np.maximum(left[going] - stride[going], 0)
-            target = q[going] - rest[:, None] * line[going]
-            bound = LOOSE if rest.any() else tolerance
-            trial, status[going], saddles = self.solve(target, cells[going].predict(target), bound)
+        going = np.arange(len(q))
+        while len(going):
+            ahead = np.maximum(left[going] - stride[going], 0)
+            target = q[going] - ahead[:, None] * line[going]
+            rough = ahead.any()
+            trial, status[going], jumps = self.move(
+                cells[going], target, LOOSE if rough else tolerance
+            )
             good = status[going] == CONVERGED
-            stride[going] = np.minimum(
-                (left[going] - rest) * np.where(good, 2, 0.5), longest[going]
-            )
-            cells[going[good]], switched[going[good]] = (
-                trial[good],
-                switched[going[good]] | saddles[good],
-            )
-            # A cell that has arrived only roughly stays in the queue.
-            left[going[good]] = np.maximum(rest[good], 1e-300 if rest.any() else 0)
-            stride[going[good & (rest == 0)]] = longest[going[good & (rest == 0)]]
+            halved, doubled = (left[going] - ahead) / 2, np.minimum(2 * stride, longest)[going]
+            stride[going] = np.where(good, doubled, halved)
+            moved = going[good]
+            cells[moved], left[moved] = trial[good], ahead[good]
+            switched[moved] |= jumps[good]
+            going = going[np.where(good, rough, halved > 1e-3 * longest[going])]
         return cells, status, switched
 
     def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -155,27 +161,61 @@ class CellSolver:
             active, before, w = active[going], error[going], w[going] + new.steps[going, -1]
         return cells, status
 
-    def _leave_saddles(self, saddles: Cells, tolerance: float) -> tuple[Cells, np.ndarray]:
-        """Push along the unstable mode, ever harder, until Newton's method lands lower."""
-        shift = np.full(len(saddles.q), 1e-5 * self.modulus / self.space.cell.area)
+    def _unstable_mode(self, saddles: Cells) -> np.ndarray:
+        shift = np.full(len(saddles.q), self._least_shift)
         for _ in range(40):
             stable = self._linearise(saddles.q, saddles.w, shift).stable
             if stable.all():
                 break
             shift[~stable] *= 2
-        mode, _ = self.lowest_mode(saddles, shift)
-        status = np.full(len(shift), UNSTABLE)
+        return self.space.cell.size * self.lowest_mode(saddles, shift)[0]
+
+    def _leave_saddles(self, saddles: Cells, tolerance: float) -> tuple[Cells, np.ndarray]:
+        """Push along the unstable mode, ever harder, until Newton's method lands lower."""
+        mode, status = self._unstable_mode(saddles), np.full(len(saddles.q), UNSTABLE)
         for amplitude in (0.02, 0.04, 0.08, 0.16):
             left = np.flatnonzero(status == UNSTABLE)
             if not len(left):
                 break
             start = saddles[left]
-            pushed = start.w + amplitude * self.space.cell.size * mode[left]
+            pushed = start.w + amplitude * mode[left]
             landed, outcome = self._newton(start.q, pushed, min(tolerance, 1e-12))
             rise = landed.condensed[:, -1, -1] - start.condensed[:, -1, -1]
             lower = (outcome == CONVERGED) & (rise < 1e-10 * self.energy_scale(start.condensed))
             saddles[left[lower]], status[left[lower]] = landed[lower], CONVERGED
         return saddles, status
+
+    def _snap(self, q: np.ndarray, w: np.ndarray, tolerance: float) -> tuple[Cells, np.ndarray]:
+        """Find one cell's next stable state by descent alone: slow, but sure."""
+        for _ in range(4):
+            cell, status = self._newton(q, self._descend(q, w), tolerance)
+            if status != UNSTABLE:
+                break
+            w = cell.w + 1e-3 * self._unstable_mode(cell)
+        return cell, status
+
+    def _descend(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """Take one cell downhill, with its stiffness shifted as far as it must be to be positive."""
+        shift, step, lowest = np.full(1, self._least_shift), np.zeros_like(w), np.inf
+        for _ in range(_DESCENT_ITERATIONS):
+            new = self._linearise(q, w + step, shift)
+            # The quadratic model's minimum lies half the decrement below the energy itself.
+            energy, scale = (
+                new.condensed[0, -1, -1] + new.decrement[0],
+                self.energy_scale(new.condensed)[0],
+            )
+            if np.isfinite(energy) and not new.stable[0]:
+                shift *= 4
+            elif energy < lowest:
+                w, step, lowest = w + step, new.steps[:, -1].astype(float), energy
+                if new.decrement[0] < 1e-11 * scale:
+                    break
+                shift = np.maximum(shift / 2, 1e-3 * self._least_shift)
+            elif step.any():
+                step /= 3
+            else:
+                break
+        return w
 
 
 def _centred(w: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class SolvedStates(CellStates):
         move = solver.modulus * (((q - trial.q) * solver.units) ** 2).sum(axis=1) + trial.decrement
         moved = move >= (TIGHT if exact else _STILL) * solver.energy_scale(trial.condensed)
         for chunk in chunks_of(np.flatnonzero(moved)):
-            self._solve(chunk, q[chunk], trial[chunk].predict(q[chunk]), TIGHT if exact else LOOSE)
+            self._move(chunk, q[chunk], TIGHT if exact else LOOSE)
 
         at = Responses.unpack(trial.condensed, np.where(moved, trial.decrement, 0.0))
         change = q - trial.q
@@ -44,8 +44,8 @@ class SolvedStates(CellStates):
         energy = at.energy + np.einsum("ci,ci->c", at.stress + stress, change) / 2
         return Responses(energy, stress, at.tangent.copy(), at.error)
 
-    def _solve(self, chunk: np.ndarray, q: np.ndarray, w: np.ndarray, tolerance: float) -> None:
-        cells, status, switched = self._solver.solve(q, w, tolerance)
+    def _move(self, chunk: np.ndarray, q: np.ndarray, tolerance: float) -> None:
+        cells, status, switched = self._solver.move(self._trial[chunk], q, tolerance)
         if status.any():
             first = np.flatnonzero(status)[0]
             raise CellFailure(int(chunk[first]), CAUSES[status[first]])
@@ -86,8 +86,9 @@ class SolvedStates(CellStates):
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
         """See `CellStates.restore`."""
+        self._trial.q[:], self._trial.w[:], self._trial.steps[:] = saved["q"], saved["w"], 0
         for chunk in chunks_of(np.arange(len(self._trial.q))):
-            self._solve(chunk, saved["q"][chunk], saved["w"][chunk].astype(float), TIGHT)
+            self._move(chunk, saved["q"][chunk], TIGHT)
         self.commit()
 
 

@@ -17,7 +17,7 @@ _SETTLED = 1e-11
 _NEAR_SADDLE = 1e-6
 # An eigenvalue above this cannot be told from zero.
 _NEUTRAL = -1e-7
-_ITERATIONS, _DESCENT_ITERATIONS = 30, 400
+_ITERATIONS, _DESCENT_ITERATIONS = 150, 600
 
 
 class Unstable(StepFailure):
@@ -154,7 +154,7 @@ def _leave_saddle(
             length /= 3
             continue
         # The slope along the line is near slope + curvature t + b t³: fit b, and find its root.
-        falling = slope + curvature * length
+        falling = min(slope, 0.0) + curvature * length
         cubic = problem.dot(trial.gradient, mode) - falling
         factor = np.sqrt(-falling / cubic) if cubic > 0 else np.inf
         if 0.85 < factor < 1.2:

@@ -91,18 +91,21 @@ class PathFollower:
         progress, critical = self.progress, self.progress.critical
         start, first = progress.load, length
         shortest = _SHORTEST * max(abs(start), length)
+        tidy = critical.load is not None
         while True:
             reaches = length >= abs(target - start)
             load = target if reaches else start + length * float(np.sign(target - start))
-            guess = self._predict(rate, load)
-            if critical.load is not None and length == first:
-                guess = self.problem.coherent(guess)
+            predicted = self._predict(rate, load)
+            guess = self.problem.coherent(predicted) if tidy else predicted
             try:
                 minimum = self._solve(guess, load)
                 break
             except StepFailure as failure:
                 self.problem.rollback()
                 self.counts["rejected_steps"] += 1
+                if guess is not predicted:
+                    tidy = False
+                    continue
                 if isinstance(failure, Unstable) and length < 100 * shortest:
                     # The loss of stability came with no warning from the eigenvalue.
                     critical.load = (start + load) / 2

@@ -73,7 +73,7 @@ class Problem(Protocol):
         """x with a small pattern, if it has none: the start for BFGS."""
 
     def coherent(self, x: np.ndarray) -> np.ndarray:
-        """A predicted x past buckling, cleared of what would grow into false patterns."""
+        """A predicted x cleared of what would grow into false patterns, or x itself."""
 
     def inner_margin(self) -> float:
         """The lowest stiffness of the condensed unknowns, relative to that at rest."""
