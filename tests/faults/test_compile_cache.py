@@ -19,6 +19,7 @@ def assert_solves(job, uninterrupted):
     assert not errors
 
 
+@pytest.mark.slow
 def test_a_cold_cache_is_shared_and_a_damaged_one_is_mended(tmp_path, uninterrupted):
     rivals = [jobs.start("-c", JOB, ranks=ranks, XDG_CACHE_HOME=tmp_path) for ranks in (2, 1)]
     for job in rivals:
