@@ -35,7 +35,9 @@ def main(out: Path = Path("results/own_cell")) -> tuple[fm.Result, fm.Result]:
     homogenized.plot_cells(out / "cells.png")
     if MPI.COMM_WORLD.rank == 0:
         print(buckling)
-        print(f"Stress: {homogenized.stress[-1]:.5f} homogenized, {ensemble.stress[-1]:.5f} resolved")
+        print(
+            f"Stress: {homogenized.stress[-1]:.5f} homogenized, {ensemble.stress[-1]:.5f} resolved"
+        )
     return homogenized, ensemble
 
 

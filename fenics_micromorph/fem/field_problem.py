@@ -41,7 +41,7 @@ class FieldProblem(ABC):
         space, self._nodes = meshes.nodal_space(self.domain, self._components)
         self._owned = space.dofmap.index_map.size_local
         self.field = fem.Function(space)
-        self.unknowns = Unknowns(space, self._nodes, boundary)
+        self.unknowns = Unknowns(space, self._nodes, boundary, comm)
         if not self.unknowns.total:
             raise InputError("every node of the specimen is prescribed: refine its mesh")
         noise = np.random.default_rng(0).uniform(-1, 1, boundary.held.shape)
@@ -76,11 +76,12 @@ class FieldProblem(ABC):
         prescribed, forces = self._conditions(load)
         self._load, self.field.x.array[:] = load, prescribed
         self.unknowns.expand(x, self.field.x.array)
-        stored, *remarks = self._stored_energy(exact)
+        stored, error, branched, revised = self._stored_energy(exact)
         self._internal = fem.assemble_vector(self._residual).array
         gradient = self.unknowns.reduce(self._internal - forces)
         energy = stored - self.dot(forces, self.field.x.array)
-        return Evaluation(energy, gradient, abs(stored) + self._least_scale, *remarks)
+        scale = abs(stored) + self._least_scale
+        return Evaluation(energy, gradient, scale, error, branched, revised)
 
     def hessian(self) -> SparseHessian:
         """See `Problem.hessian`."""

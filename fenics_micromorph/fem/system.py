@@ -21,8 +21,11 @@ class Unknowns:
             on the number of ranks.
     """
 
-    def __init__(self, space: fem.FunctionSpace, nodes: np.ndarray, boundary: Boundary) -> None:
-        self.comm = comm = space.mesh.comm
+    def __init__(
+        self, space: fem.FunctionSpace, nodes: np.ndarray, boundary: Boundary, comm: MPI.Comm
+    ) -> None:
+        # Not the mesh's own copy of it, on which PETSc would never clean up.
+        self.comm = comm
         owned = nodes[: space.dofmap.index_map.size_local]
         owned = owned[boundary.master[owned] == owned]
         all_labels = np.arange(boundary.held.size).reshape(boundary.held.shape)

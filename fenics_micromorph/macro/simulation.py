@@ -17,6 +17,8 @@ from fenics_micromorph.solvers.simulation import Arrays, Shards, SinglePath, own
 # How many whole cells a result keeps, along the specimen's height.
 _KEPT_CELLS = 7
 _LEAST_OVERLAP = 0.9
+# As a share of that at rest.
+_LEAST_GRADIENT_STIFFNESS = 0.05
 
 
 class Homogenized(SinglePath):
@@ -152,15 +154,15 @@ class Homogenized(SinglePath):
 
     def _check_gradient_stiffness(self) -> None:
         """Without stiffness against ∇v, the pattern can ripple from node to node."""
-        tangent = self.problem.responses.tangent
-        varying = [slice(6, None, 3)] + [slice(5, None, 3)] * (
-            self.problem.mesh.shape != "interval"
-        )
-        soft = any((np.linalg.eigvalsh(tangent[:, part, part]) < 0).any() for part in varying)
+        tangents = self.problem.responses.tangent, self._model._solver.rest.condensed[:, :-1, :-1]
+        soft = False
+        for first in (6,) if self.problem.mesh.shape == "interval" else (5, 6):
+            now, at_rest = (np.linalg.eigvalsh(A[:, first::3, first::3])[:, :1] for A in tangents)
+            soft |= bool((now < _LEAST_GRADIENT_STIFFNESS * at_rest).any())
         if self._comm.allreduce(soft, MPI.LOR):
             self.warnings.setdefault(
                 "gradient",
-                f"a cell has no stiffness against ∇v by load {self.follower.progress.load:.6g}, so "
+                f"a cell has lost its stiffness against ∇v by load {self.follower.progress.load:.6g}, so "
                 'the result may depend on the macro mesh; orthogonality="moments" is stiffer',
             )
 

@@ -97,6 +97,11 @@ class Result:
         return self._geometry["points"]
 
     @property
+    def elements(self) -> np.ndarray:
+        """The mesh on `points`, as rows of their indices in Basix's order."""
+        return self._geometry["elements"]
+
+    @property
     def displacement(self) -> np.ndarray:
         """v0, the resolved u, or an ensemble's mean ū, shape (steps, points, 2)."""
         return self._series("displacement")

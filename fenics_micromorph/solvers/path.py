@@ -73,18 +73,21 @@ class PathFollower:
             remaining = abs(target - progress.load)
             direction = float(np.sign(target - progress.load))
             probe = direction * min(remaining, progress.stride or np.inf)
-            change = self.problem.gradient_change(progress.load, progress.load + probe)
-            rate = -self._hessian.solve(change) / probe
-            distance = self.problem.distance(rate * probe, progress.load, progress.load + probe)
+            rate, speed = self._tangent(probe)
             bound = _DISTANCE if progress.stride else _FIRST_DISTANCE
             safe = min(
-                abs(probe) * bound / distance if distance else np.inf,
-                progress.critical.longest_step(direction),
+                bound / speed if speed else np.inf, progress.critical.longest_step(direction)
             )
             length = min(safe, progress.stride or np.inf)
             # Equal steps to the target leave no tiny last one.
             self._step(rate, target, remaining / max(np.ceil(remaining / length - 0.05), 1))
             yield progress.load
+
+    def _tangent(self, probe: float) -> tuple[np.ndarray, float]:
+        """dx/dload over a change of the load, and the rate at which the specimen then deforms."""
+        loads = (self.progress.load, self.progress.load + probe)
+        change = -self._hessian.solve(self.problem.gradient_change(*loads))
+        return change / probe, self.problem.distance(change, *loads) / abs(probe)
 
     def _step(self, rate: np.ndarray, target: float, length: float) -> None:
         """Take one step of this length, or as long a one as converges."""
@@ -125,7 +128,8 @@ class PathFollower:
             progress.stride = max(progress.stride, 2 * length)
         if critical.load is None:
             margin, self._mode = self._hessian.lowest_mode(self._mode, 1e-4)
-            critical.add(load, min(margin, self.problem.inner_margin()))
+            _, speed = self._tangent(start - load)
+            critical.add(load, min(margin, self.problem.inner_margin()), speed)
             if critical.load is not None:
                 progress.stride = _PAST_CRITICAL * abs(critical.load)
 

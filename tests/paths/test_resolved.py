@@ -147,3 +147,10 @@ def test_the_reference_resolved_columns(paper_model, holes, expected):
     column = fm.rectangle(6 * SIZE, holes * SIZE)
     result = fm.solve(fm.DNS(paper_model.cell, RUBBER), column, fm.compression(0.06), 3)
     assert result.stress == pytest.approx(expected, rel=0.03)
+
+
+def test_a_rounded_bifurcation_is_found_at_the_knee(coarse_cell):
+    square, load = fm.rectangle(4 * SIZE, 4 * SIZE), fm.compression(0.08, shear=0.06)
+    result = fm.solve(fm.DNS(coarse_cell, RUBBER, shift=(3.0, 3.0)), square, load, 32)
+    knee = result.strain[1 + np.diff(result.stress, 2).argmax()]
+    assert result.critical_strain == pytest.approx(knee, rel=0.06)

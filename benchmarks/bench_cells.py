@@ -1,0 +1,98 @@
+"""One linearisation of a cell, against other codes and against the hardware."""
+
+import tracemalloc
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem
+from harness import RUBBER, fastest, job, paper_cell, table
+
+import fenics_micromorph as fm
+
+CELLS, DGEMM_SIZE = 64, 1500
+Q = np.array([0, 0, 0, -0.05, 0.3, 0, 0.02])
+
+
+def element_flops(model):
+    """The multiplies and adds of element.h, for elements of six nodes."""
+    modal, points = len(Q) - 4, 6
+    gradient = 4 * (modal + 6) * 2
+    law = sum(step[0] not in ("input", "constant") for step in model._laws[0].program.steps) + 15
+    node_rows = 12 * 4 * 3 + 42 * 4 * 2
+    border_rows = modal * 16 * 2 + (len(Q) + 1) * 6 * 4 * 2 + (modal * (modal + 3) // 2) * 4 * 2
+    return (gradient + law + node_rows + border_rows) * points * len(model.cell.mesh.elements)
+
+
+def linearisations(fineness):
+    cell = paper_cell(fineness)
+    model, plain = (fm.Micromorphic(cell, RUBBER, backend=b) for b in ("batched", "petsc"))
+    fast, petsc = model._solver.backend, plain._solver.backend
+    state = model._solver.reach(model._solver.rest, Q[None], 1e-12)[0][np.zeros(CELLS, dtype=int)]
+    loads = np.ones((model._space.size, 9))
+
+    def bare():
+        """The least that any DOLFINx code does: no coupling to q, no stress, no tangent."""
+        fem.assemble_vector(petsc._residual)
+        petsc._factorise(0.0, 0.0)
+        petsc._factor.solve(loads)
+
+    others = {"`petsc`, stiffness and solves only": bare}
+    try:
+        import rivals
+    except ImportError:
+        pass
+    else:
+        others |= rivals.linearisers(cell)
+    matrix = np.ones((DGEMM_SIZE, DGEMM_SIZE))
+    times = fastest(
+        {
+            "`batched`": lambda: fast.linearise(state.q, state.w),
+            "`petsc`": lambda: petsc.linearise(state.q, state.w),
+            **{name: lambda one=one: [one() for _ in range(CELLS)] for name, one in others.items()},
+            "dgemm": lambda: matrix @ matrix,
+        },
+        rounds=5,
+    )
+    peak = 2 * DGEMM_SIZE**3 / times.pop("dgemm")
+    flops = fast.plan.solver_flops + element_flops(model)
+    return {
+        "ms": {name: 1e3 * seconds / CELLS for name, seconds in times.items()},
+        "unknowns": model._space.size,
+        "lanes": fast.lanes,
+        "flops": flops,
+        "rate": flops * CELLS / times["`batched`"],
+        "peak": peak,
+    }
+
+
+def memory():
+    """The growth of the peak memory of a run with its number of Gauss points."""
+    model, peaks = fm.Micromorphic(paper_cell(), RUBBER), []
+    for points in (128, 640):
+        tracemalloc.start()
+        strip = fm.strip(500.0, mesh=points)
+        fm.solve(model, strip, fm.compression(0.004), 1, comm=MPI.COMM_SELF)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    return (peaks[1] - peaks[0]) / 512
+
+
+def report():
+    runs = [job(linearisations, fineness) for fineness in (10, 20)]
+    sizes = [f"ℓ/{n}, {run['unknowns']:,} unknowns" for n, run in zip((10, 20), runs, strict=True)]
+
+    def cost(run, name):
+        return f"{run['ms'][name]:.2f} ms ({run['ms'][name] / run['ms']['`batched`']:.1f}×)"
+
+    table(["code", *sizes], [[name, *(cost(run, name) for run in runs)] for name in runs[0]["ms"]])
+    if len(runs[0]["ms"]) == 3:
+        print("For FElupe and fedoo: ./run pip install -r benchmarks/requirements.txt\n")
+    rows = {
+        "work for each cell": lambda run: f"{run['flops'] / 1e6:.1f} Mflop",
+        f"`batched`, {runs[0]['lanes']} lanes": lambda run: f"{run['rate'] / 1e9:.1f} Gflop/s",
+        "DGEMM": lambda run: f"{run['peak'] / 1e9:.1f} Gflop/s",
+        "share of DGEMM": lambda run: f"{run['rate'] / run['peak']:.0%}",
+    }
+    table(["", *sizes], [[name, *map(text, runs)] for name, text in rows.items()])
+    print(f"Memory for each Gauss point: {job(memory) / 1e3:.0f} kB\n")
