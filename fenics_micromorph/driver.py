@@ -26,8 +26,8 @@ from fenics_micromorph.output.result import Location, Result, travelled
 from fenics_micromorph.output.store import RESULT_FORMAT, Store
 from fenics_micromorph.resolved.dns import DNS, Resolved
 from fenics_micromorph.resolved.ensemble import Ensemble, Realisations
+from fenics_micromorph.simulation import Simulation
 from fenics_micromorph.solvers.path import CORRECTORS
-from fenics_micromorph.solvers.simulation import Simulation
 
 Model = CellModel | DNS | Ensemble
 VERSION = metadata.version("fenics-micromorph")

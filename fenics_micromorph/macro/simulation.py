@@ -11,8 +11,8 @@ from fenics_micromorph.geometry.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.micro.models import CellModel
+from fenics_micromorph.simulation import Arrays, Shards, SinglePath, own_rows
 from fenics_micromorph.solvers.path import Corrector
-from fenics_micromorph.solvers.simulation import Arrays, Shards, SinglePath, own_rows
 
 # How many whole cells a result keeps, along the specimen's height.
 _KEPT_CELLS = 7
@@ -162,8 +162,8 @@ class Homogenized(SinglePath):
         if self._comm.allreduce(soft, MPI.LOR):
             self.warnings.setdefault(
                 "gradient",
-                f"a cell has lost its stiffness against ∇v by load {self.follower.progress.load:.6g}, so "
-                'the result may depend on the macro mesh; orthogonality="moments" is stiffer',
+                f"by load {self.follower.progress.load:.6g} a cell has lost its stiffness against "
+                '∇v, so the result may depend on the macro mesh; try orthogonality="moments"',
             )
 
     def _check_modes(self, q: np.ndarray, w: np.ndarray) -> None:

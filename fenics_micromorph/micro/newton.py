@@ -195,7 +195,7 @@ class CellSolver:
         return cell, status
 
     def _descend(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """Take one cell downhill, with its stiffness shifted as far as it must be to be positive."""
+        """Take one cell downhill, with its stiffness shifted just enough to be positive."""
         shift, step, lowest = np.full(1, self._least_shift), np.zeros_like(w), np.inf
         for _ in range(_DESCENT_ITERATIONS):
             new = self._linearise(q, w + step, shift)

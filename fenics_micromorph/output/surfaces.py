@@ -7,7 +7,7 @@ import numpy as np
 from fenics_micromorph.geometry import elements, structured
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.macro.problem import gauss_rule
-from fenics_micromorph.solvers.simulation import Arrays
+from fenics_micromorph.simulation import Arrays
 
 # Anticlockwise triangles between an element's own nodes, by their number.
 SPLITS = {

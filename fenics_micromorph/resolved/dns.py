@@ -23,9 +23,9 @@ from fenics_micromorph.geometry.specimen import Specimen
 from fenics_micromorph.geometry.tiling import resolve
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
+from fenics_micromorph.simulation import Arrays, SinglePath
 from fenics_micromorph.solvers.path import Corrector
 from fenics_micromorph.solvers.problem import StepFailure
-from fenics_micromorph.solvers.simulation import Arrays, SinglePath
 
 
 class ResolvedModel:

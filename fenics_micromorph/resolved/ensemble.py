@@ -22,8 +22,8 @@ from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
 from fenics_micromorph.resolved.symmetry import distinct_shifts, find_mirrors
+from fenics_micromorph.simulation import Arrays, Shards, Simulation, mesh_arrays
 from fenics_micromorph.solvers.path import Corrector
-from fenics_micromorph.solvers.simulation import Arrays, Shards, Simulation, mesh_arrays
 
 _SAMPLES_PER_HOLE = 10
 

@@ -1,5 +1,6 @@
 """A space of polynomials in many variables, with their first and second derivatives."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -69,7 +70,7 @@ class Polynomials:
         ends = np.cumsum(np.bincount(degrees))
         self._levels = [
             (slice(start, end), place[parents[order[start:end]]], variables[order[start:end]])
-            for start, end in zip(ends, ends[1:], strict=False)
+            for start, end in itertools.pairwise(ends)
         ]
         self._count = len(recipes)
 

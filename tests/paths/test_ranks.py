@@ -24,8 +24,8 @@ runs = {
 }
 results = {name: fm.solve(*run, fm.compression(0.075), 2) for name, run in runs.items()}
 if MPI.COMM_WORLD.rank == 0:
-    arrays = {n: [r.stress, r.displacement, getattr(r, "v", r.amplitude)] for n, r in results.items()}
-    print(json.dumps({name: [array.tolist() for array in arrays[name]] for name in arrays}))
+    pick = lambda r: [a.tolist() for a in (r.stress, r.displacement, getattr(r, "v", r.amplitude))]
+    print(json.dumps({name: pick(result) for name, result in results.items()}))
 """
 
 

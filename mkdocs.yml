@@ -1,0 +1,19 @@
+site_name: fenics-micromorph
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions: [tables, fenced_code]
+plugins: [search]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - install.md
+  - tutorial.md
+  - Your own problem: [cells.md, materials.md, specimens.md, methods.md]
+  - Running: [case-files.md, results.md, faults.md, clusters.md]
+  - Background: [theory.md, validation.md, performance.md, limits.md]
+  - Reference: [api.md, architecture.md]

@@ -1,0 +1,73 @@
+import csv
+
+import columns
+import compression
+import compression_shear
+import hexagonal
+import numpy as np
+import own_cell
+import pytest
+import reproduce_paper
+from support import SIZE
+
+
+def test_compression(tmp_path):
+    result = compression.main(tmp_path)
+    # The independent reference has −0.04630 on a mesh twice as fine, which is 2 to 3 % softer.
+    assert 1.01 < result.stress[-1] / -0.04630 < 1.03
+    assert result.critical_strain == pytest.approx(0.0247, abs=1e-4)
+    with (tmp_path / "history.csv").open() as stream:
+        assert [float(row["stress"]) for row in csv.DictReader(stream)] == pytest.approx(
+            result.stress
+        )
+    assert {"curves.png", "cells.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.slow
+def test_compression_with_shear(tmp_path):
+    homogenized, resolved = compression_shear.main(tmp_path)
+    assert homogenized.stress[-1] == pytest.approx(-0.05349, rel=0.005)
+    assert resolved.stress[-1] == pytest.approx(-0.0468, rel=0.01)
+    assert homogenized.stress[0] == pytest.approx(resolved.stress[0], rel=0.08)
+    assert homogenized.amplitude[-1] == pytest.approx(resolved.amplitude[-1], rel=0.2)
+
+
+def test_columns(tmp_path):
+    short, slender = columns.main(tmp_path).values()
+    assert short.stress[[3, 7, 11]] == pytest.approx([-0.01987, -0.03414, -0.03626], rel=0.03)
+    assert slender.stress[[3, 7, 11]] == pytest.approx([-0.01982, -0.03172, -0.03044], rel=0.03)
+    assert np.abs(short.displacement[-1, :, 0].mean()) < 0.01 * SIZE
+    assert np.abs(slender.displacement[-1, :, 0].mean()) > 0.5 * SIZE
+
+
+@pytest.mark.slow
+def test_the_three_hexagonal_patterns(tmp_path):
+    amplitudes = hexagonal.main(tmp_path)
+    for name, mix in {"shear": [1, 0, 0], "butterfly": [0, 1, 1], "flower": [1, 1, 1]}.items():
+        assert amplitudes[name].max() > 0.03
+        assert amplitudes[name] / amplitudes[name].max() == pytest.approx(mix, abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_cell_of_ones_own(tmp_path):
+    homogenized, ensemble = own_cell.main(tmp_path)
+    assert homogenized.stress[-1] == pytest.approx(-0.0474, rel=0.005)
+    assert homogenized.stress[[5, 11]] == pytest.approx(ensemble.stress, rel=0.05)
+
+
+def test_the_paper_in_quick_mode_picks_up_where_it_stopped(tmp_path):
+    claims = reproduce_paper.main(tmp_path, quick=True)
+    softest, stiffest, worst_at = claims["buckled"].values
+    assert softest < stiffest < 0 and worst_at == 4
+    assert claims["no pattern"].values[0] < 1e-9
+    assert claims["mode"].values[0] > 0.98
+    assert max(claims["amplitude"].values) < 0.1
+    assert min(claims["closed-form"].values) > 10
+    assert len(list(tmp_path.glob("*.png"))) == 8
+
+    steps = sorted((tmp_path / "runs").glob("*/steps/*.npz"))
+    written = [step.stat().st_mtime_ns for step in steps]
+    runs = reproduce_paper.Runs(tmp_path / "runs", reproduce_paper.QUICK)
+    runs.solve_all()
+    assert [step.stat().st_mtime_ns for step in steps] == written
+    assert reproduce_paper.claims.measure(runs) == claims

@@ -1,0 +1,42 @@
+import re
+
+import meshio
+import numpy as np
+import pytest
+from support import ROOT
+
+from fenics_micromorph.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_the_examples_run(page, coarse_cell, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mesh = coarse_cell.mesh
+    cells = [("triangle6", mesh.elements[:, [0, 1, 2, 5, 3, 4]])]
+    meshio.write_points_cells(
+        "cell.msh", np.pad(mesh.points, [(0, 0), (0, 1)]), cells, file_format="gmsh"
+    )
+    names = {}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
+    assert "fm" in names
+    for picture in re.findall(r'"([\w/]+\.png)"', "".join(blocks(page, "python"))):
+        assert (tmp_path / picture).stat().st_size > 5000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [case for page in PAGES for case in blocks(page, "toml")])
+def test_the_case_files_are_valid(case, tmp_path):
+    (tmp_path / "case.toml").write_text(case)
+    assert main(["check", str(tmp_path / "case.toml")]) == 0
+
+
+def test_the_readme_links_to_every_page():
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text()))
+    assert linked == {page.name for page in PAGES[1:]} - {"index.md"}
