@@ -19,8 +19,8 @@ def element_flops(model):
     modal, points = len(Q) - 4, 6
     gradient = 4 * (modal + 6) * 2
     law = sum(step[0] not in ("input", "constant") for step in model._laws[0].program.steps) + 15
-    node_rows = 12 * 4 * 3 + 42 * 4 * 2
-    border_rows = modal * 16 * 2 + (len(Q) + 1) * 6 * 4 * 2 + (modal * (modal + 3) // 2) * 4 * 2
+    node_rows = 12 * 4 * 4 + 42 * 4 * 2
+    border_rows = modal * 16 * 2 + (modal + 1) * 6 * 4 * 2 + (modal * (modal + 3) // 2) * 4 * 2
     return (gradient + law + node_rows + border_rows) * points * len(model.cell.mesh.elements)
 
 

@@ -1,5 +1,6 @@
 """A UFL function of a few numbers and its first two derivatives, as straight-line code."""
 
+import functools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from fenics_micromorph.errors import InputError
+
+# A number times the product of some steps.
+_Term = tuple[float, tuple[int, ...]]
 
 
 def _erf(x: np.ndarray) -> np.ndarray:
@@ -64,7 +68,7 @@ class Program:
 
     Attributes:
         steps: ("input", i), ("constant", i), or an operator with the positions of its operands.
-        constants: The numbers in the function. Steps do not depend on their values.
+        constants: The numbers in the function. Other values seldom change the steps.
         outputs: The positions of the value, the gradient, and the Hessian's lower triangle.
         inputs: How many numbers the function takes.
     """
@@ -110,47 +114,63 @@ def differentiate(function: Callable[[Any], Any]) -> Program:
 
 
 def _flatten(graph: Any, source: ufl.Constant) -> Program:
-    steps: dict[tuple[Any, ...], int] = {}
-    constants: dict[float, int] = {}
-    position: dict[Any, int] = {}
+    writer = _Writer()
+    terms: dict[Any, _Term] = {}
     outputs: dict[int, int] = {}
-
-    def emit(*step: Any) -> int:
-        return steps.setdefault(step, len(steps))
-
-    def constant(number: float) -> int:
-        return emit("constant", constants.setdefault(number, len(constants)))
-
-    def power(base: int, exponent: int) -> int:
-        if exponent < 0:
-            return emit("Division", constant(1.0), power(base, -exponent))
-        if exponent <= 1:
-            return base if exponent else constant(1.0)
-        return emit("Product", power(base, exponent // 2), power(base, exponent - exponent // 2))
-
     for node in graph.nodes.values():
         expression = node["expression"]
         name, operands = type(expression).__name__, expression.ufl_operands
         if isinstance(expression, ufl.classes.ScalarValue | ufl.classes.Zero):
-            index = constant(float(expression))
+            term = (float(expression), ())
         elif name == "Indexed" and operands[0] == source:
-            index = emit("input", int(operands[1][0]))
-        elif name == "Power" and _is_small_integer(operands[1]):
-            index = power(position[operands[0]], int(float(operands[1])))
-        elif name == "Division":
-            # Derivatives divide by the same few terms many times, and division is slow.
-            index = emit("Product", position[operands[0]], power(position[operands[1]], -1))
+            term = (1.0, (writer.emit("input", int(operands[1][0])),))
         elif name in OPERATORS:
-            index = emit(name, *(position[operand] for operand in operands))
+            term = writer.apply(name, *(terms[operand] for operand in operands))
         else:
             raise InputError(
                 f"the material uses {name} ({expression}); "
                 "it may depend only on F and on plain numbers, through elementary functions"
             )
-        position[expression] = index
-        outputs.update(dict.fromkeys(node.get("component", ()), index))
-    return Program(tuple(steps), tuple(constants), tuple(outputs[i] for i in sorted(outputs)), 4)
+        terms[expression] = term
+        for component in node.get("component", ()):
+            outputs[component] = writer.value(term)
+    ordered = tuple(outputs[i] for i in sorted(outputs))
+    return Program(tuple(writer.steps), tuple(writer.constants), ordered, 4)
 
 
-def _is_small_integer(exponent: Any) -> bool:
-    return isinstance(exponent, ufl.classes.ScalarValue) and float(exponent) in range(-16, 17)
+class _Writer:
+    """Writes each step once. Derivatives are mostly long products of the same few factors, so a
+    product stays a number times a sorted list of steps until its value is needed."""
+
+    def __init__(self) -> None:
+        self.steps: dict[tuple[Any, ...], int] = {}
+        self.constants: dict[float, int] = {}
+
+    def emit(self, *step: Any) -> int:
+        return self.steps.setdefault(step, len(self.steps))
+
+    def value(self, term: _Term) -> int:
+        number, factors = term
+        if number != 1 or not factors:
+            factors += (
+                self.emit("constant", self.constants.setdefault(number, len(self.constants))),
+            )
+        return functools.reduce(functools.partial(self.emit, "Product"), factors)
+
+    def apply(self, name: str, *terms: _Term) -> _Term:
+        (a, first), (b, second) = terms[0], terms[-1]
+        if name == "Product":
+            return a * b, tuple(sorted(first + second, reverse=True))
+        if name == "Division" and b:
+            return self.apply("Product", terms[0], self._power(terms[1], -1))
+        if name == "Power" and a and not second and b in range(-16, 17):
+            return self._power(terms[0], int(b))
+        if name == "Sum" and first and second and a:
+            return a, (self.emit(name, self.value((1.0, first)), self.value((b / a, second))),)
+        return 1.0, (self.emit(name, *map(self.value, terms)),)
+
+    def _power(self, base: _Term, exponent: int) -> _Term:
+        number, factors = base
+        if exponent < 0 and factors:
+            factors = (self.emit("Division", self.value((1.0, ())), self.value((1.0, factors))),)
+        return number**exponent, tuple(sorted(factors * abs(exponent), reverse=True))

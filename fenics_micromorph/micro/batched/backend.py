@@ -41,7 +41,7 @@ class BatchedBackend:
             "multipliers": len(constraints),
             "stack_size": plan.stack_size,
             "factor_size": plan.factor_size,
-            "widest": int(plan.tasks[:, 0].max()),
+            "panel_size": plan.panel_size,
         }
         self._plan = interface().new("Plan *", sizes | self._arrays)
         self._workspace = np.zeros(self._kernel.workspace_size(self._plan), dtype=np.uint8)

@@ -17,6 +17,8 @@ from fenics_micromorph.fem.jit import cache_directory
 from fenics_micromorph.fem.pointwise import OPERATORS, Program
 
 _FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
+# Tried in turn. GCC's generic tuning suits these loops better than its tuning for AMD's Zen.
+_TARGETS = [["-march=native", "-mtune=generic"], ["-mcpu=native"], []]
 
 
 def _read(name: str) -> str:
@@ -76,7 +78,7 @@ def _load(source: str, compiler: str, flags: str | None) -> Any:
 
 
 def _compile(source: str, compiler: str, flags: str | None, library: Path) -> None:
-    targets = [["-march=native"], ["-mcpu=native"], []] if flags is None else [shlex.split(flags)]
+    targets = _TARGETS if flags is None else [shlex.split(flags)]
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
         output = Path(folder, library.name)
         for target in targets:

@@ -6,6 +6,11 @@
 /* Update matrices keep their lower triangle, in whole 4 x 4 tiles. */
 INLINE int64_t row_start(int64_t i) { return 4 * ((i >> 2) + 1) * (i - 2 * (i >> 2)); }
 
+/* The product of a row's stress increments with a component of H. */
+INLINE vec total(vec T[POINTS][4], int c) {
+  return (T[0][c] + T[1][c]) + (T[2][c] + T[3][c]) + (T[4][c] + T[5][c]);
+}
+
 /* The products of a row's stress increments with the shape gradients of the first nodes. */
 INLINE void node_columns(vec *restrict row, vec T[POINTS][4], const double *gradient, int nodes) {
   for (int b = 0; b < nodes; b++, gradient += 2 * POINTS) {
@@ -55,6 +60,7 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
       UNROLL for (int c = 0; c < 4; c++)
         T[p][c] = A[p][k][c] * g[2 * p] + A[p][k + 1][c] * g[2 * p + 1];
     node_columns(update + row_start(i), T, gradient, i / 2 + 1);
+    UNROLL for (int c = 0; c < 4; c++) update[row_start(2 * nodes + c) + i] = total(T, c);
   }
   for (int j = 0; j < BORDER; j++) {
     UNROLL for (int p = 0; p < POINTS; p++)
@@ -67,10 +73,10 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
         UNROLL for (int d = 0; d < 4; d++) T[p][c] += A[p][d][c] * modal[j - 4][p][d];
       }
     vec *row = update + row_start(2 * nodes + j);
-    node_columns(row, T, gradient, nodes);
+    if (j >= 4) node_columns(row, T, gradient, nodes);
     row += 2 * nodes;
     UNROLL for (int c = 0; c < 4; c++)
-      if (c <= j) row[c] = T[0][c] + T[1][c] + T[2][c] + T[3][c] + T[4][c] + T[5][c];
+      if (c <= j) row[c] = total(T, c);
     for (int k = 4; k <= j && k < VARIABLES; k++) {
       vec sum[4] = {ZERO, ZERO, ZERO, ZERO};
       UNROLL for (int p = 0; p < POINTS; p++)

@@ -1,4 +1,7 @@
-/* Multifrontal L D L^T without pivoting, on 2 x 2 blocks. A front's panel is stored by rows. */
+/* Multifrontal L D L^T without pivoting, on 2 x 2 blocks. A front's panel is stored by rows.
+
+   Energy, stress and tangent come from the factorisation alone. The substitution only predicts w,
+   so L is kept for it in single precision, which halves the traffic beyond the cache. */
 
 #if defined(__AVX512F__) || defined(__aarch64__)
 #define TILE 4 /* 32 registers hold a 4 x 4 tile */
@@ -39,86 +42,111 @@ ROUTINE void add_to_update(const vec *restrict child, const int32_t *target, int
   }
 }
 
-/* Turn the panel into L, two columns at a time. It may run three rows past the end. */
-ROUTINE void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec *restrict d,
-                             vec *restrict scaled) {
-  for (int64_t k = 0; k < pivots; k += 2) {
-    const vec *first = L + k * pivots, *second = first + pivots;
-    vec d0 = first[k], off = second[k], d1 = second[k + 1];
-    for (int64_t j = 0; j < k; j++) {
-      scaled[2 * j] = first[j] * d[j];
-      scaled[2 * j + 1] = second[j] * d[j];
-      d0 -= first[j] * scaled[2 * j];
-      off -= second[j] * scaled[2 * j];
-      d1 -= second[j] * scaled[2 * j + 1];
+/* Where a front keeps the pair of columns from k on, by row and column. */
+INLINE int64_t kept_pair(int64_t k, int64_t height) { return k * (height - k / 2 - 1); }
+
+/* Turn some columns of the panel into L. `width` is a constant wherever this is inlined. */
+INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, int64_t k,
+                              const int width, vec *restrict d, vec *restrict scaled,
+                              single *restrict kept) {
+  vec *top = L + k * pivots, block[4][4], inverse[4];
+  single *column[4];
+  UNROLL for (int r = 0; r < width; r++) {
+    column[r] = kept + kept_pair(k + (r & 2), height) + (r & 1);
+    UNROLL for (int c = 0; c <= r; c++) block[r][c] = top[r * pivots + k + c];
+  }
+  for (int64_t j = 0; j < k; j++)
+    UNROLL for (int r = 0; r < width; r++) {
+      const vec product = scaled[4 * j + r] = top[r * pivots + j] * d[j];
+      UNROLL for (int c = 0; c <= r; c++) block[r][c] -= product * top[c * pivots + j];
     }
-    const vec inverse0 = 1 / d0, l10 = off * inverse0;
-    d1 -= l10 * off;
-    const vec inverse1 = 1 / d1;
-    d[k] = d0, d[k + 1] = d1, L[(k + 1) * pivots + k] = l10;
-    for (int64_t i = k + 2; i < height; i += 4) {
-      vec *row = L + i * pivots, a[4], b[4];
-      UNROLL for (int r = 0; r < 4; r++) a[r] = row[r * pivots + k], b[r] = row[r * pivots + k + 1];
-      for (int64_t j = 0; j < k; j++)
-        UNROLL for (int r = 0; r < 4; r++) {
-          const vec l = row[r * pivots + j];
-          a[r] -= l * scaled[2 * j];
-          b[r] -= l * scaled[2 * j + 1];
-        }
+  UNROLL for (int c = 0; c < width; c++) {
+    inverse[c] = 1 / (d[k + c] = block[c][c]);
+    UNROLL for (int r = width - 1; r > c; r--) {
+      const vec l = block[r][c] * inverse[c];
+      UNROLL for (int m = c + 1; m <= r; m++) block[r][m] -= l * block[m][c];
+      column[c][2 * (k + r)] = SINGLE(block[r][c] = l);
+    }
+  }
+  for (int64_t i = k + width; i < height; i += 4) {
+    vec *row = L + i * pivots, tile[4][4];
+    UNROLL for (int r = 0; r < 4; r++)
+      UNROLL for (int c = 0; c < width; c++) tile[r][c] = row[r * pivots + k + c];
+    for (int64_t j = 0; j < k; j++)
       UNROLL for (int r = 0; r < 4; r++) {
-        row[r * pivots + k] = a[r] * inverse0;
-        row[r * pivots + k + 1] = (b[r] - a[r] * l10) * inverse1;
+        const vec l = row[r * pivots + j];
+        UNROLL for (int c = 0; c < width; c++) tile[r][c] -= l * scaled[4 * j + c];
       }
+    UNROLL for (int r = 0; r < 4; r++)
+      UNROLL for (int c = 0; c < width; c++) {
+        UNROLL for (int m = c + 1; m < width; m++) tile[r][m] -= tile[r][c] * block[m][c];
+        row[r * pivots + k + c] = tile[r][c] * inverse[c];
+        if (i + r < height) column[c][2 * (i + r)] = SINGLE(row[r * pivots + k + c]);
+      }
+  }
+}
+
+/* Turn the panel into L, and keep a copy. Tiles may run three rows past the panel's end. */
+ROUTINE void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec *restrict d,
+                             vec *restrict scaled, single *restrict kept) {
+  int64_t k = 0;
+  for (; k + TILE <= pivots; k += TILE) factorise_columns(L, height, pivots, k, TILE, d, scaled, kept);
+  if (k < pivots) factorise_columns(L, height, pivots, k, 2, d, scaled, kept);
+}
+
+/* Some rows of -L D L^T, up to the diagonal. `rows` is a constant wherever this is inlined. */
+INLINE void update_rows(const vec *restrict L, int64_t i, const int rows, int64_t pivots,
+                        const vec *d, vec *restrict scaled, vec *restrict out) {
+  vec diagonal[4][4] = {{ZERO}};
+  for (int64_t k = 0; k < pivots; k++)
+    UNROLL for (int r = 0; r < rows; r++) {
+      const vec product = scaled[4 * k + r] = L[(i + r) * pivots + k] * d[k];
+      UNROLL for (int c = 0; c <= r; c++) diagonal[r][c] -= product * L[(i + c) * pivots + k];
     }
+  UNROLL for (int r = 0; r < rows; r++)
+    UNROLL for (int c = 0; c <= r; c++) out[r * (i + 4) + i + c] = diagonal[r][c];
+  for (int64_t j = 0; j < i; j += TILE) {
+    vec tile[4][TILE] = {{ZERO}};
+    const vec *other = L + j * pivots;
+    for (int64_t k = 0; k < pivots; k++)
+      UNROLL for (int c = 0; c < TILE; c++) {
+        const vec l = other[c * pivots + k];
+        UNROLL for (int r = 0; r < rows; r++) tile[r][c] -= scaled[4 * k + r] * l;
+      }
+    UNROLL for (int r = 0; r < rows; r++)
+      UNROLL for (int c = 0; c < TILE; c++) out[r * (i + 4) + j + c] = tile[r][c];
   }
 }
 
 /* update = -L D L^T, for the rows of L below the pivots. */
 ROUTINE void schur_update(const vec *restrict L, int64_t rest, int64_t pivots, const vec *d,
                           vec *restrict scaled, vec *restrict update) {
-  for (int64_t i = 0; i < rest; i += 4) {
-    for (int64_t k = 0; k < pivots; k++)
-      UNROLL for (int r = 0; r < 4; r++) scaled[4 * k + r] = L[(i + r) * pivots + k] * d[k];
-    vec *out = update + row_start(i);
-    for (int64_t j = 0; j < i + 4; j += TILE) {
-      vec tile[4][TILE] = {{ZERO}};
-      const vec *other = L + j * pivots;
-      for (int64_t k = 0; k < pivots; k++)
-        UNROLL for (int c = 0; c < TILE; c++) {
-          const vec l = other[c * pivots + k];
-          UNROLL for (int r = 0; r < 4; r++) tile[r][c] -= scaled[4 * k + r] * l;
-        }
-      UNROLL for (int r = 0; r < 4; r++)
-        UNROLL for (int c = 0; c < TILE; c++) out[r * (i + 4) + j + c] = tile[r][c];
-    }
-  }
+  int64_t i = 0;
+  for (; i + 4 <= rest; i += 4) update_rows(L, i, 4, pivots, d, scaled, update + row_start(i));
+  UNROLL for (int rows = 1; rows < 4; rows++)
+    if (rest - i == rows) update_rows(L, i, rows, pivots, d, scaled, update + row_start(i));
 }
 
-/* Solve for a front's pivots, for every border column at once. Returns its part of dw.K.dw. */
-ROUTINE vec substitute(const vec *restrict L, const Task *task, const int32_t *rows,
-                       int64_t multipliers, const vec *d, vec (*restrict x)[BORDER]) {
-  const int64_t pivots = task->pivots, known = pivots + task->rest - BORDER;
-  vec decrement = ZERO;
+/* Solve for a front's pivots, for every border column at once. `x` comes with the last column's
+   right-hand side, in which the multipliers are already accounted for. */
+ROUTINE void substitute(const single *restrict kept, const Task *task, const int32_t *rows,
+                        int64_t multipliers, single (*restrict x)[BORDER]) {
+  const int64_t pivots = task->pivots, height = pivots + task->rest, known = height - BORDER;
   for (int64_t k = pivots - 2; k >= 0; k -= 2) {
-    vec a[BORDER], b[BORDER];
-    UNROLL for (int j = 0; j < BORDER; j++) {
-      a[j] = -L[(known + j) * pivots + k];
-      b[j] = -L[(known + j) * pivots + k + 1];
-    }
-    for (int64_t i = known - 1;; i--) {
-      if (i == known - 1 - multipliers)
-        decrement += d[k] * a[VARIABLES] * a[VARIABLES] + d[k + 1] * b[VARIABLES] * b[VARIABLES];
-      if (i == k + 1) break;
-      const vec la = L[i * pivots + k], lb = L[i * pivots + k + 1], *solved = x[rows[i]];
-      UNROLL for (int j = 0; j < BORDER; j++) {
-        const vec value = solved[j];
-        a[j] -= la * value, b[j] -= lb * value;
-      }
+    const single(*L)[2] = (const void *)(kept + kept_pair(k, height));
+    single a[BORDER], b[BORDER];
+    UNROLL for (int j = 0; j < VARIABLES; j++) a[j] = -L[known + j][0], b[j] = -L[known + j][1];
+    for (int64_t i = known - multipliers; i < known; i++)
+      UNROLL for (int j = 0; j < VARIABLES; j++)
+        a[j] -= L[i][0] * x[rows[i]][j], b[j] -= L[i][1] * x[rows[i]][j];
+    a[VARIABLES] = x[rows[k]][VARIABLES], b[VARIABLES] = x[rows[k + 1]][VARIABLES];
+    for (int64_t i = known - multipliers - 1; i > k + 1; i--) {
+      const single la = L[i][0], lb = L[i][1], *solved = x[rows[i]];
+      UNROLL for (int j = 0; j < BORDER; j++) a[j] -= la * solved[j], b[j] -= lb * solved[j];
     }
     UNROLL for (int j = 0; j < BORDER; j++) {
       x[rows[k + 1]][j] = b[j];
-      x[rows[k]][j] = a[j] - L[(k + 1) * pivots + k] * b[j];
+      x[rows[k]][j] = a[j] - L[k + 1][0] * b[j];
     }
   }
-  return decrement;
 }

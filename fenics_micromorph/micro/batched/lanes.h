@@ -12,6 +12,7 @@
 #endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef float single __attribute__((vector_size(4 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
@@ -25,6 +26,7 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define UNROLL _Pragma("GCC unroll 32")
 #define ZERO ((vec){0})
 #define SPLAT(x) ((x) - ZERO)
+#define SINGLE(x) __builtin_convertvector(x, single)
 #define EACH(f, a) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l]); r_; })
 #define EACH2(f, a, b) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l], b[l]); r_; })
 

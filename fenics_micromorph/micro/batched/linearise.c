@@ -4,15 +4,18 @@
    Eliminating w and the multipliers leaves the tangent, the stress and the energy in its corner. */
 
 typedef struct {
-  vec *w, *force, *diagonal, *scaled, *stack, *factor, (*x)[BORDER];
+  vec *w, *force, *diagonal, *scaled, *panel, *stack;
+  vec *tails; /* by unknown: its entries of L in the rows of the multipliers and the residual */
+  single *factor, (*x)[BORDER];
 } Workspace;
 
 int lanes(void) { return LANES; }
 
-/* In bytes, with room to align it. The factor is padded for the rows that tiles overrun. */
+/* In bytes, with room to align it, and for the rows that tiles overrun. */
 int64_t workspace_size(const Plan *plan) {
-  return sizeof(vec) * (1 + 3 * plan->unknowns + 8 * plan->widest + plan->stack_size +
-                        plan->factor_size + (plan->unknowns + plan->multipliers) * BORDER);
+  const int64_t n = plan->unknowns, count = plan->multipliers;
+  return sizeof(vec) * (1 + (4 + count) * n + 2 * plan->panel_size + plan->stack_size) +
+         sizeof(single) * (plan->factor_size + (n + count) * BORDER);
 }
 
 INLINE Workspace carve(const Plan *plan, void *memory) {
@@ -21,9 +24,11 @@ INLINE Workspace carve(const Plan *plan, void *memory) {
   space.force = space.w + plan->unknowns;
   space.diagonal = space.force + plan->unknowns;
   space.scaled = space.diagonal + plan->unknowns;
-  space.stack = space.scaled + 4 * plan->widest;
-  space.factor = space.stack + plan->stack_size;
-  space.x = (void *)(space.factor + plan->factor_size + 4 * plan->widest);
+  space.panel = space.scaled + plan->panel_size;
+  space.stack = space.panel + plan->panel_size;
+  space.tails = space.stack + plan->stack_size;
+  space.factor = (single *)(space.tails + (plan->multipliers + 1) * plan->unknowns);
+  space.x = (void *)(space.factor + plan->factor_size);
   return space;
 }
 
@@ -31,7 +36,7 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
                    int forced) {
   const int64_t pivots = task->pivots, height = pivots + task->rest;
   const int64_t first = plan->rows[task->rows], border = height - BORDER - plan->multipliers;
-  vec *panel = space->factor + task->data, *update = space->stack + task->update;
+  vec *panel = space->panel, *update = space->stack + task->update;
 
   memset(panel, 0, height * pivots * sizeof(vec));
   for (int64_t k = 0; k < pivots; k++) {
@@ -45,7 +50,13 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
     add_to_panel(space->stack + child->update, plan->rows + child->targets, child->rest, panel,
                  pivots);
   }
-  factorise_panel(panel, height, pivots, space->diagonal + first, space->scaled);
+  factorise_panel(panel, height, pivots, space->diagonal + first, space->scaled,
+                  space->factor + task->data);
+  for (int64_t k = 0; k < pivots; k++) {
+    vec *tail = space->tails + (first + k) * (plan->multipliers + 1);
+    for (int64_t c = 0; c < plan->multipliers; c++) tail[c] = panel[(border + c) * pivots + k];
+    tail[plan->multipliers] = panel[(height - 1) * pivots + k];
+  }
   schur_update(panel + pivots * pivots, task->rest, pivots, space->diagonal + first, space->scaled,
                update);
   for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
@@ -77,6 +88,23 @@ ROUTINE mask eliminate_multipliers(vec *corner, int64_t count, vec (*x)[BORDER])
   return negatives;
 }
 
+/* At equilibrium the residual cancels against the multipliers' forces, so the right-hand side of
+   Newton's correction is formed in double precision. Returns the decrement dw.K.dw. */
+ROUTINE vec correction_side(const Plan *plan, const Workspace *space, vec (*multipliers)[BORDER]) {
+  const int64_t n = plan->unknowns, count = plan->multipliers;
+  vec decrement = ZERO;
+  for (int64_t i = 0; i < n; i++) {
+    const vec *tail = space->tails + i * (count + 1);
+    vec side = -tail[count];
+    for (int64_t c = 0; c < count; c++) side -= tail[c] * multipliers[c][VARIABLES];
+    decrement += space->diagonal[i] * side * side;
+    space->x[i][VARIABLES] = SINGLE(side);
+  }
+  for (int64_t c = 0; c < count; c++)
+    for (int j = 0; j < BORDER; j++) space->x[n + c][j] = SINGLE(multipliers[c][j]);
+  return decrement;
+}
+
 /* Spare lanes repeat the last cell. */
 ROUTINE void gather(vec *to, const double *from, int64_t stride, const int32_t *order, int64_t size,
                     int used) {
@@ -91,6 +119,23 @@ ROUTINE void write_corner(const vec *corner, int64_t skip, int used, double *out
     for (int i = 0; i < BORDER; i++)
       for (int j = 0; j <= i; j++)
         out[i * BORDER + j] = out[j * BORDER + i] = corner[row_start(skip + i) + skip + j][l];
+}
+
+/* The first node is held, and the others are written in the caller's order. */
+ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float *restrict steps) {
+  const int32_t *position = plan->order + plan->unknowns;
+  const int64_t stride = plan->stride;
+  for (int64_t row = 0; row < used * BORDER; row++) steps[row * stride] = steps[row * stride + 1] = 0;
+  for (int64_t start = 2; start < stride; start += 32) {
+    const int64_t end = start + 32 < stride ? start + 32 : stride;
+    for (int l = 0; l < used; l++)
+      for (int64_t i = start; i < end; i += 2) {
+        const single(*node)[BORDER] = x + position[i];
+        float *out = steps + l * BORDER * stride + i;
+        UNROLL for (int j = 0; j < BORDER; j++)
+          out[j * stride] = node[0][j][l], out[j * stride + 1] = node[1][j][l];
+      }
+  }
 }
 
 /* The corner at w = 0, with nothing eliminated. */
@@ -119,7 +164,7 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
 
   for (int64_t cell = 0; cell < cells; cell += LANES) {
     const int used = cells - cell < LANES ? cells - cell : LANES;
-    vec variables[VARIABLES], shifts = ZERO, released = ZERO;
+    vec variables[VARIABLES], shifts = ZERO, multipliers[count + 1][BORDER];
     gather(variables, q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
     gather(space.w, w + cell * stride, stride, plan->order, n, used);
     if (shift) gather(&shifts, shift + cell, 1, 0, 1, used);
@@ -135,15 +180,13 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
       for (int64_t i = 0; i < n; i++) violation += plan->constraints[c * n + i] * space.w[i];
       corner[row_start(count + VARIABLES) + c] += violation;
     }
-    mask negatives = eliminate_multipliers(corner, count, space.x + n);
+    mask negatives = eliminate_multipliers(corner, count, multipliers);
     for (int64_t i = 0; i < n; i++) negatives += space.diagonal[i] < 0;
 
-    for (const Task *task = root; task >= plan->tasks; task--) {
-      if (!task->pivots) continue;
-      const int32_t *rows = plan->rows + task->rows;
-      released += substitute(space.factor + task->data, task, rows, count,
-                             space.diagonal + rows[0], space.x);
-    }
+    const vec released = correction_side(plan, &space, multipliers);
+    for (const Task *task = root; task >= plan->tasks; task--)
+      if (task->pivots)
+        substitute(space.factor + task->data, task, plan->rows + task->rows, count, space.x);
 
     for (int l = 0; l < used; l++) {
       /* A constrained minimum has one negative pivot for each multiplier, and no more. */
@@ -151,16 +194,6 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
       decrement[cell + l] = fabs(released[l]);
     }
     write_corner(corner, count, used, condensed + cell * BORDER * BORDER);
-    /* The first node is held, and the others are written in the caller's order. */
-    const int32_t *position = plan->order + n;
-    for (int64_t start = 0; start < stride; start += 32) {
-      const int64_t end = start + 32 < stride ? start + 32 : stride;
-      for (int l = 0; l < used; l++)
-        for (int j = 0; j < BORDER; j++) {
-          float *out = steps + ((cell + l) * BORDER + j) * stride;
-          if (!start) out[0] = out[1] = 0;
-          for (int64_t i = start ? start : 2; i < end; i++) out[i] = space.x[position[i]][j][l];
-        }
-    }
+    write_steps(plan, space.x, used, steps + cell * BORDER * stride);
   }
 }

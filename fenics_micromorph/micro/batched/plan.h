@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
   int64_t task_count, unknowns, stride, multipliers;
-  int64_t stack_size, factor_size, widest; /* in vectors */
+  int64_t stack_size, factor_size, panel_size; /* in vectors */
   const Task *tasks;
   const int32_t *rows;
   const int32_t *order;      /* the caller's number of each unknown, then the inverse map */

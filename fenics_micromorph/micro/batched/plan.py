@@ -21,6 +21,7 @@ class Plan:
     tables: np.ndarray
     stack_size: int
     factor_size: int
+    panel_size: int
     solver_flops: float
 
 
@@ -73,6 +74,7 @@ def make_plan(space: CellSpace, modal: np.ndarray, groups: np.ndarray, multiplie
         np.concatenate(layout.tables),
         sum(layout.peaks),
         layout.factor_size,
+        int((tasks[:, _PIVOTS] * (tasks[:, _PIVOTS] + tasks[:, _REST] + 3)).max()),
         2 * sum(multiply_adds(len(f.pivots), len(f.rest), border) for f in fronts),
     )
 
@@ -113,7 +115,7 @@ class _Layout:
         rows = np.concatenate([_unknowns(nodes), self._border])
         task = self._push(rows, pivots, depth)
         task[_DATA], task[_CHILD] = self.factor_size, children[0]
-        self.factor_size += len(rows) * pivots
+        self.factor_size += pivots * (len(rows) + 1 - pivots // 2)
         for child, sibling in zip(children, [*children[1:], -1], strict=True):
             self.tasks[child][_SIBLING] = sibling
             self.tasks[child][_TARGETS] = self._store(rows.searchsorted(self._update_rows[child]))
