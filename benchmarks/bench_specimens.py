@@ -5,7 +5,9 @@ from harness import RUBBER, SIZE, job, paper_cell, table, timed
 
 import fenics_micromorph as fm
 
-STRAIN, STEPS = 0.04, 4
+STEPS = 4
+# The largest specimen has patterned by 3.5 %, and then starts to localise at its sides.
+STRAINS = {1000: 0.035}
 MODELS = {
     "DNS": lambda: fm.DNS(paper_cell(), RUBBER),
     "FE²": lambda: fm.Micromorphic(paper_cell(), RUBBER),
@@ -17,7 +19,7 @@ def solve(method, holes, divisions):
     """The time includes meshing, making the model and learning, but not compiling."""
     fm.solve(MODELS[method](), fm.rectangle(2 * SIZE, 2 * SIZE), fm.compression(0.0), 1)
     square = fm.rectangle(holes * SIZE, holes * SIZE, divisions=divisions and (divisions,) * 2)
-    load = fm.compression(STRAIN)
+    load = fm.compression(STRAINS.get(holes, 0.04))
     seconds, result = timed(lambda: fm.solve(MODELS[method](), square, load, STEPS))
     return seconds, result.stress.tolist(), result.summary
 

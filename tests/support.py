@@ -1,10 +1,6 @@
 """The paper's parameters, and small tools that many tests use."""
 
 import json
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -41,14 +37,3 @@ def differentiate(function, x, steps):
         return (function(x + h) - function(x - h)) / (2 * h.sum())
 
     return np.stack([(4 * central(h) - central(2 * h)) / 3 for h in np.diag(steps)], axis=-1)
-
-
-def python(*arguments, ranks=1, **options):
-    """Run Python in a job of its own, and return what it printed."""
-    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
-    launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("PMI_", "HYDRA_"))}
-    command = [*launcher, sys.executable, *map(str, arguments)]
-    job = subprocess.run(command, env=environment, capture_output=True, text=True, **options)
-    assert job.returncode == 0, job.stderr
-    return job.stdout

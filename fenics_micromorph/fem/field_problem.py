@@ -64,8 +64,8 @@ class FieldProblem(ABC):
         """Bring the state up to date with the field."""
 
     @abstractmethod
-    def _mean_square_gradient(self) -> float:
-        """The mean square of the change of F that the field stands for."""
+    def _mean_strain(self) -> float:
+        """A mean of the change of F that the field stands for."""
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """See `Problem.dot`."""
@@ -99,9 +99,9 @@ class FieldProblem(ABC):
         kept = values.copy()
         values[:] = self._conditions(new_load)[0] - self._conditions(load)[0]
         self.unknowns.expand(change, values)
-        mean_square = self._mean_square_gradient()
+        mean = self._mean_strain()
         values[:] = kept
-        return float(np.sqrt(mean_square))
+        return mean
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""

@@ -117,6 +117,7 @@ def _flatten(graph: Any, source: ufl.Constant) -> Program:
     writer = _Writer()
     terms: dict[Any, _Term] = {}
     outputs: dict[int, int] = {}
+    term: _Term
     for node in graph.nodes.values():
         expression = node["expression"]
         name, operands = type(expression).__name__, expression.ufl_operands

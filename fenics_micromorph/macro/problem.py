@@ -118,11 +118,13 @@ class MacroProblem(FieldProblem):
         self._tangent.x.array[:] = self.responses.tangent.ravel()
         return Stored(energy, error, bool(branched), self.states.revised)
 
-    def _mean_square_gradient(self) -> float:
+    def _mean_strain(self) -> float:
         # A mode's gradient is of the order of π over the hole spacing.
         strains = self._q() * self.model._units
         strains[:, 4:] *= np.pi
-        return float(total(self.comm, self._weights @ (strains**2).sum(axis=1))[0] / self.area)
+        # A high power makes a few Gauss points count, since one failed cell fails the step.
+        powers = self._weights @ (strains**2).sum(axis=1) ** 4
+        return float(total(self.comm, powers)[0] / self.area) ** (1 / 8)
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""

@@ -10,6 +10,8 @@ from fenics_micromorph.micro.space import CellSpace
 # Bounds on Newton's decrement relative to the energy. Stresses are corrected to first order, so
 # their relative error is of the order of the bound itself.
 LOOSE, TIGHT = 1e-4, 1e-20
+# Branches are told apart only this near to equilibrium.
+_SURE = 1e-12
 _ROUND_OFF = 1e-16
 _ITERATIONS, _DESCENT_ITERATIONS = 25, 1000
 # Changes of strain: the largest in one step of `reach`, and one too short to be worth halving.
@@ -79,7 +81,7 @@ class CellSolver:
         return np.abs(condensed[:, -1, -1]) + self.modulus * SMALL_STRAIN**2
 
     def move(
-        self, start: Cells, q: np.ndarray, tolerance: float
+        self, start: Cells, q: np.ndarray, tolerance: float, snap: bool = True
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """Move cells to q. Return them, their status codes, and which had to switch branch."""
         cells, status = self._newton(q, start.predict(q), tolerance)
@@ -87,15 +89,17 @@ class CellSolver:
         if switched.any():
             cells[switched], status[switched] = self._leave_saddles(cells[switched], tolerance)
         # Where even a short move fails, the branch has ended, and the cell snaps to another.
-        snaps = (status != CONVERGED) & (np.abs((q - start.q) * self.units).max(axis=1) < _SHORT)
+        snaps = (
+            snap & (status != CONVERGED) & (np.abs((q - start.q) * self.units).max(axis=1) < _SHORT)
+        )
         for i in np.flatnonzero(snaps)[:, None]:
-            cells[i], status[i] = self._snap(q[i], start.w[i], tolerance)
+            cells[i], status[i] = self._snap(q[i], start.w[i], min(tolerance, _SURE))
             if status[i] != CONVERGED:
                 break
         return cells, status, switched | snaps
 
     def reach(
-        self, start: Cells, q: np.ndarray, tolerance: float
+        self, start: Cells, q: np.ndarray, tolerance: float, snap: bool = True
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """As `move`, but along straight lines of any length, each cell in steps of its own.
 
@@ -111,7 +115,7 @@ class CellSolver:
             target = q[going] - ahead[:, None] * line[going]
             rough = ahead.any()
             trial, status[going], jumps = self.move(
-                cells[going], target, LOOSE if rough else tolerance
+                cells[going], target, LOOSE if rough else tolerance, snap
             )
             good = status[going] == CONVERGED
             halved, doubled = (left[going] - ahead) / 2, np.minimum(2 * stride, longest)[going]
@@ -150,7 +154,7 @@ class CellSolver:
                 cells[active] = linearised
             error = new.decrement / self.energy_scale(new.condensed)
             # A rough w has false pressures, so only a well converged cell counts as unstable.
-            bound = np.where(new.stable, tolerance, 1e-12)
+            bound = np.where(new.stable, tolerance, _SURE)
             done = (error < bound) | ((error < _ROUND_OFF) & (error > before / 4))
             inverted = ~np.isfinite(new.condensed).all(axis=(1, 2))
             status[active[done]] = np.where(new.stable[done], CONVERGED, UNSTABLE)
@@ -179,7 +183,7 @@ class CellSolver:
                 break
             start = saddles[left]
             pushed = start.w + amplitude * mode[left]
-            landed, outcome = self._newton(start.q, pushed, min(tolerance, 1e-12))
+            landed, outcome = self._newton(start.q, pushed, min(tolerance, _SURE))
             rise = landed.condensed[:, -1, -1] - start.condensed[:, -1, -1]
             lower = (outcome == CONVERGED) & (rise < 1e-10 * self.energy_scale(start.condensed))
             saddles[left[lower]], status[left[lower]] = landed[lower], CONVERGED
@@ -200,18 +204,15 @@ class CellSolver:
         for _ in range(_DESCENT_ITERATIONS):
             new = self._linearise(q, w + step, shift)
             # The quadratic model's minimum lies half the decrement below the energy itself.
-            energy, scale = (
-                new.condensed[0, -1, -1] + new.decrement[0],
-                self.energy_scale(new.condensed)[0],
-            )
+            energy = new.condensed[0, -1, -1] + new.decrement[0]
             if np.isfinite(energy) and not new.stable[0]:
                 shift *= 4
             elif energy < lowest:
                 w, step, lowest = w + step, new.steps[:, -1].astype(float), energy
-                if new.decrement[0] < 1e-11 * scale:
+                if new.decrement[0] < 1e-11 * self.energy_scale(new.condensed)[0]:
                     break
                 shift = np.maximum(shift / 2, 1e-3 * self._least_shift)
-            elif step.any():
+            elif np.abs(step).max() > 1e-6 * self.space.cell.size:
                 step /= 3
             else:
                 break

@@ -82,8 +82,8 @@ class ResolvedProblem(FieldProblem):
             raise StepFailure("an element turned inside out (J ≤ 0), or left its material's range")
         return Stored(energy)
 
-    def _mean_square_gradient(self) -> float:
-        return float(total(self.comm, fem.assemble_scalar(self._square))[0] / self.area)
+    def _mean_strain(self) -> float:
+        return float(total(self.comm, fem.assemble_scalar(self._square))[0] / self.area) ** 0.5
 
 
 class Resolved(SinglePath):

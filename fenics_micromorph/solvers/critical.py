@@ -41,8 +41,8 @@ class CriticalSearch:
         zero = self._zero()
         peak = len(at) == 3 and speeds[1] > max(speeds[0], speeds[2], _SURGE * self.first_speed)
         if peak and margins[1] < _SOFT:
-            a, b, _ = np.polyfit(at / at[1] - 1, speeds, 2)
-            self.load = float(at[1] * (1 - b / (2 * a)))
+            # The peak is too lopsided for a parabola.
+            self.load = float(np.average(at, weights=speeds**4))
         elif zero is not None and (np.abs(zero - at[[-1, -2]]) < _NEAR * abs(load)).all():
             self.load, self.sharp = zero, True
 

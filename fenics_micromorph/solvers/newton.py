@@ -1,6 +1,6 @@
 """Newton's method for a stable minimum: downhill where the energy is concave, off any saddle."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _NEAR_SADDLE = 1e-6
 # An eigenvalue above this cannot be told from zero.
 _NEUTRAL = -1e-7
 _ITERATIONS, _DESCENT_ITERATIONS = 150, 600
+# After this many inadmissible trial states, the minimum is taken to lie beyond them.
+_OBSTACLES = 20
 
 
 class Unstable(StepFailure):
@@ -39,6 +41,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
     """Minimise the energy from x, or raise `StepFailure`."""
     state = problem.evaluate(x, load)
     decrements: list[float] = []
+    obstacles: list[StepFailure] = []
     shifts = _Shifts()
     shift, switched, fresh, convex_iterations = 0.0, False, False, 0
     while convex_iterations < _ITERATIONS and len(decrements) < _DESCENT_ITERATIONS:
@@ -70,7 +73,9 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
             return Minimum(x, state, hessian, switched, decrements)
         if shift and not may_switch and len(decrements) > 8:
             raise Unstable("the state is unstable")
-        x, state = _search(problem, x, load, state, step, expand=shift > 0)
+        x, state = _search(problem, x, load, state, step, obstacles, expand=shift > 0)
+        if len(obstacles) > _OBSTACLES:
+            raise obstacles[-1]
     raise StepFailure(f"Newton's method did not converge in {len(decrements)} iterations")
 
 
@@ -105,21 +110,31 @@ def _try(problem: Problem, x: np.ndarray, load: float) -> Evaluation | StepFailu
 
 
 def _search(
-    problem: Problem, x: np.ndarray, load: float, start: Evaluation, step: np.ndarray, expand: bool
+    problem: Problem,
+    x: np.ndarray,
+    load: float,
+    start: Evaluation,
+    step: np.ndarray,
+    obstacles: list[StepFailure],
+    expand: bool,
 ) -> tuple[np.ndarray, Evaluation]:
     """Shorten a step until the energy falls. With `expand`, lengthen it while the fall is steep."""
     slope, length = problem.dot(start.gradient, step), 1.0
     trial: Evaluation | StepFailure
     for _ in range(12):
         trial = _try(problem, x + length * step, load)
+        if isinstance(trial, Evaluation) and trial.revised:
+            # The step was made for another energy.
+            return x, replace(problem.evaluate(x, load), revised=True)
         if isinstance(trial, Evaluation):
             noise = ENERGY_NOISE * start.scale + start.error
             rise = trial.energy - start.energy
-            if trial.revised or rise < 1e-4 * length * slope + noise:
+            if rise < 1e-4 * length * slope + noise:
                 break
             parabola = -slope * length / (2 * (rise - slope * length))
             length *= float(np.clip(parabola, 0.25, 0.6))
         else:
+            obstacles.append(trial)
             length *= 0.4
         expand = False
     else:
@@ -161,5 +176,5 @@ def _leave_saddle(
             break
         length *= float(np.clip(factor, 0.2, 3.0))
     else:
-        return _search(problem, x, load, saddle, length * mode, expand=False)
+        return _search(problem, x, load, saddle, length * mode, [], expand=False)
     return x + length * mode, trial

@@ -21,6 +21,8 @@ CORRECTORS: dict[str, Corrector] = {"newton": newton, "bfgs": bfgs}
 _FIRST_DISTANCE, _DISTANCE = 0.005, 0.06
 # The first step past the critical load, as a share of it.
 _PAST_CRITICAL = 0.05
+# How much farther than the last step, in proportion, a prediction may go.
+_SPIKE = 1.3
 _SHORTEST = 1e-5
 _REPEATS = 30
 # A step of this many iterations, or fewer, doubles the next.
@@ -74,6 +76,7 @@ class PathFollower:
             direction = float(np.sign(target - progress.load))
             probe = direction * min(remaining, progress.stride or np.inf)
             rate, speed = self._tangent(probe)
+            speed = min(speed, _SPIKE * self._last_speed())
             bound = _DISTANCE if progress.stride else _FIRST_DISTANCE
             safe = min(
                 bound / speed if speed else np.inf, progress.critical.longest_step(direction)
@@ -88,6 +91,13 @@ class PathFollower:
         loads = (self.progress.load, self.progress.load + probe)
         change = -self._hessian.solve(self.problem.gradient_change(*loads))
         return change / probe, self.problem.distance(change, *loads) / abs(probe)
+
+    def _last_speed(self) -> float:
+        """The rate at which the specimen deformed in the last step, if that stayed on a branch."""
+        start, before = self.progress.load, self.progress.previous_load
+        if before is None:
+            return np.inf
+        return self.problem.distance(self.x - self._previous, before, start) / abs(start - before)
 
     def _step(self, rate: np.ndarray, target: float, length: float) -> None:
         """Take one step of this length, or as long a one as converges."""
@@ -127,7 +137,11 @@ class PathFollower:
         if easy:
             progress.stride = max(progress.stride, 2 * length)
         if critical.load is None:
-            margin, self._mode = self._hessian.lowest_mode(self._mode, 1e-4)
+            # The last mode is a good start, but may be orthogonal to one that has overtaken it.
+            starts = [
+                z / np.sqrt(self.problem.dot(z, z)) for z in (self._mode, self.problem.generic)
+            ]
+            margin, self._mode = self._hessian.lowest_mode(starts[0] + 0.1 * starts[1], 3e-3)
             _, speed = self._tangent(start - load)
             critical.add(load, min(margin, self.problem.inner_margin()), speed)
             if critical.load is not None:
@@ -159,7 +173,13 @@ class PathFollower:
             speed = 2 * (start - origin) / loads[1]
         back, _, ahead = loads - loads[1]
         bend = (self._previous - self.x - back * speed * rate) / back**2
-        return self.x + ahead * speed * rate + ahead**2 * bend
+        curved = ahead * speed * rate + ahead**2 * bend
+        # Where a pattern spreads behind a front, the tangent has spikes that do not last.
+        if self.problem.distance(curved, start, load) < _SPIKE * self._last_speed() * abs(
+            load - start
+        ):
+            return self.x + curved
+        return self.x + (self.x - self._previous) * (load - start) / (start - before)
 
     def _remember(self, minimum: Minimum, load: float, rate: np.ndarray) -> None:
         progress, critical = self.progress, self.progress.critical

@@ -67,7 +67,7 @@ class Problem(Protocol):
         """The change of the gradient with the load at fixed x, to first order."""
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """The root mean square change of the deformation gradient in a step."""
+        """A mean of how much the deformation gradient changes in a step."""
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """x with a small pattern, if it has none: the start for BFGS."""

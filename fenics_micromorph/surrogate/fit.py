@@ -36,7 +36,8 @@ class Fit:
     Attributes:
         q: The states of the samples.
         condensed: Their matrices [[tangent, stress], [stress, 2 energy]].
-        usable: Which samples the polynomial can follow. The others mark where it cannot.
+        shares: How much each sample counts. Those with 1 must be met, and those with 0 mark
+            where the polynomial cannot follow.
         level: The index of the number of terms in use.
         weights: What each variable adds to a term's weighted degree.
     """
@@ -56,7 +57,7 @@ class Fit:
         self._units = units
         self._quadratic = self._targets(np.zeros((1, n)), at_rest[None])[0, 1 + n :]
         self.q, self.condensed = np.zeros((0, n)), np.zeros((0, n + 1, n + 1))
-        self.usable = np.zeros(0, dtype=bool)
+        self.shares = np.zeros(0)
         self._choose_terms(0, np.full(n, 3))
 
     def coordinates(self, q: np.ndarray) -> np.ndarray:
@@ -96,22 +97,32 @@ class Fit:
         """
         fitted, exact = self.responses(q)[0], Responses.unpack(condensed, np.zeros(len(q)))
         size = np.maximum(self.stress_norms(exact.stress), max(typical, 1e-6))
-        change = (fitted.tangent - exact.tangent) / np.outer(self._scales, self._scales)
-        tangent = np.abs(change).max(axis=(1, 2), initial=0) / self._modulus
+        tangent = self._tangent_norms(fitted.tangent - exact.tangent)
         stress = self.stress_norms(fitted.stress - exact.stress) / size
-        return np.maximum(stress, self._tangent_shares(q) * tangent)
+        return np.maximum(stress, self._tangent_weights(q, exact.tangent) * tangent)
 
-    def add(self, q: np.ndarray, condensed: np.ndarray, usable: np.ndarray) -> None:
-        """Fit more samples. Use more terms if need be, and then give up the worst samples."""
+    def add(self, q: np.ndarray, condensed: np.ndarray, shares: np.ndarray) -> None:
+        """Fit more samples.
+
+        To meet those that count in full, first drop the minor ones, then use more terms, and at
+        last give up the worst.
+        """
         self.q, self.condensed = np.vstack([self.q, q]), np.vstack([self.condensed, condensed])
-        self.usable = np.concatenate([self.usable, usable])
-        self._accumulate(q[usable], condensed[usable], 1.0)
+        self.shares = np.concatenate([self.shares, shares])
+        self._accumulate(np.arange(len(self.q) - len(q), len(self.q)))
         self._solve()
-        while self.usable.any():
-            kept = np.flatnonzero(self.usable)
+        while len(kept := np.flatnonzero(self.shares == 1)):
             typical = float(np.median(self.stress_norms(self.condensed[kept, -1, :-1])))
             errors = self.errors(self.q[kept], self.condensed[kept], typical)
             if errors.max() < self.tolerance:
+                break
+            minor = (self.shares > 0) & (self.shares < 1)
+            if minor.any() and (shares == 1).any():
+                self.q, self.condensed = self.q[~minor], self.condensed[~minor]
+                self.shares = self.shares[~minor]
+                self._choose_terms(self.level, self.weights)
+                continue
+            if minor.any():
                 break
             weights = self._fitting_weights()
             level = self.level + bool(np.abs(weights - self.weights).sum() <= 1)
@@ -119,13 +130,30 @@ class Fit:
                 self._choose_terms(level, weights)
                 continue
             worst = kept[errors >= max(self.tolerance, errors.max() / 2)]
-            self.usable[worst] = False
-            self._accumulate(self.q[worst], self.condensed[worst], -1.0)
+            self._accumulate(worst, sign=-1.0)
+            self.shares[worst] = 0
             self._solve()
+
+    def export(self) -> dict[str, np.ndarray]:
+        """All that the fit follows from."""
+        return {
+            name: np.asarray(getattr(self, name))
+            for name in ("q", "condensed", "shares", "level", "weights")
+        }
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        """Return to an exported fit."""
+        self.q, self.condensed, self.shares = saved["q"], saved["condensed"], saved["shares"]
+        self._choose_terms(int(saved["level"]), saved["weights"])
+
+    @property
+    def terms(self) -> int:
+        """The number of fitted coefficients."""
+        return len(self._moments)
 
     def _fitting_weights(self) -> np.ndarray:
         """A variable that the samples hardly vary counts for more degrees, and gets fewer terms."""
-        spans = np.abs(self.q[self.usable] * self._units).max(axis=0, initial=_SMALL_STRAIN)
+        spans = np.abs(self.q[self.shares == 1] * self._units).max(axis=0, initial=_SMALL_STRAIN)
         return np.minimum(3 + np.log(spans.max() / spans) / np.log(3), 5).astype(int)
 
     def _choose_terms(self, level: int, weights: np.ndarray) -> None:
@@ -142,34 +170,22 @@ class Fit:
         self._space = Polynomials(np.vstack([higher, unit[rows] + unit[columns]]))
         self._known = self._quadratic / np.where(rows == columns, 2, 1)
         self._gram, self._moments = np.zeros((len(higher),) * 2, order="F"), np.zeros(len(higher))
-        self._accumulate(self.q[self.usable], self.condensed[self.usable], 1.0)
+        self._accumulate(np.arange(len(self.q)))
         self._solve()
-
-    def export(self) -> dict[str, np.ndarray]:
-        """All that the fit follows from."""
-        return {
-            name: np.asarray(getattr(self, name))
-            for name in ("q", "condensed", "usable", "level", "weights")
-        }
-
-    def restore(self, saved: dict[str, np.ndarray]) -> None:
-        """Return to an exported fit."""
-        self.q, self.condensed, self.usable = saved["q"], saved["condensed"], saved["usable"]
-        self._choose_terms(int(saved["level"]), saved["weights"])
-
-    @property
-    def terms(self) -> int:
-        """The number of fitted coefficients."""
-        return len(self._moments)
 
     def _allowed(self, terms: np.ndarray) -> np.ndarray:
         invariant = ~((terms @ (self.symmetries < 0).T) % 2).any(axis=1)
         drives_pattern = (terms[:, 4:].sum(axis=1) == 1) & self.unpatterned
         return invariant & ~drives_pattern & (terms.sum(axis=1) > 2)
 
-    def _tangent_shares(self, q: np.ndarray) -> np.ndarray:
+    def _tangent_norms(self, tangent: np.ndarray) -> np.ndarray:
+        scaled = tangent / np.outer(self._scales, self._scales) / self._modulus
+        return np.abs(scaled).max(axis=(1, 2), initial=0)
+
+    def _tangent_weights(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         scaled = np.abs(q * self._scales)
-        return np.where(scaled[:, 4:].max(axis=1, initial=0) < 0.01 * scaled.max(axis=1), 1.0, 0.1)
+        unpatterned = scaled[:, 4:].max(axis=1, initial=0) < 0.01 * scaled.max(axis=1)
+        return np.where(unpatterned, 1.0, 0.1) / np.maximum(self._tangent_norms(tangent), 1)
 
     def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
         """Solved cells as outputs of the polynomial."""
@@ -178,26 +194,28 @@ class Fit:
         tangent = (by_z.tangent / np.outer(self._scales, self._scales))[:, rows, columns]
         return np.column_stack([by_z.energy, by_z.stress / self._scales, tangent]) / self._modulus
 
-    def _accumulate(self, q: np.ndarray, condensed: np.ndarray, sign: float) -> None:
-        for start in range(0, len(q), 16):
-            self._add_equations(q[start : start + 16], condensed[start : start + 16], sign)
+    def _accumulate(self, samples: np.ndarray, sign: float = 1.0) -> None:
+        samples = samples[self.shares[samples] > 0]
+        for start in range(0, len(samples), 16):
+            self._add_equations(samples[start : start + 16], sign)
 
-    def _add_equations(self, q: np.ndarray, condensed: np.ndarray, sign: float) -> None:
+    def _add_equations(self, samples: np.ndarray, sign: float) -> None:
+        q, condensed = self.q[samples], self.condensed[samples]
         n, z = self._n, self.coordinates(q)
         targets, design = self._targets(q, condensed), self._space.design(z)
         stress = np.maximum(np.linalg.norm(targets[:, 1 : 1 + n], axis=1), _SMALL_STRAIN)
         weights = np.empty_like(targets)
         weights[:, 0] = 1 / (stress * np.maximum(np.linalg.norm(z, axis=1), _SMALL_STRAIN))
         weights[:, 1 : 1 + n] = 1 / stress[:, None]
-        weights[:, 1 + n :] = self._tangent_shares(q)[:, None]
-        weights /= self.tolerance / 10
+        weights[:, 1 + n :] = self._tangent_weights(q, condensed[:, :-1, :-1])[:, None]
+        weights *= self.shares[samples, None] / (self.tolerance / 10)
         rows = (design[..., : self.terms] * weights[..., None]).reshape(-1, self.terms)
         wanted = (targets - design[..., self.terms :] @ self._known) * weights
         self._gram = scipy.linalg.blas.dsyrk(sign, rows.T, 1.0, self._gram, overwrite_c=True)
         self._moments += sign * wanted.ravel() @ rows
 
     def _solve(self) -> None:
-        spans = np.abs(self.coordinates(self.q[self.usable])).max(axis=0, initial=_SMALL_STRAIN)
+        spans = np.abs(self.coordinates(self.q[self.shares > 0])).max(axis=0, initial=_SMALL_STRAIN)
         self._box = np.maximum(spans, 0.3 * spans.max())
         terms = self._space.terms[: self.terms]
         # The prior: within the box, a term is about as large as the energy, less for high degrees.

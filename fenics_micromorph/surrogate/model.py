@@ -57,7 +57,7 @@ class Surrogate(CellModel):
         """Write the solved states, from rank 0. The polynomial is fitted anew on reading."""
         if MPI.COMM_WORLD.rank == 0:
             fit, identity = self._fit, json.dumps(fingerprint(self._identity()))
-            arrays = {"q": fit.q[fit.usable], "condensed": fit.condensed[fit.usable]}
+            arrays = {"q": fit.q[fit.shares == 1], "condensed": fit.condensed[fit.shares == 1]}
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             files.write_arrays(Path(path), SURROGATE_FORMAT, arrays | {"surrogate_of": identity})
 
@@ -67,7 +67,7 @@ class Surrogate(CellModel):
             q, condensed = saved["q"], saved["condensed"]
         if changed := differences(identity, fingerprint(self._identity())):
             raise InputError(f"{path} was made for another {' and '.join(changed)}")
-        self._fit.add(q, condensed, np.ones(len(q), dtype=bool))
+        self._fit.add(q, condensed, np.ones(len(q)))
 
     def _states(self, count: int, comm: MPI.Comm) -> CellStates:
         return SurrogateStates(self._solver, self._fit, count, comm)

@@ -33,10 +33,10 @@ class Oracle:
     def solve(
         self, q: np.ndarray, accuracy: float = _ACCURACY
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
-        """See `CellSolver.reach`."""
+        """See `CellSolver.reach`. No fit could follow a snap, so that slow search is spared."""
         gaps = (q[:, None] - self._anchors.q) * self._solver.units
         start = self._anchors[(gaps**2).sum(axis=2).argmin(axis=1)]
-        cells, status, buckled = self._solver.reach(start, q, accuracy)
+        cells, status, buckled = self._solver.reach(start, q, accuracy, snap=False)
         smooth = np.flatnonzero((status == CONVERGED) & ~buckled)
         # The first anchor stays at rest.
         self._anchors[1 + (self._kept + np.arange(len(smooth))) % (_ANCHORS - 1)] = cells[smooth]

@@ -17,7 +17,9 @@ from fenics_micromorph.surrogate.oracle import Oracle, Samples
 _UNCERTAIN, _REMOTE = 6, 2
 # In units of the samples' box: past the first, the fit learns before it answers; past the second,
 # a trial state is refused.
-_TRUSTED, _FARTHEST = 1.5, 6.0
+_TRUSTED, _FARTHEST = 1.5, 3.0
+# Such a trial state may lie far off the path, so its sample counts for little.
+_SCOUTED = 0.02
 # After this many failed checks in a row, every Gauss point gets its own cell.
 _PATIENCE = 20
 
@@ -27,6 +29,7 @@ class SurrogateStates(CellStates):
 
     def __init__(self, solver: CellSolver, fit: Fit, count: int, comm: MPI.Comm) -> None:
         self._fit, self._comm, self._oracle = fit, comm, Oracle(solver)
+        self._solver = solver
         self._q = self._committed_q = np.zeros((count, len(solver.units)))
         self._full = SolvedStates(solver, 0)
         self._members = np.zeros(0, dtype=int)
@@ -50,7 +53,7 @@ class SurrogateStates(CellStates):
             beyond = np.maximum(reach - 1, 0)
             samples = self._oracle.sample(self._pick([beyond] * (_UNCERTAIN + _REMOTE)), self._comm)
             if samples.usable.all() or samples.buckled.any():
-                self._learn(samples)
+                self._learn(samples, _SCOUTED)
                 responses, farthest, self.revised = self._fit.responses(q)[0], 0, True
         if farthest > _TRUSTED and (reach > _TRUSTED).any():
             raise CellFailure(int(reach.argmax()), "the state is beyond what the cell can reach")
@@ -71,7 +74,7 @@ class SurrogateStates(CellStates):
         fit, comm = self._fit, self._comm
         z = fit.coordinates(self._q)
         distance, nearest = self._nearest_samples(z)
-        unfit = ~self._wants_cell & ~np.append(fit.usable, True)[nearest]
+        unfit = ~self._wants_cell & (np.append(fit.shares, 1)[nearest] == 0)
         if comm.allreduce(unfit.any(), MPI.LOR):
             self._wants_cell |= unfit
             return False
@@ -145,8 +148,8 @@ class SurrogateStates(CellStates):
         passed = {n.removeprefix("passed_"): saved[n] for n in saved if n.startswith("passed_")}
         self._passed = Samples(**passed) if passed else None
 
-    def _learn(self, samples: Samples) -> None:
-        self._fit.add(samples.q, samples.condensed, samples.usable)
+    def _learn(self, samples: Samples, share: float = 1.0) -> None:
+        self._fit.add(samples.q, samples.condensed, share * samples.usable)
         # Where w itself buckles, Ψ has a kink that no sample can locate.
         self._wants_cell |= samples.buckled.any()
 
@@ -154,7 +157,9 @@ class SurrogateStates(CellStates):
         """Give the Gauss points that now need one a cell of their own, in its committed state."""
         new = np.setdiff1d(np.flatnonzero(self._wants_cell), self._members)
         for chunk in chunks_of(new):
-            cells, status, _ = self._oracle.solve(self._committed_q[chunk])
+            cells, status, _ = self._solver.reach(
+                self._solver.rest[0 * chunk], self._committed_q[chunk], LOOSE
+            )
             if status.any():
                 raise CellFailure(int(chunk[status.argmax()]), CAUSES[status.max()])
             self._full.extend(cells)

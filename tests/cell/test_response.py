@@ -183,6 +183,7 @@ def test_a_first_order_cell_leaves_its_unstable_branch(paper_model):
     assert buckled.energy == pytest.approx(relaxed.fun, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_cell_converges_at_the_rate_of_quadratic_elements():
     cells = [fm.square_cell(1.0, 0.5, mesh_size=1 / n) for n in (10, 20, 50)]
     foam = fm.materials.neo_hookean(shear=1.0, bulk=2.0)  # rubber locks on the coarser meshes

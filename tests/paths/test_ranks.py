@@ -2,7 +2,8 @@ import json
 
 import numpy as np
 import pytest
-from support import mismatch, python
+from jobs import finish, start
+from support import mismatch
 
 from fenics_micromorph.fem.meshes import even_parts
 
@@ -29,14 +30,18 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
+def run_on(ranks):
+    return json.loads(finish(start("-c", SCRIPT, ranks=ranks))[0])
+
+
 @pytest.fixture(scope="module")
 def serial():
-    return json.loads(python("-c", SCRIPT))
+    return run_on(1)
 
 
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_results_do_not_depend_on_the_ranks(serial, ranks):
-    for name, arrays in json.loads(python("-c", SCRIPT, ranks=ranks)).items():
+    for name, arrays in run_on(ranks).items():
         for actual, expected in zip(arrays, serial[name], strict=True):
             assert mismatch(actual, expected) < 1e-8, name
 

@@ -77,6 +77,7 @@ def test_an_ensemble_is_the_mean_of_its_shifts(coarse_cell, average):
     assert average.spread == pytest.approx(np.std(stresses, axis=0), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("specimen", "load", "solved"),
     [
@@ -154,3 +155,13 @@ def test_a_rounded_bifurcation_is_found_at_the_knee(coarse_cell):
     result = fm.solve(fm.DNS(coarse_cell, RUBBER, shift=(3.0, 3.0)), square, load, 32)
     knee = result.strain[1 + np.diff(result.stress, 2).argmax()]
     assert result.critical_strain == pytest.approx(knee, rel=0.06)
+
+
+@pytest.mark.slow
+def test_the_hexagonal_strip_agrees_with_its_ensemble():
+    cell = fm.hexagonal_cell(1.0, 0.85, mesh_size=1 / 14)
+    strip, load = fm.strip(6 * np.sqrt(3)), fm.compression(0.06)
+    resolved = fm.solve(fm.Ensemble(cell, RUBBER, shifts=2), strip, load, 2)
+    homogenized = fm.solve(fm.Micromorphic(cell, RUBBER, "moments"), strip, load, 2)
+    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.1)
+    assert homogenized.amplitude[-1] == pytest.approx(resolved.amplitude[-1], rel=0.2)

@@ -5,8 +5,6 @@ import pytest
 
 import fenics_micromorph as fm
 
-pytestmark = pytest.mark.parallel
-
 
 def random_case(seed):
     draw = np.random.default_rng(seed)
@@ -35,7 +33,7 @@ def residual_and_stiffness(model, heights, nodal):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 200))]
+    "seed", [pytest.param(n, marks=() if 1 <= n <= 3 else pytest.mark.slow) for n in range(200)]
 )
 def test_a_random_case_ends_stable_and_converged(seed, recwarn):
     model, strip, load, steps = random_case(seed)

@@ -89,6 +89,7 @@ def test_the_reaction_is_the_slope_of_the_energy(coarse_model):
     assert slope == pytest.approx(result.reactions["top"][1] @ [1, -1] / (4 * SIZE), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
     specimen = fm.rectangle(1000 * SIZE, 1000 * SIZE, divisions=(8, 12), grading=4)
     result = fm.solve(fm.Surrogate(coarse_model), specimen, fm.compression(0.045), 1)

@@ -90,7 +90,8 @@ INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, i
 ROUTINE void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec *restrict d,
                              vec *restrict scaled, single *restrict kept) {
   int64_t k = 0;
-  for (; k + TILE <= pivots; k += TILE) factorise_columns(L, height, pivots, k, TILE, d, scaled, kept);
+  for (; k + TILE <= pivots; k += TILE)
+    factorise_columns(L, height, pivots, k, TILE, d, scaled, kept);
   if (k < pivots) factorise_columns(L, height, pivots, k, 2, d, scaled, kept);
 }
 

@@ -125,7 +125,8 @@ ROUTINE void write_corner(const vec *corner, int64_t skip, int used, double *out
 ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float *restrict steps) {
   const int32_t *position = plan->order + plan->unknowns;
   const int64_t stride = plan->stride;
-  for (int64_t row = 0; row < used * BORDER; row++) steps[row * stride] = steps[row * stride + 1] = 0;
+  for (int64_t row = 0; row < used * BORDER; row++)
+    steps[row * stride] = steps[row * stride + 1] = 0;
   for (int64_t start = 2; start < stride; start += 32) {
     const int64_t end = start + 32 < stride ? start + 32 : stride;
     for (int l = 0; l < used; l++)
