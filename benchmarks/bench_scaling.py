@@ -2,6 +2,8 @@
 
 import time
 
+from mpi4py import MPI
+
 from harness import RUBBER, SIZE, job, paper_cell, table, timed
 
 import fenics_micromorph as fm
@@ -14,8 +16,11 @@ LATENCY, BANDWIDTH = 2e-6, 10e9
 COLLECTIVES = 20
 
 
-def solve(across, up, strain):
-    """Time a square specimen, and the part of that which is spent in cells."""
+def solve(across, up, strain, alone=False):
+    """Time a square specimen, and the part of that which is spent in cells.
+
+    With `alone`, each rank solves all of it by itself, which shows what the machine can do.
+    """
     model, spent, matrix_bytes = fm.Micromorphic(paper_cell(), RUBBER), [], []
     update, assemble = SolvedStates.update, SparseHessian.assemble
 
@@ -33,9 +38,10 @@ def solve(across, up, strain):
     square = fm.rectangle(32 * SIZE, 32 * SIZE, divisions=(across, up))
     fm.solve(model, square, fm.compression(0.0), 1)
     SolvedStates.update, SparseHessian.assemble = timed_update, sized_assemble
-    seconds, result = timed(lambda: fm.solve(model, square, fm.compression(strain), 1))
+    comm = MPI.COMM_SELF if alone else MPI.COMM_WORLD
+    seconds, result = timed(lambda: fm.solve(model, square, fm.compression(strain), 1, comm=comm))
     return {
-        "seconds": seconds,
+        "seconds": seconds - result.summary["timings"]["setup"],
         "cells": sum(spent),
         "points": result.summary["gauss_points"],
         "iterations": result.summary["counts"]["iterations"],
@@ -44,9 +50,12 @@ def solve(across, up, strain):
 
 
 def report():
-    turns = [[job(solve, 10, 10, 0.035, ranks=n) for n in (1, 2)] for _ in range(2)]
-    one, two = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
-    small, large = job(solve, 8, 10, 0.015), job(solve, 20, 40, 0.015)
+    ways = [(1, False), (2, False), (2, True)]
+    turns = [[job(solve, 10, 10, 0.035, alone, ranks=n) for n, alone in ways] for _ in range(3)]
+    one, two, both = (
+        min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True)
+    )
+    small, large = job(solve, 8, 10, 0.005), job(solve, 20, 40, 0.005)
 
     def each(run):
         return run["seconds"] / run["iterations"]
@@ -61,6 +70,12 @@ def report():
                 f"{one['seconds'] / two['seconds']:.2f}",
             ],
             [
+                "the machine's bound: the same twice in turn, and twice at once",
+                f"{2 * one['seconds']:.1f} s",
+                f"{both['seconds']:.1f} s",
+                f"{2 * one['seconds'] / both['seconds']:.2f}",
+            ],
+            [
                 f"an iteration with {small['points']} and with {large['points']:,} Gauss points",
                 f"{each(small):.3f} s",
                 f"{each(large):.3f} s",
@@ -69,7 +84,7 @@ def report():
         ],
     )
 
-    huge = job(solve, 58, 58, 0.015)
+    huge = job(solve, 58, 58, 0.005)
     serial = 1 - huge["cells"] / huge["seconds"]
     print(
         f"With {huge['points']:,} Gauss points: {each(huge):.2f} s an iteration, {serial:.1%} "

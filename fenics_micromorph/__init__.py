@@ -1,5 +1,12 @@
 """Micromorphic homogenization of pattern-transforming metamaterials."""
 
+# ruff: noqa: E402
+import gc as _gc
+
+# Collecting garbage while the libraries load finds none, and slows the start by a fifth.
+_collecting = _gc.isenabled()
+_gc.disable()
+
 from fenics_micromorph import holes, materials, parallel
 from fenics_micromorph.driver import VERSION as __version__
 from fenics_micromorph.driver import solve
@@ -47,4 +54,6 @@ __all__ = [
     "traction",
 ]
 
+if _collecting:
+    _gc.enable()
 parallel.abort_on_uncaught_errors()

@@ -61,14 +61,13 @@ class _Operator:
         y.array[:] = self._apply(x)
 
 
-def nearest_modes(
-    factor: Factor, metric: PETSc.Mat, start: np.ndarray, tolerance: float, count: int = 1
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest eigenpairs of A x = μ metric x, where `factor` holds a positive A.
+def lowest_eigenpair(
+    factor: Factor, metric: PETSc.Mat, start: np.ndarray, tolerance: float
+) -> tuple[float, np.ndarray] | None:
+    """The lowest eigenpair of A x = μ metric x, where `factor` holds a positive A.
 
     Returns:
-        The eigenvalues in rising order, and this rank's rows of the eigenvectors as rows,
-        scaled so that x·metric x = 1.
+        μ, and this rank's rows of x, with x·metric x = 1; or None if the iteration fails.
     """
     vector, product = metric.createVecs()
 
@@ -82,16 +81,16 @@ def nearest_modes(
     solver.setOperators(operator)
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
-    solver.setDimensions(count, min(2 * count + 8, metric.getSize()[0]))
+    solver.setDimensions(1, min(10, metric.getSize()[0]))
     solver.setTolerances(tolerance, 500)
     vector.array[:] = start
     solver.setInitialSpace([vector])
     solver.solve()
-    values, vectors = [], []
-    for i in range(min(count, solver.getConverged())):
-        values.append(1 / solver.getEigenpair(i, vector).real)
+    pair = None
+    if solver.getConverged():
+        value = 1 / solver.getEigenpair(0, vector).real
         metric.mult(vector, product)
-        vectors.append(vector.array_r / np.sqrt(vector.dot(product)))
+        pair = value, vector.array_r / np.sqrt(vector.dot(product))
     for finished in (solver, operator, vector, product):
         finished.destroy()
-    return np.array(values), np.array(vectors)
+    return pair

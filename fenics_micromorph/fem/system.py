@@ -8,7 +8,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.matrices import Factor, nearest_modes
+from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair
 from fenics_micromorph.solvers.problem import StepFailure
 
 
@@ -114,10 +114,10 @@ class SparseHessian:
     def lowest_mode(self, start: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         """See `Hessian.lowest_mode`."""
         assert self._metric is not None
-        values, vectors = nearest_modes(self._factor, self._metric, start, tolerance)
-        if not len(values):
+        pair = lowest_eigenpair(self._factor, self._metric, start, tolerance)
+        if pair is None:
             raise StepFailure("the lowest eigenvalue of the stiffness was not found")
-        return float(values[0]) - self._shift, vectors[0]
+        return pair[0] - self._shift, pair[1]
 
 
 def total(comm: MPI.Comm, *values: float) -> np.ndarray:

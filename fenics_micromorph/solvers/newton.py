@@ -141,7 +141,7 @@ def _search(
         raise trial if isinstance(trial, StepFailure) else StepFailure("the energy does not fall")
     while expand and length < 100 and problem.dot(trial.gradient, step) < slope / 2:
         further = _try(problem, x + 2 * length * step, load)
-        if isinstance(further, StepFailure) or further.energy > trial.energy:
+        if isinstance(further, StepFailure) or further.revised or further.energy > trial.energy:
             trial = problem.evaluate(x + length * step, load)
             break
         trial, length = further, 2 * length

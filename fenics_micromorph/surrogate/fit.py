@@ -10,8 +10,9 @@ from fenics_micromorph.micro.states import Responses
 from fenics_micromorph.micro.substitution import Substitution
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
-# The numbers of terms to try, in turn.
-_BUDGETS = (200, 500, 1200, 2500)
+# The numbers of terms to try, in turn. Fewer would meet the stresses, but a second bifurcation
+# depends on small differences of tangents.
+_BUDGETS = (500, 1200, 2500)
 # How the expected size of a term falls with its degree.
 _DECAY = 0.4
 _DRAWS = 4
@@ -28,6 +29,11 @@ def stiffness_scales(at_rest: np.ndarray) -> np.ndarray:
     """Factors on q that make the diagonal of the tangent at rest the same for all entries."""
     diagonal = np.diag(at_rest)[:-1]
     return np.sqrt(diagonal / diagonal[[0, 3]].max())
+
+
+def _largest_of_kind(spans: np.ndarray) -> np.ndarray:
+    """Strains and modal variables are judged apart: before buckling, only the strains vary."""
+    return np.repeat([spans[:4].max(), spans[4:].max(initial=0)], [4, len(spans) - 4])
 
 
 class Fit:
@@ -93,13 +99,14 @@ class Fit:
     def errors(self, q: np.ndarray, condensed: np.ndarray, typical: float = 0.0) -> np.ndarray:
         """The polynomial's errors against solved cells, relative to their own or a typical stress.
 
-        The tangent counts in full where there is no pattern, since it sets the critical load.
+        The tangent counts in full while the pattern is small, since it decides how that grows.
         """
         fitted, exact = self.responses(q)[0], Responses.unpack(condensed, np.zeros(len(q)))
         size = np.maximum(self.stress_norms(exact.stress), max(typical, 1e-6))
-        tangent = self._tangent_norms(fitted.tangent - exact.tangent)
+        weights = self._tangent_weights(q, exact.tangent)
+        tangent = np.abs(weights * self._scaled(fitted.tangent - exact.tangent))
         stress = self.stress_norms(fitted.stress - exact.stress) / size
-        return np.maximum(stress, self._tangent_weights(q, exact.tangent) * tangent)
+        return np.maximum(stress, tangent.max(axis=(1, 2), initial=0))
 
     def add(self, q: np.ndarray, condensed: np.ndarray, shares: np.ndarray) -> None:
         """Fit more samples.
@@ -154,7 +161,7 @@ class Fit:
     def _fitting_weights(self) -> np.ndarray:
         """A variable that the samples hardly vary counts for more degrees, and gets fewer terms."""
         spans = np.abs(self.q[self.shares == 1] * self._units).max(axis=0, initial=_SMALL_STRAIN)
-        return np.minimum(3 + np.log(spans.max() / spans) / np.log(3), 5).astype(int)
+        return np.minimum(3 + np.log(_largest_of_kind(spans) / spans) / np.log(3), 5).astype(int)
 
     def _choose_terms(self, level: int, weights: np.ndarray) -> None:
         """Fit all samples afresh, with the terms of lowest weighted degree."""
@@ -178,14 +185,16 @@ class Fit:
         drives_pattern = (terms[:, 4:].sum(axis=1) == 1) & self.unpatterned
         return invariant & ~drives_pattern & (terms.sum(axis=1) > 2)
 
-    def _tangent_norms(self, tangent: np.ndarray) -> np.ndarray:
-        scaled = tangent / np.outer(self._scales, self._scales) / self._modulus
-        return np.abs(scaled).max(axis=(1, 2), initial=0)
+    def _scaled(self, tangent: np.ndarray) -> np.ndarray:
+        return tangent / np.outer(self._scales, self._scales) / self._modulus
 
     def _tangent_weights(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+        """For each entry. One that has grown stiffer than at rest may be off in proportion."""
         scaled = np.abs(q * self._scales)
-        unpatterned = scaled[:, 4:].max(axis=1, initial=0) < 0.01 * scaled.max(axis=1)
-        return np.where(unpatterned, 1.0, 0.1) / np.maximum(self._tangent_norms(tangent), 1)
+        pattern = scaled[:, 4:].max(axis=1, initial=0) / scaled.max(axis=1, initial=1e-300)
+        roots = np.sqrt(np.maximum(self._scaled(tangent).diagonal(0, 1, 2), 1))
+        share = np.interp(pattern, [0.1, 0.4], [1.0, 0.2])
+        return share[:, None, None] / (roots[:, :, None] * roots[:, None])
 
     def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
         """Solved cells as outputs of the polynomial."""
@@ -207,7 +216,9 @@ class Fit:
         weights = np.empty_like(targets)
         weights[:, 0] = 1 / (stress * np.maximum(np.linalg.norm(z, axis=1), _SMALL_STRAIN))
         weights[:, 1 : 1 + n] = 1 / stress[:, None]
-        weights[:, 1 + n :] = self._tangent_weights(q, condensed[:, :-1, :-1])[:, None]
+        weights[:, 1 + n :] = self._tangent_weights(q, condensed[:, :-1, :-1])[
+            :, *np.tril_indices(n)
+        ]
         weights *= self.shares[samples, None] / (self.tolerance / 10)
         rows = (design[..., : self.terms] * weights[..., None]).reshape(-1, self.terms)
         wanted = (targets - design[..., self.terms :] @ self._known) * weights
@@ -216,7 +227,7 @@ class Fit:
 
     def _solve(self) -> None:
         spans = np.abs(self.coordinates(self.q[self.shares > 0])).max(axis=0, initial=_SMALL_STRAIN)
-        self._box = np.maximum(spans, 0.3 * spans.max())
+        self._box = np.maximum(spans, 0.3 * _largest_of_kind(spans))
         terms = self._space.terms[: self.terms]
         # The prior: within the box, a term is about as large as the energy, less for high degrees.
         prior = spans.max() ** 2 * _DECAY ** (terms.sum(axis=1) - 3.0)

@@ -20,8 +20,9 @@ _UNCERTAIN, _REMOTE = 6, 2
 _TRUSTED, _FARTHEST = 1.5, 3.0
 # Such a trial state may lie far off the path, so its sample counts for little.
 _SCOUTED = 0.02
-# After this many failed checks in a row, every Gauss point gets its own cell.
-_PATIENCE = 20
+# After this many failed checks in a row, every Gauss point gets its own cell. A step that fails
+# on refused states counts for several.
+_PATIENCE, _REFUSED_STEP = 20, 5
 
 
 class SurrogateStates(CellStates):
@@ -35,7 +36,7 @@ class SurrogateStates(CellStates):
         self._members = np.zeros(0, dtype=int)
         self._wants_cell = np.zeros(count, dtype=bool)
         self._passed: Samples | None = None
-        self._step_begins, self._failed_checks = False, 0
+        self._step_begins, self._refused, self._failed_checks = False, False, 0
         self._error = self._largest_error = 0.0
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
@@ -55,6 +56,7 @@ class SurrogateStates(CellStates):
             if samples.usable.all() or samples.buckled.any():
                 self._learn(samples, _SCOUTED)
                 responses, farthest, self.revised = self._fit.responses(q)[0], 0, True
+        self._refused |= farthest > _TRUSTED
         if farthest > _TRUSTED and (reach > _TRUSTED).any():
             raise CellFailure(int(reach.argmax()), "the state is beyond what the cell can reach")
 
@@ -89,8 +91,7 @@ class SurrogateStates(CellStates):
             self._passed = samples
             return True
         self._learn(samples)
-        self._failed_checks += 1
-        self._wants_cell |= self._failed_checks >= _PATIENCE
+        self._lose_patience(1)
         return False
 
     def commit(self) -> None:
@@ -98,12 +99,14 @@ class SurrogateStates(CellStates):
         self._full.commit()
         self.branched, self.ever_branched = False, self._full.ever_branched
         self._committed_q, self._step_begins, self._failed_checks = self._q, True, 0
+        self._refused = False
         self._largest_error = max(self._largest_error, self._error)
 
     def rollback(self) -> None:
         """See `CellStates.rollback`."""
         self._full.rollback()
-        self.branched = False
+        self._lose_patience(_REFUSED_STEP * self._refused)
+        self.branched = self._refused = False
 
     def margin(self) -> float:
         """See `CellStates.margin`."""
@@ -147,6 +150,10 @@ class SurrogateStates(CellStates):
         self._largest_error = float(saved["error"])
         passed = {n.removeprefix("passed_"): saved[n] for n in saved if n.startswith("passed_")}
         self._passed = Samples(**passed) if passed else None
+
+    def _lose_patience(self, failed_checks: int) -> None:
+        self._failed_checks += failed_checks
+        self._wants_cell |= self._failed_checks >= _PATIENCE
 
     def _learn(self, samples: Samples, share: float = 1.0) -> None:
         self._fit.add(samples.q, samples.condensed, share * samples.usable)
