@@ -35,9 +35,9 @@ def rows_for(holes, runs):
             f"{summary['gauss_points']:,}" if "gauss_points" in summary else "",
             summary["counts"]["iterations"],
             f"{seconds:.1f} s",
-            f"{baseline / seconds:.1f}×",
+            f"{baseline / seconds:.1f}×" * (method != runs[0][0]),
             f"{stress[-1]:.5f}",
-            f"{np.abs(np.divide(stress, expected) - 1).max():.1%}",
+            f"{np.abs(np.divide(stress, expected) - 1).max():.1%}" * (method != runs[0][0]),
         ]
         for method, seconds, stress, summary in done
     ]

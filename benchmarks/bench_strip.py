@@ -20,12 +20,12 @@ def solve(solver, backend):
     return seconds, result.stress[-1], result.summary["counts"]
 
 
-def demo():
+def demo(ranks):
     """The seconds until the demo's first step is on disk, and until it ends."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        command = ["mpirun", "-n", "2", sys.executable, DEMO]
+        command = ["mpirun", "-n", str(ranks), sys.executable, DEMO]
         with subprocess.Popen(command, cwd=folder, env=ENVIRONMENT, **quiet) as process:
             step = Path(folder, "results/compression/steps/000001.npz")
             while not step.exists() and process.poll() is None:
@@ -61,5 +61,12 @@ def report():
             for pair, (seconds, stress, counts) in runs.items()
         ],
     )
-    first, whole = min(demo() for _ in range(4))
-    print(f"The demo on 2 ranks: {first:.2f} s to its first step, {whole:.1f} s in all\n")
+    report_demo()
+
+
+def report_demo():
+    rows = []
+    for ranks in (1, 2):
+        first, whole = map(min, zip(*(demo(ranks) for _ in range(3)), strict=True))
+        rows.append([ranks, f"{first:.2f} s", f"{whole:.1f} s"])
+    table(["ranks", "to the first step", "in all, with pictures"], rows)

@@ -1,0 +1,53 @@
+"""Files that release 1.0.0 wrote. Every later release must open them; never write them again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import RUBBER, mismatch
+
+import fenics_micromorph as fm
+from fenics_micromorph.cli.main import main
+
+STORED = Path(__file__).with_name("stored")
+METHODS = ["micromorphic", "surrogate"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "stored")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stored_result_opens_whole(method, tmp_path):
+    result = fm.load(STORED / method)
+    history = np.genfromtxt(STORED / method / "history.csv", delimiter=",", names=True)
+    assert result.stress == pytest.approx(history["stress"], rel=1e-12)
+    assert result.reactions["top"][:, 1] == pytest.approx(history["reaction_top_y"], rel=1e-12)
+    assert np.abs(result.v).max(axis=(1, 2)) == pytest.approx(history["amplitude"], abs=1e-12)
+    assert mismatch(result.P1[-1, :, 1, 1], result.stress[-1]) < 1e-7
+    assert 0.03 < result.critical_strain < 0.06
+    result.plot_microstructure(tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [("micromorphic", 1e-8), ("surrogate", 0.01)])
+def test_a_stored_checkpoint_resumes(folder, method, tolerance):
+    case = folder / f"{method}.toml"
+    longer = (
+        case.read_text().replace("strain = 0.06", "strain = 0.09").replace("steps = 2", "steps = 3")
+    )
+    case.write_text(longer)
+    for out, flags in ((method, ["--resume"]), ("fresh", [])):
+        assert main(["run", str(case), "--out", str(folder / out), "--quiet", *flags]) == 0
+    resumed, fresh = fm.load(folder / method), fm.load(folder / "fresh")
+    assert resumed.stress[:2].tolist() == fm.load(STORED / method).stress.tolist()
+    assert resumed.stress == pytest.approx(fresh.stress, rel=tolerance)
+
+
+def test_a_stored_surrogate_opens():
+    model = fm.Micromorphic(fm.read_cell(STORED / "cell.msh", modes="square"), RUBBER)
+    surrogate = fm.Surrogate(model, file=STORED / "surrogate" / "surrogate.npz")
+    q = np.array([0, 0, 0, -0.055, 0.4, 0, 0.02])
+    assert mismatch(surrogate._fit.responses(q[None])[0].stress, model.response(q).stress) < 0.02
