@@ -90,6 +90,7 @@ def ensemble(runs: Runs) -> Figure:
     sigma.plot(result.deviation[-1, line] / SIZE, y[line], "k", lw=2.5)
     mean.set(xlabel="$u_2/\\ell$", ylabel=HEIGHT, title="realisations and mean")
     mean.legend(fontsize=8, loc="lower left")
+    sigma.locator_params(axis="x", nbins=4)
     sigma.set(xlabel="$\\|u - \\bar u\\|/\\ell$", title="deviations and $\\sigma$")
     analytical = analytical_mode(result.points)
     estimated = result.mode[-1] * np.sign(np.vdot(result.mode[-1], analytical))
@@ -134,6 +135,7 @@ def fields(runs: Runs, method: str) -> Figure:
                     "label": f"{label}, {mesh}",
                 }
                 axes.plot(field / SIZE, result.points[:, 1] / SIZE, style, **look)
+        axes.locator_params(axis="x", nbins=4)
         axes.set(xlabel="length / $\\ell$", title=f"$L/\\ell$ = {ratio}, strain {100 * strain:g} %")
     figure.axes[0].set_ylabel(HEIGHT)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)

@@ -47,6 +47,7 @@ class MacroProblem(FieldProblem):
 
     Attributes:
         states: Those cells.
+        held_sideways: Whether v0 is held at zero along X1: see `_is_upright`.
         labels: Their numbers among all Gauss points, which do not depend on the ranks.
         positions: Their coordinates.
         q: Their variables at the trial state.
@@ -60,6 +61,8 @@ class MacroProblem(FieldProblem):
         mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
         components = 2 + len(model.cell.modes)
         boundary = Boundary(mesh, loading.conditions(height), components, specimen.periodic, width)
+        self.held_sideways = mesh.shape == "interval" and _is_upright(model, boundary, loading)
+        boundary.held[:, 0] |= self.held_sideways
         super().__init__(mesh, boundary, width * height, comm)
         self.model = model
 
@@ -164,6 +167,20 @@ class MacroProblem(FieldProblem):
     def rollback(self) -> None:
         """See `Problem.rollback`."""
         self.states.rollback()
+
+
+def _is_upright(model: CellModel, boundary: Boundary, loading: Loading) -> bool:
+    """Whether a strip's mean displacement along X1 is zero by symmetry, but the model's is not.
+
+    Moments are taken over one window of the pattern, which has a handedness. They give a false
+    shear stress that no ensemble has, and it would shear the boundary layers.
+    """
+    at_rest = model._solver.rest.condensed[0]
+    orthotropic = np.abs(at_rest[1, [0, 3]]).max() < 1e-3 * model._solver.modulus
+    pushes = [
+        f(load)[:, 0] for f in (boundary.displacements, boundary.forces) for load in loading.path
+    ]
+    return bool(model._options["orthogonality"] == "moments" and orthotropic and not np.any(pushes))
 
 
 def _map_points(

@@ -83,6 +83,7 @@ class Homogenized(SinglePath):
         shapes = self._model._displacements(cell_q[labels], w)
         self._check_holes(np.array(extremes), shapes[-3:], F)
         self._check_gradient_stiffness()
+        self._check_shear_stiffness()
         self._check_modes(cell_q[extremes[0]], w[-3])
 
         # Where the modes turn, the cells were solved without their rotation.
@@ -164,6 +165,16 @@ class Homogenized(SinglePath):
                 "gradient",
                 f"by load {self.follower.progress.load:.6g} a cell has lost its stiffness against "
                 '∇v, so the result may depend on the macro mesh; try orthogonality="moments"',
+            )
+
+    def _check_shear_stiffness(self) -> None:
+        """A strip that is held sideways could hide a kink."""
+        soft = self.problem.held_sideways and (self.problem.responses.tangent[:, 1, 1] <= 0).any()
+        if self._comm.allreduce(soft, MPI.LOR):
+            self.warnings.setdefault(
+                "shear",
+                f"by load {self.follower.progress.load:.6g} the strip may kink sideways, which "
+                'orthogonality="moments" does not follow on a strip; use "mode", or a DNS',
             )
 
     def _check_modes(self, q: np.ndarray, w: np.ndarray) -> None:

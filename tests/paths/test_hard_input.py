@@ -93,3 +93,15 @@ def test_a_pattern_that_ripples_with_the_mesh_draws_a_warning(recwarn):
     result = fm.solve(fm.Micromorphic(cell, RUBBER), fm.strip(5.0), fm.compression(0.125), 1)
     assert "lost its stiffness against ∇v" in result.summary["warnings"]["gradient"]
     assert result.v.min() < 0 < result.v.max()
+
+
+def test_moments_do_not_shear_an_upright_strip(coarse_cell, recwarn):
+    model = fm.Micromorphic(coarse_cell, RUBBER, "moments")
+    upright = fm.solve(model, STRIP, fm.compression(0.06), 1)
+    assert not upright.displacement[..., 0].any()
+    assert upright.summary["warnings"] == {}
+    sheared = fm.solve(model, STRIP, fm.compression(0.02, shear=0.01), 1)
+    assert sheared.displacement[0, :, 0] == pytest.approx(0.01 * sheared.points[:, 1], abs=1e-8)
+    assert (
+        "may kink" in fm.solve(model, STRIP, fm.compression(0.12), 4).summary["warnings"]["shear"]
+    )
