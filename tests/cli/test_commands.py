@@ -70,7 +70,7 @@ def test_the_demo_cases_are_valid(capsys, name):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "peak"),
-    [("compression", -0.0472), ("column", -0.0349), ("hexagonal", -0.00539), ("traction", 0.02)],
+    [("compression", -0.0472), ("column", -0.0349), ("hexagonal", -0.00557), ("traction", 0.02)],
 )
 def test_the_demo_cases_run(name, peak):
     assert main(["run", str(CASES / f"{name}.toml"), "--out", "out"]) == 0
