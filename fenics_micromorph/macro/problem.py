@@ -47,12 +47,12 @@ class MacroProblem(FieldProblem):
 
     Attributes:
         states: Those cells.
-        held_sideways: Whether v0 is held at zero along X1: see `_is_upright`.
         labels: Their numbers among all Gauss points, which do not depend on the ranks.
         positions: Their coordinates.
         q: Their variables at the trial state.
         cell_q: The same as the cells see them, that is, without rotation if the modes turn.
         responses: Their energies, stresses and tangents there.
+        held_sideways: Whether v0 is held at zero along X1: see `_is_upright`.
     """
 
     def __init__(
