@@ -28,7 +28,7 @@ from fedoo.lib_elements.triangle import Tri6
 from scipy import sparse
 
 import fenics_micromorph as fm
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell
 
 C1, C2, BULK = 0.55, 0.3, 55.0
 # The displacement gradient at which the rivals are checked and timed: short of buckling.

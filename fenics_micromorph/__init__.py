@@ -11,10 +11,11 @@ from fenics_micromorph import holes, materials, parallel
 from fenics_micromorph.driver import VERSION as __version__
 from fenics_micromorph.driver import solve
 from fenics_micromorph.errors import ConvergenceError, InputError, ValidityWarning
-from fenics_micromorph.geometry.builtin import hexagonal_cell, square_cell
-from fenics_micromorph.geometry.custom import lattice_cell
-from fenics_micromorph.geometry.reading import read_cell
-from fenics_micromorph.geometry.specimen import read_specimen, rectangle, strip
+from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
+from fenics_micromorph.geometry.cells.from_file import read_cell
+from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
+from fenics_micromorph.geometry.specimens.from_file import read_specimen
+from fenics_micromorph.geometry.specimens.specimen import rectangle, strip
 from fenics_micromorph.loads import compression, displacement, loading, traction
 from fenics_micromorph.micro.buckling import find_modes
 from fenics_micromorph.micro.models import ClosedForm, FirstOrder, Micromorphic

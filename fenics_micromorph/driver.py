@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
 from fenics_micromorph.fingerprint import differences, fingerprint
-from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.macro.simulation import Homogenized
 from fenics_micromorph.micro.models import CellModel

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.errors import InputError, finite, positive
+from fenics_micromorph.geometry.cells.from_shapes import Shape
 from fenics_micromorph.geometry.curves import Curve, ellipse_curve, polygon_sides
-from fenics_micromorph.geometry.custom import Shape
 from fenics_micromorph.geometry.elements import cross, norm, rotation
 from fenics_micromorph.geometry.lattices import coordinates
 

@@ -1,5 +1,8 @@
+import functools
+
 from mpi4py import MPI
 
+import jobs
 import pytest
 from support import DIAMETER, RUBBER, SIZE, shared
 from threadpoolctl import threadpool_limits
@@ -52,3 +55,17 @@ def reference_models(reference_cell):
         "moments": fm.Micromorphic(reference_cell, RUBBER, orthogonality="moments"),
         "closed-form": fm.ClosedForm(reference_cell, RUBBER),
     }
+
+
+@pytest.fixture(scope="session")
+def uninterrupted():
+    """The result of the small job under a method."""
+    return functools.cache(lambda method="micromorphic": jobs.solve(jobs.model(method)))
+
+
+@pytest.fixture
+def case(tmp_path):
+    """The small job as a case file."""
+    path = tmp_path / "case.toml"
+    path.write_text(jobs.CASE)
+    return path

@@ -13,13 +13,14 @@ from pydantic import ConfigDict, Field
 import fenics_micromorph as fm
 from fenics_micromorph import limits
 from fenics_micromorph.cli import schema
-from fenics_micromorph.cli.cell_table import AnyCell, AnyMaterial
+from fenics_micromorph.cli.cell_table import AnyCell
+from fenics_micromorph.cli.material_table import AnyMaterial
 from fenics_micromorph.cli.specimen_table import AnyLoad, AnySpecimen
 from fenics_micromorph.driver import Model
 from fenics_micromorph.errors import InputError, count
 from fenics_micromorph.fem.solid import Materials
-from fenics_micromorph.geometry.cell import Cell
-from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.micro.buckling import Buckling
 from fenics_micromorph.micro.functional import ORTHOGONALITIES

@@ -1,20 +1,19 @@
-"""The [cell] and [material] tables."""
+"""The [cell] table."""
 
 # Pydantic copies mutable defaults.
 # ruff: noqa: RUF012
 
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter
+from pydantic import SerializeAsAny
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.schema import Number, Positive, Table
-from fenics_micromorph.fem.solid import Materials
-from fenics_micromorph.geometry.cell import Cell
-from fenics_micromorph.geometry.custom import Shape
-from fenics_micromorph.geometry.modes import PATTERNS
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.from_shapes import Shape
+from fenics_micromorph.geometry.cells.modes import PATTERNS
 
 Modes = Annotated[str, schema.one_of(*PATTERNS, "auto", "none")]
 
@@ -96,46 +95,5 @@ class _File(CellTable):
         return fm.read_cell(self.file, self.lattice, self.modes)
 
 
-class MaterialTable(Table):
-    """One law, or one for each group."""
-
-    def build(self) -> Materials:
-        """The material. Its keys are the arguments of the function that `law` names."""
-        keys = self.model_dump()
-        return getattr(fm.materials, keys.pop("law").replace("-", "_"))(**keys)
-
-
-class _TwoTerms(MaterialTable):
-    law: str
-    c1: Positive = 0.55
-    c2: Number = 0.3
-    bulk: Positive = 55.0
-
-
-class _NeoHookean(MaterialTable):
-    law: str
-    shear: Positive = 1.1
-    bulk: Positive = 55.0
-
-
-_LAWS = schema.variants(
-    "law", {"bertoldi": _TwoTerms, "neo-hookean": _NeoHookean, "mooney-rivlin": _TwoTerms}
-)
-_Law = Annotated[SerializeAsAny[MaterialTable], _LAWS]
-
-
-class _Groups(MaterialTable):
-    groups: Annotated[dict[str, _Law], BeforeValidator(schema.folded)]
-
-    def build(self) -> Any:
-        return {name: law.build() for name, law in self.groups.items()}
-
-
-def _material(data: Any) -> MaterialTable:
-    by_group = "groups" in schema.folded(data)
-    return _Groups.model_validate(data) if by_group else TypeAdapter(_Law).validate_python(data)
-
-
 _KINDS = {"square": _Square, "hexagonal": _Hexagonal, "lattice": _Lattice, "file": _File}
 AnyCell = Annotated[SerializeAsAny[CellTable], schema.variants("kind", _KINDS)]
-AnyMaterial = Annotated[SerializeAsAny[MaterialTable], BeforeValidator(_material)]

@@ -4,7 +4,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.cli.case import Job
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.tiling import checked_domain
+from fenics_micromorph.geometry.specimens.resolved_mesh import checked_domain
 from fenics_micromorph.macro.problem import gauss_rule
 from fenics_micromorph.micro.models import CellModel
 

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, SerializeAsAny
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.schema import Number, Positive, Table
-from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
 
 _TWELVE_HOLES = 119.64

@@ -7,7 +7,7 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError, choice
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimen import side_pairs
+from fenics_micromorph.geometry.specimens.specimen import side_pairs
 from fenics_micromorph.loads import Condition
 
 _GAUSS, _WEIGHTS = basix.make_quadrature(basix.CellType.interval, 5)

@@ -16,9 +16,11 @@ import cffi
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx import mesh as dolfinx_mesh
 from filelock import FileLock
 from ufl.corealg.traversal import unique_pre_traversal
 
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
 
 _FLAGS = ["-O2", "-g0", "-fno-math-errno"]
@@ -88,13 +90,13 @@ def compile_form(form: ufl.Form) -> fem.Form:
         return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
 
 
-def compile_expression(expression: ufl.core.expr.Expr, points: np.ndarray) -> fem.Expression:
+def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
     """Compile an expression for evaluation at reference points."""
     with _exclusive_cache() as options:
         return fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
 
 
-def with_constants(expression: ufl.core.expr.Expr, mesh: Any) -> ufl.core.expr.Expr:
+def with_constants(expression: Expr, mesh: dolfinx_mesh.Mesh) -> Expr:
     """Turn an expression's floats into constants, so that other values need no new compile."""
     nodes = list(unique_pre_traversal(expression))
     exponents = {node.ufl_operands[1] for node in nodes if isinstance(node, ufl.classes.Power)}

@@ -14,6 +14,7 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
 
 # A number times the product of some steps.
@@ -97,16 +98,18 @@ class Program:
         return table[:, 0], table[:, 1 : 1 + n], hessian
 
 
-def differentiate(function: Callable[[Any], Any]) -> Program:
-    """Differentiate a scalar function of a 2×2 tensor twice, with UFL."""
+def differentiate(function: Callable[[Expr], Expr], dimension: int = 2) -> Program:
+    """Differentiate a scalar function of a square tensor twice, with UFL."""
+    inputs = dimension**2
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-    source = ufl.Constant(domain, shape=(4,))
+    source = ufl.Constant(domain, shape=(inputs,))
     x = ufl.variable(source)
-    value = ufl.as_ufl(function(ufl.as_matrix([[x[0], x[1]], [x[2], x[3]]])))
+    rows = [[x[dimension * i + j] for j in range(dimension)] for i in range(dimension)]
+    value = ufl.as_ufl(function(ufl.as_matrix(rows)))
     gradient = ufl.diff(value, x)
     hessian = ufl.diff(gradient, x)
-    outputs = [value, *(gradient[i] for i in range(4))]
-    outputs += [hessian[i, j] for i in range(4) for j in range(i + 1)]
+    outputs = [value, *(gradient[i] for i in range(inputs))]
+    outputs += [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
     lowered = remove_complex_nodes(
         apply_derivatives(apply_algebra_lowering(ufl.as_vector(outputs)))
     )
@@ -115,7 +118,7 @@ def differentiate(function: Callable[[Any], Any]) -> Program:
 
 def _flatten(graph: Any, source: ufl.Constant) -> Program:
     writer = _Writer()
-    terms: dict[Any, _Term] = {}
+    terms: dict[Expr, _Term] = {}
     outputs: dict[int, int] = {}
     term: _Term
     for node in graph.nodes.values():
@@ -136,7 +139,7 @@ def _flatten(graph: Any, source: ufl.Constant) -> Program:
         for component in node.get("component", ()):
             outputs[component] = writer.value(term)
     ordered = tuple(outputs[i] for i in sorted(outputs))
-    return Program(tuple(writer.steps), tuple(writer.constants), ordered, 4)
+    return Program(tuple(writer.steps), tuple(writer.constants), ordered, len(source))
 
 
 class _Writer:

@@ -1,17 +1,17 @@
 """The checked materials of a mesh's groups, and their stored energy in UFL."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import mesh as dolfinx_mesh
 
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.jit import with_constants
 from fenics_micromorph.fem.pointwise import Program, differentiate
 
-Material = Callable[[Any], Any]
+Material = Callable[[Expr], Expr]
 Materials = Material | Mapping[str, Material]
 
 # Six points on a triangle, for the cell and the resolved specimen alike.
@@ -55,7 +55,7 @@ class Law:
         strains = np.geomspace(0.01, 0.5, 12)[:, None] * generator.uniform(-1, 1, (12, 4))
         return np.nan_to_num(self.program(_IDENTITY + strains)[1])
 
-    def __call__(self, F: Any) -> Any:
+    def __call__(self, F: Expr) -> Expr:
         """The energy density."""
         try:
             energy = ufl.as_ufl(self._material(F))
@@ -91,7 +91,7 @@ def solid_measure(mesh: dolfinx_mesh.Mesh, groups: np.ndarray) -> ufl.Measure:
     return ufl.Measure("dx", domain=mesh, subdomain_data=tags, metadata=metadata)
 
 
-def stored_energy(laws: list[Law], F: Any, dx: ufl.Measure, mesh: dolfinx_mesh.Mesh) -> ufl.Form:
+def stored_energy(laws: list[Law], F: Expr, dx: ufl.Measure, mesh: dolfinx_mesh.Mesh) -> ufl.Form:
     """∫ ψ(F) dX, with each group's own law."""
     if len(set(laws)) == 1:
         return with_constants(laws[0](F), mesh) * dx

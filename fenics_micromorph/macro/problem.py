@@ -15,7 +15,7 @@ from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.micro.models import CellModel
 from fenics_micromorph.micro.states import CellFailure

@@ -6,8 +6,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.geometry.contact import Outline
-from fenics_micromorph.geometry.specimen import Specimen
+from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.micro.models import CellModel

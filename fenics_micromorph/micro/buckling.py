@@ -13,8 +13,8 @@ from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, positive
 from fenics_micromorph.fem.solid import Law, Materials, laws_by_group
 from fenics_micromorph.geometry import lattices
-from fenics_micromorph.geometry.cell import Cell, checked_cell, tile
-from fenics_micromorph.geometry.custom import primitive_cell
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
+from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.bloch import BlochAnalysis, long_wave_margin
 from fenics_micromorph.micro.functional import CellFunctional

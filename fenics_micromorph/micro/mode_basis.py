@@ -5,7 +5,7 @@ import scipy
 
 from fenics_micromorph.fem.filler import Filler
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.micro.space import CellSpace
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fenics_micromorph.errors import ConvergenceError, InputError, choice
 from fenics_micromorph.fem.solid import Materials, laws_by_group
-from fenics_micromorph.geometry.cell import Cell, checked_cell
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.micro.backend import Backend
 from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.buckling import with_modes

@@ -14,7 +14,7 @@ from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_expression, with_constants
 from fenics_micromorph.fem.solid import QUADRATURE_DEGREE, solid_measure
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell
 
 POINTS, _WEIGHTS = basix.make_quadrature(basix.CellType.triangle, QUADRATURE_DEGREE)
 _TRIANGLE = basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, 2)

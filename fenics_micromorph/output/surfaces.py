@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenics_micromorph.geometry import elements, structured
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.macro.problem import gauss_rule
 from fenics_micromorph.simulation import Arrays
 
@@ -43,7 +44,7 @@ def planar(geometry: Arrays) -> tuple[Mesh, np.ndarray]:
     if mesh.shape != "interval":
         return mesh, nodes
     sides = np.array([0, geometry["extent"][0]])
-    return structured.grid(sides, mesh.points[:, 1], "quadrilateral"), nodes.repeat(2)
+    return grids.grid(sides, mesh.points[:, 1], "quadrilateral"), nodes.repeat(2)
 
 
 def triangles(rows: np.ndarray) -> np.ndarray:

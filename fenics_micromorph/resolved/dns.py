@@ -16,11 +16,11 @@ from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.solid import Law, Materials, laws_by_group, solid_measure, stored_energy
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.cell import Cell, checked_cell
-from fenics_micromorph.geometry.contact import Outline
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimen import Specimen
-from fenics_micromorph.geometry.tiling import resolve
+from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
+from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
 from fenics_micromorph.simulation import Arrays, SinglePath

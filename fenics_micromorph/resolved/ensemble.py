@@ -13,11 +13,12 @@ from fenics_micromorph.errors import ConvergenceError, InputError, count
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.filler import Filler
 from fenics_micromorph.fem.solid import Materials
-from fenics_micromorph.geometry import elements, lattices, structured
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimen import Specimen
-from fenics_micromorph.geometry.triangulation import check_count
+from fenics_micromorph.geometry.meshing.triangles import check_count
+from fenics_micromorph.geometry.specimens import grids
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
@@ -223,7 +224,7 @@ def _sample_mesh(specimen: Specimen, cell: Cell) -> Mesh:
         (length, round(_SAMPLES_PER_HOLE * length / cell.size)) for length in specimen.extent(cell)
     ]
     x, y = (np.linspace(0, length, max(parts, 2) + 1) for length, parts in sides)
-    return structured.grid(x, y, "quadrilateral")
+    return grids.grid(x, y, "quadrilateral")
 
 
 def _joined(solid: Mesh, filler: Mesh) -> Mesh:

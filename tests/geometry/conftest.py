@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.builtin import square_cell
+from fenics_micromorph.geometry.cells.builtin import square_cell
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,8 @@ import scipy
 from PIL import Image
 
 import fenics_micromorph as fm
-from fenics_micromorph.geometry import elements, structured
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.sampling import Sampler
@@ -102,7 +103,7 @@ def test_turning_modes_follow_a_rigid_rotation(stored):
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
 def test_a_specimen_with_a_notch_is_sampled_and_trimmed(stored, shape):
     lines = SIZE * np.arange(0, 7, 3)
-    mesh = elements.quadratic(structured.grid(lines, lines, shape))
+    mesh = elements.quadratic(grids.grid(lines, lines, shape))
     mesh = elements.select(mesh, mesh.points[mesh.elements].mean(axis=1).min(axis=1) < 3 * SIZE)
     arrays = {name: np.asarray(getattr(mesh, name)) for name in ("points", "elements", "shape")}
     geometry = fm.load(stored("strip"))._geometry | arrays | {"extent": np.full(2, 6 * SIZE)}

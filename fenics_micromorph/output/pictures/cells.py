@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.surfaces import Arrays

@@ -8,7 +8,7 @@ import numpy as np
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.session import gmsh_model
+from fenics_micromorph.geometry.meshing.gmsh_model import gmsh_model
 
 _TRIANGLE = 2  # gmsh's element type
 

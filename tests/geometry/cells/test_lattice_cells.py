@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.builtin import hexagonal_cell
-from fenics_micromorph.geometry.custom import lattice_cell
+from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
+from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.holes import circle, ellipse, polygon
 
 UNIT = np.eye(2)

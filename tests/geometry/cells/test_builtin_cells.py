@@ -8,8 +8,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.builtin import hexagonal_cell, square_cell
-from fenics_micromorph.geometry.cell import tile
+from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
+from fenics_micromorph.geometry.cells.cell import tile
 from fenics_micromorph.geometry.elements import rotation
 
 both = pytest.mark.parametrize("make", [square_cell, hexagonal_cell])

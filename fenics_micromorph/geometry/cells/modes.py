@@ -10,10 +10,11 @@ import numpy as np
 import ufl
 
 from fenics_micromorph import limits
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError, choice
 from fenics_micromorph.geometry.elements import rotation
 
-type Mode = Callable[[Any], Any] | np.ndarray
+type Mode = Callable[[Expr], Expr] | np.ndarray
 type Modes = str | Sequence[Mode]
 
 PATTERNS = ("square", "hexagonal")
@@ -51,7 +52,7 @@ class AnalyticalMode:
     angle: float
     origin: tuple[float, float]
 
-    def __call__(self, X: Any) -> Any:
+    def __call__(self, X: Expr) -> Expr:
         """Return the mode at X as a UFL vector."""
         (c, _), (s, _) = rotation(self.angle).tolist()
         x, y = ((X[i] - self.origin[i]) / self.size for i in range(2))

@@ -9,9 +9,9 @@ import scipy
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, count
 from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.modes import Mode
 
 
 @dataclass(frozen=True, eq=False)

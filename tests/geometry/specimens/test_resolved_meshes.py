@@ -5,11 +5,12 @@ import pytest
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.builtin import hexagonal_cell
-from fenics_micromorph.geometry.custom import lattice_cell
-from fenics_micromorph.geometry.reading import read_cell
-from fenics_micromorph.geometry.specimen import read_specimen, rectangle, side_pairs, strip
-from fenics_micromorph.geometry.tiling import resolve
+from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
+from fenics_micromorph.geometry.cells.from_file import read_cell
+from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
+from fenics_micromorph.geometry.specimens.from_file import read_specimen
+from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
+from fenics_micromorph.geometry.specimens.specimen import rectangle, side_pairs, strip
 from fenics_micromorph.holes import circle, polygon
 
 GAPS = [0, 1e-9, -1e-9, 1e-6, -1e-6, 1e-3, -1e-3, 3e-3, -3e-3]

@@ -1,7 +1,6 @@
-"""Specimens: the strip, the rectangle, and meshes from files."""
+"""Specimens: what all have in common, the strip and the rectangle."""
 
 import numbers
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +10,11 @@ import scipy
 
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, choice, count, finite, positive
-from fenics_micromorph.geometry import elements, lattices, structured
-from fenics_micromorph.geometry.cell import Cell, count_pair
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cells.cell import Cell, count_pair
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import MATCH
-from fenics_micromorph.geometry.reading import about, read_macro_mesh
+from fenics_micromorph.geometry.specimens import grids
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +60,13 @@ class _Strip(Specimen):
 
     def _mesh(self, size: float) -> Mesh:
         if not isinstance(self.nodes, str):
-            return structured.intervals(np.array(self.nodes))
+            return grids.intervals(np.array(self.nodes))
         ratio = self.height / size
         if self.nodes == "coarse":
-            sizes = structured.coarse_sizes(ratio)
+            sizes = grids.coarse_sizes(ratio)
         else:
             sizes = np.ones(_within_limit(max(10, round(ratio))))
-        return structured.intervals(structured.nodes_from(sizes, self.height))
+        return grids.intervals(grids.nodes_from(sizes, self.height))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,23 +83,11 @@ class _Rectangle(Specimen):
 
     def _mesh(self, size: float) -> Mesh:
         ratios = self.width / size, self.height / size
-        across, up = self.divisions or map(structured.default_divisions, ratios)
-        sizes = structured.graded_sizes(up, self.grading, ratios[1])
-        x, y = np.linspace(0, self.width, across + 1), structured.nodes_from(sizes, self.height)
-        mesh = structured.grid(x, y, self.element)
+        across, up = self.divisions or map(grids.default_divisions, ratios)
+        sizes = grids.graded_sizes(up, self.grading, ratios[1])
+        x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
+        mesh = grids.grid(x, y, self.element)
         return elements.quadratic(mesh) if self.order == 2 else mesh
-
-
-@dataclass(frozen=True, eq=False)
-class _Meshed(Specimen):
-    macro: Mesh
-
-    def extent(self, cell: Cell) -> tuple[float, float]:
-        width, height = self.macro.points.max(axis=0).tolist()
-        return width, height
-
-    def _mesh(self, size: float) -> Mesh:
-        return self.macro
 
 
 def strip(height: float, *, mesh: str | int | Sequence[float] = "uniform") -> Specimen:
@@ -161,23 +148,6 @@ def rectangle(
     return _Rectangle(
         "rectangle", bool(periodic), width, height, divisions, element, order, grading
     )
-
-
-def read_specimen(
-    path: str | os.PathLike[str], *, order: int | None = None, periodic: bool = False
-) -> Specimen:
-    """Read a specimen from a mesh file whose physical curves name its boundaries.
-
-    Args:
-        path: The mesh. It is moved so that its lowest coordinates are zero.
-        order: 1 or 2; by default the file's own.
-        periodic: Whether the boundaries "left" and "right" are periodic.
-    """
-    mesh = read_macro_mesh(path, order)
-    if periodic:
-        with about(path):
-            side_pairs(mesh)
-    return _Meshed("file", bool(periodic), mesh)
 
 
 def side_pairs(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:

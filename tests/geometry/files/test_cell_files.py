@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.builtin import hexagonal_cell
-from fenics_micromorph.geometry.cell import tile
+from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
+from fenics_micromorph.geometry.cells.cell import tile
+from fenics_micromorph.geometry.cells.from_file import read_cell
 from fenics_micromorph.geometry.elements import rotation
-from fenics_micromorph.geometry.reading import read_cell
 
-SHARED = Path(__file__).parents[3] / "shared" / "cells"
+SHARED = Path(__file__).parents[4] / "shared" / "cells"
 BOX = [(0, 0), (2, 0), (2, 2), (0, 2)]
 
 

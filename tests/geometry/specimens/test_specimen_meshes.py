@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.specimen import read_specimen, rectangle, side_pairs, strip
+from fenics_micromorph.geometry.specimens.from_file import read_specimen
+from fenics_micromorph.geometry.specimens.specimen import rectangle, side_pairs, strip
 
 
 def heights(mesh, name="left"):

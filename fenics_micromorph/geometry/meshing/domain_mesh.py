@@ -7,10 +7,10 @@ import numpy as np
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.curves import Curve
-from fenics_micromorph.geometry.cutting import cut
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.triangulation import triangulate
+from fenics_micromorph.geometry.meshing.edges import cut
+from fenics_micromorph.geometry.meshing.triangles import triangulate
 
 
 def fill(

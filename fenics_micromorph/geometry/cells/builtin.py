@@ -7,12 +7,12 @@ import numpy as np
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, finite, positive
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.modes import PATTERNS, Modes, analytical, checked
 from fenics_micromorph.geometry.curves import FINEST, Curve, ellipse_curve
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.modes import PATTERNS, Modes, analytical, checked
-from fenics_micromorph.geometry.triangulation import check_count, triangulate
+from fenics_micromorph.geometry.meshing.triangles import check_count, triangulate
 
 
 def square_cell(

@@ -7,14 +7,15 @@ import numpy as np
 
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, positive
-from fenics_micromorph.geometry import elements, lattices, periodic, structured
-from fenics_micromorph.geometry.cell import Cell
+from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.curves import VOID, Curve
-from fenics_micromorph.geometry.filling import fill
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.meshing.domain_mesh import fill
+from fenics_micromorph.geometry.meshing.triangles import check_count
 from fenics_micromorph.geometry.outlines import chains
-from fenics_micromorph.geometry.specimen import Specimen, side_pairs
-from fenics_micromorph.geometry.triangulation import check_count
+from fenics_micromorph.geometry.specimens import grids
+from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 
 
 def resolve(
@@ -62,7 +63,7 @@ def _domain(specimen: Specimen, cell: Cell) -> Mesh:
     if specimen.kind == "file":
         return elements.quadratic(specimen.mesh(cell))
     x, y = (np.array([0, length]) for length in specimen.extent(cell))
-    return elements.quadratic(structured.grid(x, y, "quadrilateral"))
+    return elements.quadratic(grids.grid(x, y, "quadrilateral"))
 
 
 def _periods(specimen: Specimen, cell: Cell, domain: Mesh) -> np.ndarray:

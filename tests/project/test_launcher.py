@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TOOLS = ["cat", "cksum", "dirname", "find", "flock", "grep", "mkdir", "readlink", "rm", "xargs"]
 
 # The real interpreter, except that making an environment and installing are only logged.

@@ -9,13 +9,13 @@ import numpy as np
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, positive
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cell import Cell, count_pair, tile
+from fenics_micromorph.geometry.cells.cell import Cell, count_pair, tile
+from fenics_micromorph.geometry.cells.modes import Modes, checked
+from fenics_micromorph.geometry.cells.patterns import with_modes
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator, polygon_sides
-from fenics_micromorph.geometry.filling import fill
 from fenics_micromorph.geometry.layout import Layout
-from fenics_micromorph.geometry.modes import Modes, checked
-from fenics_micromorph.geometry.placing import with_modes
-from fenics_micromorph.geometry.triangulation import check_count
+from fenics_micromorph.geometry.meshing.domain_mesh import fill
+from fenics_micromorph.geometry.meshing.triangles import check_count
 
 _LONGEST = 10  # a shape's extent, in periods
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cell import Cell
-from fenics_micromorph.geometry.modes import PATTERNS, Mode, analytical
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.modes import PATTERNS, Mode, analytical
 
 # For each pattern, in hole spacings: the holes' lattice, the modes' lattice, and solid points
 # between the holes in the former's coordinates.

@@ -1,0 +1,1 @@
+"""Quadratic triangles on a domain that is cut from an infinite structure."""

@@ -1,0 +1,1 @@
+"""Specimens: their macro meshes, and their meshes with every hole resolved."""

@@ -1,0 +1,58 @@
+"""A specimen from a mesh file."""
+
+import os
+from dataclasses import dataclass, replace
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import InputError, count
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.files.formats import about, read_mesh
+from fenics_micromorph.geometry.files.repairs import check_joined
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
+
+
+@dataclass(frozen=True, eq=False)
+class _Meshed(Specimen):
+    macro: Mesh
+
+    def extent(self, cell: Cell) -> tuple[float, float]:
+        width, height = self.macro.points.max(axis=0).tolist()
+        return width, height
+
+    def _mesh(self, size: float) -> Mesh:
+        return self.macro
+
+
+def read_specimen(
+    path: str | os.PathLike[str], *, order: int | None = None, periodic: bool = False
+) -> Specimen:
+    """Read a specimen from a mesh file whose physical curves name its boundaries.
+
+    Args:
+        path: The mesh. It is moved so that its lowest coordinates are zero.
+        order: 1 or 2; by default the file's own.
+        periodic: Whether the boundaries "left" and "right" are periodic.
+    """
+    mesh = _macro_mesh(path, order)
+    if periodic:
+        with about(path):
+            side_pairs(mesh)
+    return _Meshed("file", bool(periodic), mesh)
+
+
+def _macro_mesh(path: str | os.PathLike[str], order: int | None) -> Mesh:
+    """Read a specimen's mesh, and move its lower-left corner to the origin."""
+    order = None if order is None else count("order", order, 2)
+    with about(path):
+        mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False)
+        check_joined(mesh, elements.pieces(mesh))
+        if not mesh.boundaries:
+            raise InputError("it has no named boundaries: put its edges in physical curves")
+    if order == 2:
+        mesh = elements.quadratic(mesh)
+    elif order == 1 and mesh.degree == 2:
+        vertices = 3 if mesh.shape == "triangle" else 4
+        mesh = elements.select(replace(mesh, elements=mesh.elements[:, :vertices]))
+    return replace(mesh, points=mesh.points - mesh.points.min(axis=0))
