@@ -9,6 +9,7 @@ from dolfinx import fem
 from harness import RUBBER, fastest, job, paper_cell, table
 
 import fenics_micromorph as fm
+from fenics_micromorph.models import core_of
 
 CELLS, DGEMM_SIZE = 64, 1500
 Q = np.array([0, 0, 0, -0.05, 0.3, 0, 0.02])
@@ -18,7 +19,10 @@ def element_flops(model):
     """The multiplies and adds of element.h, for elements of six nodes."""
     modal, points = len(Q) - 4, 6
     gradient = 4 * (modal + 6) * 2
-    law = sum(step[0] not in ("input", "constant") for step in model._laws[0].program.steps) + 15
+    law = (
+        sum(step[0] not in ("input", "constant") for step in core_of(model).laws[0].program.steps)
+        + 15
+    )
     node_rows = 12 * 4 * 4 + 42 * 4 * 2
     border_rows = modal * 16 * 2 + (modal + 1) * 6 * 4 * 2 + (modal * (modal + 3) // 2) * 4 * 2
     return (gradient + law + node_rows + border_rows) * points * len(model.cell.mesh.elements)
@@ -27,9 +31,11 @@ def element_flops(model):
 def linearisations(fineness):
     cell = paper_cell(fineness)
     model, plain = (fm.Micromorphic(cell, RUBBER, backend=b) for b in ("batched", "petsc"))
-    fast, petsc = model._solver.backend, plain._solver.backend
-    state = model._solver.reach(model._solver.rest, Q[None], 1e-12)[0][np.zeros(CELLS, dtype=int)]
-    loads = np.ones((model._space.size, 9))
+    fast, petsc = core_of(model).solver.backend, core_of(plain).solver.backend
+    state = core_of(model).solver.reach(core_of(model).solver.rest, Q[None], 1e-12)[0][
+        np.zeros(CELLS, dtype=int)
+    ]
+    loads = np.ones((core_of(model).space.size, 9))
 
     def bare():
         """The least that any DOLFINx code does: no coupling to q, no stress, no tangent."""
@@ -58,7 +64,7 @@ def linearisations(fineness):
     flops = fast.plan.solver_flops + element_flops(model)
     return {
         "ms": {name: 1e3 * seconds / CELLS for name, seconds in times.items()},
-        "unknowns": model._space.size,
+        "unknowns": core_of(model).space.size,
         "lanes": fast.lanes,
         "flops": flops,
         "rate": flops * CELLS / times["`batched`"],

@@ -18,12 +18,8 @@ from fenics_micromorph.geometry.specimens.from_file import read_specimen
 from fenics_micromorph.geometry.specimens.specimen import rectangle, strip
 from fenics_micromorph.loads import compression, displacement, loading, traction
 from fenics_micromorph.micro.buckling import find_modes
-from fenics_micromorph.micro.models import ClosedForm, FirstOrder, Micromorphic
-from fenics_micromorph.output.result import Result
-from fenics_micromorph.output.store import load
-from fenics_micromorph.resolved.dns import DNS
-from fenics_micromorph.resolved.ensemble import Ensemble
-from fenics_micromorph.surrogate.model import Surrogate
+from fenics_micromorph.models import DNS, ClosedForm, Ensemble, FirstOrder, Micromorphic, Surrogate
+from fenics_micromorph.output.result import Result, load
 
 __all__ = [
     "DNS",

@@ -16,20 +16,18 @@ from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from fenics_micromorph.aliases import Location
 from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
 from fenics_micromorph.fingerprint import differences, fingerprint
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
-from fenics_micromorph.macro.simulation import Homogenized
-from fenics_micromorph.micro.models import CellModel
-from fenics_micromorph.output.result import Location, Result, travelled
-from fenics_micromorph.output.store import RESULT_FORMAT, Store
-from fenics_micromorph.resolved.dns import DNS, Resolved
-from fenics_micromorph.resolved.ensemble import Ensemble, Realisations
-from fenics_micromorph.simulation import Simulation
+from fenics_micromorph.models import Model, simulation_of
+from fenics_micromorph.output.record import RESULT_FORMAT, Record, travelled
+from fenics_micromorph.output.result import Result
+from fenics_micromorph.output.store import Store
+from fenics_micromorph.simulation import Job, Simulation
 from fenics_micromorph.solvers.path import CORRECTORS
 
-Model = CellModel | DNS | Ensemble
 VERSION = metadata.version("fenics-micromorph")
 
 
@@ -108,7 +106,7 @@ def run(
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
-        simulation = _simulation(model, specimen, load, solver, options.comm)
+        simulation = simulation_of(model, Job(specimen, load, CORRECTORS[solver], options.comm))
         summary = {
             "format": RESULT_FORMAT,
             "case": options.case,
@@ -121,15 +119,6 @@ def run(
         return _follow(simulation, loads, summary, store, options)
 
 
-def _simulation(
-    model: Model, specimen: Specimen, load: Loading, solver: str, comm: MPI.Comm
-) -> Simulation:
-    job = (specimen, load, CORRECTORS[solver], comm)
-    if isinstance(model, DNS):
-        return Resolved(model, model._shift, *job)
-    return Realisations(model, *job) if isinstance(model, Ensemble) else Homogenized(model, *job)
-
-
 def _follow(
     simulation: Simulation,
     loads: np.ndarray,
@@ -137,12 +126,11 @@ def _follow(
     store: Store | None,
     options: Options,
 ) -> Result:
-    result = Result(
-        simulation.geometry(), [], summary | simulation.report(), options.comm.rank == 0
-    )
+    result = Record(simulation.geometry(), [], summary | simulation.report())
+    draws = options.comm.rank == 0
     if store is not None and store.earlier is not None:
         loads = _resume(simulation, loads, result, store)
-    done, warned = len(result._steps), set[str]()
+    done, warned = len(result.steps), set[str]()
     shown = sys.stderr.isatty() if options.progress is None else options.progress
     hidden = options.comm.rank > 0 or not shown
     with tqdm(loads, initial=done, total=done + len(loads), unit="step", disable=hidden) as bar:
@@ -151,27 +139,27 @@ def _follow(
             try:
                 simulation.advance(float(load))
             except ConvergenceError as error:
-                error.result = result
+                error.result = Result(result, draws)
                 result.summary |= {"complete": False, "error": str(error)}
                 if store is not None:
                     store.note_failure(result)
                 raise
             record = simulation.record() | {"load": load}
-            result._steps.append({name: np.asarray(value) for name, value in record.items()})
+            result.steps.append({name: np.asarray(value) for name, value in record.items()})
             summary["timings"]["solve"] += time.perf_counter() - started
             result.summary = simulation.report() | summary
             result.summary["warnings"] = dict(simulation.warnings)
-            result.summary["complete"] = len(result._steps) == done + len(loads)
+            result.summary["complete"] = len(result.steps) == done + len(loads)
             if store is not None:
                 store.append(result, simulation.export())
             bar.set_postfix_str(f"strain {record['strain']:.4g}, stress {record['stress']:.5g}")
             for message in set(simulation.warnings.values()) - warned:
                 warned.add(message)
                 warn(message)
-    return result
+    return Result(result, draws)
 
 
-def _resume(simulation: Simulation, loads: np.ndarray, result: Result, store: Store) -> np.ndarray:
+def _resume(simulation: Simulation, loads: np.ndarray, result: Record, store: Store) -> np.ndarray:
     """Take over the earlier steps and their checkpoint. Return the loads that remain."""
     earlier = store.earlier
     assert earlier is not None
@@ -181,10 +169,11 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Result, store: St
             changed.append(key)
 
     # The new path must pass through the old loads, at the same distances along it.
-    old, new = travelled(earlier.load), travelled(loads)
+    taken = earlier.series("load")
+    old, new = travelled(taken), travelled(loads)
     slack = 1e-9 * new[-1]
     passed = np.interp(old, [0.0, *new], [0.0, *loads])
-    if old[-1] > new[-1] + slack or np.abs(passed - earlier.load).max() > slack:
+    if old[-1] > new[-1] + slack or np.abs(passed - taken).max() > slack:
         changed.append("load path (it may only grow longer)")
     if changed:
         raise InputError(f"cannot resume {store.folder}: the {' and the '.join(changed)} changed")
@@ -197,7 +186,7 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Result, store: St
     remaining = np.concatenate([loads[level[held:]], loads[new > old[-1] + slack]])
     if len(remaining):
         simulation.restore(store.shards)
-    result._steps, result.summary = earlier._steps, earlier.summary
+    result.steps, result.summary = earlier.steps, earlier.summary
     result.summary["complete"] = not len(remaining)
     store.derive(result)
     return remaining

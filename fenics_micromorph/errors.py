@@ -35,6 +35,11 @@ def warn(message: str) -> None:
         warnings.warn(message, ValidityWarning, skip_file_prefixes=(os.path.dirname(__file__),))
 
 
+def place(point: Iterable[float]) -> str:
+    """A position, for a message."""
+    return f"({', '.join(f'{x:.6g}' for x in point)})"
+
+
 def finite(name: str, value: Any) -> float:
     """Return `value` as a float, or refuse what is no finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):

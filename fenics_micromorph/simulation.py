@@ -3,18 +3,33 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.field_problem import FieldProblem
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.loads import Loading
 from fenics_micromorph.solvers.path import Corrector, PathFollower
 
-Arrays = dict[str, np.ndarray]
 Shards = Callable[[], Iterator[Mapping[str, np.ndarray]]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a model is asked to solve, how, and on which ranks."""
+
+    specimen: Specimen
+    loading: Loading
+    corrector: Corrector
+    comm: MPI.Comm
 
 
 class Simulation(ABC):

@@ -44,7 +44,7 @@ def after_step(step, action):
 
     def append_and_act(store, result, shard):
         append(store, result, shard)
-        if len(result.load) == step:
+        if len(result.steps) == step:
             action()
 
     return mock.patch.object(Store, "append", append_and_act)

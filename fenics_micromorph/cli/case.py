@@ -16,15 +16,16 @@ from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import AnyCell
 from fenics_micromorph.cli.material_table import AnyMaterial
 from fenics_micromorph.cli.specimen_table import AnyLoad, AnySpecimen
-from fenics_micromorph.driver import Model
 from fenics_micromorph.errors import InputError, count
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.kinematics import THEORIES
+from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.micro.buckling import Buckling
-from fenics_micromorph.micro.functional import ORTHOGONALITIES
-from fenics_micromorph.micro.models import BACKENDS
+from fenics_micromorph.micro.model import BACKENDS
+from fenics_micromorph.models import Model
 from fenics_micromorph.solvers.path import CORRECTORS
 
 METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble")
@@ -34,6 +35,7 @@ class _Method(schema.Table):
     """Every method takes every key, so that `name` alone changes the method."""
 
     name: Annotated[str, schema.one_of(*METHODS)] = "micromorphic"
+    kinematics: Annotated[str, schema.one_of(*THEORIES)] = "window"
     orthogonality: Annotated[str, schema.one_of(*ORTHOGONALITIES)] = "mode"
     backend: Annotated[str, schema.one_of(*BACKENDS)] = "batched"
     turning: schema.Switch = False
@@ -108,7 +110,12 @@ class Case(schema.Table):
         if method.name == "closed-form":
             return fm.ClosedForm(cell, material, backend=method.backend, turning=method.turning)
         model = fm.Micromorphic(
-            cell, material, method.orthogonality, method.backend, turning=method.turning
+            cell,
+            material,
+            method.orthogonality,
+            method.backend,
+            turning=method.turning,
+            kinematics=method.kinematics,
         )
         if method.name == "surrogate":
             return fm.Surrogate(model, method.tolerance, file=method.file)

@@ -17,7 +17,7 @@ from mpi4py import MPI
 from fenics_micromorph.cli import commands
 from fenics_micromorph.driver import VERSION
 from fenics_micromorph.errors import ConvergenceError, InputError
-from fenics_micromorph.output.store import step_files
+from fenics_micromorph.output.record import step_files
 from fenics_micromorph.parallel import abort
 
 _FAILED, _BAD_INPUT = 1, 2

@@ -1,12 +1,13 @@
 """Check a job as far as can be done without solving, and say how large it is."""
 
-import fenics_micromorph as fm
 from fenics_micromorph.cli.case import Job
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.geometry.specimens.resolved_mesh import checked_domain
-from fenics_micromorph.macro.problem import gauss_rule
-from fenics_micromorph.micro.models import CellModel
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.models import core_of
+from fenics_micromorph.resolved.dns import ResolvedModel
 
 # In bytes: the libraries, and the mesh, matrices and factors for each unknown of a specimen.
 _LIBRARIES, _PER_UNKNOWN = 250e6, 2000
@@ -23,27 +24,29 @@ def describe(job: Job) -> dict[str, str]:
         f"{width / cell.size:.4g} × {height / cell.size:.4g} hole spacings",
         "steps": f"{steps:,}",
     }
-    if isinstance(job.model, CellModel):
-        sizes, memory = _homogenized(job, job.model, steps)
+    model = core_of(job.model)
+    if isinstance(model, CellModel):
+        sizes, memory = _homogenized(job, model, steps)
     else:
-        sizes, memory = _resolved(job, job.model, steps)
+        sizes, memory = _resolved(job, model, steps)
     return (
         facts | sizes | {"memory": f"about {float(f'{(_LIBRARIES + memory) / 1e6:.2g}'):,.0f} MB"}
     )
 
 
 def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str], float]:
-    specimen, modes, own = job.specimen, len(model._modes), model._space.size
+    specimen, kinematics, own = job.specimen, model.kinematics, model.space.size
     mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
-    boundary = Boundary(mesh, job.load.conditions(height), 2 + modes, specimen.periodic, width)
+    boundary = Boundary(
+        mesh, job.load.conditions(height), kinematics.components, specimen.periodic, width
+    )
     unknowns = int((~boundary.held[list(set(boundary.master))]).sum())
-    points, variables = len(mesh.elements) * len(gauss_rule(mesh)[1]), 4 + 3 * modes
+    points, variables = len(mesh.elements) * len(gauss_rule(mesh)[1]), kinematics.size
     # A solved cell keeps w and dw/dq, both committed and on trial.
-    solved = not isinstance(model, fm.ClosedForm | fm.Surrogate)
-    cell = solved * 2 * own * (8 + 4 * (variables + 1)) + 48 * variables**2
+    cell = model.keeps_cells * 2 * own * (8 + 4 * (variables + 1)) + 48 * variables**2
     step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
     sizes = {
-        "modes": str(modes),
+        "modes": str(kinematics.modes),
         "cell unknowns": f"{own:,}",
         "macro elements": f"{len(mesh.elements):,}",
         "macro unknowns": f"{unknowns:,}",
@@ -52,21 +55,21 @@ def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str]
     return sizes, points * cell + (unknowns + own) * _PER_UNKNOWN + steps * step
 
 
-def _resolved(job: Job, model: fm.DNS | fm.Ensemble, steps: int) -> tuple[dict[str, str], float]:
+def _resolved(job: Job, model: ResolvedModel, steps: int) -> tuple[dict[str, str], float]:
     specimen, cell = job.specimen, model.cell
     domain, (width, height) = (
-        checked_domain(specimen, cell, model._mesh_size)[0],
+        checked_domain(specimen, cell, model.mesh_size)[0],
         specimen.extent(cell),
     )
     Boundary(domain, job.load.conditions(height), 2, specimen.periodic, width)
     cells = elements.quadrature(domain)[1].sum() / cell.area
-    copies = cells * max(cell.mesh_size / model._mesh_size, 1) ** 2
+    copies = cells * max(cell.mesh_size / model.mesh_size, 1) ** 2
     unknowns, runs = 2 * len(cell.mesh.points) * copies, 1
     sizes = {
         "elements": f"about {len(cell.mesh.elements) * copies:,.0f}",
         "unknowns": f"about {unknowns:,.0f}",
     }
-    if isinstance(model, fm.Ensemble):
-        runs = model._shifts ** (1 if specimen.kind == "strip" else 2)
+    if model.shifts > 1:
+        runs = model.shifts ** (1 if specimen.kind == "strip" else 2)
         sizes["realisations"] = f"at most {runs:,}"
     return sizes, runs * unknowns * (_PER_UNKNOWN + 8 * steps)

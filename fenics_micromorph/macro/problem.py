@@ -1,45 +1,29 @@
 """The macro problem: its weak form in UFL, and the cells of this rank's Gauss points."""
 
-from typing import Any
-
 from mpi4py import MPI
 
-import basix
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
 
+from fenics_micromorph.errors import place
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.fem.system import total
-from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
-from fenics_micromorph.micro.models import CellModel
+from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellFailure
-from fenics_micromorph.micro.substitution import Substitution, unturned
+from fenics_micromorph.micro.substitution import Turning
 from fenics_micromorph.solvers.problem import StepFailure
 
 # The amplitude, over the hole spacing, that Algorithm 1 starts from.
 _SEED = 1e-3
 # Shares of the largest amplitude: what counts as a ripple, and what it is lifted to.
 _RIPPLE, _LIFT = 1e-3, 0.2
-
-
-def macro_variables(u: Any) -> Any:
-    """q = (∇v0, v_1, ∇v_1, v_2, …) of the field u = (v0, v_1, v_2, …). A strip varies along X2."""
-    G = ufl.grad(u)
-    rows = [[0, G[i, 0]] if G.ufl_shape[1] == 1 else [G[i, 0], G[i, 1]] for i in range(len(u))]
-    modal = [entry for k in range(2, len(u)) for entry in (u[k], *rows[k])]
-    return ufl.as_vector([*rows[0], *rows[1], *modal])
-
-
-def gauss_rule(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """The paper's one point on an interval. In 2D, one point would leave v zero-energy patterns."""
-    degree = {"interval": 1, "triangle": 2, "quadrilateral": 2 * mesh.degree}[mesh.shape]
-    return basix.make_quadrature(basix.CellType[mesh.shape], degree)  # type: ignore[return-value]
 
 
 class MacroProblem(FieldProblem):
@@ -59,7 +43,8 @@ class MacroProblem(FieldProblem):
         self, model: CellModel, specimen: Specimen, loading: Loading, comm: MPI.Comm
     ) -> None:
         mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
-        components = 2 + len(model.cell.modes)
+        self.kinematics = kinematics = model.kinematics
+        components = kinematics.components
         boundary = Boundary(mesh, loading.conditions(height), components, specimen.periodic, width)
         self.held_sideways = mesh.shape == "interval" and _is_upright(model, boundary, loading)
         boundary.held[:, 0] |= self.held_sideways
@@ -67,11 +52,11 @@ class MacroProblem(FieldProblem):
         self.model = model
 
         points, weights = gauss_rule(mesh)
-        q = macro_variables(self.field)
+        q = kinematics.of_field(self.field)
         self._stress = self._at_gauss_points(points, weights, q.ufl_shape)
         self._tangent = self._at_gauss_points(points, weights, 2 * q.ufl_shape)
         space = self.field.function_space
-        trial, test = map(macro_variables, (ufl.TrialFunction(space), ufl.TestFunction(space)))
+        trial, test = map(kinematics.of_field, (ufl.TrialFunction(space), ufl.TestFunction(space)))
         breadth = fem.Constant(self.domain, width if mesh.shape == "interval" else 1.0)
         dx = ufl.dx(domain=self.domain)
         residual = breadth * ufl.dot(self._stress, test) * dx
@@ -81,13 +66,15 @@ class MacroProblem(FieldProblem):
         self._elements = np.arange(len(elements), dtype=np.int32)
         self._variables = compile_expression(q, points)
         self.labels = (elements[:, None] * len(points) + np.arange(len(points))).ravel()
-        self.positions, sizes = _map_points(mesh, elements, points)
-        self._weights = (sizes * weights).ravel() * float(breadth)
+        self.positions, sizes = gauss_points(mesh, elements)
+        self._weights = sizes * float(breadth)
         self.area = float(total(comm, self._weights.sum())[0])
-        self.set_forms(residual, jacobian, model._solver.modulus)
-        self.states = model._states(len(self.labels), comm)
+        self.set_forms(residual, jacobian, model.solver.modulus)
+        self.states = model.states(len(self.labels), comm)
 
-    def _at_gauss_points(self, points: np.ndarray, weights: np.ndarray, shape: Any) -> fem.Function:
+    def _at_gauss_points(
+        self, points: np.ndarray, weights: np.ndarray, shape: tuple[int, ...]
+    ) -> fem.Function:
         element = basix.ufl.quadrature_element(
             self.mesh.shape, shape, points=points, weights=weights
         )
@@ -95,43 +82,43 @@ class MacroProblem(FieldProblem):
 
     def _q(self) -> np.ndarray:
         values = self._variables.eval(self.domain, self._elements)
-        return values.reshape(len(self.labels), len(self.model._units))
+        return values.reshape(len(self.labels), self.kinematics.size)
 
     def _stored_energy(self, exact: bool) -> Stored:
         self.q = self._q()
-        turned = Substitution(unturned, self.q) if self.model._turning else None
-        self.cell_q = turned.z if turned else self.q
+        turned = Turning(self.kinematics, self.q)
+        self.cell_q = turned.z
         failed, sums = None, [0.0, 0.0]
         try:
             responses = self.states.update(self.cell_q, exact)
         except CellFailure as failure:
             failed = (self.labels[failure.index], self.positions[failure.index], str(failure))
         else:
-            self.responses = turned.to_q(responses) if turned else responses
+            self.responses = turned.to_q(responses)
             sums = [self._weights @ responses.energy, self._weights @ responses.error]
         energy, error, branched, failures = total(
             self.comm, *sums, self.states.branched, failed is not None
         )
         if failures:
-            label, (x, y), cause = min(
+            label, position, cause = min(
                 filter(None, self.comm.allgather(failed)), key=lambda f: f[0]
             )
-            raise StepFailure(f"at Gauss point {label}, X = ({x:.6g}, {y:.6g}), {cause}")
+            raise StepFailure(f"at Gauss point {label}, X = {place(position)}, {cause}")
         self._stress.x.array[:] = self.responses.stress.ravel()
         self._tangent.x.array[:] = self.responses.tangent.ravel()
         return Stored(energy, error, bool(branched), self.states.revised)
 
     def _mean_strain(self) -> float:
         # A mode's gradient is of the order of π over the hole spacing.
-        strains = self._q() * self.model._units
-        strains[:, 4:] *= np.pi
+        strains = self._q() * self.kinematics.units
+        strains[:, self.kinematics.modal] *= np.pi
         # A high power makes a few Gauss points count, since one failed cell fails the step.
         powers = self._weights @ (strains**2).sum(axis=1) ** 4
         return float(total(self.comm, powers)[0] / self.area) ** (1 / 8)
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""
-        first_mode = self.unknowns.labels % self._components == 2
+        first_mode = self.unknowns.labels % self._components == self.kinematics.dimension
         seed = _SEED * self.model.cell.size
         largest = self.comm.allreduce(np.abs(x[first_mode]).max(initial=0.0), MPI.MAX)
         return np.where(first_mode, seed, x) if largest < seed else x
@@ -142,9 +129,9 @@ class MacroProblem(FieldProblem):
         Where elements are wider than the pattern's front, v ripples about zero ahead of it. Each
         ripple would grow into a domain of the wrong sign, which only the mesh holds in place.
         """
-        if self._components != 3:
+        if self.kinematics.modes != 1:
             return x
-        modal = self.unknowns.labels % 3 == 2
+        modal = self.unknowns.labels % self._components == self.kinematics.dimension
         v = x[modal]
         high, low = (self.comm.allreduce(part.max(initial=0.0), MPI.MAX) for part in (v, -v))
         if min(high, low) <= _RIPPLE * max(high, low):
@@ -175,19 +162,10 @@ def _is_upright(model: CellModel, boundary: Boundary, loading: Loading) -> bool:
     Moments are taken over one window of the pattern, which has a handedness. They give a false
     shear stress that no ensemble has, and it would shear the boundary layers.
     """
-    at_rest = model._solver.rest.condensed[0]
-    orthotropic = np.abs(at_rest[1, [0, 3]]).max() < 1e-3 * model._solver.modulus
+    at_rest = model.solver.rest.condensed[0]
+    H = model.kinematics.gradients
+    orthotropic = np.abs(at_rest[H[0, 1], H.diagonal()]).max() < 1e-3 * model.solver.modulus
     pushes = [
         f(load)[:, 0] for f in (boundary.displacements, boundary.forces) for load in loading.path
     ]
-    return bool(model._options["orthogonality"] == "moments" and orthotropic and not np.any(pushes))
-
-
-def _map_points(
-    mesh: Mesh, elements: np.ndarray, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where reference points lie in some elements, and the Jacobian's determinant there."""
-    table = basix.ufl.element("Lagrange", mesh.shape, mesh.degree).tabulate(1, points)
-    nodes = mesh.points[mesh.elements[elements]]
-    jacobian = np.einsum("jpa,eai->epij", table[1:], nodes[..., 3 - len(table) :])
-    return (table[0] @ nodes).reshape(-1, 2), np.abs(np.linalg.det(jacobian))
+    return bool(model.kinematics.orthogonality == "moments" and orthotropic and not np.any(pushes))

@@ -75,16 +75,16 @@ def constraint_rows(functional: CellFunctional) -> np.ndarray:
     """Orthonormal rows C with C w = 0, for the w whose node 0 is held.
 
     Translation costs no energy, so ⟨w⟩ = 0 is met by moving that w back by its mean. The mean's
-    two multipliers drop out, and the other constraints act on the moved field.
+    multipliers drop out, and the other constraints act on the moved field.
     """
-    space = functional.space
+    space, d = functional.space, functional.kinematics.dimension
     by_w = ufl.derivative(functional.constraint, functional.w)
     form = compile_form(ufl.derivative(by_w, functional.multipliers))
     rows = assemble_dense(fem_petsc.create_matrix(form), form).T
-    rows = rows @ scipy.sparse.kron(space.interpolation, np.eye(2))
-    on_translations = rows.reshape(len(rows), -1, 2).sum(axis=1)
-    rows = rows[2:] - on_translations[2:] @ np.linalg.solve(on_translations[:2], rows[:2])
-    rows[:, :2] = 0
+    rows = rows @ scipy.sparse.kron(space.interpolation, np.eye(d))
+    on_translations = rows.reshape(len(rows), -1, d).sum(axis=1)
+    rows = rows[d:] - on_translations[d:] @ np.linalg.solve(on_translations[:d], rows[:d])
+    rows[:, :d] = 0
     if not len(rows):
         return rows
     unit = rows / np.linalg.norm(rows, axis=1, keepdims=True)

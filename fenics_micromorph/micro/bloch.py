@@ -29,7 +29,7 @@ class BlochAnalysis:
         nodes[tie.col[tie.data == 1]] = tie.row[tie.data == 1]
         apart = cell.mesh.points[tie.row] - cell.mesh.points[nodes[tie.col]]
         self._periods = np.rint(apart @ np.linalg.inv(cell.lattice))
-        self.load(np.zeros(4), np.zeros(self._space.size))
+        self.load(np.zeros(functional.kinematics.size), np.zeros(self._space.size))
         self._at_rest = self._stiffness
 
     def load(self, q: np.ndarray, w: np.ndarray) -> None:

@@ -15,6 +15,7 @@ from fenics_micromorph.fem.solid import Law, Materials, laws_by_group
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
+from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.bloch import BlochAnalysis, long_wave_margin
 from fenics_micromorph.micro.functional import CellFunctional
@@ -144,10 +145,11 @@ class _Path:
 
     def __init__(self, cell: Cell, laws: list[Law], direction: np.ndarray) -> None:
         self.space = CellSpace(cell)
-        functional = CellFunctional(self.space, laws, "mode")
+        kinematics = Window(len(direction), 0, cell.size)
+        functional = CellFunctional(self.space, laws, kinematics)
         self.bloch = BlochAnalysis(functional)
-        self._solver = CellSolver(self.space, BatchedBackend(functional))
-        self._direction = direction.reshape(1, 4)
+        self._solver = CellSolver(self.space, kinematics, BatchedBackend(functional))
+        self._direction = kinematics.join(direction[None])
         self.load, self.long_wave = 0.0, np.inf
         self.margins: dict[Wave, float] = {}
 
@@ -165,7 +167,7 @@ class _Path:
                 continue
             self.bloch.load(q[0], trial.w[0])
             margins = {k: self.bloch.modes((float(k[0]), float(k[1])))[0][0] for k in waves}
-            tangents = (cells.condensed[0, :4, :4] for cells in (trial, self._solver.rest))
+            tangents = (cells.condensed[0, :-1, :-1] for cells in (trial, self._solver.rest))
             long_wave = long_wave_margin(*tangents) if long_waves else np.inf
             lowest = min([long_wave, *margins.values()])
             if lowest < 0:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backend import Backend, Linearisation
 from fenics_micromorph.micro.space import CellSpace
 
@@ -65,15 +66,17 @@ class CellSolver:
         linearisations: How many cells have been linearised.
     """
 
-    def __init__(self, space: CellSpace, backend: Backend) -> None:
-        self.space, self.backend = space, backend
+    def __init__(self, space: CellSpace, kinematics: Kinematics, backend: Backend) -> None:
+        self.space, self.kinematics, self.backend = space, kinematics, backend
         self.linearisations = 0
-        self.units = np.array([1.0] * 4 + [1 / space.cell.size, 1.0, 1.0] * len(space.modes))
+        self.units = kinematics.units
         q, w = np.zeros((1, len(self.units))), np.zeros((1, space.size))
         at_rest = self._linearise(q, w)
         self.rest = Cells(q, w, at_rest.condensed, at_rest.steps, at_rest.decrement)
         self.stable_at_rest = bool(at_rest.stable[0])
-        self.modulus = float(np.abs(at_rest.condensed[0, :4, :4]).max())
+        self.modulus = float(
+            np.abs(at_rest.condensed[0, kinematics.strains, kinematics.strains]).max()
+        )
         self._least_shift = 1e-5 * self.modulus / space.cell.area
 
     def energy_scale(self, condensed: np.ndarray) -> np.ndarray:
@@ -132,11 +135,13 @@ class CellSolver:
         mode = np.tile(start, (len(cells.q), 1))
         unit = self.modulus / self.space.cell.area
         for _ in range(10):
-            force = _centred(mode)
+            force = self._centred(mode)
             force /= np.linalg.norm(force, axis=1, keepdims=True)
             mode = self._linearise(cells.q, cells.w, shift, unit * force).steps[:, -1].astype(float)
-        length = np.linalg.norm(_centred(mode), axis=1)
-        return mode * np.sqrt(self.space.size / 2) / length[:, None], unit / length - shift
+        length = np.linalg.norm(self._centred(mode), axis=1)
+        return mode * np.sqrt(self.space.size / self.kinematics.dimension) / length[
+            :, None
+        ], unit / length - shift
 
     def _linearise(self, q: np.ndarray, w: np.ndarray, *eigen: np.ndarray) -> Linearisation:
         self.linearisations += len(q)
@@ -218,7 +223,6 @@ class CellSolver:
                 break
         return w
 
-
-def _centred(w: np.ndarray) -> np.ndarray:
-    nodal = w.reshape(len(w), -1, 2)
-    return (nodal - nodal.mean(axis=1, keepdims=True)).reshape(w.shape)
+    def _centred(self, w: np.ndarray) -> np.ndarray:
+        nodal = w.reshape(len(w), -1, self.kinematics.dimension)
+        return (nodal - nodal.mean(axis=1, keepdims=True)).reshape(w.shape)

@@ -19,6 +19,7 @@ class PetscBackend:
     def __init__(self, functional: CellFunctional) -> None:
         self._q, self._w = q, w = functional.q, functional.w
         energy, space = functional.energy, functional.space
+        self._dimension = d = functional.kinematics.dimension
         stress, residual = ufl.derivative(energy, q), ufl.derivative(energy, w)
         self._energy = compile_form(energy)
         self._stress, self._residual = compile_form(stress), compile_form(residual)
@@ -27,10 +28,10 @@ class PetscBackend:
         self._ww = compile_form(ufl.derivative(residual, w))
         self._constraints = constraint_rows(functional)
 
-        self._held = fem.dirichletbc(np.zeros(2), np.zeros(1, dtype=np.int32), space.periodic)
+        self._held = fem.dirichletbc(np.zeros(d), np.zeros(1, dtype=np.int32), space.periodic)
         self._stiffness = fem_petsc.create_matrix(self._ww)
         self._coupling, self._macro = map(fem_petsc.create_matrix, (self._wq, self._qq))
-        self._interpolation = T = scipy.sparse.kron(space.interpolation, np.eye(2), format="csr")
+        self._interpolation = T = scipy.sparse.kron(space.interpolation, np.eye(d), format="csr")
         self._projection = self._projected = None
         if T.shape[0] > T.shape[1]:
             self._projection = PETSc.Mat().createAIJ(
@@ -64,7 +65,7 @@ class PetscBackend:
                 corner[:n, -1] = corner[-1, :n] = C @ w[i]
             else:
                 border[:, -1] = -force[i]
-            border[:2] = 0
+            border[: self._dimension] = 0
             solved = self._factor.solve(border)
             schur = corner - border.T @ solved
             multipliers = -np.linalg.solve(schur[:n, :n], schur[:n, n:])

@@ -1,7 +1,5 @@
 """The cell's periodic function space, its quadrature, and its modes as UFL expressions."""
 
-from typing import Any
-
 from mpi4py import MPI
 
 import basix
@@ -10,11 +8,13 @@ import scipy.sparse
 import ufl
 from dolfinx import fem
 
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_expression, with_constants
 from fenics_micromorph.fem.solid import QUADRATURE_DEGREE, solid_measure
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.modes import Mode
 
 POINTS, _WEIGHTS = basix.make_quadrature(basix.CellType.triangle, QUADRATURE_DEGREE)
 _TRIANGLE = basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, 2)
@@ -36,6 +36,7 @@ class CellSpace:
     """
 
     def __init__(self, cell: Cell) -> None:
+        assert not isinstance(cell.modes, str)
         self.cell = cell
         self.mesh = meshes.distribute(cell.mesh, MPI.COMM_SELF)
         self.dx = solid_measure(self.mesh, cell.mesh.groups)
@@ -60,7 +61,7 @@ class CellSpace:
         self.weights = np.abs(np.linalg.det(jacobian)) * _WEIGHTS
         self.gradients = np.einsum("jpa,epji->epai", _TABLE[1:], np.linalg.inv(jacobian))
 
-    def at_points(self, expression: Any, points: np.ndarray = POINTS) -> np.ndarray:
+    def at_points(self, expression: Expr, points: np.ndarray = POINTS) -> np.ndarray:
         """Evaluate at each element's reference points, in the cell's own element order."""
         order = np.argsort(self.mesh.topology.original_cell_index).astype(np.int32)
         values = compile_expression(expression, points).eval(self.mesh, order)
@@ -93,7 +94,7 @@ class CellSpace:
         """A stack of unknowns as nodal fields with zero mean."""
         return self.centred(np.stack([self.expansion @ row.reshape(-1, 2) for row in w]))
 
-    def _as_ufl(self, mode: Any, index: int) -> Any:
+    def _as_ufl(self, mode: Mode, index: int) -> Expr:
         if isinstance(mode, np.ndarray):
             function = fem.Function(self.unconstrained)
             function.x.array[:] = mode[self.nodes].ravel()

@@ -2,68 +2,76 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import ufl
 
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.fem.pointwise import Program, differentiate
+from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
 
-_IDENTITY = np.eye(2).ravel()
+type Measure = Callable[[Expr], Expr]
 
 
-def unturned(F: Any) -> Any:
-    """U − I, with F = R U: the H that a cell sees when its modes turn with the material.
+@functools.lru_cache(maxsize=64)
+def _programs(measure: Measure, dimension: int) -> list[Program]:
+    def component(index: tuple[int, ...]) -> Program:
+        return differentiate(lambda F: measure(F)[index], dimension)
 
-    With φ → Rφ and w turned too, the cell's F is R times that of fixed modes at H = U − I. The
-    material is objective, so Ψ_turning(H, v, ∇v) = Ψ(U − I, v, ∇v).
-    """
-    cosine, sine = F[0, 0] + F[1, 1], F[1, 0] - F[0, 1]
-    R = ufl.as_matrix([[cosine, -sine], [sine, cosine]]) / ufl.sqrt(cosine**2 + sine**2)
-    return R.T * F - ufl.Identity(2)
-
-
-@functools.cache
-def _programs(measure: Callable[[Any], Any]) -> list[Program]:
-    def component(i: int, j: int) -> Program:
-        return differentiate(lambda F: measure(F)[i, j])
-
-    return [component(i, j) for i in range(2) for j in range(2)]
+    return list(map(component, np.ndindex(dimension, dimension)))
 
 
 class Substitution:
-    """A batch of q in which H is replaced by a 2×2 measure of I + H.
+    """A batch of q in which H is replaced by a tensor measure of I + H.
 
     Attributes:
         z: The new variables.
     """
 
-    def __init__(self, measure: Callable[[Any], Any], q: np.ndarray) -> None:
-        parts = zip(*(program(q[:, :4] + _IDENTITY) for program in _programs(measure)), strict=True)
-        values, self._slope, self._curvature = (np.stack(part, axis=1) for part in parts)
-        self.z = np.column_stack([values, q[:, 4:]])
+    def __init__(self, measure: Measure, kinematics: Kinematics, q: np.ndarray) -> None:
+        self._H = H = kinematics.strains
+        F = q[:, H] + np.eye(kinematics.dimension).ravel()
+        programs = _programs(measure, kinematics.dimension)
+        parts = zip(*(program(F) for program in programs), strict=True)
+        self.z = q.astype(float)
+        self.z[:, H], self._slope, self._curvature = (np.stack(part, axis=1) for part in parts)
 
     def to_q(self, by_z: Responses) -> Responses:
         """Derivatives by q, from those by z."""
-        by_q = _transformed(by_z, self._slope)
-        by_q.tangent[:, :4, :4] += self._geometric(by_z.stress)
+        by_q = self._transformed(by_z, self._slope)
+        by_q.tangent[:, self._H, self._H] += self._geometric(by_z.stress)
         return by_q
 
     def to_z(self, by_q: Responses) -> Responses:
         """Derivatives by z, from those by q. The measure must be invertible."""
         inverse = np.linalg.inv(self._slope)
-        by_z = _transformed(by_q, inverse)
-        by_z.tangent[:, :4, :4] -= inverse.mT @ self._geometric(by_z.stress) @ inverse
+        by_z = self._transformed(by_q, inverse)
+        by_z.tangent[:, self._H, self._H] -= inverse.mT @ self._geometric(by_z.stress) @ inverse
         return by_z
 
     def _geometric(self, stress: np.ndarray) -> np.ndarray:
-        return (stress[:, None, :4] @ self._curvature.reshape(-1, 4, 16)).reshape(-1, 4, 4)
+        return np.einsum("ck,ckij->cij", stress[:, self._H], self._curvature)
+
+    def _transformed(self, responses: Responses, slope: np.ndarray) -> Responses:
+        stress, tangent, H = responses.stress.copy(), responses.tangent.copy(), self._H
+        stress[:, H] = (stress[:, None, H] @ slope)[:, 0]
+        tangent[:, :, H] = tangent[:, :, H] @ slope
+        tangent[:, H] = slope.mT @ tangent[:, H]
+        return Responses(responses.energy, stress, tangent, responses.error)
 
 
-def _transformed(responses: Responses, slope: np.ndarray) -> Responses:
-    stress, tangent = responses.stress.copy(), responses.tangent.copy()
-    stress[:, :4] = (stress[:, None, :4] @ slope)[:, 0]
-    tangent[:, :, :4] = tangent[:, :, :4] @ slope
-    tangent[:, :4] = slope.mT @ tangent[:, :4]
-    return Responses(responses.energy, stress, tangent, responses.error)
+class Turning:
+    """A batch of q as its cells see it, that is, without rotation if the modes turn.
+
+    Attributes:
+        z: The cells' variables.
+    """
+
+    def __init__(self, kinematics: Kinematics, q: np.ndarray) -> None:
+        turns = kinematics.turning
+        self._change = Substitution(kinematics.unturned, kinematics, q) if turns else None
+        self.z = self._change.z if self._change else q
+
+    def to_q(self, by_z: Responses) -> Responses:
+        """Derivatives by q, from the cells' own."""
+        return self._change.to_q(by_z) if self._change else by_z

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry import lattices
 from fenics_micromorph.output import surfaces
+from fenics_micromorph.output.record import kinematics_of
 from fenics_micromorph.output.sampling import Sampler
-from fenics_micromorph.output.surfaces import Arrays
 
 _MOST_ELEMENTS = 1_000_000
 # Past this many elements, their mid-side nodes are closer together than pixels are.
@@ -37,12 +38,15 @@ class Microstructure:
         # Smoothed, so that w does not tear at the edges of macro elements.
         nodal = [surfaces.nodal_means(mesh.elements, entry, equal) for entry in means]
         q = self._at_points @ np.column_stack(nodal)
-        q[:, 4::3] = v = self._at_points @ step["v"]
-        F = np.eye(2) + q[:, :4].reshape(-1, 2, 2)
-        R = elements.rotation(surfaces.turn(F) * self._geometry["turning"]).transpose(2, 0, 1)
-        q[:, :4] = (R.mT @ F - np.eye(2)).reshape(-1, 4)
-        fluctuation = np.einsum("pij,pk,pkj->pi", R, np.hstack([v, q]), self._shapes)
-        return self._at_points @ step["displacement"] + fluctuation
+        kinematics = kinematics_of(self._geometry)
+        H, _, slopes = kinematics.split(q)
+        v, identity = self._at_points @ step["v"], np.eye(kinematics.dimension)
+        seen = kinematics.join(kinematics.frames(H).mT @ (identity + H) - identity, v, slopes)
+        modes, rates = np.split(self._shapes[:, :, None].swapaxes(0, 1), [kinematics.modes])
+        w = np.einsum("pk,kpni->pni", seen, rates)
+        # Each point is the centre of a cell of its own.
+        own = kinematics.displacement(kinematics.join(H, v, slopes), 0 * w, modes, w)
+        return self._at_points @ step["displacement"] + own[:, 0]
 
     def _tile(self, geometry: Arrays) -> None:
         """Lay cells over the specimen, one of them centred on its origin, and trim them."""

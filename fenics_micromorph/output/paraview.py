@@ -9,10 +9,10 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from fenics_micromorph.micro.models import split_stress
-from fenics_micromorph.output import files
-from fenics_micromorph.output.result import Result
-from fenics_micromorph.output.surfaces import Arrays, element_means, mesh_of
+from fenics_micromorph import files
+from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.output.record import Record, kinematics_of
+from fenics_micromorph.output.surfaces import element_means, mesh_of
 
 # By shape and number of nodes: meshio's name, and VTK's order of Basix's nodes.
 _CELLS = {
@@ -27,20 +27,20 @@ _HEAD = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Coll
 _TAIL = "</Collection>\n</VTKFile>\n"
 
 
-def write_paraview(result: Result, folder: Path) -> None:
+def write_paraview(record: Record, folder: Path) -> None:
     """Write the steps that the folder lacks, and the list of all steps."""
     folder.mkdir(parents=True, exist_ok=True)
-    present, steps = set(os.listdir(folder)), range(1, len(result._steps) + 1)
+    present, steps = set(os.listdir(folder)), range(1, len(record.steps) + 1)
     for step in steps:
         if _name(step) not in present:
-            _write_step(result._frame(step - 1), folder / _name(step))
+            _write_step(record.frame(step - 1), folder / _name(step))
     files.write_text(folder / _INDEX, _HEAD + "".join(map(_entry, steps)) + _TAIL)
 
 
-def extend_paraview(result: Result, folder: Path) -> None:
+def extend_paraview(record: Record, folder: Path) -> None:
     """Add the last step to a folder that holds all the others."""
-    step = len(result._steps)
-    _write_step(result._frame(-1), folder / _name(step))
+    step = len(record.steps)
+    _write_step(record.frame(-1), folder / _name(step))
     files.extend(folder / _INDEX, _entry(step), _TAIL)
 
 
@@ -57,7 +57,7 @@ def _write_step(frame: Arrays, path: Path) -> None:
     on_elements = {}
     if "v" in frame:
         on_nodes = {"v0": displacement} | {f"v{k}": v for k, v in enumerate(frame["v"].T, 1)}
-        stresses = split_stress(element_means(mesh, frame["stresses"]))
+        stresses = kinematics_of(frame).split(element_means(mesh, frame["stresses"]))
         on_elements = {f"P{k}": P.reshape(len(P), -1) for k, P in enumerate(stresses, 1) if P.size}
         on_elements["energy"] = element_means(mesh, frame["energy_density"])
     elif "deviation" in frame:

@@ -7,9 +7,10 @@ import numpy as np
 import scipy
 from matplotlib.tri import Triangulation
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.output.surfaces import SPLITS, Arrays, planar, triangles
+from fenics_micromorph.output.surfaces import SPLITS, planar, triangles
 
 _PROBES = 16  # on each edge of the outline
 

@@ -20,12 +20,20 @@ from mpi4py import MPI
 import numpy as np
 from filelock import FileLock, Timeout
 
+from fenics_micromorph import files
+from fenics_micromorph.aliases import Location
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.output import files
-from fenics_micromorph.output.result import Location, Result
+from fenics_micromorph.output.record import (
+    GEOMETRY,
+    RESULT_FORMAT,
+    Record,
+    read_record,
+    step_files,
+    step_path,
+)
 from fenics_micromorph.parallel import together
 
-RESULT_FORMAT = CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 1
 # The standard pictures, by the method of `Result` that draws each.
 PICTURES = {
     "plot": "history.png",
@@ -35,37 +43,10 @@ PICTURES = {
     "animate": "microstructure.gif",
 }
 _PARTS = ("steps", "checkpoint", "paraview", "history.csv", "summary.json", *PICTURES.values())
-_GEOMETRY = "geometry.npz"
-
-
-def _step_path(folder: Path, step: int) -> Path:
-    return folder / "steps" / f"{step:06d}.npz"
 
 
 def _checkpoint(folder: Path, step: int) -> Path:
     return folder / "checkpoint" / f"{step:06d}"
-
-
-def step_files(folder: Path) -> list[Path]:
-    """The steps that a run has left in a folder, in their order."""
-    return sorted((folder / "steps").glob("[0-9]*.npz"))
-
-
-def load(directory: Location) -> Result:
-    """Reopen the result in a folder, also one whose run is unfinished."""
-    folder = Path(directory)
-    if not step_files(folder):
-        raise InputError(f"{folder} holds no result: no step has been written there")
-    steps: list[dict[str, np.ndarray]] = []
-    for path in step_files(folder):
-        if path != (expected := _step_path(folder, len(steps) + 1)):
-            raise InputError(f"{expected} is missing from the result")
-        steps.append(files.read_arrays(path, RESULT_FORMAT))
-        if "summary" not in steps[-1]:
-            raise InputError(f"{path} is no step of a result")
-    summaries = [step.pop("summary") for step in steps]
-    geometry = files.read_arrays(folder / _GEOMETRY, RESULT_FORMAT)
-    return Result(geometry, steps, json.loads(str(summaries[-1])))
 
 
 class Store:
@@ -84,11 +65,11 @@ class Store:
         with together(comm):
             if comm.rank == 0:
                 self._claim(resume, overwrite)
-        self.earlier: Result | None = None
+        self.earlier: Record | None = None
         try:
             with together(comm):
                 if resume and step_files(self.folder):
-                    self.earlier = load(self.folder)
+                    self.earlier = read_record(self.folder)
         except InputError:
             self.close()
             raise
@@ -103,9 +84,9 @@ class Store:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
             raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
-        taken = [name for name in (*_PARTS, _GEOMETRY) if (self.folder / name).exists()]
+        taken = [name for name in (*_PARTS, GEOMETRY) if (self.folder / name).exists()]
         # A run that ended before its first step has left nothing worth keeping.
-        usable = resume if step_files(self.folder) else _GEOMETRY in taken
+        usable = resume if step_files(self.folder) else GEOMETRY in taken
         if taken and not (overwrite or usable):
             self.close()
             raise InputError(
@@ -121,15 +102,15 @@ class Store:
     def shards(self) -> Iterator[Mapping[str, np.ndarray]]:
         """The checkpoint of the earlier result's last step."""
         assert self.earlier is not None
-        folder = _checkpoint(self.folder, len(self.earlier._steps))
+        folder = _checkpoint(self.folder, len(self.earlier.steps))
         for rank in range(self.earlier.summary["ranks"]):
             path = folder / f"{rank}.npz"
             with files.open_arrays(path, CHECKPOINT_FORMAT) as arrays:
                 yield _Shard(path, list(arrays))
 
-    def append(self, result: Result, shard: dict[str, np.ndarray]) -> None:
+    def append(self, result: Record, shard: dict[str, np.ndarray]) -> None:
         """Write the result's last step, and this rank's part of its checkpoint."""
-        step, first = len(result._steps), self._comm.rank == 0
+        step, first = len(result.steps), self._comm.rank == 0
         folder = self._aside if step == 1 else self.folder
         checkpoint = _checkpoint(folder, step)
         with together(self._comm):
@@ -138,8 +119,8 @@ class Store:
         with together(self._comm):
             if first:
                 (folder / "steps").mkdir(exist_ok=True)
-                arrays = result._steps[-1] | {"summary": json.dumps(result.summary)}
-                files.write_arrays(_step_path(folder, step), RESULT_FORMAT, arrays)
+                arrays = result.steps[-1] | {"summary": json.dumps(result.summary)}
+                files.write_arrays(step_path(folder, step), RESULT_FORMAT, arrays)
                 if step == 1:
                     self._begin(result)
                 else:
@@ -147,57 +128,57 @@ class Store:
                         shutil.rmtree(old)
                     self._extend(result)
 
-    def derive(self, result: Result) -> None:
+    def derive(self, result: Record) -> None:
         """Rewrite the tables, and write the ParaView files that are missing."""
         with together(self._comm):
             if self._comm.rank == 0:
                 self._derive(result)
 
-    def note_failure(self, result: Result) -> None:
+    def note_failure(self, result: Record) -> None:
         """Put a failed run's summary on disk, unless that would spoil another result."""
         with contextlib.suppress(OSError):
-            if self._comm.rank == 0 and (result._steps or not step_files(self.folder)):
-                if not result._steps:
-                    files.write_arrays(self.folder / _GEOMETRY, RESULT_FORMAT, result._geometry)
+            if self._comm.rank == 0 and (result.steps or not step_files(self.folder)):
+                if not result.steps:
+                    files.write_arrays(self.folder / GEOMETRY, RESULT_FORMAT, result.geometry)
                 self._write_summary(result)
         # The first rank to leave may end them all.
         self._comm.Barrier()
 
-    def _begin(self, result: Result) -> None:
+    def _begin(self, result: Record) -> None:
         """Put the first step in place. At no moment does the folder mix two results."""
         aside, replaced = self._aside, self._aside / "replaced"
-        files.write_arrays(aside / _GEOMETRY, RESULT_FORMAT, result._geometry)
+        files.write_arrays(aside / GEOMETRY, RESULT_FORMAT, result.geometry)
         replaced.mkdir()
         for name in _PARTS:
             with contextlib.suppress(FileNotFoundError):
                 (self.folder / name).replace(replaced / name)
-        for name in (_GEOMETRY, "checkpoint", "steps"):
+        for name in (GEOMETRY, "checkpoint", "steps"):
             (aside / name).replace(self.folder / name)
         shutil.rmtree(aside)
         self._derive(result)
 
-    def _derive(self, result: Result) -> None:
+    def _derive(self, result: Record) -> None:
         from fenics_micromorph.output.paraview import write_paraview
 
-        rows = [_row(result, step) for step in range(len(result._steps))]
+        rows = [_row(result, step) for step in range(len(result.steps))]
         table = _csv([rows[0].keys(), *(row.values() for row in rows)])
         files.write_text(self.folder / "history.csv", table)
         self._write_summary(result)
         write_paraview(result, self.folder / "paraview")
 
-    def _extend(self, result: Result) -> None:
+    def _extend(self, result: Record) -> None:
         """As `_derive`, at a cost that does not grow with the number of steps."""
         from fenics_micromorph.output.paraview import extend_paraview
 
         try:
-            row = _row(result, len(result._steps) - 1)
+            row = _row(result, len(result.steps) - 1)
             files.extend(self.folder / "history.csv", _csv([row.values()]))
             self._write_summary(result)
             extend_paraview(result, self.folder / "paraview")
         except FileNotFoundError:
             self._derive(result)
 
-    def _write_summary(self, result: Result) -> None:
+    def _write_summary(self, result: Record) -> None:
         files.write_text(self.folder / "summary.json", json.dumps(result.summary, indent=2) + "\n")
 
 
@@ -218,11 +199,11 @@ class _Shard(Mapping[str, np.ndarray]):
         return len(self._names)
 
 
-def _row(result: Result, index: int) -> dict[str, str]:
+def _row(result: Record, index: int) -> dict[str, str]:
     """One step's line of the history, by column."""
-    step, names = result._steps[index], ("strain", "stress", "amplitude", "load", "spread")
+    step, names = result.steps[index], ("strain", "stress", "amplitude", "load", "spread")
     row: dict[str, Any] = {"step": index + 1} | {name: step[name] for name in names if name in step}
-    for name, (x, y) in zip(result._geometry["supports"], step["reactions"], strict=True):
+    for name, (x, y) in zip(result.geometry["supports"], step["reactions"], strict=True):
         row |= {f"reaction_{name}_x": x, f"reaction_{name}_y": y}
     return {name: f"{value + 0:.14g}" for name, value in row.items()}
 

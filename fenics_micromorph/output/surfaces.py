@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.macro.problem import gauss_rule
-from fenics_micromorph.simulation import Arrays
+from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 
 # Anticlockwise triangles between an element's own nodes, by their number.
 SPLITS = {

@@ -1,6 +1,6 @@
 """Direct numerical simulation: the specimen with every hole meshed. Section 2 of the paper."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
@@ -9,56 +9,36 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.errors import InputError, finite, positive
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.fem.solid import Law, Materials, laws_by_group, solid_measure, stored_energy
+from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
-from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.geometry.walls import Outline
-from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
-from fenics_micromorph.simulation import Arrays, SinglePath
-from fenics_micromorph.solvers.path import Corrector
+from fenics_micromorph.simulation import Job, SinglePath
 from fenics_micromorph.solvers.problem import StepFailure
 
 
+@dataclass(frozen=True)
 class ResolvedModel:
-    """A microstructure and its materials, to be meshed over a whole specimen."""
+    """A microstructure and its materials, to be meshed over a whole specimen.
 
-    def __init__(self, cell: Cell, material: Materials, mesh_size: float | None) -> None:
-        self.cell = checked_cell(cell)
-        self._laws = laws_by_group(material, cell.mesh.group_names)
-        self._mesh_size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
-
-
-class DNS(ResolvedModel):
-    """One resolved specimen.
-
-    Args:
-        cell: The microstructure. Its modes are not used.
-        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+    Attributes:
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
-        mesh_size: The element size; by default the cell's.
+        shifts: How many shifts an ensemble takes along each period.
     """
 
-    def __init__(
-        self,
-        cell: Cell,
-        material: Materials,
-        *,
-        shift: Sequence[float] = (0.0, 0.0),
-        mesh_size: float | None = None,
-    ) -> None:
-        super().__init__(cell, material, mesh_size)
-        if np.shape(shift) != (2,):
-            raise InputError(f"shift = {shift!r} must be two numbers")
-        self._shift = np.array([finite("shift", part) for part in shift])
+    cell: Cell
+    laws: list[Law]
+    mesh_size: float
+    shift: tuple[float, ...] = (0.0, 0.0)
+    shifts: int = 1
 
 
 class ResolvedProblem(FieldProblem):
@@ -93,25 +73,19 @@ class Resolved(SinglePath):
         filler: The mesh of the holes.
     """
 
-    def __init__(
-        self,
-        model: ResolvedModel,
-        shift: np.ndarray,
-        specimen: Specimen,
-        loading: Loading,
-        corrector: Corrector,
-        comm: MPI.Comm,
-    ) -> None:
-        self._model, self._shift = model, shift
+    def __init__(self, model: ResolvedModel, job: Job) -> None:
+        self._model, specimen, comm = model, job.specimen, job.comm
         self._extent = width, height = specimen.extent(model.cell)
         with together(comm):
             meshes = (
-                resolve(specimen, model.cell, shift, model._mesh_size) if not comm.rank else None
+                resolve(specimen, model.cell, model.shift, model.mesh_size)
+                if not comm.rank
+                else None
             )
         mesh, self.filler = comm.bcast(meshes)
-        boundary = Boundary(mesh, loading.conditions(height), 2, specimen.periodic, width)
+        boundary = Boundary(mesh, job.loading.conditions(height), 2, specimen.periodic, width)
         area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
-        super().__init__(ResolvedProblem(mesh, model._laws, boundary, area, comm), corrector)
+        super().__init__(ResolvedProblem(mesh, model.laws, boundary, area, comm), job.corrector)
         self._outline = Outline(mesh)
 
     def geometry(self) -> Arrays:
@@ -133,12 +107,16 @@ class Resolved(SinglePath):
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
-        method = {"name": "dns", "shift": self._shift.tolist(), "mesh_size": self._model._mesh_size}
+        method = {
+            "name": "dns",
+            "shift": list(self._model.shift),
+            "mesh_size": self._model.mesh_size,
+        }
         return super().report() | {"method": method}
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
-        return {"material": [law.signature() for law in self._model._laws]} | super().identity()
+        return {"material": [law.signature() for law in self._model.laws]} | super().identity()
 
 
 def _fluctuation(points: np.ndarray, u: np.ndarray, window: float) -> np.ndarray:

@@ -9,10 +9,10 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import ConvergenceError, InputError, count
+from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.errors import ConvergenceError, InputError
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.filler import Filler
-from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
@@ -23,28 +23,9 @@ from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
 from fenics_micromorph.resolved.symmetry import distinct_shifts, find_mirrors
-from fenics_micromorph.simulation import Arrays, Shards, Simulation, mesh_arrays
-from fenics_micromorph.solvers.path import Corrector
+from fenics_micromorph.simulation import Job, Shards, Simulation, mesh_arrays
 
 _SAMPLES_PER_HOLE = 10
-
-
-class Ensemble(ResolvedModel):
-    """Resolved specimens with evenly shifted microstructures, and their average.
-
-    Args:
-        cell: The microstructure. Its modes are not used.
-        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
-        shifts: The number of shifts along each period of the microstructure. Those that symmetry
-            makes equal are solved once: the default leaves five for the paper's strip.
-        mesh_size: The element size; by default the cell's.
-    """
-
-    def __init__(
-        self, cell: Cell, material: Materials, *, shifts: int = 8, mesh_size: float | None = None
-    ) -> None:
-        super().__init__(cell, material, mesh_size)
-        self._shifts = count("shifts", shifts, limits.SHIFTS)
 
 
 class _Member(Resolved):
@@ -71,21 +52,15 @@ class _Member(Resolved):
 class Realisations(Simulation):
     """The `Simulation` of an ensemble. Each rank follows its own realisations."""
 
-    def __init__(
-        self,
-        model: Ensemble,
-        specimen: Specimen,
-        loading: Loading,
-        corrector: Corrector,
-        comm: MPI.Comm,
-    ) -> None:
+    def __init__(self, model: ResolvedModel, job: Job) -> None:
+        specimen, loading, comm = job.specimen, job.loading, job.comm
         self._model, self._comm, self.warnings = model, comm, {}
         self._strip, self._load = specimen.kind == "strip", 0.0
         self._extent = np.array(specimen.extent(model.cell))
         width, height = self._extent
         shifts = _even_shifts(model, self._strip)
         check_count(
-            width * height, min(model._mesh_size, model.cell.size / 3), limits.RESOLVED_ELEMENTS
+            width * height, min(model.mesh_size, model.cell.size / 3), limits.RESOLVED_ELEMENTS
         )
         self._samples = _sample_mesh(specimen, model.cell)
         conditions = loading.conditions(height)
@@ -97,9 +72,8 @@ class Realisations(Simulation):
         self._members: dict[int, _Member] = {}
         with together(comm):
             for k in range(comm.rank, len(self._shifts), comm.size):
-                member = _Member(
-                    model, self._shifts[k], specimen, loading, corrector, MPI.COMM_SELF
-                )
+                shifted = replace(model, shift=tuple(self._shifts[k].tolist()))
+                member = _Member(shifted, replace(job, comm=MPI.COMM_SELF))
                 member.fill(specimen, loading, self._samples.points)
                 self._members[k] = member
 
@@ -165,7 +139,7 @@ class Realisations(Simulation):
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
             "counts": dict(counts),
-            "method": {"name": "ensemble", "shifts": model._shifts, "mesh_size": model._mesh_size},
+            "method": {"name": "ensemble", "shifts": model.shifts, "mesh_size": model.mesh_size},
         }
 
     def identity(self) -> dict[str, list[np.ndarray]]:
@@ -207,8 +181,8 @@ class Realisations(Simulation):
         return sums[rows] * len(sums) / counted.sum()
 
 
-def _even_shifts(model: Ensemble, strip: bool) -> np.ndarray:
-    primitive, shares = model.cell.layout.primitive, np.arange(model._shifts) / model._shifts
+def _even_shifts(model: ResolvedModel, strip: bool) -> np.ndarray:
+    primitive, shares = model.cell.layout.primitive, np.arange(model.shifts) / model.shifts
     if not strip:
         return lattices.grid(shares, shares) @ primitive
     period = lattices.period_along_x1(primitive)

@@ -1,11 +1,11 @@
 """One polynomial energy, fitted to the energies, stresses and tangents of solved cells."""
 
-from typing import Any
-
 import numpy as np
 import scipy
 import ufl
 
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
 from fenics_micromorph.micro.substitution import Substitution
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
@@ -19,21 +19,21 @@ _DRAWS = 4
 _SMALL_STRAIN = 0.005
 
 
-def strain_and_turn(F: Any) -> Any:
-    """Green's strain, and the rotation in place of its repeated entry. Ψ is flatter in these."""
-    E = (F.T * F - ufl.Identity(2)) / 2
-    return ufl.as_matrix([[E[0, 0], 2 * E[0, 1]], [F[1, 0] - F[0, 1], E[1, 1]]])
+def strain_and_turn(F: Expr) -> Expr:
+    """Green's strain, with rotations in place of its repeated entries. Ψ is flatter in these."""
+    axes = range(F.ufl_shape[0])
+    E = (F.T * F - ufl.Identity(len(axes))) / 2
+    rows = [[F[i, j] - F[j, i] if i > j else (1 + (i < j)) * E[i, j] for j in axes] for i in axes]
+    return ufl.as_matrix(rows)
 
 
-def stiffness_scales(at_rest: np.ndarray) -> np.ndarray:
+def stiffness_scales(kinematics: Kinematics, at_rest: np.ndarray) -> np.ndarray:
     """Factors on q that make the diagonal of the tangent at rest the same for all entries."""
-    diagonal = np.diag(at_rest)[:-1]
-    return np.sqrt(diagonal / diagonal[[0, 3]].max())
+    return np.sqrt(np.diag(at_rest)[:-1] / _modulus(kinematics, at_rest))
 
 
-def _largest_of_kind(spans: np.ndarray) -> np.ndarray:
-    """Strains and modal variables are judged apart: before buckling, only the strains vary."""
-    return np.repeat([spans[:4].max(), spans[4:].max(initial=0)], [4, len(spans) - 4])
+def _modulus(kinematics: Kinematics, at_rest: np.ndarray) -> float:
+    return float(np.diag(at_rest)[kinematics.gradients.diagonal()].max())
 
 
 class Fit:
@@ -51,16 +51,16 @@ class Fit:
     def __init__(
         self,
         at_rest: np.ndarray,
-        units: np.ndarray,
+        kinematics: Kinematics,
         symmetries: np.ndarray,
         unpatterned: bool,
         tolerance: float,
     ) -> None:
         self.symmetries, self.unpatterned, self.tolerance = symmetries, unpatterned, tolerance
-        self._scales = stiffness_scales(at_rest)
-        self._modulus = float(at_rest[[0, 3], [0, 3]].max())
+        self._scales = stiffness_scales(kinematics, at_rest)
+        self._modulus = _modulus(kinematics, at_rest)
         self._n = n = len(self._scales)
-        self._units = units
+        self._kinematics = kinematics
         self._quadratic = self._targets(np.zeros((1, n)), at_rest[None])[0, 1 + n :]
         self.q, self.condensed = np.zeros((0, n)), np.zeros((0, n + 1, n + 1))
         self.shares = np.zeros(0)
@@ -68,14 +68,14 @@ class Fit:
 
     def coordinates(self, q: np.ndarray) -> np.ndarray:
         """The scaled variables of rows of q."""
-        return Substitution(strain_and_turn, q).z * self._scales
+        return self._substitution(q).z * self._scales
 
     def responses(self, q: np.ndarray) -> tuple[Responses, np.ndarray]:
         """The polynomial's energy and its exact derivatives, and how far out each q lies.
 
         That reach is 1 on the box that the samples span.
         """
-        change, n = Substitution(strain_and_turn, q), self._n
+        change, n = self._substitution(q), self._n
         z = change.z * self._scales
         values = self._space.evaluate(self._matrix, z) * self._modulus
         tangent = values[:, self._unpacking] * np.outer(self._scales, self._scales)
@@ -158,10 +158,24 @@ class Fit:
         """The number of fitted coefficients."""
         return len(self._moments)
 
+    def _substitution(self, q: np.ndarray) -> Substitution:
+        return Substitution(strain_and_turn, self._kinematics, q)
+
+    def _largest_of_kind(self, spans: np.ndarray) -> np.ndarray:
+        """Strains and modal variables are judged apart: before buckling, only the strains vary."""
+        largest = spans.copy()
+        for kind in (self._kinematics.strains, self._kinematics.modal):
+            largest[kind] = spans[kind].max(initial=0)
+        return largest
+
     def _fitting_weights(self) -> np.ndarray:
         """A variable that the samples hardly vary counts for more degrees, and gets fewer terms."""
-        spans = np.abs(self.q[self.shares == 1] * self._units).max(axis=0, initial=_SMALL_STRAIN)
-        return np.minimum(3 + np.log(_largest_of_kind(spans) / spans) / np.log(3), 5).astype(int)
+        spans = np.abs(self.q[self.shares == 1] * self._kinematics.units).max(
+            axis=0, initial=_SMALL_STRAIN
+        )
+        return np.minimum(3 + np.log(self._largest_of_kind(spans) / spans) / np.log(3), 5).astype(
+            int
+        )
 
     def _choose_terms(self, level: int, weights: np.ndarray) -> None:
         """Fit all samples afresh, with the terms of lowest weighted degree."""
@@ -182,7 +196,7 @@ class Fit:
 
     def _allowed(self, terms: np.ndarray) -> np.ndarray:
         invariant = ~((terms @ (self.symmetries < 0).T) % 2).any(axis=1)
-        drives_pattern = (terms[:, 4:].sum(axis=1) == 1) & self.unpatterned
+        drives_pattern = (terms[:, self._kinematics.modal].sum(axis=1) == 1) & self.unpatterned
         return invariant & ~drives_pattern & (terms.sum(axis=1) > 2)
 
     def _scaled(self, tangent: np.ndarray) -> np.ndarray:
@@ -191,14 +205,16 @@ class Fit:
     def _tangent_weights(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """For each entry. One that has grown stiffer than at rest may be off in proportion."""
         scaled = np.abs(q * self._scales)
-        pattern = scaled[:, 4:].max(axis=1, initial=0) / scaled.max(axis=1, initial=1e-300)
+        pattern = scaled[:, self._kinematics.modal].max(axis=1, initial=0) / scaled.max(
+            axis=1, initial=1e-300
+        )
         roots = np.sqrt(np.maximum(self._scaled(tangent).diagonal(0, 1, 2), 1))
         share = np.interp(pattern, [0.1, 0.4], [1.0, 0.2])
         return share[:, None, None] / (roots[:, :, None] * roots[:, None])
 
     def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
         """Solved cells as outputs of the polynomial."""
-        by_z = Substitution(strain_and_turn, q).to_z(Responses.unpack(condensed, np.zeros(len(q))))
+        by_z = self._substitution(q).to_z(Responses.unpack(condensed, np.zeros(len(q))))
         rows, columns = np.tril_indices(self._n)
         tangent = (by_z.tangent / np.outer(self._scales, self._scales))[:, rows, columns]
         return np.column_stack([by_z.energy, by_z.stress / self._scales, tangent]) / self._modulus
@@ -227,7 +243,7 @@ class Fit:
 
     def _solve(self) -> None:
         spans = np.abs(self.coordinates(self.q[self.shares > 0])).max(axis=0, initial=_SMALL_STRAIN)
-        self._box = np.maximum(spans, 0.3 * _largest_of_kind(spans))
+        self._box = np.maximum(spans, 0.3 * self._largest_of_kind(spans))
         terms = self._space.terms[: self.terms]
         # The prior: within the box, a term is about as large as the energy, less for high degrees.
         prior = spans.max() ** 2 * _DECAY ** (terms.sum(axis=1) - 3.0)

@@ -6,6 +6,8 @@ import numpy as np
 
 from fenics_micromorph.micro.newton import CONVERGED, CellSolver
 
+_STRAIN = np.array([[-0.002, 0.012, 0.007], [0.005, -0.004, 0.009], [0.003, 0.006, -0.003]])
+
 
 def find_symmetries(
     solver: CellSolver, scales: np.ndarray, tolerance: float
@@ -21,25 +23,19 @@ def find_symmetries(
         The sign changes of q that leave Ψ as it is, as rows; and whether v = 0 is an equilibrium
         under any H.
     """
-    modes = len(solver.space.modes)
+    kinematics = solver.kinematics
+    modes, d = kinematics.modes, kinematics.dimension
     flips = (
         itertools.product((1, -1), repeat=modes) if modes <= 3 else [(1,) * modes, (-1,) * modes]
     )
-    candidates = np.array(
-        [
-            [1, x * y, x * y, 1, *np.outer(flip, [1, x, y]).ravel()]
-            for flip in flips
-            for x, y in itertools.product((1, -1), repeat=2)
-        ]
-    )
-    candidates = np.unique(candidates, axis=0)[::-1]
+    mirrors = list(itertools.product((1, -1), repeat=d))
+    changes = [kinematics.mirrored(signs, flip) for flip in flips for signs in mirrors]
+    candidates = np.unique(changes, axis=0)[::-1].astype(int)
     # A strong pattern shows up near-symmetries. Little strain keeps w from buckling.
-    pattern = np.random.default_rng(0).uniform(0.5, 1, 3 * modes) * np.tile(
-        [0.05, 0.03, 0.03], modes
-    )
-    probe = np.concatenate([[-0.002, 0.012, 0.005, -0.004], pattern / np.sqrt(modes or 1)])
-    probe /= solver.units
-    q = np.vstack([candidates * probe, probe * (np.arange(len(probe)) < 4)])
+    sizes = np.random.default_rng(0).uniform(0.5, 1, (modes, 1 + d)) / np.sqrt(modes or 1)
+    H = _STRAIN[:d, :d]
+    probe = kinematics.join(H, 0.05 * sizes[:, 0], 0.03 * sizes[:, 1:]) / solver.units
+    q = np.vstack([candidates * probe, kinematics.join(H)])
     cells, status, _ = solver.reach(solver.rest[np.zeros(len(q), dtype=int)], q, 1e-12)
     if (status != CONVERGED).any():
         return candidates[:1], False
@@ -51,7 +47,7 @@ def find_symmetries(
     for values in (stress[:-1], tangent[:-1].reshape(len(candidates), -1)):
         equal &= np.abs(values - values[0]).max(axis=1) < tolerance * np.abs(values[0]).max()
     unpatterned = all(
-        np.abs(values[..., 4:]).max(initial=0) < tolerance * np.abs(values).max()
-        for values in (stress[-1], tangent[-1, :4])
+        np.abs(values[..., kinematics.modal]).max(initial=0) < tolerance * np.abs(values).max()
+        for values in (stress[-1], tangent[-1, kinematics.strains])
     )
     return candidates[equal], unpatterned

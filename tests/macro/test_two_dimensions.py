@@ -93,7 +93,7 @@ def test_the_reaction_is_the_slope_of_the_energy(coarse_model):
 def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
     specimen = fm.rectangle(1000 * SIZE, 1000 * SIZE, divisions=(8, 12), grading=4)
     result = fm.solve(fm.Surrogate(coarse_model), specimen, fm.compression(0.045), 1)
-    v = result._series("q")[0, :, 4]
+    v = result._record.series("q")[0, :, 4]
     assert min(v.max(), -v.min()) < 0.2 * np.abs(v).max()
 
 

@@ -12,6 +12,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.geometry.elements import rotation
 from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.models import core_of
 
 Q = np.array([-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015])
 VARIANTS = {
@@ -34,7 +35,7 @@ def assert_same(first, second, tolerance):
 
 
 def assert_consistent(model, q):
-    steps, response = 1e-5 / model._units, model.response(q)
+    steps, response = 1e-5 / core_of(model).kinematics.units, model.response(q)
     stress = differentiate(lambda x: model.response(x).energy, q, steps)
     tangent = differentiate(lambda x: model.response(x).stress, q, steps)
     assert mismatch(response.stress, stress) < 1e-6
@@ -88,15 +89,15 @@ def test_three_modes(coarse_hexagonal_model):
 def test_the_kernel_builds_for_narrower_processors(coarse_model, monkeypatch, flags, lanes):
     monkeypatch.setenv("MICROMORPH_CFLAGS", flags)
     narrow = fm.Micromorphic(coarse_model.cell, RUBBER)
-    assert narrow._solver.backend.lanes == lanes
+    assert core_of(narrow).solver.backend.lanes == lanes
     assert_same(narrow.response(Q), coarse_model.response(Q), 1e-9)
 
 
 def test_lanes_do_not_affect_each_other(coarse_model):
-    backend, generator = coarse_model._solver.backend, np.random.default_rng(2)
+    backend, generator = core_of(coarse_model).solver.backend, np.random.default_rng(2)
     q = 0.1 * Q * generator.uniform(-1, 1, (11, 7))
     q[4, 0] = -2.0
-    w = np.zeros((11, coarse_model._space.size))
+    w = np.zeros((11, core_of(coarse_model).space.size))
     together = backend.linearise(q, w).condensed
     alone = np.concatenate([backend.linearise(row[None], w[:1]).condensed for row in q])
     assert np.isnan(together[:, -1, -1]).tolist() == [i == 4 for i in range(11)]
@@ -124,9 +125,9 @@ def test_only_turning_modes_are_objective(coarse_model):
 
 def test_w_meets_its_constraints(coarse_cell):
     model = fm.Micromorphic(coarse_cell, RUBBER, "moments")
-    space, X = model._space, coarse_cell.mesh.points
-    w = model._solver.reach(model._solver.rest, Q[None], 1e-20)[0].w
-    nodal, phi = space.at_nodes(w), model._modes
+    space, X = core_of(model).space, coarse_cell.mesh.points
+    w = core_of(model).solver.reach(core_of(model).solver.rest, Q[None], 1e-20)[0].w
+    nodal, phi = space.at_nodes(w), core_of(model).modes
     fields = np.concatenate([phi, phi * X[:, :1] / SIZE, phi * X[:, 1:] / SIZE])
     # The modes are only interpolated here, so the means vanish to the accuracy of the mesh.
     assert np.abs(space.inner(nodal, fields)).max() < 2e-3 * np.sqrt(space.inner(nodal, nodal))
@@ -208,7 +209,7 @@ def test_an_impossible_state_is_no_result(variant):
 def test_a_cell_snaps_where_its_branch_ends(monkeypatch):
     model = fm.FirstOrder(fm.hexagonal_cell(1.0, 0.92, mesh_size=0.25), RUBBER)
     q = np.array([-0.07, -0.0065, -0.077, -0.099])
-    solver = model._solver
+    solver = core_of(model).solver
     cell, status, _ = solver.reach(solver.rest, q[None], 1e-20)
     assert status == 0
     assert solver.lowest_mode(cell, np.zeros(1))[1] > 0

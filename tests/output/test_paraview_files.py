@@ -46,12 +46,12 @@ def test_other_methods(stored, name, arrays):
 
 def test_only_missing_steps_are_written(stored, tmp_path):
     result = fm.load(stored("strip"))
-    write_paraview(result, tmp_path)
+    write_paraview(result._record, tmp_path)
     index = (tmp_path / "result.pvd").read_text()
     assert index == (stored("strip") / "paraview" / "result.pvd").read_text()
     (tmp_path / "000001.vtu").write_text("kept")
     (tmp_path / "000002.vtu").unlink()
-    write_paraview(result, tmp_path)
+    write_paraview(result._record, tmp_path)
     assert (tmp_path / "000001.vtu").read_text() == "kept"
     assert pyvista.read(tmp_path / "000002.vtu").n_points == len(result.points)
 

@@ -61,7 +61,8 @@ def test_side_by_side_and_moving(stored, tmp_path):
 
 def test_what_cannot_be_drawn(stored, tmp_path):
     strip, path = fm.load(stored("strip")), tmp_path / "picture.png"
-    huge = fm.Result(strip._geometry | {"extent": np.full(2, 1e4)}, strip._steps, strip.summary)
+    huge = fm.load(stored("strip"))
+    huge._record.geometry["extent"] = np.full(2, 1e4)
     for message, draw in {
         "no cells": lambda: fm.load(stored("dns")).plot_cells(path),
         "ensemble": lambda: strip.animate(path, beside=fm.load(stored("ensemble"))),
@@ -77,10 +78,10 @@ def test_what_cannot_be_drawn(stored, tmp_path):
 @pytest.mark.parametrize(("step", "tolerance"), [(2, 0.02), (1, 0.1)])
 def test_the_rebuilt_microstructure_is_close_to_the_dns(stored, step, tolerance):
     result, dns = fm.load(stored("strip")), fm.load(stored("dns"))
-    solid = Microstructure(result._geometry)
+    solid = Microstructure(result._record.geometry)
     assert area(solid) == pytest.approx(16 * SIZE**2 * SOLID, rel=0.03)
     resolved = scipy.interpolate.LinearNDInterpolator(dns.points, dns.displacement[step])
-    u, errors = solid.displacement(result._steps[step]), []
+    u, errors = solid.displacement(result._record.steps[step]), []
     # The pattern's sign is arbitrary, and the mirror image has the other one.
     for mirror in ([1, 1], [-1, 1]):
         points = (solid.points - [SIZE, 0]) * mirror + [SIZE, 0]
@@ -90,7 +91,11 @@ def test_the_rebuilt_microstructure_is_close_to_the_dns(stored, step, tolerance)
 
 def test_turning_modes_follow_a_rigid_rotation(stored):
     result = fm.load(stored("triangles"))
-    solid, R, step = Microstructure(result._geometry), elements.rotation(1.0), result._steps[1]
+    solid, R, step = (
+        Microstructure(result._record.geometry),
+        elements.rotation(1.0),
+        result._record.steps[1],
+    )
     q = step["q"].copy()
     q[:, :4] = (R @ (np.eye(2) + q[:, :4].reshape(-1, 2, 2)) - np.eye(2)).reshape(-1, 4)
     moved = (result.points + step["displacement"]) @ R.T - result.points
@@ -106,7 +111,7 @@ def test_a_specimen_with_a_notch_is_sampled_and_trimmed(stored, shape):
     mesh = elements.quadratic(grids.grid(lines, lines, shape))
     mesh = elements.select(mesh, mesh.points[mesh.elements].mean(axis=1).min(axis=1) < 3 * SIZE)
     arrays = {name: np.asarray(getattr(mesh, name)) for name in ("points", "elements", "shape")}
-    geometry = fm.load(stored("strip"))._geometry | arrays | {"extent": np.full(2, 6 * SIZE)}
+    geometry = fm.load(stored("strip"))._record.geometry | arrays | {"extent": np.full(2, 6 * SIZE)}
     solid = Microstructure(geometry)
     assert area(solid) == pytest.approx(27 * SIZE**2 * SOLID, rel=0.03)
     assert solid.points.min(axis=1).max() < 3.001 * SIZE

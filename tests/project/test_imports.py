@@ -33,3 +33,22 @@ def test_imports_run_as_the_map_says():
     for name, used in imports().items():
         for other in used:
             assert level[other.split(".")[0]] <= level[name.split(".")[0]], (name, other)
+
+
+def test_only_the_driver_and_the_command_use_the_output():
+    users = {name for name, used in imports().items() if any("output." in u for u in used)}
+    assert {name.split(".")[0] for name in users} == {"output", "driver", "cli"}
+
+
+def test_no_file_reads_the_underscored_attributes_of_another():
+    for path in PACKAGE.rglob("*.py"):
+        nodes = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Attribute)]
+        private = [n for n in nodes if re.match(r"_[a-z]", n.attr)]
+        own = {n.attr for n in private if ast.unparse(n.value) == "self"}
+        # These two belong to libraries.
+        assert {n.attr for n in private} <= own | {"_cpp_object", "_exit"}, path
+
+
+def test_the_tests_folders_mirror_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert {str(f) for f in folders if not (PACKAGE / f).is_dir()} == {"project"}

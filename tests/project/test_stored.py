@@ -9,6 +9,7 @@ from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.main import main
+from fenics_micromorph.models import core_of
 
 STORED = Path(__file__).with_name("stored")
 METHODS = ["micromorphic", "surrogate"]
@@ -50,4 +51,7 @@ def test_a_stored_surrogate_opens():
     model = fm.Micromorphic(fm.read_cell(STORED / "cell.msh", modes="square"), RUBBER)
     surrogate = fm.Surrogate(model, file=STORED / "surrogate" / "surrogate.npz")
     q = np.array([0, 0, 0, -0.055, 0.4, 0, 0.02])
-    assert mismatch(surrogate._fit.responses(q[None])[0].stress, model.response(q).stress) < 0.02
+    assert (
+        mismatch(core_of(surrogate).fit.responses(q[None])[0].stress, model.response(q).stress)
+        < 0.02
+    )

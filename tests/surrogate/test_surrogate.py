@@ -5,6 +5,7 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch
 
 import fenics_micromorph as fm
+from fenics_micromorph.models import core_of
 from fenics_micromorph.surrogate import fit
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
@@ -70,7 +71,7 @@ def test_it_returns_the_derivatives_of_one_energy(coarse_model):
     fm.solve(surrogate, *CASES["shear"], 1)
 
     def at(q):
-        return surrogate._fit.responses(q[None])[0]
+        return core_of(surrogate).fit.responses(q[None])[0]
 
     q, steps = np.array([-0.01, 0.03, -0.01, -0.05, 0.4, 0.01, -0.015]), [1e-6] * 7
     assert mismatch(at(q).stress, differentiate(lambda x: at(x).energy, q, steps)) < 1e-7
@@ -78,14 +79,14 @@ def test_it_returns_the_derivatives_of_one_energy(coarse_model):
 
 
 def test_symmetries_are_checked_not_assumed(coarse_model):
-    signs = fm.Surrogate(coarse_model)._fit.symmetries.tolist()
+    signs = core_of(fm.Surrogate(coarse_model)).fit.symmetries.tolist()
     assert [1, -1, -1, 1, -1, 1, -1] in signs
     # The cell's window breaks the evenness in (v, ∇v).
     assert [1, 1, 1, 1, -1, -1, -1] not in signs
     hole = fm.holes.ellipse(8.9, 8.0, angle=30)
     tilted = fm.lattice_cell(SIZE * np.eye(2), [hole], mesh_size=SIZE / 4)
     model = fm.Micromorphic(tilted, RUBBER)
-    assert (fm.Surrogate(model)._fit.symmetries[:, 1] == 1).all()
+    assert (core_of(fm.Surrogate(model)).fit.symmetries[:, 1] == 1).all()
     compare(model, STRIP, LOAD)
 
 
@@ -96,7 +97,10 @@ def test_it_is_saved_reused_and_refused_elsewhere(coarse_model, tmp_path):
     trained.save(path)
     reopened = fm.Surrogate(coarse_model, file=path)
     q = np.array([[0, 0, 0, -0.07, 0.7, 0, 0.005]])
-    assert mismatch(reopened._fit.responses(q)[0].stress, coarse_model.response(q[0]).stress) < 0.02
+    assert (
+        mismatch(core_of(reopened).fit.responses(q)[0].stress, coarse_model.response(q[0]).stress)
+        < 0.02
+    )
     assert fm.solve(reopened, STRIP, LOAD, 1).stress == pytest.approx(first.stress, rel=0.01)
 
     stiffer = fm.materials.bertoldi(c1=0.551, c2=0.3, bulk=55.0)

@@ -76,11 +76,14 @@ class BatchedBackend:
 
 def _modal_table(functional: CellFunctional) -> np.ndarray:
     """dF/dq for the modes' entries of q. F is linear in q, so this holds in every state."""
-    space = functional.space
+    space, kinematics = functional.space, functional.kinematics
+    entries = kinematics.dimension**2
     if not space.modes:
-        return np.zeros((len(space.weights), 0, 6, 4))
+        return np.zeros((len(space.weights), 0, space.weights.shape[1], entries))
     table = space.at_points(ufl.diff(functional.F, functional.q))
-    return table.reshape(*space.weights.shape, 4, -1)[..., 4:].transpose(0, 3, 1, 2)
+    return table.reshape(*space.weights.shape, entries, -1)[..., kinematics.modal].transpose(
+        0, 3, 1, 2
+    )
 
 
 def _pointer(kind: str, array: np.ndarray) -> Any:

@@ -7,11 +7,11 @@ import pyvista
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.surfaces import Arrays
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
 # From a slab's face to its back, over the cell's width: an oblique view keeps the face true.

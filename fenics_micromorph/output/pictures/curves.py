@@ -7,21 +7,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.output.pictures.canvas import LINES, caption, save
+from fenics_micromorph.output.record import Record
 from fenics_micromorph.output.sampling import Sampler
-from fenics_micromorph.output.surfaces import Arrays
 
 Curves = dict[str, np.ndarray]
 
 
-def draw_curves(
-    path: Path, name: str, geometry: Arrays, steps: list[Arrays], critical: float | None
-) -> None:
+def draw_curves(path: Path, record: Record) -> None:
     """See `Result.plot`."""
+    geometry, steps = record.geometry, record.steps
     figure = Figure(figsize=(11, 4), layout="constrained")
     history, mean, pattern = figure.subplots(1, 3, width_ratios=[1.7, 1, 1])
-    figure.suptitle(f"{name}: {caption(steps[-1])}")
-    _history(history, steps, critical)
+    figure.suptitle(f"{record.name}: {caption(steps[-1])}")
+    _history(history, steps, record.summary["critical_strain"])
     last, (_, height) = steps[-1], geometry["extent"]
     profile = _centre_line if "v" in last or "deviation" in last else _bands
     heights, *panels = profile(geometry, last)

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.surfaces import Arrays
+from fenics_micromorph.output.record import kinematics_of
 
 _MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
 
@@ -57,7 +58,8 @@ def _panels(
     panels: dict[str, Any] = {r"$\|v_0\|$": (elements.norm(u), plain)}
     for k, v in enumerate(frame["v"][nodes].T, 1):
         panels[f"$v_{{{k}}}$"] = (v, {"cmap": canvas.SIGNED, "norm": scale})
-    by_point = {"$P_{22}$": frame["stresses"][:, 3], r"energy $\Psi$": frame["energy_density"]}
+    P1 = kinematics_of(frame).split(frame["stresses"])[0]
+    by_point = {"$P_{22}$": P1[:, 1, 1], r"energy $\Psi$": frame["energy_density"]}
     for title, values in by_point.items():
         means = surfaces.element_means(surfaces.mesh_of(frame), values)
         # A margin keeps a uniform field from showing its round-off.

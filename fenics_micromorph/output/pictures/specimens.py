@@ -9,9 +9,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from PIL import Image
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.surfaces import Arrays, Panel, rotations
+from fenics_micromorph.output.surfaces import Panel, rotations
 
 _FRAME_MILLISECONDS, _LAST_MILLISECONDS = 160, 1500
 

@@ -62,9 +62,9 @@ def write_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:
 
 def check_version(path: Path, found: Any, version: int) -> None:
     """Refuse a file from a later release."""
-    if found != version:
+    if found not in range(1, version + 1):
         raise InputError(
-            f"{path} has format version {found}, and this release reads {version}: "
+            f"{path} has format version {found}, and this release reads up to {version}: "
             "upgrade fenics-micromorph"
         )
 

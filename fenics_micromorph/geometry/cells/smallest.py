@@ -1,0 +1,83 @@
+"""The smallest part of a cell on which its mesh, its materials and its modes all repeat."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.cells.cell import Cell
+
+# Mismatches that still count as a repeat: of nodes over the spacing, and of modes over their size.
+_NODES, _MODES = 1e-7, 1e-5
+# Keeps the part's outline off the centres of elements, which symmetry puts on simple fractions.
+_OFFSET = np.array([0.01234, 0.02718, 0.03141])
+
+
+def smallest_period(cell: Cell, modes: np.ndarray) -> tuple[Cell, np.ndarray]:
+    """Return that part as a cell, and the part's node that stands for each of the cell's.
+
+    The part keeps its coordinates and its elements, so it solves the same discrete problem.
+
+    Args:
+        cell: The cell. With no modes it is kept whole, since its own w must hold the pattern.
+        modes: Their values, by mode, node and component.
+    """
+    assert not isinstance(cell.modes, str)
+    mesh, whole = cell.mesh, (cell, np.arange(len(cell.mesh.points)))
+    shifts = _repeats(cell, modes) if len(modes) else []
+    if len(shifts) < 2:
+        return whole
+    lattice = _basis(np.array(shifts), cell.lattice)
+    steps = mesh.points[mesh.elements].mean(axis=1) @ np.linalg.inv(lattice)
+    inside = (np.abs(steps + _OFFSET[: len(lattice)]) < 0.5).all(axis=1)
+    nodes = np.unique(mesh.elements[inside])
+    kept = tuple(mode[nodes] if isinstance(mode, np.ndarray) else mode for mode in cell.modes)
+    part = replace(cell, mesh=elements.select(mesh, inside), lattice=lattice, modes=kept)
+    # Elements as large as the part can leave it an outline that does not close on itself.
+    if part.periodicity.shape[1] * len(shifts) != cell.periodicity.shape[1]:
+        return whole
+    return part, _images(part.mesh.points, mesh.points, lattice)[1]
+
+
+def _images(
+    known: np.ndarray, points: np.ndarray, lattice: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distance, in periods, to the nearest image of a known point, and its index."""
+    # Twice, since a tiny negative number wraps to 1 itself.
+    known, points = (x @ np.linalg.inv(lattice) % 1 % 1 for x in (known, points))
+    return scipy.spatial.KDTree(known, boxsize=1).query(points)
+
+
+def _repeats(cell: Cell, modes: np.ndarray) -> list[np.ndarray]:
+    """Return the shifts within the cell, zero included, that change nothing."""
+    mesh, primitive = cell.mesh, cell.layout.primitive
+    copies = round(abs(np.linalg.det(cell.lattice) / np.linalg.det(primitive)))
+    steps = np.array(list(itertools.product(range(copies), repeat=len(primitive))))
+    shares = np.rint(steps @ primitive @ np.linalg.inv(cell.lattice) * copies) % copies / copies
+    centres = mesh.points[mesh.elements].mean(axis=1)
+
+    def repeats(shift: np.ndarray) -> bool:
+        (gaps, nodes), (offsets, twins) = (
+            _images(points, points + shift, cell.lattice) for points in (mesh.points, centres)
+        )
+        return bool(
+            max(gaps.max(), offsets.max()) < _NODES
+            and (mesh.groups[twins] == mesh.groups).all()
+            and all(np.abs(phi[nodes] - phi).max() < _MODES * np.abs(phi).max() for phi in modes)
+        )
+
+    return list(filter(repeats, np.unique(shares, axis=0) @ cell.lattice))
+
+
+def _basis(shifts: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+    """Return the shortest periods of the lattice that the shifts refine."""
+    around = np.array(list(itertools.product((-1, 0, 1), repeat=len(lattice)))) @ lattice
+    periods = (shifts[:, None] + around).reshape(-1, len(lattice))
+    lengths = np.linalg.norm(periods, axis=1)
+    basis: list[np.ndarray] = []
+    for period in periods[np.argsort((lengths / lengths.max()).round(9), kind="stable")]:
+        if np.linalg.matrix_rank([*basis, period], tol=1e-6 * lengths.max()) > len(basis):
+            basis.append(period)
+    return np.array(basis)

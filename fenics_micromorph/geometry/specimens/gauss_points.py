@@ -1,0 +1,23 @@
+"""Where a macro mesh keeps its cells."""
+
+import basix
+import basix.ufl
+import numpy as np
+
+from fenics_micromorph.geometry.mesh import Mesh
+
+
+def gauss_rule(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's one point on an interval. In 2D, one point would leave v zero-energy patterns."""
+    degree = {"interval": 1, "triangle": 2, "quadrilateral": 2 * mesh.degree}[mesh.shape]
+    return basix.make_quadrature(basix.CellType[mesh.shape], degree)  # type: ignore[return-value]
+
+
+def gauss_points(mesh: Mesh, elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of some elements' Gauss points, and their weights."""
+    points, weights = gauss_rule(mesh)
+    table = basix.ufl.element("Lagrange", mesh.shape, mesh.degree).tabulate(1, points)
+    nodes = mesh.points[mesh.elements[elements]]
+    along = nodes[..., 1:2] if mesh.shape == "interval" else nodes
+    sizes = np.abs(np.linalg.det(np.einsum("jpa,eai->epij", table[1:], along)))
+    return (table[0] @ nodes).reshape(-1, nodes.shape[-1]), (sizes * weights).ravel()

@@ -1,0 +1,92 @@
+"""When a homogenized result is converged, but beyond its model."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.macro.problem import MacroProblem
+
+_LEAST_OVERLAP = 0.9
+# As a share of that at rest.
+_LEAST_GRADIENT_STIFFNESS = 0.05
+
+
+class Validity:
+    """Watches a macro problem, and adds to a simulation's warnings. All methods are collective."""
+
+    def __init__(self, problem: MacroProblem, warnings: dict[str, str]) -> None:
+        self._problem, self._model, self._warnings = problem, problem.model, warnings
+        self._outline = Outline(self._model.cell.mesh)
+        self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
+
+    def extremes(self, q: np.ndarray) -> np.ndarray:
+        """The Gauss point with the largest pattern, and the two that are squeezed most."""
+        H, v, _ = self._model.kinematics.split(q)
+        F = np.eye(H.shape[-1]) + H
+        scores = -np.linalg.norm(v, axis=1), np.linalg.det(F), np.linalg.norm(F, -2, (1, 2))
+        return np.argmin(scores, axis=1)
+
+    def check(self, load: float, labels: np.ndarray, q: np.ndarray, w: np.ndarray) -> None:
+        """Judge a step, given the labels and the cells' own states at its `extremes`."""
+        self._check_holes(load, labels, q, w)
+        self._check_gradient_stiffness(load)
+        self._check_shear_stiffness(load)
+        self._check_modes(q[0], w[0])
+
+    def _anywhere(self, found: bool | np.bool_) -> bool:
+        return self._problem.comm.allreduce(bool(found), MPI.LOR)
+
+    def _check_holes(self, load: float, labels: np.ndarray, q: np.ndarray, w: np.ndarray) -> None:
+        model = self._model
+        for i in np.unique(labels, return_index=True)[1]:
+            F = np.eye(model.kinematics.dimension) + model.kinematics.split(q[i])[0]
+            if "contact" not in self._warnings and self._outline.crossing(
+                model.displacements(q[i, None], w[i, None])[0], model.cell.lattice, F
+            ):
+                self._warnings["contact"] = (
+                    f"a hole has closed at Gauss point {labels[i]} by load {load:.6g}; "
+                    "with no self-contact, the results mean nothing from there on"
+                )
+
+    def _check_gradient_stiffness(self, load: float) -> None:
+        """Without stiffness against ∇v, the pattern can ripple from node to node."""
+        problem, kinematics = self._problem, self._model.kinematics
+        tangents = problem.responses.tangent, self._model.solver.rest.condensed
+        slopes, soft = kinematics.gradients[kinematics.dimension :].T, False
+        for along in slopes[1:2] if problem.mesh.shape == "interval" else slopes:
+            now, at_rest = (np.linalg.eigvalsh(A[:, along[:, None], along]) for A in tangents)
+            soft |= bool((now[:, :1] < _LEAST_GRADIENT_STIFFNESS * at_rest[:, :1]).any())
+        if self._anywhere(soft):
+            cure = 'try kinematics="point"' if kinematics.windowed else "check it with fm.DNS"
+            self._warnings.setdefault(
+                "gradient",
+                f"by load {load:.6g} a cell has lost its stiffness against ∇v, "
+                f"so the result may depend on the macro mesh; {cure}",
+            )
+
+    def _check_shear_stiffness(self, load: float) -> None:
+        """A strip that is held sideways could hide a kink."""
+        problem, shear = self._problem, self._model.kinematics.gradients[0, 1]
+        soft = (problem.responses.tangent[:, shear, shear] <= 0).any()
+        if self._anywhere(problem.held_sideways and soft):
+            self._warnings.setdefault(
+                "shear",
+                f"by load {load:.6g} the strip may kink sideways, which "
+                'orthogonality="moments" does not follow on a strip; use "mode", or a DNS',
+            )
+
+    def _check_modes(self, q: np.ndarray, w: np.ndarray) -> None:
+        """Warn if w, which is orthogonal to the modes, has to supply much of the pattern."""
+        model, v = self._model, self._model.kinematics.split(q)[1]
+        advice = 'the modes do not match the cell\'s buckling modes ({}); try modes="auto"'
+        if len(v) and self._anywhere(self._problem.states.ever_branched):
+            self._warnings.setdefault(
+                "modes", advice.format("it buckles in a pattern outside them")
+            )
+        pattern = np.einsum("k,kni->ni", v, model.modes)
+        if self._modes_checked or np.abs(pattern).max() < 1e-3 * model.cell.size:
+            return
+        self._modes_checked = True
+        if (overlap := model.overlap(q, w)) < _LEAST_OVERLAP:
+            self._warnings.setdefault("modes", advice.format(f"they overlap by {overlap:.2f}"))

@@ -1,0 +1,245 @@
+"""The models as users see them. Each checks its arguments, and holds an internal model."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.aliases import Location
+from fenics_micromorph.errors import InputError, choice, count, finite, positive
+from fenics_micromorph.fem.solid import Materials, laws_by_group
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.kinematics import THEORIES
+from fenics_micromorph.kinematics.window import ORTHOGONALITIES
+from fenics_micromorph.macro.simulation import Homogenized
+from fenics_micromorph.micro.buckling import with_modes
+from fenics_micromorph.micro.model import BACKENDS, AveragedModel, CellModel
+from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
+from fenics_micromorph.resolved.ensemble import Realisations
+from fenics_micromorph.simulation import Job, Simulation
+from fenics_micromorph.surrogate.model import FittedModel
+
+
+class Model[Core: (CellModel, ResolvedModel)]:
+    """What all models share.
+
+    Attributes:
+        cell: The cell, with the modes in use.
+    """
+
+    def __init__(self, core: Core, simulation: Callable[[Core, Job], Simulation]) -> None:
+        self._core: Core = core
+        self._simulation: Callable[[Core, Job], Simulation] = simulation
+        self.cell: Cell = core.cell
+
+
+def core_of(model: Model) -> Any:
+    """The internal model."""
+    return model._core
+
+
+def simulation_of(model: Model, job: Job) -> Simulation:
+    """The model of a specimen, at rest."""
+    return model._simulation(model._core, job)
+
+
+@dataclass(frozen=True)
+class Response:
+    """A cell's stable state at one q.
+
+    Attributes:
+        energy: Ψ, for each unit of the cell's whole area.
+        stress: ∂Ψ/∂q, laid out as q.
+        tangent: ∂²Ψ/∂q².
+        P1: ∂Ψ/∂H, shape (2, 2).
+        P2: ∂Ψ/∂v_k, shape (modes,).
+        P3: ∂Ψ/∂∇v_k, shape (modes, 2).
+    """
+
+    energy: float
+    stress: np.ndarray
+    tangent: np.ndarray
+    P1: np.ndarray
+    P2: np.ndarray
+    P3: np.ndarray
+
+
+class _Homogenized(Model[CellModel]):
+    def __init__(self, core: CellModel) -> None:
+        super().__init__(core, Homogenized)
+
+    def response(self, q: Any) -> Response:
+        """The stable state at q, reached from rest.
+
+        Args:
+            q: (H11, H12, H21, H22), then (v, ∂v/∂X1, ∂v/∂X2) for each mode.
+        """
+        kinematics = self._core.kinematics
+        try:
+            row = np.array(q, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"q = {q!r} must be {kinematics.size} numbers") from error
+        if row.shape != (kinematics.size,) or not np.isfinite(row).all():
+            raise InputError(f"q = {q!r} must be {kinematics.size} finite numbers")
+        at = self._core.response(row[None])
+        stress = at.stress[0]
+        return Response(float(at.energy[0]), stress, at.tangent[0], *kinematics.split(stress))
+
+
+def _cell_model(
+    kind: type[CellModel],
+    name: str,
+    cell: Cell,
+    material: Materials,
+    backend: str,
+    theory: str = "window",
+    orthogonality: str = "mode",
+    turning: bool = False,
+) -> CellModel:
+    backend = choice("backend", backend, BACKENDS)
+    kinematics = THEORIES[choice("kinematics", theory, THEORIES)](
+        len(checked_cell(cell).lattice),
+        0,
+        cell.size,
+        choice("orthogonality", orthogonality, ORTHOGONALITIES),
+        bool(turning),
+    )
+    laws = laws_by_group(material, cell.mesh.group_names)
+    # Finding modes takes a while, so all else is checked first.
+    cell = with_modes(cell, material)
+    kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
+    return kind(name, cell, laws, kinematics, backend)
+
+
+class Micromorphic(_Homogenized):
+    """Micromorphic computational homogenization: section 5 of the paper.
+
+    Args:
+        cell: The periodic cell, with its modes.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        orthogonality: "mode" for ⟨w·φ⟩ = 0, or "moments" for ⟨(w·φ) X⟩ = 0 as well.
+        backend: "batched", or "petsc" for plain DOLFINx and PETSc.
+        turning: Whether the modes turn with the material, which makes Ψ objective.
+        kinematics: "window", the paper's, varies the amplitudes across the cell. "point" does
+            not, and is nearer the truth on specimens with free sides.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        material: Materials,
+        orthogonality: str = "mode",
+        backend: str = "batched",
+        *,
+        turning: bool = False,
+        kinematics: str = "window",
+    ) -> None:
+        options = (backend, kinematics, orthogonality, turning)
+        super().__init__(_cell_model(CellModel, "micromorphic", cell, material, *options))
+
+
+class ClosedForm(_Homogenized):
+    """The closed-form model, with w = 0: section 4 of the paper. See `Micromorphic`."""
+
+    def __init__(
+        self, cell: Cell, material: Materials, *, backend: str = "batched", turning: bool = False
+    ) -> None:
+        super().__init__(
+            _cell_model(AveragedModel, "closed-form", cell, material, backend, turning=turning)
+        )
+
+
+class FirstOrder(_Homogenized):
+    """Classical FE², with a periodic w and no modes. The cell buckles on its own."""
+
+    def __init__(self, cell: Cell, material: Materials, *, backend: str = "batched") -> None:
+        bare = dataclasses.replace(checked_cell(cell), modes=())
+        super().__init__(_cell_model(CellModel, "first-order", bare, material, backend))
+
+
+class Surrogate(_Homogenized):
+    """A model whose cell solves are replaced by a fitted energy, as far as that proves accurate.
+
+    It learns in every run, and keeps what it has learnt for the next. `response` always solves
+    the cell, since a single state could not be checked for less.
+
+    Args:
+        model: A `Micromorphic` or `FirstOrder` model.
+        tolerance: The largest relative error of a cell's stresses that a check lets pass.
+        file: A file that `save` wrote for the same cell, modes and material, to start from.
+    """
+
+    _core: FittedModel
+
+    def __init__(
+        self,
+        model: Micromorphic | FirstOrder,
+        tolerance: float = 0.01,
+        *,
+        file: Location | None = None,
+    ) -> None:
+        if not isinstance(model, Micromorphic | FirstOrder):
+            raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
+        if positive("tolerance", tolerance) >= 1:
+            raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
+        super().__init__(FittedModel(core_of(model), float(tolerance)))
+        if file is not None:
+            self._core.load(Path(file))
+
+    def save(self, path: Location) -> None:
+        """Write the solved states, from the first of the ranks that learnt them."""
+        self._core.save(Path(path))
+
+
+class DNS(Model[ResolvedModel]):
+    """One resolved specimen.
+
+    Args:
+        cell: The microstructure. Its modes are not used.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
+        mesh_size: The element size; by default the cell's.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        material: Materials,
+        *,
+        shift: Sequence[float] = (0.0, 0.0),
+        mesh_size: float | None = None,
+    ) -> None:
+        core = _resolved_model(cell, material, mesh_size)
+        if np.shape(shift) != (2,):
+            raise InputError(f"shift = {shift!r} must be two numbers")
+        shifted = tuple(finite("shift", part) for part in shift)
+        super().__init__(dataclasses.replace(core, shift=shifted), Resolved)
+
+
+class Ensemble(Model[ResolvedModel]):
+    """Resolved specimens with evenly shifted microstructures, and their average.
+
+    Args:
+        cell: The microstructure. Its modes are not used.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        shifts: The number of shifts along each period of the microstructure. Those that symmetry
+            makes equal are solved once: the default leaves five for the paper's strip.
+        mesh_size: The element size; by default the cell's.
+    """
+
+    def __init__(
+        self, cell: Cell, material: Materials, *, shifts: int = 8, mesh_size: float | None = None
+    ) -> None:
+        core = _resolved_model(cell, material, mesh_size)
+        number = count("shifts", shifts, limits.SHIFTS)
+        super().__init__(dataclasses.replace(core, shifts=number), Realisations)
+
+
+def _resolved_model(cell: Cell, material: Materials, mesh_size: float | None) -> ResolvedModel:
+    laws = laws_by_group(material, checked_cell(cell).mesh.group_names)
+    size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
+    return ResolvedModel(cell, laws, size)

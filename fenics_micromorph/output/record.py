@@ -1,0 +1,93 @@
+"""What a run has recorded, as plain data, and how that is read from any release's files."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph import files
+from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.kinematics import THEORIES, Kinematics
+
+RESULT_FORMAT = 2
+GEOMETRY = "geometry.npz"
+
+
+@dataclass
+class Record:
+    """The arrays that no step changes, those of each step, and the summary."""
+
+    geometry: Arrays
+    steps: list[Arrays]
+    summary: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """The method, for titles and messages."""
+        return self.summary["method"]["name"]
+
+    def pick(self, arrays: Arrays, name: str) -> np.ndarray:
+        """One array, which not every method produces."""
+        if name not in arrays:
+            raise AttributeError(f"a result of the method {self.name!r} has no {name}")
+        return arrays[name]
+
+    def series(self, name: str) -> np.ndarray:
+        """One array of every step."""
+        return np.array([self.pick(step, name) for step in self.steps])
+
+    def frame(self, step: int) -> Arrays:
+        """All arrays of one step, with those that no step changes."""
+        number = len(self.steps)
+        if not isinstance(step, int | np.integer) or not -number <= step < number:
+            raise InputError(f"step = {step!r} must be an index into the result's {number} steps")
+        return self.geometry | self.steps[step]
+
+
+def kinematics_of(geometry: Arrays) -> Kinematics:
+    """How a homogenized result lays out q, and deforms its cells."""
+    modes, _, dimension = geometry["modes"].shape
+    theory, turning = THEORIES[str(geometry["kinematics"])], bool(geometry["turning"])
+    return theory(dimension, modes, float(geometry["size"]), turning=turning)
+
+
+def travelled(loads: np.ndarray) -> np.ndarray:
+    """The distance of each load along the path from rest."""
+    return np.cumsum(np.abs(np.diff(loads, prepend=0.0)))
+
+
+def step_path(folder: Path, step: int) -> Path:
+    """Where a step is kept. The first is 1."""
+    return folder / "steps" / f"{step:06d}.npz"
+
+
+def step_files(folder: Path) -> list[Path]:
+    """The steps that a run has left in a folder, in their order."""
+    return sorted((folder / "steps").glob("[0-9]*.npz"))
+
+
+def read_record(folder: Path) -> Record:
+    """Read the result in a folder, also one whose run is unfinished."""
+    if not step_files(folder):
+        raise InputError(f"{folder} holds no result: no step has been written there")
+    steps: list[Arrays] = []
+    for path in step_files(folder):
+        if path != (expected := step_path(folder, len(steps) + 1)):
+            raise InputError(f"{expected} is missing from the result")
+        steps.append(files.read_arrays(path, RESULT_FORMAT))
+        if "summary" not in steps[-1]:
+            raise InputError(f"{path} is no step of a result")
+    summaries = [step.pop("summary") for step in steps]
+    geometry = files.read_arrays(folder / GEOMETRY, RESULT_FORMAT)
+    return _migrated(Record(geometry, steps, json.loads(str(summaries[-1]))))
+
+
+def _migrated(record: Record) -> Record:
+    """Fill in what format 1 left unsaid. A resumed folder may hold files of both formats."""
+    if "modes" in record.geometry:
+        record.geometry.setdefault("kinematics", np.array("window"))
+        record.summary["method"].setdefault("kinematics", "window")
+    return record
