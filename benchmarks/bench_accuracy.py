@@ -1,4 +1,4 @@
-"""What the cheaper methods give up: the surrogate against full FE², and columns against DNS."""
+"""What the surrogate gives up against full FE²."""
 
 import numpy as np
 from harness import RUBBER, SIZE, job, paper_cell, table
@@ -43,26 +43,6 @@ def surrogate_errors():
     return rows
 
 
-def column_gaps():
-    cell, rows = paper_cell(), []
-    models = {
-        "DNS": fm.DNS(cell, RUBBER),
-        "`mode`": fm.Micromorphic(cell, RUBBER),
-        "`mode`, turning": fm.Micromorphic(cell, RUBBER, turning=True),
-        "`moments`": fm.Micromorphic(cell, RUBBER, "moments"),
-        "`moments`, turning": fm.Micromorphic(cell, RUBBER, "moments", turning=True),
-    }
-    for holes in (12, 30):
-        stresses = {
-            name: fm.solve(model, column(holes), fm.compression(0.06), 3).stress
-            for name, model in models.items()
-        }
-        for name, stress in stresses.items():
-            gaps = [f" ({gap:+.1%})" * (name != "DNS") for gap in stress / stresses["DNS"] - 1]
-            rows.append([holes, name, *(f"{s:.5f}{g}" for s, g in zip(stress, gaps, strict=True))])
-    return rows
-
-
 def report():
     head = [
         "case",
@@ -73,4 +53,3 @@ def report():
         "fell back",
     ]
     table(head, job(surrogate_errors, ranks=2))
-    table(["holes high", "model", "2 %", "4 %", "6 %"], job(column_gaps, ranks=2))

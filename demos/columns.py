@@ -2,7 +2,8 @@
 
     ./run mpirun -n 2 python demos/columns.py
 
-The surrogate stands in for most cell solves, and checks itself at each step.
+Pointwise kinematics suits specimens with free sides. At six holes across it still warns that a
+DNS is the better tool. The surrogate stands in for most cell solves, and checks itself.
 """
 
 from pathlib import Path
@@ -17,12 +18,12 @@ import fenics_micromorph as fm
 def main(out: Path = Path("results/columns")) -> dict[int, fm.Result]:
     cell = fm.square_cell(size=9.97, diameter=8.67)
     rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
-    model = fm.Surrogate(fm.Micromorphic(cell, rubber, orthogonality="moments"))
+    model = fm.Surrogate(fm.Micromorphic(cell, rubber, kinematics="point"))
 
     results = {}
-    for holes, rows in ((12, 12), (30, 20)):
-        column = fm.rectangle(6 * cell.size, holes * cell.size, divisions=(4, rows))
-        result = results[holes] = fm.solve(model, column, fm.compression(0.06), steps=12)
+    for holes in (12, 30):
+        column = fm.rectangle(6 * cell.size, holes * cell.size)
+        result = results[holes] = fm.solve(model, column, fm.compression(0.05), steps=10)
         result.plot(out / f"curves_{holes}.png")
 
         sway = np.abs(result.displacement[:, :, 0].mean(axis=1))

@@ -16,7 +16,7 @@ def main(out: Path = Path("results/compression_shear")) -> tuple[fm.Result, fm.R
     square = fm.rectangle(4 * cell.size, 4 * cell.size)
     load = fm.compression(0.075, shear=0.075)
 
-    model = fm.Micromorphic(cell, rubber)
+    model = fm.Micromorphic(cell, rubber, kinematics="point")  # the best for free sides
     homogenized = fm.solve(model, square, load, steps=10, out=out, overwrite=True)
     resolved = fm.solve(fm.DNS(cell, rubber), square, load, steps=10)
 

@@ -4,7 +4,7 @@ import contextlib
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
@@ -16,7 +16,7 @@ from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from fenics_micromorph.aliases import Location
+from fenics_micromorph.aliases import Arrays, Location
 from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
 from fenics_micromorph.fingerprint import differences, fingerprint
 from fenics_micromorph.geometry.specimens.specimen import Specimen
@@ -103,6 +103,8 @@ def run(
         if options.out is not None:
             store = Store(options.out, options.resume, options.overwrite, options.comm)
             stack.callback(store.close)
+            if store.earlier is not None:
+                specimen = replace(specimen, meshing=int(store.earlier.geometry["meshing"]))
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
@@ -116,17 +118,19 @@ def run(
             "fingerprint": fingerprint(simulation.identity()),
             "timings": {"setup": time.perf_counter() - started, "solve": 0.0},
         }
-        return _follow(simulation, loads, summary, store, options)
+        geometry = simulation.geometry() | {"meshing": np.array(specimen.meshing)}
+        return _follow(simulation, loads, geometry, summary, store, options)
 
 
 def _follow(
     simulation: Simulation,
     loads: np.ndarray,
+    geometry: Arrays,
     summary: dict[str, Any],
     store: Store | None,
     options: Options,
 ) -> Result:
-    result = Record(simulation.geometry(), [], summary | simulation.report())
+    result = Record(geometry, [], summary | simulation.report())
     draws = options.comm.rank == 0
     if store is not None and store.earlier is not None:
         loads = _resume(simulation, loads, result, store)

@@ -85,6 +85,10 @@ class SinglePath(Simulation):
             critical = self.follower.progress.critical.load
             if critical is not None and self._critical_strain is None:
                 self._critical_strain = self.problem.measure()["strain"] * critical / reached
+            self._accepted(reached)
+
+    def _accepted(self, load: float) -> None:
+        """Look at a state that the solver has accepted, whether it was requested or not."""
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""

@@ -29,7 +29,7 @@ def test_a_tiny_load_is_linear(coarse_model):
 @pytest.mark.parametrize("make", [fm.Micromorphic, fm.DNS])
 def test_closed_holes_draw_a_warning(coarse_cell, make, recwarn):
     model = make(coarse_cell, RUBBER)
-    assert fm.solve(model, STRIP, fm.compression(0.15), 1).summary["warnings"] == {}
+    assert "contact" not in fm.solve(model, STRIP, fm.compression(0.15), 1).summary["warnings"]
     crushed = fm.solve(model, STRIP, fm.compression(0.55), 2)
     assert "a hole has closed" in crushed.summary["warnings"]["contact"]
 
@@ -99,7 +99,7 @@ def test_moments_do_not_shear_an_upright_strip(coarse_cell, recwarn):
     model = fm.Micromorphic(coarse_cell, RUBBER, "moments")
     upright = fm.solve(model, STRIP, fm.compression(0.06), 1)
     assert not upright.displacement[..., 0].any()
-    assert upright.summary["warnings"] == {}
+    assert list(upright.summary["warnings"]) == ["scale"]
     sheared = fm.solve(model, STRIP, fm.compression(0.02, shear=0.01), 1)
     assert sheared.displacement[0, :, 0] == pytest.approx(0.01 * sheared.points[:, 1], abs=1e-8)
     assert (

@@ -6,6 +6,7 @@ import basix
 import numpy as np
 
 from fenics_micromorph.errors import InputError, choice
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
 from fenics_micromorph.loads import Condition
@@ -80,6 +81,25 @@ class Boundary:
         """The force that each support exerts. Supports share the nodes that they have in common."""
         shared = residual[:, :2] / np.maximum(sum(self._holds.values()), 1)[self.master]
         return {name: (shared * holds[self.master]).sum(0) for name, holds in self._holds.items()}
+
+    def edge_sizes(self) -> dict[str, float]:
+        """How much of the outline is free, and how much holds the pattern."""
+        mesh = self._mesh
+        if mesh.shape == "interval":
+            outline = np.vstack([mesh.boundaries["bottom"], mesh.boundaries["top"]])
+        else:
+            rows = elements.facets(mesh)[0]
+            outline = rows[elements.twins(rows) < 0]
+        sizes = self._facet_quadrature(outline)[2].sum(axis=1)
+
+        def along(nodes: list[np.ndarray]) -> np.ndarray:
+            parts = [np.isin(self.master[outline], part).all(axis=1) for part in nodes]
+            return np.any([*parts, np.zeros(len(outline), dtype=bool)], axis=0)
+
+        held = [self._masters_on(support.boundary) for support in self._supports]
+        clamped = [nodes for nodes, c in zip(held, self._supports, strict=True) if c.holds_pattern]
+        tied = self.master[self.master != np.arange(len(self.master))]
+        return {"free": sizes @ ~along([*held, tied]), "clamped": sizes @ along(clamped)}
 
     def _masters_on(self, boundary: str) -> np.ndarray:
         return np.unique(self.master[self._mesh.boundaries[boundary]])

@@ -115,6 +115,9 @@ class FieldProblem(ABC):
         """See `Problem.inner_margin`."""
         return np.inf
 
+    def note_equilibrium(self) -> None:  # noqa: B027
+        """See `Problem.note_equilibrium`."""
+
     def confirm(self) -> bool:
         """See `Problem.confirm`."""
         return True

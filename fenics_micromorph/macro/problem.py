@@ -15,6 +15,7 @@ from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
+from fenics_micromorph.macro.ellipticity import is_elliptic, wave_normals
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellFailure
 from fenics_micromorph.micro.substitution import Turning
@@ -24,6 +25,8 @@ from fenics_micromorph.solvers.problem import StepFailure
 _SEED = 1e-3
 # Shares of the largest amplitude: what counts as a ripple, and what it is lifted to.
 _RIPPLE, _LIFT = 1e-3, 0.2
+# Imperfect cells kink before a wave's stiffness is zero, so it counts as lost at this share.
+_MARGIN = 0.03
 
 
 class MacroProblem(FieldProblem):
@@ -36,6 +39,7 @@ class MacroProblem(FieldProblem):
         q: Their variables at the trial state.
         cell_q: The same as the cells see them, that is, without rotation if the modes turn.
         responses: Their energies, stresses and tangents there.
+        lost_ellipticity: The load and the place at which a cell of this rank first did, if any.
         held_sideways: Whether v0 is held at zero along X1: see `_is_upright`.
     """
 
@@ -50,6 +54,8 @@ class MacroProblem(FieldProblem):
         boundary.held[:, 0] |= self.held_sideways
         super().__init__(mesh, boundary, width * height, comm)
         self.model = model
+        self.lost_ellipticity: tuple[float, int, np.ndarray] | None = None
+        self._losing = self.lost_ellipticity
 
         points, weights = gauss_rule(mesh)
         q = kinematics.of_field(self.field)
@@ -143,6 +149,16 @@ class MacroProblem(FieldProblem):
         """See `Problem.inner_margin`."""
         return self.comm.allreduce(self.states.margin(), MPI.MIN)
 
+    def note_equilibrium(self) -> None:
+        """See `Problem.note_equilibrium`. Once kinks have formed, all cells are elliptic again."""
+        if self._losing is None:
+            normals, free = wave_normals(self.mesh.shape), ~self.boundary.held.all(axis=0)
+            spare = self.responses.tangent - _MARGIN * self.model.solver.rest.condensed[0, :-1, :-1]
+            elliptic = is_elliptic(self.kinematics, spare, normals, free)
+            if not elliptic.all():
+                first = np.flatnonzero(~elliptic)[self.labels[~elliptic].argmin()]
+                self._losing = self._load, int(self.labels[first]), self.positions[first]
+
     def confirm(self) -> bool:
         """See `Problem.confirm`."""
         return self.states.confirm()
@@ -150,10 +166,13 @@ class MacroProblem(FieldProblem):
     def commit(self) -> None:
         """See `Problem.commit`."""
         self.states.commit()
+        self.note_equilibrium()
+        self.lost_ellipticity = self._losing
 
     def rollback(self) -> None:
         """See `Problem.rollback`."""
         self.states.rollback()
+        self._losing = self.lost_ellipticity
 
 
 def _is_upright(model: CellModel, boundary: Boundary, loading: Loading) -> bool:

@@ -34,6 +34,9 @@ class Homogenized(SinglePath):
         line[:, 0] = (low[0] + high[0]) / 2
         self._kept = np.unique([np.linalg.norm(points - at, axis=1).argmin() for at in line])
 
+    def _accepted(self, load: float) -> None:
+        self._validity.check_onset()
+
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
         model, cell = self._model, self._model.cell
@@ -103,6 +106,7 @@ class Homogenized(SinglePath):
         rows = own_rows(shards, "cells", self.problem.labels, names)
         states.restore({name.removeprefix("cell_"): rows[name] for name in names})
         super().restore(shards)
+        self._validity.check_onset(judge=False)
 
     def _everyones(self, rows: np.ndarray) -> np.ndarray:
         return np.concatenate(self._comm.allgather(rows))[self._order]

@@ -4,8 +4,10 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fenics_micromorph.errors import place
 from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.macro.problem import MacroProblem
+from fenics_micromorph.macro.scale import scale_warning
 
 _LEAST_OVERLAP = 0.9
 # As a share of that at rest.
@@ -19,6 +21,8 @@ class Validity:
         self._problem, self._model, self._warnings = problem, problem.model, warnings
         self._outline = Outline(self._model.cell.mesh)
         self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
+        if message := scale_warning(self._model.cell, problem.boundary, problem.area):
+            warnings["scale"] = message
 
     def extremes(self, q: np.ndarray) -> np.ndarray:
         """The Gauss point with the largest pattern, and the two that are squeezed most."""
@@ -31,8 +35,32 @@ class Validity:
         """Judge a step, given the labels and the cells' own states at its `extremes`."""
         self._check_holes(load, labels, q, w)
         self._check_gradient_stiffness(load)
+        self._check_ellipticity()
         self._check_shear_stiffness(load)
-        self._check_modes(q[0], w[0])
+        if self._model.kinematics.modes and self._anywhere(self._problem.states.ever_branched):
+            self._doubt_modes("it buckles in a pattern outside them")
+
+    def check_onset(self, judge: bool = True) -> None:
+        """Warn if w has to supply much of the pattern while that is still small.
+
+        A resumed run has judged the pattern that it starts with.
+        """
+        problem, model = self._problem, self._model
+        if self._modes_checked:
+            return
+        v = model.kinematics.split(problem.cell_q)[1]
+        sizes = np.abs(v) @ np.abs(model.modes).max(axis=(1, 2))
+        largest, rank = problem.comm.allreduce(
+            (sizes.max(initial=0), problem.comm.rank), MPI.MAXLOC
+        )
+        if largest < 1e-3 * model.cell.size:
+            return
+        self._modes_checked, overlap = True, 1.0
+        if judge and rank == problem.comm.rank:
+            point = sizes.argmax(keepdims=True)
+            overlap = model.overlap(problem.cell_q[point][0], problem.states.fluctuations(point)[0])
+        if (overlap := problem.comm.bcast(overlap, rank)) < _LEAST_OVERLAP:
+            self._doubt_modes(f"they overlap by {overlap:.2f}")
 
     def _anywhere(self, found: bool | np.bool_) -> bool:
         return self._problem.comm.allreduce(bool(found), MPI.LOR)
@@ -65,6 +93,17 @@ class Validity:
                 f"so the result may depend on the macro mesh; {cure}",
             )
 
+    def _check_ellipticity(self) -> None:
+        losses = list(filter(None, self._problem.comm.allgather(self._problem.lost_ellipticity)))
+        if losses:
+            load, label, position = min(losses, key=lambda loss: (abs(loss[0]), loss[1]))
+            self._warnings.setdefault(
+                "ellipticity",
+                f"by load {load:.6g} Gauss point {label}, X = {place(position)}, has lost "
+                "ellipticity: bands or kinks may form there, and they follow the macro mesh; "
+                "check the result on a finer one, or with fm.DNS",
+            )
+
     def _check_shear_stiffness(self, load: float) -> None:
         """A strip that is held sideways could hide a kink."""
         problem, shear = self._problem, self._model.kinematics.gradients[0, 1]
@@ -76,17 +115,8 @@ class Validity:
                 'orthogonality="moments" does not follow on a strip; use "mode", or a DNS',
             )
 
-    def _check_modes(self, q: np.ndarray, w: np.ndarray) -> None:
-        """Warn if w, which is orthogonal to the modes, has to supply much of the pattern."""
-        model, v = self._model, self._model.kinematics.split(q)[1]
-        advice = 'the modes do not match the cell\'s buckling modes ({}); try modes="auto"'
-        if len(v) and self._anywhere(self._problem.states.ever_branched):
-            self._warnings.setdefault(
-                "modes", advice.format("it buckles in a pattern outside them")
-            )
-        pattern = np.einsum("k,kni->ni", v, model.modes)
-        if self._modes_checked or np.abs(pattern).max() < 1e-3 * model.cell.size:
-            return
-        self._modes_checked = True
-        if (overlap := model.overlap(q, w)) < _LEAST_OVERLAP:
-            self._warnings.setdefault("modes", advice.format(f"they overlap by {overlap:.2f}"))
+    def _doubt_modes(self, reason: str) -> None:
+        self._warnings.setdefault(
+            "modes",
+            f'the modes do not match the cell\'s buckling modes ({reason}); try modes="auto"',
+        )

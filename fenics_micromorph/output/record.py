@@ -87,6 +87,7 @@ def read_record(folder: Path) -> Record:
 
 def _migrated(record: Record) -> Record:
     """Fill in what format 1 left unsaid. A resumed folder may hold files of both formats."""
+    record.geometry.setdefault("meshing", np.array(1))
     if "modes" in record.geometry:
         record.geometry.setdefault("kinematics", np.array("window"))
         record.summary["method"].setdefault("kinematics", "window")

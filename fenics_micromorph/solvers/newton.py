@@ -65,6 +65,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
             if curvature < _NEUTRAL:
                 if not may_switch:
                     raise Unstable("the state is unstable")
+                problem.note_equilibrium()
                 x, state = _leave_saddle(problem, x, load, state, curvature, mode)
                 switched = True
                 continue

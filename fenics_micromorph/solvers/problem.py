@@ -78,6 +78,9 @@ class Problem(Protocol):
     def inner_margin(self) -> float:
         """The lowest stiffness of the condensed unknowns, relative to that at rest."""
 
+    def note_equilibrium(self) -> None:
+        """The trial state is an equilibrium, but an unstable one, and is about to be left."""
+
     def confirm(self) -> bool:
         """Whether the trial state may be committed. If not, the problem has improved itself."""
 

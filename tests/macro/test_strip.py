@@ -24,7 +24,7 @@ def check_reference(model, variant, ratio):
 
 
 @pytest.mark.parametrize("variant", ["mode", "moments", "closed-form"])
-@pytest.mark.parametrize("ratio", [pytest.param(4, marks=slow), pytest.param(5, marks=slow), 12])
+@pytest.mark.parametrize("ratio", [4, 5, 12])
 def test_the_reference_strip(reference_models, variant, ratio):
     check_reference(reference_models[variant], variant, ratio)
 

@@ -19,6 +19,8 @@ VARIANTS = {
     "mode": fm.Micromorphic,
     "moments": lambda *given, **options: fm.Micromorphic(*given, "moments", **options),
     "turning": lambda *given, **options: fm.Micromorphic(*given, turning=True, **options),
+    "point": lambda *given, **options: fm.Micromorphic(*given, kinematics="point", **options),
+    "point, turning": lambda *given, **options: VARIANTS["point"](*given, turning=True, **options),
     "closed-form": fm.ClosedForm,
     "first-order": fm.FirstOrder,
 }

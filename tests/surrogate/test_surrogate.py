@@ -44,6 +44,13 @@ def test_it_works_with_turning_modes(coarse_cell):
     compare(fm.Micromorphic(coarse_cell, RUBBER, "moments", turning=True), *CASES["shear"])
 
 
+@pytest.mark.parametrize("turning", [False, True])
+def test_it_works_with_pointwise_kinematics(coarse_cell, turning):
+    model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", turning=turning)
+    fitted, _ = compare(model, *CASES["shear"])
+    assert fitted.summary["surrogate"]["symmetries"] == 8
+
+
 @pytest.mark.slow
 def test_it_works_with_three_modes(coarse_hexagonal_model):
     sheet = fm.rectangle(13.86, 13.86, divisions=(4, 4))

@@ -48,7 +48,27 @@ def _from_ends(number: int) -> np.ndarray:
 
 def default_divisions(ratio: float) -> int:
     """Return an even number of elements, of about 1.5ℓ to 2ℓ, for a side of `ratio` ℓ."""
-    return min(2 * int(np.ceil(ratio / 3.5 - 1e-6)), _MOST_DIVISIONS)
+    return min(_even(ratio / 1.75), _MOST_DIVISIONS)
+
+
+def _even(number: float) -> int:
+    return 2 * int(np.ceil(number / 2 - 1e-6))
+
+
+def is_tall_column(width: float, height: float) -> bool:
+    """Whether a rectangle of these sides, in ℓ, may bend, and needs more rows than the default."""
+    return height > 2 * width and _even(height / 1.75) > _MOST_DIVISIONS
+
+
+def column_sizes(width: float, height: float) -> tuple[int, np.ndarray]:
+    """Return a tall column's divisions across, and the heights of its rows.
+
+    It has no more elements than the largest square. Once bent it folds at mid-height, so its rows
+    are as low there as at its ends.
+    """
+    step = max(1.75, np.sqrt(width * height) / _MOST_DIVISIONS)
+    half = graded_sizes(_even(height / 2 / step), None, height / 2)
+    return _even(width / step), np.tile(half, 2)
 
 
 def graded_sizes(number: int, grading: float | None, ratio: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
@@ -24,10 +24,12 @@ class Specimen(ABC):
     Attributes:
         kind: "strip", "rectangle" or "file".
         periodic: Whether the sides are periodic in X1.
+        meshing: The version of the rules for default meshes. A resumed run keeps its own.
     """
 
     kind: str
     periodic: bool
+    meshing: int = field(default=2, kw_only=True)
 
     @abstractmethod
     def extent(self, cell: Cell) -> tuple[float, float]:
@@ -85,6 +87,9 @@ class _Rectangle(Specimen):
         ratios = self.width / size, self.height / size
         across, up = self.divisions or map(grids.default_divisions, ratios)
         sizes = grids.graded_sizes(up, self.grading, ratios[1])
+        unset = self.divisions is None and self.grading is None
+        if unset and self.meshing > 1 and grids.is_tall_column(*ratios):
+            across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
         mesh = grids.grid(x, y, self.element)
         return elements.quadratic(mesh) if self.order == 2 else mesh
@@ -130,7 +135,7 @@ def rectangle(
         width: Its extent along X1.
         height: Its extent along X2.
         divisions: The numbers of columns and rows. By default they are even, for elements of
-            1.5ℓ to 2ℓ, and at most 24.
+            1.5ℓ to 2ℓ, and at most 24; a tall column gets more rows.
         element: "triangle" or "quadrilateral".
         order: 1 or 2.
         grading: The tallest row's height over that of the top and bottom rows. By default these

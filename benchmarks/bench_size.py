@@ -1,0 +1,71 @@
+"""The error of each homogenized variant against the DNS, by the size and shape of the specimen."""
+
+from pathlib import Path
+
+import numpy as np
+from harness import RUBBER, SIZE, job, paper_cell, table
+from matplotlib.figure import Figure
+
+import fenics_micromorph as fm
+
+PICTURE = Path("results/error_by_size.png")
+VARIANTS = {
+    "window, mode": {},
+    "window, moments": {"orthogonality": "moments"},
+    "point": {"kinematics": "point"},
+}
+HOLES = (4, 6, 8, 12, 16)
+# Holes wide and high, the strain, the shear, and the steps.
+SPECIMENS = {
+    "6×12": (6, 12, 0.06, 0.0, 3),
+    "6×30": (6, 30, 0.05, 0.0, 5),
+    "8×8": (8, 8, 0.12, 0.0, 6),
+    "10×10, with as much shear": (10, 10, 0.06, 0.06, 3),
+    "16×16": (16, 16, 0.12, 0.0, 6),
+}
+
+
+def gaps(cell, specimen, load, steps):
+    """For each variant, the gap in stress that is largest along the path."""
+    resolved, found = fm.solve(fm.DNS(cell, RUBBER), specimen, load, steps).stress, {}
+    for name, options in VARIANTS.items():
+        result = fm.solve(fm.Micromorphic(cell, RUBBER, **options), specimen, load, steps)
+        found[name] = max(result.stress / resolved - 1, key=abs)
+    return found
+
+
+def squares(stacking):
+    if stacking == "square":
+        cell, row, strain = paper_cell(), SIZE, 0.06
+    else:
+        cell, row, strain = fm.hexagonal_cell(1.386, 1.28), 1.386 * np.sqrt(3) / 2, 0.03
+    blocks = [fm.rectangle(n * cell.size, n * row) for n in HOLES]
+    return [gaps(cell, block, fm.compression(strain), 3) for block in blocks]
+
+
+def shapes():
+    rows = []
+    for name, (wide, high, strain, shear, steps) in SPECIMENS.items():
+        specimen, load = fm.rectangle(wide * SIZE, high * SIZE), fm.compression(strain, shear=shear)
+        found = gaps(paper_cell(), specimen, load, steps)
+        rows.append([name, f"{strain:.0%}", *(f"{gap:+.1%}" for gap in found.values())])
+    return rows
+
+
+def report():
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for axes, stacking in zip(figure.subplots(1, 2), ("square", "hexagonal"), strict=True):
+        runs = job(squares, stacking, ranks=2)
+        for name, marker in zip(VARIANTS, "s^o", strict=True):
+            axes.plot(HOLES, [100 * run[name] for run in runs], marker=marker, label=name)
+        axes.axhline(0, color="k", linewidth=0.8)
+        axes.set(title=f"{stacking} stacking", xlabel="holes across", xticks=HOLES)
+        axes.set_ylabel("largest gap in stress to the DNS (%)")
+        axes.grid(alpha=0.25)
+        axes.legend(frameon=False)
+        rows = [[n, *(f"{g:+.1%}" for g in r.values())] for n, r in zip(HOLES, runs, strict=True)]
+        table([f"{stacking}: holes across", *VARIANTS], rows)
+    PICTURE.parent.mkdir(exist_ok=True)
+    figure.savefig(PICTURE, dpi=130)
+    print(f"The plot is {PICTURE}.\n")
+    table(["holes, wide × high", "to strain", *VARIANTS], job(shapes, ranks=2))

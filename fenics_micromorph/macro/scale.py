@@ -1,0 +1,25 @@
+"""How much a specimen's edges matter, which homogenization sees only in part."""
+
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.geometry.cells.cell import Cell
+
+# Measured for the paper's cell: the error in stress times the number of holes between two such
+# edges, before and after buckling.
+_EDGES = {"free": (0.29, 0.41, "stiff"), "clamped": (0.07, 0.25, "soft")}
+_NOTABLE = 0.05
+
+
+def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
+    """The message for a specimen whose edges are likely to cause a notable error."""
+    if not cell.layout.curves:
+        return None
+    shares = {kind: size * cell.size / (2 * area) for kind, size in boundary.edge_sizes().items()}
+    kind = max(_EDGES, key=lambda kind: _EDGES[kind][1] * shares[kind])
+    (before, after, sense), share = _EDGES[kind], shares[kind]
+    if after * share < _NOTABLE * (1 + 1e-6):
+        return None
+    return (
+        f"the specimen is only {1 / share:.3g} holes across, between its {kind} edges: it is "
+        f"likely too {sense} by about {before * share:.0%} before buckling and {after * share:.0%} "
+        "after, and by more if it bends; fm.DNS is the better tool at this size"
+    ).replace("%", " %")
