@@ -104,3 +104,25 @@ def test_a_bad_modulus_is_named(value):
         fm.materials.bertoldi(c1=value, c2=0.3, bulk=55.0)
     with pytest.raises(fm.InputError, match="bulk = "):
         fm.materials.neo_hookean(shear=1.0, bulk=value)
+
+
+def test_a_law_knows_its_symmetries():
+    def fibres(a):
+        return lambda F: (
+            RUBBER(F) + (ufl.inner(F * ufl.as_vector(a), F * ufl.as_vector(a)) - 1) ** 2
+        )
+
+    def linear(F):
+        strain = ufl.sym(F) - ufl.Identity(2)
+        return ufl.inner(strain, strain)
+
+    changes = [np.diag([-1, 1]), np.array([[0, -1], [1, 0]]), -np.eye(2)]
+    for material, invariant, objective in [
+        (RUBBER, [True, True, True], True),
+        (fibres([0, 1]), [True, False, True], True),
+        (fibres([0.6, 0.8]), [False, False, True], True),
+        (linear, [True, False, False], False),
+    ]:
+        law = Law(material, "the material")
+        assert [law.invariant_under(Q) for Q in changes] == invariant
+        assert law.objective == objective

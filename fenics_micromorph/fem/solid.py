@@ -51,9 +51,22 @@ class Law:
 
     def signature(self) -> np.ndarray:
         """Stresses at some deformations, which tell this law from another."""
-        generator = np.random.default_rng(0)
-        strains = np.geomspace(0.01, 0.5, 12)[:, None] * generator.uniform(-1, 1, (12, 4))
-        return np.nan_to_num(self.program(_IDENTITY + strains)[1])
+        return np.nan_to_num(self.program(_samples(12, 0.5).reshape(-1, 4))[1])
+
+    def invariant_under(self, Q: np.ndarray) -> bool:
+        """Whether ψ(F Q) = ψ(F) for a rotation Q, or ψ(Q F Qᵀ) = ψ(F) for a reflection."""
+        return self._unchanged(lambda F: F @ Q if np.linalg.det(Q) > 0 else Q @ F @ Q.T)
+
+    @property
+    def objective(self) -> bool:
+        """Whether ψ(R F) = ψ(F) for every rotation R."""
+        turns = [np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in (0.4, 2.3)]
+        return all(self._unchanged(R.__matmul__) for R in turns)
+
+    def _unchanged(self, change: Callable[[np.ndarray], np.ndarray]) -> bool:
+        F = _samples(200, 0.9)
+        before, after = (self.program(x.reshape(-1, 4))[0] for x in (F, change(F)))
+        return np.allclose(after, before, rtol=1e-9, atol=1e-13 * self.modulus, equal_nan=True)
 
     def __call__(self, F: Expr) -> Expr:
         """The energy density."""
@@ -67,6 +80,12 @@ class Law:
             raise InputError(f"{self._name} must return a scalar, not shape {energy.ufl_shape}")
         nan_if_inverted = ufl.sqrt(ufl.conditional(ufl.gt(ufl.det(F), 0), 0, -1))
         return energy - self._energy_at_rest + nan_if_inverted
+
+
+def _samples(count: int, largest: float) -> np.ndarray:
+    """Seeded deformations, with strains from 1 % up."""
+    directions = np.random.default_rng(0).uniform(-1, 1, (count, 2, 2))
+    return np.eye(2) + np.geomspace(0.01, largest, count)[:, None, None] * directions
 
 
 def laws_by_group(materials: Materials, names: tuple[str, ...]) -> list[Law]:
