@@ -18,13 +18,14 @@ from tqdm import tqdm
 
 from fenics_micromorph.aliases import Arrays, Location
 from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
-from fenics_micromorph.fingerprint import differences, fingerprint
+from fenics_micromorph.fingerprint import fingerprint
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
 from fenics_micromorph.models import Model, simulation_of
-from fenics_micromorph.output.record import RESULT_FORMAT, Record, travelled
+from fenics_micromorph.output.record import RESULT_FORMAT, Record
 from fenics_micromorph.output.result import Result
 from fenics_micromorph.output.store import Store
+from fenics_micromorph.resume import remaining_loads
 from fenics_micromorph.simulation import Job, Simulation
 from fenics_micromorph.solvers.path import CORRECTORS
 
@@ -108,7 +109,9 @@ def run(
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
-        simulation = simulation_of(model, Job(specimen, load, CORRECTORS[solver], options.comm))
+        simulation = simulation_of(
+            model, Job(specimen, load, loads, CORRECTORS[solver], options.comm)
+        )
         summary = {
             "format": RESULT_FORMAT,
             "case": options.case,
@@ -167,27 +170,12 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Record, store: St
     """Take over the earlier steps and their checkpoint. Return the loads that remain."""
     earlier = store.earlier
     assert earlier is not None
-    changed = differences(earlier.summary["fingerprint"], result.summary["fingerprint"])
-    for key in ("method", "solver"):
-        if earlier.summary[key] != result.summary[key] and key not in changed:
-            changed.append(key)
-
-    # The new path must pass through the old loads, at the same distances along it.
-    taken = earlier.series("load")
-    old, new = travelled(taken), travelled(loads)
-    slack = 1e-9 * new[-1]
-    passed = np.interp(old, [0.0, *new], [0.0, *loads])
-    if old[-1] > new[-1] + slack or np.abs(passed - taken).max() > slack:
-        changed.append("load path (it may only grow longer)")
-    if changed:
-        raise InputError(f"cannot resume {store.folder}: the {' and the '.join(changed)} changed")
-
+    try:
+        remaining = remaining_loads(earlier, result, simulation, loads)
+    except InputError as error:
+        raise InputError(f"cannot resume {store.folder}: {error}") from None
     simulation.warnings.update(earlier.summary["warnings"])
     result.summary["timings"]["solve"] = earlier.summary["timings"]["solve"]
-    # Steps that hold the load go no further along the path, so they are counted.
-    held = np.count_nonzero(old >= old[-1] - slack)
-    level = np.flatnonzero(np.abs(new - old[-1]) <= slack)
-    remaining = np.concatenate([loads[level[held:]], loads[new > old[-1] + slack]])
     if len(remaining):
         simulation.restore(store.shards)
     result.steps, result.summary = earlier.steps, earlier.summary

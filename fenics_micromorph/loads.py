@@ -10,16 +10,23 @@ from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, choice, count, finite
 
 Value = float | Callable[[np.ndarray, float], Any] | None
+_SAMPLES = 100
 
 
 @dataclass(frozen=True)
 class Condition:
-    """A displacement or a traction on one boundary, by component."""
+    """A displacement or a traction on one boundary, by component.
+
+    Attributes:
+        holds_pattern: Whether every v_k is zero there.
+        pattern_given: Whether the user has said so.
+    """
 
     kind: str
     boundary: str
     components: tuple[Value, Value]
     holds_pattern: bool = False
+    pattern_given: bool = True
 
     def values(self, component: int, points: np.ndarray, load: float) -> np.ndarray:
         """One component at the rows of `points`."""
@@ -58,6 +65,13 @@ class Loading:
         legs = zip((0.0, *self.path), self.path, checked, strict=False)
         return np.concatenate([np.linspace(start, end, n + 1)[1:] for start, end, n in legs])
 
+    def samples(self, requested: np.ndarray) -> np.ndarray:
+        """Loads on the path at which to judge the conditions: the requested, and many between."""
+        low, high = min(0.0, *self.path), max(0.0, *self.path)
+        # Multiples of the golden ratio miss the zeros of any cycle.
+        shares = np.arange(1, _SAMPLES + 1) * (5**0.5 - 1) / 2 % 1
+        return np.unique([*requested, *(low + (high - low) * shares)])
+
 
 def _path(name: str, ends: Any) -> tuple[float, ...]:
     several = isinstance(ends, list | tuple | np.ndarray)
@@ -88,10 +102,11 @@ def displacement(
         pattern: "clamped" holds every v_k at zero there, and "free" does not. By default the
             pattern is clamped where both components are prescribed.
     """
+    given = pattern is not None
     if pattern is None:
         pattern = "free" if x is None or y is None else "clamped"
     holds = choice("pattern", pattern, ("clamped", "free")) == "clamped"
-    return Condition("displacement", str(boundary), _components("displacement", x, y), holds)
+    return Condition("displacement", str(boundary), _components("displacement", x, y), holds, given)
 
 
 def traction(boundary: str, *, x: Value = None, y: Value = None) -> Condition:

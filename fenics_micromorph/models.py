@@ -1,6 +1,7 @@
 """The models as users see them. Each checks its arguments, and holds an internal model."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.macro.simulation import Homogenized
-from fenics_micromorph.micro.buckling import with_modes
+from fenics_micromorph.micro.buckling import pattern_cell, with_modes
 from fenics_micromorph.micro.model import BACKENDS, AveragedModel, CellModel
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
 from fenics_micromorph.resolved.ensemble import Realisations
@@ -109,6 +110,10 @@ def _cell_model(
         bool(turning),
     )
     laws = laws_by_group(material, cell.mesh.group_names)
+    if turning and not all(law.objective for law in laws):
+        raise InputError(
+            "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
+        )
     # Finding modes takes a while, so all else is checked first.
     cell = with_modes(cell, material)
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
@@ -242,4 +247,4 @@ class Ensemble(Model[ResolvedModel]):
 def _resolved_model(cell: Cell, material: Materials, mesh_size: float | None) -> ResolvedModel:
     laws = laws_by_group(material, checked_cell(cell).mesh.group_names)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
-    return ResolvedModel(cell, laws, size)
+    return ResolvedModel(cell, laws, size, functools.cache(lambda: pattern_cell(cell, material)))

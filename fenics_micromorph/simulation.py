@@ -24,10 +24,11 @@ Shards = Callable[[], Iterator[Mapping[str, np.ndarray]]]
 
 @dataclass(frozen=True)
 class Job:
-    """What a model is asked to solve, how, and on which ranks."""
+    """What a model is asked to solve, at which loads, how, and on which ranks."""
 
     specimen: Specimen
     loading: Loading
+    loads: np.ndarray
     corrector: Corrector
     comm: MPI.Comm
 
@@ -62,6 +63,10 @@ class Simulation(ABC):
         """By name, the arrays that tell this case from another."""
 
     @abstractmethod
+    def applied(self, step: Arrays) -> bool:
+        """Whether an earlier run's step was taken under this one's conditions."""
+
+    @abstractmethod
     def export(self) -> Arrays:
         """This rank's shard of a checkpoint."""
 
@@ -77,14 +82,22 @@ class SinglePath(Simulation):
         self.problem = problem
         self.follower = PathFollower(problem, corrector)
         self.warnings = {}
-        self._critical_strain: float | None = None
+        self._critical_strains: list[float] = []
+        # The last accepted loads, with their nominal strains.
+        self._trail = [[0.0, 0.0]]
+        self._visited: list[float] = []
 
     def advance(self, load: float) -> None:
         """See `Simulation.advance`."""
         for reached in self.follower.steps_to(load):
-            critical = self.follower.progress.critical.load
-            if critical is not None and self._critical_strain is None:
-                self._critical_strain = self.problem.measure()["strain"] * critical / reached
+            self._trail = [*self._trail[-2:], [reached, self.problem.nominal_strain()]]
+            for critical in self.follower.critical.loads[len(self._critical_strains) :]:
+                (a, first), (b, second) = sorted(self._trail, key=lambda t: abs(t[0] - critical))[
+                    :2
+                ]
+                slope = (second - first) / (b - a) if a != b else 0.0
+                self._critical_strains.append(first + slope * (critical - a))
+            self._visited.append(reached)
             self._accepted(reached)
 
     def _accepted(self, load: float) -> None:
@@ -97,8 +110,7 @@ class SinglePath(Simulation):
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
         return {
-            "critical_load": self.follower.progress.critical.load,
-            "critical_strain": self._critical_strain,
+            **bifurcations(self.follower.critical.loads, self._critical_strains),
             "unknowns": self.problem.unknowns.total,
             "counts": dict(self.follower.counts),
         }
@@ -106,28 +118,42 @@ class SinglePath(Simulation):
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
         mesh, boundary = self.problem.mesh, self.problem.boundary
-        loads = (1e-3, -2e-3, 0.06)
-        return {
-            "specimen": [mesh.points, mesh.elements, boundary.master],
-            "load": [
-                boundary.held,
-                *map(boundary.displacements, loads),
-                *map(boundary.forces, loads),
-            ],
-        }
+        return {"specimen": [mesh.points, mesh.elements, boundary.master], "load": [boundary.held]}
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Simulation.applied`."""
+        return self.problem.boundary.applied(step)
+
+    def measure(self) -> Arrays:
+        """What every record holds, with the conditions at the loads visited since the last."""
+        visited, self._visited = self._visited, []
+        return self.problem.measure() | {"conditions": self.problem.boundary.marks(visited)}
 
     def export(self) -> Arrays:
         """See `Simulation.export`."""
         vectors, progress = self.follower.export()
-        plain = json.dumps(progress | {"critical_strain": self._critical_strain})
+        plain = json.dumps(progress | {"strains": self._critical_strains, "trail": self._trail})
         return {"labels": self.problem.unknowns.labels, "vectors": vectors, "path": np.array(plain)}
 
     def restore(self, shards: Shards) -> None:
         """See `Simulation.restore`."""
         saved = json.loads(str(next(shards())["path"]))
-        self._critical_strain = saved["critical_strain"]
         rows = own_rows(shards, "labels", self.problem.unknowns.labels, ["vectors"])
         self.follower.restore(rows["vectors"], saved)
+        # Format 1 has the first critical strain alone, and no trail.
+        first = [saved["critical_strain"]] if saved.get("critical_strain") is not None else []
+        self._critical_strains = saved.get("strains", first)
+        self._trail = saved.get("trail", [[self.follower.load, self.problem.nominal_strain()]])
+
+
+def bifurcations(loads: list[float], strains: list[float]) -> dict[str, Any]:
+    """What a summary says of a path's bifurcations."""
+    return {
+        "critical_load": next(iter(loads), None),
+        "critical_strain": next(iter(strains), None),
+        "critical_loads": list(loads),
+        "critical_strains": list(strains),
+    }
 
 
 def mesh_arrays(mesh: Mesh, boundary: Boundary) -> Arrays:

@@ -1,7 +1,9 @@
 """What the homogenized and the resolved specimen share: a nodal field under conditions."""
 
+import contextlib
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -57,6 +59,7 @@ class FieldProblem(ABC):
         """Compile the weak form. `modulus` gives an unloaded specimen its scale of energy."""
         self._residual = compile_form(residual)
         self._hessian = SparseHessian(compile_form(jacobian), self.unknowns)
+        self._modulus = modulus
         self._least_scale = 1e-6 * modulus * self.area
 
     @abstractmethod
@@ -95,13 +98,28 @@ class FieldProblem(ABC):
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""
+        with self._field_of(change, load, new_load):
+            return self._mean_strain()
+
+    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.inner_distance`."""
+        return 0.0
+
+    def load_change(self, load: float, new_load: float) -> float:
+        """See `Problem.load_change`."""
+        changes = np.subtract(self._conditions(new_load), self._conditions(load))
+        moved, pushed = np.abs(changes).max(axis=1, initial=0.0)
+        return self.comm.allreduce(max(moved, pushed / self._modulus), MPI.MAX)
+
+    @contextlib.contextmanager
+    def _field_of(self, change: np.ndarray, load: float, new_load: float) -> Iterator[None]:
+        """For a while, let the field be its change in a step."""
         values = self.field.x.array
         kept = values.copy()
         values[:] = self._conditions(new_load)[0] - self._conditions(load)[0]
         self.unknowns.expand(change, values)
-        mean = self._mean_strain()
+        yield
         values[:] = kept
-        return mean
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""
@@ -128,6 +146,15 @@ class FieldProblem(ABC):
     def rollback(self) -> None:  # noqa: B027
         """See `Problem.rollback`."""
 
+    def nominal_strain(self) -> float:
+        """The shortening between the lowest and the highest nodes, over the height."""
+        heights = self.mesh.points[:, 1]
+        level = (heights[self._nodes[: self._owned]] - heights.min()) / np.ptp(heights)
+        moved = self.field.x.array.reshape(-1, self._components)[: self._owned, 1]
+        ends = np.array([level < 1e-9, level > 1 - 1e-9])
+        low, high, lows, highs = total(self.comm, *ends @ moved, *ends.sum(axis=1))
+        return float((low / lows - high / highs) / np.ptp(heights))
+
     def nodal_field(self) -> np.ndarray:
         """The whole field by input node and component, on every rank."""
         owned = self.field.x.array.reshape(-1, self._components)[: self._owned]
@@ -138,14 +165,12 @@ class FieldProblem(ABC):
         points, displacement = self.mesh.points, self.nodal_field()[:, :2]
         internal = self._summed(self._nodes, self._internal.reshape(-1, self._components)[:, :2])
         reactions = self.boundary.reactions(internal - self.boundary.forces(self._load))
-        height = np.ptp(points[:, 1])
-        level = (points[:, 1] - points[:, 1].min()) / height
-        shortening = displacement[level < 1e-9, 1].mean() - displacement[level > 1 - 1e-9, 1].mean()
+        width, height = self.boundary.width, np.ptp(points[:, 1])
         return {
             "displacement": displacement,
-            "strain": shortening / height,
+            "strain": self.nominal_strain(),
             # The virtual work of the displacement (0, X2) is the integral of P22.
-            "stress": internal[:, 1] @ level * height / self.area,
+            "stress": internal[:, 1] @ points[:, 1] / (width * height),
             "reactions": np.array(list(reactions.values())),
         }
 

@@ -13,12 +13,11 @@ from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
-from fenics_micromorph.geometry.specimens.specimen import Specimen
-from fenics_micromorph.loads import Loading
 from fenics_micromorph.macro.ellipticity import is_elliptic, wave_normals
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellFailure
 from fenics_micromorph.micro.substitution import Turning
+from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.problem import StepFailure
 
 # The amplitude, over the hole spacing, that Algorithm 1 starts from.
@@ -43,19 +42,18 @@ class MacroProblem(FieldProblem):
         held_sideways: Whether v0 is held at zero along X1: see `_is_upright`.
     """
 
-    def __init__(
-        self, model: CellModel, specimen: Specimen, loading: Loading, comm: MPI.Comm
-    ) -> None:
+    def __init__(self, model: CellModel, job: Job) -> None:
+        specimen, loading, comm = job.specimen, job.loading, job.comm
         mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
         self.kinematics = kinematics = model.kinematics
         components = kinematics.components
         boundary = Boundary(mesh, loading.conditions(height), components, specimen.periodic, width)
-        self.held_sideways = mesh.shape == "interval" and _is_upright(model, boundary, loading)
+        self.held_sideways = mesh.shape == "interval" and _is_upright(model, boundary, job)
         boundary.held[:, 0] |= self.held_sideways
         super().__init__(mesh, boundary, width * height, comm)
         self.model = model
         self.lost_ellipticity: tuple[float, int, np.ndarray] | None = None
-        self._losing = self.lost_ellipticity
+        self._losing: tuple[float, int, np.ndarray] | None = None
 
         points, weights = gauss_rule(mesh)
         q = kinematics.of_field(self.field)
@@ -122,6 +120,11 @@ class MacroProblem(FieldProblem):
         powers = self._weights @ (strains**2).sum(axis=1) ** 4
         return float(total(self.comm, powers)[0] / self.area) ** (1 / 8)
 
+    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.inner_distance`."""
+        with self._field_of(change, load, new_load):
+            return self.comm.allreduce(self.states.movement(self._q()), MPI.MAX)
+
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""
         first_mode = self.unknowns.labels % self._components == self.kinematics.dimension
@@ -175,16 +178,17 @@ class MacroProblem(FieldProblem):
         self._losing = self.lost_ellipticity
 
 
-def _is_upright(model: CellModel, boundary: Boundary, loading: Loading) -> bool:
+def _is_upright(model: CellModel, boundary: Boundary, job: Job) -> bool:
     """Whether a strip's mean displacement along X1 is zero by symmetry, but the model's is not.
 
     Moments are taken over one window of the pattern, which has a handedness. They give a false
     shear stress that no ensemble has, and it would shear the boundary layers.
     """
-    at_rest = model.solver.rest.condensed[0]
-    H = model.kinematics.gradients
+    if model.kinematics.orthogonality != "moments":
+        return False
+    at_rest, H = model.solver.rest.condensed[0], model.kinematics.gradients
     orthotropic = np.abs(at_rest[H[0, 1], H.diagonal()]).max() < 1e-3 * model.solver.modulus
-    pushes = [
-        f(load)[:, 0] for f in (boundary.displacements, boundary.forces) for load in loading.path
-    ]
-    return bool(model.kinematics.orthogonality == "moments" and orthotropic and not np.any(pushes))
+    mirrored = all(law.invariant_under(np.diag([-1.0, 1.0])) for law in model.laws)
+    loads = boundary.judged_at(job.loading.samples(job.loads))
+    pushed = any(f(t)[:, 0].any() for t in loads for f in (boundary.displacements, boundary.forces))
+    return bool(orthotropic and mirrored and not pushed)

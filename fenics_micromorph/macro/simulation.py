@@ -24,8 +24,9 @@ class Homogenized(SinglePath):
     def __init__(self, model: CellModel, job: Job) -> None:
         self._model, self._comm = model, job.comm
         self._extent = np.array(job.specimen.extent(model.cell))
+        self._ends = job.loading.path
         self._solved_before = model.solver.linearisations
-        super().__init__(MacroProblem(model, job.specimen, job.loading, job.comm), job.corrector)
+        super().__init__(MacroProblem(model, job), job.corrector)
         self._validity = Validity(self.problem, self.warnings)
         self._order = np.argsort(np.concatenate(job.comm.allgather(self.problem.labels)))
         self._positions = points = self._everyones(self.problem.positions)
@@ -36,6 +37,7 @@ class Homogenized(SinglePath):
 
     def _accepted(self, load: float) -> None:
         self._validity.check_onset()
+        self._validity.check_fit(load, self.follower.critical.load, load in self._ends)
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
@@ -63,9 +65,10 @@ class Homogenized(SinglePath):
         extremes = self._validity.extremes(q)
         w = self._fluctuations(np.concatenate([self._kept, extremes]))
         kept_w, extreme_w = np.split(w, [len(self._kept)])
-        self._validity.check(self.follower.progress.load, extremes, cell_q[extremes], extreme_w)
+        self._validity.check(self.follower.load, extremes, cell_q[extremes], extreme_w)
+        self._validity.check_rollers(v)
         shapes = self._model.displacements(q[self._kept], kept_w)
-        return problem.measure() | {
+        return self.measure() | {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
             "q": q,

@@ -21,6 +21,9 @@ class Validity:
         self._problem, self._model, self._warnings = problem, problem.model, warnings
         self._outline = Outline(self._model.cell.mesh)
         self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
+        self._fit_checked = not (self._model.relaxes and self._model.cell.layout.curves)
+        self._least_stretch = 1.0
+        self._squeezed: np.ndarray | None = None
         if message := scale_warning(self._model.cell, problem.boundary, problem.area):
             warnings["scale"] = message
 
@@ -61,6 +64,46 @@ class Validity:
             overlap = model.overlap(problem.cell_q[point][0], problem.states.fluctuations(point)[0])
         if (overlap := problem.comm.bcast(overlap, rank)) < _LEAST_OVERLAP:
             self._doubt_modes(f"they overlap by {overlap:.2f}")
+
+    def check_fit(self, load: float, critical: float | None, ends_leg: bool) -> None:
+        """Warn if the most squeezed cell so far should have buckled in a wave that it cannot hold.
+
+        That is judged where the specimen first buckles, and at the ends of legs before that.
+        """
+        problem, model = self._problem, self._model
+        if self._fit_checked:
+            return
+        H = model.kinematics.split(problem.cell_q)[0]
+        stretches = np.linalg.norm(np.eye(H.shape[-1]) + H, -2, (1, 2))
+        least, rank = problem.comm.allreduce(
+            (stretches.min(initial=1), problem.comm.rank), MPI.MINLOC
+        )
+        if least < self._least_stretch and critical is None:
+            self._least_stretch, self._squeezed = least, None
+            if rank == problem.comm.rank:
+                point = stretches.argmin(keepdims=True)
+                self._squeezed = problem.cell_q[point]
+        if critical is not None or ends_leg:
+            q, self._squeezed, self._fit_checked = self._squeezed, None, critical is not None
+            if self._anywhere(q is not None and model.misses_pattern(q)):
+                self._warnings.setdefault(
+                    "cell",
+                    f"by load {load:.6g} the microstructure buckles in a pattern that does not fit "
+                    "the cell, so the result is too stiff; use the cell that fm.find_modes returns "
+                    "for this direction of loading",
+                )
+
+    def check_rollers(self, v: np.ndarray) -> None:
+        """Warn if the pattern reaches a roller that was given no `pattern`."""
+        sizes = np.linalg.norm(v, axis=1)
+        for name, nodes in self._problem.boundary.silent_rollers().items():
+            if sizes[nodes].max() > max(0.1 * sizes.max(), 1e-3 * self._model.cell.size):
+                self._warnings.setdefault(
+                    "roller",
+                    f"the pattern reaches the roller on {name!r}, and is left free there. That is "
+                    "right for an edge through the holes' centres. A roller on a solid edge holds "
+                    'the pattern, and is far stiffer: give pattern="clamped" or pattern="free"',
+                )
 
     def _anywhere(self, found: bool | np.bool_) -> bool:
         return self._problem.comm.allreduce(bool(found), MPI.LOR)

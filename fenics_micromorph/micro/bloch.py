@@ -10,6 +10,7 @@ from fenics_micromorph.micro.functional import CellFunctional
 
 # Eigenvalues are sought near this, so that one just below zero is still the nearest.
 _TARGET = -0.1
+type Sparse = scipy.sparse.csr_matrix
 
 
 class BlochAnalysis:
@@ -40,17 +41,8 @@ class BlochAnalysis:
 
     def modes(self, wave: tuple[float, float], count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""
-        tie = self._tie
-        phases = np.real_if_close(np.exp(2j * np.pi * self._periods @ wave), tol=1e4)
-        nodal = scipy.sparse.csr_matrix((tie.data * phases, (tie.row, tie.col)))
-        if not any(wave):
-            nodal = nodal[:, 1:]
-        T = scipy.sparse.kron(nodal[self._space.nodes], np.eye(2), format="csr")
-        K, K0 = (T.conj().T @ matrix @ T for matrix in (self._stiffness, self._at_rest))
-        # SLEPc is built for real numbers here, and waves are complex.
-        factors = scipy.sparse.linalg.splu(
-            (K - _TARGET * K0).tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-        )
+        nodal, K, K0 = self._matrices(wave)
+        factors = _factorised(K - _TARGET * K0)
         operator = scipy.sparse.linalg.LinearOperator(
             K.shape, lambda z: factors.solve(K0 @ z), dtype=K.dtype
         )
@@ -61,6 +53,27 @@ class BlochAnalysis:
         values = 1 / inverses.real + _TARGET
         order = np.argsort(values)
         return values[order], np.stack([nodal @ z.reshape(-1, 2) for z in vectors.T[order]])
+
+    def exceeds(self, wave: tuple[float, float], bound: float) -> bool:
+        """Whether all eigenvalues lie above a bound, which one factorisation tells."""
+        _, K, K0 = self._matrices(wave)
+        return bool((_factorised(K - bound * K0).U.diagonal().real > 0).all())
+
+    def _matrices(self, wave: tuple[float, float]) -> tuple[Sparse, Sparse, Sparse]:
+        """The map from a wave's unknowns to the nodes, and its K and K0."""
+        tie = self._tie
+        phases = np.real_if_close(np.exp(2j * np.pi * self._periods @ wave), tol=1e4)
+        nodal = scipy.sparse.csr_matrix((tie.data * phases, (tie.row, tie.col)))
+        if not any(wave):
+            nodal = nodal[:, 1:]
+        T = scipy.sparse.kron(nodal[self._space.nodes], np.eye(2), format="csr")
+        return nodal, T.conj().T @ self._stiffness @ T, T.conj().T @ self._at_rest @ T
+
+
+def _factorised(matrix: Sparse) -> "scipy.sparse.linalg.SuperLU":
+    """Factors with no pivoting. SLEPc is built for real numbers here, and waves are complex."""
+    options = {"SymmetricMode": True}
+    return scipy.sparse.linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
 
 
 def long_wave_margin(tangent: np.ndarray, at_rest: np.ndarray) -> float:

@@ -15,6 +15,7 @@ from fenics_micromorph.fem.solid import Law, Materials, laws_by_group
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
+from fenics_micromorph.geometry.cells.modes import AnalyticalMode
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.bloch import BlochAnalysis, long_wave_margin
@@ -127,6 +128,15 @@ def with_modes(cell: Cell, material: Materials) -> Cell:
             "Give the modes, try find_modes in another direction, or use the first-order model."
         )
     return buckling.cell
+
+
+def pattern_cell(cell: Cell, material: Materials) -> Cell | None:
+    """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
+    # Named and computed modes were found to fit when they were made.
+    known = [isinstance(mode, AnalyticalMode | np.ndarray) for mode in cell.modes]
+    if not cell.layout.curves:
+        return None
+    return cell if known and all(known) else find_modes(cell, material).cell
 
 
 def _pattern_waves(margins: dict[Wave, float]) -> list[Wave]:

@@ -14,6 +14,7 @@ from fenics_micromorph.geometry.cells.smallest import smallest_period
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backend import Backend
 from fenics_micromorph.micro.batched.backend import BatchedBackend
+from fenics_micromorph.micro.fit_check import FitCheck
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.mode_checks import check_modes
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver
@@ -62,6 +63,7 @@ class CellModel:
             part, self._sources = smallest_period(cell, self.modes)
             self.space = self.space if part is cell else CellSpace(part)
         functional = CellFunctional(self.space, laws, kinematics)
+        self._fit_check = FitCheck(functional)
         self.solver = CellSolver(self.space, kinematics, BACKENDS[backend](functional))
         if not self.solver.stable_at_rest:
             raise InputError("the cell has no stiffness at rest: part of it can move freely")
@@ -107,6 +109,11 @@ class CellModel:
         given = space.centred(np.einsum("k,kni->ni", q[places], space.modes_at_nodes())[None])
         whole = given + space.at_nodes((q[places] @ rates)[None])
         return float(np.sqrt(space.inner(given, given) / space.inner(whole, whole)).item())
+
+    def misses_pattern(self, q: np.ndarray) -> bool:
+        """Whether a wave that is longer than the solved cell buckles first, at one row of q."""
+        cell = self.solver.reach(self.solver.rest, q, TIGHT)[0]
+        return self._fit_check.longer_wave_buckles(cell.q[0], cell.w[0])
 
     def _reach(self, q: np.ndarray) -> Responses:
         cell, (status,), _ = self.solver.reach(self.solver.rest, q, TIGHT)

@@ -143,6 +143,11 @@ class CellSolver:
             :, None
         ], unit / length - shift
 
+    def strain_of(self, w: np.ndarray) -> np.ndarray:
+        """The size of each w, as the strain of a pattern with its root mean square."""
+        squares = (self._centred(w) ** 2).mean(axis=1) * self.kinematics.dimension
+        return np.pi * np.sqrt(squares) / self.kinematics.spacing
+
     def _linearise(self, q: np.ndarray, w: np.ndarray, *eigen: np.ndarray) -> Linearisation:
         self.linearisations += len(q)
         return self.backend.linearise(q, w, *eigen)

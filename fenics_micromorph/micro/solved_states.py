@@ -80,6 +80,14 @@ class SolvedStates(CellStates):
         stiffness = min((lowest(self._committed[chunk]) for chunk in chunks), default=np.inf)
         return stiffness / self._stiffness_at_rest
 
+    def movement(self, change: np.ndarray) -> float:
+        """See `CellStates.movement`."""
+        largest, rates = 0.0, self._trial.steps
+        for chunk in chunks_of(np.arange(len(change) * self._may_buckle)):
+            moved = (change[chunk, None].astype(np.float32) @ rates[chunk, :-1])[:, 0]
+            largest = max(largest, self._solver.strain_of(moved).max())
+        return largest
+
     def export(self) -> dict[str, np.ndarray]:
         """See `CellStates.export`. Newton's method regains the digits that are dropped."""
         return {"q": self._committed.q, "w": self._committed.w.astype(np.float32)}

@@ -14,7 +14,7 @@ from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_expression, with_constants
 from fenics_micromorph.fem.solid import QUADRATURE_DEGREE, solid_measure
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.geometry.cells.modes import Mode
+from fenics_micromorph.geometry.cells.modes import AnalyticalMode, Mode
 
 POINTS, _WEIGHTS = basix.make_quadrature(basix.CellType.triangle, QUADRATURE_DEGREE)
 _TRIANGLE = basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, 2)
@@ -69,12 +69,15 @@ class CellSpace:
 
     def modes_at_nodes(self) -> np.ndarray:
         """The modes' values by mode, node and component."""
+        return self._nodal(self.modes)
+
+    def _nodal(self, fields: list[Expr]) -> np.ndarray:
         mesh = self.cell.mesh
-        values = np.zeros((len(mesh.points), len(self.modes), 2))
-        if self.modes:
+        values = np.zeros((len(mesh.points), len(fields), 2))
+        if fields:
             # X is added and taken off, so that even constant modes belong to the mesh.
             X = ufl.SpatialCoordinate(self.mesh)
-            table = self.at_points(ufl.as_tensor([*self.modes, X]), _TRIANGLE.points)
+            table = self.at_points(ufl.as_tensor([*fields, X]), _TRIANGLE.points)
             values[mesh.elements] = table[:, :, :-1]
         return values.transpose(1, 0, 2)
 
@@ -107,4 +110,7 @@ class CellSpace:
             raise InputError(f"mode {index + 1} fails on a UFL position X: {error}") from error
         if phi.ufl_shape != (2,):
             raise InputError(f"mode {index + 1} must be a vector of 2, not shape {phi.ufl_shape}")
-        return with_constants(phi, self.mesh)
+        phi = with_constants(phi, self.mesh)
+        if isinstance(mode, AnalyticalMode) and mode.interpolated:
+            return self._as_ufl(self._nodal([phi])[0], index)
+        return phi

@@ -68,6 +68,10 @@ class CellStates(ABC):
         """The lowest stiffness of any w relative to that at rest, if w itself may buckle."""
         return np.inf
 
+    def movement(self, change: np.ndarray) -> float:
+        """The largest strain of any w for these changes of q, if w itself may buckle."""
+        return 0.0
+
     def export(self) -> dict[str, np.ndarray]:
         """The committed states, as arrays with a row for each cell."""
         return {}

@@ -88,6 +88,9 @@ def read_record(folder: Path) -> Record:
 def _migrated(record: Record) -> Record:
     """Fill in what format 1 left unsaid. A resumed folder may hold files of both formats."""
     record.geometry.setdefault("meshing", np.array(1))
+    for name in ("critical_load", "critical_strain"):
+        first = record.summary[name]
+        record.summary.setdefault(f"{name}s", [] if first is None else [first])
     if "modes" in record.geometry:
         record.geometry.setdefault("kinematics", np.array("window"))
         record.summary["method"].setdefault("kinematics", "window")

@@ -74,6 +74,16 @@ class Result:
         return self.summary["critical_strain"]
 
     @property
+    def critical_loads(self) -> np.ndarray:
+        """The loads of all bifurcations, in the order of the path."""
+        return np.array(self.summary["critical_loads"])
+
+    @property
+    def critical_strains(self) -> np.ndarray:
+        """The nominal strains at those loads."""
+        return np.array(self.summary["critical_strains"])
+
+    @property
     def points(self) -> np.ndarray:
         """The nodes, or an ensemble's sample points, shape (points, 2)."""
         return self._record.geometry["points"]

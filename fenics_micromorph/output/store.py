@@ -33,7 +33,7 @@ from fenics_micromorph.output.record import (
 )
 from fenics_micromorph.parallel import together
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 # The standard pictures, by the method of `Result` that draws each.
 PICTURES = {
     "plot": "history.png",

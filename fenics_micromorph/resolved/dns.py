@@ -1,6 +1,7 @@
 """Direct numerical simulation: the specimen with every hole meshed. Section 2 of the paper."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -15,10 +16,11 @@ from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
 from fenics_micromorph.fem.system import total
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.parallel import together
 from fenics_micromorph.simulation import Job, SinglePath
@@ -30,6 +32,7 @@ class ResolvedModel:
     """A microstructure and its materials, to be meshed over a whole specimen.
 
     Attributes:
+        pattern: Gives a cell that holds the pattern, or None if there is no pattern.
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
         shifts: How many shifts an ensemble takes along each period.
     """
@@ -37,8 +40,27 @@ class ResolvedModel:
     cell: Cell
     laws: list[Law]
     mesh_size: float
+    pattern: Callable[[], Cell | None]
     shift: tuple[float, ...] = (0.0, 0.0)
     shifts: int = 1
+
+    def widened(self, specimen: Specimen) -> Specimen:
+        """The specimen, but a strip made wide enough for the pattern."""
+        if specimen.kind != "strip" or specimen.meshing < 2 or (cell := self.pattern()) is None:
+            return specimen
+        return replace(specimen, period=lattices.period_along_x1(cell.lattice))
+
+    def misfit(self, specimen: Specimen) -> dict[str, str]:
+        """A warning, if periodic sides keep the pattern from forming."""
+        cell = self.pattern() if specimen.periodic else None
+        period = lattices.period_along_x1(cell.lattice) if cell else None
+        repeats = specimen.extent(self.cell)[0] / period if period else 1.0
+        if abs(repeats - round(repeats)) < 1e-3:
+            return {}
+        return {
+            "cell": f"the pattern repeats every {period:.6g} along X1, and does not fit between "
+            "the periodic sides, so the result is too stiff past buckling"
+        }
 
 
 class ResolvedProblem(FieldProblem):
@@ -74,7 +96,7 @@ class Resolved(SinglePath):
     """
 
     def __init__(self, model: ResolvedModel, job: Job) -> None:
-        self._model, specimen, comm = model, job.specimen, job.comm
+        self._model, specimen, comm = model, model.widened(job.specimen), job.comm
         self._extent = width, height = specimen.extent(model.cell)
         with together(comm):
             meshes = (
@@ -83,10 +105,13 @@ class Resolved(SinglePath):
                 else None
             )
         mesh, self.filler = comm.bcast(meshes)
-        boundary = Boundary(mesh, job.loading.conditions(height), 2, specimen.periodic, width)
+        boundary = Boundary(
+            mesh, job.loading.conditions(height), 2, specimen.periodic, width, self.filler
+        )
         area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
         super().__init__(ResolvedProblem(mesh, model.laws, boundary, area, comm), job.corrector)
         self._outline = Outline(mesh)
+        self.warnings |= model.misfit(specimen)
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
@@ -95,11 +120,11 @@ class Resolved(SinglePath):
 
     def record(self) -> Arrays:
         """See `Simulation.record`."""
-        measured = self.problem.measure()
+        measured = self.measure()
         u = measured["displacement"]
         if "contact" not in self.warnings and self._outline.crossing(u):
             self.warnings["contact"] = (
-                f"a hole has closed by load {self.follower.progress.load:.6g}; "
+                f"a hole has closed by load {self.follower.load:.6g}; "
                 "with no self-contact, the results mean nothing from there on"
             )
         window = np.sqrt(self._model.cell.area)

@@ -23,7 +23,7 @@ from fenics_micromorph.loads import Loading
 from fenics_micromorph.parallel import together
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
 from fenics_micromorph.resolved.symmetry import distinct_shifts, find_mirrors
-from fenics_micromorph.simulation import Job, Shards, Simulation, mesh_arrays
+from fenics_micromorph.simulation import Job, Shards, Simulation, bifurcations, mesh_arrays
 
 _SAMPLES_PER_HOLE = 10
 
@@ -42,7 +42,7 @@ class _Member(Resolved):
     def record(self) -> Arrays:
         record = super().record()
         values, solid = (
-            self._whole.displacements(self.follower.progress.load),
+            self._whole.displacements(self.follower.load),
             record["displacement"],
         )
         values[self._whole.master[: len(solid)]] = solid
@@ -53,7 +53,7 @@ class Realisations(Simulation):
     """The `Simulation` of an ensemble. Each rank follows its own realisations."""
 
     def __init__(self, model: ResolvedModel, job: Job) -> None:
-        specimen, loading, comm = job.specimen, job.loading, job.comm
+        specimen, loading, comm = model.widened(job.specimen), job.loading, job.comm
         self._model, self._comm, self.warnings = model, comm, {}
         self._strip, self._load = specimen.kind == "strip", 0.0
         self._extent = np.array(specimen.extent(model.cell))
@@ -65,7 +65,9 @@ class Realisations(Simulation):
         self._samples = _sample_mesh(specimen, model.cell)
         conditions = loading.conditions(height)
         self._boundary = Boundary(self._samples, conditions, 2, specimen.periodic, width)
-        mirrors = find_mirrors(self._samples, self._boundary, loading.loads(7))
+        mirrors = find_mirrors(
+            self._samples, self._boundary, model.laws, loading.samples(job.loads)
+        )
         self._shifts, self._shares, self._mirrors = distinct_shifts(
             model.cell.layout, shifts, mirrors, self._extent
         )
@@ -122,6 +124,7 @@ class Realisations(Simulation):
             "deviation": deviation,
             "realisations": np.array([record["displacement"] for record in records]),
             "realisation_stresses": stresses,
+            "conditions": self._boundary.marks(records[0]["conditions"][:, 0].tolist()),
         }
 
     def report(self) -> dict[str, Any]:
@@ -130,12 +133,16 @@ class Realisations(Simulation):
         counts: Counter[str] = Counter()
         for report in reports:
             counts.update(report["counts"])
-        critical = {}
-        for name in ("critical_load", "critical_strain"):
-            values = [report[name] for report in reports]
-            critical[name] = None if None in values else float(self._shares @ values)
+        # A bifurcation counts once every realisation has had it.
+        loads, strains = (
+            [
+                float(self._shares @ values)
+                for values in zip(*(r[name] for r in reports), strict=False)
+            ]
+            for name in ("critical_loads", "critical_strains")
+        )
         model = self._model
-        return critical | {
+        return bifurcations(loads, strains) | {
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
             "counts": dict(counts),
@@ -145,6 +152,10 @@ class Realisations(Simulation):
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
         return self._comm.bcast(self._members[0].identity() if self._comm.rank == 0 else None)
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Simulation.applied`."""
+        return self._boundary.applied(step)
 
     def export(self) -> Arrays:
         """See `Simulation.export`."""

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 
@@ -31,8 +32,10 @@ class Mirror:
         return field[self.points] * self.signs + mismatch.sum(axis=0) / held.sum(axis=0)
 
 
-def find_mirrors(samples: Mesh, boundary: Boundary, loads: np.ndarray) -> list[Mirror]:
-    """The identity, and the reflections that hold at each of the loads."""
+def find_mirrors(
+    samples: Mesh, boundary: Boundary, laws: list[Law], loads: np.ndarray
+) -> list[Mirror]:
+    """The identity, and the reflections that the materials and the conditions share."""
     points, held = samples.points, boundary.held
     tree, far = scipy.spatial.KDTree(points), points.min(axis=0) + points.max(axis=0)
     nodes = [frozenset(samples.boundaries[name].ravel()) for name in boundary.support_names]
@@ -44,11 +47,12 @@ def find_mirrors(samples: Mesh, boundary: Boundary, loads: np.ndarray) -> list[M
             gaps.max() > 1e-9 * far.max()
             or set(mapped) != set(nodes)
             or (held[images] != held).any()
+            or not all(law.invariant_under(np.diag(signs)) for law in laws)
         ):
             continue
         order = range(len(nodes)) if (signs > 0).all() else map(nodes.index, mapped)
         mirror = Mirror(signs, images, np.array(list(order)))
-        if all(_preserves(mirror, boundary, load) for load in loads):
+        if all(_preserves(mirror, boundary, load) for load in boundary.judged_at(loads)):
             mirrors.append(mirror)
     return mirrors
 

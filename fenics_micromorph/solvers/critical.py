@@ -1,60 +1,109 @@
-"""Find the first critical load from the lowest eigenvalue μ, which is 1 at rest.
+"""Find the loads at which a path bifurcates.
 
-On a perfect path μ falls through zero. An imperfection turns it back just before, with no change
-of sign. So the search nears the zero from below, and extrapolates the last bit. If the
-imperfection is too large for that, the critical load is where the deformation grows fastest.
+The first comes from the lowest eigenvalue μ, which is 1 at rest. On a perfect path μ falls through
+zero. An imperfection turns it back just before, with no change of sign. So the search nears the
+zero from below, and extrapolates the last bit. If the imperfection is too large for that, the
+critical load is where the deformation grows fastest: in a pitchfork, that is the perfect one's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 # How near the last two samples must be to the zero, as shares of the load.
 _NEAR = np.array([0.005, 0.08])
-# Below this μ, steps are at most this share of the load, so that none jumps a rounded bifurcation.
+# Below this μ, steps are at most this share of the load.
 _SOFT, _CAUTIOUS = 0.1, 0.06
-# A peak of the speed counts if it is this many times the speed at the start.
-_SURGE = 2.0
+# A peak of the speed counts below this μ, if it is this many times the least speed before it.
+_SOFTENED, _SURGE, _LATER_SURGE = 0.6, 1.2, 3.0
+# A peak is narrowed down to this share of the load, or until its speeds differ by this little.
+_NARROW, _FLAT = 0.02, 0.01
+# Bifurcations within this share of the load of each other count as one.
+CLUSTER = 0.05
 
 
 @dataclass
 class CriticalSearch:
-    """The last few (load, μ, speed) on the path, and the critical load once it is known.
+    """The last few (load, μ, speed) on the path, and the critical loads that are known.
 
     Attributes:
-        sharp: Whether the pattern grows as a square root from the critical load.
+        least_speed: The lowest speed since the last bifurcation.
+        load: The first critical load.
+        sharp: Whether the pattern grows as a square root from there.
+        later: The others, in the order of the path.
     """
 
     samples: list[tuple[float, float, float]] = field(default_factory=lambda: [(0.0, 1.0, 0.0)])
-    first_speed: float = 0.0
+    least_speed: float = 0.0
     load: float | None = None
     sharp: bool = False
+    later: list[float] = field(default_factory=list)
 
-    def add(self, load: float, margin: float, speed: float = 0.0) -> None:
-        """Take in an accepted state, its μ, and the rate at which it deforms with the load."""
+    @property
+    def loads(self) -> list[float]:
+        """All critical loads."""
+        return [] if self.load is None else [self.load, *self.later]
+
+    def add(self, load: float, margin: float = 0.0, speed: float = 0.0) -> None:
+        """Take in an accepted state, its μ, and the rate at which it deforms. Zero is unknown."""
         loads = [sample[0] for sample in self.samples[-2:]]
         if len(loads) == 2 and (load - loads[1]) * (loads[1] - loads[0]) < 0:
-            self.samples = self.samples[-1:]
+            self.turn()
         self.samples = [*self.samples[-2:], (load, margin, speed)]
-        self.first_speed = self.first_speed or speed
+        self.least_speed = min(self.least_speed or speed, speed or self.least_speed)
+        zero, at = self._zero(), np.array(self.samples)[:, 0]
+        if zero is not None and (np.abs(zero - at[[-1, -2]]) < _NEAR * abs(load)).all():
+            self.found(zero)
+            self.sharp = True
+
+    def turn(self) -> None:
+        """The path has reversed, so earlier samples say nothing of what lies ahead."""
+        self.samples = self.samples[-1:]
+
+    def found(self, load: float) -> None:
+        """Note a critical load, unless it is known."""
+        if self.load is None:
+            self.load = load
+        elif not self.is_near(load):
+            self.later.append(load)
+        self.least_speed = 0.0
+
+    def is_near(self, load: float) -> bool:
+        """Whether a load belongs to a known bifurcation."""
+        return any(abs(load - known) <= CLUSTER * abs(known) for known in self.loads)
+
+    def peak(self) -> list[tuple[float, float]] | None:
+        """The three (load, speed) around a rounded bifurcation, if the path has just passed one."""
         at, margins, speeds = np.array(self.samples).T
-        zero = self._zero()
-        peak = len(at) == 3 and speeds[1] > max(speeds[0], speeds[2], _SURGE * self.first_speed)
-        if peak and margins[1] < _SOFT:
-            # The peak is too lopsided for a parabola.
-            self.load = float(np.average(at, weights=speeds**4))
-        elif zero is not None and (np.abs(zero - at[[-1, -2]]) < _NEAR * abs(load)).all():
-            self.load, self.sharp = zero, True
+        surge = _SURGE if self.load is None else _LATER_SURGE
+        if len(at) < 3 or not (speeds.all() and self.least_speed):
+            return None
+        fastest = speeds[1] > max(speeds[0], speeds[2], surge * self.least_speed)
+        return list(zip(at, speeds, strict=True)) if fastest and margins[1] < _SOFTENED else None
 
     def longest_step(self, direction: float) -> float:
-        """How far the next step may go without passing the critical load."""
+        """How far the next step may go without passing the first critical load."""
         zero, (load, margin, _) = self._zero(), self.samples[-1]
-        if self.load is not None or zero is None or (zero - load) * direction <= 0:
+        if zero is None or (zero - load) * direction <= 0:
             return np.inf
         return min(0.9 * abs(zero - load), _CAUTIOUS * abs(load) if margin < _SOFT else np.inf)
 
     def _zero(self) -> float | None:
-        if len(self.samples) < 2:
+        if self.load is not None or len(self.samples) < 2:
             return None
         (before, higher, _), (last, lower, _) = self.samples[-2:]
         return last + lower * (last - before) / (higher - lower) if lower < higher else None
+
+
+def summit(peak: list[tuple[float, float]], speed_at: Callable[[float], float] | None) -> float:
+    """The load of the largest speed. With a way to get more speeds, it does not depend on steps."""
+    at, speeds = np.array(sorted(peak)).T
+    while speed_at and np.ptp(at) > _NARROW * abs(at[1]) and np.ptp(speeds) > _FLAT * speeds[1]:
+        side = int(np.diff(at).argmax())
+        load = float(at[side : side + 2].mean())
+        at, speeds = np.insert(at, side + 1, load), np.insert(speeds, side + 1, speed_at(load))
+        best = speeds[1:3].argmax()
+        at, speeds = at[best : best + 3], speeds[best : best + 3]
+    curvature, slope, _ = np.polyfit(at / at[1] - 1, speeds, 2)
+    return float(at[1] * (1 - slope / (2 * curvature)))

@@ -28,13 +28,19 @@ class Unstable(StepFailure):
 
 @dataclass
 class Minimum:
-    """A stable equilibrium, with the positive factors of its Hessian."""
+    """A stable equilibrium, with the positive factors of its Hessian.
+
+    Attributes:
+        switched: Whether the way there left a saddle.
+        concave: Whether it passed where the energy is concave, or made a cell buckle.
+    """
 
     x: np.ndarray
     state: Evaluation
     hessian: Hessian
     switched: bool = False
     decrements: list[float] = field(default_factory=list)
+    concave: bool = False
 
 
 def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) -> Minimum:
@@ -44,6 +50,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
     obstacles: list[StepFailure] = []
     shifts = _Shifts()
     shift, switched, fresh, convex_iterations = 0.0, False, False, 0
+    concave = False
     while convex_iterations < _ITERATIONS and len(decrements) < _DESCENT_ITERATIONS:
         if state.branched and not may_switch:
             raise Unstable("a cell buckled")
@@ -52,6 +59,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
         if fresh:
             hessian = problem.hessian()
             shift = shifts.stabilise(hessian)
+            concave |= shift > 0
         step = -hessian.solve(state.gradient)
         decrement = -problem.dot(state.gradient, step) / state.scale
         decrements.append(decrement + state.error / state.scale)
@@ -71,7 +79,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
                 continue
             shifts.relax()
         if converged:
-            return Minimum(x, state, hessian, switched, decrements)
+            return Minimum(x, state, hessian, switched, decrements, concave or state.branched)
         if shift and not may_switch and len(decrements) > 8:
             raise Unstable("the state is unstable")
         x, state = _search(problem, x, load, state, step, obstacles, expand=shift > 0)

@@ -69,6 +69,12 @@ class Problem(Protocol):
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """A mean of how much the deformation gradient changes in a step."""
 
+    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """The same for the condensed unknowns, if they may buckle on their own."""
+
+    def load_change(self, load: float, new_load: float) -> float:
+        """How much the conditions change between two loads, whatever the state."""
+
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """x with a small pattern, if it has none: the start for BFGS."""
 

@@ -112,6 +112,10 @@ class SurrogateStates(CellStates):
         """See `CellStates.margin`."""
         return self._full.margin() if len(self._members) else np.inf
 
+    def movement(self, change: np.ndarray) -> float:
+        """See `CellStates.movement`."""
+        return self._full.movement(change[self._members])
+
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""
         return self._oracle.solve(self._committed_q[indices], LOOSE)[0].w

@@ -6,6 +6,8 @@ from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
 from fenics_micromorph.macro.problem import MacroProblem
+from fenics_micromorph.models import core_of
+from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.newton import newton
 from fenics_micromorph.solvers.path import PathFollower
 
@@ -69,10 +71,12 @@ def test_a_step_may_end_on_the_bifurcation(coarse_model, offset):
 
 
 def test_newton_converges_quadratically(coarse_model):
-    problem = MacroProblem(coarse_model, fm.strip(6 * SIZE), LOAD, MPI.COMM_WORLD)
+    problem = MacroProblem(
+        core_of(coarse_model), Job(fm.strip(6 * SIZE), LOAD, LOAD.loads(1), newton, MPI.COMM_WORLD)
+    )
     follower = PathFollower(problem)
     assert list(follower.steps_to(0.06))[-1] == 0.06
-    errors = np.sqrt(newton(problem, 1.05 * follower.x, 0.06).decrements)
+    errors = np.sqrt(newton(problem, 1.05 * follower.branch.x, 0.06).decrements)
     assert errors[0] > 0.1 and errors[-1] < 1e-9
     assert (errors[1:] < 10 * errors[:-1] ** 2 + 1e-11).all()
 

@@ -52,6 +52,15 @@ class AnalyticalMode:
     angle: float
     origin: tuple[float, float]
 
+    @property
+    def interpolated(self) -> bool:
+        """Whether a cell takes the mode's values at its nodes, and not the function itself.
+
+        w cannot cancel what the mesh does not resolve. The flower pattern is so nearly neutral
+        that this small false stiffness would lose it.
+        """
+        return self.pattern == "hexagonal"
+
     def __call__(self, X: Expr) -> Expr:
         """Return the mode at X as a UFL vector."""
         (c, _), (s, _) = rotation(self.angle).tolist()

@@ -25,11 +25,13 @@ class Specimen(ABC):
         kind: "strip", "rectangle" or "file".
         periodic: Whether the sides are periodic in X1.
         meshing: The version of the rules for default meshes. A resumed run keeps its own.
+        period: A strip's width, if that is not the cell's.
     """
 
     kind: str
     periodic: bool
     meshing: int = field(default=2, kw_only=True)
+    period: float | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def extent(self, cell: Cell) -> tuple[float, float]:
@@ -58,7 +60,8 @@ class _Strip(Specimen):
     nodes: str | tuple[float, ...]
 
     def extent(self, cell: Cell) -> tuple[float, float]:
-        return lattices.period_along_x1(cell.lattice) or cell.area**0.5, self.height
+        width = self.period or lattices.period_along_x1(cell.lattice)
+        return width or cell.area**0.5, self.height
 
     def _mesh(self, size: float) -> Mesh:
         if not isinstance(self.nodes, str):

@@ -1,0 +1,76 @@
+"""No step jumps a bifurcation, sharp or rounded, and each is reported."""
+
+import numpy as np
+import pytest
+from support import RUBBER, SIZE
+
+import fenics_micromorph as fm
+from fenics_micromorph.solvers.critical import summit
+
+slow = pytest.mark.slow
+
+
+def critical_strains(model, specimen, runs=((0.15, 1), (0.05, 7))):
+    return [fm.solve(model, specimen, fm.compression(end), n).critical_strain for end, n in runs]
+
+
+def out_of_round(by):
+    holes = [
+        fm.holes.ellipse(8.5 + by * i * j, 8.5 - by * i * j, centre=(5 * i, 5 * j))
+        for i in (1, -1)
+        for j in (1, -1)
+    ]
+    return fm.lattice_cell(20 * np.eye(2), holes, mesh_size=3, modes="square")
+
+
+@pytest.mark.parametrize("diameter", [9.7, pytest.param(9.5, marks=slow)])
+@pytest.mark.parametrize(
+    "make",
+    [
+        fm.Micromorphic,
+        fm.FirstOrder,
+        fm.DNS,
+        pytest.param(fm.ClosedForm, marks=slow),
+        pytest.param(lambda *given: fm.Surrogate(fm.Micromorphic(*given)), marks=slow),
+        pytest.param(lambda *given: fm.Ensemble(*given, shifts=2), marks=slow),
+    ],
+)
+def test_thin_ligaments_buckle_at_one_load(make, diameter):
+    model = make(fm.square_cell(10, diameter, mesh_size=2.5), RUBBER)
+    long, short = critical_strains(model, fm.strip(40, mesh=4), ((0.04, 1), (0.025, 3)))
+    assert long == pytest.approx(short, rel=0.01)
+    assert long < 0.02
+
+
+@slow
+def test_the_resolved_strip_with_thin_ligaments():
+    model = fm.DNS(fm.square_cell(10, 9.5), RUBBER)
+    found = critical_strains(model, fm.strip(80), ((0.15, 3), (0.075, 1), (0.02, 4)))
+    assert found == pytest.approx([0.00626] * 3, rel=0.01)
+
+
+@pytest.mark.parametrize("by", [0.003, 0.03, 0.1])
+@pytest.mark.parametrize("make", [fm.Micromorphic, fm.FirstOrder])
+def test_an_imperfect_cell_has_a_critical_strain(make, by):
+    few, many = critical_strains(make(out_of_round(by), RUBBER), fm.strip(120, mesh=4))
+    assert few == pytest.approx(many, rel=0.01)
+    assert few == pytest.approx(0.0335, rel=0.05)
+
+
+def test_the_summit_of_an_imperfect_pitchfork_is_the_perfect_critical_load():
+    def speed(load):
+        a = max(np.roots([1, 0, 1 - load, -1e-3]).real)
+        return 1 / (2 * a + 1e-3 / a**2)
+
+    for bracket in ([0.8, 1.02, 1.3], [0.9, 0.99, 1.2]):
+        assert summit([(t, speed(t)) for t in bracket], speed) == pytest.approx(1, abs=2e-3)
+
+
+def test_a_column_patterns_and_then_bends(coarse_cell):
+    model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point")
+    column = fm.rectangle(6 * SIZE, 24 * SIZE, divisions=(2, 8))
+    one, many = (fm.solve(model, column, fm.compression(0.07), n) for n in (1, 35))
+    assert one.critical_loads == pytest.approx(many.critical_loads, rel=0.01)
+    bent = np.abs(many.displacement[..., 0].mean(axis=1)) > 1e-3 * SIZE
+    onsets = [many.strain[started.argmax()] for started in (many.amplitude > 1e-3, bent)]
+    assert many.critical_strains == pytest.approx(np.subtract(onsets, 0.001), abs=0.0015)
