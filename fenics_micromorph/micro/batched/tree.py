@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.csgraph
 import scipy.sparse.linalg
 from petsc4py import PETSc
+
+from fenics_micromorph.errors import InputError
 
 
 @dataclass(eq=False)
@@ -47,6 +50,13 @@ def elimination_tree(incidence: scipy.sparse.csr_matrix, border: int) -> Front:
         border: The number of dense rows.
     """
     graph = (incidence.T @ incidence).tocsr()
+    # Several parts would grow several trees, and the kernel would index past the one that it gets.
+    parts = scipy.sparse.csgraph.connected_components(graph, directed=False)[0]
+    if parts != 1 or not np.diff(incidence.indptr).all():
+        raise InputError(
+            "the cell's mesh falls into loose pieces, or into pieces that hang on one node: "
+            "its elements must share their edges"
+        )
     graph.data[:] = -1.0
     graph.setdiag(np.diff(graph.indptr))
     graph.sort_indices()
