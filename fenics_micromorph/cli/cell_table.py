@@ -14,7 +14,9 @@ from fenics_micromorph.cli.schema import Number, Positive, Table
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.from_shapes import Shape
 from fenics_micromorph.geometry.cells.modes import PATTERNS
+from fenics_micromorph.geometry.files.seams import DUPLICATES
 
+Duplicates = Annotated[str, schema.one_of(*DUPLICATES)]
 Modes = Annotated[str, schema.one_of(*PATTERNS, "auto", "none")]
 
 
@@ -90,9 +92,10 @@ class _Lattice(CellTable):
 class _File(CellTable):
     file: schema.File
     lattice: schema.Matrix | None = None
+    duplicates: Duplicates = "auto"
 
     def build(self) -> Cell:
-        return fm.read_cell(self.file, self.lattice, self.modes)
+        return fm.read_cell(self.file, self.lattice, self.modes, duplicates=self.duplicates)
 
 
 _KINDS = {"square": _Square, "hexagonal": _Hexagonal, "lattice": _Lattice, "file": _File}

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
+from fenics_micromorph.cli.cell_table import Duplicates
 from fenics_micromorph.cli.schema import Number, Positive, Table
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads import Loading
@@ -50,9 +51,10 @@ class _File(SpecimenTable):
     file: schema.File
     order: schema.Count | None = None
     periodic: schema.Switch = False
+    duplicates: Duplicates = "auto"
 
     def build(self) -> Specimen:
-        return fm.read_specimen(self.file, order=self.order, periodic=self.periodic)
+        return fm.read_specimen(self.file, **self.model_dump(exclude={"kind", "file"}))
 
 
 class LoadTable(Table):

@@ -26,6 +26,16 @@ def norm(vectors: np.ndarray) -> np.ndarray:
     return np.hypot(vectors[..., 0], vectors[..., 1])
 
 
+def place(point: np.ndarray) -> str:
+    """Return a position as messages show it."""
+    return f"({', '.join(f'{x:g}' for x in point)})"
+
+
+def nearest(points: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Return the index of the point nearest to each wanted position."""
+    return scipy.spatial.KDTree(points).query(wanted)[1]
+
+
 def rotation(angle: float) -> np.ndarray:
     """Return the matrix of an anticlockwise turn, in radians."""
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
@@ -87,11 +97,25 @@ def twins(rows: np.ndarray) -> np.ndarray:
     return find_facets(rows, rows[:, [1, 0]])
 
 
+def lips(mesh: Mesh) -> np.ndarray:
+    """Return the pairs of facets (n, 2) that face each other across a quadratic mesh's slits."""
+    rows = facets(mesh)[0]
+    rim = np.flatnonzero(twins(rows) < 0)
+    first = coincident(mesh.points[rows[rim, 2]], 1e-10 * np.ptp(mesh.points, axis=0).max())
+    return np.column_stack([rim, rim[first]])[rim != rim[first]]
+
+
 def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
-    """Name the facets between the given end vertices. Pairs that are no facet are left out."""
+    """Name the facets between the given end vertices. Pairs that are no facet are left out.
+
+    Rows of one node are points, and are kept if an element uses them.
+    """
     rows = facets(mesh)[0]
     boundaries = {}
     for name, pairs in ends.items():
+        if pairs.shape[1] == 1:
+            boundaries[name] = np.intersect1d(pairs, mesh.elements)[:, None]
+            continue
         forward, backward = find_facets(rows, pairs), find_facets(rows, pairs[:, [1, 0]])
         found = np.maximum(forward, backward)
         boundaries[name] = rows[np.unique(found[found >= 0])]
@@ -152,26 +176,51 @@ def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
     return first
 
 
-def welded(mesh: Mesh, tolerance: float) -> Mesh:
-    """Merge the nodes that coincide, and drop those that no element uses."""
+def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh:
+    """Merge the nodes that coincide, and drop those that no element uses.
+
+    The facets marked in `slit` stay open: nodes on them merge only across other facets.
+    """
     first = coincident(mesh.points, tolerance)
+    if slit is not None and slit.any():
+        rows = facets(mesh)[0]
+        other = twins(first[rows])
+        opposite = rows[other][:, [1, 0, 2][: rows.shape[1]]]
+        pairs = np.stack([rows, opposite], axis=-1)[(other >= 0) & ~slit].reshape(-1, 2)
+        apart = np.intersect1d(np.flatnonzero(np.isin(first, first[rows[slit]])), rows)
+        mesh = replace(mesh, points=mesh.points[first])
+        first[apart] = components(len(first), pairs)[apart]
     boundaries = {name: first[rows] for name, rows in mesh.boundaries.items()}
     return select(replace(mesh, elements=first[mesh.elements], boundaries=boundaries))
 
 
 def joined(mesh: Mesh, copies: np.ndarray, tolerance: float) -> Mesh:
-    """Join copies of a mesh, given by their node positions (copies, nodes, 2), into one."""
+    """Join copies of a quadratic mesh, given by their nodes (copies, nodes, 2). Slits stay open."""
     offsets = len(mesh.points) * np.arange(len(copies))[:, None, None]
-    elements = (mesh.elements + offsets).reshape(-1, mesh.elements.shape[1])
-    groups = np.tile(mesh.groups, len(copies))
-    whole = Mesh(copies.reshape(-1, 2), elements, mesh.shape, groups, mesh.group_names)
-    return anticlockwise(welded(whole, tolerance))
+    whole = replace(
+        mesh,
+        points=copies.reshape(-1, 2),
+        elements=(mesh.elements + offsets).reshape(-1, mesh.elements.shape[1]),
+        groups=np.tile(mesh.groups, len(copies)),
+        boundaries={},
+    )
+    slit = np.isin(np.arange(len(facets(mesh)[0])), lips(mesh))
+    return anticlockwise(welded(whole, tolerance, np.tile(slit, len(copies))))
 
 
 def along(arcs: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the positions and tangents at `t` in [0, 1] on arcs (start, end, middle)."""
     slopes = np.stack([4 * t - 3, 4 * t - 1, 4 - 8 * t], axis=-1)
     return (arc_weights(t)[..., None] * arcs).sum(-2), (slopes[..., None] * arcs).sum(-2)
+
+
+def foot(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the `t` in [0, 1] at which each arc comes nearest to its point."""
+    t = np.full(arcs.shape[:-2], 0.5)
+    for _ in range(5):
+        position, tangent = along(arcs, t)
+        t = (t + ((points - position) * tangent).sum(-1) / (tangent**2).sum(-1)).clip(0, 1)
+    return t
 
 
 def arc_weights(t: np.ndarray) -> np.ndarray:

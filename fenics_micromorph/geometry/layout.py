@@ -20,12 +20,14 @@ class Layout:
         lattice: The lattice on which `curves` are repeated: `primitive` or a multiple of it.
         curves: The outlines of one cell of `lattice`. With none, all is group 0.
         group_names: The names of the materials.
+        slit: Whether the structure also has slits, which no outline shows and no new mesh has.
     """
 
     primitive: np.ndarray
     lattice: np.ndarray
     curves: tuple[Curve, ...]
     group_names: tuple[str, ...] = ("solid",)
+    slit: bool = False
 
     def group_at(self, points: np.ndarray) -> np.ndarray:
         """Return the index into `group_names` at points (..., 2), or -1 in a hole."""

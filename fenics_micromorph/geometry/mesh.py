@@ -16,7 +16,9 @@ class Mesh:
         shape: "interval", "triangle" or "quadrilateral".
         groups: For each element, an index into `group_names`.
         group_names: The names of the material regions.
-        boundaries: For each name, its facets as rows of node numbers, end vertices first.
+        boundaries: For each name, its facets as rows of node numbers, end vertices first; or
+            its points, as rows of one node.
+        noise: How far apart rounded coordinates may have put nodes that match.
     """
 
     points: np.ndarray
@@ -25,6 +27,7 @@ class Mesh:
     groups: np.ndarray
     group_names: tuple[str, ...] = ("solid",)
     boundaries: dict[str, np.ndarray] = field(default_factory=dict)
+    noise: float = 0.0
 
     @property
     def degree(self) -> int:

@@ -63,21 +63,22 @@ def layout_of(mesh: Mesh, lattice: np.ndarray, mesh_size: float) -> Layout:
     facing = rim.contacts(lattice).facing
     left, right = mesh.groups[owners], mesh.groups[owners[twins]]
     right[twins < 0] = np.where(facing < 0, VOID, mesh.groups[rim.owners[facing]])
+    lips = elements.lips(mesh)
+    right[lips] = left[lips[:, ::-1]]
     keep = left > right
     labels = np.column_stack([left, right])[keep]
     curves = tuple(
         replace(curve, left=int(label[0]), right=int(label[1]))
         for curve, label in chains(mesh.points, rows[keep], labels, mesh_size / 24)
     )
-    layout = Layout(lattice, lattice, curves, mesh.group_names)
-    if not curves:
+    layout = Layout(lattice, lattice, curves, mesh.group_names, slit=len(lips) > 0)
+    if not curves or layout.slit:
         return layout
     # Straight edges give each copy of a hole another polygon.
     arcs = mesh.points[rows[keep]]
-    curved = elements.norm(arcs[:, 2] - arcs[:, :2].mean(axis=1)).max() > 1e-4 * mesh_size
-    return replace(
-        layout, primitive=_primitive(layout, mesh, mesh_size * (0.01 if curved else 0.1))
-    )
+    bulge = elements.norm(arcs[:, 2] - arcs[:, :2].mean(axis=1)).max()
+    tolerance = mesh_size * (0.01 if bulge > 1e-4 * mesh_size + mesh.noise else 0.1) + mesh.noise
+    return replace(layout, primitive=_primitive(layout, mesh, tolerance))
 
 
 def _primitive(layout: Layout, mesh: Mesh, tolerance: float) -> np.ndarray:

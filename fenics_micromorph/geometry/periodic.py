@@ -32,23 +32,41 @@ class Rim:
         self.lengths = elements.norm(self.arcs[:, 1] - self.arcs[:, 0])
         self.nodes = np.unique(self.facets)
         self.points = mesh.points
-        self.tolerance = min(MATCH * np.ptp(mesh.points, axis=0).max(), self.lengths.min() / 8)
+        match = max(MATCH * np.ptp(mesh.points, axis=0).max(), mesh.noise)
+        self.tolerance = min(match, self.lengths.min() / 8)
 
     def pairs(self, shift: np.ndarray) -> np.ndarray:
         """Return the pairs of nodes (n, 2) of which the second lies `shift` from the first."""
+        pairs = self._meeting(shift)
+        # Where a slit meets the edge, each lip has its own partner.
+        several = np.zeros(len(pairs), dtype=bool)
+        for nodes in pairs.T:
+            several |= np.bincount(nodes)[nodes] > 1
+        keep = ~several
+        keep[several] = [self._abut(*pair) for pair in pairs[several]]
+        return pairs[keep]
+
+    def _meeting(self, shift: np.ndarray) -> np.ndarray:
         points = self.points[self.nodes]
-        gaps, found = scipy.spatial.KDTree(points).query(points + shift)
-        return np.column_stack([self.nodes, self.nodes[found]])[gaps <= self.tolerance]
+        found = scipy.spatial.KDTree(points).query_ball_point(points + shift, self.tolerance)
+        first = np.repeat(self.nodes, [len(row) for row in found])
+        return np.column_stack([first, self.nodes[np.concatenate(found).astype(int)]])
+
+    def _abut(self, a: int, b: int) -> bool:
+        """Tell whether a facet leaves one of two nodes the way that another reaches the other."""
+        chords = (self.arcs[:, 1] - self.arcs[:, 0]) / self.lengths[:, None]
+        leaving, reaching = self.facets[:, [0, 2]], self.facets[:, [1, 2]]
+        return any(
+            (chords[(leaving == p).any(1)] @ chords[(reaching == q).any(1)].T < -0.99).any()
+            for p, q in ((a, b), (b, a))
+        )
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the facet that each point lies on, or -1, and the place on it in [0, 1]."""
         tree = scipy.spatial.KDTree(self.arcs[:, 2])
         near = tree.query(points, k=range(1, min(12, tree.n) + 1))[1]
-        arcs, t = self.arcs[near], np.full(near.shape, 0.5)
-        for _ in range(5):
-            position, tangent = elements.along(arcs, t)
-            step = ((points[:, None] - position) * tangent).sum(-1) / (tangent**2).sum(-1)
-            t = (t + step).clip(0, 1)
+        arcs = self.arcs[near]
+        t = elements.foot(arcs, points[:, None])
         gaps = elements.norm(points[:, None] - elements.along(arcs, t)[0])
         best = np.arange(len(points)), gaps.argmin(axis=1)
         return np.where(gaps[best] <= self.tolerance, near[best], -1), t[best]
@@ -78,7 +96,7 @@ class Rim:
         hanging: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for shift in lattices.neighbours(lattice):
             sides = []
-            for sign, matched in zip((1, -1), self.pairs(shift).T, strict=True):
+            for sign, matched in zip((1, -1), self._meeting(shift).T, strict=True):
                 nodes = np.setdiff1d(self.nodes, matched)
                 facet, t = self.locate(self.points[nodes] + sign * shift)
                 on = facet >= 0
@@ -125,6 +143,24 @@ def pieces(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
         facing = rim.facing(shift)
         links.append(np.column_stack([rim.owners, rim.owners[facing]])[facing >= 0])
     return elements.components(len(labels), labels[np.vstack(links)])[labels]
+
+
+def holds_together(mesh: Mesh, lattice: np.ndarray) -> bool:
+    """Tell whether copies of a mesh make one sheet, and not strips or islands."""
+    rim = Rim(mesh)
+    contacts, labels = rim.contacts(lattice), elements.pieces(mesh)
+    steps = np.rint(contacts.shifts @ np.linalg.inv(lattice)).astype(int)
+    ends = labels[np.column_stack([rim.owners, rim.owners[contacts.facing]])]
+    links = np.unique(np.hstack([ends, steps])[contacts.facing >= 0], axis=0)
+    # Walk from piece to piece. A walk that returns to a piece does so in some other cell.
+    cells, reached, returns = {0: np.zeros(2)}, [0], [np.zeros(2)]
+    for piece in reached:
+        for _, other, *step in links[links[:, 0] == piece].tolist():
+            if other not in cells:
+                cells[other] = cells[piece] + step
+                reached.append(other)
+            returns.append(cells[piece] + step - cells[other])
+    return len(cells) == len(np.unique(labels)) and np.linalg.matrix_rank(np.array(returns)) == 2
 
 
 def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:

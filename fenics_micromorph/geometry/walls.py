@@ -15,6 +15,7 @@ class Outline:
         rim = facets[elements.twins(facets) < 0]
         self._segments = np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
         self._points = mesh.points
+        self._lips = facets[elements.lips(mesh)]
 
     def crossing(
         self,
@@ -22,13 +23,17 @@ class Outline:
         periods: np.ndarray | None = None,
         F: np.ndarray | None = None,
     ) -> bool:
-        """Whether two walls that faced each other across a hole now cross.
+        """Whether two walls that faced each other across a hole or a slit now cross.
 
         Args:
             displacement: The nodal displacements.
             periods: A periodic cell's lattice, so that holes across its edges are seen whole.
             F: The mean deformation gradient, which moves the cell's neighbours.
         """
+        near, far = (self._points + displacement)[self._lips].swapaxes(0, 1)
+        chords = (near[:, 1] - near[:, 0] + far[:, 0] - far[:, 1]) / 2
+        if (elements.cross(chords, far[:, 2] - near[:, 2]) > 1e-3 * (chords**2).sum(1)).any():
+            return True
         before = self._points[self._segments]
         after = before + displacement[self._segments]
         if periods is not None and F is not None:

@@ -75,6 +75,10 @@ def _outlines(rim: Rim, sides: list[np.ndarray]) -> list[Frame]:
     frames = []
     for subset in (*combinations(strips, 3), *combinations(strips, 2)):
         chosen = np.array(subset)
+        # Rounded coordinates can break one side into several, which are all but parallel.
+        turns = [abs(elements.cross(a, b)) for a, b in combinations(chosen[:, :2], 2)]
+        if min(turns) < 1e-2 or chosen[:, 3].min() < rim.tolerance:
+            continue
         centre = np.linalg.lstsq(chosen[:, :2], chosen[:, 2])[0]
         # With each side as the points x for which pole·x = 1, neighbours meet in a corner.
         poles = np.vstack([sign * chosen[:, :2] / chosen[:, 3:] for sign in (1, -1)])

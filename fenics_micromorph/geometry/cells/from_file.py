@@ -7,42 +7,87 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.errors import InputError, choice
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.geometry.cells.frames import frame
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
+from fenics_micromorph.geometry.cells.rounding import framed, rounding, warn_of_near_misses
 from fenics_micromorph.geometry.files.formats import about, read_mesh
 from fenics_micromorph.geometry.files.repairs import check_joined
+from fenics_micromorph.geometry.files.seams import DUPLICATES
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.outlines import layout_of
 
 
-def read_cell(path: str | os.PathLike[str], lattice: Any = None, modes: Modes = "auto") -> Cell:
-    """Read a periodic cell from a Gmsh (2.2 or 4.1) or XDMF file.
+def read_cell(
+    path: str | os.PathLike[str],
+    lattice: Any = None,
+    modes: Modes = "auto",
+    *,
+    duplicates: str = "auto",
+) -> Cell:
+    """Read a periodic cell from a mesh file.
 
     Args:
         path: The mesh of the solid, in any unit, at any origin and turn.
         lattice: The cell's two periods, as rows. Inferred for parallelograms and hexagons.
         modes: "auto", "square", "hexagonal", "none", or a list of functions X -> UFL vector,
             with X measured from the cell's centre.
+        duplicates: Nodes at the same place: "keep" them as slits, "merge" them, or with "auto"
+            tell by how they lie, and warn where that is unclear.
     """
     given = None if lattice is None else lattices.checked(lattice)
     chosen = checked(modes)
-    with about(path):
-        mesh = elements.quadratic(read_mesh(path, limits.CELL_ELEMENTS, triangles=True))
+    duplicates = choice("duplicates", duplicates, DUPLICATES)
+
+    def holds(pieces: Mesh) -> bool:
         try:
-            periods, centre = frame(mesh, given)
-        except InputError as error:
-            number = len(np.unique(elements.pieces(mesh)))
-            hint = f". It has {number} separate pieces: is one of them loose?" * (number > 1)
-            raise InputError(f"{error}{hint}") from None
-        shifts = lattices.neighbours(periods)
-        check_joined(mesh, periodic.pieces(mesh, shifts))
-        mesh = replace(mesh, points=mesh.points - centre, boundaries={})
+            return periodic.holds_together(*_framed(elements.select(pieces), given))
+        except InputError:
+            return False
+
+    with about(path):
+        saved = read_mesh(
+            path,
+            limits.CELL_ELEMENTS,
+            triangles=True,
+            named=False,
+            duplicates=duplicates,
+            holds=holds,
+        )
+        mesh, periods = _framed(saved, given)
+        check_joined(saved, periodic.pieces(mesh, lattices.neighbours(periods)))
+        if not periodic.holds_together(mesh, periods):
+            raise InputError(
+                f"its copies make loose strips or islands, not one sheet{_parting(saved)}"
+            )
+        warn_of_near_misses(mesh, periods, saved.points[0] - mesh.points[0])
         mesh = replace(mesh, points=periodic.snapped(mesh, periods))
         ends = mesh.points[elements.facets(mesh)[0]]
         mesh_size = float(np.median(elements.norm(ends[:, 1] - ends[:, 0])))
         layout = layout_of(mesh, periods, mesh_size)
         size = lattices.shortest(layout.primitive)
         return with_modes(Cell(mesh, periods, size, (), layout, mesh_size), chosen)
+
+
+def _framed(saved: Mesh, given: np.ndarray | None) -> tuple[Mesh, np.ndarray]:
+    """Return the quadratic mesh, measured from its centre, and its lattice."""
+    try:
+        return framed(elements.quadratic(saved), given, rounding(saved.points))
+    except InputError as error:
+        number = len(np.unique(elements.pieces(saved)))
+        hint = f". It has {number} separate pieces: is one of them loose?" * (number > 1)
+        raise InputError(f"{error}{hint}") from None
+
+
+def _parting(mesh: Mesh) -> str:
+    """Say where the first piece comes nearest to another."""
+    first = elements.pieces(mesh) == 0
+    if first.all():
+        return ""
+    own, others = (mesh.points[np.unique(mesh.elements[part])] for part in (first, ~first))
+    gaps = elements.norm(others[elements.nearest(others, own)] - own)
+    return (
+        f": its pieces share no element edge along the seam at {elements.place(own[gaps.argmin()])}"
+    )

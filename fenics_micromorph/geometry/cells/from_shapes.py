@@ -68,7 +68,7 @@ def lattice_cell(
 
 def primitive_cell(cell: Cell) -> Cell:
     """Return the smallest period of a cell's structure: the cell itself, or a new mesh."""
-    if cell.area < 1.5 * lattices.area(cell.layout.primitive):
+    if cell.layout.slit or cell.area < 1.5 * lattices.area(cell.layout.primitive):
         return cell
     return _meshed(cell.layout, cell.size, cell.mesh_size)
 

@@ -1,16 +1,19 @@
 """Open a mesh file, and hand it to the reader of its format."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files import msh, xdmf
-from fenics_micromorph.geometry.files.blocks import decoded
-from fenics_micromorph.geometry.files.repairs import mended
+from fenics_micromorph.geometry.files import abaqus, fluent, foreign, medit, msh, others, xdmf
+from fenics_micromorph.geometry.files.blocks import Contents, decoded
+from fenics_micromorph.geometry.files.repairs import assembled, mended
+from fenics_micromorph.geometry.files.seams import Holds
 from fenics_micromorph.geometry.mesh import Mesh
 
+_FORMATS = "Gmsh, XDMF, Abaqus, VTK, Medit or ANSYS"
 _BYTES_PER_ELEMENT = 2000  # well above what any format takes
 
 
@@ -25,8 +28,25 @@ def about(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"cannot use {os.fspath(path)}: {error}") from None
 
 
-def read_mesh(path: str | os.PathLike[str], most: int, *, triangles: bool) -> Mesh:
-    """Read and mend a mesh of at most `most` elements. Its contents tell its format."""
+def read_mesh(
+    path: str | os.PathLike[str],
+    most: int,
+    *,
+    triangles: bool,
+    named: bool = True,
+    duplicates: str = "auto",
+    holds: Holds | None = None,
+) -> Mesh:
+    """Read and mend a mesh.
+
+    Args:
+        path: The file.
+        most: The limit on the number of elements.
+        triangles: Split quadrilaterals even if there are no triangles among them.
+        named: Whether to keep the named boundaries.
+        duplicates: What to do with nodes at the same place: "auto", "merge" or "keep".
+        holds: Tells whether a mesh in several pieces is nevertheless one body.
+    """
     file = Path(path).expanduser()
     try:
         if not file.is_file():
@@ -36,8 +56,45 @@ def read_mesh(path: str | os.PathLike[str], most: int, *, triangles: bool) -> Me
         data = file.read_bytes()
     except OSError as error:
         raise InputError(str(error.strerror)) from None
-    text = decoded(data).strip()
+    try:
+        points, blocks = _contents(data, file)
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"it is damaged ({str(error)[:200]})") from None
+    mesh = assembled(points, blocks, triangles=triangles)
+    return mended(mesh, blocks if named else [], most, duplicates, holds)
+
+
+def _contents(data: bytes, file: Path) -> Contents:
+    """Read a file as the format that its contents show, or failing that its name."""
+    text = decoded(data).strip().removesuffix("\x1a")
     if not text:
         raise InputError("it is empty")
-    contents = xdmf.read(text, file.parent) if text.startswith("<") else msh.read(data)
-    return mended(*contents, most, triangles=triangles)
+
+    def has(pattern: str) -> bool:
+        return re.search(pattern, text, re.IGNORECASE | re.MULTILINE) is not None
+
+    if has(r"\A(<[?!][^>]*>\s*)*<Xdmf"):
+        return xdmf.read(text, file.parent)
+    if has(r"\A# vtk DataFile|\A(<[?!][^>]*>\s*)*<VTKFile"):
+        return others.read_vtk(data, text, file)
+    named = others.format_of(file)
+    if not (named and file.suffix == ".gz"):
+        foreign.refuse(foreign.by_signature(data, text))
+    if has(r"^[ \t]*\$(MeshFormat|NOD)\s*$"):
+        return msh.read(data)
+    if has(r"^[ \t]*MeshVersionFormatted\b"):
+        return medit.read(text)
+    if has(r"\A\(\s*\d+[\s(]"):
+        return fluent.read(data if b"Binary Section" in data else text.encode())
+    if has(r"^[ \t]*\*(node|element|include|heading|part)[ \t]*(,|\r?$)"):
+        return abaqus.read(text, file.parent)
+    if has(r"\A<[\s\S]*<Topology\b"):
+        return xdmf.read(text, file.parent)
+    if named and (named != "dolfin-xml" or "<dolfin" in text):
+        return others.read(named, data, text, file)
+    foreign.refuse(foreign.by_content(data, text))
+    raise InputError(
+        f"it is no mesh of {_FORMATS}, and its name ends like that of no other format of meshio"
+    )

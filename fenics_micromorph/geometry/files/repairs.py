@@ -7,26 +7,29 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.files import orders, supports
 from fenics_micromorph.geometry.files.blocks import Block
+from fenics_micromorph.geometry.files.conformity import check_conforming
+from fenics_micromorph.geometry.files.seams import Holds, slit_facets
 from fenics_micromorph.geometry.mesh import Mesh
 
-_SURFACES = ("triangle", "triangle6", "quad", "quad8", "quad9")
 # By the number of nodes: Gmsh's order to Basix's, and a quadrilateral's two triangles.
 _TO_BASIX = {3: [0, 1, 2], 6: [0, 1, 2, 4, 5, 3], 4: [0, 1, 3, 2], 9: [0, 1, 3, 2, 4, 7, 5, 6, 8]}
 _HALVES = {4: [[0, 1, 2], [0, 2, 3]], 9: [[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]]}
+_RANGE = 1e30  # of lengths whose powers neither overflow nor vanish
 
 
-def mended(points: np.ndarray, blocks: list[Block], most: int, *, triangles: bool) -> Mesh:
-    """Return the mesh in a file's points and blocks.
+def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool) -> Mesh:
+    """Return a file's surfaces as elements of one shape, on the file's own nodes.
 
     Args:
         points: The nodes' positions, in two or three dimensions.
         blocks: The elements.
-        most: The limit on their number.
         triangles: Split quadrilaterals even if there are no triangles among them.
     """
     surfaces = _surfaces(blocks, len(points))
     points = _plane(points, np.concatenate([block.nodes.ravel() for block in surfaces]))
+    points, surfaces = orders.at_most_quadratic(points, surfaces)
     triangles |= any(block.kind.startswith("triangle") for block in surfaces)
     parts = []
     for block in surfaces:
@@ -40,24 +43,40 @@ def mended(points: np.ndarray, blocks: list[Block], most: int, *, triangles: boo
         parts.append(nodes[:, _TO_BASIX[nodes.shape[1]]])
     if len({part.shape[1] for part in parts}) > 1:
         raise InputError("it mixes elements of first and second order")
-
-    lines: dict[str, np.ndarray] = {}
-    for block in blocks:
-        if block.kind.startswith("line") and block.group:
-            known = lines.get(block.group, np.empty((0, 2), dtype=int))
-            lines[block.group] = np.vstack([known, block.nodes[:, :2]])
     groups, names = _ranked([block.group for block in surfaces], [len(part) for part in parts])
     shape = "triangle" if triangles else "quadrilateral"
-    mesh = Mesh(points, np.vstack(parts).astype(int), shape, groups, names, lines)
-    corners = points[mesh.elements[:, :3]]
+    return Mesh(points, np.vstack(parts).astype(int), shape, groups, names)
+
+
+def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Holds | None) -> Mesh:
+    """Return a valid mesh, with no spare nodes or elements.
+
+    Args:
+        mesh: The elements as the file has them.
+        named: The blocks to take boundaries from.
+        most: The limit on the number of elements.
+        duplicates: What to do with nodes at the same place.
+        holds: Tells whether a mesh in several pieces is nevertheless one body.
+    """
+    corners = mesh.points[mesh.elements[:, :3]]
     edge = np.median(elements.norm(corners[:, 0] - corners[:, 1]))
-    if edge == 0:
+    if edge < 1 / _RANGE:
         raise InputError("its elements have no area")
     tolerance = min(5e-6 * np.ptp(corners, axis=(0, 1)).max(), 1e-3 * edge)
-    mesh = elements.anticlockwise(_distinct(elements.welded(mesh, tolerance)))
+    first = elements.coincident(mesh.points, tolerance)
+    mesh = _distinct(replace(mesh, points=mesh.points[first]), first)
     if len(mesh.elements) > most:
         raise InputError(f"its {len(mesh.elements):,} elements are past the limit of {most:,}")
-    _check_untangled(mesh)
+    closed = elements.anticlockwise(replace(mesh, elements=first[mesh.elements]))
+    _check_untangled(closed)
+    check_conforming(closed, tolerance)
+
+    mesh = replace(mesh, boundaries=supports.named_lines(named))
+    turned = elements.anticlockwise(mesh)
+    slit = slit_facets(turned, first, duplicates, holds)
+    boundaries = supports.with_nodes(turned, named, first).boundaries
+    mesh = replace(turned if slit.any() else mesh, boundaries=boundaries)
+    mesh = elements.anticlockwise(elements.welded(mesh, tolerance, slit))
     return replace(mesh, boundaries={k: rows for k, rows in mesh.boundaries.items() if len(rows)})
 
 
@@ -72,20 +91,19 @@ def check_joined(mesh: Mesh, pieces: np.ndarray) -> None:
 
 
 def _where(mesh: Mesh, element: int | np.integer) -> str:
-    x, y = mesh.points[mesh.elements[element]].mean(axis=0)
-    return f"near ({x:g}, {y:g})"
+    return f"near {elements.place(mesh.points[mesh.elements[element]].mean(axis=0))}"
 
 
 def _surfaces(blocks: list[Block], nodes: int) -> list[Block]:
     """Return the blocks of triangles and quadrilaterals, or refuse any other kind of mesh."""
     for block in blocks:
-        if block.kind.startswith(("triangle", "quad")) and block.kind not in _SURFACES:
-            raise InputError(f"its {block.kind} elements are not of first or second order")
-        if not block.kind.startswith(("vertex", "line", "triangle", "quad")):
+        if block.kind.startswith(("polygon", "triangle", "quad")):
+            orders.check_kind(block)
+        elif not block.kind.startswith(("nodes", "vertex", "line")):
             raise InputError(f"it has {block.kind} elements: only 2D meshes are read, not 3D ones")
         if ((block.nodes < 0) | (block.nodes >= nodes)).any():
             raise InputError("its elements use nodes that it does not define")
-    surfaces = [block for block in blocks if block.kind in _SURFACES and len(block.nodes)]
+    surfaces = [block for block in blocks if block.kind in orders.SURFACES and len(block.nodes)]
     if not surfaces:
         raise InputError(
             "it has no triangles or quadrilaterals. If it has physical groups, "
@@ -96,8 +114,12 @@ def _surfaces(blocks: list[Block], nodes: int) -> list[Block]:
 
 def _plane(points: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Return the first two coordinates, or refuse nodes that are not in one such plane."""
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError("its nodes do not have two or three coordinates each")
     if not np.isfinite(points).all():
         raise InputError("some coordinates are not finite numbers")
+    if np.abs(points).max() > _RANGE:
+        raise InputError(f"some coordinates are past {_RANGE:g}")
     extent = np.ptp(points[used], axis=0)
     if (extent[2:] > 1e-5 * extent.max()).any():
         raise InputError("it is a surface in 3D: all nodes must have the same third coordinate")
@@ -114,13 +136,15 @@ def _ranked(groups: list[str | None], sizes: list[int]) -> tuple[np.ndarray, tup
     return ranks, tuple(group or "solid" for group in ranking)
 
 
-def _distinct(mesh: Mesh) -> Mesh:
+def _distinct(mesh: Mesh, first: np.ndarray) -> Mesh:
     """Keep one copy of each element, that in the lowest group, and sort the groups by name."""
     order = np.argsort(mesh.groups, kind="stable")
-    first = np.unique(np.sort(mesh.elements[order]), axis=0, return_index=True)[1]
-    mesh = elements.select(mesh, np.sort(order[first]))
-    names, groups = np.unique(np.array(mesh.group_names)[mesh.groups], return_inverse=True)
-    return replace(mesh, groups=groups, group_names=tuple(names.tolist()))
+    copies = np.unique(np.sort(first[mesh.elements[order]]), axis=0, return_index=True)[1]
+    keep = np.sort(order[copies])
+    names, groups = np.unique(np.array(mesh.group_names)[mesh.groups[keep]], return_inverse=True)
+    return replace(
+        mesh, elements=mesh.elements[keep], groups=groups, group_names=tuple(names.tolist())
+    )
 
 
 def _check_untangled(mesh: Mesh) -> None:

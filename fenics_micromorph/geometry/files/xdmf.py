@@ -1,22 +1,35 @@
 """XDMF meshes. meshio cannot read those of DOLFINx, which hold a grid for each set of tags."""
 
+from itertools import groupby
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import Block, Contents
+from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group, whole
+from fenics_micromorph.geometry.files.orders import from_vtk
 
-_KINDS = {
-    "polyvertex": "vertex",
-    "polyline": "line",
-    "edge_3": "line3",
-    "triangle_6": "triangle6",
-    "tri_6": "triangle6",
-    "quadrilateral": "quad",
-    "quadrilateral_8": "quad8",
-    "quadrilateral_9": "quad9",
+# By the start of a topology's name: the shape, and its fewest nodes.
+_SHAPES = {
+    "polyvertex": ("vertex", 1),
+    "polyline": ("line", 2),
+    "edge": ("line", 2),
+    "polygon": ("polygon", 3),
+    "tri": ("triangle", 3),
+    "quad": ("quad", 4),
+}
+# By the code in a mixed topology: the shape, and its nodes unless their number follows the code.
+_CODES = {
+    1: ("vertex", 0),
+    2: ("line", 0),
+    3: ("polygon", 0),
+    4: ("triangle", 3),
+    5: ("quad", 4),
+    34: ("line", 3),
+    35: ("quad", 9),
+    36: ("triangle", 6),
+    37: ("quad", 8),
 }
 
 
@@ -26,10 +39,12 @@ def read(text: str, folder: Path) -> Contents:
         root = ElementTree.fromstring(text)
         meshes = root.findall(".//Geometry")
         if len(meshes) != 1:
-            raise ValueError(f"it holds {len(meshes)} meshes, not one")
+            raise InputError(f"it holds {len(meshes)} meshes, not one")
         grids = root.findall(".//Grid[Topology]")
         return _array(meshes[0], folder), [b for grid in grids for b in _blocks(grid, folder)]
-    except (ElementTree.ParseError, OSError, LookupError, ValueError) as error:
+    except InputError:
+        raise
+    except (ElementTree.ParseError, OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"its XDMF data are truncated, damaged or missing ({error})") from None
 
 
@@ -41,8 +56,13 @@ def _array(parent: ElementTree.Element, folder: Path) -> np.ndarray:
     shape = [int(n) for n in item.attrib["Dimensions"].split()]
     if form == "XML":
         return np.array(text.split(), dtype=float).reshape(shape)
+    if form == "Binary":
+        kind = (item.get("DataType") or item.get("NumberType", "Float"))[:1].lower()
+        order = ">" if item.get("Endian") == "Big" else "<"
+        dtype = np.dtype(order + kind + item.get("Precision", "4"))
+        return np.fromfile(folder / text, dtype, offset=int(item.get("Seek", 0))).reshape(shape)
     if form != "HDF":
-        raise ValueError(f"the format {form!r} is neither XML nor HDF")
+        raise ValueError(f"the format {form!r} is not XML, HDF or Binary")
     name, _, dataset = text.rpartition(":")
     with h5py.File(folder / name, "r", locking=False) as file:
         return file[dataset][()].reshape(shape)
@@ -51,20 +71,35 @@ def _array(parent: ElementTree.Element, folder: Path) -> np.ndarray:
 def _blocks(grid: ElementTree.Element, folder: Path) -> list[Block]:
     topology = grid.findall("Topology")[0]
     kind = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
-    nodes = _array(topology, folder).astype(int)
+    nodes = whole(_array(topology, folder))
     if kind == "mixed":
-        from meshio.xdmf.common import translate_mixed_cells
-
-        cells = [(block.type, block.data) for block in translate_mixed_cells(nodes)]
+        cells = _mixed(nodes.ravel().tolist())
+    elif start := next((start for start in _SHAPES if kind.startswith(start)), None):
+        shape, fewest = _SHAPES[start]
+        width = int(topology.get("NodesPerElement") or kind.partition("_")[2] or fewest)
+        rows = nodes if nodes.ndim == 2 and nodes.shape[1] > 1 else nodes.reshape(-1, width)
+        if rows.shape[1] < fewest:
+            raise ValueError(f"its {kind} elements have {rows.shape[1]} nodes each")
+        cells = [from_vtk(shape, rows)]
     else:
-        cells = [(_KINDS.get(kind, kind), nodes)]
-    names = _groups(grid, folder, sum(len(rows) for _, rows in cells))
-    parts = np.split(names, np.cumsum([len(rows) for _, rows in cells])[:-1])
-    return [
-        Block(kind, rows[part == name], name or None)
-        for (kind, rows), part in zip(cells, parts, strict=True)
-        for name in np.unique(part).tolist()
-    ]
+        cells = [(kind, nodes)]
+    return by_group(cells, _groups(grid, folder, sum(len(rows) for _, rows in cells)))
+
+
+def _mixed(numbers: list[int]) -> list[tuple[str, np.ndarray]]:
+    """Return the runs of one kind in a list of elements that each start with a code."""
+    found, place = [], 0
+    while place < len(numbers):
+        if numbers[place] not in _CODES:
+            raise InputError(f"its elements of XDMF type {numbers[place]} are 3D, or unknown")
+        shape, width = _CODES[numbers[place]]
+        start, width = (place + 1, width) if width else (place + 2, numbers[place + 1])
+        place = start + width
+        if width < 1 + (shape != "vertex") or place > len(numbers):
+            raise ValueError("an element lacks nodes")
+        found.append((shape, numbers[start:place]))
+    runs = groupby(found, lambda element: (element[0], len(element[1])))
+    return [from_vtk(shape, np.array([row for _, row in run])) for (shape, _), run in runs]
 
 
 def _groups(grid: ElementTree.Element, folder: Path, number: int) -> np.ndarray:

@@ -4,11 +4,12 @@ import os
 from dataclasses import dataclass, replace
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, count
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.errors import InputError, choice, count
+from fenics_micromorph.geometry import elements, pins
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.files.formats import about, read_mesh
 from fenics_micromorph.geometry.files.repairs import check_joined
+from fenics_micromorph.geometry.files.seams import DUPLICATES
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 
@@ -26,33 +27,40 @@ class _Meshed(Specimen):
 
 
 def read_specimen(
-    path: str | os.PathLike[str], *, order: int | None = None, periodic: bool = False
+    path: str | os.PathLike[str],
+    *,
+    order: int | None = None,
+    periodic: bool = False,
+    duplicates: str = "auto",
 ) -> Specimen:
-    """Read a specimen from a mesh file whose physical curves name its boundaries.
+    """Read a specimen from a mesh file whose named curves, points or sets are its boundaries.
 
     Args:
         path: The mesh. It is moved so that its lowest coordinates are zero.
         order: 1 or 2; by default the file's own.
         periodic: Whether the boundaries "left" and "right" are periodic.
+        duplicates: Nodes at the same place: "keep" them as slits, "merge" them, or with "auto"
+            tell by how they lie, and warn where that is unclear.
     """
-    mesh = _macro_mesh(path, order)
+    mesh = _macro_mesh(path, order, choice("duplicates", duplicates, DUPLICATES))
     if periodic:
         with about(path):
             side_pairs(mesh)
     return _Meshed("file", bool(periodic), mesh)
 
 
-def _macro_mesh(path: str | os.PathLike[str], order: int | None) -> Mesh:
+def _macro_mesh(path: str | os.PathLike[str], order: int | None, duplicates: str) -> Mesh:
     """Read a specimen's mesh, and move its lower-left corner to the origin."""
     order = None if order is None else count("order", order, 2)
     with about(path):
-        mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False)
+        mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False, duplicates=duplicates)
         check_joined(mesh, elements.pieces(mesh))
         if not mesh.boundaries:
-            raise InputError("it has no named boundaries: put its edges in physical curves")
-    if order == 2:
-        mesh = elements.quadratic(mesh)
+            raise InputError("it has no named boundaries: put its edges in physical curves or sets")
+    if order == 2 and mesh.degree == 1:
+        mesh = pins.carried(mesh, elements.quadratic(mesh))
     elif order == 1 and mesh.degree == 2:
         vertices = 3 if mesh.shape == "triangle" else 4
-        mesh = elements.select(replace(mesh, elements=mesh.elements[:, :vertices]))
+        linear = elements.select(replace(mesh, elements=mesh.elements[:, :vertices]))
+        mesh = pins.carried(mesh, linear)
     return replace(mesh, points=mesh.points - mesh.points.min(axis=0))

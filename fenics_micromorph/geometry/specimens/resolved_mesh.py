@@ -7,7 +7,7 @@ import numpy as np
 
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, positive
-from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry import elements, lattices, periodic, pins
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.curves import VOID, Curve
 from fenics_micromorph.geometry.mesh import Mesh
@@ -31,7 +31,8 @@ def resolve(
 
     Returns:
         The solid, and the filler: the holes, and any solid that is not joined to the main body.
-        Their nodes coincide where they meet. The filler has one group, and may be empty.
+        Their nodes coincide where they meet. The filler has one group, and may be empty. A named
+        point takes the solid's nearest node, also if it lies in a hole.
     """
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     layout = cell.layout.moved(-lattices.coordinates("shift", shift, 1))
@@ -41,7 +42,13 @@ def resolve(
 
     body = _main_body(whole, periods)
     solid, filler = elements.select(whole, body), elements.select(whole, ~body)
-    filler = replace(filler, groups=np.zeros_like(filler.groups), group_names=("filler",))
+    solid = pins.carried(domain, solid)
+    filler = replace(
+        filler,
+        groups=np.zeros_like(filler.groups),
+        group_names=("filler",),
+        boundaries=filler.boundaries | dict.fromkeys(pins.pins(domain), np.empty((0, 1), int)),
+    )
     if specimen.kind != "file":
         for name in ("bottom", "top"):
             if not len(solid.boundaries[name]):
@@ -52,6 +59,11 @@ def resolve(
 def checked_domain(specimen: Specimen, cell: Cell, size: float) -> tuple[Mesh, np.ndarray]:
     """Return a specimen's outline and periods, or refuse one that cannot be resolved."""
     domain = _domain(specimen, cell)
+    if cell.layout.slit or len(elements.lips(domain)):
+        raise InputError(
+            f"the {'cell' if cell.layout.slit else 'specimen'} has a slit of duplicate nodes, "
+            "which a resolved mesh cannot keep: give the slit a width, or use a homogenized model"
+        )
     # However large the elements, each hole takes a few dozen.
     area = elements.quadrature(domain)[1].sum()
     check_count(area, min(size, cell.size / 3), limits.RESOLVED_ELEMENTS)
@@ -85,11 +97,12 @@ def _periods(specimen: Specimen, cell: Cell, domain: Mesh) -> np.ndarray:
 def _sides(domain: Mesh, spacing: float) -> tuple[list[Curve], dict[str, list[int]]]:
     """Return the smooth sides of a domain, and the indices of those in each named boundary."""
     rim = periodic.Rim(domain)
-    named = [np.isin(rim.facets[:, 2], rows[:, 2]) for rows in domain.boundaries.values()]
-    found = chains(domain.points, rim.facets, np.column_stack(named), spacing)
+    curves = {name: rows for name, rows in domain.boundaries.items() if rows.shape[1] > 1}
+    named = np.array([np.isin(rim.facets[:, 2], rows[:, 2]) for rows in curves.values()])
+    found = chains(domain.points, rim.facets, named.reshape(-1, len(rim.facets)).T, spacing)
     return [side for side, _ in found], {
         name: [i for i, (_, member) in enumerate(found) if member[column]]
-        for column, name in enumerate(domain.boundaries)
+        for column, name in enumerate(curves)
     }
 
 

@@ -177,7 +177,7 @@ def test_files_are_never_run_as_scripts(drawn, tmp_path):
     path.write_text(script + path.read_text() + script)
     assert read_cell(path).area == pytest.approx(4)
     path.write_text(script)
-    with pytest.raises(InputError, match="neither a Gmsh mesh"):
+    with pytest.raises(InputError, match="no mesh of Gmsh"):
         read_cell(path)
     assert not trace.exists()
 
@@ -225,5 +225,5 @@ def test_meshes_that_are_refused(four_holes, saved_arrays, drawn):
         read_cell(drawn(BOX, [(0, 1, 0.4)]))
     with pytest.raises(InputError, match="cannot be inferred"):
         read_cell(drawn(BOX[:3]))
-    with pytest.raises(InputError, match="first or second order"):
-        read_cell(drawn(BOX, order=3))
+    with pytest.raises(InputError, match="too high an order"):
+        read_cell(drawn(BOX, order=6, sizes=2))

@@ -1,0 +1,79 @@
+"""The frame of a cell whose coordinates were saved with few digits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cells.frames import frame
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.periodic import Rim
+
+_SPREAD = 2.5  # in units of the last digit: two rounded nodes, and a lattice fitted to such nodes
+_NEARLY = 1e-3  # as a share of the cell's size
+
+
+def rounding(points: np.ndarray) -> float:
+    """Return how far apart coordinates of at most six digits may have put two matching nodes."""
+    sizes = np.abs(points[np.abs(points) > 1e-9 * np.abs(points).max()])
+    decades = 10 ** np.floor(np.log10(sizes * (1 - 1e-6)))
+    for digits in (4, 5, 6):
+        units = sizes / decades * 10 ** (digits - 1)
+        # The margin is that of single precision, in which some formats hold the digits.
+        if (np.abs(units - np.rint(units)) < 1e-7 * units).all():
+            return float(_SPREAD * decades.max() / 10 ** (digits - 1))
+    return 0.0
+
+
+def framed(mesh: Mesh, given: np.ndarray | None, noise: float) -> tuple[Mesh, np.ndarray]:
+    """Return a quadratic mesh measured from its centre, and its lattice.
+
+    The mesh allows for `noise` in its coordinates only if its edges do not fit without.
+    """
+    fits, faults = [], []
+    for allowed in dict.fromkeys([0.0, noise]):
+        trial = replace(mesh, noise=allowed)
+        try:
+            lattice, centre = frame(trial, given)
+        except InputError as error:
+            faults.append(error)
+            continue
+        lattice = _regular(lattice, allowed / 2) if allowed else lattice
+        fits.append((replace(trial, points=mesh.points - centre), lattice))
+    if not fits:
+        raise faults[-1]
+    return max(fits, key=lambda fit: _quality(*fit)) if len(fits) > 1 else fits[0]
+
+
+def warn_of_near_misses(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> None:
+    """Warn of edges that stay free, though they all but meet those of the next cell."""
+    rim, loose = Rim(mesh), Rim(replace(mesh, noise=_NEARLY * np.ptp(mesh.points, axis=0).max()))
+    missed = (rim.contacts(lattice).facing < 0) & (loose.contacts(lattice).facing >= 0)
+    if missed.any():
+        warn(
+            f"the cell's edge near {elements.place(rim.arcs[missed.argmax(), 2] + origin)} all but "
+            "meets the opposite one, and is left free. If they should be joined, save the "
+            "coordinates with less rounding"
+        )
+
+
+def _quality(mesh: Mesh, lattice: np.ndarray) -> tuple[int, bool]:
+    rim = Rim(mesh)
+    return int((rim.contacts(lattice).facing >= 0).sum()), not rim.hanging(lattice)
+
+
+def _regular(lattice: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the square or hexagonal lattice within `tolerance` of this one, if there is one."""
+    basis = lattices.reduced(lattice)
+    periods = basis @ [1, 1j]
+    for degrees in (90, -90, 60, -60, 120, -120):
+        turns = np.exp(1j * np.radians([0, degrees]))
+        ideal = turns * (periods / turns).mean()
+        level = np.abs(periods.imag).argmin()
+        if periods[level].imag == 0:
+            ideal *= np.exp(1j * np.angle(periods[level] / ideal[level]))
+        if np.abs(ideal - periods).max() < tolerance:
+            steps = np.rint(lattice @ np.linalg.inv(basis))
+            return np.where(lattice == 0, 0, steps @ np.column_stack([ideal.real, ideal.imag]))
+    return lattice

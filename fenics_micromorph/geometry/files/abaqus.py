@@ -1,0 +1,170 @@
+"""Abaqus input files. meshio knows neither their instances nor most plane elements."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry.files.abaqus_deck import Card, cards
+from fenics_micromorph.geometry.files.abaqus_parts import Label, Part
+from fenics_micromorph.geometry.files.blocks import Block, Contents
+
+type Model = dict[str, Part]  # the instances by name, and the assembly by an empty one
+type Element = tuple[str, list[int]]
+
+_GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
+_ENTITY = re.compile(r"(Line|Surface|Volume)\d+")  # Gmsh makes such a set for each entity
+
+
+def read(text: str, folder: Path) -> Contents:
+    """Return the points and elements of an Abaqus deck. Its sets and surfaces become groups."""
+    model = _model(cards(text, folder))
+    labels = [(name, number) for name, part in model.items() for number in part.nodes]
+    index = {label: i for i, label in enumerate(labels)}
+    points = np.array([model[name].nodes[number] for name, number in labels]).reshape(-1, 3)
+    elements = {
+        (name, number): (kind, [index.get((name, node), -1) for node in nodes])
+        for name, part in model.items()
+        for number, (kind, nodes) in part.elements.items()
+        if kind
+    }
+    found: dict[tuple[str, str | None], list[list[int]]] = defaultdict(list)
+    groups = defaultdict(list)
+    for kind, name, members in _named_sets(model, index, elements):
+        for label, face in members:
+            if kind == "elset":
+                groups[label].append(name)
+            elif not face:
+                found["nodes", name].append([index[label]])
+            elif elements[label][0].startswith(("triangle", "quad")):
+                found["line", name].append(_edge(elements[label], face))
+    for label, (kind, nodes) in elements.items():
+        if kind == "line3" and min(nodes) >= 0:
+            # Abaqus puts the middle node second, and meshio last.
+            middle = np.linalg.norm(points[nodes] - points[nodes].mean(axis=0), axis=1).argmin()
+            nodes = [*nodes[:middle], *nodes[middle + 1 :], nodes[middle]]
+        names = [name for name in groups[label] if not _ENTITY.fullmatch(name)] or groups[label]
+        for group in dict.fromkeys(names or [""]):
+            found[kind, group or None].append(nodes)
+    return points, [Block(kind, np.array(rows), name) for (kind, name), rows in found.items()]
+
+
+def _model(deck: list[Card]) -> Model:
+    model, parts = {"": Part()}, dict[str, Part]()
+    part, placing, ends = model[""], list[list[str]](), Counter[str]()
+    for card in deck:
+        if card.keyword.removeprefix("end ") in ("part", "instance", "assembly"):
+            ends[card.keyword.removeprefix("end ")] += -1 if card.keyword.startswith("end") else 1
+        if card.keyword == "part":
+            part = parts[card.needed("name").lower()] = Part()
+        elif card.keyword == "instance":
+            if card.needed("part").lower() not in parts:
+                raise ValueError(f"the part {card.options['part']!r} is not defined")
+            part = model[card.needed("name").lower()] = deepcopy(
+                parts[card.options["part"].lower()]
+            )
+            placing = card.rows()
+        elif card.keyword in ("end part", "end instance"):
+            part.move(placing)
+            part, placing = model[""], []
+        elif card.keyword == "node":
+            part.add_nodes(card)
+        elif card.keyword == "element":
+            part.add_elements(card)
+        elif card.keyword in ("nset", "elset", "surface"):
+            _add_set(card, part, model)
+        elif card.keyword.endswith(" section") and "elset" in card.options:
+            part.sections[card.options["elset"].lower()] = card.options.get("material", "solid")
+        elif card.keyword in _GENERATORS and card.lines:
+            raise InputError(
+                f"it places nodes or elements with *{card.keyword.upper()}, which is not read: "
+                "write them out, as Abaqus/CAE does"
+            )
+    if unended := [name for name, depth in ends.items() if depth > 0]:
+        raise InputError(f"it is truncated: *End {unended[0].title()} is missing")
+    return model if len(model) > 1 else model | parts
+
+
+def _add_set(card: Card, part: Part, model: Model) -> None:
+    kind, instance = card.keyword, card.options.get("instance", "").lower()
+
+    def members(kind: str, word: str) -> list[Label]:
+        """Return what a number or a set's name stands for. An instance's name may precede it."""
+        owner, word = instance, word.lower()
+        if (kind, word) not in part.sets and word.rpartition(".")[0] in model.keys() - {""}:
+            owner, _, word = word.rpartition(".")
+        if word.isdigit():
+            return [(owner, int(word))]
+        source = model.get(owner, Part()) if owner else part
+        if (kind, word) not in source.sets:
+            raise ValueError(f"the set {word!r} is not defined")
+        return [(own or owner, number) for (own, number), _ in source.sets[kind, word]]
+
+    found: list[tuple[Label, int]] = []
+    for row in filter(None, card.rows()):
+        if kind == "surface":
+            form, face = card.options.get("type", "element").lower(), row[-1].upper()
+            if form == "node":
+                found += [(label, 0) for label in members("nset", row[0])]
+            elif form == "element" and re.fullmatch("[SE][1-4]", face) and len(row) > 1:
+                found += [(label, int(face[1])) for label in members("elset", row[0])]
+        elif "generate" in card.options:
+            first, last, step = map(int, [*row, "1"][:3])
+            source = model.get(instance, Part()) if instance else part
+            span, known = (
+                range(first, last + 1, step),
+                source.nodes if kind == "nset" else source.elements,
+            )
+            found += [((instance, number), 0) for number in known if number in span]
+        else:
+            found += [(label, 0) for word in filter(None, row) for label in members(kind, word)]
+    if kind == "nset" and "elset" in card.options:
+        for owner, number in members("elset", card.options["elset"]):
+            source = model.get(owner, Part()) if owner else part
+            found += [((owner, node), 0) for node in source.elements.get(number, ("", []))[1]]
+    name = card.needed("name" if kind == "surface" else kind)
+    part.extend(kind, name, found, "internal" in card.options)
+
+
+def _named_sets(
+    model: Model, index: dict[Label, int], elements: dict[Label, Element]
+) -> Iterator[tuple[str, str, list[tuple[Label, int]]]]:
+    """Yield the kind, name and members of the sets that are materials or boundaries."""
+    sections = any(part.sections for part in model.values())
+    uses = Counter(key for part in model.values() for key in part.names)
+    for owner, part in model.items():
+        sets = {}
+        for (kind, key), listed in part.sets.items():
+            sets[kind, key] = []
+            for (own, number), face in listed:
+                label, of_elements = (own or owner, number), kind == "elset" or face > 0
+                if label in (elements if of_elements else index):
+                    sets[kind, key].append((label, face))
+                elif number not in model.get(label[0], Part()).elements or not of_elements:
+                    raise ValueError(f"the set {key!r} lists {number}, which is not defined")
+        for (kind, key), members in sets.items():
+            name = part.names.get((kind, key))
+            if kind == "elset" and key in part.sections:
+                yield kind, name or part.sections[key], members
+                continue
+            # A set of CAE lists both nodes and elements, whether it is a region or an edge.
+            faces = [elements[label] for label, _ in sets.get(("elset", key), [])]
+            covered = {node for shape, nodes in faces if "line" not in shape for node in nodes}
+            nodes = {index[label] for label, _ in sets.get(("nset", key), [])}
+            if kind == "elset" and (sections or not covered <= (nodes or covered)):
+                members = [member for member in members if "line" in elements[member[0]][0]]
+            if name and not (kind == "nset" and covered and covered <= nodes):
+                shared = owner and uses[kind, key] > 1 and not (kind == "elset" and covered)
+                yield kind, f"{owner}.{name}" if shared else name, members
+
+
+def _edge(element: Element, face: int) -> list[int]:
+    kind, nodes = element
+    vertices = 3 if kind.startswith("triangle") else 4
+    # The fourth face of a collapsed quadrilateral is the triangle's third.
+    start = min(face, vertices) - 1
+    return [nodes[start], nodes[(start + 1) % vertices]]

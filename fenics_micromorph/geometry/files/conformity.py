@@ -1,0 +1,103 @@
+"""Refuse meshes whose elements do not meet edge to edge, and say where."""
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.elements import cross, norm, place
+from fenics_micromorph.geometry.mesh import Mesh
+
+_CURE = "Mesh it so that neighbours share their nodes; in Gmsh, fragment the surfaces first"
+_BULGE = 0.15  # how far an arc of 65° lies from its chord, as a share of the chord
+_HAIRLINE = 1e-3  # as a share of an element's edge
+# Uneven, so that the edges of regular grids do not cross just at these points.
+_STOPS = np.array([0, 0.113, 0.239, 0.367, 0.487, 0.619, 0.743, 0.877, 1])
+_CHUNK = 20_000  # pairs of edges compared at a time, to bound the memory
+
+
+def check_conforming(mesh: Mesh, tolerance: float) -> None:
+    """Refuse hanging nodes, seams and overlaps in a mesh whose duplicate nodes are merged."""
+    rows, owners = elements.facets(mesh)
+    other = elements.twins(rows)
+    split = (other >= 0) & (rows[:, 2:] != rows[other, 2:]).any(axis=1)
+    if split.any():
+        raise InputError(
+            "it does not conform: two elements share the ends of an edge but not its middle node, "
+            f"at {place(mesh.points[rows[split.argmax(), 2]])}. {_CURE}"
+        )
+    rim, owners = rows[other < 0], owners[other < 0]
+    arcs = mesh.points[rim]
+    if mesh.degree == 1:
+        arcs = np.concatenate([arcs, arcs.mean(axis=1, keepdims=True)], axis=1)
+    lengths = norm(arcs[:, 1] - arcs[:, 0])
+    i, j = _neighbours(arcs[:, 2], 1.2 * lengths).T
+
+    gaps = _gaps(arcs[i], arcs[j, 0])
+    vertices = rows[:, 0].reshape(len(mesh.elements), -1)
+    gaps[(vertices[owners[i]] == rim[j, :1]).any(axis=1)] = np.inf
+    hanging = np.abs(gaps) <= np.minimum(2 * tolerance, _HAIRLINE * lengths[i])
+    # On a curved seam, the finer side leaves an edge at one end and rejoins it at the other.
+    beside = (gaps > 0) & (gaps < _BULGE * lengths[i])
+    leaves = elements.find_facets(rim, np.column_stack([rim[i, 1], rim[j, 0]])) >= 0
+    hanging |= beside & (rim[j, 1] == rim[i, 0]) & np.isin(i, i[beside & leaves])
+    if hanging.any():
+        raise InputError(
+            f"it does not conform: the hanging node at {place(arcs[j[hanging.argmax()], 0])} lies "
+            f"on a seam, along the edge of an element that does not use it. {_CURE}"
+        )
+    for point in (*_crossings(arcs, i[i < j], j[i < j]), *_interleaved(rim, arcs)):
+        raise InputError(
+            f"it does not conform: its pieces overlap, or meet along a seam with different nodes, "
+            f"near {place(point)}. {_CURE}"
+        )
+
+    gaps = _gaps(arcs[i], arcs[j, 2])
+    hairline = (i != j) & (gaps >= 0) & (gaps < _HAIRLINE * lengths[i])
+    if hairline.any():
+        warn(
+            f"the mesh has a gap only {gaps[hairline][0]:.2g} wide near "
+            f"{place(arcs[j[hairline][0], 2])}, which is left open. Merge the nodes of a seam"
+        )
+
+
+def _neighbours(centres: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Return the pairs of points, in both orders, of which one is within the other's reach."""
+    found = scipy.spatial.KDTree(centres).query_ball_point(centres, reach)
+    first = np.repeat(np.arange(len(found)), [len(row) for row in found])
+    pairs = np.column_stack([first, np.concatenate(found)])
+    return np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0)
+
+
+def _gaps(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return how far each point lies outside its arc, or infinity if it is beyond the ends."""
+    t = elements.foot(arcs, points)
+    position, tangent = elements.along(arcs, t)
+    gaps = np.copysign(norm(points - position), cross(points - position, tangent))
+    return np.where((t > 1e-6) & (t < 1 - 1e-6), gaps, np.inf)
+
+
+def _crossings(arcs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return points near which some of the given pairs of arcs cross, if any do."""
+    lines = elements.along(arcs[:, None], _STOPS)[0]
+
+    def straddled(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        steps = np.diff(a, axis=1)[:, :, None]
+        sides = cross(steps, b[:, None] - a[:, :-1, None]) / norm(steps) ** 2
+        signs = np.sign(sides) * (np.abs(sides) > 1e-7)
+        return signs[..., :-1] * signs[..., 1:] < 0
+
+    for start in range(0, len(first), _CHUNK):
+        a, b = (lines[index[start : start + _CHUNK]] for index in (first, second))
+        crossed = (straddled(a, b) & straddled(b, a).swapaxes(1, 2)).any(axis=2)
+        if crossed.any():
+            return a[:, :-1][crossed]
+    return np.empty((0, 2))
+
+
+def _interleaved(rim: np.ndarray, arcs: np.ndarray) -> np.ndarray:
+    """Return the vertices around which solid and void do not take turns."""
+    x, y = (arcs[:, 2:] - arcs[:, :2]).reshape(-1, 2).T
+    order = np.lexsort([np.arctan2(y, x), rim[:, :2].ravel()])
+    twice = (np.diff(rim[:, :2].ravel()[order]) == 0) & (np.diff(order % 2) == 0)
+    return arcs[:, :2].reshape(-1, 2)[order[1:][twice]]

@@ -1,0 +1,68 @@
+"""Name the files that are mistaken for meshes."""
+
+import re
+
+from fenics_micromorph.errors import InputError
+
+_UNPACK = ": unpack it first"
+_MESH_IT = ", which holds geometry and no mesh: mesh it first, for example in Gmsh"
+_SIGNATURES = {
+    rb"PK\x03\x04|PK\x05\x06": "a zip archive" + _UNPACK,
+    rb"\x1f\x8b": "a gzip archive" + _UNPACK,
+    rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "a compressed archive" + _UNPACK,
+    rb".{257}ustar": "a tar archive" + _UNPACK,
+    rb"\x89PNG": "a PNG image",
+    rb"\xff\xd8\xff": "a JPEG image",
+    rb"GIF8[79]a": "a GIF image",
+    rb"II\*\x00|MM\x00\*": "a TIFF image",
+    rb"BM.{4}\x00{4}|RIFF.{4}WEBP": "an image",
+    rb"%PDF": "a PDF document",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"\x7fELF": "a program",
+    rb"\xd0\xcf\x11\xe0": "an Office document or a CAD model",
+}
+_OPENINGS = {
+    r"version https://git-lfs": "a Git LFS pointer, not the mesh itself: run `git lfs pull`",
+    r"(\.\./)*(\.git)?/annex/objects/": "a git-annex pointer: run `git annex get`",
+    r"(<[?!][^>]*>\s*)*<(!doctype html|html|head|body)\b": (
+        "an HTML page, not the mesh itself: download the raw file"
+    ),
+    r"(<[?!][^>]*>\s*)*<svg\b": "an SVG image",
+    r"ISO-10303-21": "a STEP file" + _MESH_IT,
+    r"DBRep_DrawableShape|CASCADE Topology": "a BREP file" + _MESH_IT,
+    r"0\s+SECTION\s+2\s|999\s.*\s+0\s+SECTION\s": "a DXF drawing" + _MESH_IT,
+    r"\*KEYWORD": "an LS-DYNA deck: export the mesh in another format",
+}
+_CONTENTS = {
+    r"^.{72}S {0,6}0{0,6}1\r?$": "an IGES file" + _MESH_IT,
+    r"^[ \t]*(SetFactory|(Point|Line|Rectangle|Disk|Plane Surface)\s*\(.*\)\s*=|Merge\s+\")": (
+        "a Gmsh .geo script, which is never run: mesh it first, with `gmsh -2`"
+    ),
+    r"^(NBLOCK|/PREP7)": "an ANSYS APDL archive: export the mesh as Fluent .msh or Abaqus .inp",
+    r"\A-1\s+(151|164|2411)\s": "an I-DEAS universal file: convert it, for example in Gmsh",
+    r"\A#!|^(import \w+|from [\w.]+ import )": "a script, which is never run",
+    r"^\[(cell|material|specimen|load)\]": "a case file",
+    r"\A[{\[]\s*[\"{\[]": "a JSON file",
+    r"\A<[?!\w]": "an XML file, but not XDMF or VTK",
+}
+
+
+def by_signature(data: bytes, text: str) -> str | None:
+    """Return what the first bytes show a file to be, if that is no mesh."""
+    for signature, kind in _SIGNATURES.items():
+        if re.match(signature, data, re.DOTALL):
+            return kind
+    return next((kind for start, kind in _OPENINGS.items() if re.match(start, text, re.I)), None)
+
+
+def by_content(data: bytes, text: str) -> str | None:
+    """Return what a file that is no mesh seems to be."""
+    if data.startswith(b"\x89HDF"):
+        return "an HDF5 file: give the .xdmf file that describes it"
+    return next((kind for part, kind in _CONTENTS.items() if re.search(part, text, re.M)), None)
+
+
+def refuse(kind: str | None) -> None:
+    """Refuse a file that is known to be of another kind."""
+    if kind:
+        raise InputError(f"it is {kind}")

@@ -1,0 +1,58 @@
+"""Medit's text format. meshio reads none of its curved elements, and checks no count."""
+
+import re
+
+import numpy as np
+
+from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group, whole
+
+_KINDS = {
+    "edges": ("line", 2),
+    "edgesp2": ("line3", 3),
+    "edgesp3": ("line4", 4),
+    "triangles": ("triangle", 3),
+    "trianglesp2": ("triangle6", 6),
+    "trianglesp3": ("triangle10", 10),
+    "quadrilaterals": ("quad", 4),
+    "quadrilateralsq2": ("quad9", 9),
+    "tetrahedra": ("tetra", 4),
+    "tetrahedrap2": ("tetra10", 10),
+    "prisms": ("wedge", 6),
+    "pyramids": ("pyramid", 5),
+    "hexahedra": ("hexahedron", 8),
+    "hexaedra": ("hexahedron", 8),
+    "hexahedraq2": ("hexahedron27", 27),
+}
+
+
+def read(text: str) -> Contents:
+    """Return the points and elements of a Medit file. References become groups."""
+    _, *parts = re.split(r"(?<!\S)([A-Za-z]{3}\w*)", re.sub(r'#.*|".*"', "", text))
+    sections = [(key.lower(), body.split()) for key, body in zip(*[iter(parts)] * 2, strict=True)]
+    bodies = dict(sections)
+    if bodies.get("dimension") not in (["2"], ["3"]) or "vertices" not in bodies:
+        raise ValueError("it has no Dimension of 2 or 3, or no Vertices")
+    vertices = _table("vertices", bodies["vertices"], int(bodies["dimension"][0]) + 1)
+    blocks: list[Block] = []
+    for key, body in sections:
+        if key in _KINDS:
+            kind, width = _KINDS[key]
+            rows = whole(_table(key, body, width + 1))
+            blocks += by_group([(kind, rows[:, :-1] - 1)], _names(rows[:, -1]))
+        elif key in ("corners", "requiredvertices"):
+            rows = whole(_table(key, body, 1)) - 1
+            references = whole(vertices[:, -1].take(rows[:, 0], mode="clip"))
+            blocks += by_group([("vertex", rows)], _names(references))
+        elif re.fullmatch(r"(triangles|quadrilaterals)[pq]\d", key):
+            blocks.append(Block(key, np.empty((0, 0), dtype=int), None))
+    return vertices[:, :-1], blocks
+
+
+def _table(key: str, body: list[str], width: int) -> np.ndarray:
+    if not body or len(body) != 1 + int(body[0]) * width:
+        raise ValueError(f"it has more or fewer {key} than it announces")
+    return np.array(body[1:], dtype=float).reshape(int(body[0]), width)
+
+
+def _names(references: np.ndarray) -> np.ndarray:
+    return np.where(references == 0, "", references.astype(str))

@@ -1,0 +1,157 @@
+"""VTK and the other formats that meshio reads.
+
+Their readers may print, exit, crash or loop for ever on a damaged file, so they get a process of
+their own.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group
+from fenics_micromorph.geometry.files.orders import from_vtk
+
+SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
+_OWN = {"abaqus", "ansys", "gmsh", "xdmf", "vtk", "vtu", "svg"}  # told by their contents
+_VTK_SUFFIXES = {
+    "PolyData": ".vtp",
+    "StructuredGrid": ".vts",
+    "RectilinearGrid": ".vtr",
+    "ImageData": ".vti",
+    "UnstructuredGrid": ".vtu",
+}
+_SHAPES = {
+    "VTK_LAGRANGE_CURVE": "line",
+    "VTK_LAGRANGE_TRIANGLE": "triangle",
+    "VTK_LAGRANGE_QUADRILATERAL": "quad",
+    "polygon": "polygon",
+}
+_TAGS = re.compile(r"physical|CellEntityIds|:ref|:tag|cell_tags|mat|region|domain|group", re.I)
+_NO_TAGS = re.compile(r"geometrical|^vtk|partition|rank", re.I)
+
+
+def format_of(file: Path) -> str | None:
+    """Return the format of meshio that a file's name shows, unless contents tell that one."""
+    import meshio
+
+    name = file.name.lower()
+    known = meshio.extension_to_filetypes
+    forms = [form for end in known if name.endswith(end) and end != ".mesh" for form in known[end]]
+    return next((form for form in forms if form not in _OWN), None)
+
+
+def read_vtk(data: bytes, text: str, file: Path) -> Contents:
+    """Read a VTK file: with meshio, which checks the counts, if it is one unstructured grid."""
+    if text.startswith("#"):
+        grid = re.search(r"^\s*DATASET\s+UNSTRUCTURED_GRID", text[:1000], re.I | re.M)
+        return read("vtk" if grid else "pyvista", data, text, file, ".vtk")
+    match = re.search(r"<VTKFile[^>]*\stype\s*=\s*[\"'](\w+)", text)
+    kind = match[1] if match else ""
+    if kind == "PUnstructuredGrid":
+        return read("pyvista", data, text, file)
+    if kind not in _VTK_SUFFIXES:
+        raise InputError(f"it is a VTK file of type {kind!r}: give the .vtu file of one mesh")
+    plain = kind == "UnstructuredGrid" and text.count("<Piece") == 1 and "vtkLZ4" not in text
+    return read("vtu" if plain else "pyvista", data, text, file, _VTK_SUFFIXES[kind])
+
+
+def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Contents:
+    """Read a file of a format of meshio, as a copy if its encoding or its `suffix` is not plain."""
+    marked = json.detect_encoding(data) != "utf-8" and data[:1] in b"\xef\xfe\xff#<"
+    if marked or (b"\0" not in data and re.search(r"(?i)\bascii\b|\AOFF", text[:1000])):
+        plain = (
+            "".join(f"{line.strip()}\n" for line in text.splitlines()) if suffix else text + "\n"
+        )
+        plain = re.sub(r"\A<\?xml[^>]*>\s*", "", plain).encode()
+    else:
+        plain = data
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = file.resolve(), Path(folder, "arrays.npz")
+        if suffix or plain != data:
+            source = Path(folder, "mesh" + (suffix or file.suffix))
+            source.write_bytes(plain)
+        _convert(form, source, target, SECONDS * (1 + len(data) / 5e6))
+        with np.load(target) as saved:
+            points, blocks = _contents(dict(saved))
+    _check_lines(form, text, len(points) + sum(len(block.nodes) for block in blocks))
+    return points, blocks
+
+
+def _convert(form: str, source: Path, target: Path, seconds: float) -> None:
+    script = Path(__file__).with_name("converter.py")
+    command = [sys.executable, "-P", str(script), form, str(source), str(target)]
+    label = "VTK" if form == "pyvista" else form
+    try:
+        run = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds, check=False
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(f"the {label} reader does not finish on it: is it truncated?") from None
+    said = run.stderr.decode(errors="replace").strip()
+    cause = said.rpartition("\n")[2][:300] or "it crashed"
+    if cause.startswith("needs "):
+        raise InputError(f"the {label} format {cause}: install that package")
+    if run.returncode:
+        raise InputError(
+            f"it is truncated or damaged, or past what the {label} reader knows ({cause})"
+        )
+    if re.search(r"cannot\s+handle", said):
+        raise InputError(f"it has elements that meshio would leave out ({' '.join(said.split())})")
+
+
+def _check_lines(form: str, text: str, read: int) -> None:
+    """Refuse lines past the announced ones, in the formats where meshio leaves them unread."""
+    if form == "off" or (form == "ply" and "format ascii" in text[:100]):
+        lines = re.findall(r"^[ \t]*[-+.\d]", text, re.M)
+        if len(lines) > read + (form == "off"):
+            raise ValueError("it holds more than it announces")
+
+
+def _contents(arrays: dict[str, np.ndarray]) -> Contents:
+    points = arrays.pop("points")
+    entries = [(*key.split(" ", 2), values) for key, values in arrays.items()]
+    cells = [_cells(name, rows) for role, _, name, rows in entries if role == "cells"]
+    tags = {name: values for role, _, name, values in entries if role == "data"}
+    names = _groups(tags, sum(len(rows) for _, rows in cells)).astype(object)
+    blocks = []
+    for role, number, name, members in entries:
+        if role == "family":
+            names[names == number] = name or number
+        elif role == "nodes":
+            blocks.append(Block("nodes", members.reshape(-1, 1), name))
+        elif role == "set" and len(members):
+            kind, rows = cells[int(number)]
+            if not 0 <= members.min() <= members.max() < len(rows):
+                raise ValueError(f"the set {name!r} lists elements that are not defined")
+            blocks.append(Block(kind, rows[members], name))
+    if any(block.kind != "nodes" for block in blocks):
+        names[:] = ""
+    return points, by_group(cells, names) + blocks
+
+
+def _cells(kind: str, rows: np.ndarray) -> tuple[str, np.ndarray]:
+    if not len(rows):
+        return "vertex", np.empty((0, 1), dtype=int)
+    if kind == "pixel":
+        return "quad", rows[:, [0, 1, 3, 2]]
+    return from_vtk(_SHAPES[kind], rows) if kind in _SHAPES else (kind, rows)
+
+
+def _groups(tags: dict[str, np.ndarray], number: int) -> np.ndarray:
+    """Return each element's group, from the whole numbers on cells that look most like tags."""
+    for name in sorted(tags, key=lambda name: not _TAGS.search(name)):
+        values, likely = tags[name], _TAGS.search(name)
+        if len(values) != number or _NO_TAGS.search(name) or not (np.abs(values) < 2**31).all():
+            continue
+        serial = values.dtype.kind == "f" or len(np.unique(values)) == number
+        if not (values % 1).any() and (likely or not serial):
+            zero = (values == 0) & bool(re.search(":|cell_tags", name))
+            ungrouped = zero | ((values == -1) & (name != "cell_tags"))
+            return np.where(ungrouped, "", values.astype(int).astype(str))
+    return np.full(number, "")
