@@ -32,19 +32,17 @@ class Rim:
         self.lengths = elements.norm(self.arcs[:, 1] - self.arcs[:, 0])
         self.nodes = np.unique(self.facets)
         self.points = mesh.points
+        self._lips = np.isin(np.flatnonzero(free), elements.lips(mesh))
         match = max(MATCH * np.ptp(mesh.points, axis=0).max(), mesh.noise)
         self.tolerance = min(match, self.lengths.min() / 8)
 
     def pairs(self, shift: np.ndarray) -> np.ndarray:
         """Return the pairs of nodes (n, 2) of which the second lies `shift` from the first."""
         pairs = self._meeting(shift)
-        # Where a slit meets the edge, each lip has its own partner.
-        several = np.zeros(len(pairs), dtype=bool)
-        for nodes in pairs.T:
-            several |= np.bincount(nodes)[nodes] > 1
-        keep = ~several
-        keep[several] = [self._abut(*pair) for pair in pairs[several]]
-        return pairs[keep]
+        if not self._lips.any():
+            return pairs
+        # Where a slit meets the edge, nodes at one place lie on either side of it.
+        return pairs[np.array([self._abut(*pair) for pair in pairs], dtype=bool)]
 
     def _meeting(self, shift: np.ndarray) -> np.ndarray:
         points = self.points[self.nodes]
@@ -55,9 +53,10 @@ class Rim:
     def _abut(self, a: int, b: int) -> bool:
         """Tell whether a facet leaves one of two nodes the way that another reaches the other."""
         chords = (self.arcs[:, 1] - self.arcs[:, 0]) / self.lengths[:, None]
+        chords[self._lips] = 0
         leaving, reaching = self.facets[:, [0, 2]], self.facets[:, [1, 2]]
         return any(
-            (chords[(leaving == p).any(1)] @ chords[(reaching == q).any(1)].T < -0.99).any()
+            (chords[(leaving == p).any(1)] @ chords[(reaching == q).any(1)].T < -0.9).any()
             for p, q in ((a, b), (b, a))
         )
 

@@ -7,6 +7,7 @@ import pytest
 
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.builtin import square_cell
+from fenics_micromorph.geometry.specimens.grids import grid
 
 
 @pytest.fixture(scope="session")
@@ -58,7 +59,18 @@ def saved_arrays(tmp_path):
 def drawn(tmp_path):
     """Mesh a polygon less disks (x, y, r) in gmsh, with no care for periodicity, and save it."""
 
-    def draw(corners, disks=(), *, sizes=0.15, prepare=None, order=2, fill=False, **options):
+    def draw(
+        corners,
+        disks=(),
+        *,
+        sizes=0.15,
+        prepare=None,
+        order=2,
+        fill=False,
+        suffix="msh",
+        parts=0,
+        **options,
+    ):
         gmsh.initialize(readConfigFiles=False, interruptible=False)
         try:
             gmsh.option.setNumber("General.Terminal", 0)
@@ -78,10 +90,12 @@ def drawn(tmp_path):
             for name, value in {"ElementOrder": order, **options}.items():
                 gmsh.option.setNumber(f"Mesh.{name}", value)
             gmsh.model.mesh.generate(2)
+            if parts:
+                gmsh.model.mesh.partition(parts)
             tags = gmsh.model.mesh.getNodes()[0]
             gmsh.model.mesh.renumberNodes(tags, 3 * tags + 100)
             gmsh.option.setNumber("Mesh.Renumber", 0)
-            path = tmp_path / "ma cellule é.msh"
+            path = tmp_path / f"ma cellule é.{suffix}"
             gmsh.write(str(path))
         finally:
             gmsh.finalize()
@@ -103,3 +117,21 @@ def plate_file(drawn):
 
     corners = [(2, 1), (8, 1), (8, 5), (2, 5)]
     return lambda **options: drawn(corners, [(5, 3, 1.1)], sizes=0.5, prepare=name, **options)
+
+
+@pytest.fixture(scope="session")
+def squares():
+    """Points and triangles on a grid of n × n squares of side 1/n, some of which may be cut.
+
+    `lower` marks by their centres the elements that get copies of the nodes that `cut` marks.
+    """
+
+    def make(n, cut=None, lower=lambda x, y: y < 0.5):
+        mesh = grid(*[np.linspace(0, 1, n + 1)] * 2, "triangle")
+        points, rows = mesh.points, mesh.elements
+        if cut is None:
+            return points, rows
+        moved = cut(*points.T)[rows] & lower(*points[rows].mean(axis=1).T)[:, None]
+        return np.vstack([points, points]), rows + len(points) * moved
+
+    return make

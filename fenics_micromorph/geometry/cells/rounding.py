@@ -58,9 +58,14 @@ def warn_of_near_misses(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> 
         )
 
 
-def _quality(mesh: Mesh, lattice: np.ndarray) -> tuple[int, bool]:
+def _quality(mesh: Mesh, lattice: np.ndarray) -> tuple[int, int, bool]:
+    """Rank a fit by the facets that meet, the nodes left untied, and whether all nodes match."""
     rim = Rim(mesh)
-    return int((rim.contacts(lattice).facing >= 0).sum()), not rim.hanging(lattice)
+    meeting, hanging = rim.facets[rim.contacts(lattice).facing >= 0], rim.hanging(lattice)
+    classes = rim.classes(lattice)
+    sizes = np.bincount(classes)[classes]
+    alone = np.setdiff1d(meeting[sizes[meeting] == 1], list(hanging))
+    return len(meeting), -len(alone), not hanging
 
 
 def _regular(lattice: np.ndarray, tolerance: float) -> np.ndarray:

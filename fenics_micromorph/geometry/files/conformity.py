@@ -1,5 +1,8 @@
 """Refuse meshes whose elements do not meet edge to edge, and say where."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 import scipy
 
@@ -46,7 +49,9 @@ def check_conforming(mesh: Mesh, tolerance: float) -> None:
             f"it does not conform: the hanging node at {place(arcs[j[hanging.argmax()], 0])} lies "
             f"on a seam, along the edge of an element that does not use it. {_CURE}"
         )
-    for point in (*_crossings(arcs, i[i < j], j[i < j]), *_interleaved(rim, arcs)):
+    lines = elements.along(arcs[:, None], _STOPS)[0]
+    crossings = _crossings(lines, i[i < j], j[i < j])
+    for point in chain(crossings, _interleaved(rim, arcs), _buried(rim, lines)):
         raise InputError(
             f"it does not conform: its pieces overlap, or meet along a seam with different nodes, "
             f"near {place(point)}. {_CURE}"
@@ -77,9 +82,8 @@ def _gaps(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.where((t > 1e-6) & (t < 1 - 1e-6), gaps, np.inf)
 
 
-def _crossings(arcs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return points near which some of the given pairs of arcs cross, if any do."""
-    lines = elements.along(arcs[:, None], _STOPS)[0]
+def _crossings(lines: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return points near which some of the given pairs of polylines cross, if any do."""
 
     def straddled(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         steps = np.diff(a, axis=1)[:, :, None]
@@ -101,3 +105,17 @@ def _interleaved(rim: np.ndarray, arcs: np.ndarray) -> np.ndarray:
     order = np.lexsort([np.arctan2(y, x), rim[:, :2].ravel()])
     twice = (np.diff(rim[:, :2].ravel()[order]) == 0) & (np.diff(order % 2) == 0)
     return arcs[:, :2].reshape(-1, 2)[order[1:][twice]]
+
+
+def _buried(rim: np.ndarray, lines: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield a point on each outline that runs around solid and lies within other solid."""
+    loops = elements.components(rim.max() + 1, rim[:, :2])[rim[:, 0]]
+    centred = lines - lines[0, 0]
+    areas = np.bincount(loops, cross(centred[:, :-1], centred[:, 1:]).sum(axis=1))
+    low, high = lines[..., 1].min(axis=1), lines[..., 1].max(axis=1)
+    for loop in np.flatnonzero(areas > 0):
+        point = lines[(loops == loop).argmax(), len(_STOPS) // 2]
+        level = lines[(loops != loop) & (low <= point[1]) & (point[1] <= high)] - point
+        rising = np.diff((level[..., 1] > 0).astype(int), axis=1)
+        if rising[rising * cross(level[:, :-1], level[:, 1:]) > 0].sum() > 0:
+            yield point

@@ -16,10 +16,16 @@ def _read(form: str, source: str) -> Any:
         with pyvista.VtkErrorCatcher(raise_errors=True):
             grid = pyvista.read(source).cast_to_unstructured_grid()
         return pyvista.to_meshio(grid)
-    from meshio._helpers import reader_map
+    import meshio
 
-    # meshio.read would hide the cause of a failure.
-    return reader_map[form](source)
+    try:
+        # meshio.read would hide the cause of a failure.
+        return getattr(meshio, form.removesuffix("-xml")).read(source)
+    except Exception as error:
+        # VTK knows more of its formats than meshio does, but lets a wrong count in XML pass.
+        if form == "vtk" or (form == "vtu" and not isinstance(error, meshio.ReadError)):
+            return _read("pyvista", source)
+        raise
 
 
 def _arrays(mesh: Any) -> dict[str, Any]:

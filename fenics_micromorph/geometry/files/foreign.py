@@ -42,6 +42,9 @@ _CONTENTS = {
     r"\A-1\s+(151|164|2411)\s": "an I-DEAS universal file: convert it, for example in Gmsh",
     r"\A#!|^(import \w+|from [\w.]+ import )": "a script, which is never run",
     r"^\[(cell|material|specimen|load)\]": "a case file",
+}
+_SYNTAXES = {
+    r"\A.HDF\r\n": "an HDF5 file: give the .xdmf file that describes it",
     r"\A[{\[]\s*[\"{\[]": "a JSON file",
     r"\A<[?!\w]": "an XML file, but not XDMF or VTK",
 }
@@ -55,11 +58,14 @@ def by_signature(data: bytes, text: str) -> str | None:
     return next((kind for start, kind in _OPENINGS.items() if re.match(start, text, re.I)), None)
 
 
-def by_content(data: bytes, text: str) -> str | None:
-    """Return what a file that is no mesh seems to be."""
-    if data.startswith(b"\x89HDF"):
-        return "an HDF5 file: give the .xdmf file that describes it"
+def by_content(text: str) -> str | None:
+    """Return what some line shows a file to be, if that is no mesh."""
     return next((kind for part, kind in _CONTENTS.items() if re.search(part, text, re.M)), None)
+
+
+def by_syntax(text: str) -> str | None:
+    """Return the general kind of a file that no reader of meshes claims."""
+    return next((kind for start, kind in _SYNTAXES.items() if re.match(start, text)), None)
 
 
 def refuse(kind: str | None) -> None:

@@ -92,9 +92,10 @@ def _contents(data: bytes, file: Path) -> Contents:
         return abaqus.read(text, file.parent)
     if has(r"\A<[\s\S]*<Topology\b"):
         return xdmf.read(text, file.parent)
+    foreign.refuse(foreign.by_content(text))
     if named and (named != "dolfin-xml" or "<dolfin" in text):
         return others.read(named, data, text, file)
-    foreign.refuse(foreign.by_content(data, text))
+    foreign.refuse(foreign.by_syntax(text))
     raise InputError(
         f"it is no mesh of {_FORMATS}, and its name ends like that of no other format of meshio"
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.blocks import Block, Contents, decoded, numbered
-from fenics_micromorph.geometry.files.msh_sections import Numbers, entities, section
+from fenics_micromorph.geometry.files.msh_sections import Entity, Numbers, entities, section
 
 type Run = tuple[int, int, np.ndarray]  # element type, physical group, rows of node numbers
 
@@ -73,7 +73,7 @@ def read(data: bytes) -> Contents:
     else:
         early = version == 4
         tags, points = _nodes_4(nodes, size, early)
-        runs = list(_elements_4(cells, size, early, entities(data, binary, size, early)))
+        runs = list(_elements_4(cells, size, early, *entities(data, binary, size, early)))
     return _contents(tags, points, runs, _names(data), nodes, cells)
 
 
@@ -149,13 +149,21 @@ def _nodes_4(numbers: Numbers, size: str, early: bool) -> tuple[np.ndarray, np.n
 
 
 def _elements_4(
-    numbers: Numbers, size: str, early: bool, groups: dict[tuple[int, int], list[int]]
+    numbers: Numbers,
+    size: str,
+    early: bool,
+    groups: dict[Entity, list[int]],
+    parts: dict[Entity, int],
 ) -> Iterator[Run]:
+    saved = set()
     for dim, entity, element, number in _blocks_4(numbers, size, early):
         width = 1 + _width(element)
         rows = numbers.take("i4" if early else size, width * number).reshape(-1, width)
         for group in groups.get((dim, entity)) or [0]:
             yield element, group, rows[:, 1:]
+        saved.add(parts.get((dim, entity)))
+    if len(saved - {None}) == 1 < (total := len(set(parts.values()))):
+        raise InputError(f"it holds one of {total} partitions: save them all in one file")
 
 
 def _contents(

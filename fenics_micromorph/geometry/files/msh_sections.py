@@ -5,6 +5,8 @@ import numpy as np
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.blocks import whole
 
+type Entity = tuple[int, int]  # a dimension and a number
+
 
 def section(data: bytes, name: str) -> bytes:
     """Return what lies between $name and $Endname."""
@@ -62,29 +64,30 @@ class Numbers:
             raise ValueError(f"${self.name} holds more than it announces")
 
 
-def entities(data: bytes, binary: bool, size: str, early: bool) -> dict[tuple[int, int], list[int]]:
-    """Return the physical groups of each entity, by dimension and number."""
-    groups = {}
+def entities(
+    data: bytes, binary: bool, size: str, early: bool
+) -> tuple[dict[Entity, list[int]], dict[Entity, int]]:
+    """Return the physical groups of each entity, and the partition of each surface or volume."""
+    groups, parts = {}, {}
     for name in ("Entities", "PartitionedEntities"):
         if f"${name}".encode() not in data:
             continue
-        numbers, parts, found = Numbers(data, name, binary), 0, set[int]()
+        numbers = Numbers(data, name, binary)
         partitioned = name != "Entities"
         if partitioned:
-            parts = numbers.take(size, 1)[0]
+            numbers.take(size, 1)
             numbers.take("i4", 2 * int(numbers.take(size, 1)[0]))
         for dim, number in enumerate(numbers.take(size, 4)):
             for _ in range(number):
                 tag, parent = int(numbers.take("i4", 1)[0]), dim
                 if partitioned:
                     parent = numbers.take("i4", 2)[0]
-                    found.update(numbers.counted(size)[: int(dim > 1)])
+                    if (owners := numbers.counted(size)) and dim > 1:
+                        parts[dim, tag] = owners[0]
                 numbers.take("f8", 6 if dim or early else 3)
                 # The border between two parts may inherit the groups of the surface that it cuts.
                 groups[dim, tag] = numbers.counted(size) * int(parent == dim)
                 if dim:
                     numbers.counted(size)
         numbers.finish()
-        if len(found) == 1 < parts:
-            raise InputError(f"it holds one of {parts} partitions: save them all in one file")
-    return groups
+    return groups, parts

@@ -53,7 +53,7 @@ def read_vtk(data: bytes, text: str, file: Path) -> Contents:
         return read("vtk" if grid else "pyvista", data, text, file, ".vtk")
     match = re.search(r"<VTKFile[^>]*\stype\s*=\s*[\"'](\w+)", text)
     kind = match[1] if match else ""
-    if kind == "PUnstructuredGrid":
+    if kind == "PUnstructuredGrid" and file.suffix == ".pvtu":
         return read("pyvista", data, text, file)
     if kind not in _VTK_SUFFIXES:
         raise InputError(f"it is a VTK file of type {kind!r}: give the .vtu file of one mesh")
