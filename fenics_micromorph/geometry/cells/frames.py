@@ -48,7 +48,10 @@ def frame(mesh: Mesh, given: np.ndarray | None) -> Frame:
 def _straight_sides(rim: Rim) -> list[np.ndarray]:
     """Return the facets on each edge of the convex hull that has any."""
     points = rim.points[rim.nodes]
-    corners = points[scipy.spatial.ConvexHull(points - points[0]).vertices]
+    try:
+        corners = points[scipy.spatial.ConvexHull(points - points[0]).vertices]
+    except scipy.spatial.QhullError:
+        raise InputError("it is all but a line: is a node misplaced?") from None
     steps = np.roll(corners, -1, axis=0) - corners
     spans = elements.norm(steps)
     sides, free = [], np.ones(len(rim.facets), dtype=bool)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import decoded
+from fenics_micromorph.geometry.files.blocks import plain_text
 
 _MOST_FILES = 100  # that one deck includes
 
@@ -59,7 +59,7 @@ def _card(line: str) -> Card:
 
 def _lines(text: str, folder: Path, opened: list[Path]) -> Iterator[str]:
     # A keyword's options may go on after a comma.
-    text = re.sub(r",[ \t]*\r?\n(?=[ \t]*[A-Za-z][\w ]*=)", ",", text)
+    text = re.sub(r",[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=)", ",", text)
     for line in filter(None, map(str.strip, text.splitlines())):
         if line.startswith("**"):
             continue
@@ -73,7 +73,7 @@ def _lines(text: str, folder: Path, opened: list[Path]) -> Iterator[str]:
             try:
                 if not opened[-1].is_file():
                     raise FileNotFoundError
-                included = decoded(opened[-1].read_bytes())
+                included = plain_text(opened[-1].read_bytes())
             except OSError:
                 raise InputError(f"it includes {opened[-1]}, which cannot be read") from None
             yield from _lines(included, folder, opened)

@@ -34,6 +34,12 @@ def decoded(data: bytes) -> str:
         return data.decode("cp1252" if encoding.startswith("utf-8") else encoding, "replace")
 
 
+def plain_text(data: bytes) -> str:
+    """Return a file's text with Unix line ends, ordinary spaces, and nothing around it."""
+    text = decoded(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.removesuffix("\x1a").strip()
+
+
 def whole(values: np.ndarray) -> np.ndarray:
     """Return numbers as integers, or raise `ValueError` if some are not whole."""
     if (

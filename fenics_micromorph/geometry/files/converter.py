@@ -21,9 +21,8 @@ def _read(form: str, source: str) -> Any:
     try:
         # meshio.read would hide the cause of a failure.
         return getattr(meshio, form.removesuffix("-xml")).read(source)
-    except Exception as error:
-        # VTK knows more of its formats than meshio does, but lets a wrong count in XML pass.
-        if form == "vtk" or (form == "vtu" and not isinstance(error, meshio.ReadError)):
+    except Exception:
+        if form in ("vtk", "vtu"):  # VTK is slower to load, but knows more of its own formats
             return _read("pyvista", source)
         raise
 

@@ -31,10 +31,10 @@ _OPENINGS = {
     r"ISO-10303-21": "a STEP file" + _MESH_IT,
     r"DBRep_DrawableShape|CASCADE Topology": "a BREP file" + _MESH_IT,
     r"0\s+SECTION\s+2\s|999\s.*\s+0\s+SECTION\s": "a DXF drawing" + _MESH_IT,
-    r"\*KEYWORD": "an LS-DYNA deck: export the mesh in another format",
+    r"(\$.*\n)*\*KEYWORD": "an LS-DYNA deck: export the mesh in another format",
 }
 _CONTENTS = {
-    r"^.{72}S {0,6}0{0,6}1\r?$": "an IGES file" + _MESH_IT,
+    r"^.{72}S {0,6}0{0,6}1$": "an IGES file" + _MESH_IT,
     r"^[ \t]*(SetFactory|(Point|Line|Rectangle|Disk|Plane Surface)\s*\(.*\)\s*=|Merge\s+\")": (
         "a Gmsh .geo script, which is never run: mesh it first, with `gmsh -2`"
     ),
@@ -44,7 +44,7 @@ _CONTENTS = {
     r"^\[(cell|material|specimen|load)\]": "a case file",
 }
 _SYNTAXES = {
-    r"\A.HDF\r\n": "an HDF5 file: give the .xdmf file that describes it",
+    r"\A.HDF\n": "an HDF5 file: give the .xdmf file that describes it",
     r"\A[{\[]\s*[\"{\[]": "a JSON file",
     r"\A<[?!\w]": "an XML file, but not XDMF or VTK",
 }

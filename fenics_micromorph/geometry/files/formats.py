@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files import abaqus, fluent, foreign, medit, msh, others, xdmf
-from fenics_micromorph.geometry.files.blocks import Contents, decoded
+from fenics_micromorph.geometry.files.blocks import Contents, plain_text
 from fenics_micromorph.geometry.files.repairs import assembled, mended
 from fenics_micromorph.geometry.files.seams import Holds
 from fenics_micromorph.geometry.mesh import Mesh
@@ -68,7 +68,7 @@ def read_mesh(
 
 def _contents(data: bytes, file: Path) -> Contents:
     """Read a file as the format that its contents show, or failing that its name."""
-    text = decoded(data).strip().removesuffix("\x1a")
+    text = plain_text(data)
     if not text:
         raise InputError("it is empty")
 
@@ -88,7 +88,7 @@ def _contents(data: bytes, file: Path) -> Contents:
         return medit.read(text)
     if has(r"\A\(\s*\d+[\s(]"):
         return fluent.read(data if b"Binary Section" in data else text.encode())
-    if has(r"^[ \t]*\*(node|element|include|heading|part)[ \t]*(,|\r?$)"):
+    if has(r"^[ \t]*\*(node|element|include|heading|part)[ \t]*(,|$)"):
         return abaqus.read(text, file.parent)
     if has(r"\A<[\s\S]*<Topology\b"):
         return xdmf.read(text, file.parent)

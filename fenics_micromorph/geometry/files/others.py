@@ -63,14 +63,7 @@ def read_vtk(data: bytes, text: str, file: Path) -> Contents:
 
 def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Contents:
     """Read a file of a format of meshio, as a copy if its encoding or its `suffix` is not plain."""
-    marked = json.detect_encoding(data) != "utf-8" and data[:1] in b"\xef\xfe\xff#<"
-    if marked or (b"\0" not in data and re.search(r"(?i)\bascii\b|\AOFF", text[:1000])):
-        plain = (
-            "".join(f"{line.strip()}\n" for line in text.splitlines()) if suffix else text + "\n"
-        )
-        plain = re.sub(r"\A<\?xml[^>]*>\s*", "", plain).encode()
-    else:
-        plain = data
+    plain = _plain(form, data, text)
     with tempfile.TemporaryDirectory() as folder:
         source, target = file.resolve(), Path(folder, "arrays.npz")
         if suffix or plain != data:
@@ -79,8 +72,22 @@ def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Con
         _convert(form, source, target, SECONDS * (1 + len(data) / 5e6))
         with np.load(target) as saved:
             points, blocks = _contents(dict(saved))
-    _check_lines(form, text, len(points) + sum(len(block.nodes) for block in blocks))
+    _check_counts(form, text, len(points) + sum(len(block.nodes) for block in blocks))
     return points, blocks
+
+
+def _plain(form: str, data: bytes, text: str) -> bytes:
+    """Return a text file in the one form that meshio takes, and any other file as it is."""
+    marked = json.detect_encoding(data) != "utf-8" and data[:1] in b"\xef\xfe\xff#<"
+    worded = form == "nastran" or re.search(r"(?i)\bascii\b|\AOFF", text[:1000])
+    if not marked and (b"\0" in data or not worded):
+        return data
+    if form == "nastran":
+        text = text if "BEGIN BULK" in text else f"BEGIN BULK\n{text}"
+    else:
+        text = "\n".join(map(str.strip, text.split("\n")))
+        text = re.sub(r"\AOFF +", "OFF\n", re.sub(r"\A<\?xml[^>]*>\s*", "", text))
+    return f"{text}\n".encode()
 
 
 def _convert(form: str, source: Path, target: Path, seconds: float) -> None:
@@ -99,18 +106,25 @@ def _convert(form: str, source: Path, target: Path, seconds: float) -> None:
         raise InputError(f"the {label} format {cause}: install that package")
     if run.returncode:
         raise InputError(
-            f"it is truncated or damaged, or past what the {label} reader knows ({cause})"
+            f"the {label} reader fails on it ({cause}): "
+            "it may be damaged, or of a variant that this reader does not know"
         )
     if re.search(r"cannot\s+handle", said):
         raise InputError(f"it has elements that meshio would leave out ({' '.join(said.split())})")
 
 
-def _check_lines(form: str, text: str, read: int) -> None:
-    """Refuse lines past the announced ones, in the formats where meshio leaves them unread."""
+def _check_counts(form: str, text: str, read: int) -> None:
+    """Refuse elements past the announced ones, where the readers would leave them unread."""
+    announced = listed = 0
     if form == "off" or (form == "ply" and "format ascii" in text[:100]):
-        lines = re.findall(r"^[ \t]*[-+.\d]", text, re.M)
-        if len(lines) > read + (form == "off"):
-            raise ValueError("it holds more than it announces")
+        announced, listed = read, len(re.findall(r"^[ \t]*[-+.\d]", text, re.M))
+        announced += bool(re.match(r"OFF *\n", text))
+    elif form in ("vtu", "pyvista"):
+        announced = sum(map(int, re.findall(r'NumberOfCells="\s*(\d+)', text)))
+        types = re.findall(r'<DataArray(?=[^>]*Name="types")[^>]*"ascii"[^>]*>([^<]*)', text)
+        listed = len(" ".join(types).split())
+    if listed > announced:
+        raise ValueError("it holds more than it announces")
 
 
 def _contents(arrays: dict[str, np.ndarray]) -> Contents:

@@ -25,10 +25,11 @@ def read(tmp_path):
     [
         (DECK, "utf-8"),
         (DECK.replace("\n", "\r\n"), "utf-16"),
+        (DECK.replace("\n", "\r"), "cp1252"),
         (DECK.replace("CPE8RH", "cps8r").replace("CPE6MH", "CPS6M"), "utf-8"),
         (DECK.replace("*Element, ", "*ELEMENT,\n ").replace("0.5,", "5.D-1,"), "utf-8"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_instances_sets_and_surfaces(text, encoding, read, mesh_area):
     mesh = read(text, encoding)

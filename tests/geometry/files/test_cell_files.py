@@ -210,6 +210,7 @@ def test_meshes_that_are_refused(four_holes, saved_arrays, drawn):
     island = np.vstack([points, [(0.5, 0.5), (0.6, 0.5), (0.5, 0.6)]])
     for arguments, cause in [
         ((tangled, rows), "inverted"),
+        ((np.array([(0, 0), (1e20, 0), (0, 1.0)]), np.array([[0, 1, 2]])), "no area|flat|a line"),
         ((island, np.vstack([rows, len(points) + np.arange(3)])), "loose"),
         ((np.column_stack([points, points[:, 0]]), rows), "3D"),
         ((points, rows, ("tetra", np.array([[0, 1, 2, 3]]))), "3D"),

@@ -157,6 +157,29 @@ def test_what_vtk_writes(name, tmp_path):
     assert cell.mesh.group_names == (("solid",) if name in ("a.vtk", "a.vtp") else ("0", "1"))
 
 
+@slow
+@pytest.mark.parametrize("suffix", ["bdf", "off", "su2", "stl"])
+def test_other_formats_from_gmsh(suffix, drawn):
+    assert fm.read_cell(drawn(BOX, sizes=1, order=1, suffix=suffix)).area == pytest.approx(4)
+
+
+@slow
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_cubic_vtu_from_dolfinx(shape, tmp_path):
+    from mpi4py import MPI
+
+    import basix.ufl
+    import dolfinx
+
+    mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 3, 3, dolfinx.mesh.CellType[shape])
+    element = basix.ufl.element("P", shape, 3, basix.LagrangeVariant.equispaced)
+    with dolfinx.io.VTKFile(mesh.comm, tmp_path / "a.pvd", "w") as file:
+        file.write_function(dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)))
+    for name in ("a000000.pvtu", "a_p0_000000.vtu"):
+        points = fm.read_cell(tmp_path / name).mesh.points
+        assert np.allclose(np.unique(points.round(9)), np.linspace(-0.5, 0.5, 7))
+
+
 def test_fluent_cells_are_built_from_their_edges(tmp_path, mesh_area):
     (path := tmp_path / "a.msh").write_text(FLUENT)
     mesh = fm.read_specimen(path).macro
@@ -175,14 +198,20 @@ def test_one_partition_of_several_is_refused(plate):
 
 @pytest.mark.parametrize(
     "name",
-    ["a.mesh", "a.off", pytest.param("a.vtk", marks=slow), pytest.param("a.ply", marks=slow)],
+    [
+        "a.mesh",
+        "a.off",
+        pytest.param("a.vtk", marks=slow),
+        pytest.param("a.ply", marks=slow),
+        pytest.param("a.vtu", marks=slow),
+    ],
 )
 def test_a_count_that_is_too_low_hides_no_element(name, squares, tmp_path):
     points, rows = squares(4)
-    options = {"binary": False} if name in ("a.vtk", "a.ply") else {}
+    options = {"binary": False} if name in ("a.vtk", "a.ply", "a.vtu") else {}
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [("triangle", rows.astype(np.int32))])
     mesh.write(path := tmp_path / name, **options)
-    path.write_text(path.read_text().replace("32", "31"))
+    path.write_text(path.read_text().replace("32", "31", 1))
     with pytest.raises(fm.InputError, match="damaged"):
         fm.read_cell(path)
 
