@@ -182,16 +182,30 @@ def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh
     The facets marked in `slit` stay open: nodes on them merge only across other facets.
     """
     first = coincident(mesh.points, tolerance)
-    if slit is not None and slit.any():
-        rows = facets(mesh)[0]
+    slit = np.zeros(0, dtype=bool) if slit is None else slit
+    if slit.any():
+        rows = facets(mesh)[0][:, :2]
         other = twins(first[rows])
-        opposite = rows[other][:, [1, 0, 2][: rows.shape[1]]]
-        pairs = np.stack([rows, opposite], axis=-1)[(other >= 0) & ~slit].reshape(-1, 2)
+        pairs = np.dstack([rows, rows[other, ::-1]])[(other >= 0) & ~slit]
         apart = np.intersect1d(np.flatnonzero(np.isin(first, first[rows[slit]])), rows)
         mesh = replace(mesh, points=mesh.points[first])
-        first[apart] = components(len(first), pairs)[apart]
+        first[apart] = components(len(first), pairs.reshape(-1, 2))[apart]
     boundaries = {name: first[rows] for name, rows in mesh.boundaries.items()}
-    return select(replace(mesh, elements=first[mesh.elements], boundaries=boundaries))
+    mesh = replace(mesh, elements=first[mesh.elements], boundaries=boundaries)
+    return select(_own_middles(mesh) if slit.any() and mesh.degree == 2 else mesh)
+
+
+def _own_middles(mesh: Mesh) -> Mesh:
+    """Copy the middle nodes that two different edges use."""
+    rows = facets(mesh)[0]
+    middles = rows[:, 2].copy()
+    shared = (twins(rows) < 0) & (np.bincount(middles)[middles] > 1)
+    second = np.setdiff1d(np.flatnonzero(shared), np.unique(middles, return_index=True)[1])
+    points = np.vstack([mesh.points, mesh.points[middles[second]]])
+    middles[second] = np.arange(len(mesh.points), len(points))
+    elements = mesh.elements.copy()
+    elements[:, _FACETS[mesh.shape][:, 2]] = middles.reshape(len(elements), -1)
+    return replace(mesh, points=points, elements=elements)
 
 
 def joined(mesh: Mesh, copies: np.ndarray, tolerance: float) -> Mesh:

@@ -42,7 +42,8 @@ def framed(mesh: Mesh, given: np.ndarray | None, noise: float) -> tuple[Mesh, np
         lattice = _regular(lattice, allowed / 2) if allowed else lattice
         fits.append((replace(trial, points=mesh.points - centre), lattice))
     if not fits:
-        raise faults[-1]
+        hint = ". Its coordinates have few digits: if that is from rounding, save more"
+        raise InputError(f"{faults[-1]}{hint * bool(noise)}")
     return max(fits, key=lambda fit: _quality(*fit)) if len(fits) > 1 else fits[0]
 
 

@@ -137,7 +137,7 @@ def _named_sets(
     sections = any(part.sections for part in model.values())
     uses = Counter(key for part in model.values() for key in part.names)
     for owner, part in model.items():
-        sets = {}
+        sets: dict[tuple[str, str], list[tuple[Label, int]]] = {}
         for (kind, key), listed in part.sets.items():
             sets[kind, key] = []
             for (own, number), face in listed:

@@ -51,7 +51,7 @@ class Part:
 
     def add_elements(self, card: Card) -> None:
         """Take in an *Element."""
-        name, numbers, row = card.needed("type").upper(), [], []
+        name, numbers, row = card.needed("type").upper(), [], list[int]()
         shape, width = _shape(name)
         for line, fields in zip(card.lines, card.rows(), strict=True):
             row += map(int, fields)

@@ -35,7 +35,7 @@ def _arrays(mesh: Any) -> dict[str, Any]:
             if i < len(members) and members[i] is not None and not name.startswith("gmsh:"):
                 arrays[f"set {i} {name}"] = np.asarray(members[i], dtype=int)
     for name, parts in mesh.cell_data.items():
-        values = np.concatenate([np.ravel(part) for part in parts] or [[]])
+        values = np.concatenate([np.ravel(part) for part in parts] or [np.empty(0)])
         if values.dtype.kind in "iuf":
             arrays[f"data 0 {name}"] = values
     for name, members in mesh.point_sets.items():

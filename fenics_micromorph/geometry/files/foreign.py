@@ -34,7 +34,7 @@ _OPENINGS = {
     r"(\$.*\n)*\*KEYWORD": "an LS-DYNA deck: export the mesh in another format",
 }
 _CONTENTS = {
-    r"^.{72}S {0,6}0{0,6}1$": "an IGES file" + _MESH_IT,
+    r"\A.{0,72}S[ 0]{6}1$": "an IGES file" + _MESH_IT,
     r"^[ \t]*(SetFactory|(Point|Line|Rectangle|Disk|Plane Surface)\s*\(.*\)\s*=|Merge\s+\")": (
         "a Gmsh .geo script, which is never run: mesh it first, with `gmsh -2`"
     ),

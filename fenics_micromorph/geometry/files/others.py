@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -129,7 +130,9 @@ def _check_counts(form: str, text: str, read: int) -> None:
 
 def _contents(arrays: dict[str, np.ndarray]) -> Contents:
     points = arrays.pop("points")
-    entries = [(*key.split(" ", 2), values) for key, values in arrays.items()]
+    entries: list[tuple[Any, ...]] = [
+        (*key.split(" ", 2), values) for key, values in arrays.items()
+    ]
     cells = [_cells(name, rows) for role, _, name, rows in entries if role == "cells"]
     tags = {name: values for role, _, name, values in entries if role == "data"}
     names = _groups(tags, sum(len(rows) for _, rows in cells)).astype(object)

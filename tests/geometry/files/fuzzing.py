@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import gmsh
@@ -16,7 +17,9 @@ import meshio
 import numpy as np
 
 import fenics_micromorph as fm
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.meshing.gmsh_model import gmsh_model
+from fenics_micromorph.geometry.specimens.grids import grid
 
 WORDS = [
     b"0",
@@ -60,6 +63,12 @@ def samples():
     add(meshio.xdmf.write, [straight], data_format="XML")
     add(meshio.abaqus.write, [straight])
     add(meshio.medit.write, [straight, lines[0]])
+    square = grid(*[np.linspace(0, 1, 5)] * 2, "triangle")
+    lower = square.points[square.elements, 1].mean(axis=1, keepdims=True) < 0.5
+    rows = square.elements + 25 * (np.isin(square.elements, (11, 12, 13)) & lower)
+    slit = elements.quadratic(replace(square, points=np.tile(square.points, (2, 1)), elements=rows))
+    points = np.pad(slit.points, ((0, 0), (0, 1)))
+    add(meshio.xdmf.write, [("triangle6", slit.elements[:, [0, 1, 2, 5, 3, 4]])], data_format="XML")
     with gmsh_model():
         gmsh.model.occ.addRectangle(0, 0, 0, 3, 3)
         gmsh.model.occ.synchronize()

@@ -234,6 +234,7 @@ def test_a_reader_that_never_ends_is_stopped(tmp_path, monkeypatch):
         (b"PK\x03\x04\x14\x00", "zip archive"),
         (b"\x1f\x8b\x08\x00", "gzip archive"),
         (b"\x89PNG\r\n\x1a\n", "PNG image"),
+        (b" " * 72 + b"S0000001\n,,31H", "IGES file"),
         (b"%PDF-1.7", "PDF"),
     ],
 )

@@ -45,3 +45,9 @@ def test_noise_of_another_kind_is_not_passed_over(squares, saved_arrays):
     points[(points[:, 0] == 0) & (points[:, 1] == 0.5), 0] += np.pi * 1e-4
     with pytest.warns(fm.ValidityWarning, match="all but meets the opposite"):
         fm.read_cell(saved_arrays(points, rows))
+
+
+def test_too_few_digits_are_named(squares, saved_arrays):
+    points, rows = squares(7)
+    with pytest.raises(fm.InputError, match="rounding"):
+        fm.read_cell(saved_arrays((points @ rotation(0.4)).round(2), rows))

@@ -74,6 +74,15 @@ def test_a_slit_between_quadratic_clockwise_elements(read, saved_arrays):
     assert modulus(fm.read_cell(path, modes="none")) == pytest.approx(modulus(cell))
 
 
+def test_lips_that_share_their_middle_nodes(read, saved_arrays):
+    cell = read(central)
+    near, far = elements.facets(cell.mesh)[0][elements.lips(cell.mesh), 2].T
+    nodes = np.arange(len(cell.mesh.points))
+    nodes[far] = near
+    path = saved_arrays(cell.mesh.points, nodes[cell.mesh.elements])
+    assert modulus(fm.read_cell(path, modes="none")) == pytest.approx(modulus(cell))
+
+
 @pytest.mark.parametrize(
     ("cut", "facets"),
     [
