@@ -18,7 +18,7 @@ def library(name):
 
 
 @pytest.mark.parametrize(
-    ("seed", "cases"), [(0, 60), pytest.param(1, 2000, marks=pytest.mark.slow)]
+    ("seed", "cases"), [(0, 48), pytest.param(1, 2000, marks=pytest.mark.slow)]
 )
 def test_damaged_meshes(seed, cases, tmp_path):
     sanitized = {

@@ -1,5 +1,7 @@
 """Cells whose coordinates were saved with four digits."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from fenics_micromorph.geometry.elements import rotation
 
 pytestmark = pytest.mark.filterwarnings("error::fenics_micromorph.ValidityWarning")
 ROUNDINGS = {"decimals": lambda x: x.round(4), "digits": np.vectorize(lambda x: float(f"{x:.4g}"))}
+QUICK = [("hexagonal", 0, "decimals"), ("hexagonal", 0.4, "digits")]
 
 
 @pytest.mark.parametrize(("n", "angle"), [(10, 0.6435), (5, 0.6435), (8, 0.6435), (6, np.pi / 6)])
@@ -22,9 +25,13 @@ def test_a_turned_square(n, angle, squares, saved_arrays):
         assert cell.periodicity.shape[1] == 4 * n * n
 
 
-@pytest.mark.parametrize("rounding", ROUNDINGS)
-@pytest.mark.parametrize("angle", [0, 0.4])
-@pytest.mark.parametrize("pattern", ["square", "hexagonal"])
+@pytest.mark.parametrize(
+    ("pattern", "angle", "rounding"),
+    [
+        pytest.param(*case, marks=[] if case in QUICK else pytest.mark.slow)
+        for case in product(["square", "hexagonal"], [0, 0.4], ROUNDINGS)
+    ],
+)
 def test_a_pattern_and_its_stiffness_are_kept(pattern, angle, rounding, saved_arrays):
     source = getattr(fm, f"{pattern}_cell")(1.386, 1.1, mesh_size=0.3, modes="none")
     points = source.mesh.points @ rotation(angle).T
