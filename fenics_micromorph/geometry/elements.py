@@ -101,7 +101,8 @@ def lips(mesh: Mesh) -> np.ndarray:
     """Return the pairs of facets (n, 2) that face each other across a quadratic mesh's slits."""
     rows = facets(mesh)[0]
     rim = np.flatnonzero(twins(rows) < 0)
-    first = coincident(mesh.points[rows[rim, 2]], 1e-10 * np.ptp(mesh.points, axis=0).max())
+    arcs = mesh.points[rows[rim]]
+    first = coincident(arcs[:, 2], 1e-7 * norm(arcs[:, 1] - arcs[:, 0]).min())
     return np.column_stack([rim, rim[first]])[rim != rim[first]]
 
 
