@@ -15,10 +15,19 @@ from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
 from fenics_micromorph.geometry.cells.from_file import read_cell
 from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
-from fenics_micromorph.geometry.specimens.specimen import rectangle, strip
-from fenics_micromorph.loads import compression, displacement, loading, traction
+from fenics_micromorph.geometry.specimens.specimen import infinite, rectangle, strip
+from fenics_micromorph.loads.conditions import displacement, pressure, traction
+from fenics_micromorph.loads.loading import compression, loading, uniform
 from fenics_micromorph.micro.buckling import find_modes
-from fenics_micromorph.models import DNS, ClosedForm, Ensemble, FirstOrder, Micromorphic, Surrogate
+from fenics_micromorph.models import (
+    DNS,
+    ClosedForm,
+    Ensemble,
+    FirstOrder,
+    Micromorphic,
+    Solid,
+    Surrogate,
+)
 from fenics_micromorph.output.result import Result, load
 
 __all__ = [
@@ -30,6 +39,7 @@ __all__ = [
     "InputError",
     "Micromorphic",
     "Result",
+    "Solid",
     "Surrogate",
     "ValidityWarning",
     "__version__",
@@ -38,10 +48,12 @@ __all__ = [
     "find_modes",
     "hexagonal_cell",
     "holes",
+    "infinite",
     "lattice_cell",
     "load",
     "loading",
     "materials",
+    "pressure",
     "read_cell",
     "read_specimen",
     "rectangle",
@@ -49,6 +61,7 @@ __all__ = [
     "square_cell",
     "strip",
     "traction",
+    "uniform",
 ]
 
 if _collecting:

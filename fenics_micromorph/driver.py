@@ -20,8 +20,8 @@ from fenics_micromorph.aliases import Arrays, Location
 from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
 from fenics_micromorph.fingerprint import fingerprint
 from fenics_micromorph.geometry.specimens.specimen import Specimen
-from fenics_micromorph.loads import Loading
-from fenics_micromorph.models import Model, simulation_of
+from fenics_micromorph.loads.loading import Loading
+from fenics_micromorph.models import Models, simulation_of
 from fenics_micromorph.output.record import RESULT_FORMAT, Record
 from fenics_micromorph.output.result import Result
 from fenics_micromorph.output.store import Store
@@ -33,7 +33,7 @@ VERSION = metadata.version("fenics-micromorph")
 
 
 def solve(
-    model: Model,
+    model: Models,
     specimen: Specimen,
     load: Loading,
     steps: int | Sequence[int] = 15,
@@ -48,9 +48,10 @@ def solve(
     """Follow the stable path of a specimen. Call it on all ranks.
 
     Args:
-        model: `Micromorphic`, `ClosedForm`, `FirstOrder`, `Surrogate`, `DNS` or `Ensemble`.
-        specimen: From `strip`, `rectangle` or `read_specimen`.
-        load: From `compression` or `loading`.
+        model: `Micromorphic`, `ClosedForm`, `FirstOrder`, `Surrogate`, `DNS` or `Ensemble`;
+            or a dictionary of such models and of `Solid`, by the specimen's regions.
+        specimen: From `strip`, `rectangle`, `read_specimen` or `infinite`.
+        load: From `compression`, `loading` or `uniform`.
         steps: How many steps to report in each leg of the path, or a count for each leg. The
             solver takes smaller ones where it needs them.
         solver: "newton" for Newton's method over both scales, or "bfgs" for the paper's
@@ -83,11 +84,10 @@ class Options:
 
 
 def run(
-    model: Model, specimen: Specimen, load: Loading, steps: int | Sequence[int], options: Options
+    model: Models, specimen: Specimen, load: Loading, steps: int | Sequence[int], options: Options
 ) -> Result:
     """See `solve`."""
     for name, value, kind, example in (
-        ("model", model, Model, "Micromorphic(...)"),
         ("specimen", specimen, Specimen, "strip(...)"),
         ("load", load, Loading, "compression(...)"),
     ):

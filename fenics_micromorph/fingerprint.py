@@ -10,7 +10,7 @@ def fingerprint(identity: dict[str, list[np.ndarray]]) -> Fingerprint:
     return {name: [mark(array) for array in arrays] for name, arrays in identity.items()}
 
 
-def mark(array: np.ndarray) -> list[float]:
+def mark(array: np.ndarray | float) -> list[float]:
     """An array's size, its norm and two projections."""
     flat = np.asarray(array, dtype=float).ravel()
     places = np.flatnonzero(flat)

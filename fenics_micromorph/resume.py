@@ -19,7 +19,8 @@ def remaining_loads(
     for key in ("method", "solver"):
         if earlier.summary[key] != new.summary[key] and key not in changed:
             changed.append(key)
-    if not changed and not np.array_equal(*(r.geometry.get("shifts", 0) for r in (earlier, new))):
+    shifts = earlier.geometry.get("shifts", 0), new.geometry.get("shifts", 0)
+    if not changed and not np.array_equal(*shifts):
         changed.append("symmetry of the ensemble")
 
     # The new path must pass through the old loads, at the same distances along it.

@@ -4,7 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
@@ -12,12 +12,11 @@ import numpy as np
 
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.field_problem import FieldProblem
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import Specimen
-from fenics_micromorph.loads import Loading
+from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.solvers.path import Corrector, PathFollower
+from fenics_micromorph.solvers.problem import Problem
 
 Shards = Callable[[], Iterator[Mapping[str, np.ndarray]]]
 
@@ -75,95 +74,133 @@ class Simulation(ABC):
         """Continue from the shards that any number of ranks exported."""
 
 
+class Measured(Problem, Protocol):
+    """A `Problem` that can be recorded and checkpointed. All methods are collective.
+
+    Attributes:
+        labels: The numbers of this rank's unknowns, which do not depend on the ranks.
+        count: The number of unknowns on all ranks.
+    """
+
+    mesh: Mesh
+    labels: np.ndarray
+    count: int
+
+    def measure(self) -> Arrays:
+        """The trial state's displacement, its means, and what its boundaries do."""
+
+    def boundary_names(self) -> tuple[list[str], list[str]]:
+        """Those of the supports, and of all boundaries with a condition."""
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Simulation.identity`."""
+
+    def marks(self, loads: list[float]) -> np.ndarray:
+        """For each load, a row of itself and of the conditions' fingerprints."""
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Simulation.applied`."""
+
+
 class SinglePath(Simulation):
     """A simulation of one problem that is spread over all ranks."""
 
-    def __init__(self, problem: FieldProblem, corrector: Corrector) -> None:
+    def __init__(self, problem: Measured, corrector: Corrector) -> None:
         self.problem = problem
         self.follower = PathFollower(problem, corrector)
         self.warnings = {}
-        self._critical_strains: list[float] = []
-        # The last accepted loads, with their nominal strains.
-        self._trail = [[0.0, 0.0]]
+        self._critical_states: list[dict[str, Any]] = []
+        # What was measured at the last accepted loads, as plain data.
+        self._trail = [self._snapshot()]
         self._visited: list[float] = []
 
     def advance(self, load: float) -> None:
         """See `Simulation.advance`."""
         for reached in self.follower.steps_to(load):
-            self._trail = [*self._trail[-2:], [reached, self.problem.nominal_strain()]]
-            for critical in self.follower.critical.loads[len(self._critical_strains) :]:
-                (a, first), (b, second) = sorted(self._trail, key=lambda t: abs(t[0] - critical))[
-                    :2
-                ]
-                slope = (second - first) / (b - a) if a != b else 0.0
-                self._critical_strains.append(first + slope * (critical - a))
+            self._trail = [*self._trail[-2:], self._snapshot()]
+            for critical in self.follower.critical.loads[len(self._critical_states) :]:
+                self._critical_states.append(self._interpolated(critical))
             self._visited.append(reached)
             self._accepted(reached)
+
+    def _snapshot(self) -> dict[str, Any]:
+        measured = self.problem.measure() | {"load": np.array(self.follower.load)}
+        return {k: np.asarray(v).tolist() for k, v in measured.items() if k != "displacement"}
+
+    def _interpolated(self, load: float) -> dict[str, Any]:
+        a, b = sorted(self._trail, key=lambda state: abs(state["load"] - load))[:2]
+        share = (load - a["load"]) / (b["load"] - a["load"]) if a["load"] != b["load"] else 0.0
+        return {name: (a[name] + share * np.subtract(b[name], a[name])).tolist() for name in a}
 
     def _accepted(self, load: float) -> None:
         """Look at a state that the solver has accepted, whether it was requested or not."""
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
-        return mesh_arrays(self.problem.mesh, self.problem.boundary)
+        return mesh_arrays(self.problem.mesh, *self.problem.boundary_names())
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
+        states = self._critical_states
+        first = states[0] if states and "stress" in states[0] else None
         return {
-            **bifurcations(self.follower.critical.loads, self._critical_strains),
-            "unknowns": self.problem.unknowns.total,
+            **bifurcations(self.follower.critical.loads, [s["strain"] for s in states], first),
+            "unknowns": self.problem.count,
             "counts": dict(self.follower.counts),
         }
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
-        mesh, boundary = self.problem.mesh, self.problem.boundary
-        return {"specimen": [mesh.points, mesh.elements, boundary.master], "load": [boundary.held]}
+        return self.problem.identity()
 
     def applied(self, step: Arrays) -> bool:
         """See `Simulation.applied`."""
-        return self.problem.boundary.applied(step)
+        return self.problem.applied(step)
 
     def measure(self) -> Arrays:
         """What every record holds, with the conditions at the loads visited since the last."""
         visited, self._visited = self._visited, []
-        return self.problem.measure() | {"conditions": self.problem.boundary.marks(visited)}
+        return self.problem.measure() | {"conditions": self.problem.marks(visited)}
 
     def export(self) -> Arrays:
         """See `Simulation.export`."""
         vectors, progress = self.follower.export()
-        plain = json.dumps(progress | {"strains": self._critical_strains, "trail": self._trail})
-        return {"labels": self.problem.unknowns.labels, "vectors": vectors, "path": np.array(plain)}
+        plain = json.dumps(progress | {"states": self._critical_states, "trail": self._trail})
+        return {"labels": self.problem.labels, "vectors": vectors, "path": np.array(plain)}
 
     def restore(self, shards: Shards) -> None:
         """See `Simulation.restore`."""
         saved = json.loads(str(next(shards())["path"]))
-        rows = own_rows(shards, "labels", self.problem.unknowns.labels, ["vectors"])
+        rows = own_rows(shards, "labels", self.problem.labels, ["vectors"])
         self.follower.restore(rows["vectors"], saved)
         # Format 1 has the first critical strain alone, and no trail.
-        first = [saved["critical_strain"]] if saved.get("critical_strain") is not None else []
-        self._critical_strains = saved.get("strains", first)
-        self._trail = saved.get("trail", [[self.follower.load, self.problem.nominal_strain()]])
+        first = saved.get("critical_strain")
+        self._critical_states = saved.get("states", [] if first is None else [{"strain": first}])
+        self._trail = saved.get("trail") or [self._snapshot()]
 
 
-def bifurcations(loads: list[float], strains: list[float]) -> dict[str, Any]:
-    """What a summary says of a path's bifurcations."""
+def bifurcations(
+    loads: list[float], strains: list[float], first: dict[str, Any] | None
+) -> dict[str, Any]:
+    """What a summary says of a path's bifurcations. `first` is what is measured at the first."""
     return {
         "critical_load": next(iter(loads), None),
         "critical_strain": next(iter(strains), None),
+        "critical_state": first,
         "critical_loads": list(loads),
         "critical_strains": list(strains),
     }
 
 
-def mesh_arrays(mesh: Mesh, boundary: Boundary) -> Arrays:
+def mesh_arrays(mesh: Mesh, supports: list[str], loaded: list[str]) -> Arrays:
     """What every result says about its mesh."""
     return {
         "points": mesh.points,
         "elements": mesh.elements,
         "shape": np.array(mesh.shape),
         "groups": mesh.groups,
-        "supports": np.array(boundary.support_names),
+        "supports": np.array(supports, dtype=str),
+        "loaded": np.array(loaded, dtype=str),
     }
 
 

@@ -14,15 +14,16 @@ import fenics_micromorph as fm
 from fenics_micromorph import limits
 from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import AnyCell
+from fenics_micromorph.cli.load_table import AnyLoad
 from fenics_micromorph.cli.material_table import AnyMaterial
-from fenics_micromorph.cli.specimen_table import AnyLoad, AnySpecimen
+from fenics_micromorph.cli.specimen_table import AnySpecimen
 from fenics_micromorph.errors import InputError, count
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
-from fenics_micromorph.loads import Loading
+from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.buckling import Buckling
 from fenics_micromorph.micro.model import BACKENDS
 from fenics_micromorph.models import Model

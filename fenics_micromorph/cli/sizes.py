@@ -1,10 +1,13 @@
 """Check a job as far as can be done without solving, and say how large it is."""
 
+import numpy as np
+
 from fenics_micromorph.cli.case import Job
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.geometry.specimens.resolved_mesh import checked_domain
+from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.models import core_of
 from fenics_micromorph.resolved.dns import ResolvedModel
@@ -36,11 +39,12 @@ def describe(job: Job) -> dict[str, str]:
 
 def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str], float]:
     specimen, kinematics, own = job.specimen, model.kinematics, model.space.size
-    mesh, (width, height) = specimen.mesh(model.cell), specimen.extent(model.cell)
-    boundary = Boundary(
-        mesh, job.load.conditions(height), kinematics.components, specimen.periodic, width
-    )
-    unknowns = int((~boundary.held[list(set(boundary.master))]).sum())
+    setup = set_up(specimen, job.load, model.cell)
+    if specimen.kind == "infinite":
+        return {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"}, own * _PER_UNKNOWN
+    mesh = setup.specimen.mesh(model.cell)
+    boundary = Boundary(mesh, setup, kinematics.modes)
+    unknowns = np.count_nonzero(~boundary.held[np.unique(boundary.master)])
     points, variables = len(mesh.elements) * len(gauss_rule(mesh)[1]), kinematics.size
     # A solved cell keeps w and dw/dq, both committed and on trial.
     cell = model.keeps_cells * 2 * own * (8 + 4 * (variables + 1)) + 48 * variables**2
@@ -57,11 +61,11 @@ def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str]
 
 def _resolved(job: Job, model: ResolvedModel, steps: int) -> tuple[dict[str, str], float]:
     specimen, cell = job.specimen, model.cell
-    domain, (width, height) = (
-        checked_domain(specimen, cell, model.mesh_size)[0],
-        specimen.extent(cell),
-    )
-    Boundary(domain, job.load.conditions(height), 2, specimen.periodic, width)
+    setup = set_up(specimen, job.load, cell)
+    if specimen.kind == "infinite":
+        return {}, 2 * len(cell.mesh.points) * _PER_UNKNOWN
+    domain = checked_domain(setup.specimen, cell, model.mesh_size)[0]
+    Boundary(domain, setup)
     cells = elements.quadrature(domain)[1].sum() / cell.area
     copies = cells * max(cell.mesh_size / model.mesh_size, 1) ** 2
     unknowns, runs = 2 * len(cell.mesh.points) * copies, 1

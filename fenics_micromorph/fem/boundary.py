@@ -1,9 +1,11 @@
-"""A specimen's supports and tractions, on the nodes of its mesh."""
+"""A specimen's supports, tractions and pressure, on the nodes of its mesh."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import scipy
 
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError, choice
@@ -12,63 +14,59 @@ from fenics_micromorph.fingerprint import mark, same
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
-from fenics_micromorph.loads import Condition
+from fenics_micromorph.loads.setup import Setup
 
 
 class Boundary:
     """Conditions on a field with the components (u_1, u_2, v_1, v_2, …).
 
-    A resolved specimen gives the mesh of its `holes` too, so that no part of a traction is lost.
+    Args:
+        mesh: The field's mesh.
+        setup: The specimen and its conditions.
+        modes: The number of amplitudes in the field.
+        holes: The mesh of a resolved specimen's holes.
 
     Attributes:
         master: For each node, the node whose unknowns it shares across periodic sides.
         held: By node and component, whether the value is prescribed.
     """
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        conditions: list[Condition],
-        components: int,
-        periodic: bool,
-        width: float,
-        holes: Mesh | None = None,
-    ) -> None:
-        self._mesh, self.width = mesh, width
+    def __init__(self, mesh: Mesh, setup: Setup, modes: int = 0, holes: Mesh | None = None) -> None:
+        self.mesh, self.width, self._holes = mesh, setup.extent[0], holes
+        self._pressure, periodic = setup.loading.pressure, setup.specimen.periodic
+        self.pressurised = self._pressure is not None
         self.master = np.arange(len(mesh.points))
         if periodic and mesh.shape != "interval":
             right, left = side_pairs(mesh)
             self.master[right] = left
         if not mesh.boundaries:
             raise InputError("the specimen has no named boundaries to hold it by")
-        named = [
-            replace(c, boundary=choice("boundary", c.boundary, mesh.boundaries)) for c in conditions
+        self._conditions = named = [
+            replace(c, boundary=choice("boundary", c.boundary, mesh.boundaries))
+            for c in setup.conditions
         ]
         self._supports = [c for c in named if c.kind == "displacement"]
         self._tractions = [
             Traction(
                 c,
-                Facets(mesh, mesh.boundaries[c.boundary], width),
-                Facets(holes, holes.boundaries[c.boundary], width) if holes else None,
-                width if periodic else None,
+                self.facets(c.boundary),
+                Facets(holes, holes.boundaries[c.boundary], self.width) if holes else None,
+                self.width if periodic else None,
             )
             for c in named
             if c.kind == "traction"
         ]
 
-        self.held = np.zeros((len(mesh.points), components), dtype=bool)
+        self.held = np.zeros((len(mesh.points), mesh.points.shape[1] + modes), dtype=bool)
         self._holds: dict[str, np.ndarray] = {}
         for support in self._supports:
             nodes = self._masters_on(support.boundary)
             given = [value is not None for value in support.components]
-            self.held[nodes] |= [*given, *[support.holds_pattern] * (components - 2)]
-            self._holds.setdefault(support.boundary, np.zeros((len(mesh.points), 2), dtype=bool))
+            self.held[nodes] |= [*given, *[support.holds_pattern] * modes]
+            self._holds.setdefault(support.boundary, np.zeros(mesh.points.shape, dtype=bool))
             self._holds[support.boundary][nodes] |= given
         self.held = self.held[self.master]
         self._check_supported(periodic)
-        for name, holds in self._holds.items():
-            if not holds.any():
-                raise InputError(f"the support on {name!r} has no solid to hold")
         if self.displacements(0.0).any() or self.forces(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
 
@@ -77,93 +75,131 @@ class Boundary:
         """The boundaries that have reactions."""
         return list(self._holds)
 
+    @property
+    def names(self) -> list[str]:
+        """The boundaries that have any condition, the supports first."""
+        return list(dict.fromkeys([*self._holds, *(c.boundary for c in self._conditions)]))
+
+    def facets(self, name: str) -> Facets:
+        """A named boundary's."""
+        return Facets(self.mesh, self.mesh.boundaries[name], self.width)
+
+    @cached_property
+    def outline(self) -> Facets:
+        """The facets around the specimen. Those around a resolved one's holes are not."""
+        mesh = self.mesh
+        if mesh.shape == "interval":
+            return Facets(mesh, np.array([[0], [len(mesh.points) - 1]]), self.width)
+        rows = elements.facets(mesh)[0]
+        rim = rows[elements.twins(rows) < 0]
+        if self._holes and len(self._holes.points):
+            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, -1]])[0]
+            rim = rim[gaps > 1e-12 * np.ptp(mesh.points)]
+        return Facets(mesh, rim, self.width)
+
     def displacements(self, load: float) -> np.ndarray:
         """The prescribed displacements by node, zero where they are free."""
-        values = np.zeros((len(self.master), 2))
+        values = np.zeros(self.mesh.points.shape)
         for support in self._supports:
             nodes = self._masters_on(support.boundary)
             for i, value in enumerate(support.components):
                 if value is not None:
-                    values[nodes, i] = support.values(i, self._mesh.points[nodes], load)
+                    values[nodes, i] = support.values(i, self.mesh.points[nodes], load)
         return values[self.master]
 
     def forces(self, load: float) -> np.ndarray:
         """The nodal forces of the tractions."""
-        forces = np.zeros((len(self.master), 2))
+        forces = np.zeros(self.mesh.points.shape)
         for traction in self._tractions:
             traction.add_to(forces, load)
         return forces
 
+    def pressure(self, load: float) -> float:
+        """That in the holes."""
+        return self._pressure(load) if self._pressure else 0.0
+
+    def by_name(self, load: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each of `names`, the sum of its tractions, and the size of its given displacement."""
+        applied, imposed = np.zeros((2, len(self.names), self.mesh.points.shape[1]))
+        for traction in self._tractions:
+            traction.add_to(forces := np.zeros(self.mesh.points.shape), load)
+            applied[self.names.index(traction.condition.boundary)] += forces.sum(axis=0)
+        prescribed = np.abs(self.displacements(load))
+        for row, holds in enumerate(self._holds.values()):
+            # A corner that a later support moves does not make this one a driver.
+            imposed[row] = [
+                np.median(u[on]) if on.any() else 0
+                for u, on in zip(prescribed.T, holds.T, strict=True)
+            ]
+        return applied, imposed
+
     def reactions(self, residual: np.ndarray) -> dict[str, np.ndarray]:
-        """The force that each support exerts. Supports share the nodes that they have in common."""
-        shared = residual[:, :2] / np.maximum(sum(self._holds.values()), 1)[self.master]
-        return {name: (shared * holds[self.master]).sum(0) for name, holds in self._holds.items()}
+        """The nodal forces of each support. Supports share the nodes that they have in common."""
+        shared = residual / np.maximum(sum(self._holds.values()), 1)[self.master]
+        return {name: shared * holds[self.master] for name, holds in self._holds.items()}
 
     def judged_at(self, loads: np.ndarray) -> np.ndarray:
         """As many of the loads as can tell of the conditions: one, unless any is a function."""
-        conditions = [*self._supports, *(traction.condition for traction in self._tractions)]
-        varies = any(callable(value) for c in conditions for value in c.components)
+        varies = any(callable(value) for c in self._conditions for value in c.components)
         return loads if varies else loads[[np.abs(loads).argmax()]]
 
     def marks(self, loads: Sequence[float]) -> np.ndarray:
-        """For each load, itself and the fingerprints of the displacements and the forces."""
-        rows = [[t, *mark(self.displacements(t)), *mark(self.forces(t))] for t in loads]
-        return np.reshape(rows, (-1, 9))
+        """For each load, itself and fingerprints of the displacements, forces and pressure."""
+        parts = (self.displacements, self.forces, self.pressure)
+        return np.reshape([[t, *np.ravel([mark(f(t)) for f in parts])] for t in loads], (-1, 13))
 
     def applied(self, step: Arrays) -> bool:
         """Whether a recorded step was taken under these conditions."""
         if "conditions" in step:
-            stored = step["conditions"]
-            pair = stored, self.marks(stored[:, 0].tolist())
+            pair = step["conditions"], self.marks(step["conditions"][:, 0].tolist())
             return same(*(marks[:, 1:].reshape(-1, 4) for marks in pair))
         # Format 1 shows them only in the supports' displacements, and in the total force.
-        load, u, reactions = float(step["load"]), step["displacement"], step["reactions"]
-        moved = (u - self.displacements(load))[self.held[:, : u.shape[1]]]
-        forces = np.vstack([reactions, self.forces(load).sum(axis=0)])
+        load, u = float(step["load"]), step["displacement"]
+        prescribed, total = self.displacements(load), self.forces(load).sum(axis=0)
+        moved = np.abs(u - prescribed)[self.held[:, : u.shape[1]]].max()
+        forces = np.vstack([step["reactions"], total])
         balanced = np.abs(forces.sum(axis=0)).max() <= 1e-6 * np.abs(forces).max()
-        resting = not (self.displacements(load).any() or forces[-1].any())
-        return bool(
-            (balanced or resting)
-            and np.abs(moved).max() <= 1e-9 * np.abs(u).max() + 1e-12 * self.width
-        )
+        resting = not (prescribed.any() or total.any())
+        return bool((balanced or resting) and moved < 1e-9 * self.width and not self._pressure)
 
     def silent_rollers(self) -> dict[str, np.ndarray]:
         """The nodes of each edge that leaves the pattern free only because nothing was said."""
-        rollers = [c.boundary for c in self._supports if not (c.pattern_given or c.holds_pattern)]
-        edges = {name: self._mesh.boundaries[name] for name in rollers}
-        ends = self._mesh.shape == "interval"
-        return {name: np.unique(rows) for name, rows in edges.items() if rows.shape[1] > 1 or ends}
+        rollers = [c for c in self._supports if not (c.pattern_given or c.holds_pattern)]
+        edges = [c.boundary for c in rollers if not (c.part and c.part.edge is None)]
+        rows = {name: self.mesh.boundaries[name] for name in edges}
+        ends = self.mesh.shape == "interval"
+        return {name: np.unique(rows[name]) for name in edges if rows[name].shape[1] > 1 or ends}
 
     def edge_sizes(self) -> dict[str, float]:
         """How much of the outline is free, and how much holds the pattern."""
-        mesh = self._mesh
-        if mesh.shape == "interval":
-            outline = np.vstack([mesh.boundaries["bottom"], mesh.boundaries["top"]])
-        else:
-            rows = elements.facets(mesh)[0]
-            outline = rows[elements.twins(rows) < 0]
-        sizes = Facets(mesh, outline, self.width).sizes.sum(axis=1)
+        outline, sizes = self.master[self.outline.rows], self.outline.sizes.sum(axis=1)
 
         def along(nodes: list[np.ndarray]) -> np.ndarray:
-            parts = [np.isin(self.master[outline], part).all(axis=1) for part in nodes]
+            parts = [np.isin(outline, part).all(axis=1) for part in nodes]
             return np.any([*parts, np.zeros(len(outline), dtype=bool)], axis=0)
 
         held = [self._masters_on(support.boundary) for support in self._supports]
         clamped = [nodes for nodes, c in zip(held, self._supports, strict=True) if c.holds_pattern]
         tied = self.master[self.master != np.arange(len(self.master))]
-        return {"free": sizes @ ~along([*held, tied]), "clamped": sizes @ along(clamped)}
+        # The end of a strip is no edge that a column could be softened by.
+        free = sizes @ ~along([*held, tied]) * (self.mesh.shape != "interval")
+        return {"free": free, "clamped": sizes @ along(clamped)}
 
     def _masters_on(self, boundary: str) -> np.ndarray:
-        return np.unique(self.master[self._mesh.boundaries[boundary]])
+        return np.unique(self.master[self.mesh.boundaries[boundary]])
 
     def _check_supported(self, periodic: bool) -> None:
-        held, points = self.held[:, :2], self._mesh.points
-        for i in range(2):
+        points = self.mesh.points
+        held = self.held[:, : points.shape[1]]
+        for i in range(points.shape[1]):
             if not held[:, i].any():
                 raise InputError(
-                    f"the specimen has no supports along X{i + 1}: "
-                    f"prescribe the {'xy'[i]} displacement on a boundary that has solid on it"
+                    f"the specimen has no supports along X{i + 1}: prescribe the {'xy'[i]} "
+                    "displacement on a boundary that has solid on it, or at a point"
                 )
+        for name, holds in self._holds.items():
+            if not holds.any():
+                raise InputError(f"the support on {name!r} has no solid to hold")
         levers = np.ptp(points[held[:, 0], 1]) + np.ptp(points[held[:, 1], 0])
         if not periodic and levers < 1e-9 * np.ptp(points):
             raise InputError("the supports leave the specimen free to turn")

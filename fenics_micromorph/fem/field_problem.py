@@ -12,17 +12,19 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.fem.measures import measures
 from fenics_micromorph.fem.system import SparseHessian, Unknowns, total
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.solvers.problem import Evaluation
 
 
 class Stored(NamedTuple):
-    """The stored energy, and what an `Evaluation` says about it."""
+    """The stored energy less the pressure's work, and what an `Evaluation` says about it."""
 
     energy: float
     error: float = 0.0
@@ -31,33 +33,46 @@ class Stored(NamedTuple):
 
 
 class FieldProblem(ABC):
-    """A `Problem` for a distributed field whose first two components are the displacement.
+    """A `Problem` for a distributed field whose first components are the displacement.
 
     A subclass states its weak form with `set_forms`, and computes its stored energy.
+
+    Attributes:
+        load: That of the trial state.
+        pressure: The pressure there, as a constant for the weak form.
+        labels: See `Unknowns.labels`.
+        count: The number of unknowns on all ranks.
     """
 
     def __init__(self, mesh: Mesh, boundary: Boundary, area: float, comm: MPI.Comm) -> None:
         self.mesh, self.boundary, self.area, self.comm = mesh, boundary, area, comm
         self.domain = meshes.distribute(mesh, comm)
-        self._components = boundary.held.shape[1]
+        self._dimension, self._components = mesh.points.shape[1], boundary.held.shape[1]
         space, self._nodes = meshes.nodal_space(self.domain, self._components)
         self._owned = space.dofmap.index_map.size_local
-        self.field = fem.Function(space)
+        self.field, self.pressure = fem.Function(space), fem.Constant(self.domain, 0.0)
         self.unknowns = Unknowns(space, self._nodes, boundary, comm)
-        if not self.unknowns.total:
+        self.labels, self.count = self.unknowns.labels, self.unknowns.total
+        if not self.count:
             raise InputError("every node of the specimen is prescribed: refine its mesh")
         noise = np.random.default_rng(0).uniform(-1, 1, boundary.held.shape)
         # Where nothing else decides, amplitudes come out positive.
-        noise[:, 2:] += 1 + 1 / np.arange(1, self._components - 1)
-        self.generic = noise.ravel()[self.unknowns.labels]
-        self._conditions = functools.lru_cache(maxsize=2)(
+        noise[:, self._dimension :] += 1 + 1 / np.arange(1, self._components - self._dimension + 1)
+        self.generic = noise.ravel()[self.labels]
+        self._conditions = functools.lru_cache(maxsize=4)(
             functools.partial(_local_conditions, boundary, self._nodes, self._owned)
         )
-        self._load = 0.0
+        self.load = 0.0
 
-    def set_forms(self, residual: ufl.Form, jacobian: ufl.Form, modulus: float) -> None:
-        """Compile the weak form. `modulus` gives an unloaded specimen its scale of energy."""
+    def set_forms(
+        self, residual: ufl.Form, jacobian: ufl.Form, by_pressure: ufl.Form | None, modulus: float
+    ) -> None:
+        """Compile the weak form, and its derivatives by the field and by the pressure.
+
+        `modulus` gives an unloaded specimen its scale of energy.
+        """
         self._residual = compile_form(residual)
+        self._by_pressure = None if by_pressure is None else compile_form(by_pressure)
         self._hessian = SparseHessian(compile_form(jacobian), self.unknowns)
         self._modulus = modulus
         self._least_scale = 1e-6 * modulus * self.area
@@ -70,17 +85,21 @@ class FieldProblem(ABC):
     def _mean_strain(self) -> float:
         """A mean of the change of F that the field stands for."""
 
+    def _internal_forces(self) -> np.ndarray:
+        """This rank's contributions to the stored energy's gradient."""
+        return fem.assemble_vector(self._residual).array
+
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """See `Problem.dot`."""
         return float(total(self.comm, a @ b)[0])
 
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
         """See `Problem.evaluate`."""
-        prescribed, forces = self._conditions(load)
-        self._load, self.field.x.array[:] = load, prescribed
+        prescribed, forces, self.pressure.value = self._conditions(load)
+        self.load, self.field.x.array[:] = load, prescribed
         self.unknowns.expand(x, self.field.x.array)
         stored, error, branched, revised = self._stored_energy(exact)
-        self._internal = fem.assemble_vector(self._residual).array
+        self._internal = self._internal_forces()
         gradient = self.unknowns.reduce(self._internal - forces)
         energy = stored - self.dot(forces, self.field.x.array)
         scale = abs(stored) + self._least_scale
@@ -93,8 +112,11 @@ class FieldProblem(ABC):
 
     def gradient_change(self, load: float, new_load: float) -> np.ndarray:
         """See `Problem.gradient_change`."""
-        moved, pushed = np.subtract(self._conditions(new_load), self._conditions(load))
-        return self.unknowns.reduce(self._hessian.local_product(moved) - pushed)
+        moved, pushed, pressed = self._changes(load, new_load)
+        change = self._hessian.local_product(moved) - pushed
+        if self._by_pressure is not None:
+            change += pressed * fem.assemble_vector(self._by_pressure).array
+        return self.unknowns.reduce(change)
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""
@@ -107,19 +129,23 @@ class FieldProblem(ABC):
 
     def load_change(self, load: float, new_load: float) -> float:
         """See `Problem.load_change`."""
-        changes = np.subtract(self._conditions(new_load), self._conditions(load))
-        moved, pushed = np.abs(changes).max(axis=1, initial=0.0)
-        return self.comm.allreduce(max(moved, pushed / self._modulus), MPI.MAX)
+        moved, pushed, pressed = (np.abs(x).max(initial=0.0) for x in self._changes(load, new_load))
+        largest = max(moved, max(pushed, pressed * self.boundary.width) / self._modulus)
+        return self.comm.allreduce(largest, MPI.MAX)
+
+    def _changes(self, load: float, new_load: float) -> list[np.ndarray]:
+        pairs: Any = zip(self._conditions(new_load), self._conditions(load), strict=True)
+        return [np.subtract(new, old) for new, old in pairs]
 
     @contextlib.contextmanager
     def _field_of(self, change: np.ndarray, load: float, new_load: float) -> Iterator[None]:
-        """For a while, let the field be its change in a step."""
+        """For a while, let the field and the pressure be their changes in a step."""
         values = self.field.x.array
-        kept = values.copy()
-        values[:] = self._conditions(new_load)[0] - self._conditions(load)[0]
+        kept = values.copy(), float(self.pressure)
+        values[:], _, self.pressure.value = self._changes(load, new_load)
         self.unknowns.expand(change, values)
         yield
-        values[:] = kept
+        values[:], self.pressure.value = kept
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""
@@ -146,33 +172,34 @@ class FieldProblem(ABC):
     def rollback(self) -> None:  # noqa: B027
         """See `Problem.rollback`."""
 
-    def nominal_strain(self) -> float:
-        """The shortening between the lowest and the highest nodes, over the height."""
-        heights = self.mesh.points[:, 1]
-        level = (heights[self._nodes[: self._owned]] - heights.min()) / np.ptp(heights)
-        moved = self.field.x.array.reshape(-1, self._components)[: self._owned, 1]
-        ends = np.array([level < 1e-9, level > 1 - 1e-9])
-        low, high, lows, highs = total(self.comm, *ends @ moved, *ends.sum(axis=1))
-        return float((low / lows - high / highs) / np.ptp(heights))
-
     def nodal_field(self) -> np.ndarray:
         """The whole field by input node and component, on every rank."""
         owned = self.field.x.array.reshape(-1, self._components)[: self._owned]
         return self._summed(self._nodes[: self._owned], owned)
 
-    def measure(self) -> dict[str, Any]:
-        """The displacement, the nominal strain and stress, and the reactions at the trial state."""
-        points, displacement = self.mesh.points, self.nodal_field()[:, :2]
-        internal = self._summed(self._nodes, self._internal.reshape(-1, self._components)[:, :2])
-        reactions = self.boundary.reactions(internal - self.boundary.forces(self._load))
-        width, height = self.boundary.width, np.ptp(points[:, 1])
-        return {
-            "displacement": displacement,
-            "strain": self.nominal_strain(),
-            # The virtual work of the displacement (0, X2) is the integral of P22.
-            "stress": internal[:, 1] @ points[:, 1] / (width * height),
-            "reactions": np.array(list(reactions.values())),
-        }
+    def measure(self) -> Arrays:
+        """See `Measured.measure`."""
+        u = self.nodal_field()[:, : self._dimension]
+        forces = self._internal.reshape(-1, self._components)[:, : self._dimension]
+        internal = self._summed(self._nodes, forces)
+        return {"displacement": u} | measures(self.boundary, u, internal, self.load)
+
+    def boundary_names(self) -> tuple[list[str], list[str]]:
+        """See `Measured.boundary_names`."""
+        return self.boundary.support_names, self.boundary.names
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Measured.identity`."""
+        mesh, boundary = self.mesh, self.boundary
+        return {"specimen": [mesh.points, mesh.elements, boundary.master], "load": [boundary.held]}
+
+    def marks(self, loads: list[float]) -> np.ndarray:
+        """See `Measured.marks`."""
+        return self.boundary.marks(loads)
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Measured.applied`."""
+        return self.boundary.applied(step)
 
     def _summed(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(self.mesh.points), values.shape[1]))
@@ -183,9 +210,10 @@ class FieldProblem(ABC):
 
 def _local_conditions(
     boundary: Boundary, nodes: np.ndarray, owned: int, load: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The prescribed values on this rank's nodes, and the forces on those that it owns."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The prescribed values on this rank's nodes, the forces on those it owns, and the pressure."""
     prescribed, forces = np.zeros((2, len(nodes), boundary.held.shape[1]))
-    prescribed[:, :2] = boundary.displacements(load)[nodes]
-    forces[:owned, :2] = boundary.forces(load)[nodes[:owned]]
-    return prescribed.ravel(), forces.ravel()
+    d = boundary.mesh.points.shape[1]
+    prescribed[:, :d] = boundary.displacements(load)[nodes]
+    forces[:owned, :d] = boundary.forces(load)[nodes[:owned]]
+    return prescribed.ravel(), forces.ravel(), boundary.pressure(load)

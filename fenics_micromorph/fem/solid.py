@@ -28,6 +28,7 @@ class Law:
     """
 
     def __init__(self, material: Material, name: str) -> None:
+        self.warnings: dict[str, str] = {}
         if not callable(material):
             raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
         self._material, self._name = material, name

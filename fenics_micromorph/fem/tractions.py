@@ -6,7 +6,7 @@ import numpy as np
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.loads import Condition
+from fenics_micromorph.loads.conditions import Condition
 
 _GAUSS, _WEIGHTS = basix.make_quadrature(basix.CellType.interval, 5)
 

@@ -26,11 +26,6 @@ def norm(vectors: np.ndarray) -> np.ndarray:
     return np.hypot(vectors[..., 0], vectors[..., 1])
 
 
-def place(point: np.ndarray) -> str:
-    """Return a position as messages show it."""
-    return f"({', '.join(f'{x:g}' for x in point)})"
-
-
 def nearest(points: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Return the index of the point nearest to each wanted position."""
     return scipy.spatial.KDTree(points).query(wanted)[1]

@@ -3,7 +3,8 @@
     F = I + H + Σ_k [ a_k(X) ∇φ_k + φ_k ⊗ ∇v_k ] + ∇w
     q = (H by rows, v_1, ∇v_1, v_2, …)
 
-A theory says what amplitude a_k a mode has at X, from the cell's centre, and what w is held to.
+Under a pressure in the holes, q ends with that pressure. A theory says what amplitude a_k a mode
+has at X, from the cell's centre, and what w is held to.
 """
 
 from abc import ABC, abstractmethod
@@ -28,6 +29,7 @@ class Kinematics(ABC):
         spacing: The hole spacing ℓ.
         orthogonality: The name of the constraints on w.
         turning: Whether the modes turn with the material.
+        compliance: What turns a pressure into a strain, or zero if q has none.
         windowed: Whether Ψ depends on the cell's outline. If not, any period gives the same Ψ.
     """
 
@@ -36,6 +38,7 @@ class Kinematics(ABC):
     spacing: float
     orthogonality: str = "mode"
     turning: bool = False
+    compliance: float = 0.0
     name: ClassVar[str]
     windowed: ClassVar[bool]
 
@@ -49,9 +52,14 @@ class Kinematics(ABC):
         return self.dimension + self.modes
 
     @property
+    def pressurised(self) -> bool:
+        """Whether q ends with a pressure."""
+        return self.compliance > 0
+
+    @property
     def size(self) -> int:
         """The length of q."""
-        return self.dimension * self.components + self.modes
+        return self.dimension * self.components + self.modes + self.pressurised
 
     @property
     def strains(self) -> slice:
@@ -61,7 +69,7 @@ class Kinematics(ABC):
     @property
     def modal(self) -> slice:
         """Where q holds the amplitudes and their gradients."""
-        return slice(self.dimension**2, self.size)
+        return slice(self.dimension**2, self.size - self.pressurised)
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -77,7 +85,7 @@ class Kinematics(ABC):
     @cached_property
     def units(self) -> np.ndarray:
         """The factors that turn the entries of q into strains."""
-        return self.join(1.0, 1 / self.spacing, 1.0)
+        return self.join(1.0, 1 / self.spacing, 1.0, self.compliance)
 
     def split(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """H, v and ∇v from rows of q; or P1, P2 and P3 from stresses."""
@@ -85,30 +93,46 @@ class Kinematics(ABC):
         return H, q[..., self.amplitudes], slopes
 
     def join(
-        self, H: np.ndarray | float, v: np.ndarray | float = 0.0, slopes: np.ndarray | float = 0.0
+        self,
+        H: np.ndarray | float,
+        v: np.ndarray | float = 0.0,
+        slopes: np.ndarray | float = 0.0,
+        pressure: np.ndarray | float = 0.0,
     ) -> np.ndarray:
         """Rows of q, one for each H."""
         q = np.zeros((*np.shape(H)[:-2], self.size))
         of_H, of_slopes = np.split(self.gradients, [self.dimension])
         q[..., of_H], q[..., self.amplitudes], q[..., of_slopes] = H, v, slopes
+        if self.pressurised:
+            q[..., -1] = pressure
         return q
 
-    def of_field(self, u: Expr) -> Expr:
+    def pressure_of(self, q: np.ndarray) -> np.ndarray:
+        """The pressure in rows of q."""
+        return q[..., -1] * self.pressurised
+
+    def of_field(self, u: Expr, pressure: Expr = 0) -> Expr:
         """q of the macro field. On a mesh of intervals, that varies along X2 alone."""
         G, entries = ufl.grad(u), dict.fromkeys(range(self.size), 0)
         places = self.gradients[:, 1:2] if G.ufl_shape[1] == 1 else self.gradients
         entries |= {place: G[index] for index, place in np.ndenumerate(places)}
         entries |= {place: u[k] for k, place in enumerate(self.amplitudes, self.dimension)}
+        entries |= {self.size - 1: pressure} if self.pressurised else {}
         return ufl.as_vector(list(entries.values()))
 
     def deformation_gradient(self, q: Expr, X: Expr, modes: list[Expr], w: Expr) -> Expr:
         """F in the cell."""
         d, rows = self.dimension, [[q[i] for i in row] for row in self.gradients.tolist()]
-        F = ufl.Identity(d) + ufl.as_matrix(rows[:d]) + ufl.grad(w)
+        F = self.mean_gradient(q) + ufl.grad(w)
         for phi, i, slope in zip(modes, self.amplitudes.tolist(), rows[d:], strict=True):
             F += self.amplitude(q[i], slope, X) * ufl.grad(phi)
             F += ufl.outer(phi, ufl.as_vector(slope))
         return F
+
+    def mean_gradient(self, q: Expr) -> Expr:
+        """I + H, which deforms the cell's outline."""
+        rows = self.gradients[: self.dimension].tolist()
+        return ufl.Identity(self.dimension) + ufl.as_matrix([[q[i] for i in row] for row in rows])
 
     def constraints(self, X: Expr, modes: list[Expr], w: Expr) -> list[Expr]:
         """The quantities whose means over the solid vanish, w's own components first."""
@@ -154,4 +178,4 @@ class Kinematics(ABC):
 
     def mirrored(self, signs: Sequence[int], flips: Sequence[int]) -> np.ndarray:
         """The signs that q takes if the axes take `signs`, and the modes `flips`."""
-        return self.join(np.outer(signs, signs), np.array(flips), np.outer(flips, signs))
+        return self.join(np.outer(signs, signs), np.array(flips), np.outer(flips, signs), 1)

@@ -2,14 +2,17 @@
 
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 
 from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.macro.cell_checks import CellChecks
+from fenics_micromorph.macro.patch import Patch
 from fenics_micromorph.macro.problem import MacroProblem
-from fenics_micromorph.macro.validity import Validity
+from fenics_micromorph.macro.specimen_checks import SpecimenChecks
+from fenics_micromorph.macro.uniform import UniformProblem
 from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.regional import Regional
 from fenics_micromorph.simulation import Job, Shards, SinglePath, own_rows
 
 # How many whole cells a result keeps, along the specimen's height.
@@ -17,106 +20,130 @@ _KEPT_CELLS = 7
 
 
 class Homogenized(SinglePath):
-    """The `Simulation` of a cell model."""
+    """The `Simulation` of cell models. Arrays of a region other than the first have a prefix."""
 
-    problem: MacroProblem
+    problem: MacroProblem | UniformProblem
 
-    def __init__(self, model: CellModel, job: Job) -> None:
-        self._model, self._comm = model, job.comm
-        self._extent = np.array(job.specimen.extent(model.cell))
-        self._ends = job.loading.path
-        self._solved_before = model.solver.linearisations
-        super().__init__(MacroProblem(model, job), job.corrector)
-        self._validity = Validity(self.problem, self.warnings)
-        self._order = np.argsort(np.concatenate(job.comm.allgather(self.problem.labels)))
-        self._positions = points = self._everyones(self.problem.positions)
+    def __init__(self, regional: Regional[CellModel], job: Job) -> None:
+        self._regional, self._comm, self._ends = regional, job.comm, job.loading.path
+        if job.loading.pressure:
+            regional = regional.changed(lambda model: model.pressurised())
+        self._solved_before = sum(model.solver.linearisations for model in regional.distinct())
+        if job.specimen.kind == "infinite" and regional.by_name:
+            raise InputError("infinite() has no regions: give it one model")
+        uniform = job.specimen.kind == "infinite"
+        problem = UniformProblem(regional.main, job) if uniform else MacroProblem(regional, job)
+        super().__init__(problem, job.corrector)
+        self._cells = cells = self.problem.cells
+        self._checks = SpecimenChecks(self.problem, self.warnings)
+        self._cell_checks = [CellChecks(cells, patch, self.warnings) for patch in cells.patches]
+        self._patches = {f"region{k}_" * (k > 0): patch for k, patch in enumerate(cells.patches)}
+
+        self._positions = cells.everyones(cells.positions)
+        labels = np.sort(np.concatenate(job.comm.allgather(cells.labels[cells.patches[0].points])))
+        points = self._positions[labels]
         low, high = points.min(axis=0), points.max(axis=0)
         line = np.linspace(low, high, _KEPT_CELLS)
         line[:, 0] = (low[0] + high[0]) / 2
-        self._kept = np.unique([np.linalg.norm(points - at, axis=1).argmin() for at in line])
+        self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
 
     def _accepted(self, load: float) -> None:
-        self._validity.check_onset()
-        self._validity.check_fit(load, self.follower.critical.load, load in self._ends)
+        for checks in self._cell_checks:
+            checks.check_onset()
+            checks.check_fit(load, self.follower.critical.load, load in self._ends)
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
-        model, cell = self._model, self._model.cell
-        return super().geometry() | {
-            "extent": self._extent,
-            "size": np.array(cell.size),
+        arrays = super().geometry() | {
+            "extent": np.array(self.problem.setup.extent),
             "gauss_points": self._positions,
+            "kept_cells": self._kept,
+            "kinds": self.problem.kinds,
+            "pressurised": np.array(self._cells.kinematics.pressurised),
+        }
+        for prefix, patch in self._patches.items():
+            arrays |= {prefix + name: array for name, array in self._cell_arrays(patch).items()}
+        return arrays
+
+    def _cell_arrays(self, patch: Patch) -> Arrays:
+        """A region's cell, with its modes and its rates laid out as the macro field's q."""
+        model, cell = patch.model, patch.model.cell
+        shares = patch.matrix[self._cells.kinematics.amplitudes][:, model.kinematics.amplitudes]
+        return {
+            "size": np.array(cell.size),
             "cell_points": cell.mesh.points,
             "cell_elements": cell.mesh.elements,
             "cell_groups": cell.mesh.groups,
             "lattice": cell.lattice,
-            "modes": model.modes,
+            "modes": np.tensordot(shares, model.modes, 1),
             "kinematics": np.array(model.kinematics.name),
             "turning": np.array(model.kinematics.turning),
-            "fluctuation_rates": model.fluctuation_rates(),
-            "kept_cells": self._kept,
+            "fluctuation_rates": np.tensordot(patch.matrix, model.fluctuation_rates(), 1),
         }
 
     def record(self) -> Arrays:
         """See `Simulation.record`."""
-        problem, kinematics = self.problem, self._model.kinematics
-        v = problem.nodal_field()[:, kinematics.dimension :]
-        q, cell_q = self._everyones(problem.q), self._everyones(problem.cell_q)
-        extremes = self._validity.extremes(q)
-        w = self._fluctuations(np.concatenate([self._kept, extremes]))
-        kept_w, extreme_w = np.split(w, [len(self._kept)])
-        self._validity.check(self.follower.load, extremes, cell_q[extremes], extreme_w)
-        self._validity.check_rollers(v)
-        shapes = self._model.displacements(q[self._kept], kept_w)
+        cells, v, load = self._cells, self.problem.amplitudes(), self.follower.load
+        for checks in self._cell_checks:
+            checks.check(load)
+        self._checks.check(load, v)
+        main, shapes = cells.patches[0], {}
+        mine = np.flatnonzero(np.isin(cells.labels[main.points], self._kept))
+        if len(mine):
+            moved = main.model.displacements(main.q[mine], main.states.fluctuations(mine))
+            shapes = dict(zip(cells.labels[main.points[mine]], moved, strict=True))
+        shapes = {label: u for part in self._comm.allgather(shapes) for label, u in part.items()}
         return self.measure() | {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
-            "q": q,
-            "stresses": self._everyones(problem.responses.stress),
-            "energy_density": self._everyones(problem.responses.energy),
-            "cell_displacements": shapes.astype(np.float32),
+            "q": cells.everyones(cells.q),
+            "stresses": cells.everyones(cells.responses.stress),
+            "energy_density": cells.everyones(cells.responses.energy),
+            "cell_displacements": np.array([shapes[k] for k in self._kept], dtype=np.float32),
         }
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
-        report = super().report() | self.problem.states.report()
-        solved = self._model.solver.linearisations - self._solved_before
-        report["counts"]["cell_linearisations"] = self._comm.allreduce(solved)
-        sizes = {"gauss_points": len(self._positions), "cell_unknowns": self._model.space.size}
-        return report | sizes | {"method": dict(self._model.description)}
+        report, regional = super().report(), self._regional
+        for prefix, patch in self._patches.items():
+            report |= {prefix + name: facts for name, facts in patch.states.report().items()}
+        solved = sum(patch.model.solver.linearisations for patch in self._cells.patches)
+        report["counts"]["cell_linearisations"] = self._comm.allreduce(solved - self._solved_before)
+        method = dict(regional.main.description)
+        if regional.by_name:
+            method["regions"] = {name: m.description for name, m in regional.by_name.items()}
+        sizes = {"gauss_points": len(self._positions), "cell_unknowns": regional.main.space.size}
+        return report | sizes | {"method": method}
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
-        return self._model.identity() | super().identity()
+        parts = [model.identity() for model in self._regional.distinct()]
+        identity = {name: [a for part in parts for a in part[name]] for name in parts[0]}
+        identity |= super().identity()
+        identity["specimen"] += [self.problem.kinds] * (len(parts) > 1)
+        return identity
 
     def export(self) -> Arrays:
         """See `Simulation.export`."""
-        states = self.problem.states
-        shared = states.export_shared() if self._comm.rank == 0 else {}
-        return (
-            super().export()
-            | {"cells": self.problem.labels}
-            | {f"cell_{name}": rows for name, rows in states.export().items()}
-            | {f"shared_{name}": array for name, array in shared.items()}
-        )
+        shard = super().export()
+        for prefix, patch in self._patches.items():
+            shared = patch.states.export_shared() if self._comm.rank == 0 else {}
+            shard[f"{prefix}cells"] = self._cells.labels[patch.points]
+            shard |= {f"{prefix}cell_{name}": rows for name, rows in patch.states.export().items()}
+            shard |= {f"{prefix}shared_{name}": array for name, array in shared.items()}
+        return shard
 
     def restore(self, shards: Shards) -> None:
         """See `Simulation.restore`."""
-        first, states = next(shards()), self.problem.states
-        shared = [name for name in first if name.startswith("shared_")]
-        states.restore_shared({name.removeprefix("shared_"): first[name] for name in shared})
-        names = [name for name in first if name.startswith("cell_")]
-        rows = own_rows(shards, "cells", self.problem.labels, names)
-        states.restore({name.removeprefix("cell_"): rows[name] for name in names})
+        first = next(shards())
+        for prefix, patch in self._patches.items():
+            shared, own = (
+                {name: name.removeprefix(start) for name in first if name.startswith(start)}
+                for start in (f"{prefix}shared_", f"{prefix}cell_")
+            )
+            patch.states.restore_shared({short: first[name] for name, short in shared.items()})
+            rows = own_rows(shards, f"{prefix}cells", self._cells.labels[patch.points], list(own))
+            patch.states.restore({short: rows[name] for name, short in own.items()})
         super().restore(shards)
-        self._validity.check_onset(judge=False)
-
-    def _everyones(self, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._comm.allgather(rows))[self._order]
-
-    def _fluctuations(self, labels: np.ndarray) -> np.ndarray:
-        w = np.zeros((len(labels), self._model.space.size))
-        wanted, mine = np.nonzero(labels[:, None] == self.problem.labels)
-        w[wanted] = self.problem.states.fluctuations(mine)
-        self._comm.Allreduce(MPI.IN_PLACE, w)
-        return w
+        for checks in self._cell_checks:
+            checks.check_onset(judge=False)

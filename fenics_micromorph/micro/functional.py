@@ -1,15 +1,23 @@
 """The cell's physics, stated once. Every stress and tangent is a derivative of this functional.
 
 Ψ(q) = min over w of (1/|Q|) ∫ ψ(F(q, X, w)) dX, under the kinematics' constraints on w.
+
+A pressure p in the holes adds −p times their growth, which is the whole's less the solid's.
 """
 
 import basix.ufl
 import ufl
 from dolfinx import fem
 
+from fenics_micromorph.aliases import Expr
 from fenics_micromorph.fem.solid import Law, stored_energy
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.space import CellSpace
+
+
+def growth(F: Expr) -> Expr:
+    """The relative change of volume."""
+    return ufl.det(F) - 1
 
 
 class CellFunctional:
@@ -24,6 +32,12 @@ class CellFunctional:
         self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
         per_area = fem.Constant(space.mesh, 1 / space.cell.area)
         self.energy = per_area * stored_energy(laws, self.F, space.dx, space.mesh)
+        if kinematics.pressurised:
+            solid = per_area * growth(self.F)
+            whole = growth(kinematics.mean_gradient(self.q)) / fem.Constant(
+                space.mesh, space.weights.sum()
+            )
+            self.energy += self.q[kinematics.size - 1] * (solid - whole) * space.dx
 
         means = ufl.as_vector(kinematics.constraints(X, modes, self.w))
         self.multipliers = self._real_function(len(means))

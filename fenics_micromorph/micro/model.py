@@ -1,6 +1,8 @@
 """A cell as a constitutive law in q: with w solved for, or held at zero."""
 
+import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -47,7 +49,7 @@ class CellModel:
     def __init__(
         self, name: str, cell: Cell, laws: list[Law], kinematics: Kinematics, backend: str
     ) -> None:
-        self.cell, self.laws, self.kinematics = cell, laws, kinematics
+        self.cell, self.laws = cell, laws
         self.description: dict[str, Any] = {
             "name": name,
             "kinematics": kinematics.name,
@@ -62,11 +64,24 @@ class CellModel:
         if not kinematics.windowed:
             part, self._sources = smallest_period(cell, self.modes)
             self.space = self.space if part is cell else CellSpace(part)
-        functional = CellFunctional(self.space, laws, kinematics)
+        self._make_backend = BACKENDS[backend]
+        self._pressurised: CellModel | None = None
+        self._start(kinematics)
+
+    def _start(self, kinematics: Kinematics) -> None:
+        self.kinematics = kinematics
+        functional = CellFunctional(self.space, self.laws, kinematics)
         self._fit_check = FitCheck(functional)
-        self.solver = CellSolver(self.space, kinematics, BACKENDS[backend](functional))
+        self.solver = CellSolver(self.space, kinematics, self._make_backend(functional))
         if not self.solver.stable_at_rest:
             raise InputError("the cell has no stiffness at rest: part of it can move freely")
+
+    def pressurised(self) -> "CellModel":
+        """The same model, with a pressure in the holes as the last entry of q."""
+        if self._pressurised is None:
+            self._pressurised = copy.copy(self)
+            self._pressurised._start(replace(self.kinematics, compliance=1 / self.solver.modulus))
+        return self._pressurised
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """Cells at rest, for one rank's Gauss points."""

@@ -24,6 +24,11 @@ class Responses:
     tangent: np.ndarray
     error: np.ndarray
 
+    def assign(self, rows: np.ndarray, other: "Responses") -> None:
+        """Set some rows."""
+        for name, values in vars(other).items():
+            getattr(self, name)[rows] = values
+
     @classmethod
     def unpack(cls, condensed: np.ndarray, error: np.ndarray) -> "Responses":
         """From the matrices [[tangent, stress], [stress, 2 energy]]."""

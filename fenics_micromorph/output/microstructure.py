@@ -6,7 +6,7 @@ from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.output import surfaces
-from fenics_micromorph.output.record import kinematics_of
+from fenics_micromorph.output.record import kinematics_of, regions_of
 from fenics_micromorph.output.sampling import Sampler
 
 _MOST_ELEMENTS = 1_000_000
@@ -23,29 +23,44 @@ class Microstructure:
     """
 
     def __init__(self, geometry: Arrays) -> None:
-        self._geometry = geometry
-        if "cell_points" in geometry:
-            self._tile(geometry)
-        else:
+        self._regions = []
+        if "cell_points" not in geometry:
             self.points, self.faces = geometry["points"], surfaces.triangles(geometry["elements"])
+            return
+        for kind, region in enumerate(regions_of(geometry)):
+            self._regions.append(_Region(region, geometry["kinds"] == kind))
+        self.points = np.vstack([region.points for region in self._regions])
+        offsets = np.cumsum([0, *(len(region.points) for region in self._regions)])
+        self.faces = np.vstack([r.faces + n for r, n in zip(self._regions, offsets, strict=False)])
 
     def displacement(self, step: Arrays) -> np.ndarray:
         """The nodes' displacement: u = v0 + Σ v_k φ_k + w, with w linear in q, if homogenized."""
-        if "q" not in step:
+        if not self._regions:
             return step["displacement"]
-        mesh = surfaces.mesh_of(self._geometry)
-        means, equal = surfaces.element_means(mesh, step["q"]).T, np.ones(len(mesh.elements))
+        return np.vstack([region.displacement(step) for region in self._regions])
+
+
+class _Region:
+    """One kind of cell, laid over the macro elements that have it."""
+
+    def __init__(self, geometry: Arrays, members: np.ndarray) -> None:
+        self._geometry, self._members = geometry, members
+        self._tile(geometry | {"elements": geometry["elements"][members]})
+
+    def displacement(self, step: Arrays) -> np.ndarray:
+        mesh, kinematics = surfaces.mesh_of(self._geometry), kinematics_of(self._geometry)
+        means = surfaces.element_means(mesh, step["q"]).T
         # Smoothed, so that w does not tear at the edges of macro elements.
-        nodal = [surfaces.nodal_means(mesh.elements, entry, equal) for entry in means]
+        nodal = [surfaces.nodal_means(mesh.elements, entry, 1.0 * self._members) for entry in means]
         q = self._at_points @ np.column_stack(nodal)
-        kinematics = kinematics_of(self._geometry)
-        H, _, slopes = kinematics.split(q)
-        v, identity = self._at_points @ step["v"], np.eye(kinematics.dimension)
-        seen = kinematics.join(kinematics.frames(H).mT @ (identity + H) - identity, v, slopes)
+        q[:, kinematics.amplitudes] = self._at_points @ step["v"]
+        (H, v, slopes), identity = kinematics.split(q), np.eye(kinematics.dimension)
+        unturned = kinematics.frames(H).mT @ (identity + H) - identity
+        seen = kinematics.join(unturned, v, slopes, kinematics.pressure_of(q))
         modes, rates = np.split(self._shapes[:, :, None].swapaxes(0, 1), [kinematics.modes])
         w = np.einsum("pk,kpni->pni", seen, rates)
         # Each point is the centre of a cell of its own.
-        own = kinematics.displacement(kinematics.join(H, v, slopes), 0 * w, modes, w)
+        own = kinematics.displacement(q, 0 * w, modes, w)
         return self._at_points @ step["displacement"] + own[:, 0]
 
     def _tile(self, geometry: Arrays) -> None:

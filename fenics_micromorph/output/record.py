@@ -51,7 +51,27 @@ def kinematics_of(geometry: Arrays) -> Kinematics:
     """How a homogenized result lays out q, and deforms its cells."""
     modes, _, dimension = geometry["modes"].shape
     theory, turning = THEORIES[str(geometry["kinematics"])], bool(geometry["turning"])
-    return theory(dimension, modes, float(geometry["size"]), turning=turning)
+    return theory(
+        dimension,
+        modes,
+        float(geometry["size"]),
+        turning=turning,
+        compliance=float(geometry["pressurised"]),
+    )
+
+
+def regions_of(geometry: Arrays) -> list[Arrays]:
+    """A homogenized result's geometry as each of its regions sees it, with that region's cell."""
+    prefixes = [f"region{k}_" for k in range(geometry["kinds"].max() + 1)]
+    return [
+        geometry
+        | {
+            name.removeprefix(prefix): geometry[name]
+            for name in geometry
+            if name.startswith(prefix)
+        }
+        for prefix in prefixes
+    ]
 
 
 def travelled(loads: np.ndarray) -> np.ndarray:
@@ -91,7 +111,17 @@ def _migrated(record: Record) -> Record:
     for name in ("critical_load", "critical_strain"):
         first = record.summary[name]
         record.summary.setdefault(f"{name}s", [] if first is None else [first])
+    record.summary.setdefault("critical_state", None)
+    supports = len(record.geometry.setdefault("loaded", record.geometry["supports"]))
+    unknown = {"H": (2, 2), "P": (2, 2), "moments": (supports,), "moves": (supports, 2)}
+    for step in record.steps:
+        step |= {
+            name: np.full(shape, np.nan) for name, shape in unknown.items() if name not in step
+        }
+        step.setdefault("pressure", np.zeros(()))
     if "modes" in record.geometry:
+        record.geometry.setdefault("pressurised", np.array(False))
+        record.geometry.setdefault("kinds", np.zeros(len(record.geometry["elements"]), dtype=int))
         record.geometry.setdefault("kinematics", np.array("window"))
         record.summary["method"].setdefault("kinematics", "window")
     return record

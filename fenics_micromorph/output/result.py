@@ -57,11 +57,47 @@ class Result:
         return self._record.series("amplitude")
 
     @property
+    def H(self) -> np.ndarray:
+        """The specimen's mean displacement gradient, shape (steps, 2, 2)."""
+        return self._record.series("H")
+
+    @property
+    def P(self) -> np.ndarray:
+        """The specimen's mean nominal stress, shape (steps, 2, 2)."""
+        return self._record.series("P")
+
+    @property
+    def pressure(self) -> np.ndarray:
+        """The pressure in the holes."""
+        return self._record.series("pressure")
+
+    @property
+    def poisson_ratio(self) -> np.ndarray:
+        """The lateral strain over that along the more stressed axis, with its sign reversed."""
+        strains, stresses = (np.diagonal(tensor, 0, 1, 2) for tensor in (self.H, self.P))
+        along = int(np.abs(stresses[:, 1]).max() >= np.abs(stresses[:, 0]).max())
+        with np.errstate(all="ignore"):
+            return -strains[:, 1 - along] / strains[:, along]
+
+    def _by_support(self, name: str) -> dict[str, np.ndarray]:
+        supports = self._record.geometry["supports"].tolist()
+        steps = self._record.steps
+        return {key: np.array([step[name][i] for step in steps]) for i, key in enumerate(supports)}
+
+    @property
     def reactions(self) -> dict[str, np.ndarray]:
-        """By boundary, the force of its support for each unit of thickness, shape (steps, 2)."""
-        names = self._record.geometry["supports"].tolist()
-        forces = self._record.series("reactions").reshape(-1, len(names), 2)
-        return {name: forces[:, i] for i, name in enumerate(names)}
+        """By support, its force for each unit of thickness, shape (steps, 2)."""
+        return self._by_support("reactions")
+
+    @property
+    def moments(self) -> dict[str, np.ndarray]:
+        """By support, its anticlockwise moment about its own displaced middle, shape (steps,)."""
+        return self._by_support("moments")
+
+    @property
+    def support_displacements(self) -> dict[str, np.ndarray]:
+        """By support, its mean displacement, shape (steps, 2)."""
+        return self._by_support("moves")
 
     @property
     def critical_load(self) -> float | None:

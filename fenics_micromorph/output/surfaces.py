@@ -54,6 +54,8 @@ def triangles(rows: np.ndarray) -> np.ndarray:
 
 def element_means(mesh: Mesh, values: np.ndarray) -> np.ndarray:
     """The mean over each element of values at the Gauss points."""
+    if len(values) == len(mesh.elements):
+        return values
     weights = gauss_rule(mesh)[1]
     return np.average(values.reshape(-1, len(weights), *values.shape[1:]), 1, weights)
 

@@ -4,27 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
-import ufl
-from dolfinx import fem
 
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.field_problem import FieldProblem, Stored
-from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
-from fenics_micromorph.fem.system import total
+from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.parallel import together
+from fenics_micromorph.regional import Regional
+from fenics_micromorph.resolved.problem import ResolvedProblem
 from fenics_micromorph.simulation import Job, SinglePath
-from fenics_micromorph.solvers.problem import StepFailure
 
 
 @dataclass(frozen=True)
@@ -63,31 +57,6 @@ class ResolvedModel:
         }
 
 
-class ResolvedProblem(FieldProblem):
-    """Minimises ∫ ψ(I + ∇u) dX over the solid."""
-
-    def __init__(
-        self, mesh: Mesh, laws: list[Law], boundary: Boundary, area: float, comm: MPI.Comm
-    ) -> None:
-        super().__init__(mesh, boundary, area, comm)
-        u, dx = self.field, solid_measure(self.domain, mesh.groups)
-        energy = stored_energy(laws, ufl.Identity(2) + ufl.grad(u), dx, self.domain)
-        residual = ufl.derivative(energy, u)
-        self._energy = compile_form(energy)
-        self._square = compile_form(ufl.inner(ufl.grad(u), ufl.grad(u)) * dx)
-        # Holes make a specimen far softer than its material.
-        self.set_forms(residual, ufl.derivative(residual, u), min(law.modulus for law in laws) / 10)
-
-    def _stored_energy(self, exact: bool) -> Stored:
-        (energy,) = total(self.comm, fem.assemble_scalar(self._energy))
-        if not np.isfinite(energy):
-            raise StepFailure("an element turned inside out (J ≤ 0), or left its material's range")
-        return Stored(energy)
-
-    def _mean_strain(self) -> float:
-        return float(total(self.comm, fem.assemble_scalar(self._square))[0] / self.area) ** 0.5
-
-
 class Resolved(SinglePath):
     """The `Simulation` of one resolved specimen.
 
@@ -95,9 +64,11 @@ class Resolved(SinglePath):
         filler: The mesh of the holes.
     """
 
-    def __init__(self, model: ResolvedModel, job: Job) -> None:
-        self._model, specimen, comm = model, model.widened(job.specimen), job.comm
-        self._extent = width, height = specimen.extent(model.cell)
+    def __init__(self, regional: Regional[ResolvedModel], job: Job) -> None:
+        model, comm = regional.main, job.comm
+        self._model = model
+        self.setup = set_up(model.widened(job.specimen), job.loading, model.cell)
+        specimen, self._extent = self.setup.specimen, self.setup.extent
         with together(comm):
             meshes = (
                 resolve(specimen, model.cell, model.shift, model.mesh_size)
@@ -105,13 +76,12 @@ class Resolved(SinglePath):
                 else None
             )
         mesh, self.filler = comm.bcast(meshes)
-        boundary = Boundary(
-            mesh, job.loading.conditions(height), 2, specimen.periodic, width, self.filler
-        )
+        boundary = Boundary(mesh, self.setup, holes=self.filler)
         area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
         super().__init__(ResolvedProblem(mesh, model.laws, boundary, area, comm), job.corrector)
         self._outline = Outline(mesh)
         self.warnings |= model.misfit(specimen)
+        self.warnings |= {key: text for law in model.laws for key, text in law.warnings.items()}
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""

@@ -1,5 +1,6 @@
 """The average over all shifts of the microstructure: section 2.3 of the paper."""
 
+import functools
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -17,10 +18,10 @@ from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.triangles import check_count
-from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.geometry.specimens.specimen import Specimen
-from fenics_micromorph.loads import Loading
+from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.parallel import together
+from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
 from fenics_micromorph.resolved.symmetry import distinct_shifts, find_mirrors
 from fenics_micromorph.simulation import Job, Shards, Simulation, bifurcations, mesh_arrays
@@ -31,10 +32,10 @@ _SAMPLES_PER_HOLE = 10
 class _Member(Resolved):
     """One realisation, on one rank, with its displacement continued into the holes."""
 
-    def fill(self, specimen: Specimen, loading: Loading, samples: np.ndarray) -> None:
-        solid, (width, height) = self.problem.mesh, self._extent
+    def fill(self, samples: np.ndarray) -> None:
+        solid = self.problem.mesh
         whole = _joined(solid, self.filler)
-        self._whole = Boundary(whole, loading.conditions(height), 2, specimen.periodic, width)
+        self._whole = Boundary(whole, self.setup)
         known = self._whole.held.copy()
         known[self._whole.master[: len(solid.points)]] = True
         self._filler = Filler(whole, known, self._whole.master, samples)
@@ -46,14 +47,19 @@ class _Member(Resolved):
             record["displacement"],
         )
         values[self._whole.master[: len(solid)]] = solid
-        return record | {"displacement": self._filler.sample(values)}
+        return record | {
+            "displacement": self._filler.sample(values),
+            "load": np.array(self.follower.load),
+        }
 
 
 class Realisations(Simulation):
     """The `Simulation` of an ensemble. Each rank follows its own realisations."""
 
-    def __init__(self, model: ResolvedModel, job: Job) -> None:
-        specimen, loading, comm = model.widened(job.specimen), job.loading, job.comm
+    def __init__(self, regional: Regional[ResolvedModel], job: Job) -> None:
+        model, loading, comm = regional.main, job.loading, job.comm
+        setup = set_up(model.widened(job.specimen), loading, model.cell)
+        specimen = setup.specimen
         self._model, self._comm, self.warnings = model, comm, {}
         self._strip, self._load = specimen.kind == "strip", 0.0
         self._extent = np.array(specimen.extent(model.cell))
@@ -63,8 +69,7 @@ class Realisations(Simulation):
             width * height, min(model.mesh_size, model.cell.size / 3), limits.RESOLVED_ELEMENTS
         )
         self._samples = _sample_mesh(specimen, model.cell)
-        conditions = loading.conditions(height)
-        self._boundary = Boundary(self._samples, conditions, 2, specimen.periodic, width)
+        self._boundary = Boundary(self._samples, setup)
         mirrors = find_mirrors(
             self._samples, self._boundary, model.laws, loading.samples(job.loads)
         )
@@ -74,9 +79,10 @@ class Realisations(Simulation):
         self._members: dict[int, _Member] = {}
         with together(comm):
             for k in range(comm.rank, len(self._shifts), comm.size):
-                shifted = replace(model, shift=tuple(self._shifts[k].tolist()))
+                shift = tuple(self._shifts[k].tolist())
+                shifted = regional.changed(functools.partial(replace, shift=shift))
                 member = _Member(shifted, replace(job, comm=MPI.COMM_SELF))
-                member.fill(specimen, loading, self._samples.points)
+                member.fill(self._samples.points)
                 self._members[k] = member
 
     def advance(self, load: float) -> None:
@@ -91,7 +97,7 @@ class Realisations(Simulation):
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
-        return mesh_arrays(self._samples, self._boundary) | {
+        return mesh_arrays(self._samples, self._boundary.support_names, self._boundary.names) | {
             "extent": self._extent,
             "size": np.array(self._model.cell.size),
             "shifts": self._shifts,
@@ -104,22 +110,22 @@ class Realisations(Simulation):
         for warnings in self._collect(lambda member: member.warnings):
             self.warnings = warnings | self.warnings
         prescribed, held = self._boundary.displacements(self._load), self._boundary.held
-        weights, fields, reactions = [], [], []
+        weights, fields, images = [], [], []
         for record, share, mirrors in zip(records, self._shares, self._mirrors, strict=True):
             for mirror in mirrors:
                 weights.append(share / len(mirrors))
                 fields.append(mirror.reflect(record["displacement"], prescribed, held))
-                reactions.append(record["reactions"][mirror.supports] * mirror.signs)
+                images.append(mirror.measures(record, fields[-1], self._boundary))
         mean = self._sideways(np.tensordot(weights, fields, axes=1))
         deviation = self._sideways(weights @ np.linalg.norm(np.array(fields) - mean, axis=2))
         stresses = np.array([record["stress"] for record in records])
         stress = self._shares @ stresses
-        return {
+        means = {name: np.tensordot(weights, [m[name] for m in images], 1) for name in images[0]}
+        return means | {
             "strain": self._shares @ [record["strain"] for record in records],
             "stress": stress,
             "spread": np.sqrt(self._shares @ (stresses - stress) ** 2),
             "amplitude": deviation.max(),
-            "reactions": np.tensordot(weights, reactions, axes=1),
             "displacement": mean,
             "deviation": deviation,
             "realisations": np.array([record["displacement"] for record in records]),
@@ -142,11 +148,20 @@ class Realisations(Simulation):
             for name in ("critical_loads", "critical_strains")
         )
         model = self._model
-        return bifurcations(loads, strains) | {
+        return bifurcations(loads, strains, self._critical_state(reports)) | {
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
             "counts": dict(counts),
             "method": {"name": "ensemble", "shifts": model.shifts, "mesh_size": model.mesh_size},
+        }
+
+    def _critical_state(self, reports: list[dict[str, Any]]) -> dict[str, Any] | None:
+        states = [report["critical_state"] for report in reports]
+        if None in states:
+            return None
+        return {
+            name: np.tensordot(self._shares, [state[name] for state in states], 1).tolist()
+            for name in states[0]
         }
 
     def identity(self) -> dict[str, list[np.ndarray]]:
@@ -209,7 +224,7 @@ def _sample_mesh(specimen: Specimen, cell: Cell) -> Mesh:
         (length, round(_SAMPLES_PER_HOLE * length / cell.size)) for length in specimen.extent(cell)
     ]
     x, y = (np.linspace(0, length, max(parts, 2) + 1) for length, parts in sides)
-    return grids.grid(x, y, "quadrilateral")
+    return specimen.grid(x, y, "quadrilateral")
 
 
 def _joined(solid: Mesh, filler: Mesh) -> Mesh:

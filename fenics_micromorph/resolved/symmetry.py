@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry.layout import Layout
@@ -30,6 +31,21 @@ class Mirror:
         """The mirror image of a displacement, moved back onto the supports."""
         mismatch = (prescribed - prescribed[self.points] * self.signs) * held
         return field[self.points] * self.signs + mismatch.sum(axis=0) / held.sum(axis=0)
+
+    def measures(self, record: Arrays, field: np.ndarray, boundary: Boundary) -> Arrays:
+        """What would be measured of a realisation's mirror image, whose displacement is given."""
+        both = np.outer(self.signs, self.signs)
+        applied, imposed = boundary.by_name(float(record["load"]))
+        return {
+            "H": record["H"] * both,
+            "P": record["P"] * both,
+            "pressure": record["pressure"],
+            "reactions": record["reactions"][self.supports] * self.signs,
+            "moments": record["moments"][self.supports] * self.signs.prod(),
+            "moves": np.array([boundary.facets(name).mean(field) for name in boundary.names]),
+            "applied": applied,
+            "imposed": imposed,
+        }
 
 
 def find_mirrors(

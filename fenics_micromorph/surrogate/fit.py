@@ -29,7 +29,9 @@ def strain_and_turn(F: Expr) -> Expr:
 
 def stiffness_scales(kinematics: Kinematics, at_rest: np.ndarray) -> np.ndarray:
     """Factors on q that make the diagonal of the tangent at rest the same for all entries."""
-    return np.sqrt(np.diag(at_rest)[:-1] / _modulus(kinematics, at_rest))
+    # A solid that hardly changes its volume has no stiffness against the pressure to go by.
+    pressure = kinematics.join(0.0, pressure=kinematics.compliance)
+    return np.sqrt(np.abs(np.diag(at_rest)[:-1]) / _modulus(kinematics, at_rest)) + pressure
 
 
 def _modulus(kinematics: Kinematics, at_rest: np.ndarray) -> float:

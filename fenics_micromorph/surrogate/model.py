@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -16,7 +17,7 @@ from fenics_micromorph.surrogate.fit import Fit, stiffness_scales
 from fenics_micromorph.surrogate.states import SurrogateStates
 from fenics_micromorph.surrogate.symmetry import find_symmetries
 
-SURROGATE_FORMAT = 1
+SURROGATE_FORMAT = 2
 
 
 class FittedModel(CellModel):
@@ -32,6 +33,13 @@ class FittedModel(CellModel):
         symmetries = find_symmetries(self.solver, scales, tolerance / 10)
         self.fit = Fit(at_rest, self.kinematics, *symmetries, tolerance)
         self._writes = MPI.COMM_WORLD.rank == 0
+        self._full = full
+        self._pressed: FittedModel | None = None
+
+    def pressurised(self) -> "FittedModel":
+        """See `CellModel.pressurised`. It has a fit of its own."""
+        self._pressed = self._pressed or FittedModel(self._full.pressurised(), self.fit.tolerance)
+        return self._pressed
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `CellModel.states`."""
@@ -40,17 +48,25 @@ class FittedModel(CellModel):
 
     def save(self, path: Path) -> None:
         """Write the solved states. The polynomial is fitted anew on reading."""
-        if self._writes:
-            fit, identity = self.fit, json.dumps(fingerprint(self.identity()))
-            arrays = {"q": fit.q[fit.shares == 1], "condensed": fit.condensed[fit.shares == 1]}
+        if self._writes or (self._pressed and self._pressed._writes and not len(self.fit.q)):
+            arrays: dict[str, Any] = {"surrogate_of": json.dumps(fingerprint(self.identity()))}
+            for prefix, model in (("", self), ("pressed_", self._pressed)):
+                if model is not None:
+                    met = model.fit.shares == 1
+                    arrays[f"{prefix}q"] = model.fit.q[met]
+                    arrays[f"{prefix}condensed"] = model.fit.condensed[met]
             path.parent.mkdir(parents=True, exist_ok=True)
-            files.write_arrays(path, SURROGATE_FORMAT, arrays | {"surrogate_of": identity})
+            files.write_arrays(path, SURROGATE_FORMAT, arrays)
 
     def load(self, path: Path) -> None:
         """Learn the states in a file."""
         with files.open_arrays(path, SURROGATE_FORMAT) as saved:
             identity = json.loads(str(saved["surrogate_of"]))
-            q, condensed = saved["q"], saved["condensed"]
+            prefixes = ["", "pressed_"][: 1 + ("pressed_q" in saved)]
+            parts = {
+                prefix: (saved[f"{prefix}q"], saved[f"{prefix}condensed"]) for prefix in prefixes
+            }
         if changed := differences(identity, fingerprint(self.identity())):
             raise InputError(f"{path} was made for another {' and '.join(changed)}")
-        self.fit.add(q, condensed, np.ones(len(q)))
+        for prefix, (q, condensed) in parts.items():
+            (self.pressurised() if prefix else self).fit.add(q, condensed, np.ones(len(q)))

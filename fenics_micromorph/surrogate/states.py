@@ -66,8 +66,7 @@ class SurrogateStates(CellStates):
         except CellFailure as failure:
             raise CellFailure(int(self._members[failure.index]), str(failure)) from None
         self.branched = self._full.branched
-        for name, values in vars(solved).items():
-            getattr(responses, name)[self._members] = values
+        responses.assign(self._members, solved)
         self._stress = responses.stress
         return responses
 

@@ -34,8 +34,8 @@ def find_symmetries(
     # A strong pattern shows up near-symmetries. Little strain keeps w from buckling.
     sizes = np.random.default_rng(0).uniform(0.5, 1, (modes, 1 + d)) / np.sqrt(modes or 1)
     H = _STRAIN[:d, :d]
-    probe = kinematics.join(H, 0.05 * sizes[:, 0], 0.03 * sizes[:, 1:]) / solver.units
-    q = np.vstack([candidates * probe, kinematics.join(H)])
+    probe = kinematics.join(H, 0.05 * sizes[:, 0], 0.03 * sizes[:, 1:], -0.003) / solver.units
+    q = np.vstack([candidates * probe, kinematics.join(H, pressure=kinematics.pressure_of(probe))])
     cells, status, _ = solver.reach(solver.rest[np.zeros(len(q), dtype=int)], q, 1e-12)
     if (status != CONVERGED).any():
         return candidates[:1], False

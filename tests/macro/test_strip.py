@@ -7,6 +7,7 @@ from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 import fenics_micromorph as fm
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.models import core_of
+from fenics_micromorph.regional import Regional
 from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.newton import newton
 from fenics_micromorph.solvers.path import PathFollower
@@ -72,7 +73,8 @@ def test_a_step_may_end_on_the_bifurcation(coarse_model, offset):
 
 def test_newton_converges_quadratically(coarse_model):
     problem = MacroProblem(
-        core_of(coarse_model), Job(fm.strip(6 * SIZE), LOAD, LOAD.loads(1), newton, MPI.COMM_WORLD)
+        Regional(core_of(coarse_model)),
+        Job(fm.strip(6 * SIZE), LOAD, LOAD.loads(1), newton, MPI.COMM_WORLD),
     )
     follower = PathFollower(problem)
     assert list(follower.steps_to(0.06))[-1] == 0.06

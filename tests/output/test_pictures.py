@@ -111,6 +111,7 @@ def test_a_specimen_with_a_notch_is_sampled_and_trimmed(stored, shape):
     mesh = elements.quadratic(grids.grid(lines, lines, shape))
     mesh = elements.select(mesh, mesh.points[mesh.elements].mean(axis=1).min(axis=1) < 3 * SIZE)
     arrays = {name: np.asarray(getattr(mesh, name)) for name in ("points", "elements", "shape")}
+    arrays["kinds"] = np.zeros(len(mesh.elements), dtype=int)
     geometry = fm.load(stored("strip"))._record.geometry | arrays | {"extent": np.full(2, 6 * SIZE)}
     solid = Microstructure(geometry)
     assert area(solid) == pytest.approx(27 * SIZE**2 * SOLID, rel=0.03)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice
+from fenics_micromorph.errors import InputError, choice, place
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -88,6 +88,4 @@ def _parting(mesh: Mesh) -> str:
         return ""
     own, others = (mesh.points[np.unique(mesh.elements[part])] for part in (first, ~first))
     gaps = elements.norm(others[elements.nearest(others, own)] - own)
-    return (
-        f": its pieces share no element edge along the seam at {elements.place(own[gaps.argmin()])}"
-    )
+    return f": its pieces share no element edge along the seam at {place(own[gaps.argmin()])}"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, warn
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.errors import InputError, place, warn
+from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.frames import frame
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
@@ -53,7 +53,7 @@ def warn_of_near_misses(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> 
     missed = (rim.contacts(lattice).facing < 0) & (loose.contacts(lattice).facing >= 0)
     if missed.any():
         warn(
-            f"the cell's edge near {elements.place(rim.arcs[missed.argmax(), 2] + origin)} all but "
+            f"the cell's edge near {place(rim.arcs[missed.argmax(), 2] + origin)} all but "
             "meets the opposite one, and is left free. If they should be joined, save the "
             "coordinates with less rounding"
         )

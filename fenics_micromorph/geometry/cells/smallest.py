@@ -38,10 +38,10 @@ def smallest_period(cell: Cell, modes: np.ndarray) -> tuple[Cell, np.ndarray]:
     # Elements as large as the part can leave it an outline that does not close on itself.
     if part.periodicity.shape[1] * len(shifts) != cell.periodicity.shape[1]:
         return whole
-    return part, _images(part.mesh.points, mesh.points, lattice)[1]
+    return part, nearest_images(part.mesh.points, mesh.points, lattice)[1]
 
 
-def _images(
+def nearest_images(
     known: np.ndarray, points: np.ndarray, lattice: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the distance, in periods, to the nearest image of a known point, and its index."""
@@ -60,7 +60,8 @@ def _repeats(cell: Cell, modes: np.ndarray) -> list[np.ndarray]:
 
     def repeats(shift: np.ndarray) -> bool:
         (gaps, nodes), (offsets, twins) = (
-            _images(points, points + shift, cell.lattice) for points in (mesh.points, centres)
+            nearest_images(points, points + shift, cell.lattice)
+            for points in (mesh.points, centres)
         )
         return bool(
             max(gaps.max(), offsets.max()) < _NODES

@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.errors import InputError, place, warn
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.elements import cross, norm, place
+from fenics_micromorph.geometry.elements import cross, norm
 from fenics_micromorph.geometry.mesh import Mesh
 
 _CURE = "Mesh it so that neighbours share their nodes; in Gmsh, fragment the surfaces first"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.errors import InputError, place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.files import orders, supports
 from fenics_micromorph.geometry.files.blocks import Block
@@ -91,7 +91,7 @@ def check_joined(mesh: Mesh, pieces: np.ndarray) -> None:
 
 
 def _where(mesh: Mesh, element: int | np.integer) -> str:
-    return f"near {elements.place(mesh.points[mesh.elements[element]].mean(axis=0))}"
+    return f"near {place(mesh.points[mesh.elements[element]].mean(axis=0))}"
 
 
 def _surfaces(blocks: list[Block], nodes: int) -> list[Block]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fenics_micromorph.errors import warn
+from fenics_micromorph.errors import place, warn
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.curves import turn
 from fenics_micromorph.geometry.mesh import Mesh
@@ -48,7 +48,7 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
     suspect = slit & (accident.any() | (mesh.groups[owners] != mesh.groups[owners[other]]))
     for doubtful, done in ((seam & ~slit, "merged"), (suspect, "left open")):
         if doubtful.any():
-            where = elements.place(mesh.points[ends[doubtful.argmax()]].mean(axis=0))
+            where = place(mesh.points[ends[doubtful.argmax()]].mean(axis=0))
             warn(
                 f"the duplicate nodes near {where} may be a slit or an accident, and were {done}. "
                 + _CHOICE

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import warn
+from fenics_micromorph.errors import place, warn
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.files.blocks import Block
 from fenics_micromorph.geometry.mesh import Mesh
@@ -38,8 +38,8 @@ def with_nodes(mesh: Mesh, blocks: list[Block], first: np.ndarray) -> Mesh:
             nearest = used[elements.nearest(mesh.points[used], mesh.points[stray])]
             nodes = np.union1d(nodes, nearest)
             warn(
-                f"the point {name!r} at {elements.place(mesh.points[stray[0]])} is no node of an "
-                f"element, and was moved to {elements.place(mesh.points[nearest[0]])}. "
+                f"the point {name!r} at {place(mesh.points[stray[0]])} is no node of an "
+                f"element, and was moved to {place(mesh.points[nearest[0]])}. "
                 "In Gmsh, embed it in the surface"
             )
         edges = rim[np.isin(first[rim], first[nodes]).all(axis=1)]

@@ -14,7 +14,6 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill
 from fenics_micromorph.geometry.meshing.triangles import check_count
 from fenics_micromorph.geometry.outlines import chains
-from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 
 
@@ -72,10 +71,10 @@ def checked_domain(specimen: Specimen, cell: Cell, size: float) -> tuple[Mesh, n
 
 def _domain(specimen: Specimen, cell: Cell) -> Mesh:
     """Return a quadratic mesh with the specimen's outline and named boundaries."""
-    if specimen.kind == "file":
+    if specimen.kind == "file" or specimen.regions:
         return elements.quadratic(specimen.mesh(cell))
     x, y = (np.array([0, length]) for length in specimen.extent(cell))
-    return elements.quadratic(grids.grid(x, y, "quadrilateral"))
+    return elements.quadratic(specimen.grid(x, y, "quadrilateral"))
 
 
 def _periods(specimen: Specimen, cell: Cell, domain: Mesh) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy
@@ -15,6 +16,8 @@ from fenics_micromorph.geometry.cells.cell import Cell, count_pair
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import MATCH
 from fenics_micromorph.geometry.specimens import grids
+from fenics_micromorph.geometry.specimens.parts import Part, named, with_lines
+from fenics_micromorph.geometry.specimens.regions import Regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +25,20 @@ class Specimen(ABC):
     """The macroscopic domain, with its lower-left corner at the origin.
 
     Attributes:
-        kind: "strip", "rectangle" or "file".
+        kind: "strip", "rectangle", "file" or "infinite".
         periodic: Whether the sides are periodic in X1.
         meshing: The version of the rules for default meshes. A resumed run keeps its own.
         period: A strip's width, if that is not the cell's.
+        parts: The points and stretches of edges that its meshes must name.
+        regions: What divides a rectangle into regions, if anything does.
     """
 
     kind: str
     periodic: bool
     meshing: int = field(default=2, kw_only=True)
     period: float | None = field(default=None, kw_only=True)
+    parts: tuple[Part, ...] = field(default=(), kw_only=True)
+    regions: Regions | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def extent(self, cell: Cell) -> tuple[float, float]:
@@ -47,7 +54,18 @@ class Specimen(ABC):
                 f"the specimen is smaller than one cell: its {name} is {least:g}, and the cell's "
                 f"period is {period:g}. Are they in the same unit?"
             )
-        return self._mesh(cell.size)
+        return named(self._mesh(cell.size), self.parts, (width, height))
+
+    def grid(self, x: np.ndarray, y: np.ndarray, shape: str) -> Mesh:
+        """Return linear elements on grid lines, with the lines and the names of the parts."""
+        return named(grids.grid(*self._lines(x, y), shape), self.parts, (x[-1], y[-1]))
+
+    def _lines(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def marks(axis: int) -> list[float]:
+            borders = self.regions.marks((x[-1], y[-1]), axis) if self.regions else []
+            return [*borders, *(mark for part in self.parts for mark in part.marks(axis))]
+
+        return with_lines(x, marks(0)), with_lines(y, marks(1))
 
     @abstractmethod
     def _mesh(self, size: float) -> Mesh:
@@ -94,8 +112,25 @@ class _Rectangle(Specimen):
         if unset and self.meshing > 1 and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
-        mesh = grids.grid(x, y, self.element)
+        mesh = grids.grid(*self._lines(x, y), self.element)
+        if self.regions:
+            return self.regions.divide(mesh, self.order)
         return elements.quadratic(mesh) if self.order == 2 else mesh
+
+
+@dataclass(frozen=True, eq=False)
+class _Infinite(Specimen):
+    def extent(self, cell: Cell) -> tuple[float, float]:
+        side = 2 * cell.area**0.5
+        return side, side
+
+    def _mesh(self, size: float) -> Mesh:
+        raise InputError("a medium without end has no mesh")
+
+
+def infinite() -> Specimen:
+    """Return a medium without end, for a `uniform` load. Results show a patch of four cells."""
+    return _Infinite("infinite", False)
 
 
 def strip(height: float, *, mesh: str | int | Sequence[float] = "uniform") -> Specimen:
@@ -131,6 +166,7 @@ def rectangle(
     order: int = 2,
     grading: float | None = None,
     periodic: bool = False,
+    regions: Callable[[np.ndarray], Any] | None = None,
 ) -> Specimen:
     """Return a rectangle, with the boundaries "bottom", "top", "left" and "right".
 
@@ -144,6 +180,7 @@ def rectangle(
         grading: The tallest row's height over that of the top and bottom rows. By default these
             are ℓ high, unless equal rows are lower.
         periodic: Whether the left and right sides are periodic.
+        regions: A function from X, of shape (2, points), to the name of each point's region.
     """
     width, height = positive("width", width), positive("height", height)
     element = choice("element", element, ("triangle", "quadrilateral"))
@@ -152,9 +189,19 @@ def rectangle(
         _within_limit(divisions[0] * divisions[1] * (2 if element == "triangle" else 1))
     if grading is not None and finite("grading", grading) < 1:
         raise InputError(f"grading = {grading!r} must be at least 1")
+    if regions is not None and not callable(regions):
+        raise InputError(f"regions = {regions!r} must be a function from X to names")
     order = count("order", order, 2)
     return _Rectangle(
-        "rectangle", bool(periodic), width, height, divisions, element, order, grading
+        "rectangle",
+        bool(periodic),
+        width,
+        height,
+        divisions,
+        element,
+        order,
+        grading,
+        regions=Regions(regions) if regions else None,
     )
 
 

@@ -48,10 +48,13 @@ def test_rectangle(element, order, four_holes, mesh_area):
 
 def test_grading(four_holes):
     for height in (12, 1000):
-        rows = heights(rectangle(6, height).mesh(four_holes))
+        rows = heights(rectangle(height / 2, height).mesh(four_holes))
         assert len(rows) <= 24
         assert rows[[0, -1]] == pytest.approx([1, 1], rel=1e-2)
         assert (rows[1:] / rows[:-1]).max() < 1.7
+    rows = heights(rectangle(12, 60).mesh(four_holes))
+    assert len(rows) == 36
+    assert rows[[0, 17, 18, 35]] == pytest.approx(1, rel=1e-2)
     rows = heights(rectangle(6, 12, divisions=(2, 7), grading=3).mesh(four_holes))
     assert rows.max() / rows.min() == pytest.approx(3)
     assert heights(rectangle(6, 12, divisions=(2, 24)).mesh(four_holes)) == pytest.approx(0.5)

@@ -1,0 +1,92 @@
+"""The [load] table."""
+
+# Pydantic copies mutable defaults.
+# ruff: noqa: RUF012
+
+from abc import abstractmethod
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+import fenics_micromorph as fm
+from fenics_micromorph.cli import schema
+from fenics_micromorph.cli.schema import Number, Table
+from fenics_micromorph.loads.loading import Loading
+
+Pattern = Annotated[str, schema.one_of("clamped", "free")]
+
+
+class LoadTable(Table):
+    """What all forms of the load share."""
+
+    steps: schema.Counts = 15
+
+    @abstractmethod
+    def build(self) -> Loading:
+        """The conditions and the path."""
+
+
+class _Compression(LoadTable):
+    strain: schema.Numbers = 0.075
+    shear: Number = 0.0
+    pattern: Pattern = "clamped"
+    ends: Annotated[str, schema.one_of("clamped", "frictionless")] = "clamped"
+
+    def build(self) -> Loading:
+        return fm.compression(self.strain, shear=self.shear, pattern=self.pattern, ends=self.ends)
+
+
+class _Traction(Table):
+    boundary: Annotated[str | list[float], schema.must_be("a name in quotes, or a point [X1, X2]")]
+    between: schema.Pair | None = None
+    name: schema.Text | None = None
+    x: Number | None = None
+    y: Number | None = None
+
+
+class _Displacement(_Traction):
+    pattern: Pattern | None = None
+
+
+class _Conditions(LoadTable):
+    path: schema.Numbers = 1.0
+    displacement: list[_Displacement] = []
+    traction: list[_Traction] = []
+    pressure: Number | None = None
+
+    def build(self) -> Loading:
+        return fm.loading(
+            *(fm.displacement(**table.model_dump()) for table in self.displacement),
+            *(fm.traction(**table.model_dump()) for table in self.traction),
+            *([] if self.pressure is None else [fm.pressure(self.pressure)]),
+            path=self.path,
+        )
+
+
+class _Uniform(LoadTable):
+    path: schema.Numbers = 1.0
+    pressure: Number | None = None
+    h11: Number | None = None
+    h12: Number | None = None
+    h21: Number | None = None
+    h22: Number | None = None
+    p11: Number | None = None
+    p12: Number | None = None
+    p21: Number | None = None
+    p22: Number | None = None
+
+    def build(self) -> Loading:
+        components = self.model_dump(exclude={"steps", "path", "pressure"})
+        given = {key.upper(): value for key, value in components.items()}
+        return fm.uniform(**given, pressure=self.pressure, path=self.path)
+
+
+def _load(data: Any) -> LoadTable:
+    keys = schema.folded(data).keys()
+    if keys & _Uniform.model_fields.keys() - _Conditions.model_fields.keys():
+        return _Uniform.model_validate(data)
+    general = keys & {"path", "displacement", "traction", "pressure"}
+    return (_Conditions if general else _Compression).model_validate(data)
+
+
+AnyLoad = Annotated[SerializeAsAny[LoadTable], BeforeValidator(_load)]

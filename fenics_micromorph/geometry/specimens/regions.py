@@ -1,0 +1,121 @@
+"""Divide a rectangle's mesh into regions, by a function of position."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.mesh import Mesh
+
+_PROBES = 301  # along each side
+_BISECTIONS = 40
+# The share of a region's area that a mesh may get wrong.
+_MISPLACED = 0.03
+
+
+@dataclass(frozen=True)
+class Regions:
+    """A function from X, of shape (2, points), to the name of each point's region."""
+
+    function: Callable[[np.ndarray], Any]
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Return the names at the rows of `points`."""
+        if not len(points):
+            return np.zeros(0, dtype=str)
+        try:
+            return np.broadcast_to(self.function(points.T), len(points)).astype(str)
+        except Exception as error:
+            raise InputError(f"regions must map X to one name a point: {error}") from error
+
+    def marks(self, extent: tuple[float, float], axis: int) -> list[float]:
+        """Return the coordinates of the straight borders that run across an axis."""
+        probes = _probes(extent).reshape(_PROBES, _PROBES, 2).swapaxes(0, axis)
+        names = self.at(probes.reshape(-1, 2)).reshape(_PROBES, _PROBES)
+        changes = names[1:] != names[:-1]
+        found = self._borders(probes[:-1][changes], probes[1:][changes])[:, axis]
+        places, counts = np.unique((found / extent[axis]).round(10), return_counts=True)
+        # A curved border has a coordinate twice at most, and a few more times with its mirrors.
+        return (places[counts > 4] * extent[axis]).tolist()
+
+    def divide(self, mesh: Mesh, order: int) -> Mesh:
+        """Return a linear mesh at an order, with a group for each region and nodes on borders."""
+        extent, fitted = np.ptp(mesh.points, axis=0), self._fitted(mesh)
+        centres = fitted.points[fitted.elements].mean(axis=1)
+        names, groups = np.unique(self.at(centres), return_inverse=True)
+        for name in np.setdiff1d(self.at(_probes(extent)), names).tolist():
+            raise InputError(f"the region {name!r} is too small for the mesh: refine it")
+        fitted = replace(fitted, groups=groups, group_names=tuple(names.tolist()))
+        fitted = self._curved(elements.quadratic(fitted)) if order == 2 else fitted
+        points, weights = elements.quadrature(fitted)
+        true = self.at(points.reshape(-1, 2)).reshape(weights.shape)
+        for group, name in enumerate(names.tolist()):
+            inside = true == name
+            share = weights[inside != (groups == group)[:, None]].sum() / weights[inside].sum()
+            if share > _MISPLACED:
+                warn(
+                    f"the mesh misplaces {share:.0%} of the region {name!r}: "
+                    "use more divisions, triangles, or a mesh file"
+                )
+        return fitted
+
+    def _fitted(self, mesh: Mesh) -> Mesh:
+        """Where a border cuts an edge, move the nearer end onto it, unless that end must stay."""
+        points, rows = mesh.points.copy(), elements.facets(mesh)[0]
+        rim = rows[elements.twins(rows) < 0]
+        # Nudged inwards, so that an edge along a border or from one does not count as cut.
+        middles = mesh.points[mesh.elements].mean(axis=1)[elements.facets(mesh)[1]]
+        start, end = (points[rows[:, i]] + 1e-7 * (middles - points[rows[:, i]]) for i in (0, 1))
+        cut = self.at(start) != self.at(end)
+        rows, found = rows[cut, :2], self._borders(start[cut], end[cut])
+        gaps = np.linalg.norm(points[rows] - found[:, None], axis=2)
+        nodes = rows[np.arange(len(rows)), gaps.argmin(axis=1)]
+        ends = [
+            np.setxor1d(*side[:, :2].T) for side in mesh.boundaries.values() if side.shape[1] > 1
+        ]
+        pins = [side.ravel() for side in mesh.boundaries.values() if side.shape[1] == 1]
+        slides = ~np.isin(nodes, rim) | (elements.find_facets(rim, rows) >= 0)
+        movable = slides & ~np.isin(nodes, np.concatenate([*ends, *pins]))
+        for i in np.argsort(-gaps.min(axis=1), kind="stable"):
+            if movable[i]:
+                points[nodes[i]] = found[i]
+        return _moved(mesh, points)
+
+    def _curved(self, mesh: Mesh) -> Mesh:
+        """Move the middles of the edges between regions onto the border."""
+        rows, owners = elements.facets(mesh)
+        twins = elements.twins(rows)
+        rows = rows[(twins >= 0) & (mesh.groups[owners] < mesh.groups[owners[twins]])]
+        start, end, middle = mesh.points[rows].swapaxes(0, 1)
+        across = 0.2 * (end - start)[:, ::-1] * [1, -1]
+        crossed = self.at(middle - across) != self.at(middle + across)
+        points = mesh.points.copy()
+        points[rows[crossed, 2]] = self._borders(
+            (middle - across)[crossed], (middle + across)[crossed]
+        )
+        return _moved(mesh, points)
+
+    def _borders(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Return where the region changes between pairs of points."""
+        first = self.at(start)
+        for _ in range(_BISECTIONS):
+            middle = (start + end) / 2
+            same = (self.at(middle) == first)[:, None]
+            start, end = np.where(same, middle, start), np.where(same, end, middle)
+        return (start + end) / 2
+
+
+def _moved(mesh: Mesh, points: np.ndarray) -> Mesh:
+    """Return the mesh on new points, but for those that would flatten an element."""
+    floor = 0.05 * elements.jacobians(mesh).min(axis=1)
+    while (flat := elements.jacobians(replace(mesh, points=points)).min(axis=1) < floor).any():
+        points[mesh.elements[flat]] = mesh.points[mesh.elements[flat]]
+    return replace(mesh, points=points)
+
+
+def _probes(extent: Any) -> np.ndarray:
+    shares = (np.arange(_PROBES) + 0.5) / _PROBES
+    return lattices.grid(shares, shares) * extent

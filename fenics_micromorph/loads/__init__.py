@@ -1,0 +1,1 @@
+"""What is done to a specimen: conditions, and the path of the load that sets them."""

@@ -1,0 +1,167 @@
+"""Conditions along a path: the general load, compression, and the uniform load of a medium."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import InputError, choice, count, finite
+from fenics_micromorph.loads.conditions import Condition, Level, displacement
+from fenics_micromorph.loads.conditions import pressure as pressure_level
+
+type Number = float | Callable[[float], float] | None
+type Levels = dict[tuple[int, int], Level]
+_SAMPLES = 100
+
+
+@dataclass(frozen=True)
+class Loading:
+    """Conditions, and the loads at which each leg of the path ends.
+
+    Attributes:
+        conditions: Those on boundaries, for a specimen of a given width and height.
+        path: The ends of the legs. The first leg starts at zero.
+        pressure: That in the holes, if any.
+        strains: The given components of a uniform load's H, by their indices.
+        stresses: Those of its P.
+    """
+
+    conditions: Callable[[float, float], list[Condition]]
+    path: tuple[float, ...]
+    pressure: Level | None = None
+    strains: Levels = field(default_factory=dict)
+    stresses: Levels = field(default_factory=dict)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether this is the load of a medium without end."""
+        return bool(self.strains or self.stresses)
+
+    def loads(self, steps: int | Sequence[int]) -> np.ndarray:
+        """The requested loads, with `steps` equal steps in each leg, or a count for each leg."""
+        counts = list(steps) if isinstance(steps, list | tuple) else [steps] * len(self.path)
+        if len(counts) != len(self.path):
+            raise InputError(f"steps = {steps!r} must give one count for each of the path's legs")
+        checked = [count("steps", n, limits.STEPS) for n in counts]
+        count("the total of steps", sum(checked), limits.STEPS)
+        legs = zip((0.0, *self.path), self.path, checked, strict=False)
+        return np.concatenate([np.linspace(start, end, n + 1)[1:] for start, end, n in legs])
+
+    def samples(self, requested: np.ndarray) -> np.ndarray:
+        """Loads on the path at which to judge the conditions: the requested, and many between."""
+        low, high = min(0.0, *self.path), max(0.0, *self.path)
+        # Multiples of the golden ratio miss the zeros of any cycle.
+        shares = np.arange(1, _SAMPLES + 1) * (5**0.5 - 1) / 2 % 1
+        return np.unique([*requested, *(low + (high - low) * shares)])
+
+
+def _path(name: str, ends: Any) -> tuple[float, ...]:
+    several = isinstance(ends, list | tuple | np.ndarray)
+    if several and not len(ends):
+        raise InputError(f"{name} is empty: give the load at the end of each leg")
+    return tuple(finite(name, end) for end in (ends if several else [ends]))
+
+
+def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0) -> Loading:
+    """Apply conditions while the load goes from zero to each value of `path` in turn.
+
+    Where two boundaries share a node, the later displacement holds. Under a pressure alone, the
+    specimen is free: it is pinned at the ends of its lower edge, where no force arises.
+    """
+    for condition in conditions:
+        if not isinstance(condition, Condition | Level):
+            raise InputError(
+                f"{condition!r} must be a displacement(...), a traction(...) or a pressure(...)"
+            )
+    pressures = [c for c in conditions if isinstance(c, Level)]
+    if len(pressures) > 1:
+        raise InputError("a load can have only one pressure")
+
+    def on_boundaries(width: float, _: float) -> list[Condition]:
+        given = [c for c in conditions if isinstance(c, Condition)]
+        if given or not pressures:
+            return given
+        return [
+            displacement((0, 0), x=0, y=0, name="pin"),
+            displacement((width, 0), y=0, name="roller"),
+        ]
+
+    return Loading(on_boundaries, _path("path", path), next(iter(pressures), None))
+
+
+def compression(
+    strain: float | Sequence[float],
+    *,
+    shear: float = 0.0,
+    pattern: str = "clamped",
+    ends: str = "clamped",
+) -> Loading:
+    """Hold the boundary "bottom", and move "top" down. The load is the strain.
+
+    Args:
+        strain: The nominal compressive strain, or its value at the end of each leg. A negative
+            strain is tension.
+        shear: How far the top has moved along X1, over the height, at the largest strain.
+        pattern: "clamped" holds every v_k at zero on both edges, and "free" does not.
+        ends: "clamped"; or "frictionless" for flat platens on which the edges slide. A pin in
+            the middle of the bottom then keeps the specimen in place, and carries no force.
+    """
+    path, shear = _path("strain", strain), finite("shear", shear)
+    slides = choice("ends", ends, ("clamped", "frictionless")) == "frictionless"
+    if max(path) >= 1:
+        raise InputError(f"strain = {max(path)!r} must be below 1: write 7.5 % as 0.075")
+    peak = max(path, key=abs)
+    if shear and not peak:
+        raise InputError("shear grows with the strain, which is zero: use loading(...) for shear")
+    if shear and slides:
+        raise InputError("frictionless ends cannot shear a specimen")
+    bottom = displacement("bottom", x=None if slides else 0.0, y=0.0, pattern=pattern)
+
+    def conditions(width: float, height: float) -> list[Condition]:
+        sideways = height * shear / peak if shear else 0.0
+        top = displacement("top", x=None if slides else sideways, y=-height, pattern=pattern)
+        return [bottom, top, *[displacement((width / 2, 0), x=0, name="pin")] * slides]
+
+    return Loading(conditions, path)
+
+
+def uniform(
+    *,
+    H11: Number = None,
+    H12: Number = None,
+    H21: Number = None,
+    H22: Number = None,
+    P11: Number = None,
+    P12: Number = None,
+    P21: Number = None,
+    P22: Number = None,
+    pressure: Number = None,
+    path: float | Sequence[float] = 1.0,
+) -> Loading:
+    """Load `infinite()` by components of the displacement gradient H or of the stress P.
+
+    Each is a number, which the load multiplies, or a function of the load. An H_ij that has
+    neither is zero. `pressure` acts in the holes.
+    """
+    strains: Levels = {}
+    stresses: Levels = {}
+    for (i, j), H, P in zip(
+        np.ndindex(2, 2), (H11, H12, H21, H22), (P11, P12, P21, P22), strict=True
+    ):
+        index = f"{i + 1}{j + 1}"
+        if H is not None and P is not None:
+            raise InputError(f"give either H{index} or P{index}: each follows from the other")
+        if P is None:
+            strains[i, j] = Level(f"H{index}", 0.0 if H is None else H)
+        else:
+            stresses[i, j] = Level(f"P{index}", P)
+    if any(i != j and (j, i) in stresses for i, j in stresses):
+        raise InputError("with both P12 and P21 the medium is free to turn: give H12 or H21")
+    ends = _path("path", path)
+    for (i, j), level in strains.items():
+        if i == j and min(map(level, ends)) <= -1:
+            raise InputError(f"{level.name} must stay above −1: write 7.5 % as 0.075")
+    inside = None if pressure is None else pressure_level(pressure)
+    return Loading(lambda *_: [], ends, inside, strains, stresses)

@@ -1,0 +1,31 @@
+"""A load on a specimen of a given size."""
+
+from dataclasses import dataclass, replace
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.loads.conditions import Condition
+from fenics_micromorph.loads.loading import Loading
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The conditions of a load, and a specimen whose meshes have every boundary that they name."""
+
+    specimen: Specimen
+    loading: Loading
+    extent: tuple[float, float]
+    conditions: list[Condition]
+
+
+def set_up(specimen: Specimen, loading: Loading, cell: Cell) -> Setup:
+    """Fit a load to a specimen, or refuse a pair that does not go together."""
+    if loading.is_uniform and specimen.kind != "infinite":
+        raise InputError("uniform(...) loads infinite(): give this specimen its conditions instead")
+    if specimen.kind == "infinite" and not loading.is_uniform:
+        raise InputError("infinite() has no boundaries: load it with uniform(...)")
+    extent = specimen.extent(cell)
+    conditions = loading.conditions(*extent)
+    parts = tuple(condition.part for condition in conditions if condition.part)
+    return Setup(replace(specimen, parts=parts), loading, extent, conditions)

@@ -1,0 +1,108 @@
+"""When cells are converged, but beyond their model."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.macro.gauss_points import GaussPoints
+from fenics_micromorph.macro.patch import Patch
+
+_LEAST_OVERLAP = 0.9
+
+
+class CellChecks:
+    """Watches one patch, and adds to a simulation's warnings. All methods are collective."""
+
+    def __init__(self, cells: GaussPoints, patch: Patch, warnings: dict[str, str]) -> None:
+        self._patch, self._model, self._warnings = patch, patch.model, warnings
+        self._comm, self._labels = cells.comm, cells.labels[patch.points]
+        self._outline = Outline(self._model.cell.mesh)
+        self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
+        self._fit_checked = not (self._model.relaxes and self._model.cell.layout.curves)
+        self._least_stretch = 1.0
+        self._squeezed: np.ndarray | None = None
+
+    def check(self, load: float) -> None:
+        """Judge a requested step."""
+        if "contact" not in self._warnings:
+            self._check_holes(load)
+        if self._model.kinematics.modes and self._anywhere(self._patch.states.ever_branched):
+            self._doubt_modes("it buckles in a pattern outside them")
+
+    def check_onset(self, judge: bool = True) -> None:
+        """Warn if w has to supply much of the pattern while that is still small.
+
+        A resumed run has judged the pattern that it starts with.
+        """
+        patch, model = self._patch, self._model
+        if self._modes_checked:
+            return
+        v = model.kinematics.split(patch.cell_q)[1]
+        least, point = self._lowest(-np.abs(v) @ np.abs(model.modes).max(axis=(1, 2)))
+        if -least < 1e-3 * model.cell.size:
+            return
+        self._modes_checked, overlap = True, 1.0
+        if judge and len(point):
+            overlap = model.overlap(patch.cell_q[point][0], patch.states.fluctuations(point)[0])
+        if (overlap := self._comm.allreduce(overlap, MPI.MIN)) < _LEAST_OVERLAP:
+            self._doubt_modes(f"they overlap by {overlap:.2f}")
+
+    def check_fit(self, load: float, critical: float | None, ends_leg: bool) -> None:
+        """Warn if the most squeezed cell so far should have buckled in a wave that it cannot hold.
+
+        That is judged where the specimen first buckles, and at the ends of legs before that.
+        """
+        if self._fit_checked:
+            return
+        least, point = self._lowest(np.linalg.norm(self._F(), -2, (1, 2)))
+        if least < self._least_stretch and critical is None:
+            self._least_stretch = least
+            self._squeezed = self._patch.cell_q[point] if len(point) else None
+        if critical is not None or ends_leg:
+            q, self._squeezed, self._fit_checked = self._squeezed, None, critical is not None
+            if self._anywhere(q is not None and self._model.misses_pattern(q)):
+                self._warnings.setdefault(
+                    "cell",
+                    f"by load {load:.6g} the microstructure buckles in a pattern that does not fit "
+                    "the cell, so the result is too stiff; use the cell that fm.find_modes returns "
+                    "for this direction of loading",
+                )
+
+    def _F(self) -> np.ndarray:
+        H = self._model.kinematics.split(self._patch.cell_q)[0]
+        return np.eye(H.shape[-1]) + H
+
+    def _anywhere(self, found: bool | np.bool_) -> bool:
+        return self._comm.allreduce(bool(found), MPI.LOR)
+
+    def _lowest(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
+        """The lowest score of any rank, and its point as an array that is empty on the others."""
+        least, rank = self._comm.allreduce(
+            (scores.min(initial=np.inf), self._comm.rank), MPI.MINLOC
+        )
+        return least, np.argsort(scores)[: int(rank == self._comm.rank)]
+
+    def _check_holes(self, load: float) -> None:
+        """Holes close first where the pattern is largest, or the cell is squeezed most."""
+        model, patch, F = self._model, self._patch, self._F()
+        v = model.kinematics.split(patch.cell_q)[1]
+        scores = -np.linalg.norm(v, axis=1), np.linalg.det(F), np.linalg.norm(F, -2, (1, 2))
+        points = np.unique(np.concatenate([self._lowest(score)[1] for score in scores]))
+        closed = []
+        if len(points):
+            shapes = model.displacements(patch.cell_q[points], patch.states.fluctuations(points))
+            for point, shape in zip(points, shapes, strict=True):
+                if self._outline.crossing(shape, model.cell.lattice, F[point]):
+                    closed.append(self._labels[point])
+        if closed := self._comm.allreduce(closed):
+            self._warnings["contact"] = (
+                f"a hole has closed at Gauss point {min(closed)} by load {load:.6g}; "
+                "with no self-contact, the results mean nothing from there on"
+            )
+
+    def _doubt_modes(self, reason: str) -> None:
+        self._warnings.setdefault(
+            "modes",
+            f'the modes do not match the cell\'s buckling modes ({reason}); try modes="auto"',
+        )

@@ -1,0 +1,173 @@
+"""The cells at a macro problem's Gauss points, and what such a problem leaves to them."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.errors import place
+from fenics_micromorph.fem.field_problem import Stored
+from fenics_micromorph.fem.system import total
+from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.macro.ties import Tie
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.states import CellFailure, Responses
+from fenics_micromorph.solvers.problem import StepFailure
+
+
+def field_kinematics(models: list[CellModel]) -> Kinematics:
+    """That of a macro field with amplitudes enough for all the models."""
+    return replace(models[0].kinematics, modes=max(model.kinematics.modes for model in models))
+
+
+class GaussPoints:
+    """Each rank keeps the cells of its own points. All methods are collective.
+
+    Args:
+        models: The cell models, each with its tie.
+        kinds: For each point, the index of its model.
+        labels: The points' numbers among all Gauss points, which do not depend on the ranks.
+        positions: Their coordinates.
+        weights: Their shares of the specimen's area.
+        comm: The ranks.
+
+    Attributes:
+        q: The variables at the trial state.
+        responses: The energies, stresses and tangents there.
+        lost_ellipticity: The load, and the point of this rank, at which a cell first did, if any.
+    """
+
+    def __init__(
+        self,
+        models: list[tuple[CellModel, Tie]],
+        kinds: np.ndarray,
+        labels: np.ndarray,
+        positions: np.ndarray,
+        weights: np.ndarray,
+        comm: MPI.Comm,
+    ) -> None:
+        self.labels, self.positions, self.weights, self.comm = labels, positions, weights, comm
+        self.kinematics = field_kinematics([model for model, _ in models])
+        self.area = float(total(comm, weights.sum())[0])
+        self.patches = []
+        for kind, (model, tie) in enumerate(models):
+            points, matrix = (
+                np.flatnonzero(kinds == kind),
+                tie.matrix(self.kinematics, model.kinematics),
+            )
+            self.patches.append(Patch(model, model.states(len(points), comm), points, matrix))
+        self.lost_ellipticity: tuple[float, int] | None = None
+        self._losing: tuple[float, int] | None = None
+        self._order = np.argsort(np.concatenate(comm.allgather(labels)))
+
+    def update(self, q: np.ndarray, exact: bool) -> Stored:
+        """Move the trial states to the rows of q, or raise `StepFailure`."""
+        self.q, (count, size) = q, q.shape
+        at = Responses(
+            np.zeros(count), np.zeros(q.shape), np.zeros((count, size, size)), np.zeros(count)
+        )
+        failures = []
+        for patch in self.patches:
+            try:
+                at.assign(patch.points, patch.update(q, exact))
+            except CellFailure as failure:
+                point = patch.points[failure.index]
+                failures.append((self.labels[point], place(self.positions[point]), str(failure)))
+        states = [patch.states for patch in self.patches]
+        energy, error, branched, failed = total(
+            self.comm,
+            self.weights @ at.energy,
+            self.weights @ at.error,
+            any(each.branched for each in states),
+            len(failures),
+        )
+        if failed:
+            label, position, cause = min(self.comm.allreduce(failures))
+            raise StepFailure(f"at Gauss point {label}, X = {position}, {cause}")
+        self.responses = at
+        return Stored(energy, error, bool(branched), any(each.revised for each in states))
+
+    def everyones(self, rows: np.ndarray) -> np.ndarray:
+        """The rows of all ranks, in the order of their labels."""
+        return np.concatenate(self.comm.allgather(rows))[self._order]
+
+    def mean_strain(self, change: np.ndarray) -> float:
+        """A mean of the change of F that a change of q stands for."""
+        # A mode's gradient is of the order of π over the hole spacing.
+        strains = change * self.kinematics.units
+        strains[:, self.kinematics.modal] *= np.pi
+        # A high power makes a few Gauss points count, since one failed cell fails the step.
+        powers = self.weights @ (strains**2).sum(axis=1) ** 4
+        return float(total(self.comm, powers)[0] / self.area) ** (1 / 8)
+
+    def movement(self, change: np.ndarray) -> float:
+        """See `CellStates.movement`."""
+        each = [
+            patch.states.movement(change[patch.points] @ patch.matrix) for patch in self.patches
+        ]
+        return self.comm.allreduce(max(each), MPI.MAX)
+
+    def margin(self) -> float:
+        """See `CellStates.margin`."""
+        return self.comm.allreduce(min(patch.states.margin() for patch in self.patches), MPI.MIN)
+
+    def note_ellipticity(self, load: float, normals: np.ndarray, held: list[int]) -> None:
+        """Look at an equilibrium, stable or not. Once kinks have formed, all is elliptic again."""
+        if self._losing is None:
+            points = np.concatenate([patch.not_elliptic(normals, held) for patch in self.patches])
+            if len(points):
+                self._losing = load, int(points[self.labels[points].argmin()])
+
+    def confirm(self) -> bool:
+        """See `CellStates.confirm`."""
+        verdicts = [patch.states.confirm() for patch in self.patches]
+        return all(verdicts)
+
+    def commit(self) -> None:
+        """See `CellStates.commit`."""
+        for patch in self.patches:
+            patch.states.commit()
+        self.lost_ellipticity = self._losing
+
+    def rollback(self) -> None:
+        """See `CellStates.rollback`."""
+        for patch in self.patches:
+            patch.states.rollback()
+        self._losing = self.lost_ellipticity
+
+
+class CellProblem:
+    """The methods of a `Problem` that only its cells can answer.
+
+    Attributes:
+        normals: The directions of the waves that the problem can hold.
+        held_components: Those of the displacement that are zero everywhere.
+    """
+
+    cells: GaussPoints
+    load: float
+    normals: np.ndarray
+    held_components: list[int]
+
+    def inner_margin(self) -> float:
+        """See `Problem.inner_margin`."""
+        return self.cells.margin()
+
+    def note_equilibrium(self) -> None:
+        """See `Problem.note_equilibrium`."""
+        self.cells.note_ellipticity(self.load, self.normals, self.held_components)
+
+    def confirm(self) -> bool:
+        """See `Problem.confirm`."""
+        return self.cells.confirm()
+
+    def commit(self) -> None:
+        """See `Problem.commit`."""
+        self.note_equilibrium()
+        self.cells.commit()
+
+    def rollback(self) -> None:
+        """See `Problem.rollback`."""
+        self.cells.rollback()

@@ -1,0 +1,44 @@
+"""The Gauss points of one rank that share a cell model."""
+
+import numpy as np
+
+from fenics_micromorph.macro.ellipticity import is_elliptic
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.states import CellStates, Responses
+from fenics_micromorph.micro.substitution import Turning
+
+# Imperfect cells kink before a wave's stiffness is zero, so it counts as lost at this share.
+_MARGIN = 0.03
+
+
+class Patch:
+    """Cells of one model.
+
+    Attributes:
+        states: The cells.
+        points: Their indices among this rank's Gauss points.
+        matrix: M, with the model's own q = the macro field's q @ M.
+        q: The model's own, at the trial state.
+        cell_q: The same as the cells see them, that is, without rotation if the modes turn.
+        responses: The energies, and their derivatives by `q`.
+    """
+
+    def __init__(
+        self, model: CellModel, states: CellStates, points: np.ndarray, matrix: np.ndarray
+    ) -> None:
+        self.model, self.states, self.points, self.matrix = model, states, points, matrix
+
+    def update(self, q: np.ndarray, exact: bool) -> Responses:
+        """As `CellStates.update`, but in the macro field's q at all the rank's points."""
+        self.q, M = q[self.points] @ self.matrix, self.matrix
+        turning = Turning(self.model.kinematics, self.q)
+        self.cell_q = turning.z
+        self.responses = own = turning.to_q(self.states.update(self.cell_q, exact))
+        return Responses(own.energy, own.stress @ M.T, M @ own.tangent @ M.T, own.error)
+
+    def not_elliptic(self, normals: np.ndarray, held: list[int]) -> np.ndarray:
+        """The points that no longer resist some plane wave of the components that are not held."""
+        kinematics = self.model.kinematics
+        spare = self.responses.tangent - _MARGIN * self.model.solver.rest.condensed[0, :-1, :-1]
+        free = ~np.isin(np.arange(kinematics.components), held)
+        return self.points[~is_elliptic(kinematics, spare, normals, free)]

@@ -1,0 +1,94 @@
+"""When a homogenized specimen is converged, but owes much to its edges or its mesh."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.errors import place
+from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.macro.problem import MacroProblem
+from fenics_micromorph.macro.scale import scale_warning
+from fenics_micromorph.macro.uniform import UniformProblem
+
+# As a share of that at rest.
+_LEAST_GRADIENT_STIFFNESS = 0.05
+
+
+class SpecimenChecks:
+    """Watches a macro problem, and adds to a simulation's warnings. All methods are collective."""
+
+    def __init__(self, problem: MacroProblem | UniformProblem, warnings: dict[str, str]) -> None:
+        self._problem, self._cells, self._warnings = problem, problem.cells, warnings
+        self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
+        for patch in self._cells.patches:
+            warnings |= {k: v for law in patch.model.laws for k, v in law.warnings.items()}
+        cell = self._cells.patches[0].model.cell
+        if self._boundary and (message := scale_warning(cell, self._boundary, self._cells.area)):
+            warnings["scale"] = message
+
+    def check(self, load: float, v: np.ndarray) -> None:
+        """Judge a requested step, given the amplitudes by node."""
+        self._check_ellipticity()
+        if self._boundary:
+            for patch in self._cells.patches:
+                self._check_gradient_stiffness(load, patch)
+            self._check_shear_stiffness(load)
+            self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(v, axis=1))
+
+    def _anywhere(self, found: bool | np.bool_) -> bool:
+        return self._cells.comm.allreduce(bool(found), MPI.LOR)
+
+    def _check_ellipticity(self) -> None:
+        cells, losses = self._cells, []
+        if cells.lost_ellipticity is not None:
+            load, point = cells.lost_ellipticity
+            losses.append((abs(load), cells.labels[point], load, place(cells.positions[point])))
+        if losses := cells.comm.allreduce(losses):
+            _, label, load, position = min(losses)
+            self._warnings.setdefault(
+                "ellipticity",
+                f"by load {load:.6g} Gauss point {label}, X = {position}, has lost "
+                "ellipticity: bands or kinks may form there, and they follow the macro mesh; "
+                "check the result on a finer one, or with fm.DNS"
+                if self._boundary
+                else f"by load {load:.6g} the medium has lost ellipticity: bands or kinks may "
+                "form in a specimen, and this uniform state leaves them out",
+            )
+
+    def _check_gradient_stiffness(self, load: float, patch: Patch) -> None:
+        """Without stiffness against ∇v, the pattern can ripple from node to node."""
+        kinematics = patch.model.kinematics
+        tangents = patch.responses.tangent, patch.model.solver.rest.condensed
+        slopes, soft = kinematics.gradients[kinematics.dimension :].T, False
+        for along in slopes[self._problem.normals.any(axis=0)]:
+            now, at_rest = (np.linalg.eigvalsh(A[:, along[:, None], along]) for A in tangents)
+            soft |= bool((now[:, :1] < _LEAST_GRADIENT_STIFFNESS * at_rest[:, :1]).any())
+        if self._anywhere(soft):
+            cure = 'try kinematics="point"' if kinematics.windowed else "check it with fm.DNS"
+            self._warnings.setdefault(
+                "gradient",
+                f"by load {load:.6g} a cell has lost its stiffness against ∇v, "
+                f"so the result may depend on the macro mesh; {cure}",
+            )
+
+    def _check_shear_stiffness(self, load: float) -> None:
+        """A strip that is held sideways could hide a kink."""
+        shear = self._cells.kinematics.gradients[0, 1]
+        soft = (self._cells.responses.tangent[:, shear, shear] <= 0).any()
+        if self._anywhere(bool(self._problem.held_components) and soft):
+            self._warnings.setdefault(
+                "shear",
+                f"by load {load:.6g} the strip may kink sideways, which "
+                'orthogonality="moments" does not follow on a strip; use "mode", or a DNS',
+            )
+
+    def _check_rollers(self, rollers: dict[str, np.ndarray], sizes: np.ndarray) -> None:
+        least = max(0.1 * sizes.max(), 1e-3 * self._cells.kinematics.spacing)
+        for name, nodes in rollers.items():
+            if sizes[nodes].max() > least:
+                self._warnings.setdefault(
+                    "roller",
+                    f"the pattern reaches the roller on {name!r}, and is left free there. That is "
+                    "right for an edge through the holes' centres. A roller on a solid edge holds "
+                    'the pattern, and is far stiffer: give pattern="clamped" or pattern="free"',
+                )

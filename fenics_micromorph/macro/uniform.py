@@ -1,0 +1,162 @@
+"""The macro problem of a medium without end: one cell, under mixed control."""
+
+import numpy as np
+
+from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.fem.system import total
+from fenics_micromorph.fingerprint import mark, same
+from fenics_micromorph.geometry.specimens import grids
+from fenics_micromorph.loads.loading import Levels
+from fenics_micromorph.loads.setup import set_up
+from fenics_micromorph.macro.ellipticity import wave_normals
+from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints
+from fenics_micromorph.macro.problem import SEED
+from fenics_micromorph.macro.ties import ties
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.simulation import Job
+from fenics_micromorph.solvers.dense import DenseHessian
+from fenics_micromorph.solvers.problem import Evaluation
+
+
+class UniformProblem(CellProblem):
+    """Minimises Ψ(q) − P:H over the amplitudes and the entries of H that are not given.
+
+    The first rank has the cell and the unknowns. Results show a square patch of the medium.
+
+    Attributes:
+        labels: The entries of q that are this rank's unknowns.
+    """
+
+    def __init__(self, model: CellModel, job: Job) -> None:
+        self.setup = set_up(job.specimen, job.loading, model.cell)
+        self.kinematics = kinematics = model.kinematics
+        self.comm, self._loading, self._modulus = job.comm, job.loading, model.solver.modulus
+        x, y = (np.array([0, side]) for side in self.setup.extent)
+        self.mesh, self.kinds = grids.grid(x, y, "quadrilateral"), np.zeros(1, dtype=int)
+        mine = np.zeros(int(job.comm.rank == 0), dtype=int)
+        centre = self.mesh.points.mean(axis=0, keepdims=True)
+        self.cells = GaussPoints(
+            [(model, ties([model])[0])], mine, mine, centre[mine], mine + 1.0, job.comm
+        )
+        self.normals, self.held_components, self.load = wave_normals(self.mesh.shape), [], 0.0
+
+        free = [
+            *(kinematics.gradients[index] for index in job.loading.stresses),
+            *kinematics.amplitudes,
+        ]
+        self.count, self.labels = len(free), np.array(free * len(mine), dtype=int)
+        # Where nothing else decides, amplitudes come out positive, the first the largest.
+        self.generic = 1 + 1 / (1.0 + self.labels)
+        self._hessian = DenseHessian(job.comm)
+
+    def _given(self, load: float) -> tuple[np.ndarray, np.ndarray]:
+        """The given entries of q and of the stress."""
+        loading, d = self._loading, self.kinematics.dimension
+
+        def tensor(levels: Levels) -> np.ndarray:
+            return np.reshape(
+                [levels[i](load) if i in levels else 0 for i in np.ndindex(d, d)], (d, d)
+            )
+
+        pressure = loading.pressure(load) if loading.pressure else 0.0
+        strains = self.kinematics.join(tensor(loading.strains), pressure=pressure)
+        return strains, self.kinematics.join(tensor(loading.stresses))
+
+    def _rows(self, given: np.ndarray, x: np.ndarray) -> np.ndarray:
+        q = np.tile(given, (len(self.cells.labels), 1))
+        q[:, self.labels] = x
+        return q
+
+    def _change(self, change: np.ndarray, load: float, new_load: float) -> np.ndarray:
+        return self._rows(self._given(new_load)[0] - self._given(load)[0], change)
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        """See `Problem.dot`."""
+        return float(total(self.comm, a @ b)[0])
+
+    def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
+        """See `Problem.evaluate`."""
+        self.load, (given, stress) = load, self._given(load)
+        stored, error, branched, revised = self.cells.update(self._rows(given, x), exact)
+        gradient = (self.cells.responses.stress - stress)[:, self.labels].ravel()
+        energy, scale = (
+            stored - self.dot(stress[self.labels], x),
+            abs(stored) + 1e-6 * self._modulus,
+        )
+        return Evaluation(energy, gradient, scale, error, branched, revised)
+
+    def hessian(self) -> DenseHessian:
+        """See `Problem.hessian`."""
+        self._tangent = self.cells.responses.tangent.sum(axis=0)[self.labels]
+        self._hessian.assign(self._tangent[:, self.labels])
+        return self._hessian
+
+    def gradient_change(self, load: float, new_load: float) -> np.ndarray:
+        """See `Problem.gradient_change`."""
+        moved, pushed = np.subtract(self._given(new_load), self._given(load))
+        return self._tangent @ moved - pushed[self.labels]
+
+    def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.distance`."""
+        return self.cells.mean_strain(self._change(change, load, new_load))
+
+    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.inner_distance`."""
+        return self.cells.movement(self._change(change, load, new_load))
+
+    def load_change(self, load: float, new_load: float) -> float:
+        """See `Problem.load_change`."""
+        moved, pushed = np.abs(np.subtract(self._given(new_load), self._given(load)))
+        return max((moved * self.kinematics.units).max(), pushed.max() / self._modulus)
+
+    def perturbed(self, x: np.ndarray) -> np.ndarray:
+        """See `Problem.perturbed`."""
+        seed = SEED * self.kinematics.spacing
+        return np.where(
+            np.isin(self.labels, self.kinematics.amplitudes[:1]) & (np.abs(x) < seed), seed, x
+        )
+
+    def coherent(self, x: np.ndarray) -> np.ndarray:
+        """See `Problem.coherent`."""
+        return x
+
+    def amplitudes(self) -> np.ndarray:
+        """v by node and mode, on every rank."""
+        v = self.kinematics.split(self.cells.everyones(self.cells.q))[1]
+        return v.repeat(len(self.mesh.points), axis=0)
+
+    def measure(self) -> Arrays:
+        """See `Measured.measure`."""
+        q, stress = (
+            self.cells.everyones(a)[0] for a in (self.cells.q, self.cells.responses.stress)
+        )
+        H, P = (self.kinematics.split(row)[0] for row in (q, stress))
+        none = np.zeros((0, len(H)))
+        return {
+            "displacement": self.mesh.points @ H.T,
+            "strain": -H[1, 1],
+            "stress": P[1, 1],
+            "H": H,
+            "P": P,
+            "pressure": self.kinematics.pressure_of(q),
+            "driven": self.kinematics.split(np.abs(self._given(self.load)).sum(axis=0))[0],
+            "moments": np.zeros(0),
+            **dict.fromkeys(("reactions", "moves", "applied", "imposed"), none),
+        }
+
+    def boundary_names(self) -> tuple[list[str], list[str]]:
+        """See `Measured.boundary_names`."""
+        return [], []
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Measured.identity`."""
+        return {"specimen": [self.mesh.points], "load": [self.comm.bcast(self.labels)]}
+
+    def marks(self, loads: list[float]) -> np.ndarray:
+        """See `Measured.marks`."""
+        return np.reshape([[t, *mark(np.array(self._given(t)))] for t in loads], (-1, 5))
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Measured.applied`."""
+        stored = step["conditions"]
+        return same(stored[:, 1:], self.marks(stored[:, 0].tolist())[:, 1:])
