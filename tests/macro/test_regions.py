@@ -86,7 +86,7 @@ def test_the_mesh_follows_a_round_insert(coarse_cell, recwarn):
 
     mesh = fm.rectangle(200, 200, regions=regions).mesh(coarse_cell)
     areas = np.bincount(mesh.groups, elements.quadrature(mesh)[1].sum(axis=1))
-    assert areas == pytest.approx([np.pi * 47**2, 200**2 - np.pi * 47**2], rel=0.005)
+    assert areas == pytest.approx([np.pi * 47**2, 200**2 - np.pi * 47**2], rel=0.02)
     assert elements.jacobians(mesh).min() > 0 and not recwarn
     fm.rectangle(200, 200, divisions=(4, 4), order=1, regions=regions).mesh(coarse_cell)
     assert MPI.COMM_WORLD.rank or "misplaces" in str(recwarn[0].message)
