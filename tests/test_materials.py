@@ -88,6 +88,7 @@ def test_the_kernels_logarithm_is_exact(stretch):
         (lambda F: F, "must return a scalar"),
         (lambda F: np.log(F), "fails on a 2×2 UFL tensor"),
         (lambda F: ufl.ln(ufl.det(F) - 1), "no finite energy"),
+        (lambda F: RUBBER(F) + F[2, 2], "2×2 UFL tensor.*\n.*3×3 F.*stress at rest"),
         (lambda F: 0.0, "not stable at rest"),
         ({"steel": RUBBER}, "groups are"),
         (3.0, "must be a function"),

@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter
+from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, model_serializer
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
-from fenics_micromorph.cli.schema import Number, Positive, Table
+from fenics_micromorph.cli.schema import Number, Numbers, Positive, Switch, Table
 from fenics_micromorph.fem.solid import Materials
+
+_SHEET = ("plane_stress", "incompressible")
 
 
 class MaterialTable(Table):
@@ -16,24 +18,78 @@ class MaterialTable(Table):
     def build(self) -> Materials:
         """The material. Its keys are the arguments of the function that `law` names."""
         keys = self.model_dump()
-        return getattr(fm.materials, keys.pop("law").replace("-", "_"))(**keys)
+        thin, incompressible = (keys.pop(key, False) for key in _SHEET)
+        law = getattr(fm.materials, keys.pop("law").replace("-", "_"))(**keys)
+        if incompressible and not thin:
+            raise fm.InputError(
+                "[material] incompressible = true needs plane_stress = true. "
+                "In plane strain, give a large bulk modulus"
+            )
+        return fm.materials.plane_stress(law, incompressible=incompressible) if thin else law
 
 
-class _TwoTerms(MaterialTable):
+class _OneLaw(MaterialTable):
+    plane_stress: Switch = False
+    incompressible: Switch = False
+
+    @model_serializer(mode="wrap")
+    def _without_unused_switches(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value or key not in _SHEET}
+
+
+class _TwoTerms(_OneLaw):
     law: str
     c1: Positive = 0.55
     c2: Number = 0.3
     bulk: Positive = 55.0
 
 
-class _NeoHookean(MaterialTable):
+class _NeoHookean(_OneLaw):
     law: str
     shear: Positive = 1.1
     bulk: Positive = 55.0
 
 
+class _Ogden(_OneLaw):
+    law: str
+    mu: Numbers
+    alpha: Numbers
+    bulk: Positive
+
+
+class _Yeoh(_OneLaw):
+    law: str
+    c1: Positive
+    c2: Number = 0.0
+    c3: Number = 0.0
+    bulk: Positive
+
+
+class _Gent(_OneLaw):
+    law: str
+    shear: Positive
+    jm: Positive
+    bulk: Positive
+
+
+class _ArrudaBoyce(_OneLaw):
+    law: str
+    mu: Positive
+    limit: Positive
+    bulk: Positive
+
+
 _LAWS = schema.variants(
-    "law", {"bertoldi": _TwoTerms, "neo-hookean": _NeoHookean, "mooney-rivlin": _TwoTerms}
+    "law",
+    {
+        "bertoldi": _TwoTerms,
+        "neo-hookean": _NeoHookean,
+        "mooney-rivlin": _TwoTerms,
+        "ogden": _Ogden,
+        "yeoh": _Yeoh,
+        "gent": _Gent,
+        "arruda-boyce": _ArrudaBoyce,
+    },
 )
 _Law = Annotated[SerializeAsAny[MaterialTable], _LAWS]
 

@@ -6,7 +6,6 @@ import os
 import struct
 import tempfile
 from collections.abc import Iterator
-from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +16,15 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
-from filelock import FileLock
 from ufl.corealg.traversal import unique_pre_traversal
 
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.locks import Lock
+from fenics_micromorph.materials.expressions import derivatives_taken
 
 _FLAGS = ["-O2", "-g0", "-fno-math-errno"]
-_MODULE_FILES = (".c", ".c.cached", EXTENSION_SUFFIXES[0])
+_MODULE_FILES = ("c", "cached", "so")
 
 
 @functools.cache
@@ -51,7 +51,7 @@ def cache_directory() -> Path:
 
 def _remove_cut_libraries(folder: Path) -> None:
     """Loading a library that a crash or a full disk has cut short would kill the process."""
-    with FileLock(folder / "lock"):
+    with Lock(folder / "lock"):
         for library in [*folder.glob("*.so"), *folder.glob("forms/*.so")]:
             with library.open("rb") as stream:
                 header = stream.read(64).ljust(64, b"\0")
@@ -69,11 +69,12 @@ def _exclusive_cache() -> Iterator[dict[str, Any]]:
     """Hold FFCx's cache, and yield the options that use it. A killed holder frees the lock."""
     folder = cache_directory() / "forms"
     folder.mkdir(exist_ok=True)
-    with FileLock(folder.parent / "lock"):
-        names = set(os.listdir(folder))
-        for module in {name.partition(".")[0] for name in names}:
+    with Lock(folder.parent / "lock"):
+        # A library's ending names its Python version, and other versions may share the cache.
+        parts = {(name.partition(".")[0], name.rpartition(".")[2]) for name in os.listdir(folder)}
+        for module in {module for module, _ in parts}:
             # FFCx would wait for whoever left a part of this module to finish compiling it.
-            if not {module + ending for ending in _MODULE_FILES} <= names:
+            if not {(module, ending) for ending in _MODULE_FILES} <= parts:
                 for leftover in folder.glob(f"{module}.*"):
                     leftover.unlink()
         try:
@@ -87,7 +88,7 @@ def _exclusive_cache() -> Iterator[dict[str, Any]]:
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form. Ranks take turns, so the first one compiles and the others load."""
     with _exclusive_cache() as options:
-        return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+        return fem.form(derivatives_taken(form), jit_options=options, jit_comm=MPI.COMM_SELF)
 
 
 def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:

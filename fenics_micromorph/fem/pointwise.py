@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import basix.ufl
 import numpy as np
 import ufl
 from ffcx.ir.analysis.graph import build_scalar_graph
@@ -16,6 +15,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.materials.expressions import derivatives_taken, symbol
 
 # A number times the product of some steps.
 _Term = tuple[float, tuple[int, ...]]
@@ -101,8 +101,7 @@ class Program:
 def differentiate(function: Callable[[Expr], Expr], dimension: int = 2) -> Program:
     """Differentiate a scalar function of a square tensor twice, with UFL."""
     inputs = dimension**2
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-    source = ufl.Constant(domain, shape=(inputs,))
+    source = symbol(inputs)
     x = ufl.variable(source)
     rows = [[x[dimension * i + j] for j in range(dimension)] for i in range(dimension)]
     value = ufl.as_ufl(function(ufl.as_matrix(rows)))
@@ -111,7 +110,7 @@ def differentiate(function: Callable[[Expr], Expr], dimension: int = 2) -> Progr
     outputs = [value, *(gradient[i] for i in range(inputs))]
     outputs += [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
     lowered = remove_complex_nodes(
-        apply_derivatives(apply_algebra_lowering(ufl.as_vector(outputs)))
+        apply_derivatives(apply_algebra_lowering(derivatives_taken(ufl.as_vector(outputs))))
     )
     return _flatten(build_scalar_graph(lowered), source)
 
@@ -133,7 +132,8 @@ def _flatten(graph: Any, source: ufl.Constant) -> Program:
         else:
             raise InputError(
                 f"the material uses {name} ({expression}); "
-                "it may depend only on F and on plain numbers, through elementary functions"
+                "it may depend only on F, plain numbers and DOLFINx constants, "
+                "through elementary functions"
             )
         terms[expression] = term
         for component in node.get("component", ()):

@@ -18,11 +18,11 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from fenics_micromorph import files
 from fenics_micromorph.aliases import Location
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.locks import Lock
 from fenics_micromorph.output.record import (
     GEOMETRY,
     RESULT_FORMAT,
@@ -61,7 +61,7 @@ class Store:
             raise InputError("choose either resume or overwrite")
         self.folder, self._comm = Path(directory), comm
         self._aside = self.folder / ".first-step"
-        self._lock = FileLock(self.folder / ".lock", timeout=0)
+        self._lock = Lock(self.folder / ".lock")
         with together(comm):
             if comm.rank == 0:
                 self._claim(resume, overwrite)
@@ -77,13 +77,13 @@ class Store:
     def _claim(self, resume: bool, overwrite: bool) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(f"another run is writing to {self.folder}") from None
+            free = self._lock.acquire(wait=False)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
             raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
+        if not free:
+            raise InputError(f"another run is writing to {self.folder}")
         taken = [name for name in (*_PARTS, GEOMETRY) if (self.folder / name).exists()]
         # A run that ended before its first step has left nothing worth keeping.
         usable = resume if step_files(self.folder) else GEOMETRY in taken
@@ -113,6 +113,11 @@ class Store:
         step, first = len(result.steps), self._comm.rank == 0
         folder = self._aside if step == 1 else self.folder
         checkpoint = _checkpoint(folder, step)
+        with together(self._comm):
+            if self._lock.lost():
+                raise InputError(
+                    f"another run has taken over {self.folder} while this one stood still"
+                )
         with together(self._comm):
             checkpoint.mkdir(parents=True, exist_ok=True)
             files.write_arrays(checkpoint / f"{self._comm.rank}.npz", CHECKPOINT_FORMAT, shard)

@@ -3,6 +3,8 @@
 import jobs
 import pytest
 
+from fenics_micromorph.fem import jit
+
 JOB = """
 from mpi4py import MPI
 import jobs
@@ -17,6 +19,16 @@ def assert_solves(job, uninterrupted):
     output, errors = jobs.finish(job)
     assert float(output) == pytest.approx(uninterrupted().stress[0], rel=1e-8)
     assert not errors
+
+
+def test_another_pythons_modules_stay_in_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "cache_directory", lambda: tmp_path)
+    whole = {f"whole{end}" for end in (".c", ".c.cached", ".cpython-399-x86_64-linux-gnu.so")}
+    (tmp_path / "forms").mkdir()
+    for name in {*whole, "begun.c", "lost.c", "lost.c.cached"}:
+        (tmp_path / "forms" / name).touch()
+    with jit._exclusive_cache():
+        assert {path.name for path in (tmp_path / "forms").iterdir()} == whole
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import numpy as np
 import ufl
 
 from fenics_micromorph.micro.backend import Linearisation, constraint_rows
-from fenics_micromorph.micro.batched.build import interface, load_kernel
+from fenics_micromorph.micro.batched.build import interface, load_kernel, material_source
 from fenics_micromorph.micro.batched.plan import make_plan
 from fenics_micromorph.micro.functional import CellFunctional
 
@@ -18,7 +18,8 @@ class BatchedBackend:
         space, variables = functional.space, len(functional.q)
         laws = list(dict.fromkeys(functional.laws))
         groups = np.array([laws.index(law) for law in functional.laws])[space.cell.mesh.groups]
-        self._kernel = load_kernel([law.program for law in laws], variables)
+        materials, constants = material_source(laws)
+        self._kernel = load_kernel(materials, variables)
         self.lanes = self._kernel.lanes()
 
         constraints = constraint_rows(functional)
@@ -32,7 +33,7 @@ class BatchedBackend:
             "order": _pointer("int32_t", np.concatenate([plan.order, inverse], dtype=np.int32)),
             "tables": _pointer("double", plan.tables),
             "constraints": _doubles(constraints[:, plan.order]),
-            "constants": _doubles(np.concatenate([law.program.constants for law in laws])),
+            "constants": _doubles(constants),
         }
         sizes = {
             "task_count": len(plan.tasks),

@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import cffi
+import numpy as np
+import ufl
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.jit import cache_directory
-from fenics_micromorph.fem.pointwise import OPERATORS, Program
+from fenics_micromorph.fem.law import Law
+from fenics_micromorph.fem.pointwise import OPERATORS, Program, differentiate
 
 _FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
 # Tried in turn. GCC's generic tuning suits these loops better than its tuning for AMD's Zen.
@@ -33,19 +36,18 @@ def interface() -> cffi.FFI:
     return ffi
 
 
-def material_source(programs: list[Program]) -> str:
-    """C for each group's energy, stress and stiffness. Their constants are read at run time."""
-    lines = ["INLINE void material(int64_t group, const double *c, const vec *F, vec *out) {"]
-    offset = 0
+def _function(name: str, programs: list[Program], offset: int) -> str:
+    """C for a value and its derivatives, by group. The constants start at `offset` at run time."""
+    lines = [f"INLINE void {name}(int64_t group, const double *c, const vec *x, vec *out) {{"]
     for group, program in enumerate(programs):
         lines.append(f"  if (group == {group}) {{" if group < len(programs) - 1 else "  {")
-        for index, (name, *operands) in enumerate(program.steps):
-            if name == "input":
-                value = f"F[{operands[0]}]"
-            elif name == "constant":
+        for index, (step, *operands) in enumerate(program.steps):
+            if step == "input":
+                value = f"x[{operands[0]}]"
+            elif step == "constant":
                 value = f"SPLAT(c[{offset + operands[0]}])"
             else:
-                value = OPERATORS[name][1].format(*(f"t{i}" for i in operands))
+                value = OPERATORS[step][1].format(*(f"t{i}" for i in operands))
             lines.append(f"    const vec t{index} = {value};")
         lines += [f"    out[{i}] = t{index};" for i, index in enumerate(program.outputs)]
         lines.append("    return;\n  }")
@@ -53,13 +55,31 @@ def material_source(programs: list[Program]) -> str:
     return "\n".join([*lines, "}"])
 
 
-def load_kernel(programs: list[Program], variables: int) -> Any:
-    """The compiled kernel for these materials and this length of q."""
+def material_source(laws: list[Law]) -> tuple[str, np.ndarray]:
+    """C for the parts of each group's energy, and the constants that it reads."""
+    functions = {"material": [law.point_program for law in laws]}
+    averaged = any(law.excess_bulk for law in laws)
+    if averaged:
+        functions["volume_change"] = [differentiate(lambda F: ufl.det(F) - 1)]
+        functions["on_mean"] = [_on_mean(law) for law in laws]
+    parts, constants = [f"#define MEAN_VOLUME {int(averaged)}"], list[float]()
+    for name, programs in functions.items():
+        parts.append(_function(name, programs, len(constants)))
+        constants += [number for program in programs for number in program.constants]
+    return "\n".join(parts), np.array(constants)
+
+
+def _on_mean(law: Law) -> Program:
+    return differentiate(lambda change: law.on_mean(1 + change[0, 0]), 1)
+
+
+def load_kernel(materials: str, variables: int) -> Any:
+    """The compiled kernel for the source of some materials, and this length of q."""
     source = "\n".join(
         [
             f"#define VARIABLES {variables}",
             *map(_read, ["lanes.h", "plan.h"]),
-            material_source(programs),
+            materials,
             *map(_read, ["element.h", "fronts.h", "linearise.c"]),
         ]
     )

@@ -22,6 +22,49 @@ INLINE void node_columns(vec *restrict row, vec T[POINTS][4], const double *grad
   }
 }
 
+#if MEAN_VOLUME
+/* Add the stress and stiffness of the energy on the element's mean J, by the chain rule, and return
+   that energy. What remains of its stiffness couples the points: it is `coupling` times the outer
+   product of `slope`, the derivative of the element's volume by F. */
+INLINE vec add_mean_volume(int64_t group, const double *constants, const double *weight,
+                           vec F[POINTS][4], int loaded, vec P[POINTS][4], vec A[POINTS][4][4],
+                           vec slope[POINTS][4], vec *coupling) {
+  vec J[POINTS][15], change = ZERO, U[3];
+  double volume = 0;
+  UNROLL for (int p = 0; p < POINTS; p++) {
+    const vec full[4] = {F[p][0] + 1, F[p][1], F[p][2], F[p][3] + 1};
+    volume_change(0, constants, full, J[p]);
+    change += weight[p] * J[p][0], volume += weight[p];
+  }
+  change /= volume;
+  on_mean(group, constants, &change, U);
+  UNROLL for (int p = 0; p < POINTS; p++)
+    UNROLL for (int c = 0; c < 4; c++) {
+      slope[p][c] = weight[p] * J[p][1 + c];
+      if (loaded) P[p][c] += U[1] * slope[p][c];
+      UNROLL for (int d = 0; d <= c; d++)
+        A[p][d][c] = A[p][c][d] += weight[p] * U[1] * J[p][5 + c * (c + 1) / 2 + d];
+    }
+  *coupling = U[2] / volume;
+  return volume * U[0];
+}
+
+/* Add to a row's stress increments those of its change of volume. */
+#define COUPLE(T, change_at_p) do { \
+    vec sum_ = ZERO; \
+    UNROLL for (int p = 0; p < POINTS; p++) sum_ += change_at_p; \
+    sum_ *= coupling; \
+    UNROLL for (int p = 0; p < POINTS; p++) \
+      UNROLL for (int c = 0; c < 4; c++) T[p][c] += sum_ * slope[p][c]; \
+  } while (0)
+#else
+#define COUPLE(T, change_at_p) (void)0
+#endif
+
+INLINE vec contract(const vec *a, const double *b) {
+  return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
+}
+
 /* With no w, only the corner is computed. Unless it is loaded, the residual is left out. */
 ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
                      vec *restrict update) {
@@ -51,6 +94,11 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
         A[p][c][d] = A[p][d][c] = weight[p] * out[5 + c * (c + 1) / 2 + d];
     }
   }
+#if MEAN_VOLUME
+  vec slope[POINTS][4], coupling;
+  energy +=
+      add_mean_volume(task->child, plan->constants, weight, F, loaded, P, A, slope, &coupling);
+#endif
 
   vec T[POINTS][4];
   for (int i = 0; i < 2 * nodes; i++) {
@@ -59,6 +107,7 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
     UNROLL for (int p = 0; p < POINTS; p++)
       UNROLL for (int c = 0; c < 4; c++)
         T[p][c] = A[p][k][c] * g[2 * p] + A[p][k + 1][c] * g[2 * p + 1];
+    COUPLE(T, slope[p][k] * g[2 * p] + slope[p][k + 1] * g[2 * p + 1]);
     node_columns(update + row_start(i), T, gradient, i / 2 + 1);
     UNROLL for (int c = 0; c < 4; c++) update[row_start(2 * nodes + c) + i] = total(T, c);
   }
@@ -72,6 +121,7 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
         T[p][c] = ZERO;
         UNROLL for (int d = 0; d < 4; d++) T[p][c] += A[p][d][c] * modal[j - 4][p][d];
       }
+    if (j < VARIABLES) COUPLE(T, j < 4 ? slope[p][j] : contract(slope[p], modal[j - 4][p]));
     vec *row = update + row_start(2 * nodes + j);
     if (j >= 4) node_columns(row, T, gradient, nodes);
     row += 2 * nodes;

@@ -1,0 +1,160 @@
+"""A material at rest: whether it is a law at all, and whether it means a 2×2 or a 3×3 F."""
+
+import numpy as np
+import ufl
+
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.pointwise import Program, differentiate
+from fenics_micromorph.materials.expressions import (
+    Material,
+    constants_in,
+    nan_unless,
+    substitute,
+    symbol,
+    with_numbers,
+)
+from fenics_micromorph.materials.planes import embedded
+
+_IDENTITY = np.array([[1.0, 0.0, 0.0, 1.0]])
+# An orthonormal basis of the strains: a change of area, and two shears.
+_STRAINS = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0]]) / np.sqrt(2)
+_CURE = (
+    "Roots and eigenvalues have no derivatives where stretches are equal: "
+    "write a law in principal stretches with fm.materials.principal"
+)
+
+
+def samples(count: int, largest: float) -> np.ndarray:
+    """Seeded deformations, with strains from 1 % up."""
+    directions = np.random.default_rng(0).uniform(-1, 1, (count, 2, 2))
+    return np.eye(2) + np.geomspace(0.01, largest, count)[:, None, None] * directions
+
+
+class Reading:
+    """A material as it is now, given an F of one size, with no stress and a true tangent at rest.
+
+    Attributes:
+        dimension: The size of the F that it is given.
+        constants: Its DOLFINx constants, with the values that were read.
+        program: The energy of a 2×2 F and its derivatives, as straight-line code.
+        offset: The energy at rest that was taken off.
+        stiffness: The tangent at rest.
+    """
+
+    def __init__(self, material: Material, name: str, dimension: int) -> None:
+        self.dimension = dimension
+        self._F, thickness = symbol(2, 2), symbol()
+        try:
+            energy = ufl.as_ufl(
+                material(self._F if dimension == 2 else embedded(self._F, thickness))
+            )
+            self.constants, energy = constants_in(energy), with_numbers(energy)
+        except InputError:
+            raise
+        except Exception as error:
+            size = f"{dimension}×{dimension}"
+            raise InputError(f"{name} fails on a {size} UFL tensor F: {error}") from error
+        if energy.ufl_shape:
+            raise InputError(f"{name} must return a scalar, not shape {energy.ufl_shape}")
+        self._energy, self.offset = substitute(energy, {thickness: ufl.as_ufl(1.0)}), 0.0
+        self.program = differentiate(self)
+        (offset,), (stress,), (self.stiffness,) = self.program(_IDENTITY)
+        if not all(np.isfinite(part).all() for part in (offset, stress, self.stiffness)):
+            raise InputError(
+                f"{name} has no finite energy, stress or stiffness at rest (F = I). {_CURE}"
+            )
+        stress = stress.reshape(2, 2)
+        if dimension == 3:
+            # With F33 = F11, the derivative by F11 is P11 + P33.
+            tied = differentiate(lambda F: substitute(energy, {self._F: F, thickness: F[0, 0]}))
+            stress = np.pad(stress, (0, 1))
+            stress[2, 2] = tied(_IDENTITY)[1][0, 0] - stress[0, 0]
+        modulus = np.abs(self.stiffness).max()
+        if not np.abs(stress).max() <= 1e-10 * modulus:
+            hint = " In plane strain, a 2×2 F has I1 = F:F + 1" * (dimension == 2)
+            raise InputError(f"{name} has stress at rest: P(I) = {stress.tolist()}.{hint}")
+        if not _tangent_is_true(self.program):
+            raise InputError(
+                f"{name} has a wrong tangent at rest: its stress changes at another rate. {_CURE}"
+            )
+        if moduli(self.stiffness)[0][0] <= 0.5e-12 * modulus:
+            raise InputError(f"{name} is not stable at rest: its stiffness is not positive")
+        if offset:
+            self.offset = float(offset)
+            self.program = differentiate(self)
+
+    def __call__(self, F: Expr) -> Expr:
+        """The energy density of a 2×2 F, which is NaN where J ≤ 0."""
+        energy = substitute(self._energy, {self._F: F})
+        return energy - self.offset + nan_unless(ufl.gt(ufl.det(F), 0))
+
+    @property
+    def starts_at_zero(self) -> bool:
+        """Whether the material, as it was written, has no energy at rest."""
+        return abs(self.offset) <= 1e-10 * np.abs(self.stiffness).max()
+
+
+def moduli(stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The three plane moduli in rising order, and the share of each that is a change of area.
+
+    For an isotropic law they are the shear modulus twice, and the plane bulk modulus.
+    """
+    values, vectors = np.linalg.eigh(_STRAINS @ stiffness @ _STRAINS.T)
+    return values / 2, vectors[0] ** 2
+
+
+def read(material: Material, name: str) -> tuple[Reading, str | None]:
+    """The reading that the material's author meant, and a warning if that is in doubt.
+
+    A function does not say what size of F it expects. The wrong size nearly always fails, or
+    leaves stress or energy at rest. Where both sizes fit equally well, F is 2×2.
+    """
+    planar = _attempt(material, name, 2)
+    if isinstance(planar, Reading) and planar.starts_at_zero:
+        return planar, None
+    spatial = _attempt(material, name, 3)
+    if isinstance(planar, InputError):
+        if isinstance(spatial, Reading):
+            return spatial, None
+        if str(spatial) == str(planar) or "takes no 3×3 F" in str(spatial):
+            raise planar
+        raise InputError(f"With a 2×2 F, {planar}\nWith a 3×3 F, {spatial}") from planar
+    if isinstance(spatial, InputError) or _alike(planar, spatial):
+        return planar, None
+    chosen, size = (spatial, "3×3") if spatial.starts_at_zero else (planar, "2×2")
+    return chosen, (
+        f"{name} takes both a 2×2 and a 3×3 F, with different stresses, and is read as {size}. "
+        "Say which you mean: wrap a 3×3 law in fm.materials.plane_strain, "
+        "or give a 2×2 law no energy at rest"
+    )
+
+
+def _attempt(material: Material, name: str, dimension: int) -> Reading | InputError:
+    try:
+        return Reading(material, name, dimension)
+    except InputError as error:
+        return error
+
+
+def _alike(first: Reading, second: Reading) -> bool:
+    F = samples(50, 0.5).reshape(-1, 4)
+    tolerance = 1e-12 * np.abs(first.stiffness).max()
+    return np.allclose(first.program(F)[1], second.program(F)[1], 1e-9, tolerance, equal_nan=True)
+
+
+def _tangent_is_true(program: Program) -> bool:
+    """Whether one-sided differences of the stress confirm the tangent at rest.
+
+    A few directions are enough, since a law may branch at rest, as fibres that take no
+    compression do. A wrong tangent fails in all of them.
+    """
+    directions = np.random.default_rng(0).standard_normal((200, 4))
+    _, (rest,), (tangent,) = program(_IDENTITY)
+    steps = 1e-4 * np.array([1, 2, 3, 4, 6])[:, None, None]
+    stresses = program((_IDENTITY + steps * directions).reshape(-1, 4))[1]
+    a, b, c, d, e = stresses.reshape(5, -1, 4) - rest
+    fine, coarse = (18 * a - 9 * b + 2 * c) / 6e-4, (18 * b - 9 * d + 2 * e) / 12e-4
+    error, doubt = (np.abs(fine - other).max(axis=1) for other in (directions @ tangent, coarse))
+    softest, _, stiffest = np.sort(np.abs(moduli(tangent)[0]))
+    return bool((error <= 1e-5 * softest + 1e-10 * stiffest + 5 * doubt).sum() >= 5)

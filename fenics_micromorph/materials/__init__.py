@@ -1,0 +1,28 @@
+"""Strain energies. A material is any function from a 2×2 or a 3×3 F to a UFL scalar."""
+
+from fenics_micromorph.materials.bulk import with_bulk
+from fenics_micromorph.materials.laws import (
+    arruda_boyce,
+    bertoldi,
+    gent,
+    mooney_rivlin,
+    neo_hookean,
+    ogden,
+    yeoh,
+)
+from fenics_micromorph.materials.planes import plane_strain, plane_stress
+from fenics_micromorph.materials.stretches import principal
+
+__all__ = [
+    "arruda_boyce",
+    "bertoldi",
+    "gent",
+    "mooney_rivlin",
+    "neo_hookean",
+    "ogden",
+    "plane_strain",
+    "plane_stress",
+    "principal",
+    "with_bulk",
+    "yeoh",
+]

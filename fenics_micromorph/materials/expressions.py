@@ -1,0 +1,102 @@
+"""What laws need of UFL: substitution, the values of constants, and values held in derivatives."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import extract_type
+from ufl.algorithms.map_integrands import map_integrands
+from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.multifunction import MultiFunction
+
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.errors import InputError
+
+Material = Callable[[Expr], Expr]
+# A number, or a DOLFINx constant.
+Parameter = Any
+
+_NOWHERE = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
+
+
+def symbol(*shape: int) -> Expr:
+    """A tensor that stands for something to be substituted."""
+    return ufl.Constant(_NOWHERE, shape=shape)
+
+
+def substitute(expression: Expr, mapping: Mapping[Expr, Expr]) -> Expr:
+    """As `ufl.replace`, but derivatives stay unexpanded. It takes forms too."""
+
+    rebuilder = MultiFunction()
+
+    def rebuild(node: Expr, *operands: Expr) -> Expr:
+        return mapping[node] if node in mapping else rebuilder.reuse_if_untouched(node, *operands)
+
+    return map_integrands(lambda part: map_expr_dag(rebuild, part), expression)
+
+
+def nan_unless(condition: Expr) -> Expr:
+    """Zero where the condition holds. Added to an energy, it rejects all other states."""
+    return ufl.sqrt(ufl.conditional(condition, 0, -1))
+
+
+def checked_function(name: str, function: Any) -> Any:
+    """Return `function`, or refuse what cannot be called."""
+    if not callable(function):
+        raise InputError(f"{name} = {function!r} must be a function that returns a UFL scalar")
+    return function
+
+
+def parameter(check: Callable[[str, Any], float], name: str, value: Parameter) -> Parameter:
+    """Check a number or a DOLFINx constant. A constant stays one, until a model reads it."""
+    if isinstance(value, ufl.Constant) and hasattr(value, "value"):
+        check(name, value.value.tolist())
+        return value
+    return check(name, value)
+
+
+def constants_in(expression: Expr) -> dict[Expr, np.ndarray]:
+    """The DOLFINx constants in an expression, with copies of their present values."""
+    found = extract_type(ufl.as_ufl(expression), ufl.Constant)
+    return {c: np.array(c.value, dtype=float) for c in found if hasattr(c, "value")}
+
+
+def with_numbers(expression: Expr) -> Expr:
+    """The expression with numbers in place of its DOLFINx constants."""
+    numbers = {
+        constant: ufl.as_tensor(value.tolist()) if value.ndim else ufl.as_ufl(float(value))
+        for constant, value in constants_in(expression).items()
+    }
+    return substitute(ufl.as_ufl(expression), numbers)
+
+
+def value_of(expression: Expr) -> float:
+    """The number that an expression of numbers and DOLFINx constants comes to."""
+    return float(with_numbers(expression)(()))
+
+
+class _Held(ufl.classes.Label):
+    """Marks the variables that `held` makes."""
+
+
+def held(expression: Expr) -> Expr:
+    """Mark a scalar on which an energy and its first two derivatives do not depend.
+
+    `derivatives_taken` treats it as a constant, which saves differentiating an iteration.
+    """
+    return ufl.classes.Variable(expression, _Held())
+
+
+def derivatives_taken(expression: Expr) -> Expr:
+    """An expression or a form that has held values, with its derivatives expanded around them."""
+    variables = extract_type(expression, ufl.classes.Variable)
+    marked = [variable for variable in variables if isinstance(variable.label(), _Held)]
+    if not marked:
+        return expression
+    # A fixed order gives a fixed signature in the compile cache.
+    symbols = {v: symbol() for v in sorted(marked, key=lambda v: v.label().count())}
+    expanded = expand_derivatives(substitute(expression, symbols))
+    return substitute(expanded, {s: v.ufl_operands[0] for v, s in symbols.items()})

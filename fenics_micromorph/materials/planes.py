@@ -1,0 +1,113 @@
+"""A law for a 3×3 F as one for a 2×2 F: plane strain, and thin sheets in plane stress."""
+
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.materials.bulk import WithBulk
+from fenics_micromorph.materials.expressions import (
+    Material,
+    checked_function,
+    held,
+    nan_unless,
+    substitute,
+    symbol,
+    value_of,
+)
+
+_ITERATIONS = 8
+# The bounds on one relative change of the thickness, and the change that counts as none.
+_THINNER, _THICKER, _CONVERGED = -0.6, 1.5, 1e-11
+
+
+def embedded(F: Expr, thickness: Expr) -> Expr:
+    """The 3×3 deformation gradient with a 2×2 F in its plane."""
+    if F.ufl_shape != (2, 2):
+        raise InputError("the law is in plane strain or plane stress already, and takes no 3×3 F")
+    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, thickness]])
+
+
+def plane_strain(law: Material) -> Material:
+    """Give a law a 3×3 F with F33 = 1, even if it would take a 2×2 one."""
+    if isinstance(law, WithBulk):
+        return WithBulk(plane_strain(law.law), law.bulk)
+    checked_function("law", law)
+    return lambda F: law(embedded(F, 1))
+
+
+def plane_stress(law: Material, *, incompressible: bool = False) -> Material:
+    """A thin sheet, whose thickness stretch F33 makes the energy of a 3×3 law least.
+
+    Args:
+        law: A built-in law, or any function of a 3×3 F.
+        incompressible: Whether J = 1 sets the thickness. Volumetric terms then have no effect.
+    """
+    if not isinstance(incompressible, bool | np.bool_):
+        raise InputError(f"incompressible = {incompressible!r} must be True or False")
+    _check_spatial(checked_function("law", law), incompressible)
+    if incompressible:
+        shape = law.law if isinstance(law, WithBulk) else law
+        return lambda F: shape(embedded(F, 1 / ufl.det(F)))
+    return lambda F: _relaxed(law, F)
+
+
+def _relaxed(law: Material, F: Expr) -> Expr:
+    """The least energy over the thickness stretch, or NaN where Newton's method misses it."""
+    variable = ufl.variable(symbol())
+    energy = expand_derivatives(law(embedded(F, variable)))
+    slope = expand_derivatives(ufl.diff(energy, variable))
+    curvature = expand_derivatives(ufl.diff(slope, variable))
+
+    def at(stretch: Expr, *expressions: Expr) -> list[Expr]:
+        return [substitute(expression, {variable: stretch}) for expression in expressions]
+
+    stretch = 1 / ufl.det(F)
+    for _ in range(_ITERATIONS):
+        force, stiffness = at(stretch, slope, curvature)
+        # Where the energy is concave, the step still goes downhill.
+        change = -force / (stretch * abs(stiffness))
+        stretch *= 1 + ufl.max_value(_THINNER, ufl.min_value(change, _THICKER))
+
+    # The minimum of the parabola at a converged stretch has the right first two derivatives by F,
+    # even with that stretch and its stiffness held.
+    stretch = held(stretch)
+    energy, force, stiffness = at(stretch, energy, slope, curvature)
+    converged = ufl.lt(abs(force), _CONVERGED * stretch * stiffness)
+    return energy - force**2 / (2 * held(stiffness)) + nan_unless(converged)
+
+
+def _check_spatial(law: Material, incompressible: bool) -> None:
+    """A law for plane strain often takes a 3×3 F without complaint, and then means another law."""
+    try:
+        no_energy, no_pressure = _at_rest(law, 3)
+    except Exception as error:
+        raise InputError(f"plane_stress needs a law for a 3×3 F, but it fails: {error}") from error
+    try:
+        planar_no_energy, planar_no_pressure = _at_rest(law, 2)
+    except Exception:
+        planar_no_energy = planar_no_pressure = False
+    if planar_no_energy > no_energy or planar_no_pressure > no_pressure:
+        raise InputError(
+            "plane_stress needs a law for a 3×3 F, but this one is at rest only for a 2×2 F. "
+            "Write I1 = F:F, with no + 1, and the other invariants for three dimensions too"
+        )
+    if not (no_pressure or incompressible):
+        raise InputError(
+            "the law has stress at rest for a 3×3 F. "
+            "If it is meant for J = 1, use plane_stress(law, incompressible=True)"
+        )
+
+
+def _at_rest(law: Material, dimension: int) -> tuple[bool, bool]:
+    """Whether the energy vanishes at rest, and whether the pressure does."""
+
+    def energy(first: float, others: float) -> float:
+        return value_of(law(ufl.as_matrix(np.diag([first, others, others][:dimension]).tolist())))
+
+    rest = energy(1.0, 1.0)
+    stiffness = abs(energy(1.01, 1.0) - 2 * rest + energy(0.99, 1.0)) / 0.01**2
+    up, down = 1 + 1e-6, 1 - 1e-6
+    pressure = (energy(up, up) - energy(down, down)) / (up - down)
+    return abs(rest) <= 1e-10 * stiffness, abs(pressure) <= 1e-7 * stiffness
