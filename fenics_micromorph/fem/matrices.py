@@ -1,10 +1,17 @@
 """Symmetric PETSc matrices: LDLᵀ with inertia from MUMPS, and eigenvectors from SLEPc."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
+
+from fenics_micromorph.fem import mumps_errors
+
+# The option for the workspace beyond MUMPS's estimate, in per cent, and the most that is tried.
+_SPARE, _MOST_SPARE = "mat_mumps_icntl_14", 5000
 
 
 class Factor:
@@ -12,33 +19,51 @@ class Factor:
 
     def __init__(self) -> None:
         self._pc: PETSc.PC | None = None
+        self._spare: int | None = None
 
     def factorise(self, matrix: PETSc.Mat) -> int | None:
         """Return the number of negative eigenvalues, or None if the matrix is singular."""
-        if self._pc is None:
-            self._pc = PETSc.PC().create(matrix.getComm())
-            self._pc.setType("cholesky")
-            self._pc.setFactorSolverType("mumps")
-            self._vectors = matrix.createVecs()
-            # This makes MUMPS skip pivoting, at twice the speed. It still takes negative pivots.
-            matrix.setOption(PETSc.Mat.Option.SPD, True)
-            self._pc.setOperators(matrix)
-            self._pc.setFactorSetUpSolverType()
-            self._factors = self._pc.getFactorMatrix()
-            # Without ScaLAPACK on the root front, the inertia is exact.
-            self._factors.setMumpsIcntl(13, 1)
-        self._pc.setUp()
-        status = self._factors.getMumpsInfog(1)
-        if status == -13:
-            raise MemoryError("MUMPS has too little memory to factorise the stiffness matrix")
-        if status < 0:
+        while True:
+            with _option(_SPARE, self._spare):
+                self._pc = self._pc or self._prepared(matrix)
+                with self._errors_left_to_caller():
+                    self._pc.setUp()
+            # All ranks see the same code.
+            status = self._factors.getMumpsInfog(1)
+            if status >= 0:
+                return self._factors.getMumpsInfog(12)
             # PETSc does not try again with factors that have failed.
             self._pc = None
-            return None
-        return self._factors.getMumpsInfog(12)
+            if status in mumps_errors.SINGULAR:
+                return None
+            spare = self._factors.getMumpsIcntl(14)
+            if status not in mumps_errors.WORKSPACE or spare >= _MOST_SPARE:
+                raise self._failure()
+            self._spare = max(3 * spare, 50)
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """Solve for this rank's rows of one vector or, on one rank, of several columns."""
+        with self._errors_left_to_caller():
+            solution = self._solved(loads)
+        if self._factors.getMumpsInfog(1) < 0:
+            raise self._failure()
+        return solution
+
+    def _prepared(self, matrix: PETSc.Mat) -> PETSc.PC:
+        pc = PETSc.PC().create(matrix.getComm())
+        pc.setType("cholesky")
+        pc.setFactorSolverType("mumps")
+        self._vectors = matrix.createVecs()
+        # This makes MUMPS skip pivoting, at twice the speed. It still takes negative pivots.
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        pc.setOperators(matrix)
+        pc.setFactorSetUpSolverType()
+        self._factors = pc.getFactorMatrix()
+        # Without ScaLAPACK on the root front, the inertia is exact.
+        self._factors.setMumpsIcntl(13, 1)
+        return pc
+
+    def _solved(self, loads: np.ndarray) -> np.ndarray:
         if loads.ndim == 1:
             load, solution = self._vectors
             load.array[:] = loads
@@ -49,6 +74,38 @@ class Factor:
         solutions = columns.duplicate()
         self._factors.matSolve(columns, solutions)
         return solutions.getDenseArray().copy()
+
+    @contextlib.contextmanager
+    def _errors_left_to_caller(self) -> Iterator[None]:
+        """PETSc raises on some codes of MUMPS, and passes over others."""
+        try:
+            yield
+        except PETSc.Error:
+            if self._factors.getMumpsInfog(1) >= 0:
+                raise
+
+    def _failure(self) -> Exception:
+        code, detail = map(self._factors.getMumpsInfog, (1, 2))
+        return mumps_errors.failure(code, detail, self._factors.getMumpsIcntl(23))
+
+
+@contextlib.contextmanager
+def _option(name: str, value: int | None) -> Iterator[None]:
+    """Set one of PETSc's options for a while. They override what is set on an object."""
+    if value is None:
+        yield
+        return
+    options = PETSc.Options()
+    before = options.getString(name, "")
+    options[name] = value
+    try:
+        yield
+    finally:
+        del options[name]
+        if before:
+            options[name] = before
+            # Unless it is read again, PETSc reports it as unused.
+            options.getString(name)
 
 
 class _Operator:
