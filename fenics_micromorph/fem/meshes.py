@@ -10,6 +10,7 @@ import ufl
 from dolfinx import cpp, fem, graph
 from dolfinx import mesh as dolfinx_mesh
 
+from fenics_micromorph.fem.communicators import ensure_communicators
 from fenics_micromorph.geometry.mesh import Mesh
 
 
@@ -35,6 +36,7 @@ def even_parts(centres: np.ndarray, parts: int) -> np.ndarray:
 
 def distribute(mesh: Mesh, comm: MPI.Comm) -> dolfinx_mesh.Mesh:
     """The DOLFINx mesh, with its elements spread evenly over the ranks."""
+    ensure_communicators()
     points = mesh.points[:, 1:] if mesh.shape == "interval" else mesh.points
     element = basix.ufl.element("Lagrange", mesh.shape, mesh.degree, shape=(points.shape[1],))
     mine = slice(None) if comm.rank == 0 else slice(0)

@@ -1,8 +1,11 @@
 """The cell's periodic function space, its quadrature, and its modes as UFL expressions."""
 
+import functools
+
 from mpi4py import MPI
 
 import basix
+import basix.ufl
 import numpy as np
 import scipy.sparse
 import ufl
@@ -11,18 +14,44 @@ from dolfinx import fem
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem import meshes
+from fenics_micromorph.fem.communicators import Rebuilt
 from fenics_micromorph.fem.jit import compile_expression, with_constants
 from fenics_micromorph.fem.solid import QUADRATURE_DEGREE, solid_measure
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import AnalyticalMode, Mode
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.materials.expressions import substitute, with_numbers
 
 POINTS, _WEIGHTS = basix.make_quadrature(basix.CellType.triangle, QUADRATURE_DEGREE)
 _TRIANGLE = basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, 2)
 _TABLE = _TRIANGLE.tabulate(1, POINTS)[..., 0]
+# The position in modes, before they belong to a mesh.
+_X = ufl.SpatialCoordinate(ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))))
+
+
+class _OnMesh:
+    """The parts of a `CellSpace` that belong to a DOLFINx mesh."""
+
+    def __init__(self, mesh: Mesh, numbers: np.ndarray, modes: list[Expr]) -> None:
+        self.mesh = meshes.distribute(mesh, MPI.COMM_SELF)
+        self.dx = solid_measure(self.mesh, mesh.groups)
+        self.unconstrained, self.nodes = meshes.nodal_space(self.mesh, 2)
+        self.periodic = meshes.tied_space(self.unconstrained, numbers)
+        self.modes = [self._placed(mode) for mode in modes]
+
+    def _placed(self, mode: Expr) -> Expr:
+        if isinstance(mode, np.ndarray):
+            function = fem.Function(self.unconstrained)
+            function.x.array[:] = mode[self.nodes].ravel()
+            return function
+        return with_constants(substitute(mode, {_X: ufl.SpatialCoordinate(self.mesh)}), self.mesh)
 
 
 class CellSpace:
     """The unknowns w: two for each independent node. Node 0 is held, against translation.
+
+    Its DOLFINx objects are made afresh after many other spaces have been used, so forms that
+    belong together must be written in one go.
 
     Attributes:
         unconstrained: The DOLFINx space with no periodicity.
@@ -35,13 +64,17 @@ class CellSpace:
         gradients: Shape gradients by element, point, node and direction.
     """
 
+    mesh = property(lambda self: self._on_mesh().mesh)
+    dx = property(lambda self: self._on_mesh().dx)
+    unconstrained = property(lambda self: self._on_mesh().unconstrained)
+    nodes = property(lambda self: self._on_mesh().nodes)
+    periodic = property(lambda self: self._on_mesh().periodic)
+    modes = property(lambda self: self._on_mesh().modes)
+
     def __init__(self, cell: Cell) -> None:
         assert not isinstance(cell.modes, str)
         self.cell = cell
-        self.mesh = meshes.distribute(cell.mesh, MPI.COMM_SELF)
-        self.dx = solid_measure(self.mesh, cell.mesh.groups)
-        self.unconstrained, self.nodes = meshes.nodal_space(self.mesh, 2)
-        self.modes = [self._as_ufl(mode, k) for k, mode in enumerate(cell.modes)]
+        modes = [_read(mode, k) for k, mode in enumerate(cell.modes)]
 
         tie = cell.periodicity
         independent = tie.shape[1]
@@ -49,7 +82,12 @@ class CellSpace:
         interpolated = np.flatnonzero(np.diff(tie.indptr) > 1)
         numbers = tie.indices[tie.indptr[:-1]].copy()
         numbers[interpolated] = independent + np.arange(len(interpolated))
-        self.periodic = meshes.tied_space(self.unconstrained, numbers)
+        self._on_mesh = Rebuilt(functools.partial(_OnMesh, cell.mesh, numbers, modes))
+        nodal = [isinstance(mode, AnalyticalMode) and mode.interpolated for mode in cell.modes]
+        if any(nodal):
+            values = self.modes_at_nodes()
+            modes = [values[k] if nodal[k] else mode for k, mode in enumerate(modes)]
+            self._on_mesh = Rebuilt(functools.partial(_OnMesh, cell.mesh, numbers, modes))
         self.expansion = (tie @ scipy.sparse.diags(np.arange(independent) > 0, dtype=float)).tocsr()
         self.expansion.eliminate_zeros()
         self.interpolation = scipy.sparse.vstack(
@@ -69,10 +107,7 @@ class CellSpace:
 
     def modes_at_nodes(self) -> np.ndarray:
         """The modes' values by mode, node and component."""
-        return self._nodal(self.modes)
-
-    def _nodal(self, fields: list[Expr]) -> np.ndarray:
-        mesh = self.cell.mesh
+        mesh, fields = self.cell.mesh, self.modes
         values = np.zeros((len(mesh.points), len(fields), 2))
         if fields:
             # X is added and taken off, so that even constant modes belong to the mesh.
@@ -97,20 +132,16 @@ class CellSpace:
         """A stack of unknowns as nodal fields with zero mean."""
         return self.centred(np.stack([self.expansion @ row.reshape(-1, 2) for row in w]))
 
-    def _as_ufl(self, mode: Mode, index: int) -> Expr:
-        if isinstance(mode, np.ndarray):
-            function = fem.Function(self.unconstrained)
-            function.x.array[:] = mode[self.nodes].ravel()
-            return function
-        X = ufl.SpatialCoordinate(self.mesh)
-        try:
-            phi = mode(X)
-            phi = ufl.as_vector(phi) if isinstance(phi, list | tuple) else ufl.as_ufl(phi)
-        except Exception as error:
-            raise InputError(f"mode {index + 1} fails on a UFL position X: {error}") from error
-        if phi.ufl_shape != (2,):
-            raise InputError(f"mode {index + 1} must be a vector of 2, not shape {phi.ufl_shape}")
-        phi = with_constants(phi, self.mesh)
-        if isinstance(mode, AnalyticalMode) and mode.interpolated:
-            return self._as_ufl(self._nodal([phi])[0], index)
-        return phi
+
+def _read(mode: Mode, index: int) -> Expr:
+    """Nodal values as they are, and a function as the expression that it gives now."""
+    if isinstance(mode, np.ndarray):
+        return mode
+    try:
+        phi = mode(_X)
+        phi = ufl.as_vector(phi) if isinstance(phi, list | tuple) else ufl.as_ufl(phi)
+    except Exception as error:
+        raise InputError(f"mode {index + 1} fails on a UFL position X: {error}") from error
+    if phi.ufl_shape != (2,):
+        raise InputError(f"mode {index + 1} must be a vector of 2, not shape {phi.ufl_shape}")
+    return with_numbers(phi)
