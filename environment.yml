@@ -11,7 +11,6 @@ dependencies:
   - slepc4py
   - c-compiler
   - cffi
-  - filelock
   - h5py
   - matplotlib-base
   - meshio>=5.3

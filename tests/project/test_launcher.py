@@ -5,9 +5,11 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[2]
 TOOLS = ["cat", "cksum", "dirname", "find", "flock", "grep", "mkdir", "readlink", "rm", "xargs"]
@@ -150,6 +152,32 @@ def test_two_launches_at_once_install_once(machine):
     launches = [machine.start("echo", "ran") for _ in range(2)]
     assert [launch.communicate(timeout=60)[0] for launch in launches] == ["ran\n"] * 2
     assert (machine.home / "log").read_text().split() == FRESH
+
+
+def test_it_installs_where_flock_fails(machine):
+    machine.python()
+    (machine.home / "bin/flock").unlink()
+    machine.script("bin/flock", "exit 65")
+    assert machine.installs() == FRESH
+
+
+def test_dolfinx_can_be_imported_first(machine):
+    machine.python()
+    machine.installs()
+    libraries = machine.root / ".venv/lib"
+    libraries.symlink_to(Path(sys.prefix, "lib"))
+    script = "import dolfinx, fenics_micromorph; print(dolfinx.default_scalar_type.__name__)"
+    assert machine.output(sys.executable, "-c", script, LD_LIBRARY_PATH="") == "float64\n"
+
+
+@pytest.mark.parametrize(
+    ("system", "processor", "needed"),
+    [("linux", "x86_64", True), ("linux", "aarch64", False), ("darwin", "x86_64", False)],
+)
+def test_the_wheel_is_required_only_where_it_exists(system, processor, needed):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    (wheel,) = (Requirement(line) for line in project["dependencies"] if "dolfinx" in line)
+    assert wheel.marker.evaluate({"sys_platform": system, "platform_machine": processor}) == needed
 
 
 def test_the_command_runs_in_the_environment(machine):
