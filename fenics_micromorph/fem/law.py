@@ -28,6 +28,7 @@ class Law:
         point_program: The same for `at_points`.
         excess_bulk: The bulk modulus of `on_mean`. It is zero unless the law would lock.
         modulus: The largest stiffness of `at_points` at rest.
+        shear: The least stiffness at rest.
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
     """
 
@@ -36,9 +37,10 @@ class Law:
             raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
         self._name = name
         self._whole, doubt = read(material, name)
+        self.shear = float(moduli(self._whole.stiffness)[0][0])
         self._at_points, self.excess_bulk = self._whole, 0.0
         if isinstance(material, WithBulk):
-            bulk, shear = value_of(material.bulk), float(moduli(self._whole.stiffness)[0][0])
+            bulk, shear = value_of(material.bulk), self.shear
             if bulk > (1 + 1e-9) * _MODERATE * shear:
                 # It falls off with no jump, which would upset a fit of the moduli.
                 kept = shear * max(_KEPT, _MODERATE * (_MODERATE * shear / bulk) ** 2)

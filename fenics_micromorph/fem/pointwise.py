@@ -98,12 +98,15 @@ class Program:
         return table[:, 0], table[:, 1 : 1 + n], hessian
 
 
-def differentiate(function: Callable[[Expr], Expr], dimension: int = 2) -> Program:
-    """Differentiate a scalar function of a square tensor twice, with UFL."""
-    inputs = dimension**2
+def differentiate(
+    function: Callable[[Expr], Expr], dimension: int = 2, columns: int | None = None
+) -> Program:
+    """Differentiate a scalar function of a tensor twice, with UFL. By default it is square."""
+    columns = columns or dimension
+    inputs = dimension * columns
     source = symbol(inputs)
     x = ufl.variable(source)
-    rows = [[x[dimension * i + j] for j in range(dimension)] for i in range(dimension)]
+    rows = [[x[columns * i + j] for j in range(columns)] for i in range(dimension)]
     value = ufl.as_ufl(function(ufl.as_matrix(rows)))
     gradient = ufl.diff(value, x)
     hessian = ufl.diff(gradient, x)

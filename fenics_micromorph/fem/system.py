@@ -1,5 +1,7 @@
 """The distributed unknowns of a nodal field, and its Hessian, with supports and periodic sides."""
 
+from typing import NamedTuple
+
 from mpi4py import MPI
 
 import numpy as np
@@ -12,11 +14,26 @@ from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair
 from fenics_micromorph.solvers.problem import StepFailure
 
 
+class Couplings(NamedTuple):
+    """Small matrices between nodes that need share no element. All ranks have all of them.
+
+    Attributes:
+        nodes: Those of each matrix, by their input numbers.
+        matrices: With a row and a column for each component of each node.
+        likely: Further pairs of nodes, for which it pays to leave room.
+    """
+
+    nodes: np.ndarray
+    matrices: np.ndarray
+    likely: np.ndarray
+
+
 class Unknowns:
     """Numbers the free values of a field. A slave node carries its master's numbers.
 
     Attributes:
         numbers: For each local DOLFINx degree of freedom, its unknown, or -1 if it is prescribed.
+        by_node: The same for every input node and component, on all ranks.
         labels: For each unknown of this rank, node × components + component. These do not depend
             on the number of ranks.
     """
@@ -34,7 +51,8 @@ class Unknowns:
         self.total = len(everyones)
         numbers = np.full(boundary.held.size, -1, dtype=PETSc.IntType)
         numbers[everyones] = np.arange(self.total)
-        self.numbers = numbers[all_labels[boundary.master[nodes]].ravel()]
+        self.by_node = numbers[all_labels[boundary.master]]
+        self.numbers = self.by_node[nodes].ravel()
 
         self._free = np.flatnonzero(self.numbers >= 0)
         self._global = PETSc.Vec().createMPI((len(self.labels), self.total), comm=comm)
@@ -71,20 +89,50 @@ class SparseHessian:
         rows, columns = np.broadcast_arrays(
             np.repeat(by_node, np.diff(indptr), axis=0)[:, :, None], by_column[indices][:, None, :]
         )
-        sizes = (len(unknowns.labels), unknowns.total)
+        self._unknowns, self._pattern = unknowns, (rows.ravel(), columns.ravel())
+        # The pairs of nodes that couplings have room for, each as one sorted number.
+        self._pairs, self._added = np.zeros(0, dtype=np.int64), np.zeros((0, block, block))
+        self._at_rest: np.ndarray | None = None
+        self._allocate()
+        self._shift = 0.0
+
+    def _allocate(self) -> None:
+        by_node = self._unknowns.by_node
+        first, second = np.divmod(self._pairs[: len(self._added)], len(by_node))
+        added = np.broadcast_arrays(by_node[first][:, :, None], by_node[second][:, None])
+        rows, columns = (np.append(a, b) for a, b in zip(self._pattern, added, strict=True))
+        sizes = (len(self._unknowns.labels), self._unknowns.total)
         self._matrix = PETSc.Mat().create(self._comm)
         self._matrix.setSizes((sizes, sizes))
         self._matrix.setType("aij")
         # PETSc drops negative numbers, and sums repeated ones: supports and periodicity.
-        self._matrix.setPreallocationCOO(rows.ravel(), columns.ravel())
+        self._matrix.setPreallocationCOO(rows, columns)
         self._metric: PETSc.Mat | None = None
         self._factor = Factor()
-        self._shift = 0.0
 
-    def assemble(self) -> None:
+    def assemble(self, couplings: Couplings | None = None) -> None:
         """Assemble at the form's present coefficients."""
         self._local.set_value(0.0)
         fem.assemble_matrix(self._local, self._form)
+        self._added[:] = 0
+        if self._at_rest is None:
+            self._at_rest = self._local.data.copy()
+        if couplings is not None:
+            self._add(couplings)
+
+    def _add(self, couplings: Couplings) -> None:
+        nodes, (count, block) = couplings.nodes.astype(np.int64), self._unknowns.by_node.shape
+        pairs = (nodes[:, :, None] * count + nodes[:, None]).ravel()
+        if not np.isin(pairs, self._pairs).all():
+            likely = couplings.likely.astype(np.int64) @ [[count, 1], [1, count]]
+            self._pairs = np.unique(np.concatenate([self._pairs, pairs, likely.ravel()]))
+            # Only the first rank adds them.
+            self._added = np.zeros((len(self._pairs) * (self._comm.rank == 0), block, block))
+            self._allocate()
+        if len(self._added):
+            blocks = couplings.matrices.reshape(len(nodes), -1, block, nodes.shape[1], block)
+            blocks = blocks.swapaxes(2, 3).reshape(-1, block, block)
+            np.add.at(self._added, self._pairs.searchsorted(pairs), blocks)
 
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """This rank's contributions to H times a local array, prescribed values included."""
@@ -97,9 +145,11 @@ class SparseHessian:
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""
         same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        self._matrix.setValuesCOO(self._local.data, addv=False)
         if self._metric is None:
+            assert self._at_rest is not None
+            self._matrix.setValuesCOO(np.append(self._at_rest, 0 * self._added), addv=False)
             self._metric = self._matrix.copy()
+        self._matrix.setValuesCOO(np.append(self._local.data, self._added), addv=False)
         if shift == np.inf:
             self._metric.copy(self._matrix, same)
         elif shift:

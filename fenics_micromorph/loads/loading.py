@@ -26,6 +26,7 @@ class Loading:
         pressure: That in the holes, if any.
         strains: The given components of a uniform load's H, by their indices.
         stresses: Those of its P.
+        holds_itself: Whether the conditions are only a pin and a roller that carry no force.
     """
 
     conditions: Callable[[float, float], list[Condition]]
@@ -33,6 +34,7 @@ class Loading:
     pressure: Level | None = None
     strains: Levels = field(default_factory=dict)
     stresses: Levels = field(default_factory=dict)
+    holds_itself: bool = False
 
     @property
     def is_uniform(self) -> bool:
@@ -79,16 +81,20 @@ def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0)
     if len(pressures) > 1:
         raise InputError("a load can have only one pressure")
 
+    given = [c for c in conditions if isinstance(c, Condition)]
+    free = bool(pressures) and not given
+
     def on_boundaries(width: float, _: float) -> list[Condition]:
-        given = [c for c in conditions if isinstance(c, Condition)]
-        if given or not pressures:
+        if not free:
             return given
         return [
             displacement((0, 0), x=0, y=0, name="pin"),
             displacement((width, 0), y=0, name="roller"),
         ]
 
-    return Loading(on_boundaries, _path("path", path), next(iter(pressures), None))
+    return Loading(
+        on_boundaries, _path("path", path), next(iter(pressures), None), holds_itself=free
+    )
 
 
 def compression(

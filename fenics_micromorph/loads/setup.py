@@ -27,5 +27,8 @@ def set_up(specimen: Specimen, loading: Loading, cell: Cell) -> Setup:
         raise InputError("infinite() has no boundaries: load it with uniform(...)")
     extent = specimen.extent(cell)
     conditions = loading.conditions(*extent)
+    if specimen.periodic and loading.holds_itself:
+        # Periodic sides already keep it from turning.
+        conditions = conditions[:1]
     parts = tuple(condition.part for condition in conditions if condition.part)
     return Setup(replace(specimen, parts=parts), loading, extent, conditions)

@@ -43,6 +43,33 @@ class Linearisation:
         )
 
 
+@dataclass(frozen=True)
+class Springs:
+    """Terms of a cell's energy that join a few nodes each, apart from the elements.
+
+    Attributes:
+        cells: Each term's cell. Every cell has some.
+        nodes: Its independent nodes.
+        stiffness: Its second derivative by their unknowns.
+        border: Its mixed derivative by those and by q, then its first derivative by those.
+        near: The nodes that a term may slide to from each node.
+    """
+
+    cells: np.ndarray
+    nodes: np.ndarray
+    stiffness: np.ndarray
+    border: np.ndarray
+    near: scipy.sparse.csr_matrix
+
+    def links(self) -> scipy.sparse.csr_matrix:
+        """The pairs of nodes that these terms join, or may soon."""
+        terms = np.arange(len(self.nodes)).repeat(self.nodes.shape[1])
+        entries = np.ones(self.nodes.size), (terms, self.nodes.ravel())
+        members = scipy.sparse.csr_matrix(entries, (len(self.nodes), self.near.shape[0]))
+        links = members.T @ members @ self.near
+        return (links + links.T).tocsr()
+
+
 class Backend(Protocol):
     """Assembles, factorises and condenses cells that share one mesh."""
 
@@ -52,11 +79,12 @@ class Backend(Protocol):
         w: np.ndarray,
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
+        springs: Springs | None = None,
     ) -> Linearisation:
         """Linearise at rows of q and w. An inverted element gives a NaN energy.
 
         For eigenvalue iterations, `shift` is added to the stiffness's diagonal, and the correction
-        is the response to `force` in place of the residual.
+        is the response to `force` in place of the residual. `springs` add to the rows of w.
         """
 
     def average(self, q: np.ndarray) -> np.ndarray:

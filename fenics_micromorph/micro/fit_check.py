@@ -1,9 +1,8 @@
 """Whether a cell holds the pattern in which its microstructure buckles."""
 
-import functools
-
 import numpy as np
 
+from fenics_micromorph.fem.communicators import Rebuilt
 from fenics_micromorph.micro.bloch import BlochAnalysis
 from fenics_micromorph.micro.functional import CellFunctional
 
@@ -25,11 +24,12 @@ class FitCheck:
     """Compares a cell's own buckling with that of waves that do not fit it."""
 
     def __init__(self, functional: CellFunctional) -> None:
-        self._functional = functional
+        parts = functional.space, functional.laws, functional.kinematics
+        self._analysis = Rebuilt(lambda: BlochAnalysis(CellFunctional(*parts)))
 
-    @functools.cached_property
+    @property
     def _bloch(self) -> BlochAnalysis:
-        return BlochAnalysis(self._functional)
+        return self._analysis()
 
     def longer_wave_buckles(self, q: np.ndarray, w: np.ndarray) -> bool:
         """Whether one has buckled in this state, and before any that the cell holds."""

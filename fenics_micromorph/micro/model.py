@@ -1,6 +1,7 @@
 """A cell as a constitutive law in q: with w solved for, or held at zero."""
 
 import copy
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -16,11 +17,13 @@ from fenics_micromorph.geometry.cells.smallest import smallest_period
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backend import Backend
 from fenics_micromorph.micro.batched.backend import BatchedBackend
+from fenics_micromorph.micro.contact_backend import ContactBackend
 from fenics_micromorph.micro.fit_check import FitCheck
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.mode_checks import check_modes
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver
 from fenics_micromorph.micro.petsc_backend import PetscBackend
+from fenics_micromorph.micro.rebuilt_backend import RebuiltBackend
 from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
@@ -28,7 +31,7 @@ from fenics_micromorph.micro.substitution import Turning
 
 BACKENDS: dict[str, Callable[[CellFunctional], Backend]] = {
     "batched": BatchedBackend,
-    "petsc": PetscBackend,
+    "petsc": functools.partial(RebuiltBackend, PetscBackend),
 }
 
 
@@ -40,6 +43,7 @@ class CellModel:
         modes: Their values, by mode, node of the whole cell, and component.
         space: The space of w, on as much of the cell as has to be solved.
         description: The method and its options, for a result's summary.
+        walls: What keeps the walls apart, under contact.
         relaxes: Whether w is solved for.
         keeps_cells: Whether each Gauss point keeps a w of its own.
     """
@@ -47,15 +51,22 @@ class CellModel:
     relaxes = keeps_cells = True
 
     def __init__(
-        self, name: str, cell: Cell, laws: list[Law], kinematics: Kinematics, backend: str
+        self,
+        name: str,
+        cell: Cell,
+        laws: list[Law],
+        kinematics: Kinematics,
+        backend: str,
+        contact: bool = False,
     ) -> None:
-        self.cell, self.laws = cell, laws
+        self.cell, self.laws, self.contact = cell, laws, contact
         self.description: dict[str, Any] = {
             "name": name,
             "kinematics": kinematics.name,
             "orthogonality": kinematics.orthogonality,
             "backend": backend,
             "turning": kinematics.turning,
+            "contact": contact,
         }
         self.space = CellSpace(cell)
         self.modes = self.space.modes_at_nodes()
@@ -72,7 +83,9 @@ class CellModel:
         self.kinematics = kinematics
         functional = CellFunctional(self.space, self.laws, kinematics)
         self._fit_check = FitCheck(functional)
-        self.solver = CellSolver(self.space, kinematics, self._make_backend(functional))
+        backend = self._make_backend(functional)
+        self.walls = ContactBackend(backend, functional) if self.contact else None
+        self.solver = CellSolver(self.space, kinematics, self.walls or backend)
         if not self.solver.stable_at_rest:
             raise InputError("the cell has no stiffness at rest: part of it can move freely")
 
@@ -89,6 +102,8 @@ class CellModel:
 
     def response(self, q: np.ndarray) -> Responses:
         """The stable state at one row of q, reached from rest."""
+        for law in self.laws:
+            law.check_constants()
         turning = Turning(self.kinematics, q)
         return turning.to_q(self._reach(turning.z))
 
@@ -97,7 +112,7 @@ class CellModel:
         mesh, kinematics = self.cell.mesh, self.kinematics
         switches = [not self.relaxes, kinematics.orthogonality == "moments", kinematics.turning]
         # Stored fingerprints list three switches, so later ones count only where they are on.
-        later = np.flatnonzero([not kinematics.windowed]) + 2
+        later = np.flatnonzero([not kinematics.windowed, self.contact]) + 2
         return {
             "cell": [mesh.points, mesh.elements, mesh.groups, self.cell.lattice],
             "modes": [self.modes],

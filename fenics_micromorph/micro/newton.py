@@ -148,9 +148,15 @@ class CellSolver:
         squares = (self._centred(w) ** 2).mean(axis=1) * self.kinematics.dimension
         return np.pi * np.sqrt(squares) / self.kinematics.spacing
 
-    def _linearise(self, q: np.ndarray, w: np.ndarray, *eigen: np.ndarray) -> Linearisation:
+    def _linearise(
+        self,
+        q: np.ndarray,
+        w: np.ndarray,
+        shift: np.ndarray | None = None,
+        force: np.ndarray | None = None,
+    ) -> Linearisation:
         self.linearisations += len(q)
-        return self.backend.linearise(q, w, *eigen)
+        return self.backend.linearise(q, w, shift, force)
 
     def _newton(self, q: np.ndarray, w: np.ndarray, tolerance: float) -> tuple[Cells, np.ndarray]:
         status = np.full(len(q), STALLED)

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.matrices import Factor
-from fenics_micromorph.micro.backend import Linearisation, assemble_dense, constraint_rows
+from fenics_micromorph.micro.backend import Linearisation, Springs, assemble_dense, constraint_rows
 from fenics_micromorph.micro.functional import CellFunctional
 
 
@@ -37,7 +37,7 @@ class PetscBackend:
             self._projection = PETSc.Mat().createAIJ(
                 T.shape, csr=(T.indptr, T.indices, T.data), comm=PETSc.COMM_SELF
             )
-        self._factor = Factor()
+        self._factor = self._plain_factor = Factor()
 
     def linearise(
         self,
@@ -45,6 +45,7 @@ class PetscBackend:
         w: np.ndarray,
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
+        springs: Springs | None = None,
     ) -> Linearisation:
         """See `Backend.linearise`."""
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
@@ -54,13 +55,15 @@ class PetscBackend:
             self._q.x.array[:] = q[i]
             self._w.x.array[:] = self._interpolation @ w[i]
             energy = fem.assemble_scalar(self._energy)
-            negatives = self._factorise(0.0 if shift is None else shift[i], energy)
+            added, added_border = self._added(springs, i, w.shape[1]) if springs else (None, 0.0)
+            negatives = self._factorise(0.0 if shift is None else shift[i], energy, added)
             if negatives is None:
                 result.condensed[i], result.decrement[i], result.stable[i] = np.nan, np.nan, False
                 continue
 
             # The dense border of the stiffness: multipliers, then q, then the residual.
             border, corner = self._border(), np.pad(self._corner(energy), (n, 0))
+            border[:, n:] += added_border
             if force is None:
                 corner[:n, -1] = corner[-1, :n] = C @ w[i]
             else:
@@ -87,7 +90,19 @@ class PetscBackend:
             condensed[i] = self._corner(fem.assemble_scalar(self._energy))
         return condensed
 
-    def _factorise(self, shift: float, energy: float) -> int | None:
+    def _added(self, springs: Springs, cell: int, size: int) -> tuple[PETSc.Mat, np.ndarray]:
+        """One cell's springs, summed."""
+        own, d = springs.cells == cell, self._dimension
+        rows = (d * springs.nodes[own][..., None] + np.arange(d)).reshape(own.sum(), -1)
+        border = np.zeros((size, springs.border.shape[2]))
+        np.add.at(border, rows, springs.border[own])
+        i, j = (a.ravel() for a in np.broadcast_arrays(rows[:, :, None], rows[:, None]))
+        values = springs.stiffness[own].ravel() * (np.minimum(i, j) >= d)
+        K = scipy.sparse.csr_matrix((values, (i, j)), (size, size))
+        csr = K.indptr, K.indices, K.data
+        return PETSc.Mat().createAIJ(K.shape, csr=csr, comm=PETSc.COMM_SELF), border
+
+    def _factorise(self, shift: float, energy: float, added: PETSc.Mat | None = None) -> int | None:
         if not np.isfinite(energy):
             return None
         K = self._stiffness
@@ -98,7 +113,9 @@ class PetscBackend:
             K = self._projected = K.ptap(self._projection, result=self._projected)
         if shift:
             K.shift(shift)
-        return self._factor.factorise(K)
+        # Springs change the pattern of the matrix, and so its ordering.
+        self._factor = self._plain_factor if added is None else Factor()
+        return self._factor.factorise(K if added is None else added + K)
 
     def _border(self) -> np.ndarray:
         coupling = assemble_dense(self._coupling, self._wq)

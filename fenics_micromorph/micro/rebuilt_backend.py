@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fenics_micromorph.fem.communicators import Rebuilt
-from fenics_micromorph.micro.backend import Backend, Linearisation
+from fenics_micromorph.micro.backend import Backend, Linearisation, Springs
 from fenics_micromorph.micro.functional import CellFunctional
 
 
@@ -22,9 +22,10 @@ class RebuiltBackend:
         w: np.ndarray,
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
+        springs: Springs | None = None,
     ) -> Linearisation:
         """See `Backend.linearise`."""
-        return self._backend().linearise(q, w, shift, force)
+        return self._backend().linearise(q, w, shift, force, springs)
 
     def average(self, q: np.ndarray) -> np.ndarray:
         """See `Backend.average`."""

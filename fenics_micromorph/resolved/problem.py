@@ -12,9 +12,10 @@ from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
-from fenics_micromorph.fem.system import total
+from fenics_micromorph.fem.system import SparseHessian, total
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.solvers.problem import StepFailure
 
 
@@ -22,9 +23,16 @@ class ResolvedProblem(FieldProblem):
     """Minimises ∫ ψ(I + ∇u) dX over the solid, less the pressure times the closed holes' growth."""
 
     def __init__(
-        self, mesh: Mesh, laws: list[Law], boundary: Boundary, area: float, comm: MPI.Comm
+        self,
+        mesh: Mesh,
+        laws: list[Law],
+        boundary: Boundary,
+        area: float,
+        comm: MPI.Comm,
+        contact: SpecimenContact | None = None,
     ) -> None:
         super().__init__(mesh, boundary, area, comm)
+        self.contact = contact
         u, dx = self.field, solid_measure(self.domain, mesh.groups)
         energy = stored_energy(laws, ufl.Identity(len(u)) + ufl.grad(u), dx, self.domain)
         by_pressure = None
@@ -57,7 +65,22 @@ class ResolvedProblem(FieldProblem):
         (energy,) = total(self.comm, fem.assemble_scalar(self._energy))
         if not np.isfinite(energy):
             raise StepFailure("an element turned inside out (J ≤ 0), or left its material's range")
-        return Stored(energy)
+        if self.contact is None:
+            return Stored(energy)
+        pressed, self._contact_forces = self.contact.update(self.nodal_field())
+        return Stored(energy + pressed)
+
+    def _internal_forces(self) -> np.ndarray:
+        forces = super()._internal_forces()
+        if self.contact is not None:
+            own = self._contact_forces[self._nodes[: self._owned]].ravel()
+            forces[: len(own)] += own
+        return forces
+
+    def hessian(self) -> SparseHessian:
+        """See `Problem.hessian`."""
+        self._hessian.assemble(self.contact.couplings() if self.contact else None)
+        return self._hessian
 
     def _mean_strain(self) -> float:
         return float(total(self.comm, fem.assemble_scalar(self._square))[0] / self.area) ** 0.5

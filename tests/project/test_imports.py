@@ -44,7 +44,7 @@ def test_no_file_reads_the_underscored_attributes_of_another():
     for path in PACKAGE.rglob("*.py"):
         nodes = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Attribute)]
         private = [n for n in nodes if re.match(r"_[a-z]", n.attr)]
-        own = {n.attr for n in private if ast.unparse(n.value) == "self"}
+        own = {n.attr for n in private if ast.unparse(n.value) in ("self", "super()")}
         # These two belong to libraries.
         assert {n.attr for n in private} <= own | {"_cpp_object", "_exit"}, path
 

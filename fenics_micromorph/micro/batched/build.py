@@ -12,12 +12,12 @@ from typing import Any
 
 import cffi
 import numpy as np
-import ufl
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.jit import cache_directory
 from fenics_micromorph.fem.law import Law
 from fenics_micromorph.fem.pointwise import OPERATORS, Program, differentiate
+from fenics_micromorph.micro.functional import growth
 
 _FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
 # Tried in turn. GCC's generic tuning suits these loops better than its tuning for AMD's Zen.
@@ -55,14 +55,18 @@ def _function(name: str, programs: list[Program], offset: int) -> str:
     return "\n".join([*lines, "}"])
 
 
-def material_source(laws: list[Law]) -> tuple[str, np.ndarray]:
+def material_source(laws: list[Law], pressurised: bool) -> tuple[str, np.ndarray]:
     """C for the parts of each group's energy, and the constants that it reads."""
     functions = {"material": [law.point_program for law in laws]}
     averaged = any(law.excess_bulk for law in laws)
+    if averaged or pressurised:
+        functions["volume_change"] = [differentiate(growth)]
     if averaged:
-        functions["volume_change"] = [differentiate(lambda F: ufl.det(F) - 1)]
         functions["on_mean"] = [_on_mean(law) for law in laws]
-    parts, constants = [f"#define MEAN_VOLUME {int(averaged)}"], list[float]()
+    parts, constants = (
+        [f"#define MEAN_VOLUME {int(averaged)}\n#define PRESSURE {int(pressurised)}"],
+        list[float](),
+    )
     for name, programs in functions.items():
         parts.append(_function(name, programs, len(constants)))
         constants += [number for program in programs for number in program.constants]

@@ -94,6 +94,22 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
         A[p][c][d] = A[p][d][c] = weight[p] * out[5 + c * (c + 1) / 2 + d];
     }
   }
+#if PRESSURE
+  /* The last entry of q times the solid's growth. `swell` is that growth's derivative by F. */
+  vec swell[POINTS][4], growth = ZERO;
+  for (int p = 0; p < POINTS; p++) {
+    vec full[4] = {F[p][0] + 1, F[p][1], F[p][2], F[p][3] + 1}, J[15];
+    volume_change(0, plan->constants, full, J);
+    growth += weight[p] * J[0];
+    UNROLL for (int c = 0; c < 4; c++) {
+      swell[p][c] = weight[p] * J[1 + c];
+      if (loaded) P[p][c] += q[VARIABLES - 1] * swell[p][c];
+      UNROLL for (int d = 0; d <= c; d++)
+        A[p][d][c] = A[p][c][d] += weight[p] * q[VARIABLES - 1] * J[5 + c * (c + 1) / 2 + d];
+    }
+  }
+  energy += q[VARIABLES - 1] * growth;
+#endif
 #if MEAN_VOLUME
   vec slope[POINTS][4], coupling;
   energy +=
@@ -122,6 +138,9 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
         UNROLL for (int d = 0; d < 4; d++) T[p][c] += A[p][d][c] * modal[j - 4][p][d];
       }
     if (j < VARIABLES) COUPLE(T, j < 4 ? slope[p][j] : contract(slope[p], modal[j - 4][p]));
+#if PRESSURE
+    if (j == VARIABLES - 1) memcpy(T, swell, sizeof T);
+#endif
     vec *row = update + row_start(2 * nodes + j);
     if (j >= 4) node_columns(row, T, gradient, nodes);
     row += 2 * nodes;
@@ -134,5 +153,8 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
       row[k] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
     }
     if (j == VARIABLES) row[j] = 2 * energy;
+#if PRESSURE
+    if (j == VARIABLES) row[j - 1] = growth;
+#endif
   }
 }

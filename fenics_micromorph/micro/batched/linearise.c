@@ -33,7 +33,7 @@ INLINE Workspace carve(const Plan *plan, void *memory) {
 }
 
 ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, vec shift,
-                   int forced) {
+                   int forced, const double *springs) {
   const int64_t pivots = task->pivots, height = pivots + task->rest;
   const int64_t first = plan->rows[task->rows], border = height - BORDER - plan->multipliers;
   vec *panel = space->panel, *update = space->stack + task->update;
@@ -44,6 +44,12 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
     for (int64_t c = 0; c < plan->multipliers; c++)
       panel[(border + c) * pivots + k] = SPLAT(plan->constraints[c * plan->unknowns + first + k]);
     if (forced) panel[(height - 1) * pivots + k] = -space->force[first + k];
+  }
+  const int64_t *slot = plan->slot_starts + (task - plan->tasks);
+  for (int64_t s = slot[0]; springs && s < slot[1]; s++) {
+    vec entry;
+    memcpy(&entry, springs + (s + 1) * LANES, sizeof entry);
+    panel[plan->slots[s]] += entry;
   }
   for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
     const Task *child = plan->tasks + c;
@@ -157,8 +163,8 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
 }
 
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
-               const double *shift, const double *force, double *condensed, float *steps,
-               double *decrement, _Bool *stable) {
+               const double *shift, const double *force, const double *springs,
+               double *condensed, float *steps, double *decrement, _Bool *stable) {
   const Workspace space = carve(plan, workspace);
   const int64_t n = plan->unknowns, stride = plan->stride, count = plan->multipliers;
   const Task *root = plan->tasks + plan->task_count - 1;
@@ -171,8 +177,9 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     if (shift) gather(&shifts, shift + cell, 1, 0, 1, used);
     if (force) gather(space.force, force + cell * stride, stride, plan->order, n, used);
 
+    const double *own = springs ? springs + cell * (plan->slot_starts[plan->task_count] + 1) : 0;
     for (const Task *task = plan->tasks; task <= root; task++)
-      if (task->pivots) front(plan, task, &space, shifts, force != 0);
+      if (task->pivots) front(plan, task, &space, shifts, force != 0, own);
       else element(plan, task, variables, space.w, !force, space.stack + task->update);
 
     vec *corner = space.stack + root->update;

@@ -21,11 +21,13 @@ typedef struct {
   const double *tables;      /* by element: weights, dF/dq of the modes, shape gradients */
   const double *constraints; /* by multiplier and unknown */
   const double *constants;   /* of the materials */
+  const int64_t *slots;       /* the places in the panels of the entries that springs add */
+  const int64_t *slot_starts; /* by task, and past the last: the first of its slots */
 } Plan;
 
 int lanes(void);
 int64_t workspace_size(const Plan *plan);
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
-               const double *shift, const double *force, double *condensed, float *steps,
-               double *decrement, _Bool *stable);
+               const double *shift, const double *force, const double *springs,
+               double *condensed, float *steps, double *decrement, _Bool *stable);

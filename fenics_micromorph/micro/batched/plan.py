@@ -24,8 +24,19 @@ class Plan:
     panel_size: int
     solver_flops: float
 
+    def fronts(self) -> list[tuple[int, np.ndarray]]:
+        """For each task, its number of pivots and its rows."""
+        sizes = self.tasks[:, [_PIVOTS, _REST, _ROWS]].tolist()
+        return [(pivots, self.rows[at : at + pivots + rest]) for pivots, rest, at in sizes]
 
-def make_plan(space: CellSpace, modal: np.ndarray, groups: np.ndarray, multipliers: int) -> Plan:
+
+def make_plan(
+    space: CellSpace,
+    modal: np.ndarray,
+    groups: np.ndarray,
+    multipliers: int,
+    joined: scipy.sparse.csr_matrix,
+) -> Plan:
     """Plan a linearisation.
 
     Args:
@@ -33,6 +44,7 @@ def make_plan(space: CellSpace, modal: np.ndarray, groups: np.ndarray, multiplie
         modal: dF/dq for the entries of q after H, by element, entry, point and component of F.
         groups: The index of each element's material.
         multipliers: The number of constraints.
+        joined: The pairs of independent nodes that springs may join.
     """
     # Periodicity goes into the shape gradients, so an element lists independent nodes only.
     elements = space.cell.mesh.elements
@@ -42,7 +54,7 @@ def make_plan(space: CellSpace, modal: np.ndarray, groups: np.ndarray, multiplie
     )
     columns = 5 + modal.shape[1]
     border = columns + multipliers
-    root = elimination_tree(incidence, border)
+    root = elimination_tree(incidence, border, joined[1:, 1:])
     fronts = postorder(root)
     order = np.concatenate([front.pivots for front in fronts])
     rank = np.argsort(order)

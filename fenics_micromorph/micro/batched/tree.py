@@ -42,14 +42,17 @@ def postorder(root: Front) -> list[Front]:
     return order[::-1]
 
 
-def elimination_tree(incidence: scipy.sparse.csr_matrix, border: int) -> Front:
+def elimination_tree(
+    incidence: scipy.sparse.csr_matrix, border: int, joined: scipy.sparse.csr_matrix | None = None
+) -> Front:
     """The cheaper of the trees from minimum degree and from nested dissection.
 
     Args:
         incidence: The nodes of each element, as a matrix of elements by nodes.
         border: The number of dense rows.
+        joined: Further pairs of nodes that are coupled.
     """
-    graph = (incidence.T @ incidence).tocsr()
+    graph = (incidence.T @ incidence + (0 if joined is None else joined)).tocsr()
     # Several parts would grow several trees, and the kernel would index past the one that it gets.
     parts = scipy.sparse.csgraph.connected_components(graph, directed=False)[0]
     if parts != 1 or not np.diff(incidence.indptr).all():
@@ -67,19 +70,26 @@ def elimination_tree(incidence: scipy.sparse.csr_matrix, border: int) -> Front:
         csr = (graph.indptr, graph.indices, graph.data)
         matrix = PETSc.Mat().createAIJ(graph.shape, csr=csr, comm=PETSc.COMM_SELF)
         orders.append(matrix.getOrdering("metisnd")[0].getIndices())
-    trees = [_grow(incidence, order, border) for order in orders]
+    trees = [_grow(incidence, graph, order, border) for order in orders]
     return min(
         trees, key=lambda t: sum(_cost(len(f.pivots), len(f.rest), border) for f in postorder(t))
     )
 
 
-def _grow(incidence: scipy.sparse.csr_matrix, order: np.ndarray, border: int) -> Front:
+def _grow(
+    incidence: scipy.sparse.csr_matrix,
+    graph: scipy.sparse.csr_matrix,
+    order: np.ndarray,
+    border: int,
+) -> Front:
     rank = np.argsort(order).tolist().__getitem__
-    fronts = [Front([node], set(), []) for node in range(len(order))]
+    neighbours = enumerate(np.split(graph.indices, graph.indptr[1:-1]))
+    fronts = [
+        Front([n], {m for m in row.tolist() if rank(m) > rank(n)}, []) for n, row in neighbours
+    ]
     for element, nodes in enumerate(np.split(incidence.indices, incidence.indptr[1:-1])):
         first = fronts[min(nodes.tolist(), key=rank)]
         first.elements.append(element)
-        first.rest.update(nodes.tolist())
     for node in order.tolist():
         front = fronts[node]
         front.rest.discard(node)

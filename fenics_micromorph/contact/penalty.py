@@ -1,0 +1,99 @@
+"""The energy of walls that overlap, stated once in UFL, with its exact derivatives.
+
+Every point of a wall is held out of the opposite wall by a spring, so no side is preferred.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.contact.search import Search
+from fenics_micromorph.contact.walls import Walls
+from fenics_micromorph.fem.law import Law
+from fenics_micromorph.fem.pointwise import Program, differentiate
+
+# Lengths are in hole spacings. The springs' pressure is this many shear moduli times the overlap.
+_STIFFNESS = 400.0
+# They stiffen over this overlap, so that the energy has two continuous derivatives.
+_ONSET = 5e-4
+MOST_OVERLAP = 0.002
+
+
+def overlap(rows: Expr) -> Expr:
+    """How far a point lies behind a curve, from the arm and the curve's derivatives at its foot.
+
+    The foot takes one Newton step. The distance is stationary there, so its Hessian is exact.
+    """
+    arm, slope, bend = (ufl.as_vector([rows[i, 0], rows[i, 1]]) for i in range(3))
+    step = ufl.dot(arm, slope) / (ufl.dot(slope, slope) - ufl.dot(arm, bend))
+    arm, slope = arm - step * slope - step**2 / 2 * bend, slope + step * bend
+    return (slope[0] * arm[1] - slope[1] * arm[0]) / ufl.sqrt(ufl.dot(slope, slope))
+
+
+def spring(depth: Expr) -> Expr:
+    """The energy for each unit of a wall's length, over the shear modulus."""
+    linear = (depth**2 - _ONSET * depth + _ONSET**2 / 3) / 2
+    return _STIFFNESS * ufl.conditional(ufl.lt(depth, _ONSET), depth**3 / (6 * _ONSET), linear)
+
+
+@functools.cache
+def _programs() -> tuple[Program, Program]:
+    return differentiate(overlap, 3, 2), differentiate(lambda x: spring(x[0, 0]), 1)
+
+
+@dataclass(frozen=True)
+class Touching:
+    """The springs that are in use, each between five points of the walls.
+
+    Attributes:
+        states: The index of each spring's state in the batch.
+        points: Its points.
+        depth: Its overlap, in hole spacings.
+        energy: Its energy.
+        gradient: The derivative by its ten coordinates.
+        hessian: The second derivative.
+    """
+
+    states: np.ndarray
+    points: np.ndarray
+    depth: np.ndarray
+    energy: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+class Penalty:
+    """The contact energy of some walls.
+
+    Args:
+        walls: The walls.
+        laws: The material of each of their groups.
+        size: The hole spacing.
+    """
+
+    def __init__(self, walls: Walls, laws: list[Law], size: float) -> None:
+        self.walls, self._size, self._search = walls, size, Search(walls)
+        moduli = np.array([law.shear for law in laws])[walls.groups]
+        self._strengths = moduli * self._search.spacing * size
+
+    def __call__(self, positions: np.ndarray) -> Touching | None:
+        """The springs for positions by state, point and direction, or None if nothing touches."""
+        pairs = self._search(positions)
+        if not len(pairs.states):
+            return None
+        weights = pairs.weights / self._size
+        rows = weights @ positions[pairs.states[:, None], pairs.points]
+        depth, slope, curvature = _programs()[0](rows.reshape(-1, 6))
+        strengths = self._strengths[pairs.points[:, 0]]
+        energy, force, stiffness = (strengths * a.ravel() for a in _programs()[1](depth[:, None]))
+        by_rows = stiffness[:, None, None] * slope[:, :, None] * slope[:, None]
+        by_rows += force[:, None, None] * curvature
+        chain = np.zeros((len(depth), 6, 10))
+        chain[:, ::2, ::2] = chain[:, 1::2, 1::2] = weights
+        gradient = ((force[:, None] * slope)[:, None] @ chain)[:, 0]
+        return Touching(
+            pairs.states, pairs.points, depth, energy, gradient, chain.mT @ by_rows @ chain
+        )

@@ -1,0 +1,131 @@
+"""Find the points that have passed through a wall, and their feet on it.
+
+Between its nodes a wall is a Catmull–Rom spline. Its normal has no jumps, so neither has the force
+on a point that slides along it, and Newton's method converges where it would cycle on facets.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fenics_micromorph.contact.walls import Walls
+
+# From powers of the place t in [0, 1] to the weights of the four points around a segment.
+_SPLINE = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+# A point is first compared with every third one of its chain.
+_STRIDE = 3
+# The cosine between two normals below which the walls face each other.
+_FACING = -0.2
+# Walls that were back to back at rest have met only when this much nearer than they were.
+_NEARER = 0.3
+_PROJECTIONS = 8
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Points behind a wall.
+
+    Attributes:
+        states: The index of each pair's state in the batch.
+        points: The point itself, then the four around the segment that it has passed.
+        weights: From those five positions to the arm from the foot to the point, and to the
+            spline's first and second derivatives at the foot.
+    """
+
+    states: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+
+
+class Search:
+    """Searches batches of states of the same walls. Positions are complex numbers here."""
+
+    def __init__(self, walls: Walls) -> None:
+        self._stencils = walls.neighbours(np.arange(-1, 3))
+        self._rest = rest = walls.points @ [1, 1j]
+        self._normals = self._normals_of(rest)
+        lengths = np.diff(walls.starts)
+        self._first, self._length, self._closed = (
+            a.repeat(lengths) for a in (walls.starts[:-1], lengths, walls.closed)
+        )
+        self._chains = [
+            walls.starts[:-1][lengths == n, None] + np.arange(n) for n in np.unique(lengths)
+        ]
+        self.spacing = np.abs(rest[self._stencils[:, 2]] - rest[self._stencils[:, 0]]) / 2
+
+    def __call__(self, positions: np.ndarray) -> Pairs:
+        """Search positions by state, point and direction."""
+        x = np.ascontiguousarray(positions).view(complex)[..., 0]
+        found = [np.zeros((3, 0), dtype=int), *(self._near(x, chains) for chains in self._chains)]
+        states, points, others = np.hstack(found)
+        return self._project(x, states, points, others)
+
+    def _normals_of(self, x: np.ndarray) -> np.ndarray:
+        tangents = x[..., self._stencils[:, 2]] - x[..., self._stencils[:, 0]]
+        return -1j * tangents / np.abs(tangents)
+
+    def _near(self, x: np.ndarray, chains: np.ndarray) -> np.ndarray:
+        """The state, the point and a nearby point that faces it, for chains of one length."""
+        # A hole that is seen whole from its centre cannot cross itself.
+        arms = x[:, chains] - x[:, chains].mean(axis=2, keepdims=True)
+        turns = (np.roll(arms, -1, axis=2) * arms.conj()).imag
+        clear = (turns < -0.02 * np.abs(turns).mean(axis=2, keepdims=True)).all(axis=2)
+        states, which = np.nonzero(~(clear & self._closed[chains[:, 0]]))
+        own = chains[which]
+        coarse = own[:, ::_STRIDE]
+        at = x[states[:, None], own]
+        tangents = np.roll(at, -1, axis=1) - np.roll(at, 1, axis=1)
+        tangents = (tangents / np.abs(tangents)).astype(np.complex64)
+        at = (at - at[:, :1]).astype(np.complex64)
+        gaps = np.abs(at[:, :, None] - at[:, None, ::_STRIDE])
+        gaps[(tangents[:, :, None] * tangents[:, None, ::_STRIDE].conj()).real > _FACING] = np.inf
+        gaps[~self._may_meet(own[:, :, None], coarse[:, None], gaps)] = np.inf
+        nearest = gaps.argmin(axis=2)
+        others = np.take_along_axis(coarse, nearest, 1)
+        arms = x[states[:, None], own] - x[states[:, None], others]
+        normals = -1j * np.take_along_axis(tangents[:, ::_STRIDE], nearest, 1)
+        near = np.isfinite(gaps.min(axis=2, initial=np.inf))
+        near &= (arms * normals.conj()).real < 0.7 * self.spacing[others]
+        return np.array(
+            [np.broadcast_to(states[:, None], own.shape)[near], own[near], others[near]]
+        )
+
+    def _may_meet(self, points: np.ndarray, others: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        """Whether a hole lay between two points at rest, and not a thin part of the solid."""
+        arms = self._rest[points] - self._rest[others]
+        across = (arms * self._normals[others].conj()).real > -0.2 * self.spacing[others]
+        return across | (gaps < _NEARER * np.abs(arms))
+
+    def _project(
+        self, x: np.ndarray, states: np.ndarray, points: np.ndarray, others: np.ndarray
+    ) -> Pairs:
+        """Slide each foot along its chain by Newton's method, and keep the points behind theirs."""
+        first, length, closed = self._first[others], self._length[others], self._closed[others]
+        place, target = (others - first).astype(float), x[states, points]
+        for _ in range(_PROJECTIONS):
+            place = np.where(closed, place % length, place.clip(0, length - 1))
+            whole = np.minimum(place.astype(int), length - 1)
+            stencils, t = self._stencils[first + whole], place - whole
+            c0, c1, c2, c3 = _SPLINE @ x[states[:, None], stencils].T
+            arm = target - (c0 + t * (c1 + t * (c2 + t * c3)))
+            slope, bend = c1 + t * (2 * c2 + 3 * t * c3), 2 * c2 + 6 * t * c3
+            square = np.abs(slope) ** 2 + 1e-300
+            curvature = square - (arm * bend.conj()).real
+            step = (arm * slope.conj()).real / np.maximum(curvature, 0.3 * square)
+            place = place + step.clip(-1.5, 1.5)
+            if np.abs(step).max(initial=0) < 1e-7:
+                break
+        normal = -1j * slope / np.sqrt(square)
+        own = -1j * np.subtract(*(x[states, self._stencils[points, k]] for k in (2, 0)))
+        keep = ((arm * normal.conj()).real < 0) & (np.abs(step) < 1e-2) & (curvature > 0.1 * square)
+        keep &= (own * normal.conj()).real < _FACING * np.abs(own)
+        keep &= self._may_meet(points, stencils[:, 1], np.abs(arm))
+        t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
+        powers = [
+            [-one, -t, -(t**2), -(t**3)],
+            [zero, one, 2 * t, 3 * t**2],
+            [zero, zero, 2 * one, 6 * t],
+        ]
+        weights = np.zeros((len(t), 3, 5))
+        weights[:, 0, 0], weights[..., 1:] = 1, np.moveaxis(np.array(powers), -1, 0) @ _SPLINE
+        return Pairs(states[keep], np.column_stack([points, stencils])[keep], weights)

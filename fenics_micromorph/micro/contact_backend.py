@@ -1,0 +1,88 @@
+"""A back end whose cells' walls cannot pass through each other."""
+
+from dataclasses import fields
+
+import numpy as np
+import scipy.sparse
+
+from fenics_micromorph.contact.penalty import Penalty, Touching
+from fenics_micromorph.contact.walls import walls_of
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry.periodic import Rim
+from fenics_micromorph.micro.backend import Backend, Linearisation, Springs
+from fenics_micromorph.micro.functional import CellFunctional
+
+
+class ContactBackend:
+    """A `Backend` that adds the contact energy to another's. Cells that do not touch go to it bare.
+
+    The walls lie at (I + H) X + Σ v_k φ_k + w, which is linear in q and w.
+    """
+
+    def __init__(self, inner: Backend, functional: CellFunctional) -> None:
+        self._inner, self._area = inner, functional.space.cell.area
+        space, kinematics, cell = functional.space, functional.kinematics, functional.space.cell
+        rim = Rim(cell.mesh)
+        against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2]
+        walls = walls_of(cell.mesh, rim.classes(cell.lattice), against)
+        tie = cell.periodicity[walls.nodes]
+        if tie.nnz > len(walls.nodes) or not walls.closed.all():
+            raise InputError("for contact, a hole's wall needs matching nodes on the cell's edges")
+        self._penalty = Penalty(walls, functional.laws, kinematics.spacing)
+        self._rest, self._nodes = walls.points, tie.indices
+        H, v, _ = kinematics.split(np.eye(kinematics.size))
+        pattern = np.tensordot(v, space.modes_at_nodes()[:, walls.nodes], 1)
+        # By point, direction and entry of q.
+        self._rates = np.moveaxis(walls.points @ H.mT + pattern, 0, -1).copy()
+        near = self._nodes[walls.neighbours(np.arange(-2, 3))]
+        links = (np.ones(near.size), (self._nodes.repeat(near.shape[1]), near.ravel()))
+        self._near = scipy.sparse.csr_matrix(links, shape=(tie.shape[1],) * 2)
+
+    def touching(self, q: np.ndarray, w: np.ndarray) -> Touching | None:
+        """The contact springs of cells in the states (q, w)."""
+        moved = w.reshape(len(w), -1, self._rest.shape[1])[:, self._nodes]
+        return self._penalty(self._rest + np.tensordot(q, self._rates, (1, 2)) + moved)
+
+    def linearise(
+        self,
+        q: np.ndarray,
+        w: np.ndarray,
+        shift: np.ndarray | None = None,
+        force: np.ndarray | None = None,
+        springs: Springs | None = None,
+    ) -> Linearisation:
+        """See `Backend.linearise`."""
+        with np.errstate(invalid="ignore"):
+            touching = self.touching(q, w)
+        if touching is None:
+            return self._inner.linearise(q, w, shift, force)
+        closed, states = np.unique(touching.states, return_inverse=True)
+        springs, corners = self._springs(touching, states, loaded=force is None)
+        result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
+        for cells, added in ((closed, springs), (np.setdiff1d(np.arange(len(q)), closed), None)):
+            eigen = (None if array is None else array[cells] for array in (shift, force))
+            part = self._inner.linearise(q[cells], w[cells], next(eigen), next(eigen), added)
+            for field in fields(part):
+                getattr(result, field.name)[cells] = getattr(part, field.name)
+        np.add.at(result.condensed, touching.states, corners)
+        return result
+
+    def average(self, q: np.ndarray) -> np.ndarray:
+        """See `Backend.average`."""
+        return self._inner.average(q)
+
+    def _springs(
+        self, touching: Touching, states: np.ndarray, loaded: bool
+    ) -> tuple[Springs, np.ndarray]:
+        """The springs' rows of w, and their parts of [[Ψ_qq, Ψ_q], [Ψ_q, 2 Ψ]]."""
+        count = len(states)
+        rates = self._rates[touching.points].reshape(count, touching.gradient.shape[1], -1)
+        hessian, gradient = touching.hessian / self._area, touching.gradient[..., None] / self._area
+        border = np.concatenate([hessian @ rates, loaded * gradient], axis=2)
+        corners = np.empty((count, border.shape[2], border.shape[2]))
+        corners[:, :-1] = rates.mT @ border
+        corners[:, -1, :-1], corners[:, -1, -1] = (
+            corners[:, :-1, -1],
+            2 * touching.energy / self._area,
+        )
+        return Springs(states, self._nodes[touching.points], hessian, border, self._near), corners
