@@ -75,7 +75,7 @@ class Penalty:
     """
 
     def __init__(self, walls: Walls, laws: list[Law], size: float) -> None:
-        self.walls, self._size, self._search = walls, size, Search(walls)
+        self.walls, self._size, self._search = walls, size, Search(walls, size)
         moduli = np.array([law.shear for law in laws])[walls.groups]
         self._strengths = moduli * self._search.spacing * size
 

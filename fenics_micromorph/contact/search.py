@@ -14,10 +14,11 @@ from fenics_micromorph.contact.walls import Walls
 _SPLINE = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 # A point is first compared with every third one of its chain.
 _STRIDE = 3
-# The cosine between two normals below which the walls face each other.
-_FACING = -0.2
-# Walls that were back to back at rest have met only when this much nearer than they were.
-_NEARER = 0.3
+# Two walls face each other if the chain between them turns right by π, give or take this angle.
+# Walls that are back to back, as at a wedge, have a turn to the left between them.
+_FACING = 1.4
+# The deepest overlap that is looked for, in hole spacings.
+_REACH = 0.3
 _PROJECTIONS = 8
 
 
@@ -40,10 +41,9 @@ class Pairs:
 class Search:
     """Searches batches of states of the same walls. Positions are complex numbers here."""
 
-    def __init__(self, walls: Walls) -> None:
+    def __init__(self, walls: Walls, size: float) -> None:
         self._stencils = walls.neighbours(np.arange(-1, 3))
-        self._rest = rest = walls.points @ [1, 1j]
-        self._normals = self._normals_of(rest)
+        rest = walls.points @ [1, 1j]
         lengths = np.diff(walls.starts)
         self._first, self._length, self._closed = (
             a.repeat(lengths) for a in (walls.starts[:-1], lengths, walls.closed)
@@ -51,21 +51,35 @@ class Search:
         self._chains = [
             walls.starts[:-1][lengths == n, None] + np.arange(n) for n in np.unique(lengths)
         ]
-        self.spacing = np.abs(rest[self._stencils[:, 2]] - rest[self._stencils[:, 0]]) / 2
+        chords = rest[self._stencils[:, 2]] - rest[self._stencils[:, 0]]
+        self.spacing = np.abs(chords) / 2
+        self._reach = _REACH * size
+        areas = np.bincount(self._first, (rest.conj() * chords).imag)
+        self._is_hole = (areas[self._first] < 0) | ~self._closed
 
     def __call__(self, positions: np.ndarray) -> Pairs:
         """Search positions by state, point and direction."""
         x = np.ascontiguousarray(positions).view(complex)[..., 0]
-        found = [np.zeros((3, 0), dtype=int), *(self._near(x, chains) for chains in self._chains)]
-        states, points, others = np.hstack(found)
-        return self._project(x, states, points, others)
+        headings = np.zeros(x.shape)
+        found = [np.zeros((3, 0), dtype=int), *(self._near(x, c, headings) for c in self._chains)]
+        return self._project(x, headings, *np.hstack(found))
 
-    def _normals_of(self, x: np.ndarray) -> np.ndarray:
-        tangents = x[..., self._stencils[:, 2]] - x[..., self._stencils[:, 0]]
-        return -1j * tangents / np.abs(tangents)
+    def _turn(
+        self, own: np.ndarray, other: np.ndarray, points: np.ndarray, others: np.ndarray
+    ) -> np.ndarray:
+        """How far from −π the chain turns between points with these headings, the nearer way."""
+        turn = np.where(others > points, other - own, own - other)
+        # Around a hole the two ways agree. Around the outside they make 2π together.
+        return np.minimum(
+            np.abs(turn + np.pi),
+            np.abs(turn - 3 * np.pi) + self._is_hole[points] * np.float32(np.pi),
+        )
 
-    def _near(self, x: np.ndarray, chains: np.ndarray) -> np.ndarray:
-        """The state, the point and a nearby point that faces it, for chains of one length."""
+    def _near(self, x: np.ndarray, chains: np.ndarray, headings: np.ndarray) -> np.ndarray:
+        """The state, the point and a nearby point that faces it, for chains of one length.
+
+        The directions of the chains that are searched are written to `headings`, unwrapped.
+        """
         # A hole that is seen whole from its centre cannot cross itself.
         arms = x[:, chains] - x[:, chains].mean(axis=2, keepdims=True)
         turns = (np.roll(arms, -1, axis=2) * arms.conj()).imag
@@ -77,27 +91,28 @@ class Search:
         tangents = np.roll(at, -1, axis=1) - np.roll(at, 1, axis=1)
         tangents = (tangents / np.abs(tangents)).astype(np.complex64)
         at = (at - at[:, :1]).astype(np.complex64)
-        gaps = np.abs(at[:, :, None] - at[:, None, ::_STRIDE])
-        gaps[(tangents[:, :, None] * tangents[:, None, ::_STRIDE].conj()).real > _FACING] = np.inf
-        gaps[~self._may_meet(own[:, :, None], coarse[:, None], gaps)] = np.inf
+        arms = at[:, :, None] - at[:, None, ::_STRIDE]
+        along = tangents[:, None, ::_STRIDE].conj()
+        facing = (tangents[:, :, None] * along).real < _FACING
+        within = (arms * along).imag < 1.5 * self._reach[coarse][:, None]
+        gaps = np.where(facing & within, np.abs(arms), np.inf)
         nearest = gaps.argmin(axis=2)
         others = np.take_along_axis(coarse, nearest, 1)
         arms = x[states[:, None], own] - x[states[:, None], others]
         normals = -1j * np.take_along_axis(tangents[:, ::_STRIDE], nearest, 1)
-        near = np.isfinite(gaps.min(axis=2, initial=np.inf))
+        near = gaps.min(axis=2, initial=np.inf) < (self._reach + _STRIDE * self.spacing)[others]
         near &= (arms * normals.conj()).real < 0.7 * self.spacing[others]
         return np.array(
             [np.broadcast_to(states[:, None], own.shape)[near], own[near], others[near]]
         )
 
-    def _may_meet(self, points: np.ndarray, others: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """Whether a hole lay between two points at rest, and not a thin part of the solid."""
-        arms = self._rest[points] - self._rest[others]
-        across = (arms * self._normals[others].conj()).real > -0.2 * self.spacing[others]
-        return across | (gaps < _NEARER * np.abs(arms))
-
     def _project(
-        self, x: np.ndarray, states: np.ndarray, points: np.ndarray, others: np.ndarray
+        self,
+        x: np.ndarray,
+        headings: np.ndarray,
+        states: np.ndarray,
+        points: np.ndarray,
+        others: np.ndarray,
     ) -> Pairs:
         """Slide each foot along its chain by Newton's method, and keep the points behind theirs."""
         first, length, closed = self._first[others], self._length[others], self._closed[others]
@@ -116,10 +131,10 @@ class Search:
             if np.abs(step).max(initial=0) < 1e-7:
                 break
         normal = -1j * slope / np.sqrt(square)
-        own = -1j * np.subtract(*(x[states, self._stencils[points, k]] for k in (2, 0)))
         keep = ((arm * normal.conj()).real < 0) & (np.abs(step) < 1e-2) & (curvature > 0.1 * square)
-        keep &= (own * normal.conj()).real < _FACING * np.abs(own)
-        keep &= self._may_meet(points, stencils[:, 1], np.abs(arm))
+        feet = stencils[:, 1]
+        keep &= self._turn(headings[states, points], headings[states, feet], points, feet) < _FACING
+        keep &= np.abs(arm) < self._reach
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
         powers = [
             [-one, -t, -(t**2), -(t**3)],

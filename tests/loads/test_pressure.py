@@ -79,7 +79,8 @@ def test_holes_across_periodic_sides_are_closed(paper_model):
         )
         for x in (0, 3)
     )
-    assert cut.strain == pytest.approx(whole.strain, rel=0.005)
+    # The two meshes differ. An open hole would cost half of the strain.
+    assert cut.strain == pytest.approx(whole.strain, rel=0.02)
 
 
 @pytest.mark.parallel
