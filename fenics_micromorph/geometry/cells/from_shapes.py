@@ -59,7 +59,7 @@ def lattice_cell(
     step = size / 10 if mesh_size is None else positive("mesh_size", mesh_size)
     shapes = [holes] if isinstance(holes, Shape) else holes
     if not isinstance(shapes, Sequence) or not all(isinstance(shape, Shape) for shape in shapes):
-        raise InputError(f"holes = {holes!r} must be a list of circles, ellipses or polygons")
+        raise InputError(f"holes = {holes!r} must be a list of circles or other shapes of fm.holes")
     n1, n2 = count_pair("repeat", repeat, limits.CELL_ELEMENTS)
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
