@@ -1,5 +1,8 @@
 """The stiffness of a loaded cell against waves of any wave vector."""
 
+from collections.abc import Sequence
+from typing import SupportsFloat
+
 import numpy as np
 import scipy
 import ufl
@@ -11,6 +14,7 @@ from fenics_micromorph.micro.functional import CellFunctional
 # Eigenvalues are sought near this, so that one just below zero is still the nearest.
 _TARGET = -0.1
 type Sparse = scipy.sparse.csr_matrix
+type WaveVector = Sequence[SupportsFloat]
 
 
 class BlochAnalysis:
@@ -25,6 +29,7 @@ class BlochAnalysis:
         residual = ufl.derivative(functional.energy, w, ufl.TestFunction(free))
         self._form = compile_form(ufl.derivative(residual, w, ufl.TrialFunction(free)))
         cell = self._space.cell
+        self._dimension = functional.kinematics.dimension
         self._tie = tie = cell.periodicity.tocoo()
         nodes = np.empty(tie.shape[1], dtype=int)
         nodes[tie.col[tie.data == 1]] = tie.row[tie.data == 1]
@@ -36,10 +41,11 @@ class BlochAnalysis:
     def load(self, q: np.ndarray, w: np.ndarray) -> None:
         """Move to an equilibrium of the periodic cell."""
         self._functional.q.x.array[:] = q
-        self._functional.w.x.array[:] = (self._space.interpolation @ w.reshape(-1, 2)).ravel()
+        nodal = self._space.interpolation @ w.reshape(-1, self._dimension)
+        self._functional.w.x.array[:] = nodal.ravel()
         self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
 
-    def modes(self, wave: tuple[float, float], count: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    def modes(self, wave: WaveVector, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""
         nodal, K, K0 = self._matrices(wave)
         factors = _factorised(K - _TARGET * K0)
@@ -52,22 +58,29 @@ class BlochAnalysis:
         inverses, vectors = scipy.sparse.linalg.eigs(operator, count, v0=start, **accuracy)
         values = 1 / inverses.real + _TARGET
         order = np.argsort(values)
-        return values[order], np.stack([nodal @ z.reshape(-1, 2) for z in vectors.T[order]])
+        waves = [nodal @ z.reshape(-1, self._dimension) for z in vectors.T[order]]
+        return values[order], np.stack(waves)
 
-    def exceeds(self, wave: tuple[float, float], bound: float) -> bool:
+    def exceeds(self, wave: WaveVector, bound: float) -> bool:
         """Whether all eigenvalues lie above a bound, which one factorisation tells."""
-        _, K, K0 = self._matrices(wave)
-        return bool((_factorised(K - bound * K0).U.diagonal().real > 0).all())
+        T = self._maps(wave)[1]
+        shifted = T.conj().T @ (self._stiffness - bound * self._at_rest) @ T
+        return bool((_factorised(shifted).U.diagonal().real > 0).all())
 
-    def _matrices(self, wave: tuple[float, float]) -> tuple[Sparse, Sparse, Sparse]:
+    def _matrices(self, wave: WaveVector) -> tuple[Sparse, Sparse, Sparse]:
         """The map from a wave's unknowns to the nodes, and its K and K0."""
-        tie = self._tie
-        phases = np.real_if_close(np.exp(2j * np.pi * self._periods @ wave), tol=1e4)
-        nodal = scipy.sparse.csr_matrix((tie.data * phases, (tie.row, tie.col)))
-        if not any(wave):
-            nodal = nodal[:, 1:]
-        T = scipy.sparse.kron(nodal[self._space.nodes], np.eye(2), format="csr")
+        nodal, T = self._maps(wave)
         return nodal, T.conj().T @ self._stiffness @ T, T.conj().T @ self._at_rest @ T
+
+    def _maps(self, wave: WaveVector) -> tuple[Sparse, Sparse]:
+        """From a wave's unknowns to the cell's nodes, and to the rows of the stiffness."""
+        tie, k = self._tie, np.array(wave, dtype=float)
+        phases = np.real_if_close(np.exp(2j * np.pi * self._periods @ k), tol=1e4)
+        nodal = scipy.sparse.csr_matrix((tie.data * phases, (tie.row, tie.col)))
+        if not k.any():
+            nodal = nodal[:, 1:]
+        T = scipy.sparse.kron(nodal[self._space.nodes], np.eye(self._dimension), format="csr")
+        return nodal, T
 
 
 def _factorised(matrix: Sparse) -> "scipy.sparse.linalg.SuperLU":

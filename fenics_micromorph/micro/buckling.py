@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -10,31 +10,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, positive
-from fenics_micromorph.fem.solid import Law, Materials, laws_by_group
-from fenics_micromorph.geometry import lattices
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.cells.modes import AnalyticalMode
-from fenics_micromorph.kinematics.window import Window
-from fenics_micromorph.micro.batched.backend import BatchedBackend
-from fenics_micromorph.micro.bloch import BlochAnalysis, long_wave_margin
-from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.cell_path import CellPath
+from fenics_micromorph.micro.directions import Direction
 from fenics_micromorph.micro.mode_basis import mode_basis
-from fenics_micromorph.micro.newton import CONVERGED, TIGHT, CellSolver
-from fenics_micromorph.micro.space import CellSpace
-from fenics_micromorph.solvers.critical import CriticalSearch
+from fenics_micromorph.micro.onset import CLOSE, Onset, Wave, first_onset, reached
 
-Wave = tuple[Fraction, Fraction]
 _FRACTIONS = sorted({Fraction(i, n) for n in (4, 6) for i in range(n)})
-# A wave and its opposite have the same eigenvalues.
-_WAVES: list[Wave] = [
-    (a, b) for a, b in itertools.product(_FRACTIONS, repeat=2) if (a, b) <= (-a % 1, -b % 1)
-]
-_PERIODIC: Wave = (Fraction(0), Fraction(0))
-# μ within these of the lowest: the same critical load, and near enough to join in soon after.
-_COINCIDENT, _CLOSE = 0.005, 0.05
-_FIRST_STRIDE, _STRIDE = 0.002, 0.02
+# μ within this of the lowest: the same critical load.
+_COINCIDENT = 0.005
+# A rounded pattern is under way once its speed has risen by this factor.
+_GROWING = 1.2
+# It has at most this many modes, which must hold this share of the square of its growth.
+_ROUNDED_MODES, _HELD = 4, 0.8
 
 
 @dataclass(frozen=True)
@@ -43,12 +35,16 @@ class Buckling:
 
     Attributes:
         kind: "pattern"; "long-wave" if the wavelength is far longer than a hole; or "none".
-        critical_strain: The multiple of the direction at which it buckles, or None.
+        critical_strain: The multiple of a matrix at which it buckles; under a uniform load, the
+            largest compressive strain there; or None.
         multiplicity: How many modes buckle there, to within 0.5 %.
         repeat: How many primitive cells the pattern spans along each period, or None.
         cell: A cell that holds the pattern, with its modes, or None. The modes include those that
-            buckle within 5 % of the critical strain.
-        searched: The largest multiple of the direction that was tried.
+            buckle within 5 % of the critical strain. A long wave has a cell only if it comes
+            while a rounded pattern grows.
+        searched: The largest multiple of a matrix that was tried, or the largest strain.
+        critical_load: The multiple of the direction at which it buckles, or None.
+        H: The displacement gradient there, or None.
     """
 
     kind: str
@@ -57,16 +53,24 @@ class Buckling:
     repeat: tuple[int, int] | None
     cell: Cell | None
     searched: float
+    critical_load: float | None = None
+    H: np.ndarray | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         if self.kind == "none":
             return f"There is no instability up to a strain of {self.searched:.4g}."
-        start = f"The first instability, at a strain of {self.critical_strain:.5g},"
+        place = f"a strain of {self.critical_strain:.5g}"
+        if self.critical_load not in (None, self.critical_strain):
+            place += f" and a load of {self.critical_load:.5g}"
+        start = f"The first instability, at {place},"
         if self.cell is None or self.repeat is None:
             return f"{start} has a long wavelength: it is no pattern, and has no modes."
+        found = f"Modes found: {len(self.cell.modes)}."
+        if self.kind == "long-wave":
+            return f"{start} has a long wavelength, and comes while a pattern grows. {found}"
         return (
             f"{start} is a pattern of {self.repeat[0]}×{self.repeat[1]} primitive cells, "
-            f"of multiplicity {self.multiplicity}. Modes found: {len(self.cell.modes)}."
+            f"of multiplicity {self.multiplicity}. {found}"
         )
 
 
@@ -79,42 +83,109 @@ def find_modes(
 ) -> Buckling:
     """Load the microstructure until it buckles, and find the pattern by Bloch analysis.
 
+    If the bifurcation is rounded off, as by holes of two sizes, it is placed where the pattern
+    grows fastest.
+
     Args:
         cell: Any period of the microstructure. It is tiled if the pattern does not fit it.
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
-        direction: The 2×2 displacement gradient H at a strain of 1; by default compression
-            along X2.
+        direction: The 2×2 displacement gradient H at a strain of 1, by default compression
+            along X2; or a `uniform(...)` load, which is followed even past its path's end.
         max_strain: Where the search ends.
     """
-    cell = replace(checked_cell(cell), modes=())
-    laws = laws_by_group(material, cell.mesh.group_names)
-    H = lattices.coordinates("direction", direction, 2)
-    if H.shape != (2, 2) or not H.any():
-        raise InputError(f"direction = {direction!r} must be a 2×2 matrix that is not zero")
-    max_strain = positive("max_strain", max_strain)
-    with threadpool_limits(1):
-        primitive = primitive_cell(cell)
-        path = _Path(primitive, laws, H)
-        critical = path.approach(_WAVES, max_strain)
-        if critical is None:
-            return Buckling("none", None, 0, None, None, path.load)
-        if path.long_wave <= min(path.margins.values(), default=np.inf):
-            return Buckling("long-wave", critical, 0, None, None, path.load)
+    return Microstructure(cell, material).buckling(Direction(direction, max_strain))
 
-        waves = _pattern_waves(path.margins)
-        phases = np.array(waves, dtype=float) @ (cell.lattice @ np.linalg.inv(primitive.lattice)).T
-        n1, n2 = (math.lcm(*(wave[i].denominator for wave in waves)) for i in range(2))
-        if np.abs(phases - np.rint(phases)).max() > 1e-3:
-            cell = tile(primitive, (n1, n2))
-        path = _Path(cell, laws, H)
-        critical = path.approach([_PERIODIC], 2 * critical, long_waves=False)
-        if critical is None:
+
+class Microstructure:
+    """A cell, its materials and its smallest period, to be loaded in any direction."""
+
+    def __init__(self, cell: Cell, material: Materials) -> None:
+        self._cell = replace(checked_cell(cell), modes=())
+        self._laws = laws_by_group(material, cell.mesh.group_names)
+        self._primitive = primitive_cell(self._cell)
+        every = itertools.product(_FRACTIONS, repeat=len(cell.lattice))
+        # A wave and its opposite have the same eigenvalues.
+        self._waves = [wave for wave in every if wave <= tuple(-part % 1 for part in wave)]
+
+    @threadpool_limits.wrap(1)
+    def buckling(self, direction: Direction, modes: bool = True) -> Buckling:
+        """The first instability. Without `modes`, only its kind, place and period are found."""
+        path = CellPath(self._primitive, self._laws, direction.loading)
+        onset = first_onset(path, direction.progress(path), self._waves)
+        if onset.load is None:
+            return Buckling("none", None, 0, None, None, direction.reach(path, onset.state))
+        if not onset.rounded and onset.long_wave <= min(onset.margins.values()):
+            found = _placed("long-wave", direction, path, onset)
+            if modes and onset.state.speed > _GROWING * path.rest.speed:
+                own = first_onset(path, direction.progress(path))
+                if own.rounded:
+                    cell = _with_own_modes(*self._on_cell(self._cell, direction, path, own))[0]
+                    return replace(found, repeat=(1, 1), cell=cell)
+            return found
+
+        waves = self._waves[:1] if onset.rounded else _pattern_waves(onset.margins)
+        n1, n2 = (
+            math.lcm(*(part.denominator for part in parts)) for parts in zip(*waves, strict=True)
+        )
+        periods = self._cell.lattice @ np.linalg.inv(self._primitive.lattice)
+        phases = np.array(waves, dtype=float) @ periods.T
+        fits = np.abs(phases - np.rint(phases)).max() <= 1e-3
+        cell = self._cell if fits else tile(self._primitive, (n1, n2))
+        # Copies of the same mesh buckle at the same load.
+        if modes or fits:
+            path, onset = self._on_cell(cell, direction, path, onset)
+        found = replace(_placed("pattern", direction, path, onset), repeat=(n1, n2))
+        if not modes:
+            return found
+        cell, multiplicity = _with_own_modes(path, onset)
+        return replace(found, cell=cell, multiplicity=multiplicity)
+
+    def _on_cell(
+        self, cell: Cell, direction: Direction, path: CellPath, onset: Onset
+    ) -> tuple[CellPath, Onset]:
+        """The primitive cell's pattern, found again on a cell that holds it."""
+        if onset.rounded and cell is self._primitive:
+            return path, onset
+        assert onset.load is not None
+        # A peak is only known once it has been passed.
+        end = (4 if onset.rounded else 2) * onset.load
+        path = CellPath(cell, self._laws, direction.loading)
+        onset = first_onset(path, lambda load, _: load / end)
+        if onset.load is None:
             raise InputError("the pattern of the primitive cell was lost on the cell's own mesh")
-        values, vectors = path.bloch.modes((0, 0), limits.MODES)
-        modes = mode_basis(path.space, vectors[values < values[0] + _CLOSE])
-    multiplicity = int((values < values[0] + _COINCIDENT).sum())
-    found = replace(cell, modes=modes)
-    return Buckling("pattern", critical, multiplicity, (n1, n2), found, path.load)
+        return path, onset
+
+
+def _placed(kind: str, direction: Direction, path: CellPath, onset: Onset) -> Buckling:
+    assert onset.load is not None
+    state, load = onset.state, float(onset.load)
+    H = path.kinematics.split(state.q + (load - state.load) * state.rate)[0]
+    searched = direction.reach(path, state)
+    return Buckling(kind, direction.strain(load, H), 0, None, None, searched, path.sense * load, H)
+
+
+def _with_own_modes(path: CellPath, onset: Onset) -> tuple[Cell, int]:
+    """The path's cell with the modes that it buckles in, and how many of them come first."""
+    space, state = path.space, onset.state
+    if onset.rounded:
+        # At the peak, the pattern has already bent the modes and moved their eigenvalues.
+        state = reached(path, [path.rest], state.load / 2)
+    path.bloch.load(state.q, state.cell.w[0])
+    values, vectors = path.bloch.modes((0,) * path.kinematics.dimension, limits.MODES)
+    if onset.rounded:
+        number = 1 + np.diff(values[: _ROUNDED_MODES + 1]).argmax()
+    else:
+        number = (values < values[0] + CLOSE).sum()
+    modes = mode_basis(space, vectors[:number])
+    if onset.rounded:
+        growth = space.at_nodes(onset.state.rate[None] @ onset.state.cell.steps[0, :-1])
+        fields = np.concatenate([growth, modes])
+        gram = space.inner(fields, fields)
+        # Far from any bifurcation, no eigenvector is the pattern.
+        if (gram[0, 1:] ** 2 / gram.diagonal()[1:]).sum() < _HELD * gram[0, 0]:
+            modes = mode_basis(space, growth)
+    multiplicity = min(int((values < values[0] + _COINCIDENT).sum()), len(modes))
+    return replace(space.cell, modes=modes), multiplicity
 
 
 def with_modes(cell: Cell, material: Materials) -> Cell:
@@ -143,48 +214,8 @@ def _pattern_waves(margins: dict[Wave, float]) -> list[Wave]:
     """The first wave to buckle, and those of the same period that follow closely."""
 
     def period(wave: Wave) -> int:
-        return math.lcm(wave[0].denominator, wave[1].denominator)
+        return math.lcm(*(part.denominator for part in wave))
 
     first = min(margins, key=margins.__getitem__)
-    close = [wave for wave in margins if margins[wave] < margins[first] + _CLOSE]
+    close = [wave for wave in margins if margins[wave] < margins[first] + CLOSE]
     return [wave for wave in close if period(wave) == period(first)]
-
-
-class _Path:
-    """A periodic cell on its unbuckled path, H = load × direction."""
-
-    def __init__(self, cell: Cell, laws: list[Law], direction: np.ndarray) -> None:
-        self.space = CellSpace(cell)
-        kinematics = Window(len(direction), 0, cell.size)
-        functional = CellFunctional(self.space, laws, kinematics)
-        self.bloch = BlochAnalysis(functional)
-        self._solver = CellSolver(self.space, kinematics, BatchedBackend(functional))
-        self._direction = kinematics.join(direction[None])
-        self.load, self.long_wave = 0.0, np.inf
-        self.margins: dict[Wave, float] = {}
-
-    def approach(self, waves: list[Wave], end: float, long_waves: bool = True) -> float | None:
-        """Stop just before the first of the waves buckles, and return its critical load."""
-        search, state = CriticalSearch(), self._solver.rest
-        unit = 1 / np.abs(self._direction).max()
-        stride = _FIRST_STRIDE * unit
-        while search.load is None and self.load < end and stride > 1e-6 * unit:
-            load = min(self.load + min(stride, search.longest_step(1.0)), end)
-            q = load * self._direction
-            trial, status, switched = self._solver.move(state, q, TIGHT)
-            stride = (load - self.load) / 2
-            if status[0] != CONVERGED or switched[0]:
-                continue
-            self.bloch.load(q[0], trial.w[0])
-            margins = {k: self.bloch.modes((float(k[0]), float(k[1])))[0][0] for k in waves}
-            tangents = (cells.condensed[0, :-1, :-1] for cells in (trial, self._solver.rest))
-            long_wave = long_wave_margin(*tangents) if long_waves else np.inf
-            lowest = min([long_wave, *margins.values()])
-            if lowest < 0:
-                continue
-            search.add(load, lowest)
-            state, self.load, self.margins, self.long_wave = trial, load, margins, long_wave
-            stride = _STRIDE * unit
-            if lowest < 0.2:
-                waves = [wave for wave in waves if margins[wave] < lowest + 0.2]
-        return search.load

@@ -10,31 +10,37 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import PATTERNS, Mode, analytical
 
 # For each pattern, in hole spacings: the holes' lattice, the modes' lattice, and solid points
-# between the holes in the former's coordinates.
+# between the holes in the former's coordinates: in the ligaments, and in the junctions.
 _PATTERNS = {
-    "square": (lattices.SQUARE, [(1, 1), (1, -1)], [(0.5, 0), (0, 0.5), (0.5, 0.5)]),
+    "square": (lattices.SQUARE, [(1, 1), (1, -1)], [(0.5, 0), (0, 0.5)], [(0.5, 0.5)]),
     "hexagonal": (
         lattices.HEXAGONAL,
         [(2, 0), (0, 2)],
-        [(0.5, 0), (0, 0.5), (0.5, 0.5), (1 / 3, 1 / 3), (2 / 3, 2 / 3)],
+        [(0.5, 0), (0, 0.5), (0.5, -0.5)],
+        [(1 / 3, 1 / 3), (2 / 3, 2 / 3)],
     ),
 }
+# Where a ligament is sought, with 1 midway between its holes, which may differ in size.
+_ACROSS = np.linspace(0.3, 1.7, 71)
 
 
 def with_modes(cell: Cell, modes: str | tuple[Mode, ...]) -> Cell:
     """Return the cell with the given modes. A pattern's name also sets the hole spacing."""
     if not isinstance(modes, str) or modes not in PATTERNS:
         return replace(cell, modes=modes)
-    unit, period, between = _PATTERNS[modes]
+    unit, period, ligaments, junctions = _PATTERNS[modes]
     symmetry = np.arctan2(unit[1, 1], unit[1, 0])
-    for guess in (cell.lattice / 2, cell.layout.primitive):
+    a, b = primitive = lattices.reduced(cell.layout.primitive)
+    # Unequal holes repeat only after two spacings, or along the diagonals.
+    unequal = (primitive / 2, np.array([a + b, a - b]) / 2)
+    for guess in (cell.lattice / 2, cell.layout.primitive, *unequal):
         x, y = lattices.reduced(guess)[0]
         size = float(np.hypot(x, y))
         angle = float(_wrapped(np.arctan2(y, x) / symmetry, 1e-6) * symmetry)
         basis = size * unit @ elements.rotation(angle).T
         if not lattices.are_periods(cell.lattice, np.array(period) @ basis, 1e-4):
             continue
-        hole = _hole(cell, basis, np.array(between))
+        hole = _hole(cell, basis, np.array(ligaments), np.array(junctions))
         if hole is not None:
             x, y = (_wrapped(hole + 0.5 * (modes == "square"), 1e-4) @ basis).tolist()
             return replace(cell, size=size, modes=analytical(modes, size, angle, (x, y)))
@@ -50,10 +56,12 @@ def _wrapped(value: np.ndarray, noise: float) -> np.ndarray:
     return np.where(np.abs(part) < noise, 0.0, part)
 
 
-def _hole(cell: Cell, basis: np.ndarray, between: np.ndarray) -> np.ndarray | None:
+def _hole(
+    cell: Cell, basis: np.ndarray, ligaments: np.ndarray, junctions: np.ndarray
+) -> np.ndarray | None:
     """Return a hole's centre in the coordinates of `basis`, if holes do lie on that lattice."""
     if not cell.layout.curves:
-        return between[2] if np.isclose(basis[0] @ basis[1] / cell.area, 0) else np.zeros(2)
+        return junctions[0] if np.isclose(basis[0] @ basis[1] / cell.area, 0) else np.zeros(2)
     points, weights = elements.quadrature(cell.mesh)
     waves = weights[..., None] * np.exp(2j * np.pi * points @ np.linalg.inv(basis))
     every = list(range(len(cell.mesh.group_names)))
@@ -65,8 +73,11 @@ def _hole(cell: Cell, basis: np.ndarray, between: np.ndarray) -> np.ndarray | No
         if np.abs(coefficients).min() < 0.01 * (cell.area - weights[solid].sum()):
             continue
         hole = np.angle(coefficients) / (2 * np.pi)
-        probes = hole + lattices.around(4)[:, None] + np.vstack([(0, 0), between])
-        in_matrix = np.isin(cell.layout.group_at(probes @ basis), matrix)
-        if in_matrix[:, 1:].all() and not in_matrix[:, 0].any():
+        centres = hole + lattices.around(4)[:, None, None]
+        in_holes, in_junctions, in_ligaments = (
+            np.isin(cell.layout.group_at((centres + probes) @ basis), matrix)
+            for probes in (0, junctions, _ACROSS[:, None, None] * ligaments)
+        )
+        if in_junctions.all() and in_ligaments.any(axis=1).all() and not in_holes.any():
             return hole
     return None

@@ -1,0 +1,69 @@
+"""The direction of a search for buckling: a matrix or a uniform load, and how far it goes."""
+
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError, positive
+from fenics_micromorph.geometry import lattices
+from fenics_micromorph.loads.conditions import Level
+from fenics_micromorph.loads.loading import Loading
+from fenics_micromorph.micro.cell_path import CellPath, State
+from fenics_micromorph.micro.onset import Progress
+
+# A pressure may strain nothing. It ends a search at this many times `max_strain` of the modulus.
+_PRESSURE = 3
+
+
+class Direction:
+    """A load, and its measure of strain: the multiple of a matrix, or else the principal strains."""
+
+    def __init__(self, direction: Any, max_strain: float) -> None:
+        self._end = positive("max_strain", max_strain)
+        self._is_matrix = not isinstance(direction, Loading)
+        self.loading = _of_matrix(direction) if self._is_matrix else _checked(direction)
+
+    def strain(self, load: float, H: np.ndarray) -> float:
+        """The compressive strain of a state."""
+        return load if self._is_matrix else max(float(-_principal(H).min()), 0.0)
+
+    def reach(self, path: CellPath, state: State) -> float:
+        """The largest strain of a state, of either sign."""
+        return self._largest(state.load, path.kinematics.split(state.q)[0])
+
+    def progress(self, path: CellPath) -> Progress:
+        """The share of the search that is done."""
+        kinematics = path.kinematics
+
+        def done(load: float, q: np.ndarray) -> float:
+            pressure = abs(float(kinematics.pressure_of(q))) * kinematics.compliance
+            return (
+                max(self._largest(load, kinematics.split(q)[0]), pressure / _PRESSURE) / self._end
+            )
+
+        return done
+
+    def _largest(self, load: float, H: np.ndarray) -> float:
+        return float(load if self._is_matrix else np.abs(_principal(H)).max())
+
+
+def _principal(H: np.ndarray) -> np.ndarray:
+    return np.linalg.svd(np.eye(len(H)) + H, compute_uv=False) - 1
+
+
+def _of_matrix(direction: Any) -> Loading:
+    H = lattices.coordinates("direction", direction, 2)
+    if H.shape != (2, 2) or not H.any():
+        raise InputError(f"direction = {direction!r} must be a 2×2 matrix that is not zero")
+    strains = {(i, j): Level("direction", float(value)) for (i, j), value in np.ndenumerate(H)}
+    return Loading(lambda *_: [], (1.0,), strains=strains)
+
+
+def _checked(load: Loading) -> Loading:
+    if not load.is_uniform:
+        raise InputError("direction must be a matrix or a uniform(...) load: a cell has no edges")
+    levels = filter(None, [*load.strains.values(), *load.stresses.values(), load.pressure])
+    samples = load.samples(np.array(load.path))
+    if not any(level(t) for level in levels for t in samples):
+        raise InputError("direction is a load that is zero: give it a strain, stress or pressure")
+    return load
