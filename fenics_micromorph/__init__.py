@@ -16,6 +16,7 @@ from fenics_micromorph.geometry.cells.from_file import read_cell
 from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
 from fenics_micromorph.geometry.specimens.specimen import infinite, rectangle, strip
+from fenics_micromorph.instabilities import instability_map
 from fenics_micromorph.loads.conditions import displacement, pressure, traction
 from fenics_micromorph.loads.loading import compression, loading, uniform
 from fenics_micromorph.micro.buckling import find_modes
@@ -49,6 +50,7 @@ __all__ = [
     "hexagonal_cell",
     "holes",
     "infinite",
+    "instability_map",
     "lattice_cell",
     "load",
     "loading",

@@ -50,7 +50,7 @@ def polar(
     centre: Any = (0, 0),
     group: str | None = None,
 ) -> Shape:
-    """Return the shape r = radius(θ), with θ in radians, turned anticlockwise by `angle` degrees."""
+    """Return the shape r = radius(θ), θ in radians, turned anticlockwise by `angle` degrees."""
     if not callable(radius):
         raise InputError(f"radius = {radius!r} must be a function of the angle θ")
     angles = np.linspace(0, 2 * np.pi, _SAMPLES + 1)
@@ -66,7 +66,7 @@ def polar(
 
 
 def spline(points: Any, *, group: str | None = None) -> Shape:
-    """Return the smooth closed curve through the points: a periodic cubic spline in chord length."""
+    """Return the closed curve through the points: a periodic cubic spline in chord length."""
     knots = _distinct("spline", "points", points)[0]
     chords = Curve(np.vstack([knots, knots[:1]]))
     curve = scipy.interpolate.CubicSpline(chords.lengths, chords.points, bc_type="periodic")

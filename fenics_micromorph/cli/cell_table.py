@@ -3,10 +3,12 @@
 # Pydantic copies mutable defaults.
 # ruff: noqa: RUF012
 
+import inspect
+import math
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import SerializeAsAny
+from pydantic import Field, SerializeAsAny, WrapValidator, create_model
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
@@ -15,6 +17,7 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.from_shapes import Shape
 from fenics_micromorph.geometry.cells.modes import PATTERNS
 from fenics_micromorph.geometry.files.seams import DUPLICATES
+from fenics_micromorph.loads.loading import Loading
 
 Duplicates = Annotated[str, schema.one_of(*DUPLICATES)]
 Modes = Annotated[str, schema.one_of(*PATTERNS, "auto", "none")]
@@ -45,13 +48,66 @@ class _Polygon(_Hole):
     vertices: schema.Pairs
 
 
+class _Spline(_Hole):
+    points: schema.Pairs
+
+
+_Terms = Annotated[
+    list[Annotated[list[float], Field(min_length=2, max_length=2)]],
+    schema.must_be("a list of pairs [n, coefficient], such as [[4, 0.1]]"),
+]
+
+
+class _Polar(_Hole):
+    radius: Positive
+    cos: _Terms = []
+    sin: _Terms = []
+    angle: Number = 0.0
+    centre: schema.Pair = [0.0, 0.0]
+
+    def build(self) -> Shape:
+        """r = radius (1 + Σ a cos nθ + Σ b sin nθ)."""
+        terms = [(math.cos, n, c) for n, c in self.cos] + [(math.sin, n, c) for n, c in self.sin]
+        for wave, n, _ in terms:
+            if n < 1 or n % 1:
+                raise fm.InputError(
+                    f"each term of {wave.__name__} starts with a whole n ≥ 1, not {n:g}"
+                )
+        return fm.holes.polar(
+            lambda theta: self.radius * (1 + sum(c * wave(n * theta) for wave, n, c in terms)),
+            angle=self.angle,
+            centre=self.centre,
+            group=self.group,
+        )
+
+
+_ARGUMENTS = {key.lower(): key for key in inspect.signature(fm.uniform).parameters if key != "path"}
+_COMPONENTS: dict[str, Any] = dict.fromkeys(_ARGUMENTS, (Number | None, None))
+_Uniform = create_model("_Uniform", __base__=Table, **_COMPONENTS)
+
+
+def _direction(data: Any, as_matrix: Any) -> Any:
+    if not isinstance(data, dict):
+        return as_matrix(data)
+    return _Uniform.model_validate(data).model_dump(exclude_none=True)
+
+
+_Direction = Annotated[SerializeAsAny[schema.Matrix], WrapValidator(_direction)]
+
+
 class CellTable(Table):
     """What all kinds of cells share."""
 
     kind: str
     mesh_size: Positive | None = None
     modes: Modes = "auto"
-    direction: schema.Matrix = [[0.0, 0.0], [0.0, -1.0]]
+    direction: _Direction = [[0.0, 0.0], [0.0, -1.0]]
+
+    def load(self) -> Loading | list[list[float]]:
+        """The direction, as `find_modes` takes it."""
+        if isinstance(self.direction, dict):
+            return fm.uniform(**{_ARGUMENTS[key]: value for key, value in self.direction.items()})
+        return self.direction
 
     @abstractmethod
     def build(self) -> Cell:
@@ -74,7 +130,16 @@ class _Hexagonal(_Square):
     modes: Modes = "hexagonal"
 
 
-_SHAPES = schema.variants("shape", {"circle": _Circle, "ellipse": _Ellipse, "polygon": _Polygon})
+_SHAPES = schema.variants(
+    "shape",
+    {
+        "circle": _Circle,
+        "ellipse": _Ellipse,
+        "polygon": _Polygon,
+        "polar": _Polar,
+        "spline": _Spline,
+    },
+)
 
 
 class _Lattice(CellTable):

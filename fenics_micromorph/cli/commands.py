@@ -67,6 +67,16 @@ def modes(case: Path, out: Path | None) -> None:
         print(f"Wrote {out}.")
 
 
+def instabilities(case: Path, out: Path | None, angles: int) -> None:
+    """Map the first instability of a case's cell over the directions of biaxial strain."""
+    tables = read_case(case)
+    found = fm.instability_map(tables.cell.build(), tables.material.build(), angles=angles)
+    print(found)
+    out = out or Path(f"{case.stem}-instabilities.png")
+    found.plot(out)
+    print(f"Wrote {out}.")
+
+
 def plot(folder: Path, animate: bool) -> None:
     """Draw a stored result."""
     result = fm.load(folder)

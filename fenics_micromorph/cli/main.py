@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = arguments.pop("command")
             if command is commands.run:
                 kept.watch(arguments["out"], arguments["resume"])
-            if command is commands.run or world.rank == 0:
+            if command in (commands.run, commands.instabilities) or world.rank == 0:
                 command(**arguments)
         except InputError as error:
             status, message = _BAD_INPUT, str(error)
@@ -64,8 +64,8 @@ def _parser() -> argparse.ArgumentParser:
         return own.add_argument
 
     run, init, check = add(commands.run), add(commands.init), add(commands.check)
-    modes, plot = add(commands.modes), add(commands.plot)
-    for argument in (run, check, modes):
+    modes, chart, plot = add(commands.modes), add(commands.instabilities), add(commands.plot)
+    for argument in (run, check, modes, chart):
         argument("case", type=Path, metavar="CASE.toml", help="the case file")
     run("--out", type=Path, required=True, metavar="DIR", help="the folder for the result")
     run("--resume", action="store_true", help="continue the run in DIR, if there is one")
@@ -73,6 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     run("--quiet", action="store_true", help="print only warnings and errors")
     init("file", type=Path, nargs="?", default="case.toml", metavar="FILE", help="case.toml")
     modes("--out", type=Path, metavar="PNG", help="the picture; by default CASE-modes.png")
+    chart("--out", type=Path, metavar="PNG", help="the picture; by default CASE-instabilities.png")
+    chart("--angles", type=int, default=24, metavar="N", help="the number of directions; 24")
     plot("folder", type=Path, metavar="DIR", help="the result, which receives the pictures")
     plot("--animate", action="store_true", help="also write a GIF over the steps")
     return parser

@@ -21,7 +21,7 @@ _BALANCED = 1e-8
 
 @dataclass(frozen=True)
 class State:
-    """One cell in equilibrium, with the rates of its q and its speed, as `CriticalSearch` has it."""
+    """One cell in equilibrium, with dq/dload, and the speed at which it deforms unbidden."""
 
     load: float
     cell: Cells
@@ -74,7 +74,7 @@ class CellPath:
         return None
 
     def long_wave(self, state: State) -> float:
-        """The lowest μ of waves without end, and of the uniform strains that the load leaves free."""
+        """The lowest μ of waves without end, and of uniform strains that are not given."""
         loaded, unloaded = (s.cell.condensed[0] for s in (state, self.rest))
         strains, free = self.kinematics.strains, np.ix_(self._free, self._free)
         uniform = np.linalg.eigvals(np.linalg.solve(unloaded[free], loaded[free])).real

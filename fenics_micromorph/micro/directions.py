@@ -16,7 +16,7 @@ _PRESSURE = 3
 
 
 class Direction:
-    """A load, and its measure of strain: the multiple of a matrix, or else the principal strains."""
+    """A load, and its measure of strain: the multiple of a matrix, or the principal strains."""
 
     def __init__(self, direction: Any, max_strain: float) -> None:
         self._end = positive("max_strain", max_strain)

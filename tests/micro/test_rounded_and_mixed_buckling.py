@@ -63,9 +63,9 @@ def test_a_long_wave_on_the_way_leaves_the_rounded_pattern_its_modes():
 
 
 def test_a_rounded_bifurcation_lies_where_a_solve_puts_it():
-    cell, load = replace(two_holes(9.2, 8.2), modes=()), fm.uniform(H22=-0.08, P11=0)
-    solved = fm.solve(fm.FirstOrder(cell, GEL), fm.infinite(), load, 2)
-    found = fm.find_modes(cell, GEL, direction=load)
+    cell = two_holes(9.2, 8.2)
+    solved = fm.solve(fm.FirstOrder(cell, GEL), fm.strip(40, mesh=2), fm.compression(0.05), 1)
+    found = fm.find_modes(cell, GEL)
     assert found.critical_strain == pytest.approx(solved.critical_strain, rel=0.02)
 
 
@@ -76,7 +76,7 @@ def test_mixed_control_is_followed_past_its_path(coarse_cell):
     assert found.critical_strain == pytest.approx(solved.critical_strain, rel=2e-3)
     assert found.critical_strain == pytest.approx(-0.01 * found.critical_load)
     # The same strain, given in full, buckles in the same place.
-    again = fm.find_modes(coarse_cell, RUBBER, direction=found.H)
+    again = fm.find_modes(coarse_cell, RUBBER, direction=found.H, max_strain=2)
     assert again.critical_load == pytest.approx(1, rel=2e-3)
     assert pytest.approx(found.H, rel=2e-3, abs=1e-8) == again.H
 
