@@ -13,7 +13,7 @@ nav:
   - index.md
   - install.md
   - tutorial.md
-  - Your own problem: [cells.md, materials.md, specimens.md, methods.md]
+  - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md]
   - Running: [case-files.md, results.md, faults.md, clusters.md]
   - Background: [theory.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, architecture.md]

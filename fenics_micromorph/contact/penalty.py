@@ -22,6 +22,19 @@ _ONSET = 5e-4
 MOST_OVERLAP = 0.002
 
 
+def contact_warning(contact: bool, load: float, where: str = "") -> str:
+    """What to say of walls that cross, with contact or without."""
+    if contact:
+        return (
+            f"by load {load:.6g} walls{where} overlap by more than {MOST_OVERLAP} hole spacings: "
+            "they are pressed together so hard that the result is somewhat too soft"
+        )
+    return (
+        f"a hole has closed{where} by load {load:.6g}; with no self-contact, the results mean "
+        "nothing from there on: give the model contact=True"
+    )
+
+
 def overlap(rows: Expr) -> Expr:
     """How far a point lies behind a curve, from the arm and the curve's derivatives at its foot.
 

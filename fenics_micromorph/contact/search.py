@@ -85,26 +85,20 @@ class Search:
         turns = (np.roll(arms, -1, axis=2) * arms.conj()).imag
         clear = (turns < -0.02 * np.abs(turns).mean(axis=2, keepdims=True)).all(axis=2)
         states, which = np.nonzero(~(clear & self._closed[chains[:, 0]]))
-        own = chains[which]
-        coarse = own[:, ::_STRIDE]
-        at = x[states[:, None], own]
-        tangents = np.roll(at, -1, axis=1) - np.roll(at, 1, axis=1)
-        tangents = (tangents / np.abs(tangents)).astype(np.complex64)
-        at = (at - at[:, :1]).astype(np.complex64)
-        arms = at[:, :, None] - at[:, None, ::_STRIDE]
-        along = tangents[:, None, ::_STRIDE].conj()
-        facing = (tangents[:, :, None] * along).real < _FACING
-        within = (arms * along).imag < 1.5 * self._reach[coarse][:, None]
-        gaps = np.where(facing & within, np.abs(arms), np.inf)
-        nearest = gaps.argmin(axis=2)
-        others = np.take_along_axis(coarse, nearest, 1)
-        arms = x[states[:, None], own] - x[states[:, None], others]
-        normals = -1j * np.take_along_axis(tangents[:, ::_STRIDE], nearest, 1)
-        near = gaps.min(axis=2, initial=np.inf) < (self._reach + _STRIDE * self.spacing)[others]
-        near &= (arms * normals.conj()).real < 0.7 * self.spacing[others]
-        return np.array(
-            [np.broadcast_to(states[:, None], own.shape)[near], own[near], others[near]]
+        own, rows = chains[which], states[:, None]
+        tangents = x[rows, self._stencils[own, 2]] - x[rows, self._stencils[own, 0]]
+        headings[rows, own] = angles = np.unwrap(np.angle(tangents), axis=1)
+        at = (x[rows, own] - x[rows, own[:, :1]]).astype(np.complex64)
+        coarse, angles = own[:, ::_STRIDE], angles.astype(np.float32)
+        turns = self._turn(
+            angles[:, :, None], angles[:, None, ::_STRIDE], own[:, :, None], coarse[:, None]
         )
+        gaps = np.where(turns < _FACING, np.abs(at[:, :, None] - at[:, None, ::_STRIDE]), np.inf)
+        others = np.take_along_axis(coarse, gaps.argmin(axis=2), 1)
+        near = gaps.min(axis=2, initial=np.inf) < self._reach + _STRIDE * self.spacing[others]
+        behind = ((x[rows, own] - x[rows, others]) * np.exp(-1j * headings[rows, others])).imag
+        near &= behind > -0.7 * self.spacing[others]
+        return np.array([np.broadcast_to(rows, own.shape)[near], own[near], others[near]])
 
     def _project(
         self,

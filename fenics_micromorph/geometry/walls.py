@@ -1,4 +1,4 @@
-"""Detect holes that have closed, since no model here has self-contact."""
+"""Detect walls that have passed through each other, where nothing keeps them apart."""
 
 import numpy as np
 import scipy
@@ -8,12 +8,14 @@ from fenics_micromorph.geometry.mesh import Mesh
 
 
 class Outline:
-    """The boundary of a mesh of quadratic triangles, as short straight segments."""
+    """The boundary of a mesh, as short straight segments."""
 
     def __init__(self, mesh: Mesh) -> None:
         facets = elements.facets(mesh)[0]
         rim = facets[elements.twins(facets) < 0]
-        self._segments = np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
+        self._segments = (
+            rim if mesh.degree == 1 else np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
+        )
         self._points = mesh.points
         self._lips = facets[elements.lips(mesh)]
 

@@ -17,6 +17,7 @@ import numpy as np
 import ufl
 
 from fenics_micromorph.aliases import Expr
+from fenics_micromorph.loads.loading import Loading
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,16 @@ class Kinematics(ABC):
         if self.pressurised:
             q[..., -1] = pressure
         return q
+
+    def given(self, loading: Loading, load: float) -> np.ndarray:
+        """What a uniform load gives of q, and of the stress, as two rows."""
+        rows = np.zeros((2, self.size))
+        if loading.pressure:
+            rows[0, -1] = loading.pressure(load)
+        for row, levels in zip(rows, (loading.strains, loading.stresses), strict=True):
+            for index, level in levels.items():
+                row[self.gradients[index]] = level(load)
+        return rows
 
     def pressure_of(self, q: np.ndarray) -> np.ndarray:
         """The pressure in rows of q."""

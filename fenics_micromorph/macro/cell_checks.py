@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.macro.gauss_points import GaussPoints
 from fenics_micromorph.macro.patch import Patch
@@ -91,15 +92,18 @@ class CellChecks:
         points = np.unique(np.concatenate([self._lowest(score)[1] for score in scores]))
         closed = []
         if len(points):
-            shapes = model.displacements(patch.cell_q[points], patch.states.fluctuations(points))
-            for point, shape in zip(points, shapes, strict=True):
-                if self._outline.crossing(shape, model.cell.lattice, F[point]):
-                    closed.append(self._labels[point])
+            q, w = patch.cell_q[points], patch.states.fluctuations(points)
+            if model.walls is None:
+                shapes = zip(model.displacements(q, w), F[points], strict=True)
+                crossed = [self._outline.crossing(u, model.cell.lattice, f) for u, f in shapes]
+                closed = self._labels[points[crossed]].tolist()
+            elif (touching := model.walls.touching(q, w)) is not None:
+                closed = self._labels[
+                    points[touching.states[touching.depth > MOST_OVERLAP]]
+                ].tolist()
         if closed := self._comm.allreduce(closed):
-            self._warnings["contact"] = (
-                f"a hole has closed at Gauss point {min(closed)} by load {load:.6g}; "
-                "with no self-contact, the results mean nothing from there on"
-            )
+            where = f" at Gauss point {min(closed)}"
+            self._warnings["contact"] = contact_warning(model.contact, load, where)
 
     def _doubt_modes(self, reason: str) -> None:
         self._warnings.setdefault(

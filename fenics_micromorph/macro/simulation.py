@@ -86,14 +86,15 @@ class Homogenized(SinglePath):
         cells, v, load = self._cells, self.problem.amplitudes(), self.follower.load
         for checks in self._cell_checks:
             checks.check(load)
-        self._checks.check(load, v)
+        measured = self.measure()
+        self._checks.check(load, measured["displacement"], v)
         main, shapes = cells.patches[0], {}
         mine = np.flatnonzero(np.isin(cells.labels[main.points], self._kept))
         if len(mine):
             moved = main.model.displacements(main.q[mine], main.states.fluctuations(mine))
             shapes = dict(zip(cells.labels[main.points[mine]], moved, strict=True))
         shapes = {label: u for part in self._comm.allgather(shapes) for label, u in part.items()}
-        return self.measure() | {
+        return measured | {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
             "q": cells.everyones(cells.q),

@@ -5,6 +5,10 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.errors import place
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.doubts import input_warnings
+from fenics_micromorph.fem.platens import through_platen
+from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.macro.patch import Patch
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.scale import scale_warning
@@ -20,19 +24,22 @@ class SpecimenChecks:
     def __init__(self, problem: MacroProblem | UniformProblem, warnings: dict[str, str]) -> None:
         self._problem, self._cells, self._warnings = problem, problem.cells, warnings
         self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
-        for patch in self._cells.patches:
-            warnings |= {k: v for law in patch.model.laws for k, v in law.warnings.items()}
+        planar = self._boundary is not None and problem.mesh.shape != "interval"
+        self._outline = Outline(problem.mesh) if planar else None
+        for model in (patch.model for patch in self._cells.patches):
+            warnings |= input_warnings(model.cell, model.laws, model.cell.mesh_size)
         cell = self._cells.patches[0].model.cell
         if self._boundary and (message := scale_warning(cell, self._boundary, self._cells.area)):
             warnings["scale"] = message
 
-    def check(self, load: float, v: np.ndarray) -> None:
-        """Judge a requested step, given the amplitudes by node."""
+    def check(self, load: float, u: np.ndarray, v: np.ndarray) -> None:
+        """Judge a requested step, given the displacement and the amplitudes by node."""
         self._check_ellipticity()
         if self._boundary:
             for patch in self._cells.patches:
                 self._check_gradient_stiffness(load, patch)
             self._check_shear_stiffness(load)
+            self._check_outside(load, self._boundary, u)
             self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(v, axis=1))
 
     def _anywhere(self, found: bool | np.bool_) -> bool:
@@ -80,6 +87,15 @@ class SpecimenChecks:
                 "shear",
                 f"by load {load:.6g} the strip may kink sideways, which "
                 'orthogonality="moments" does not follow on a strip; use "mode", or a DNS',
+            )
+
+    def _check_outside(self, load: float, boundary: Boundary, u: np.ndarray) -> None:
+        """Only the cells' own walls are kept apart."""
+        folded = self._outline is not None and self._outline.crossing(u)
+        fault = through_platen(boundary, u, self._cells.kinematics.spacing)
+        if fault := "the specimen's outside has folded through itself" if folded else fault:
+            self._warnings.setdefault(
+                "outside", f"by load {load:.6g} {fault}, which nothing prevents"
             )
 
     def _check_rollers(self, rollers: dict[str, np.ndarray], sizes: np.ndarray) -> None:

@@ -6,7 +6,6 @@ from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.fingerprint import mark, same
 from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.loads.loading import Levels
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
 from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints
@@ -49,18 +48,8 @@ class UniformProblem(CellProblem):
         self.generic = 1 + 1 / (1.0 + self.labels)
         self._hessian = DenseHessian(job.comm)
 
-    def _given(self, load: float) -> tuple[np.ndarray, np.ndarray]:
-        """The given entries of q and of the stress."""
-        loading, d = self._loading, self.kinematics.dimension
-
-        def tensor(levels: Levels) -> np.ndarray:
-            return np.reshape(
-                [levels[i](load) if i in levels else 0 for i in np.ndindex(d, d)], (d, d)
-            )
-
-        pressure = loading.pressure(load) if loading.pressure else 0.0
-        strains = self.kinematics.join(tensor(loading.strains), pressure=pressure)
-        return strains, self.kinematics.join(tensor(loading.stresses))
+    def _given(self, load: float) -> np.ndarray:
+        return self.kinematics.given(self._loading, load)
 
     def _rows(self, given: np.ndarray, x: np.ndarray) -> np.ndarray:
         q = np.tile(given, (len(self.cells.labels), 1))
@@ -154,7 +143,7 @@ class UniformProblem(CellProblem):
 
     def marks(self, loads: list[float]) -> np.ndarray:
         """See `Measured.marks`."""
-        return np.reshape([[t, *mark(np.array(self._given(t)))] for t in loads], (-1, 5))
+        return np.reshape([[t, *mark(self._given(t))] for t in loads], (-1, 5))
 
     def applied(self, step: Arrays) -> bool:
         """See `Measured.applied`."""

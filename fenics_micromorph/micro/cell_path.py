@@ -83,14 +83,7 @@ class CellPath:
 
     def _given(self, load: float) -> np.ndarray:
         """The given entries of q, and those of the stress, as two rows."""
-        loading, kinematics, load = self._loading, self.kinematics, self.sense * load
-        rows = np.zeros((2, kinematics.size))
-        if loading.pressure:
-            rows[0, -1] = loading.pressure(load)
-        for row, levels in zip(rows, (loading.strains, loading.stresses), strict=True):
-            for index, level in levels.items():
-                row[kinematics.gradients[index]] = level(load)
-        return rows
+        return self.kinematics.given(self._loading, self.sense * load)
 
     def _balancing(self, cell: Cells, stress: np.ndarray) -> np.ndarray:
         """The change of the free strains that adds a stress."""

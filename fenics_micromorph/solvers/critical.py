@@ -15,8 +15,10 @@ import numpy as np
 _NEAR = np.array([0.005, 0.08])
 # Below this μ, steps are at most this share of the load.
 _SOFT, _CAUTIOUS = 0.1, 0.06
-# A peak of the speed counts below this μ, if it is this many times the least speed before it.
-_SOFTENED, _SURGE, _LATER_SURGE = 0.6, 1.2, 3.0
+# A peak of the speed counts once μ has been below this, if it is this many times the least speed before it.
+_SOFTENED, _SURGE, _LATER_SURGE = 0.9, 1.2, 3.0
+# On the way to such a peak, steps are at most this share of the load.
+_SURGING = 0.4
 # A peak is narrowed down to this share of the load, or until its speeds differ by this little.
 _NARROW, _FLAT = 0.02, 0.01
 # Bifurcations within this share of the load of each other count as one.
@@ -29,6 +31,7 @@ class CriticalSearch:
 
     Attributes:
         least_speed: The lowest speed since the last bifurcation.
+        least_margin: The lowest μ so far.
         load: The first critical load.
         sharp: Whether the pattern grows as a square root from there.
         later: The others, in the order of the path.
@@ -36,6 +39,7 @@ class CriticalSearch:
 
     samples: list[tuple[float, float, float]] = field(default_factory=lambda: [(0.0, 1.0, 0.0)])
     least_speed: float = 0.0
+    least_margin: float = 1.0
     load: float | None = None
     sharp: bool = False
     later: list[float] = field(default_factory=list)
@@ -52,6 +56,7 @@ class CriticalSearch:
             self.turn()
         self.samples = [*self.samples[-2:], (load, margin, speed)]
         self.least_speed = min(self.least_speed or speed, speed or self.least_speed)
+        self.least_margin = min(self.least_margin, margin)
         zero, at = self._zero(), np.array(self.samples)[:, 0]
         if zero is not None and (np.abs(zero - at[[-1, -2]]) < _NEAR * abs(load)).all():
             self.found(zero)
@@ -75,19 +80,31 @@ class CriticalSearch:
 
     def peak(self) -> list[tuple[float, float]] | None:
         """The three (load, speed) around a rounded bifurcation, if the path has just passed one."""
-        at, margins, speeds = np.array(self.samples).T
+        at, _, speeds = np.array(self.samples).T
         surge = _SURGE if self.load is None else _LATER_SURGE
         if len(at) < 3 or not (speeds.all() and self.least_speed):
             return None
         fastest = speeds[1] > max(speeds[0], speeds[2], surge * self.least_speed)
-        return list(zip(at, speeds, strict=True)) if fastest and margins[1] < _SOFTENED else None
+        return (
+            list(zip(at, speeds, strict=True))
+            if fastest and self.least_margin < _SOFTENED
+            else None
+        )
 
     def longest_step(self, direction: float) -> float:
         """How far the next step may go without passing the first critical load."""
-        zero, (load, margin, _) = self._zero(), self.samples[-1]
+        zero, (load, margin, speed) = self._zero(), self.samples[-1]
+        surging = (
+            self.load is None
+            and self.least_margin < _SOFTENED
+            and speed > _SURGE * self.least_speed > 0
+        )
+        longest = _SURGING * abs(load) if surging and load else np.inf
         if zero is None or (zero - load) * direction <= 0:
-            return np.inf
-        return min(0.9 * abs(zero - load), _CAUTIOUS * abs(load) if margin < _SOFT else np.inf)
+            return longest
+        return min(
+            longest, 0.9 * abs(zero - load), _CAUTIOUS * abs(load) if margin < _SOFT else np.inf
+        )
 
     def _zero(self) -> float | None:
         if self.load is not None or len(self.samples) < 2:

@@ -37,7 +37,13 @@ def test_imports_run_as_the_map_says():
 
 def test_only_the_driver_and_the_command_use_the_output():
     users = {name for name, used in imports().items() if any("output." in u for u in used)}
-    assert {name.split(".")[0] for name in users} == {"output", "resume", "driver", "cli"}
+    assert {name.split(".")[0] for name in users} == {
+        "output",
+        "resume",
+        "driver",
+        "instabilities",
+        "cli",
+    }
 
 
 def test_no_file_reads_the_underscored_attributes_of_another():

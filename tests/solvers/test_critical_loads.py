@@ -57,6 +57,17 @@ def test_an_imperfect_cell_has_a_critical_strain(make, by):
     assert few == pytest.approx(0.0335, rel=0.05)
 
 
+@pytest.mark.parametrize("diameters", [(9.2, 8.2), (10, 7)])
+def test_a_medium_with_two_hole_sizes_has_the_critical_strain_of_its_cell(diameters):
+    holes = [fm.holes.circle(d, centre=(x, 0)) for d, x in zip(diameters, (5, -5), strict=True)]
+    cell = fm.lattice_cell([(10, 10), (10, -10)], holes, mesh_size=2, modes="none")
+    for steps in (1, 9):
+        medium = fm.solve(fm.FirstOrder(cell, RUBBER), fm.infinite(), fm.uniform(H22=-0.1), steps)
+        assert medium.critical_strain == pytest.approx(
+            fm.find_modes(cell, RUBBER).critical_strain, rel=0.01
+        )
+
+
 def test_the_summit_of_an_imperfect_pitchfork_is_the_perfect_critical_load():
     def speed(load):
         a = max(np.roots([1, 0, 1 - load, -1e-3]).real)

@@ -1,0 +1,36 @@
+"""Whether a specimen has passed through a platen."""
+
+import numpy as np
+
+from fenics_micromorph.errors import place
+from fenics_micromorph.fem.boundary import Boundary
+
+# How far past a platen a node may lie, in hole spacings.
+_THROUGH = 0.01
+
+
+def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None:
+    """Where the specimen has passed a platen, if it has.
+
+    A platen is taken to extend from each straight edge that is moved as one along its normal.
+    """
+    points, moved = boundary.mesh.points, boundary.mesh.points + u
+    if boundary.mesh.shape == "interval":
+        return None
+    for name in boundary.support_names:
+        nodes = np.unique(boundary.mesh.boundaries[name])
+        for axis, (side, sign) in _sides(points):
+            slack = 1e-9 * np.ptp(points)
+            on_side = np.abs(points[:, axis] - side) < slack
+            whole = np.array_equal(np.flatnonzero(on_side), nodes) and len(nodes) > 1
+            if whole and boundary.held[nodes, axis].all() and np.ptp(u[nodes, axis]) < slack:
+                beyond = sign * (moved[:, axis] - moved[nodes[0], axis])
+                if beyond.max() > _THROUGH * size:
+                    return f"the point X = {place(points[beyond.argmax()])} has passed through the platen at {name!r}"
+    return None
+
+
+def _sides(points: np.ndarray) -> list[tuple[int, tuple[float, int]]]:
+    """Each side of the bounding box: its axis, its coordinate, and which way is out."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    return [(i, side) for i in range(len(low)) for side in ((low[i], -1), (high[i], 1))]
