@@ -15,6 +15,7 @@ from fenics_micromorph.errors import InputError, choice, count, finite, positive
 from fenics_micromorph.fem.solid import Law, Material, Materials, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.geometry.variation import checked_variation
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES, Window
 from fenics_micromorph.macro.simulation import Homogenized
@@ -96,12 +97,18 @@ def _solid_like(core: CellModel | ResolvedModel, laws: list[Law]) -> CellModel |
     """A plain solid, as a cell with no holes under another region's method."""
     cell = square_cell(core.cell.size, 0.0, mesh_size=core.cell.size, modes="none")
     if isinstance(core, ResolvedModel):
-        return dataclasses.replace(core, cell=cell, laws=laws, pattern=lambda: None)
+        cell = dataclasses.replace(cell, mesh_size=core.mesh_size)
+        return ResolvedModel(cell, laws, core.mesh_size, lambda: None, shifts=core.shifts)
     return AveragedModel("solid", cell, laws, Window(len(cell.lattice), 0, cell.size), "batched")
 
 
 def _periodic(core: ResolvedModel) -> CellModel:
     """A resolved medium without end is one period of its pattern, which buckles on its own."""
+    if core.variation:
+        raise InputError(
+            "infinite() repeats one period, so its holes cannot vary: "
+            "use hole_scale and the scatters on a rectangle, which may be periodic"
+        )
     cell = dataclasses.replace(core.pattern() or core.cell, modes=())
     if core.mesh_size != core.cell.mesh_size:
         raise InputError(
@@ -270,6 +277,11 @@ class DNS(Model[ResolvedModel]):
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
         mesh_size: The element size; by default the cell's.
+        hole_scale: A function from the holes' centres X, of shape (2, holes), to the factor by
+            which each is scaled about its centre.
+        size_scatter: Each hole is also scaled by a random factor within 1 ± this.
+        place_scatter: Each hole is moved at random, by up to this length.
+        seed: Chooses the random numbers.
     """
 
     def __init__(
@@ -279,12 +291,17 @@ class DNS(Model[ResolvedModel]):
         *,
         shift: Sequence[float] = (0.0, 0.0),
         mesh_size: float | None = None,
+        hole_scale: Callable[[np.ndarray], Any] | None = None,
+        size_scatter: float = 0.0,
+        place_scatter: float = 0.0,
+        seed: int = 0,
     ) -> None:
         core = _resolved_model(cell, material, mesh_size)
+        variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
         if np.shape(shift) != (2,):
             raise InputError(f"shift = {shift!r} must be two numbers")
         shifted = tuple(finite("shift", part) for part in shift)
-        super().__init__(dataclasses.replace(core, shift=shifted), Resolved)
+        super().__init__(dataclasses.replace(core, shift=shifted, variation=variation), Resolved)
 
 
 class Ensemble(Model[ResolvedModel]):

@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 import fenics_micromorph as fm
 from fenics_micromorph import limits
 from fenics_micromorph.cli import schema
-from fenics_micromorph.cli.cell_table import AnyCell
+from fenics_micromorph.cli.cell_table import AnyCell, CellTable
 from fenics_micromorph.cli.load_table import AnyLoad
-from fenics_micromorph.cli.material_table import AnyMaterial
+from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
 from fenics_micromorph.cli.specimen_table import AnySpecimen
-from fenics_micromorph.errors import InputError, count
+from fenics_micromorph.errors import InputError, choice, count
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
@@ -26,7 +27,7 @@ from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.buckling import Buckling
 from fenics_micromorph.micro.model import BACKENDS
-from fenics_micromorph.models import Model
+from fenics_micromorph.models import Model, Models, Solid
 from fenics_micromorph.solvers.path import CORRECTORS
 
 METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble")
@@ -47,11 +48,44 @@ class _Method(schema.Table):
     file: schema.File | None = None
 
 
+class _Variation(schema.Table):
+    """How the holes of a DNS differ from the cell's."""
+
+    scale: schema.Number = 1.0
+    gradient: schema.Pair = [0.0, 0.0]
+    size_scatter: schema.Number = 0.0
+    place_scatter: schema.Number = 0.0
+    seed: Annotated[int, Field(ge=0), schema.must_be("a whole number, zero or more")] = 0
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `DNS`."""
+        keywords = self.model_dump(exclude={"scale", "gradient"})
+        if self.scale != 1 or any(self.gradient):
+            keywords["hole_scale"] = lambda X: self.scale + np.dot(self.gradient, X)
+        return keywords
+
+
+class _Region(schema.Table):
+    """What a region has in place of the case's own tables."""
+
+    solid: schema.Switch = False
+    cell: AnyCell | None = None
+    material: AnyMaterial | None = None
+    variation: _Variation | None = None
+    shift: schema.Pair | None = None
+
+    @model_validator(mode="after")
+    def _solid_has_no_holes(self) -> "_Region":
+        if self.solid and (self.cell or self.variation or self.shift):
+            raise InputError("is solid, so it takes a material and nothing else")
+        return self
+
+
 @dataclass(frozen=True)
 class Job:
     """What a case asks to solve, and the case with its defaults filled in, as plain data."""
 
-    model: Model
+    model: Models
     specimen: Specimen
     load: Loading
     case: dict[str, Any]
@@ -67,6 +101,8 @@ class Case(schema.Table):
     specimen: AnySpecimen = Field(default_factory=dict)  # type: ignore[assignment]
     load: AnyLoad = Field(default_factory=dict)  # type: ignore[assignment]
     method: _Method = Field(default_factory=dict)  # type: ignore[assignment]
+    variation: _Variation | None = None
+    regions: Annotated[dict[str, _Region], BeforeValidator(schema.folded)] = {}
 
     def build(self) -> Job:
         """Make the model, the specimen and the load. What is quick to refuse comes first."""
@@ -77,31 +113,67 @@ class Case(schema.Table):
             load.loads(self.load.steps)
         with _table("specimen"):
             specimen = self.specimen.build()
-        cell, material = self._microstructure()
+        with _table("cell"):
+            cell = self.cell.build()
         resolved = self.model_dump()
         resolved["cell"]["mesh_size"] = self.cell.mesh_size or cell.mesh_size
-        return Job(self._model(cell, material), specimen, load, resolved)
+        return Job(self._models(specimen, cell), specimen, load, resolved)
 
     def find_modes(self) -> Buckling:
         """How the case's microstructure first buckles."""
-        return fm.find_modes(*self._microstructure(), direction=self.cell.direction)
-
-    def _microstructure(self) -> tuple[Cell, Materials]:
-        with _table("material"):
-            material = self.material.build()
+        material = _material(self.material)
         with _table("cell"):
-            return self.cell.build(), material
+            cell = self.cell.build()
+        return fm.find_modes(cell, material, direction=self.cell.direction)
 
-    def _model(self, cell: Cell, material: Materials) -> Model:
-        method, mesh_size = self.method, self.cell.mesh_size
+    def _models(self, specimen: Specimen, cell: Cell) -> Models:
+        """One model, or one for each region. Those with no table share the case's own."""
+        if not self.regions:
+            return self._model(_Region(), cell)
+        if self.method.name == "surrogate" and self.method.file:
+            raise InputError("[method] file holds the surrogate of one cell, so not of regions")
+        cells = {}
+        for name, region in self.regions.items():
+            with _table(f"regions.{name}.cell"):
+                cells[name] = region.cell.build() if region.cell else cell
+        holed = [cells[name] for name, region in self.regions.items() if not region.solid]
+        finest = min([*holed, cell], key=lambda own: own.size)
+        with _table("specimen"):
+            names = [name.casefold() for name in specimen.mesh(finest).group_names]
+            for name in sorted(set(self.specimen.region_names()) - set(names)):
+                raise InputError(f"the region {name!r} lies outside it, or under later regions")
+        models: dict[str, Model | Solid] = {}
+        for name, region in self.regions.items():
+            with _table(f"regions.{name}"):
+                choice("the region", name, names)
+                models[name] = (
+                    fm.Solid(_material(region.material or self.material))  # type: ignore[arg-type]
+                    if region.solid
+                    else self._model(region, cells[name])
+                )
+        rest = [name for name in names if name not in models]
+        return dict.fromkeys(rest, self._model(_Region(), cell)) | models if rest else models
+
+    def _model(self, region: _Region, cell: Cell) -> Model:
+        table: CellTable = region.cell or self.cell
+        material = _material(region.material or self.material)
+        method, mesh_size = self.method, table.mesh_size
+        variation = region.variation or self.variation
         if method.name == "dns":
-            return fm.DNS(cell, material, shift=method.shift, mesh_size=mesh_size)
+            keywords = variation.keywords() if variation else {}
+            shift = region.shift or method.shift
+            return fm.DNS(cell, material, shift=shift, mesh_size=mesh_size, **keywords)
+        if variation:
+            raise InputError(
+                f"[variation] needs the method 'dns', not {method.name!r}: "
+                "grade the holes of other methods by regions"
+            )
         if method.name == "ensemble":
             return fm.Ensemble(cell, material, shifts=method.shifts, mesh_size=mesh_size)
         if method.name == "first-order":
             return fm.FirstOrder(cell, material, backend=method.backend)
-        if self.cell.modes == "auto":
-            buckling = fm.find_modes(cell, material, direction=self.cell.direction)
+        if table.modes == "auto":
+            buckling = fm.find_modes(cell, material, direction=table.direction)
             if buckling.cell is None:
                 raise InputError(
                     f"[cell] modes = 'auto' found no pattern. {buckling} "
@@ -121,6 +193,11 @@ class Case(schema.Table):
         if method.name == "surrogate":
             return fm.Surrogate(model, method.tolerance, file=method.file)
         return model
+
+
+def _material(table: MaterialTable) -> Materials:
+    with _table("material"):
+        return table.build()
 
 
 @contextlib.contextmanager

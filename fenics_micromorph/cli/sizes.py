@@ -3,14 +3,16 @@
 import numpy as np
 
 from fenics_micromorph.cli.case import Job
+from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
-from fenics_micromorph.geometry.specimens.resolved_mesh import checked_domain
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.micro.model import CellModel
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models import regional_cores
+from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.dns import ResolvedModel
+from fenics_micromorph.resolved.shifts import even_shifts
 
 # In bytes: the libraries, and the mesh, matrices and factors for each unknown of a specimen.
 _LIBRARIES, _PER_UNKNOWN = 250e6, 2000
@@ -18,7 +20,8 @@ _LIBRARIES, _PER_UNKNOWN = 250e6, 2000
 
 def describe(job: Job) -> dict[str, str]:
     """By name, the job's sizes and its estimated memory on one rank."""
-    cell, steps = job.model.cell, len(job.load.loads(job.case["load"]["steps"]))
+    regional = regional_cores(job.model)
+    cell, steps = regional.main.cell, len(job.load.loads(job.case["load"]["steps"]))
     width, height = job.specimen.extent(cell)
     facts = {
         "method": job.case["method"]["name"],
@@ -27,17 +30,19 @@ def describe(job: Job) -> dict[str, str]:
         f"{width / cell.size:.4g} × {height / cell.size:.4g} hole spacings",
         "steps": f"{steps:,}",
     }
-    model = core_of(job.model)
-    if isinstance(model, CellModel):
-        sizes, memory = _homogenized(job, model, steps)
-    else:
-        sizes, memory = _resolved(job, model, steps)
+    if regional.by_name:
+        facts["regions"] = ", ".join(sorted(regional.by_name))
+    measure = _homogenized if isinstance(regional.main, CellModel) else _resolved
+    sizes, memory = measure(job, regional, steps)
     return (
         facts | sizes | {"memory": f"about {float(f'{(_LIBRARIES + memory) / 1e6:.2g}'):,.0f} MB"}
     )
 
 
-def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str], float]:
+def _homogenized(
+    job: Job, regional: Regional[CellModel], steps: int
+) -> tuple[dict[str, str], float]:
+    model = regional.main
     specimen, kinematics, own = job.specimen, model.kinematics, model.space.size
     setup = set_up(specimen, job.load, model.cell)
     if specimen.kind == "infinite":
@@ -45,9 +50,12 @@ def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str]
     mesh = setup.specimen.mesh(model.cell)
     boundary = Boundary(mesh, setup, kinematics.modes)
     unknowns = np.count_nonzero(~boundary.held[np.unique(boundary.master)])
-    points, variables = len(mesh.elements) * len(gauss_rule(mesh)[1]), kinematics.size
+    models = regional.for_groups(mesh.group_names)
+    counts = np.bincount(mesh.groups, minlength=len(models)) * len(gauss_rule(mesh)[1])
+    points, variables = counts.sum(), max(region.kinematics.size for region in models)
     # A solved cell keeps w and dw/dq, both committed and on trial.
-    cell = model.keeps_cells * 2 * own * (8 + 4 * (variables + 1)) + 48 * variables**2
+    kept = counts @ [m.keeps_cells * m.space.size * (12 + 4 * m.kinematics.size) for m in models]
+    cells = 2 * kept + 48 * points * variables**2
     step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
     sizes = {
         "modes": str(kinematics.modes),
@@ -56,24 +64,33 @@ def _homogenized(job: Job, model: CellModel, steps: int) -> tuple[dict[str, str]
         "macro unknowns": f"{unknowns:,}",
         "Gauss points": f"{points:,}",
     }
-    return sizes, points * cell + (unknowns + own) * _PER_UNKNOWN + steps * step
+    return sizes, cells + (unknowns + own) * _PER_UNKNOWN + steps * step
 
 
-def _resolved(job: Job, model: ResolvedModel, steps: int) -> tuple[dict[str, str], float]:
-    specimen, cell = job.specimen, model.cell
+def _resolved(
+    job: Job, regional: Regional[ResolvedModel], steps: int
+) -> tuple[dict[str, str], float]:
+    specimen, cell = job.specimen, regional.main.cell
     setup = set_up(specimen, job.load, cell)
     if specimen.kind == "infinite":
+        if regional.main.variation:
+            raise InputError("[variation] the holes of an infinite specimen cannot vary")
         return {}, 2 * len(cell.mesh.points) * _PER_UNKNOWN
-    domain = checked_domain(setup.specimen, cell, model.mesh_size)[0]
-    Boundary(domain, setup)
-    cells = elements.quadrature(domain)[1].sum() / cell.area
-    copies = cells * max(cell.mesh_size / model.mesh_size, 1) ** 2
-    unknowns, runs = 2 * len(cell.mesh.points) * copies, 1
-    sizes = {
-        "elements": f"about {len(cell.mesh.elements) * copies:,.0f}",
-        "unknowns": f"about {unknowns:,.0f}",
-    }
-    if model.shifts > 1:
-        runs = model.shifts ** (1 if specimen.kind == "strip" else 2)
+    domain = Domain(setup.specimen, regional)
+    Boundary(domain.mesh, setup)
+    number, unknowns = np.dot(domain.areas, [_densities(model) for model in domain.structures])
+    sizes, runs = {"elements": f"about {number:,.0f}", "unknowns": f"about {unknowns:,.0f}"}, 1
+    if regional.main.shifts > 1:
+        runs = len(even_shifts(regional, specimen.kind == "strip"))
         sizes["realisations"] = f"at most {runs:,}"
     return sizes, runs * unknowns * (_PER_UNKNOWN + 8 * steps)
+
+
+def _densities(model: ResolvedModel) -> tuple[float, float]:
+    """The elements and the unknowns in a unit of area."""
+    cell = model.cell
+    if not cell.layout.curves:
+        triangles = 4 / 3**0.5 / model.mesh_size**2
+        return triangles, 4 * triangles
+    copies = max(cell.mesh_size / model.mesh_size, 1) ** 2 / cell.area
+    return len(cell.mesh.elements) * copies, 2 * len(cell.mesh.points) * copies

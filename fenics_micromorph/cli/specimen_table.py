@@ -1,7 +1,9 @@
 """The [specimen] table."""
 
 # Pydantic copies mutable defaults.
+# ruff: noqa: RUF012
 
+import functools
 from typing import Annotated
 
 from pydantic import SerializeAsAny
@@ -9,6 +11,7 @@ from pydantic import SerializeAsAny
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import Duplicates
+from fenics_micromorph.cli.region_shapes import AnyShape, names_at
 from fenics_micromorph.cli.schema import Positive, Table
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 
@@ -23,6 +26,10 @@ class SpecimenTable(Table):
     def build(self) -> Specimen:
         """The specimen. Its keys are the arguments of the function that `kind` names."""
         return getattr(fm, self.kind)(**self.model_dump(exclude={"kind"}))
+
+    def region_names(self) -> list[str]:
+        """The regions that the table itself names."""
+        return []
 
 
 class _Strip(SpecimenTable):
@@ -41,6 +48,14 @@ class _Rectangle(SpecimenTable):
     order: schema.Count = 2
     grading: Positive | None = None
     periodic: schema.Switch = False
+    regions: list[AnyShape] = []
+
+    def build(self) -> Specimen:
+        regions = functools.partial(names_at, self.regions) if self.regions else None
+        return fm.rectangle(**self.model_dump(exclude={"kind", "regions"}), regions=regions)
+
+    def region_names(self) -> list[str]:
+        return [shape.name for shape in self.regions]
 
 
 class _File(SpecimenTable):

@@ -59,6 +59,10 @@ class Curve:
         """Return a translated copy."""
         return replace(self, points=self.points + shift)
 
+    def reversed(self) -> "Curve":
+        """Return the same curve, run the other way."""
+        return replace(self, points=self.points[::-1], left=self.right, right=self.left)
+
     def arcs(self, size: float) -> np.ndarray:
         """Divide into element edges (n, 3, 2), shorter than `size` where the curve bends."""
         steps = np.diff(self.points, axis=0)

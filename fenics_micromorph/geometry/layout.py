@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fenics_micromorph.geometry import lattices
-from fenics_micromorph.geometry.curves import Curve, Locator
+from fenics_micromorph.geometry.curves import VOID, Curve, Locator
 
 _CHUNK = 100_000  # points looked up at a time, to bound the memory
 
@@ -18,7 +18,7 @@ class Layout:
     Attributes:
         primitive: The smallest lattice that the structure repeats on.
         lattice: The lattice on which `curves` are repeated: `primitive` or a multiple of it.
-        curves: The outlines of one cell of `lattice`. With none, all is group 0.
+        curves: The outlines of one cell of `lattice`. With none, all is the group `matrix`.
         group_names: The names of the materials.
         slit: Whether the structure also has slits, which no outline shows and no new mesh has.
     """
@@ -28,11 +28,12 @@ class Layout:
     curves: tuple[Curve, ...]
     group_names: tuple[str, ...] = ("solid",)
     slit: bool = False
+    matrix: int = 0
 
     def group_at(self, points: np.ndarray) -> np.ndarray:
         """Return the index into `group_names` at points (..., 2), or -1 in a hole."""
         flat = np.asarray(points, dtype=float).reshape(-1, 2)
-        groups = np.zeros(len(flat), dtype=int)
+        groups = np.full(len(flat), self.matrix)
         for start in range(0, len(flat) if self.curves else 0, _CHUNK):
             groups[start : start + _CHUNK] = self.nearest(flat[start : start + _CHUNK])[0]
         return groups.reshape(np.shape(points)[:-1])
@@ -46,6 +47,15 @@ class Layout:
     def moved(self, shift: np.ndarray) -> "Layout":
         """Return the translated structure."""
         return replace(self, curves=tuple(curve.moved(shift) for curve in self.curves))
+
+    def among(self, names: tuple[str, ...], first: int) -> "Layout":
+        """Return the structure with its groups numbered from `first`, in a longer list of names."""
+
+        def number(group: int) -> int:
+            return group if group == VOID else group + first
+
+        curves = tuple(replace(c, left=number(c.left), right=number(c.right)) for c in self.curves)
+        return replace(self, curves=curves, group_names=names, matrix=number(self.matrix))
 
     def shifts_over(self, curve: Curve, region: np.ndarray) -> np.ndarray:
         """Return the periods that may bring a curve into the convex hull of `region`."""

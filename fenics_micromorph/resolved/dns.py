@@ -11,8 +11,10 @@ from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.geometry.variation import Variation
 from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.parallel import together
@@ -29,6 +31,7 @@ class ResolvedModel:
         pattern: Gives a cell that holds the pattern, or None if there is no pattern.
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
         shifts: How many shifts an ensemble takes along each period.
+        variation: How the holes differ from the cell's, if they do.
     """
 
     cell: Cell
@@ -37,6 +40,7 @@ class ResolvedModel:
     pattern: Callable[[], Cell | None]
     shift: tuple[float, ...] = (0.0, 0.0)
     shifts: int = 1
+    variation: Variation | None = None
 
     def widened(self, specimen: Specimen) -> Specimen:
         """The specimen, but a strip made wide enough for the pattern."""
@@ -44,11 +48,11 @@ class ResolvedModel:
             return specimen
         return replace(specimen, period=lattices.period_along_x1(cell.lattice))
 
-    def misfit(self, specimen: Specimen) -> dict[str, str]:
-        """A warning, if periodic sides keep the pattern from forming."""
-        cell = self.pattern() if specimen.periodic else None
+    def misfit(self, width: float) -> dict[str, str]:
+        """A warning, if periodic sides this far apart keep the pattern from forming."""
+        cell = self.pattern()
         period = lattices.period_along_x1(cell.lattice) if cell else None
-        repeats = specimen.extent(self.cell)[0] / period if period else 1.0
+        repeats = width / period if period else 1.0
         if abs(repeats - round(repeats)) < 1e-3:
             return {}
         return {
@@ -68,20 +72,19 @@ class Resolved(SinglePath):
         model, comm = regional.main, job.comm
         self._model = model
         self.setup = set_up(model.widened(job.specimen), job.loading, model.cell)
-        specimen, self._extent = self.setup.specimen, self.setup.extent
+        self._extent = self.setup.extent
         with together(comm):
-            meshes = (
-                resolve(specimen, model.cell, model.shift, model.mesh_size)
-                if not comm.rank
-                else None
-            )
+            domain = Domain(self.setup.specimen, regional)
+            meshes = None if comm.rank else resolve(domain)
+        self._laws = laws = [law for region in domain.structures for law in region.laws]
         mesh, self.filler = comm.bcast(meshes)
         boundary = Boundary(mesh, self.setup, holes=self.filler)
         area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
-        super().__init__(ResolvedProblem(mesh, model.laws, boundary, area, comm), job.corrector)
+        super().__init__(ResolvedProblem(mesh, laws, boundary, area, comm), job.corrector)
         self._outline = Outline(mesh)
-        self.warnings |= model.misfit(specimen)
-        self.warnings |= {key: text for law in model.laws for key, text in law.warnings.items()}
+        for kind, region in enumerate(domain.structures):
+            self.warnings |= region.misfit(self._extent[0]) if domain.wraps(kind) else {}
+        self.warnings |= {key: text for law in laws for key, text in law.warnings.items()}
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
@@ -107,11 +110,13 @@ class Resolved(SinglePath):
             "shift": list(self._model.shift),
             "mesh_size": self._model.mesh_size,
         }
+        if self._model.variation:
+            method |= self._model.variation.report()
         return super().report() | {"method": method}
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
-        return {"material": [law.signature() for law in self._model.laws]} | super().identity()
+        return {"material": [law.signature() for law in self._laws]} | super().identity()
 
 
 def _fluctuation(points: np.ndarray, u: np.ndarray, window: float) -> np.ndarray:

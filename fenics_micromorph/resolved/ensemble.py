@@ -1,6 +1,5 @@
 """The average over all shifts of the microstructure: section 2.3 of the paper."""
 
-import functools
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -9,20 +8,20 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph import limits
 from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.errors import ConvergenceError, InputError
+from fenics_micromorph.errors import ConvergenceError
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.filler import Filler
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.meshing.triangles import check_count
+from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.parallel import together
 from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
+from fenics_micromorph.resolved.shifts import even_shifts, shifted
 from fenics_micromorph.resolved.symmetry import distinct_shifts, find_mirrors
 from fenics_micromorph.simulation import Job, Shards, Simulation, bifurcations, mesh_arrays
 
@@ -63,25 +62,20 @@ class Realisations(Simulation):
         self._model, self._comm, self.warnings = model, comm, {}
         self._strip, self._load = specimen.kind == "strip", 0.0
         self._extent = np.array(specimen.extent(model.cell))
-        width, height = self._extent
-        shifts = _even_shifts(model, self._strip)
-        check_count(
-            width * height, min(model.mesh_size, model.cell.size / 3), limits.RESOLVED_ELEMENTS
-        )
+        with together(comm):
+            domain = Domain(specimen, regional)
         self._samples = _sample_mesh(specimen, model.cell)
         self._boundary = Boundary(self._samples, setup)
-        mirrors = find_mirrors(
-            self._samples, self._boundary, model.laws, loading.samples(job.loads)
+        mirrors = find_mirrors(self._samples, self._boundary, domain, loading.samples(job.loads))
+        layouts = [region.cell.layout for region in regional.distinct()]
+        shifts, self._shares, self._mirrors = distinct_shifts(
+            layouts, even_shifts(regional, self._strip), mirrors, self._extent
         )
-        self._shifts, self._shares, self._mirrors = distinct_shifts(
-            model.cell.layout, shifts, mirrors, self._extent
-        )
+        self._shifts = shifts[:, 0]
         self._members: dict[int, _Member] = {}
         with together(comm):
             for k in range(comm.rank, len(self._shifts), comm.size):
-                shift = tuple(self._shifts[k].tolist())
-                shifted = regional.changed(functools.partial(replace, shift=shift))
-                member = _Member(shifted, replace(job, comm=MPI.COMM_SELF))
+                member = _Member(shifted(regional, shifts[k]), replace(job, comm=MPI.COMM_SELF))
                 member.fill(self._samples.points)
                 self._members[k] = member
 
@@ -205,16 +199,6 @@ class Realisations(Simulation):
         sums = np.zeros((rows.max() + 1, *field.shape[1:]))
         np.add.at(sums, rows[counted], field[counted])
         return sums[rows] * len(sums) / counted.sum()
-
-
-def _even_shifts(model: ResolvedModel, strip: bool) -> np.ndarray:
-    primitive, shares = model.cell.layout.primitive, np.arange(model.shifts) / model.shifts
-    if not strip:
-        return lattices.grid(shares, shares) @ primitive
-    period = lattices.period_along_x1(primitive)
-    if not period:
-        raise InputError("the microstructure does not repeat along X1, so it cannot fill a strip")
-    return np.outer(shares, [0, lattices.area(primitive) / period])
 
 
 def _sample_mesh(specimen: Specimen, cell: Cell) -> Mesh:

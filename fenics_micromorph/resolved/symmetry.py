@@ -8,9 +8,9 @@ import scipy
 
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.domain import Domain
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,13 @@ class Mirror:
 
 
 def find_mirrors(
-    samples: Mesh, boundary: Boundary, laws: list[Law], loads: np.ndarray
+    samples: Mesh, boundary: Boundary, domain: Domain, loads: np.ndarray
 ) -> list[Mirror]:
-    """The identity, and the reflections that the materials and the conditions share."""
+    """The identity, and the reflections that the regions, materials and conditions share."""
     points, held = samples.points, boundary.held
     tree, far = scipy.spatial.KDTree(points), points.min(axis=0) + points.max(axis=0)
     nodes = [frozenset(samples.boundaries[name].ravel()) for name in boundary.support_names]
-    mirrors = []
+    mirrors, laws = [], [law for region in domain.structures for law in region.laws]
     for signs in map(np.array, itertools.product((1, -1), repeat=2)):
         gaps, images = tree.query(np.where(signs > 0, points, far - points))
         mapped = [frozenset(images[list(support)]) for support in nodes]
@@ -64,6 +64,7 @@ def find_mirrors(
             or set(mapped) != set(nodes)
             or (held[images] != held).any()
             or not all(law.invariant_under(np.diag(signs)) for law in laws)
+            or not domain.is_symmetric(signs)
         ):
             continue
         order = range(len(nodes)) if (signs > 0).all() else map(nodes.index, mapped)
@@ -84,24 +85,36 @@ def _preserves(mirror: Mirror, boundary: Boundary, load: float) -> bool:
 
 
 def distinct_shifts(
-    layout: Layout, shifts: np.ndarray, mirrors: list[Mirror], extent: np.ndarray
+    layouts: list[Layout], shifts: np.ndarray, mirrors: list[Mirror], extent: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, list[list[Mirror]]]:
     """Keep one shift of those that are mirror images of each other.
+
+    Args:
+        layouts: The structure of each region.
+        shifts: By member of the ensemble and by region, the shift.
+        mirrors: Those of the loaded specimen.
+        extent: Its width and height.
 
     Returns:
         The shifts to solve, the share of the ensemble that each stands for, and the mirrors that
         turn it into members of the ensemble.
     """
-    probes = np.random.default_rng(0).random((4000, 2)) @ layout.primitive
-    pictures = np.array([layout.group_at(probes + shift) for shift in shifts])
+    spots = np.random.default_rng(0).random((4000, 2))
+
+    def picture(shift: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        probes = [spots @ layout.primitive for layout in layouts]
+        images = np.where(signs > 0, probes, extent - probes) + shift[:, None]
+        return np.array([layout.group_at(x) for layout, x in zip(layouts, images, strict=True)])
+
+    pictures = np.array([picture(shift, np.ones(2)) for shift in shifts])
     kept, shares, used = [], [], []
     left = np.ones(len(shifts), dtype=bool)
     for index, shift in enumerate(shifts):
         if not left[index]:
             continue
-        images = [np.where(m.signs > 0, probes, extent - probes) + shift for m in mirrors]
+        gaps = np.array([(pictures != picture(shift, m.signs)).mean(axis=2) for m in mirrors])
         # A meshed outline is symmetric only as far as its elements resolve it.
-        matches = np.array([(pictures != layout.group_at(x)).mean(axis=1) < 1e-3 for x in images])
+        matches = gaps.max(axis=2) < 1e-3
         members = matches.any(axis=0) & left
         left &= ~members
         kept.append(shift)

@@ -4,7 +4,7 @@ Outlines that come within a hundredth of an element of the border are taken to t
 leaves no sliver thinner than this, however nearly a hole is tangent to an edge.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -16,12 +16,31 @@ from fenics_micromorph.geometry.elements import norm
 from fenics_micromorph.geometry.layout import Layout
 
 
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A connected part of a domain, with its own structure and element size.
+
+    Attributes:
+        forward: The indices of the domain's sides that have the piece on their left.
+        backward: Those that have it on their right, and a neighbour on their left.
+    """
+
+    layout: Layout
+    size: float
+    forward: Sequence[int]
+    backward: Sequence[int] = ()
+
+    def outline(self, sides: list[Curve]) -> list[Curve]:
+        """Return the sides around the piece, with the piece on their left."""
+        return [sides[i] for i in self.forward] + [sides[i].reversed() for i in self.backward]
+
+
 @dataclass(frozen=True)
 class Edges:
     """Element edges, as arcs (start, end, middle), that meet only at their ends.
 
     Attributes:
-        border: The edges around the domain.
+        border: The edges around a piece.
         sides: For each of those, the index of the side that it is part of.
         inner: The edges on outlines.
         groups: For each of those, the groups on its left and right.
@@ -34,12 +53,16 @@ class Edges:
 
 
 class _Border:
-    """The sides of a domain, and the places on them that must be nodes."""
+    """The sides of a domain and between its pieces, and the places on them that must be nodes."""
 
     def __init__(self, sides: list[Curve], shifts: np.ndarray, snap: float) -> None:
         self.sides, self.shifts, self.snap = sides, shifts, snap
         self.locator = Locator(sides)
         self.nodes = np.array([side.points[0] for side in sides])
+        for end in (side.points[-1] for side in sides):
+            # At a junction, every side may end and none start.
+            if norm(self.nodes - end).min() > snap / 4:
+                self.nodes = np.vstack([self.nodes, end])
         self.stops = [[0.0, side.lengths[-1]] for side in sides]
         for corner in self.nodes:
             self._add_images(corner)
@@ -58,48 +81,75 @@ class _Border:
                 self.nodes = np.vstack([self.nodes, feet.points[i]])
                 self.stops[feet.curve[i]].append(feet.length[i])
 
-    def arcs(self, size: float) -> list[np.ndarray]:
-        """Return the element edges of each side."""
-        return [
-            np.concatenate([side.part(*span).arcs(size) for span in pairwise(sorted(stops))])
-            for side, stops in zip(self.sides, self.stops, strict=True)
-        ]
+    def arcs(self, sizes: np.ndarray) -> list[np.ndarray]:
+        """Return the element edges of each side, given the size on each."""
+        found = []
+        for side, stops, size in zip(self.sides, self.stops, sizes, strict=True):
+            parts = []
+            for span in pairwise(sorted(stops)):
+                # Stretches that face each other across a period must be divided alike.
+                feet = self.locator.feet(side.at(np.mean(span)) + self.shifts)
+                facing = feet.curve[np.abs(feet.distance) < self.snap / 4]
+                parts.append(side.part(*span).arcs(sizes[facing].min(initial=size)))
+            found.append(np.concatenate(parts))
+        return found
 
 
-def cut(layout: Layout, sides: list[Curve], shifts: np.ndarray, size: float) -> Edges:
-    """Return the element edges of the structure within a domain.
+def cut(pieces: Sequence[Piece], sides: list[Curve], shifts: np.ndarray) -> list[Edges]:
+    """Return the element edges of each piece. Neighbours share those on the side between them.
 
     Args:
-        layout: The structure.
-        sides: The domain's border, with the domain on the left.
+        pieces: The parts of the domain.
+        sides: The domain's border, with the domain on the left, and the borders between pieces.
         shifts: The translations, zero included, under which the border's nodes must match.
-        size: The element size.
     """
-    scales = [10 * curve.clearance for curve in layout.curves]
-    snap = min(size, lattices.shortest(layout.primitive) / 10, *scales) / 100
-    border = _Border(sides, shifts, snap)
-    region = np.concatenate([side.points for side in sides])
+    border = _Border(sides, shifts, min(map(_snap, pieces)))
+    outlines = [piece.outline(sides) for piece in pieces]
+    # Every cut through a hole is a node before any other node is placed.
+    inner = [_within(*pair, border) for pair in zip(pieces, outlines, strict=True)]
+    sizes = np.full(len(sides), np.inf)
+    for piece, outline, (arcs, _, _) in zip(pieces, outlines, inner, strict=True):
+        _face(arcs[:, 0], Locator(outline), border, piece.size)
+        np.minimum.at(sizes, [*piece.forward, *piece.backward], piece.size)
+    outer, edges = border.arcs(sizes), []
+    for piece, (arcs, groups, keep) in zip(pieces, inner, strict=True):
+        own = [outer[i] for i in piece.forward] + [outer[i][:, [1, 0, 2]] for i in piece.backward]
+        owners = np.repeat([*piece.forward, *piece.backward], [len(side) for side in own])
+        edges.append(Edges(np.concatenate(own), owners, arcs[keep], groups[keep]))
+    return edges
+
+
+def _snap(piece: Piece) -> float:
+    scales = [10 * curve.clearance for curve in piece.layout.curves]
+    return min(piece.size, lattices.shortest(piece.layout.primitive) / 10, *scales) / 100
+
+
+def _within(
+    piece: Piece, outline: list[Curve], border: _Border
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the edges on a piece's outlines, the groups beside them, and which to keep."""
+    layout, size, locator = piece.layout, piece.size, Locator(outline)
+    region = np.concatenate([side.points for side in outline])
     inner, groups = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=int)]
     for curve in layout.curves:
         images = layout.shifts_over(curve, region)
-        depth = border.locator.feet(curve.centre + images).distance
+        depth = locator.feet(curve.centre + images).distance
         reach = curve.radius + size
         found = [(curve.arcs(size) + images[depth > reach, None, None]).reshape(-1, 3, 2)]
         for shift in images[np.abs(depth) <= reach]:
-            found.extend(_clipped(curve.moved(shift), border, size))
+            found.extend(_clipped(curve.moved(shift), locator, border, size))
         inner.append(np.concatenate(found))
         groups.append(np.tile([curve.left, curve.right], (len(inner[-1]), 1)))
-    arcs, keep = _joined(np.concatenate(inner), snap / 20)
+    arcs, keep = _joined(np.concatenate(inner), border.snap / 20)
+    return arcs, np.concatenate(groups), keep
 
-    # A thin ligament along the border is meshed well when nodes face each other across it.
-    starts = arcs[:, 0]
-    depth = border.locator.feet(starts).distance
-    for i in np.argsort(np.round(depth / snap, 4), kind="stable"):
-        if snap / 2 < depth[i] < size / 3:
-            border.node(starts[i], max(1.5 * depth[i], size / 8))
-    outer = border.arcs(size)
-    owners = np.repeat(np.arange(len(outer)), [len(side) for side in outer])
-    return Edges(np.concatenate(outer), owners, arcs[keep], np.concatenate(groups)[keep])
+
+def _face(points: np.ndarray, locator: Locator, border: _Border, size: float) -> None:
+    """A thin ligament along the border is meshed well when nodes face each other across it."""
+    depth = locator.feet(points).distance
+    for i in np.argsort(np.round(depth / border.snap, 4), kind="stable"):
+        if border.snap / 2 < depth[i] < size / 3:
+            border.node(points[i], max(1.5 * depth[i], size / 8))
 
 
 def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -109,10 +159,10 @@ def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]
     return np.concatenate([ends[lines], arcs[:, 2:]], axis=1), elements.twins(lines) < 0
 
 
-def _clipped(curve: Curve, border: _Border, size: float) -> Iterator[np.ndarray]:
-    """Yield the element edges of each stretch of a curve within the domain."""
+def _clipped(curve: Curve, locator: Locator, border: _Border, size: float) -> Iterator[np.ndarray]:
+    """Yield the element edges of each stretch of a curve within a piece."""
     snap = border.snap
-    depth = border.locator.feet(curve.points).distance
+    depth = locator.feet(curve.points).distance
     if (curve.points[0] == curve.points[-1]).all():
         # Open a closed curve where nothing happens to it.
         start = np.round((-depth if depth.min() < -snap else depth) / snap, 4).argmax()

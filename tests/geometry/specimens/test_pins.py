@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from resolving import resolve
 
 import fenics_micromorph as fm
-from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 
 RUBBER = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
 ROLLERS = fm.displacement("bottom", y=0), fm.displacement("top", y=-0.002)

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from resolving import resolve
+from support import RUBBER
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import elements
@@ -9,9 +11,9 @@ from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
 from fenics_micromorph.geometry.cells.from_file import read_cell
 from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
-from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 from fenics_micromorph.geometry.specimens.specimen import rectangle, side_pairs, strip
 from fenics_micromorph.holes import circle, polygon
+from fenics_micromorph.models import DNS
 
 GAPS = [0, 1e-9, -1e-9, 1e-6, -1e-6, 1e-3, -1e-3, 3e-3, -3e-3]
 SHIFTS = [(0, 0), (0.5, 0.5), *((0.1 + gap, 0.1 - gap) for gap in GAPS)]
@@ -93,4 +95,4 @@ def test_refusals(four_holes):
     with pytest.raises(InputError, match="past the limit"):
         resolve(rectangle(1000, 1000), four_holes, (0, 0), 0.1)
     with pytest.raises(InputError, match="shift"):
-        resolve(strip(3), four_holes, 0.5, 0.1)
+        DNS(four_holes, RUBBER, shift=0.5)
