@@ -1,5 +1,6 @@
 """The result of a run, the same on every rank."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -8,6 +9,7 @@ import numpy as np
 
 from fenics_micromorph.aliases import Location
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.output.overlay import overlay
 from fenics_micromorph.output.record import Record, kinematics_of, read_record, travelled
 from fenics_micromorph.output.surfaces import Panel
 
@@ -192,13 +194,39 @@ class Result:
         fluctuation = self.realisations[:, 0] - self.displacement
         return np.divide(fluctuation, deviation, out=np.zeros_like(fluctuation), where=resolved)
 
-    def plot(self, path: Location) -> None:
-        """Draw stress against strain, beside the last step's v0 and v_k over the height."""
-        self._record.frame(-1)
+    def plot(
+        self,
+        path: Location,
+        *,
+        step: int = -1,
+        beside: "Result | Sequence[Result] | Mapping[str, Result] | None" = None,
+        measured: Location | None = None,
+        columns: Sequence[str | int] | None = None,
+    ) -> None:
+        """Draw what the load does, beside a step's v0 and v_k over the height.
+
+        Args:
+            path: The picture. Its ending gives its format.
+            step: An index into the steps.
+            beside: Other results to overlay: one, a list, or a dictionary by label.
+            measured: A CSV file with a curve to overlay.
+            columns: Its columns for the two axes, by header or by number from 1.
+        """
+        self._record.frame(step)
+        given = [beside] if isinstance(beside, Result) else beside or []
+        labelled = given.items() if isinstance(given, Mapping) else None
+        others = list(given.values()) if isinstance(given, Mapping) else given
+        if not isinstance(others, Sequence) or not all(isinstance(r, Result) for r in others):
+            raise InputError(
+                f"beside = {beside!r} must be a result, or a list or dictionary of them"
+            )
+        pairs = labelled or [(result._record.name, result) for result in others]
+        records = [(str(label), r._record) for label, r in [(self._record.name, self), *pairs]]
+        curves = overlay(records, measured, columns)
         if self._draws:
             from fenics_micromorph.output.pictures.curves import draw_curves
 
-            draw_curves(Path(path), self._record)
+            draw_curves(Path(path), self._record, step, curves)
 
     def plot_fields(self, path: Location, *, step: int = -1) -> None:
         """Draw the deformed mesh of a step, coloured by ‖v0‖, each v_k, P22 and the energy."""

@@ -1,4 +1,4 @@
-"""Stress against strain, beside the last step's fields over the height."""
+"""What the load does, beside one step's fields over the height."""
 
 import itertools
 from pathlib import Path
@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.output.overlay import Overlay
 from fenics_micromorph.output.pictures.canvas import LINES, caption, save
 from fenics_micromorph.output.record import Record
 from fenics_micromorph.output.sampling import Sampler
@@ -15,16 +16,16 @@ from fenics_micromorph.output.sampling import Sampler
 Curves = dict[str, np.ndarray]
 
 
-def draw_curves(path: Path, record: Record) -> None:
+def draw_curves(path: Path, record: Record, step: int, overlay: Overlay) -> None:
     """See `Result.plot`."""
     geometry, steps = record.geometry, record.steps
     figure = Figure(figsize=(11, 4), layout="constrained")
     history, mean, pattern = figure.subplots(1, 3, width_ratios=[1.7, 1, 1])
-    figure.suptitle(f"{record.name}: {caption(steps[-1])}")
-    _history(history, steps, record.summary["critical_strain"])
-    last, (_, height) = steps[-1], geometry["extent"]
-    profile = _centre_line if "v" in last or "deviation" in last else _bands
-    heights, *panels = profile(geometry, last)
+    figure.suptitle(f"{record.name}: {caption(steps[step])}")
+    _history(history, overlay, step)
+    shown, (_, height) = steps[step], geometry["extent"]
+    profile = _centre_line if "v" in shown or "deviation" in shown else _bands
+    heights, *panels = profile(geometry, shown)
     titles = ("mean displacement", "pattern amplitude")
     for axes, curves, title in zip((mean, pattern), panels, titles, strict=True):
         for (label, values), colour in zip(curves.items(), itertools.cycle(LINES)):
@@ -47,20 +48,35 @@ def draw_curves(path: Path, record: Record) -> None:
     save(figure, path)
 
 
-def _history(axes: Axes, steps: list[Arrays], critical: float | None) -> None:
-    strain, stress, spread = (
-        np.array([0.0, *(step.get(name, 0.0) for step in steps)])
-        for name in ("strain", "stress", "spread")
-    )
-    axes.plot(100 * strain, -stress, "o-", color=LINES[0], markersize=3.5)
-    if "spread" in steps[0]:
-        band = (-stress - spread, -stress + spread)
-        label = "± one standard deviation"
-        axes.fill_between(100 * strain, *band, color=LINES[0], alpha=0.2, lw=0, label=label)
-    if critical is not None:
-        label = f"critical strain, {100 * critical:.3g} %"
-        axes.axvline(100 * critical, color=LINES[1], linestyle="--", label=label)
-    axes.set(xlabel="compressive strain (%)", ylabel="compressive stress, $-P_{22}$")
+def _history(axes: Axes, overlay: Overlay, step: int) -> None:
+    (across, up), own = overlay.axes, overlay.responses[0][1]
+    several = len(overlay.responses) > 1 or overlay.measured is not None
+    # The second colour marks the critical point.
+    colours = itertools.cycle([LINES[0], *LINES[2:]])
+    for (name, curve), colour in zip(overlay.responses, colours, strict=False):
+        x, y = curve.points.T
+        dots, label = [0, *curve.steps], name if several else None
+        axes.plot(x, y, "o-", color=colour, markersize=3.5, markevery=dots, label=label)
+        if curve.spread is not None:
+            band, label = (y - curve.spread, y + curve.spread), "± one standard deviation"
+            axes.fill_between(x, *band, color=colour, alpha=0.2, lw=0, label=label)
+        edge = LINES[1] if curve is own else colour
+        if curve.critical is not None:
+            axes.plot(*curve.critical, "D", color=edge, markersize=5, zorder=3)
+        if len(curve.later):
+            label = "later bifurcations" if curve is own else None
+            axes.plot(*curve.later.T, "D", color=edge, markerfacecolor="w", ms=5, label=label)
+    if own.critical is not None and np.isfinite(at := own.critical[0]):
+        label = f"critical {across.kind}, {at:.3g}{' %' * (across.kind == 'strain')}"
+        axes.axvline(at, color=LINES[1], linestyle="--", label=label)
+    if overlay.measured is not None:
+        label, points = overlay.measured
+        axes.plot(*points.T, ".-", color="0.25", lw=0.7, markersize=3, label=label, zorder=1.5)
+    if own.steps[step] != own.steps[-1]:
+        marked = own.points[own.steps[step]]
+        axes.plot(*marked, "ko", markerfacecolor="none", markersize=9, label="the step shown")
+    axes.set(xlabel=across.label, ylabel=up.label)
+    axes.locator_params(axis="x", nbins=7)
 
 
 def _centre_line(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:

@@ -1,0 +1,97 @@
+"""A measured curve, on the axes of a result's plot."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.output.response import Axes, peak_sign
+from fenics_micromorph.output.sheets import Sheet, read_sheet
+
+# What headers call each kind of quantity.
+_WORDS = {
+    "strain": "strain",
+    "stress": "stress",
+    "displacement": "displacement|extension|travel|stroke|deflection",
+    "force": "force|load",
+    "pressure": "pressure|suction",
+}
+
+
+def read_measured(
+    path: Path, columns: Sequence[str | int] | None, axes: Axes, computed: np.ndarray
+) -> tuple[str, np.ndarray]:
+    """A file's curve and its label. It is turned to the quadrant of the computed one."""
+    sheet = read_sheet(path)
+    chosen = _by_kind(sheet, axes) if columns is None else _by_name(sheet, columns)
+    values, lines, per_cent = sheet.numbers(chosen)
+    if not lines:
+        raise InputError(f"{path} has no numbers in the chosen columns")
+    turned = []
+    for own, other, quantity, marked in zip(values.T, computed.T, axes, per_cent, strict=True):
+        if quantity.kind != "strain" and marked:
+            raise sheet.fault(lines[0], f"a {quantity.kind} cannot be in %: check the columns")
+        if quantity.kind == "strain" and not marked:
+            largest = np.abs(own).argmax()
+            # Nearer to the computed strains as per cent than as a fraction.
+            if abs(own[largest]) > min(max(1, np.abs(other).max() / 50), np.abs(other).max() / 10):
+                raise sheet.fault(
+                    lines[largest],
+                    f"the strain {own[largest]:g} may be in per cent: if so, put % in its header; "
+                    "if not, give the column in per cent, with that sign",
+                )
+            own *= 100
+        if peak_sign(own) != peak_sign(other):
+            own *= -1
+            turned.append(quantity.kind)
+    return path.stem + (f" (sign of {' and '.join(turned)} reversed)" if turned else ""), values
+
+
+def _by_kind(sheet: Sheet, axes: Axes) -> list[int]:
+    """The columns whose headers name the quantities, or else the only two, in their order."""
+    named = {
+        kind: [c for c in sheet.filled if re.search(words, sheet.headers[c], re.IGNORECASE)]
+        for kind, words in _WORDS.items()
+    }
+    x, y = (named[quantity.kind] for quantity in axes)
+    if len(x) == len(y) == 1 and x != y:
+        return x + y
+    if len(sheet.filled) == 2 and not any(sheet.headers):
+        return sheet.filled
+    raise sheet.fault(
+        sheet.rows[0][0],
+        f"which columns are the {axes[0].kind} and the {axes[1].kind}? "
+        f"Give both as columns, from {_listed(sheet)}",
+    )
+
+
+def _by_name(sheet: Sheet, columns: Sequence[str | int]) -> list[int]:
+    if isinstance(columns, str) or not isinstance(columns, Sequence) or len(columns) != 2:
+        raise InputError(f"columns = {columns!r} must be two headers, or two numbers from 1")
+    chosen = []
+    for column in columns:
+        wanted = _plain(str(column))
+        found = [c for c in sheet.filled if wanted in _spellings(sheet, c)]
+        if len(found) != 1:
+            raise InputError(
+                f"{sheet.path} has {'several columns' if found else 'no column'} {column!r}: "
+                f"give a header or a number, from {_listed(sheet)}"
+            )
+        chosen += found
+    return chosen
+
+
+def _spellings(sheet: Sheet, column: int) -> set[str]:
+    header = sheet.headers[column]
+    return set(map(_plain, (str(column + 1), header, re.split(r"[(\[]", header)[0])))
+
+
+def _plain(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _listed(sheet: Sheet) -> str:
+    return ", ".join(f"{c + 1} {sheet.headers[c]!r}".removesuffix(" ''") for c in sheet.filled)

@@ -1,0 +1,161 @@
+"""What a load does: the two quantities that show it, and a result's curve in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.errors import InputError
+from fenics_micromorph.geometry.specimens.parts import EDGES
+from fenics_micromorph.output.record import Record, travelled
+
+# A component of H below this share of the largest is not what the load is about.
+_SLIGHT = 0.01
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One axis.
+
+    Attributes:
+        kind: "strain", "stress", "displacement", "force" or "pressure".
+        label: The axis's.
+        name: The recorded array that holds it.
+        index: Its entry there.
+        sign: What turns it to the axis's direction.
+        boundary: The boundary that it belongs to, if any.
+    """
+
+    kind: str
+    label: str
+    name: str
+    index: tuple[int, ...] = ()
+    sign: float = 1.0
+    boundary: str | None = None
+
+    def of(self, record: Record, state: Mapping[str, Any]) -> float:
+        """Its value on the axis, in a step or a critical state; NaN if that does not hold it."""
+        loaded = record.geometry["loaded"].tolist()
+        if self.name not in state or self.boundary not in (None, *loaded):
+            return np.nan
+        row = () if self.boundary is None else (loaded.index(self.boundary),)
+        values = _forces(state) if self.kind == "force" else np.asarray(state[self.name])
+        return float(values[*row, *self.index] * self.sign * (100 if self.kind == "strain" else 1))
+
+
+type Axes = tuple[Quantity, Quantity]
+STRAIN = Quantity("strain", "compressive strain (%)", "strain")
+STRESS = Quantity("stress", "compressive stress, $-P_{22}$", "stress", sign=-1)
+
+
+@dataclass(frozen=True)
+class Response:
+    """A curve from rest, through the steps and the critical point.
+
+    Attributes:
+        points: Its corners, shape (points, 2).
+        steps: Which of them are the steps.
+        spread: An ensemble's standard deviation of the second quantity at each, if it is known.
+        critical: The first bifurcation, with NaN for what is not known, or None.
+        later: The other bifurcations, on the curve.
+    """
+
+    points: np.ndarray
+    steps: np.ndarray
+    spread: np.ndarray | None
+    critical: np.ndarray | None
+    later: np.ndarray
+
+
+def axes_of(record: Record) -> Axes:
+    """The quantities that show what a result's load does."""
+    if not all("imposed" in step for step in record.steps):
+        return STRAIN, STRESS
+    names, (H, P) = record.geometry["loaded"].tolist(), map(record.series, "HP")
+    pushed = (np.abs(record.series("imposed")) + np.abs(record.series("applied"))).any(axis=0)
+    punches = pushed & np.array([name.casefold() not in EDGES for name in names], bool)[:, None]
+    if punches.any():
+        return _punch(record, punches)
+    driven = sum(step.get("driven", np.zeros((2, 2))) for step in record.steps) > np.zeros((2, 2))
+    for row, component in np.argwhere(pushed):
+        driven[component, 1 - EDGES[names[row].casefold()]] = True
+    if not driven.any() and (pressures := record.series("pressure")).any():
+        sign = peak_sign(pressures)
+        label = "pressure, $p$" if sign > 0 else "suction, $-p$"
+        return Quantity("pressure", label, "pressure", sign=sign), STRAIN
+    strains = np.abs(H).max(axis=0)
+    # P21 shows a shear only where P12 does not.
+    work = np.abs(H * P).max(axis=0) * driven * [[1, 1], [0.5, 0]]
+    if not work.any() or (driven[1, 1] and strains[1, 1] > _SLIGHT * strains.max()):
+        return STRAIN, STRESS
+    i, j = divmod(int(work.argmax()), 2)
+    sign = peak_sign(H[:, i, j])
+    word = "shear" if i != j else "tensile" if sign > 0 else "compressive"
+    minus, index = "-" * (sign < 0), f"_{{{i + 1}{j + 1}}}"
+    return (
+        Quantity("strain", f"{word} strain, ${minus}H{index}$ (%)", "H", (i, j), sign),
+        Quantity("stress", f"{word} stress, ${minus}P{index}$", "P", (i, j), sign),
+    )
+
+
+def _punch(record: Record, candidates: np.ndarray) -> Axes:
+    """The displacement and the force of the boundary and the component that work the most."""
+    moves, forces = record.series("moves"), np.array([_forces(step) for step in record.steps])
+    work = np.where(candidates, np.abs(moves * forces).max(axis=0), -1)
+    row, i = divmod(int(work.argmax()), 2)
+    name, sign = str(record.geometry["loaded"][row]), peak_sign(moves[:, row, i])
+    along = f"along ${'-' * (sign < 0)}X_{i + 1}$"
+    return (
+        Quantity("displacement", f"displacement of {name} {along}", "moves", (i,), sign, name),
+        Quantity("force", f"force per thickness {along}", "applied", (i,), sign, name),
+    )
+
+
+def _forces(state: Mapping[str, Any]) -> np.ndarray:
+    """The whole force on each loaded boundary. The supports come first."""
+    forces, reactions = np.array(state["applied"]), state["reactions"]
+    forces[: len(reactions)] += reactions
+    return forces
+
+
+def peak_sign(values: np.ndarray) -> float:
+    """The sign of the value that is farthest from zero."""
+    return -1.0 if values[np.abs(values).argmax()] < 0 else 1.0
+
+
+def response_of(record: Record, axes: Axes) -> Response:
+    """A result's curve, or an `InputError` if it has not recorded these quantities."""
+    record.frame(-1)
+    points = np.array([(0, 0), *([q.of(record, step) for q in axes] for step in record.steps)])
+    for quantity, values in zip(axes, points.T, strict=True):
+        if np.isnan(values).any():
+            of = f" of {quantity.boundary!r}" if quantity.boundary else " that is drawn"
+            raise InputError(f"the {record.name} result has not recorded the {quantity.kind}{of}")
+    summary, loads = record.summary, np.append(0, record.series("load"))
+    along = reached = travelled(loads)
+    places, critical = _places(loads, summary["critical_loads"]), None
+    if places:
+        state = summary["critical_state"] or {"strain": summary["critical_strain"]}
+        critical = np.array([quantity.of(record, state) for quantity in axes])
+    steps = np.arange(1, len(points))
+    if critical is not None and np.isfinite(critical).all():
+        after = max(int(along.searchsorted(places[0])), 1)
+        points, along = np.insert(points, after, critical, 0), np.insert(along, after, places[0])
+        steps += steps >= after
+    spread = None
+    if axes[1] == STRESS and "spread" in record.steps[0]:
+        spread = np.interp(along, reached, np.append(0, record.series("spread")))
+    later = np.column_stack([np.interp(places[1:], along, values) for values in points.T])
+    return Response(points, steps, spread, critical, later)
+
+
+def _places(loads: np.ndarray, critical: list[float]) -> list[float]:
+    """How far along the path each bifurcation lies: where its load is next met."""
+    along, places = travelled(loads), [0.0]
+    slack = 1e-9 * along[-1]
+    for load in critical:
+        met = np.abs(load - loads[:-1]) + np.abs(load - loads[1:]) <= np.diff(along) + slack
+        found = (along[:-1] + np.abs(load - loads[:-1]))[met]
+        places += found[found >= places[-1] - slack][:1].tolist()
+    return places[1:]
