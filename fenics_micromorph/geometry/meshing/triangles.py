@@ -63,15 +63,25 @@ def _shortest(arcs: np.ndarray) -> float:
 
 def _loops(vertices: np.ndarray, lines: np.ndarray) -> list[list[int]]:
     """Chain lines into closed loops, the outer one first."""
-    leaving = {start: line for line, start in enumerate(lines[:, 0].tolist())}
-    if len(leaving) < len(lines):
-        raise InputError("the outline of the domain touches itself, and cannot be meshed")
+    leaving: dict[int, list[int]] = {}
+    for line, start in enumerate(lines[:, 0].tolist()):
+        leaving.setdefault(start, []).append(line)
     loops = []
+    walk: list[int] = []
+    visited: dict[int, int] = {}
     while leaving:
-        loop = [leaving.popitem()[1]]
-        while lines[loop[-1], 1] in leaving:
-            loop.append(leaving.pop(lines[loop[-1], 1]))
-        loops.append(loop)
+        start = int(lines[walk[-1], 1]) if walk else next(reversed(leaving))
+        if start not in leaving:
+            raise InputError("the outline of the domain is not closed, and cannot be meshed")
+        visited[start] = len(walk)
+        walk.append(leaving[start].pop())
+        if not leaving[start]:
+            del leaving[start]
+        # Where an outline touches itself, each return to the point closes a loop.
+        if (first := visited.get(lines[walk[-1], 1])) is not None:
+            loops.append(walk[first:])
+            del walk[first:]
+            visited = {vertex: index for vertex, index in visited.items() if index < first}
     areas = elements.cross(vertices[lines[:, 0]], vertices[lines[:, 1]])
     return sorted(loops, key=lambda loop: -areas[loop].sum())
 

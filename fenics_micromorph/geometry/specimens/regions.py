@@ -41,9 +41,9 @@ class Regions:
         # A curved border has a coordinate twice at most, and a few more times with its mirrors.
         return (places[counts > 4] * extent[axis]).tolist()
 
-    def divide(self, mesh: Mesh, order: int) -> Mesh:
+    def divide(self, mesh: Mesh, order: int, periodic: bool) -> Mesh:
         """Return a linear mesh at an order, with a group for each region and nodes on borders."""
-        extent, fitted = np.ptp(mesh.points, axis=0), self._fitted(mesh)
+        extent, fitted = np.ptp(mesh.points, axis=0), self._fitted(mesh, periodic)
         centres = fitted.points[fitted.elements].mean(axis=1)
         names, groups = np.unique(self.at(centres), return_inverse=True)
         for name in np.setdiff1d(self.at(_probes(extent)), names).tolist():
@@ -62,7 +62,7 @@ class Regions:
                 )
         return fitted
 
-    def _fitted(self, mesh: Mesh) -> Mesh:
+    def _fitted(self, mesh: Mesh, periodic: bool) -> Mesh:
         """Where a border cuts an edge, move the nearer end onto it, unless that end must stay."""
         points, rows = mesh.points.copy(), elements.facets(mesh)[0]
         rim = rows[elements.twins(rows) < 0]
@@ -78,11 +78,18 @@ class Regions:
         ]
         pins = [side.ravel() for side in mesh.boundaries.values() if side.shape[1] == 1]
         slides = ~np.isin(nodes, rim) | (elements.find_facets(rim, rows) >= 0)
-        movable = slides & ~np.isin(nodes, np.concatenate([*ends, *pins]))
+        # A node on a periodic side takes the one that faces it along.
+        facing = np.arange(len(points))
+        if periodic:
+            left, right = (np.unique(mesh.boundaries[side]) for side in ("left", "right"))
+            facing[left], facing[right] = right, left
+        fixed = np.concatenate([*ends, *pins])
+        movable = slides & ~np.isin(nodes, fixed) & ~np.isin(facing[nodes], fixed)
         for i in np.argsort(-gaps.min(axis=1), kind="stable"):
             if movable[i]:
-                points[nodes[i]] = found[i]
-        return _moved(mesh, points)
+                points[[nodes[i], facing[nodes[i]]]] = found[i]
+        on_edge = (mesh.points == 0) | (mesh.points == mesh.points.max(axis=0))
+        return _moved(mesh, np.where(on_edge, mesh.points, points), facing)
 
     def _curved(self, mesh: Mesh) -> Mesh:
         """Move the middles of the edges between regions onto the border."""
@@ -96,7 +103,7 @@ class Regions:
         points[rows[crossed, 2]] = self._borders(
             (middle - across)[crossed], (middle + across)[crossed]
         )
-        return _moved(mesh, points)
+        return _moved(mesh, points, np.arange(len(points)))
 
     def _borders(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Return where the region changes between pairs of points."""
@@ -108,11 +115,12 @@ class Regions:
         return (start + end) / 2
 
 
-def _moved(mesh: Mesh, points: np.ndarray) -> Mesh:
+def _moved(mesh: Mesh, points: np.ndarray, facing: np.ndarray) -> Mesh:
     """Return the mesh on new points, but for those that would flatten an element."""
     floor = 0.05 * elements.jacobians(mesh).min(axis=1)
     while (flat := elements.jacobians(replace(mesh, points=points)).min(axis=1) < floor).any():
-        points[mesh.elements[flat]] = mesh.points[mesh.elements[flat]]
+        back = np.union1d(mesh.elements[flat], facing[mesh.elements[flat]])
+        points[back] = mesh.points[back]
     return replace(mesh, points=points)
 
 

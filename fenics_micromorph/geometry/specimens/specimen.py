@@ -114,7 +114,7 @@ class _Rectangle(Specimen):
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
         mesh = grids.grid(*self._lines(x, y), self.element)
         if self.regions:
-            return self.regions.divide(mesh, self.order)
+            return self.regions.divide(mesh, self.order, self.periodic)
         return elements.quadratic(mesh) if self.order == 2 else mesh
 
 

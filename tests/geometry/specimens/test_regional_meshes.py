@@ -86,6 +86,50 @@ def test_nested_round_regions(shift):
     assert_conforming(solid, filler, 4, 4)
 
 
+@pytest.mark.parametrize("corners", [[1, 2], [0, 1]])
+def test_a_region_may_touch_itself_at_a_point(corners):
+    def regions(X):
+        return np.where(np.isin(X[0] // 1, corners) & (X[0] // 1 == X[1] // 1), "b", "a")
+
+    specimen = fm.rectangle(4, 4, regions=regions)
+    solid, filler = resolve_regions(specimen, a=structure(holed(0.6)), b=structure(holed(0)))
+    assert areas(solid) == pytest.approx([14 * (1 - np.pi * 0.09), 2], rel=1e-3)
+    assert_conforming(solid, filler, 4, 4)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_slanted_border_keeps_the_sides_straight_and_paired(periodic):
+    def regions(X):
+        return np.where(X[1] > 0.83 + 0.4 * X[0], "a", "b")
+
+    specimen = fm.rectangle(3, 3, divisions=(8, 8), periodic=periodic, regions=regions)
+    solid, filler = resolve_regions(specimen, a=structure(holed(0.7)), b=structure(holed(0)))
+    assert areas(solid)[1] == pytest.approx(3 * 1.43, rel=1e-3)
+    assert_conforming(solid, filler, 3, 3)
+    assert not periodic or len(side_pairs(solid)[0])
+
+
+def test_a_files_surfaces_are_regions(drawn):
+    def prepare(model):
+        ring = model.getEntities(2)
+        model.occ.fragment(ring, [(2, model.occ.addDisk(2, 1.5, 0, 0.9, 0.9))])
+        model.occ.synchronize()
+        for _, tag in model.getEntities(2):
+            name = "insert" if model.occ.getMass(2, tag) < 3 else "sheet"
+            model.addPhysicalGroup(2, [tag], name=name)
+            if name == "insert":
+                seam = [abs(line) for _, line in model.getBoundary([(2, tag)])]
+                model.addPhysicalGroup(1, seam, name="seam")
+
+    path = drawn([(0, 0), (4, 0), (4, 3), (0, 3)], [], sizes=0.4, prepare=prepare)
+    regions = {"sheet": structure(holed(0.7)), "insert": structure(holed(0))}
+    solid, filler = resolve_regions(fm.read_specimen(path), **regions)
+    assert areas(solid).min() == pytest.approx(np.pi * 0.81, rel=1e-3)
+    seam = solid.points[solid.boundaries["seam"]]
+    assert elements.norm(seam - (2, 1.5)) == pytest.approx(0.9, rel=1e-3)
+    assert_conforming(solid, filler, 4, 3)
+
+
 def test_graded_holes_keep_their_centres():
     triangle = fm.holes.polygon([(-0.2, -0.1), (0.2, -0.1), (0, 0.2)])
     cell = fm.lattice_cell(np.eye(2), [triangle], mesh_size=0.25, modes="none")
