@@ -153,10 +153,11 @@ class Realisations(Simulation):
         states = [report["critical_state"] for report in reports]
         if None in states:
             return None
-        return {
-            name: np.tensordot(self._shares, [state[name] for state in states], 1).tolist()
-            for name in states[0]
-        }
+        weights, images = [], []
+        for state, share, mirrors in zip(states, self._shares, self._mirrors, strict=True):
+            weights += [share / len(mirrors)] * len(mirrors)
+            images += [state | mirror.turned(state) for mirror in mirrors]
+        return {n: np.tensordot(weights, [m[n] for m in images], 1).tolist() for n in images[0]}
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""

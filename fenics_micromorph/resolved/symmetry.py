@@ -1,7 +1,9 @@
 """Mirror symmetries of a loaded specimen, and the shifts that they spare an ensemble."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -32,16 +34,21 @@ class Mirror:
         mismatch = (prescribed - prescribed[self.points] * self.signs) * held
         return field[self.points] * self.signs + mismatch.sum(axis=0) / held.sum(axis=0)
 
+    def turned(self, state: Mapping[str, Any]) -> Arrays:
+        """The means of a state's mirror image, and the forces on its supports."""
+        both = np.outer(self.signs, self.signs)
+        return {
+            "H": state["H"] * both,
+            "P": state["P"] * both,
+            "reactions": np.asarray(state["reactions"])[self.supports] * self.signs,
+            "moments": np.asarray(state["moments"])[self.supports] * self.signs.prod(),
+        }
+
     def measures(self, record: Arrays, field: np.ndarray, boundary: Boundary) -> Arrays:
         """What would be measured of a realisation's mirror image, whose displacement is given."""
-        both = np.outer(self.signs, self.signs)
         applied, imposed = boundary.by_name(float(record["load"]))
-        return {
-            "H": record["H"] * both,
-            "P": record["P"] * both,
+        return self.turned(record) | {
             "pressure": record["pressure"],
-            "reactions": record["reactions"][self.supports] * self.signs,
-            "moments": record["moments"][self.supports] * self.signs.prod(),
             "moves": np.array([boundary.facets(name).mean(field) for name in boundary.names]),
             "applied": applied,
             "imposed": imposed,
