@@ -129,13 +129,11 @@ def read_sheet(path: Path) -> Sheet:
 
 
 def _lines(path: Path) -> list[str]:
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > _MOST_BYTES:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}")
+    if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path} is past the limit of {_MOST_BYTES:,} bytes for a curve")
+    data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook: save its sheet as a CSV file")
     text = unicodedata.normalize("NFKC", decoded(data)).replace("−", "-")
@@ -161,8 +159,9 @@ def _marks(cell: str) -> str:
 
 
 def _is_data(row: list[str]) -> bool:
-    """Whether a row has two numbers, and was not cut at its decimal commas."""
-    return sum(bool(_marks(cell)) for cell in row) > 1 and not re.search("[;\t]", "".join(row))
+    """Whether a row has two numbers, and was not cut at decimal commas or after its separators."""
+    miscut = any(re.search("[;\t]|.,$", cell) for cell in row if re.match(r"[-+.\d]", cell))
+    return sum(bool(_marks(cell)) for cell in row) > 1 and not miscut
 
 
 def _is_comment(row: list[str]) -> bool:

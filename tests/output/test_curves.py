@@ -102,6 +102,7 @@ def measured(folder, text, columns=None):
     ("text", "columns"),
     [
         ("0.01,0.5\n0.025,1250.5", None),
+        ("n, strain, stress\n1, 0.01, 0.5\n2, 0.025, 1250.5", None),
         ("\ufeffStress (MPa),time,Strain (%)\r\n-0.5,1,-1\r\n,,\r\n−1250.5,2,-2.5\r\n", None),
         ("Test 1;;\n\nstrain;stress\n%;MPa\n1;0,5\n2,5;1.250,5", None),
         ("strain\tstress\n1,0 %\t0,5\n2,5 %\t1 250,5".encode("utf-16"), None),
