@@ -113,18 +113,19 @@ class Case(schema.Table):
             load.loads(self.load.steps)
         with _table("specimen"):
             specimen = self.specimen.build()
-        with _table("cell"):
-            cell = self.cell.build()
+        cell = self._microstructure()[0]
         resolved = self.model_dump()
         resolved["cell"]["mesh_size"] = self.cell.mesh_size or cell.mesh_size
         return Job(self._models(specimen, cell), specimen, load, resolved)
 
     def find_modes(self) -> Buckling:
         """How the case's microstructure first buckles."""
+        return fm.find_modes(*self._microstructure(), direction=self.cell.direction)
+
+    def _microstructure(self) -> tuple[Cell, Materials]:
         material = _material(self.material)
         with _table("cell"):
-            cell = self.cell.build()
-        return fm.find_modes(cell, material, direction=self.cell.direction)
+            return self.cell.build(), material
 
     def _models(self, specimen: Specimen, cell: Cell) -> Models:
         """One model, or one for each region. Those with no table share the case's own."""
