@@ -44,6 +44,7 @@ class Regions:
     def divide(self, mesh: Mesh, order: int, periodic: bool) -> Mesh:
         """Return a linear mesh at an order, with a group for each region and nodes on borders."""
         extent, fitted = np.ptp(mesh.points, axis=0), self._fitted(mesh, periodic)
+        fitted = self._split(fitted) if mesh.shape == "triangle" else fitted
         centres = fitted.points[fitted.elements].mean(axis=1)
         names, groups = np.unique(self.at(centres), return_inverse=True)
         for name in np.setdiff1d(self.at(_probes(extent)), names).tolist():
@@ -62,32 +63,54 @@ class Regions:
                 )
         return fitted
 
-    def _fitted(self, mesh: Mesh, periodic: bool) -> Mesh:
-        """Where a border cuts an edge, move the nearer end onto it, unless that end must stay."""
-        points, rows = mesh.points.copy(), elements.facets(mesh)[0]
-        rim = rows[elements.twins(rows) < 0]
+    def _cuts(self, mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the facets that a border cuts, where it does, and how far from their ends."""
+        points, (rows, owners) = mesh.points, elements.facets(mesh)
         # Nudged inwards, so that an edge along a border or from one does not count as cut.
-        middles = mesh.points[mesh.elements].mean(axis=1)[elements.facets(mesh)[1]]
+        middles = points[mesh.elements].mean(axis=1)[owners]
         start, end = (points[rows[:, i]] + 1e-7 * (middles - points[rows[:, i]]) for i in (0, 1))
         cut = self.at(start) != self.at(end)
         rows, found = rows[cut, :2], self._borders(start[cut], end[cut])
-        gaps = np.linalg.norm(points[rows] - found[:, None], axis=2)
-        nodes = rows[np.arange(len(rows)), gaps.argmin(axis=1)]
+        return rows, found, np.linalg.norm(points[rows] - found[:, None], axis=2)
+
+    def _split(self, mesh: Mesh) -> Mesh:
+        """Halve the triangles beside each inner edge that a border still cuts."""
+        rows, found, gaps = self._cuts(mesh)
+        inner = (elements.twins(rows) >= 0) & (rows[:, 0] < rows[:, 1])
+        chosen, triangles = inner & (gaps.min(axis=1) > 0.05 * gaps.sum(axis=1)), mesh.elements
+        for node, (a, b) in enumerate(rows[chosen], len(mesh.points)):
+            beside = np.isin(triangles, (a, b)).sum(axis=1) == 2
+            halves = [np.where(triangles[beside] == end, node, triangles[beside]) for end in (a, b)]
+            triangles = np.vstack([triangles[~beside], *halves])
+        points, groups = np.vstack([mesh.points, found[chosen]]), np.zeros(len(triangles), int)
+        return replace(mesh, points=points, elements=triangles, groups=groups)
+
+    def _fitted(self, mesh: Mesh, periodic: bool) -> Mesh:
+        """Where a border cuts an edge, move onto it the nearer of the ends that may move."""
+        points, rim = mesh.points.copy(), elements.facets(mesh)[0]
+        rim = rim[elements.twins(rim) < 0]
+        rows, found, gaps = self._cuts(mesh)
         ends = [
             np.setxor1d(*side[:, :2].T) for side in mesh.boundaries.values() if side.shape[1] > 1
         ]
         pins = [side.ravel() for side in mesh.boundaries.values() if side.shape[1] == 1]
-        slides = ~np.isin(nodes, rim) | (elements.find_facets(rim, rows) >= 0)
         # A node on a periodic side takes the one that faces it along.
         facing = np.arange(len(points))
         if periodic:
             left, right = (np.unique(mesh.boundaries[side]) for side in ("left", "right"))
             facing[left], facing[right] = right, left
         fixed = np.concatenate([*ends, *pins])
-        movable = slides & ~np.isin(nodes, fixed) & ~np.isin(facing[nodes], fixed)
-        for i in np.argsort(-gaps.min(axis=1), kind="stable"):
-            if movable[i]:
-                points[[nodes[i], facing[nodes[i]]]] = found[i]
+        slides = ~np.isin(rows, rim) | (elements.find_facets(rim, rows) >= 0)[:, None]
+        movable = slides & ~np.isin(rows, fixed) & ~np.isin(facing[rows], fixed)
+        # One end on the border settles an edge. Three corners on it would flatten an element.
+        settled = np.isin(np.arange(len(points)), rows[gaps < 1e-5 * gaps.sum(1, keepdims=True)])
+        near = mesh.elements[np.isin(mesh.elements, rows).any(axis=1)]
+        for i, side in zip(*np.divmod(np.argsort(gaps.ravel(), kind="stable"), 2), strict=True):
+            if not movable[i, side] or settled[rows[i]].any():
+                continue
+            if settled[near[(near == rows[i, side]).any(axis=1)]].sum(axis=1).max() < 2:
+                pair = [rows[i, side], facing[rows[i, side]]]
+                points[pair], settled[pair[0]] = found[i], True
         on_edge = (mesh.points == 0) | (mesh.points == mesh.points.max(axis=0))
         return _moved(mesh, np.where(on_edge, mesh.points, points), facing)
 
