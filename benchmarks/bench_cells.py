@@ -9,7 +9,7 @@ from dolfinx import fem
 from harness import RUBBER, fastest, job, paper_cell, table
 
 import fenics_micromorph as fm
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 
 CELLS, DGEMM_SIZE = 64, 1500
 Q = np.array([0, 0, 0, -0.05, 0.3, 0, 0.02])

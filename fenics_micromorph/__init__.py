@@ -20,15 +20,9 @@ from fenics_micromorph.instabilities import instability_map
 from fenics_micromorph.loads.conditions import displacement, pressure, traction
 from fenics_micromorph.loads.loading import compression, loading, uniform
 from fenics_micromorph.micro.buckling import find_modes
-from fenics_micromorph.models import (
-    DNS,
-    ClosedForm,
-    Ensemble,
-    FirstOrder,
-    Micromorphic,
-    Solid,
-    Surrogate,
-)
+from fenics_micromorph.models.base import Solid
+from fenics_micromorph.models.homogenized import ClosedForm, FirstOrder, Micromorphic, Surrogate
+from fenics_micromorph.models.resolved import DNS, Ensemble
 from fenics_micromorph.output.result import Result, load
 
 __all__ = [

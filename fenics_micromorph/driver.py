@@ -21,7 +21,7 @@ from fenics_micromorph.errors import ConvergenceError, InputError, choice, warn
 from fenics_micromorph.fingerprint import fingerprint
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.loading import Loading
-from fenics_micromorph.models import Models, simulation_of
+from fenics_micromorph.models.base import Models, simulation_of
 from fenics_micromorph.output.record import RESULT_FORMAT, Record
 from fenics_micromorph.output.result import Result
 from fenics_micromorph.output.store import Store
@@ -175,6 +175,11 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Record, store: St
     except InputError as error:
         raise InputError(f"cannot resume {store.folder}: {error}") from None
     simulation.warnings.update(earlier.summary["warnings"])
+    if earlier.geometry["meshing"] < 2 and any(law.excess_bulk for law in simulation.laws):
+        simulation.warnings["locking"] = (
+            "the steps that release 1.0.0 stored are too stiff, since this rubber locked there: "
+            "run the case afresh"
+        )
     result.summary["timings"]["solve"] = earlier.summary["timings"]["solve"]
     if len(remaining):
         simulation.restore(store.shards)

@@ -12,6 +12,7 @@ import numpy as np
 
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.law import Law
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.loading import Loading
@@ -37,9 +38,11 @@ class Simulation(ABC):
 
     Attributes:
         warnings: What casts doubt on the steps recorded so far, by kind.
+        laws: The materials.
     """
 
     warnings: dict[str, str]
+    laws: list[Law]
 
     @abstractmethod
     def advance(self, load: float) -> None:

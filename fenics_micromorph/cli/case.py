@@ -27,7 +27,7 @@ from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.buckling import Buckling
 from fenics_micromorph.micro.model import BACKENDS
-from fenics_micromorph.models import Model, Models, Solid
+from fenics_micromorph.models.base import Model, Models, Solid
 from fenics_micromorph.solvers.path import CORRECTORS
 
 METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble")
@@ -41,6 +41,7 @@ class _Method(schema.Table):
     orthogonality: Annotated[str, schema.one_of(*ORTHOGONALITIES)] = "mode"
     backend: Annotated[str, schema.one_of(*BACKENDS)] = "batched"
     turning: schema.Switch = False
+    contact: schema.Switch = False
     solver: Annotated[str, schema.one_of(*CORRECTORS)] = "newton"
     shift: schema.Pair = [0.0, 0.0]
     shifts: schema.Count = 8
@@ -120,7 +121,7 @@ class Case(schema.Table):
 
     def find_modes(self) -> Buckling:
         """How the case's microstructure first buckles."""
-        return fm.find_modes(*self._microstructure(), direction=self.cell.direction)
+        return fm.find_modes(*self._microstructure(), direction=self.cell.load())
 
     def _microstructure(self) -> tuple[Cell, Materials]:
         material = _material(self.material)
@@ -163,18 +164,24 @@ class Case(schema.Table):
         if method.name == "dns":
             keywords = variation.keywords() if variation else {}
             shift = region.shift or method.shift
-            return fm.DNS(cell, material, shift=shift, mesh_size=mesh_size, **keywords)
+            return fm.DNS(
+                cell, material, shift=shift, mesh_size=mesh_size, contact=method.contact, **keywords
+            )
         if variation:
             raise InputError(
                 f"[variation] needs the method 'dns', not {method.name!r}: "
                 "grade the holes of other methods by regions"
             )
         if method.name == "ensemble":
-            return fm.Ensemble(cell, material, shifts=method.shifts, mesh_size=mesh_size)
+            return fm.Ensemble(
+                cell, material, shifts=method.shifts, mesh_size=mesh_size, contact=method.contact
+            )
         if method.name == "first-order":
-            return fm.FirstOrder(cell, material, backend=method.backend)
+            return fm.FirstOrder(cell, material, backend=method.backend, contact=method.contact)
+        if method.name == "closed-form" and method.contact:
+            raise InputError("[method] the closed-form model has no contact, since its w is zero")
         if table.modes == "auto":
-            buckling = fm.find_modes(cell, material, direction=table.direction)
+            buckling = fm.find_modes(cell, material, direction=table.load())
             if buckling.cell is None:
                 raise InputError(
                     f"[cell] modes = 'auto' found no pattern. {buckling} "
@@ -190,6 +197,7 @@ class Case(schema.Table):
             method.backend,
             turning=method.turning,
             kinematics=method.kinematics,
+            contact=method.contact,
         )
         if method.name == "surrogate":
             return fm.Surrogate(model, method.tolerance, file=method.file)

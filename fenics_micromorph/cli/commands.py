@@ -77,11 +77,19 @@ def instabilities(case: Path, out: Path | None, angles: int) -> None:
     print(f"Wrote {out}.")
 
 
-def plot(folder: Path, animate: bool) -> None:
+def plot(
+    folder: Path,
+    animate: bool,
+    beside: list[Path],
+    measured: Path | None,
+    columns: list[str] | None,
+) -> None:
     """Draw a stored result."""
-    result = fm.load(folder)
+    result, others = fm.load(folder), {str(other): fm.load(other) for other in beside}
+    result.plot(folder / PICTURES["plot"], beside=others, measured=measured, columns=columns)
+    print(f"Wrote {folder / PICTURES['plot']}.")
     for method, name in PICTURES.items():
-        if method != "animate" or animate:
+        if method != "plot" and (method != "animate" or animate):
             try:
                 getattr(result, method)(folder / name)
             except InputError as reason:

@@ -77,6 +77,9 @@ def _parser() -> argparse.ArgumentParser:
     chart("--angles", type=int, default=24, metavar="N", help="the number of directions; 24")
     plot("folder", type=Path, metavar="DIR", help="the result, which receives the pictures")
     plot("--animate", action="store_true", help="also write a GIF over the steps")
+    plot("--beside", type=Path, action="append", default=[], metavar="DIR", help="overlay a result")
+    plot("--measured", type=Path, metavar="FILE.csv", help="overlay a measured curve")
+    plot("--columns", nargs=2, metavar=("X", "Y"), help="its columns, by header or number")
     return parser
 
 

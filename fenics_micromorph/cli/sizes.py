@@ -9,7 +9,7 @@ from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.micro.model import CellModel
-from fenics_micromorph.models import regional_cores
+from fenics_micromorph.models.base import regional_cores
 from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.dns import ResolvedModel
 from fenics_micromorph.resolved.shifts import even_shifts

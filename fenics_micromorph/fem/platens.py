@@ -26,7 +26,8 @@ def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None
             if whole and boundary.held[nodes, axis].all() and np.ptp(u[nodes, axis]) < slack:
                 beyond = sign * (moved[:, axis] - moved[nodes[0], axis])
                 if beyond.max() > _THROUGH * size:
-                    return f"the point X = {place(points[beyond.argmax()])} has passed through the platen at {name!r}"
+                    point = place(points[beyond.argmax()])
+                    return f"the point X = {point} has passed through the platen at {name!r}"
     return None
 
 

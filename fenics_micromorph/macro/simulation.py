@@ -26,6 +26,7 @@ class Homogenized(SinglePath):
 
     def __init__(self, regional: Regional[CellModel], job: Job) -> None:
         self._regional, self._comm, self._ends = regional, job.comm, job.loading.path
+        self.laws = [law for model in regional.distinct() for law in model.laws]
         if job.loading.pressure:
             regional = regional.changed(lambda model: model.pressurised())
         self._solved_before = sum(model.solver.linearisations for model in regional.distinct())

@@ -112,6 +112,7 @@ def _migrated(record: Record) -> Record:
         first = record.summary[name]
         record.summary.setdefault(f"{name}s", [] if first is None else [first])
     record.summary.setdefault("critical_state", None)
+    record.summary["method"].setdefault("contact", False)
     supports = len(record.geometry.setdefault("loaded", record.geometry["supports"]))
     unknown = {"H": (2, 2), "P": (2, 2), "moments": (supports,), "moves": (supports, 2)}
     for step in record.steps:

@@ -13,7 +13,6 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -23,6 +22,7 @@ from fenics_micromorph import files
 from fenics_micromorph.aliases import Location
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.locks import Lock
+from fenics_micromorph.output.history import history_row
 from fenics_micromorph.output.record import (
     GEOMETRY,
     RESULT_FORMAT,
@@ -165,7 +165,7 @@ class Store:
     def _derive(self, result: Record) -> None:
         from fenics_micromorph.output.paraview import write_paraview
 
-        rows = [_row(result, step) for step in range(len(result.steps))]
+        rows = [history_row(result, step) for step in range(len(result.steps))]
         table = _csv([rows[0].keys(), *(row.values() for row in rows)])
         files.write_text(self.folder / "history.csv", table)
         self._write_summary(result)
@@ -176,7 +176,7 @@ class Store:
         from fenics_micromorph.output.paraview import extend_paraview
 
         try:
-            row = _row(result, len(result.steps) - 1)
+            row = history_row(result, len(result.steps) - 1)
             files.extend(self.folder / "history.csv", _csv([row.values()]))
             self._write_summary(result)
             extend_paraview(result, self.folder / "paraview")
@@ -202,15 +202,6 @@ class _Shard(Mapping[str, np.ndarray]):
 
     def __len__(self) -> int:
         return len(self._names)
-
-
-def _row(result: Record, index: int) -> dict[str, str]:
-    """One step's line of the history, by column."""
-    step, names = result.steps[index], ("strain", "stress", "amplitude", "load", "spread")
-    row: dict[str, Any] = {"step": index + 1} | {name: step[name] for name in names if name in step}
-    for name, (x, y) in zip(result.geometry["supports"], step["reactions"], strict=True):
-        row |= {f"reaction_{name}_x": x, f"reaction_{name}_y": y}
-    return {name: f"{value + 0:.14g}" for name, value in row.items()}
 
 
 def _csv(rows: Iterable[Iterable[str]]) -> str:

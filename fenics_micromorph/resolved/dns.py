@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.doubts import input_warnings
+from fenics_micromorph.fem.platens import through_platen
 from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -19,6 +22,7 @@ from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.parallel import together
 from fenics_micromorph.regional import Regional
+from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.problem import ResolvedProblem
 from fenics_micromorph.simulation import Job, SinglePath
 
@@ -32,6 +36,7 @@ class ResolvedModel:
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
         shifts: How many shifts an ensemble takes along each period.
         variation: How the holes differ from the cell's, if they do.
+        contact: Whether walls are kept apart.
     """
 
     cell: Cell
@@ -41,6 +46,7 @@ class ResolvedModel:
     shift: tuple[float, ...] = (0.0, 0.0)
     shifts: int = 1
     variation: Variation | None = None
+    contact: bool = False
 
     def widened(self, specimen: Specimen) -> Specimen:
         """The specimen, but a strip made wide enough for the pattern."""
@@ -76,15 +82,20 @@ class Resolved(SinglePath):
         with together(comm):
             domain = Domain(self.setup.specimen, regional)
             meshes = None if comm.rank else resolve(domain)
-        self._laws = laws = [law for region in domain.structures for law in region.laws]
+        self.laws = laws = [law for region in domain.structures for law in region.laws]
         mesh, self.filler = comm.bcast(meshes)
         boundary = Boundary(mesh, self.setup, holes=self.filler)
         area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
-        super().__init__(ResolvedProblem(mesh, laws, boundary, area, comm), job.corrector)
+        self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
+        self._boundary, problem = (
+            boundary,
+            ResolvedProblem(mesh, laws, boundary, area, comm, self._contact),
+        )
+        super().__init__(problem, job.corrector)
         self._outline = Outline(mesh)
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent[0]) if domain.wraps(kind) else {}
-        self.warnings |= {key: text for law in laws for key, text in law.warnings.items()}
+            self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
@@ -95,10 +106,14 @@ class Resolved(SinglePath):
         """See `Simulation.record`."""
         measured = self.measure()
         u = measured["displacement"]
-        if "contact" not in self.warnings and self._outline.crossing(u):
-            self.warnings["contact"] = (
-                f"a hole has closed by load {self.follower.load:.6g}; "
-                "with no self-contact, the results mean nothing from there on"
+        load, contact = self.follower.load, self._contact
+        if "contact" not in self.warnings and (
+            contact.depth > MOST_OVERLAP if contact else self._outline.crossing(u)
+        ):
+            self.warnings["contact"] = contact_warning(contact is not None, load)
+        if fault := through_platen(self._boundary, u, self._model.cell.size):
+            self.warnings.setdefault(
+                "outside", f"by load {load:.6g} {fault}, which nothing prevents"
             )
         window = np.sqrt(self._model.cell.area)
         return measured | {"amplitude": _fluctuation(self.problem.mesh.points, u, window)}
@@ -109,6 +124,7 @@ class Resolved(SinglePath):
             "name": "dns",
             "shift": list(self._model.shift),
             "mesh_size": self._model.mesh_size,
+            "contact": self._model.contact,
         }
         if self._model.variation:
             method |= self._model.variation.report()
@@ -116,7 +132,7 @@ class Resolved(SinglePath):
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
-        return {"material": [law.signature() for law in self._laws]} | super().identity()
+        return {"material": [law.signature() for law in self.laws]} | super().identity()
 
 
 def _fluctuation(points: np.ndarray, u: np.ndarray, window: float) -> np.ndarray:

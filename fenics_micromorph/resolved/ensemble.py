@@ -72,6 +72,7 @@ class Realisations(Simulation):
             layouts, even_shifts(regional, self._strip), mirrors, self._extent
         )
         self._shifts = shifts[:, 0]
+        self.laws = [law for region in regional.distinct() for law in region.laws]
         self._members: dict[int, _Member] = {}
         with together(comm):
             for k in range(comm.rank, len(self._shifts), comm.size):
@@ -146,7 +147,12 @@ class Realisations(Simulation):
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
             "counts": dict(counts),
-            "method": {"name": "ensemble", "shifts": model.shifts, "mesh_size": model.mesh_size},
+            "method": {
+                "name": "ensemble",
+                "shifts": model.shifts,
+                "mesh_size": model.mesh_size,
+                "contact": model.contact,
+            },
         }
 
     def _critical_state(self, reports: list[dict[str, Any]]) -> dict[str, Any] | None:

@@ -89,7 +89,11 @@ class ResolvedProblem(FieldProblem):
 def _closed_walls(boundary: Boundary) -> np.ndarray:
     """The facets around the holes that no edge of the specimen cuts open."""
     rows = elements.facets(boundary.mesh)[0]
-    rows = rows[(elements.twins(rows) < 0) & ~np.isin(rows[:, 2], boundary.outline.rows[:, 2])]
+    middles, tied = boundary.outline.rows[:, 2], np.bincount(boundary.master)[boundary.master] > 1
+    # On a periodic side, solid that is tied to nothing faces a hole.
+    x = boundary.mesh.points[middles, 0] / boundary.width
+    outside = middles[~(tied.any() & (np.abs(x - 0.5) > 0.5 - 1e-9) & ~tied[middles])]
+    rows = rows[(elements.twins(rows) < 0) & ~np.isin(rows[:, 2], outside)]
     ends = boundary.master[rows[:, :2]]
     holes = elements.components(len(boundary.master), ends)
     return rows[~np.isin(holes[ends[:, 0]], holes[np.setxor1d(*ends.T)])]

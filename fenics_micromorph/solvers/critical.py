@@ -15,7 +15,7 @@ import numpy as np
 _NEAR = np.array([0.005, 0.08])
 # Below this μ, steps are at most this share of the load.
 _SOFT, _CAUTIOUS = 0.1, 0.06
-# A peak of the speed counts once μ has been below this, if it is this many times the least speed before it.
+# A peak counts once μ has been below this, if its speed is this many times the least before it.
 _SOFTENED, _SURGE, _LATER_SURGE = 0.9, 1.2, 3.0
 # On the way to such a peak, steps are at most this share of the load.
 _SURGING = 0.4

@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph import files
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.errors import InputError, warn
 from fenics_micromorph.fingerprint import differences, fingerprint
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellStates
@@ -62,11 +62,15 @@ class FittedModel(CellModel):
         """Learn the states in a file."""
         with files.open_arrays(path, SURROGATE_FORMAT) as saved:
             identity = json.loads(str(saved["surrogate_of"]))
+            locked = saved["format"] == 1 and any(law.excess_bulk for law in self.laws)
             prefixes = ["", "pressed_"][: 1 + ("pressed_q" in saved)]
             parts = {
                 prefix: (saved[f"{prefix}q"], saved[f"{prefix}condensed"]) for prefix in prefixes
             }
         if changed := differences(identity, fingerprint(self.identity())):
             raise InputError(f"{path} was made for another {' and '.join(changed)}")
+        if locked:
+            warn(f"{path} holds cells in which this rubber locked, so they are not used")
+            return
         for prefix, (q, condensed) in parts.items():
             (self.pressurised() if prefix else self).fit.add(q, condensed, np.ones(len(q)))

@@ -79,7 +79,7 @@ def test_the_demo_cases_run(name, peak):
 
 def test_check_meshes_no_dns(capsys):
     with mock.patch(
-        "fenics_micromorph.geometry.specimens.resolved_mesh.fill", side_effect=AssertionError
+        "fenics_micromorph.geometry.specimens.resolved_mesh.fill_pieces", side_effect=AssertionError
     ):
         assert command("check case.toml", "method.name = 'dns'\nspecimen.height = 1e5") == 0
     assert re.search(r"elements +about 2,\d{3},\d{3}", capsys.readouterr().out)

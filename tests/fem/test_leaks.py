@@ -13,7 +13,7 @@ from support import RUBBER
 
 import fenics_micromorph as fm
 from fenics_micromorph.fem import communicators
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 
 JOB = """
 import gc, json, resource, sys

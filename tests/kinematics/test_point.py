@@ -8,7 +8,7 @@ import ufl
 from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 
 Q = np.array([-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015])
 slow = pytest.mark.slow

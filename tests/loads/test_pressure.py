@@ -5,7 +5,7 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
 
 import fenics_micromorph as fm
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 
 SUCTION = fm.uniform(P11=0, P22=0, pressure=-0.022)
 

@@ -6,7 +6,7 @@ from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
 from fenics_micromorph.macro.problem import MacroProblem
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 from fenics_micromorph.regional import Regional
 from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.newton import newton

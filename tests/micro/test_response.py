@@ -12,7 +12,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.geometry.elements import rotation
 from fenics_micromorph.micro.space import CellSpace
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 
 Q = np.array([-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015])
 VARIANTS = {

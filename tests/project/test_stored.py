@@ -9,7 +9,7 @@ from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.main import main
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 
 STORED = Path(__file__).with_name("stored")
 METHODS = ["micromorphic", "surrogate"]

@@ -10,7 +10,7 @@ from support import ROOT
 import fenics_micromorph as fm
 from fenics_micromorph.cli import main, schema
 from fenics_micromorph.micro.buckling import Buckling
-from fenics_micromorph.models import Response
+from fenics_micromorph.models.homogenized import Response
 
 
 def signature(name, function):

@@ -1,9 +1,16 @@
 """Random valid cases, each solved with default settings and then checked from outside."""
 
+import functools
+
 import numpy as np
 import pytest
 
 import fenics_micromorph as fm
+from fenics_micromorph.macro.uniform import UniformProblem
+from fenics_micromorph.micro.contact_backend import ContactBackend
+from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.petsc_backend import PetscBackend
+from fenics_micromorph.models.base import core_of
 
 
 def random_case(seed):
@@ -43,3 +50,42 @@ def test_a_random_case_ends_stable_and_converged(seed, recwarn):
     residual, stiffness = residual_and_stiffness(model, result.points[:, 1], nodal)
     assert np.abs(residual).max() < 1e-6 * abs(result.stress[-1])
     assert np.linalg.eigvalsh(stiffness)[0] > 0
+
+
+def random_contact_case(seed):
+    draw = np.random.default_rng(1000 + seed)
+    size, shear = 10 ** draw.uniform(-3, 2), 10 ** draw.uniform(-2, 7)
+    diameter, fine = size * draw.uniform(0.8, 0.9), {"mesh_size": size / 6}
+    if seed % 3 == 2:
+        hole = fm.holes.ellipse(
+            diameter, diameter * draw.uniform(0.88, 1), angle=draw.uniform(0, 180)
+        )
+        cell = fm.lattice_cell(size * np.eye(2), [hole], repeat=(2, 2), modes="square", **fine)
+    else:
+        cell = (fm.square_cell, fm.hexagonal_cell)[seed % 3](size, diameter, **fine)
+    material = fm.materials.neo_hookean(shear=shear, bulk=shear * 10 ** draw.uniform(1, 3))
+    make = (fm.FirstOrder, functools.partial(fm.Micromorphic, kinematics="point"))[seed % 2]
+    load = fm.uniform(H22=-draw.uniform(0.33, 0.4), H11=-draw.uniform(0.18, 0.24))
+    return make(cell, material, contact=True), load, int(draw.integers(1, 13))
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=() if n < 3 else pytest.mark.slow) for n in range(50)]
+)
+def test_a_random_case_ends_stable_and_in_contact(seed, recwarn, monkeypatch):
+    model, load, steps = random_contact_case(seed)
+    problems, commit = [], UniformProblem.commit
+    monkeypatch.setattr(
+        UniformProblem, "commit", lambda self: (problems.append(self), commit(self))
+    )
+    result = fm.solve(model, fm.infinite(), load, steps)
+    # The last cell is linearised afresh, by the plain back end.
+    core, patch = core_of(model), problems[-1].cells.patches[0]
+    functional = CellFunctional(core.space, core.laws, core.kinematics)
+    plain = ContactBackend(PetscBackend(functional), functional)
+    q, w = patch.cell_q, patch.states.fluctuations(np.arange(1))
+    state, free = plain.linearise(q, w), core.kinematics.amplitudes
+    assert state.stable[0] and state.decrement[0] < 1e-9 * state.condensed[0, -1, -1]
+    assert state.condensed[0, -1, 3] == pytest.approx(result.stress[-1], rel=1e-6)
+    assert (np.linalg.eigvalsh(state.condensed[0][np.ix_(free, free)]) > 0).all()
+    assert 0 < plain.touching(q, w).depth.max() < 0.002

@@ -5,7 +5,7 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.models import core_of
+from fenics_micromorph.models.base import core_of
 from fenics_micromorph.surrogate import fit
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 

@@ -1,0 +1,179 @@
+"""The models that solve or average a cell at each Gauss point."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.aliases import Location
+from fenics_micromorph.errors import InputError, choice, positive
+from fenics_micromorph.fem.solid import Materials, laws_by_group
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.kinematics import THEORIES
+from fenics_micromorph.kinematics.window import ORTHOGONALITIES
+from fenics_micromorph.macro.simulation import Homogenized
+from fenics_micromorph.micro.buckling import with_modes
+from fenics_micromorph.micro.model import BACKENDS, AveragedModel, CellModel
+from fenics_micromorph.models.base import Model, core_of
+from fenics_micromorph.surrogate.model import FittedModel
+
+
+@dataclass(frozen=True)
+class Response:
+    """A cell's stable state at one q.
+
+    Attributes:
+        energy: Ψ, for each unit of the cell's whole area.
+        stress: ∂Ψ/∂q, laid out as q.
+        tangent: ∂²Ψ/∂q².
+        P1: ∂Ψ/∂H, shape (2, 2).
+        P2: ∂Ψ/∂v_k, shape (modes,).
+        P3: ∂Ψ/∂∇v_k, shape (modes, 2).
+    """
+
+    energy: float
+    stress: np.ndarray
+    tangent: np.ndarray
+    P1: np.ndarray
+    P2: np.ndarray
+    P3: np.ndarray
+
+
+class _Homogenized(Model[CellModel]):
+    def __init__(self, core: CellModel) -> None:
+        super().__init__(core, Homogenized)
+
+    def response(self, q: Any) -> Response:
+        """The stable state at q, reached from rest.
+
+        Args:
+            q: (H11, H12, H21, H22), then (v, ∂v/∂X1, ∂v/∂X2) for each mode.
+        """
+        kinematics = self._core.kinematics
+        try:
+            row = np.array(q, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"q = {q!r} must be {kinematics.size} numbers") from error
+        if row.shape != (kinematics.size,) or not np.isfinite(row).all():
+            raise InputError(f"q = {q!r} must be {kinematics.size} finite numbers")
+        at = self._core.response(row[None])
+        stress = at.stress[0]
+        return Response(float(at.energy[0]), stress, at.tangent[0], *kinematics.split(stress))
+
+
+def _cell_model(
+    kind: type[CellModel],
+    name: str,
+    cell: Cell,
+    material: Materials,
+    backend: str,
+    theory: str = "window",
+    orthogonality: str = "mode",
+    turning: bool = False,
+    contact: bool = False,
+) -> CellModel:
+    backend = choice("backend", backend, BACKENDS)
+    kinematics = THEORIES[choice("kinematics", theory, THEORIES)](
+        len(checked_cell(cell).lattice),
+        0,
+        cell.size,
+        choice("orthogonality", orthogonality, ORTHOGONALITIES),
+        bool(turning),
+    )
+    laws = laws_by_group(material, cell.mesh.group_names)
+    if turning and not all(law.objective for law in laws):
+        raise InputError(
+            "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
+        )
+    # Finding modes takes a while, so all else is checked first.
+    cell = with_modes(cell, material)
+    kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
+    return kind(name, cell, laws, kinematics, backend, bool(contact))
+
+
+class Micromorphic(_Homogenized):
+    """Micromorphic computational homogenization: section 5 of the paper.
+
+    Args:
+        cell: The periodic cell, with its modes.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        orthogonality: "mode" for ⟨w·φ⟩ = 0, or "moments" for ⟨(w·φ) X⟩ = 0 as well.
+        backend: "batched", or "petsc" for plain DOLFINx and PETSc.
+        turning: Whether the modes turn with the material, which makes Ψ objective.
+        kinematics: "window", the paper's, varies the amplitudes across the cell. "point" does
+            not, and is nearer the truth on specimens with free sides.
+        contact: Whether the holes' walls push back, with no friction, once they touch.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        material: Materials,
+        orthogonality: str = "mode",
+        backend: str = "batched",
+        *,
+        turning: bool = False,
+        kinematics: str = "window",
+        contact: bool = False,
+    ) -> None:
+        options = (backend, kinematics, orthogonality, turning, contact)
+        super().__init__(_cell_model(CellModel, "micromorphic", cell, material, *options))
+
+
+class ClosedForm(_Homogenized):
+    """The closed-form model, with w = 0: section 4 of the paper. See `Micromorphic`."""
+
+    def __init__(
+        self, cell: Cell, material: Materials, *, backend: str = "batched", turning: bool = False
+    ) -> None:
+        super().__init__(
+            _cell_model(AveragedModel, "closed-form", cell, material, backend, turning=turning)
+        )
+
+
+class FirstOrder(_Homogenized):
+    """Classical FE², with a periodic w and no modes. The cell buckles on its own. See `Micromorphic`."""
+
+    def __init__(
+        self, cell: Cell, material: Materials, *, backend: str = "batched", contact: bool = False
+    ) -> None:
+        bare = dataclasses.replace(checked_cell(cell), modes=())
+        super().__init__(
+            _cell_model(CellModel, "first-order", bare, material, backend, contact=contact)
+        )
+
+
+class Surrogate(_Homogenized):
+    """A model whose cell solves are replaced by a fitted energy, as far as that proves accurate.
+
+    It learns in every run, and keeps what it has learnt for the next. `response` always solves
+    the cell, since a single state could not be checked for less.
+
+    Args:
+        model: A `Micromorphic` or `FirstOrder` model.
+        tolerance: The largest relative error of a cell's stresses that a check lets pass.
+        file: A file that `save` wrote for the same cell, modes and material, to start from.
+    """
+
+    _core: FittedModel
+
+    def __init__(
+        self,
+        model: Micromorphic | FirstOrder,
+        tolerance: float = 0.01,
+        *,
+        file: Location | None = None,
+    ) -> None:
+        if not isinstance(model, Micromorphic | FirstOrder):
+            raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
+        if positive("tolerance", tolerance) >= 1:
+            raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
+        super().__init__(FittedModel(core_of(model), float(tolerance)))
+        if file is not None:
+            self._core.load(Path(file))
+
+    def save(self, path: Location) -> None:
+        """Write the solved states, from the first of the ranks that learnt them."""
+        self._core.save(Path(path))

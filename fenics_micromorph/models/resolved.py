@@ -1,0 +1,95 @@
+"""The models that mesh every hole."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import InputError, count, finite, positive
+from fenics_micromorph.fem.solid import Materials, laws_by_group
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.geometry.variation import checked_variation
+from fenics_micromorph.micro.buckling import pattern_cell
+from fenics_micromorph.models.base import Model
+from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
+from fenics_micromorph.resolved.ensemble import Realisations
+
+
+class DNS(Model[ResolvedModel]):
+    """One resolved specimen.
+
+    Args:
+        cell: The microstructure. Its modes are not used.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
+        mesh_size: The element size; by default the cell's.
+        hole_scale: A function from the holes' centres X, of shape (2, holes), to the factor by
+            which each is scaled about its centre.
+        size_scatter: Each hole is also scaled by a random factor within 1 ± this.
+        place_scatter: Each hole is moved at random, by up to this length.
+        seed: Chooses the random numbers.
+        contact: Whether the holes' walls push back, with no friction, once they touch.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        material: Materials,
+        *,
+        shift: Sequence[float] = (0.0, 0.0),
+        mesh_size: float | None = None,
+        hole_scale: Callable[[np.ndarray], Any] | None = None,
+        size_scatter: float = 0.0,
+        place_scatter: float = 0.0,
+        seed: int = 0,
+        contact: bool = False,
+    ) -> None:
+        core = _resolved_model(cell, material, mesh_size, contact)
+        variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
+        if np.shape(shift) != (2,):
+            raise InputError(f"shift = {shift!r} must be two numbers")
+        shifted = tuple(finite("shift", part) for part in shift)
+        super().__init__(dataclasses.replace(core, shift=shifted, variation=variation), Resolved)
+
+
+class Ensemble(Model[ResolvedModel]):
+    """Resolved specimens with evenly shifted microstructures, and their average.
+
+    Args:
+        cell: The microstructure. Its modes are not used.
+        material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
+        shifts: The number of shifts along each period of the microstructure. Those that symmetry
+            makes equal are solved once: the default leaves five for the paper's strip.
+        mesh_size: The element size; by default the cell's.
+        contact: Whether the holes' walls push back, with no friction, once they touch.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        material: Materials,
+        *,
+        shifts: int = 8,
+        mesh_size: float | None = None,
+        contact: bool = False,
+    ) -> None:
+        core = _resolved_model(cell, material, mesh_size, contact)
+        number = count("shifts", shifts, limits.SHIFTS)
+        super().__init__(dataclasses.replace(core, shifts=number), Realisations)
+
+
+def _resolved_model(
+    cell: Cell, material: Materials, mesh_size: float | None, contact: bool
+) -> ResolvedModel:
+    laws = laws_by_group(material, checked_cell(cell).mesh.group_names)
+    size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
+    return ResolvedModel(
+        cell,
+        laws,
+        size,
+        functools.cache(lambda: pattern_cell(cell, material)),
+        contact=bool(contact),
+    )

@@ -1,0 +1,183 @@
+"""Holes that close, in cells and in specimens."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+import scipy
+from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
+
+import fenics_micromorph as fm
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
+
+UNIAXIAL, MEDIUM = fm.uniform(H22=-0.35, P11=0), fm.infinite()
+CLOSED = np.array([-0.2, 0.01, -0.02, -0.33, 2.0, 0.01, -0.02])
+slow = pytest.mark.slow
+
+
+def pointwise(cell, material=RUBBER, **options):
+    return fm.Micromorphic(cell, material, kinematics="point", contact=True, **options)
+
+
+def deepest_overlap(mesh, moved):
+    """How far any wall node lies within the elements of another part of the solid."""
+    rows = elements.facets(mesh)[0]
+    rim = rows[elements.twins(rows) < 0]
+    samples, tangents = elements.along(moved[rim][:, None], np.linspace(0, 1, 60))
+    at_rest = elements.along(mesh.points[rim][:, None], np.linspace(0, 1, 60))[0].reshape(-1, 2)
+    samples, tangents, nodes = samples.reshape(-1, 2), tangents.reshape(-1, 2), np.unique(rim)
+    deepest = -np.inf
+    for node, near in zip(
+        nodes,
+        scipy.spatial.KDTree(samples).query_ball_point(moved[nodes], 0.03 * SIZE),
+        strict=True,
+    ):
+        far = [k for k in near if elements.norm(at_rest[k] - mesh.points[node]) > 0.3 * SIZE]
+        if far:
+            k = far[elements.norm(samples[far] - moved[node]).argmin()]
+            deepest = max(
+                deepest,
+                elements.cross(tangents[k], moved[node] - samples[k]) / elements.norm(tangents[k]),
+            )
+    return deepest / SIZE
+
+
+def test_the_reference_under_uniaxial_stress(reference_cell):
+    expected = reference("uniaxial")["contact"]
+    result = fm.solve(fm.FirstOrder(reference_cell, RUBBER, contact=True), MEDIUM, UNIAXIAL, 14)
+    assert result.stress == pytest.approx(expected["P22"], rel=0.03)
+    assert result.H[:, 0, 0] == pytest.approx(expected["H11"], rel=0.03)
+
+
+def test_quoted_values_and_no_effect_before_the_walls_touch():
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
+    pressed = fm.solve(pointwise(cell), MEDIUM, UNIAXIAL, 7)
+    free = fm.solve(fm.Micromorphic(cell, RUBBER, kinematics="point"), MEDIUM, UNIAXIAL, 7)
+    assert pressed.stress[-2:] == pytest.approx([-0.05284786, -0.09231087], rel=0.03)
+    assert pressed.stress[:5] == pytest.approx(free.stress[:5], rel=1e-8)
+    assert "contact" not in pressed.summary["warnings"]
+    assert "contact=True" in free.summary["warnings"]["contact"]
+
+
+@pytest.mark.parametrize("options", [{"kinematics": "point", "turning": True}, {}])
+def test_stress_and_tangent_match_differences_in_contact(coarse_cell, options):
+    model = fm.Micromorphic(coarse_cell, RUBBER, contact=True, **options)
+    state, direction = model.response(CLOSED), np.random.default_rng(0).normal(size=7)
+    assert (
+        state.energy > 1.1 * fm.Micromorphic(coarse_cell, RUBBER, **options).response(CLOSED).energy
+    )
+
+    def along(t):
+        moved = model.response(CLOSED + t * direction)
+        return np.append(moved.stress, moved.energy)
+
+    slopes = differentiate(along, np.zeros(1), [1e-7])[:, 0]
+    assert slopes[-1] == pytest.approx(state.stress @ direction, rel=1e-6)
+    assert mismatch(slopes[:-1], state.tangent @ direction) < 1e-5
+
+
+def test_the_back_ends_agree_in_contact(coarse_cell):
+    fast, plain = (pointwise(coarse_cell, backend=b).response(CLOSED) for b in ("batched", "petsc"))
+    assert mismatch(fast.stress, plain.stress) < 1e-9
+    assert mismatch(fast.tangent, plain.tangent) < 1e-8
+
+
+def test_steps_units_and_unloading(coarse_cell):
+    cycle = fm.uniform(H22=-0.35, P11=0, path=[1, 0])
+    one, many = (fm.solve(pointwise(coarse_cell), MEDIUM, cycle, n) for n in (1, 10))
+    assert many.stress[9] == pytest.approx(one.stress[0], rel=1e-7)
+    assert many.stress[10:19] == pytest.approx(many.stress[8::-1], rel=1e-7)
+    assert np.abs(many.H[-1]).max() < 1e-9 and many.amplitude[-1] < 1e-8
+    cell = fm.square_cell(SIZE * 1e-3, DIAMETER * 1e-3, mesh_size=SIZE * 1e-3 / 4)
+    model = pointwise(cell, fm.materials.bertoldi(c1=0.55e6, c2=0.3e6, bulk=55e6))
+    assert fm.solve(model, MEDIUM, UNIAXIAL, 1).stress == pytest.approx(1e6 * one.stress[0], 1e-7)
+
+
+def test_holes_may_cross_the_cells_edges():
+    def stress(centre):
+        hole = fm.holes.circle(DIAMETER, centre=centre)
+        cell = fm.lattice_cell(SIZE * np.eye(2), [hole], repeat=(2, 2), mesh_size=SIZE / 14)
+        return fm.solve(fm.FirstOrder(cell, RUBBER, contact=True), MEDIUM, UNIAXIAL, 1).stress
+
+    assert stress((4.0, 4.5)) == pytest.approx(stress((0, 0)), rel=0.02)
+
+
+def test_a_hole_with_a_finger_has_no_false_contact():
+    outline = [(-4, -3), (-0.3, -3), (-0.3, 1), (0.3, 1), (0.3, -3), (4, -3), (4, 3), (-4, 3)]
+    cell = fm.lattice_cell(SIZE * np.eye(2), [fm.holes.polygon(outline)], modes="none")
+    q = [0.01, 0.02, 0, -0.01]
+    pressed, free = (fm.FirstOrder(cell, RUBBER, contact=c).response(q) for c in (True, False))
+    assert pressed.energy == free.energy
+
+
+def test_a_thin_crack_closes_and_carries_the_solids_stress():
+    cell = fm.lattice_cell(SIZE * np.eye(2), [fm.holes.ellipse(6, 0.05)], modes="none")
+    law, q = fm.materials.neo_hookean(shear=1, bulk=2), [0, 0, 0, -0.05]
+    solid = fm.FirstOrder(fm.square_cell(1, 0, mesh_size=1), law).response(q)
+    closed = fm.FirstOrder(cell, law, contact=True).response(q)
+    assert closed.tangent[3, 3] == pytest.approx(solid.tangent[3, 3], rel=0.03)
+
+
+def test_suction_closes_the_holes_and_goes_on(coarse_cell):
+    result = fm.solve(pointwise(coarse_cell), MEDIUM, fm.uniform(P11=0, P22=0, pressure=-0.08), 4)
+    areas = np.linalg.det(np.eye(2) + result.H)
+    assert (np.diff(areas) < 0).all() and areas[-1] > 1 - np.pi / 4 * (DIAMETER / SIZE) ** 2
+    assert "contact" not in result.summary["warnings"]
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("make", [fm.DNS, pointwise])
+def test_a_run_resumes_in_contact_on_any_ranks(make, tmp_path):
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 6)
+    model = fm.DNS(cell, RUBBER, contact=True) if make is fm.DNS else make(cell)
+    edges = ("bottom", "top", "left", "right")
+    moves = {"x": lambda X, t: -0.4 * t * X[0], "y": lambda X, t: -t * X[1], "pattern": "free"}
+    sheet, out = fm.rectangle(2 * SIZE, 2 * SIZE, divisions=(1, 1)), MPI.COMM_WORLD.bcast(tmp_path)
+
+    def solve(path, steps, **options):
+        if make is fm.DNS:
+            return fm.solve(model, fm.strip(3 * SIZE), fm.compression(path), steps, **options)
+        load = fm.loading(*(fm.displacement(edge, **moves) for edge in edges), path=path)
+        return fm.solve(model, sheet, load, steps, **options)
+
+    solve([0.4], 1, out=out)
+    resumed, alone = (
+        solve([0.4, 0.42], 1, out=out, resume=True),
+        solve([0.4, 0.42], 1, comm=MPI.COMM_SELF),
+    )
+    assert resumed.stress == pytest.approx(alone.stress, rel=1e-8)
+    if make is fm.DNS:
+        mesh = Mesh(alone.points, alone.elements, "triangle", np.zeros(len(alone.elements)))
+        assert 0 < deepest_overlap(mesh, alone.points + alone.displacement[-1]) < 0.002
+
+
+@slow
+@pytest.mark.parametrize("holes", [8, 16])
+def test_a_block_reaches_thirty_percent(paper_model, holes):
+    job = fm.rectangle(holes * SIZE, holes * SIZE), fm.compression(0.3), 6
+    resolved = fm.solve(fm.DNS(paper_model.cell, RUBBER, contact=True), *job)
+    assert fm.solve(pointwise(paper_model.cell), *job).stress == pytest.approx(resolved.stress, 0.1)
+    mesh = Mesh(resolved.points, resolved.elements, "triangle", np.zeros(len(resolved.elements)))
+    assert 0 < deepest_overlap(mesh, resolved.points + resolved.displacement[-1]) < 0.002
+
+
+@slow
+def test_a_bent_column_reaches_twelve_percent(paper_model):
+    model = fm.DNS(paper_model.cell, RUBBER, contact=True)
+    result = fm.solve(model, fm.rectangle(6 * SIZE, 30 * SIZE), fm.compression(0.12), 2)
+    mesh = Mesh(result.points, result.elements, "triangle", np.zeros(len(result.elements)))
+    assert 0 < deepest_overlap(mesh, result.points + result.displacement[-1]) < 0.002
+
+
+@pytest.mark.parametrize("make", [fm.FirstOrder, fm.DNS])
+def test_a_side_that_bulges_through_a_platen_draws_a_warning(make):
+    solid = make(fm.square_cell(2, 0, mesh_size=1), fm.materials.neo_hookean(shear=1, bulk=5))
+    clamp = fm.displacement("bottom", x=0, y=0)
+    result = fm.solve(
+        solid,
+        fm.rectangle(4, 20, divisions=(2, 10)),
+        fm.loading(clamp, fm.displacement((4, 20), x=14, y=-21)),
+        4,
+    )
+    assert "platen at 'bottom'" in result.summary["warnings"]["outside"]
