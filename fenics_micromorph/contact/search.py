@@ -51,34 +51,43 @@ class Search:
         self._chains = [
             walls.starts[:-1][lengths == n, None] + np.arange(n) for n in np.unique(lengths)
         ]
-        chords = rest[self._stencils[:, 2]] - rest[self._stencils[:, 0]]
-        self.spacing = np.abs(chords) / 2
+        self._segments = rest[self._stencils[:, 2]] - rest
+        # The last point of an open chain has no segment of its own.
+        self._segments = np.where(self._segments == 0, np.roll(self._segments, 1), self._segments)
+        self.spacing = (np.abs(self._segments) + np.abs(self._segments[self._stencils[:, 0]])) / 2
+        # The tip of a slit turns by π exactly, and to the right.
+        kinks = (
+            np.angle(self._segments / self._segments[self._stencils[:, 0]] * np.exp(1e-3j)) - 1e-3
+        )
+        self._headings = np.cumsum(kinks)
+        self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
         self._reach = _REACH * size
-        areas = np.bincount(self._first, (rest.conj() * chords).imag)
-        self._is_hole = (areas[self._first] < 0) | ~self._closed
 
     def __call__(self, positions: np.ndarray) -> Pairs:
         """Search positions by state, point and direction."""
         x = np.ascontiguousarray(positions).view(complex)[..., 0]
-        headings = np.zeros(x.shape)
-        found = [np.zeros((3, 0), dtype=int), *(self._near(x, c, headings) for c in self._chains)]
-        return self._project(x, headings, *np.hstack(found))
+        turned = np.zeros(x.shape)
+        found = [np.zeros((3, 0), dtype=int), *(self._near(x, c, turned) for c in self._chains)]
+        return self._project(x, turned, *np.hstack(found))
 
-    def _turn(
-        self, own: np.ndarray, other: np.ndarray, points: np.ndarray, others: np.ndarray
-    ) -> np.ndarray:
-        """How far from −π the chain turns between points with these headings, the nearer way."""
-        turn = np.where(others > points, other - own, own - other)
-        # Around a hole the two ways agree. Around the outside they make 2π together.
-        return np.minimum(
-            np.abs(turn + np.pi),
-            np.abs(turn - 3 * np.pi) + self._is_hole[points] * np.float32(np.pi),
-        )
+    def _facing(self, turned: np.ndarray, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Whether walls face each other, given how much further the second has turned."""
+        sense = np.where(others > points, np.float32(1), np.float32(-1))
+        at_rest = sense * (self._headings[others] - self._headings[points]).astype(np.float32)
+        now = at_rest + sense * turned
+        # Around the outside, the way back may be the one that turns right.
+        right = [
+            np.where((t > 2 * np.pi) & ~self._is_hole[points], 2 * np.pi - t, t)
+            for t in (now, at_rest)
+        ]
+        near = [np.abs(turn + np.pi) < _FACING for turn in right]
+        # The walls of a thin hole may pass each other whole, which reverses the turn.
+        return near[0] | (near[1] & (np.cos(now) < -np.cos(_FACING)))
 
-    def _near(self, x: np.ndarray, chains: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    def _near(self, x: np.ndarray, chains: np.ndarray, turned: np.ndarray) -> np.ndarray:
         """The state, the point and a nearby point that faces it, for chains of one length.
 
-        The directions of the chains that are searched are written to `headings`, unwrapped.
+        How far the segments of the searched chains have turned is written to `turned`.
         """
         # A hole that is seen whole from its centre cannot cross itself.
         arms = x[:, chains] - x[:, chains].mean(axis=2, keepdims=True)
@@ -86,24 +95,24 @@ class Search:
         clear = (turns < -0.02 * np.abs(turns).mean(axis=2, keepdims=True)).all(axis=2)
         states, which = np.nonzero(~(clear & self._closed[chains[:, 0]]))
         own, rows = chains[which], states[:, None]
-        tangents = x[rows, self._stencils[own, 2]] - x[rows, self._stencils[own, 0]]
-        headings[rows, own] = angles = np.unwrap(np.angle(tangents), axis=1)
+        segments = x[rows, self._stencils[own, 2]] - x[rows, own]
+        turned[rows, own] = angles = np.unwrap(np.angle(segments / self._segments[own]), axis=1)
         at = (x[rows, own] - x[rows, own[:, :1]]).astype(np.complex64)
         coarse, angles = own[:, ::_STRIDE], angles.astype(np.float32)
-        turns = self._turn(
-            angles[:, :, None], angles[:, None, ::_STRIDE], own[:, :, None], coarse[:, None]
-        )
-        gaps = np.where(turns < _FACING, np.abs(at[:, :, None] - at[:, None, ::_STRIDE]), np.inf)
+        further = angles[:, None, ::_STRIDE] - angles[:, :, None]
+        facing = self._facing(further, own[:, :, None], coarse[:, None])
+        gaps = np.where(facing, np.abs(at[:, :, None] - at[:, None, ::_STRIDE]), np.inf)
         others = np.take_along_axis(coarse, gaps.argmin(axis=2), 1)
         near = gaps.min(axis=2, initial=np.inf) < self._reach + _STRIDE * self.spacing[others]
-        behind = ((x[rows, own] - x[rows, others]) * np.exp(-1j * headings[rows, others])).imag
-        near &= behind > -0.7 * self.spacing[others]
+        along = x[rows, self._stencils[others, 2]] - x[rows, others]
+        behind = ((x[rows, own] - x[rows, others]) * along.conj()).imag
+        near &= behind >= -0.7 * self.spacing[others] * np.abs(along)
         return np.array([np.broadcast_to(rows, own.shape)[near], own[near], others[near]])
 
     def _project(
         self,
         x: np.ndarray,
-        headings: np.ndarray,
+        turned: np.ndarray,
         states: np.ndarray,
         points: np.ndarray,
         others: np.ndarray,
@@ -127,7 +136,7 @@ class Search:
         normal = -1j * slope / np.sqrt(square)
         keep = ((arm * normal.conj()).real < 0) & (np.abs(step) < 1e-2) & (curvature > 0.1 * square)
         feet = stencils[:, 1]
-        keep &= self._turn(headings[states, points], headings[states, feet], points, feet) < _FACING
+        keep &= self._facing(turned[states, feet] - turned[states, points], points, feet)
         keep &= np.abs(arm) < self._reach
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
         powers = [

@@ -134,7 +134,7 @@ class ClosedForm(_Homogenized):
 
 
 class FirstOrder(_Homogenized):
-    """Classical FE², with a periodic w and no modes. The cell buckles on its own. See `Micromorphic`."""
+    """Classical FE², with a periodic w and no modes. The cell buckles on its own."""
 
     def __init__(
         self, cell: Cell, material: Materials, *, backend: str = "batched", contact: bool = False

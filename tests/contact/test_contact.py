@@ -1,5 +1,7 @@
 """Holes that close, in cells and in specimens."""
 
+import dataclasses
+
 from mpi4py import MPI
 
 import numpy as np
@@ -10,6 +12,7 @@ from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
 import fenics_micromorph as fm
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens import grids
 
 UNIAXIAL, MEDIUM = fm.uniform(H22=-0.35, P11=0), fm.infinite()
 CLOSED = np.array([-0.2, 0.01, -0.02, -0.33, 2.0, 0.01, -0.02])
@@ -94,13 +97,35 @@ def test_steps_units_and_unloading(coarse_cell):
     assert fm.solve(model, MEDIUM, UNIAXIAL, 1).stress == pytest.approx(1e6 * one.stress[0], 1e-7)
 
 
-def test_holes_may_cross_the_cells_edges():
-    def stress(centre):
-        hole = fm.holes.circle(DIAMETER, centre=centre)
-        cell = fm.lattice_cell(SIZE * np.eye(2), [hole], repeat=(2, 2), mesh_size=SIZE / 14)
-        return fm.solve(fm.FirstOrder(cell, RUBBER, contact=True), MEDIUM, UNIAXIAL, 1).stress
+def test_holes_may_cross_the_cells_edges(coarse_cell):
+    # The same elements, with a quarter moved by one period, so that the edges cut two holes.
+    mesh = coarse_cell.mesh
+    left = mesh.points[mesh.elements].mean(axis=1)[:, 0] < -SIZE / 2
+    rows = mesh.elements + len(mesh.points) * left[:, None]
+    both = dataclasses.replace(
+        mesh, points=np.vstack([mesh.points, mesh.points + np.array([2 * SIZE, 0])]), elements=rows
+    )
+    recut = dataclasses.replace(coarse_cell, mesh=elements.welded(both, 1e-8))
+    whole, cut = (fm.FirstOrder(cell, RUBBER, contact=True) for cell in (coarse_cell, recut))
+    stresses = [fm.solve(model, MEDIUM, UNIAXIAL, 1).stress for model in (whole, cut)]
+    assert stresses[1] == pytest.approx(stresses[0], rel=1e-7)
 
-    assert stress((4.0, 4.5)) == pytest.approx(stress((0, 0)), rel=0.02)
+
+def test_a_slit_closes_and_opens():
+    grid = elements.quadratic(grids.grid(*[np.linspace(-0.5, 0.5, 9)] * 2, "triangle"))
+    X, above = grid.points, grid.points[grid.elements].mean(axis=1)[:, 1] > 0
+    lips = (X[:, 1] == 0) & (np.abs(X[:, 0]) < 0.249)
+    rows = grid.elements + len(X) * (lips[grid.elements] & above[:, None])
+    slit = elements.select(
+        dataclasses.replace(grid, points=np.vstack([X, X]), elements=rows, boundaries={})
+    )
+    solid, law = fm.square_cell(0.5, 0, mesh_size=0.5), fm.materials.neo_hookean(shear=1, bulk=2)
+    cracked = fm.FirstOrder(dataclasses.replace(solid, mesh=slit), law, contact=True)
+    for strain, share in ((-0.1, 1), (0.1, 0.7)):
+        stresses = [
+            m.response([0, 0, 0, strain]).P1[1, 1] for m in (cracked, fm.FirstOrder(solid, law))
+        ]
+        assert stresses[0] / stresses[1] == pytest.approx(share, abs=0.03 if share == 1 else 0.15)
 
 
 def test_a_hole_with_a_finger_has_no_false_contact():
