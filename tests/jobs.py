@@ -110,3 +110,8 @@ def finish(process, status=0):
         raise
     assert process.returncode == status, output + errors
     return output, errors
+
+
+def errors_in(text):
+    """The lines of a command's errors, but for the warning that the small job has few holes."""
+    return [line for line in text.splitlines() if "holes across" not in line]

@@ -88,7 +88,7 @@ def test_resume_after_a_signal(tmp_path, case, uninterrupted, sent, ranks, statu
         os.kill(first_rank if sent == signal.SIGKILL else process.pid, sent)
         _, errors = jobs.finish(process, status)
     if sent != signal.SIGKILL:
-        (line,) = errors.splitlines()
+        (line,) = jobs.errors_in(errors)
         assert "steps up to 3" in line and "--resume" in line
     assert len((out / "history.csv").read_text().splitlines()) == 4
     assert main(["run", str(case), "--out", str(out), "--resume"]) == 0

@@ -97,7 +97,7 @@ def lips(mesh: Mesh) -> np.ndarray:
     rows = facets(mesh)[0]
     rim = np.flatnonzero(twins(rows) < 0)
     arcs = mesh.points[rows[rim]]
-    first = coincident(arcs[:, 2], 1e-7 * norm(arcs[:, 1] - arcs[:, 0]).min())
+    first = coincident(arcs.mean(axis=1), 1e-7 * norm(arcs[:, 1] - arcs[:, 0]).min())
     return np.column_stack([rim, rim[first]])[rim != rim[first]]
 
 

@@ -72,7 +72,7 @@ def test_a_full_disk_at_each_write_in_turn(tmp_path, model):
 def test_the_command_on_a_full_disk(tmp_path, case, model, uninterrupted, ranks):
     out = tmp_path / "out"
     job = jobs.start("-c", LIMITED_COMMAND, "run", case, "--out", out, ranks=ranks)
-    (line,) = jobs.finish(job, 1)[1].splitlines()
+    (line,) = jobs.errors_in(jobs.finish(job, 1)[1])
     assert "cannot write" in line and "steps up to 2" in line and "--resume" in line
     jobs.solve(model, out=out, resume=True)
     jobs.assert_same(out, uninterrupted())

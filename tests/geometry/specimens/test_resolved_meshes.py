@@ -13,7 +13,7 @@ from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
 from fenics_micromorph.geometry.specimens.specimen import rectangle, side_pairs, strip
 from fenics_micromorph.holes import circle, polygon
-from fenics_micromorph.models.base import DNS
+from fenics_micromorph.models.resolved import DNS
 
 GAPS = [0, 1e-9, -1e-9, 1e-6, -1e-6, 1e-3, -1e-3, 3e-3, -3e-3]
 SHIFTS = [(0, 0), (0.5, 0.5), *((0.1 + gap, 0.1 - gap) for gap in GAPS)]

@@ -1,0 +1,53 @@
+"""Contact: blocks to 30 % against their DNS, a bent column, and the cost where nothing touches."""
+
+import numpy as np
+from harness import RUBBER, SIZE, fastest, job, paper_cell, table, timed
+
+import fenics_micromorph as fm
+
+
+def models(contact):
+    cell = paper_cell()
+    return {
+        "pointwise": fm.Micromorphic(cell, RUBBER, kinematics="point", contact=contact),
+        "DNS": fm.DNS(cell, RUBBER, contact=contact),
+    }
+
+
+def block(holes):
+    case = fm.rectangle(holes * SIZE, holes * SIZE), fm.compression(0.3), 6
+    (fast, pointwise), (slow, resolved) = (
+        timed(lambda m=model: fm.solve(m, *case)) for model in models(True).values()
+    )
+    gap = max(pointwise.stress / resolved.stress - 1, key=abs)
+    warned = sorted({*pointwise.summary["warnings"], *resolved.summary["warnings"]})
+    stresses = (f"{result.stress[-1]:.4f}" for result in (pointwise, resolved))
+    return [f"{holes}×{holes}", *stresses, f"{gap:+.1%}", f"{fast:.0f} s", f"{slow:.0f} s", warned]
+
+
+def column():
+    case = fm.rectangle(6 * SIZE, 30 * SIZE), fm.compression(0.12), 4
+    seconds, result = timed(lambda: fm.solve(models(True)["DNS"], *case))
+    return [
+        np.round(result.stress, 4).tolist(),
+        f"{seconds:.0f} s",
+        list(result.summary["warnings"]),
+    ]
+
+
+def overhead():
+    case = fm.rectangle(6 * SIZE, 6 * SIZE), fm.compression(0.06), 3
+    runs = {
+        (name, contact): lambda m=model: fm.solve(m, *case)
+        for contact in (False, True)
+        for name, model in models(contact).items()
+    }
+    times = fastest(runs, rounds=3)
+    return [[name, f"{times[name, True] / times[name, False]:.2f}"] for name in models(False)]
+
+
+def report():
+    table(["6×6 holes to 6 %", "time with contact, over that without"], job(overhead))
+    head = ["holes", "pointwise", "DNS", "largest gap", "pointwise", "DNS", "warnings"]
+    table(head, [job(block, holes, ranks=2) for holes in (8, 16)])
+    table(["6×30 DNS at 3, 6, 9 and 12 %", "time", "warnings"], [job(column, ranks=2)])
