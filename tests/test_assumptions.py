@@ -166,3 +166,14 @@ def test_a_surrogate_is_saved_on_any_communicator(coarse_model, tmp_path):
     fm.solve(surrogate, fm.strip(100), fm.compression(0.01), 1, comm=MPI.COMM_SELF)
     surrogate.save(path)
     assert len(np.load(path)["q"])
+
+
+def test_a_load_that_periodic_sides_cannot_carry_is_refused(coarse_model):
+    sheet, tilt = fm.rectangle(20, 40, periodic=True), {"y": lambda X, t: -1e-3 * t * X[0]}
+    for specimen, conditions, cause in [
+        (sheet, [fm.displacement("top", **tilt)], "differ between the periodic sides"),
+        (sheet, [fm.displacement("left", x=0), fm.displacement("right", x=-1)], "differ between"),
+        (fm.strip(40), [fm.traction("top", **tilt)], "varies along X1"),
+    ]:
+        with pytest.raises(fm.InputError, match=cause):
+            fm.solve(coarse_model, specimen, fm.loading(BASE, *conditions), 1)

@@ -95,7 +95,7 @@ class Penalty:
     def __call__(self, positions: np.ndarray) -> Touching | None:
         """The springs for positions by state, point and direction, or None if nothing touches."""
         pairs = self._search(positions)
-        if not len(pairs.states):
+        if pairs is None or not len(pairs.states):
             return None
         weights = pairs.weights / self._size
         rows = weights @ positions[pairs.states[:, None], pairs.points]

@@ -20,6 +20,7 @@ _FACING = 1.4
 # The deepest overlap that is looked for, in hole spacings.
 _REACH = 0.3
 _PROJECTIONS = 8
+_NONE = np.zeros((3, 0), dtype=int)
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,12 @@ class Search:
         self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
         self._reach = _REACH * size
 
-    def __call__(self, positions: np.ndarray) -> Pairs:
-        """Search positions by state, point and direction."""
+    def __call__(self, positions: np.ndarray) -> Pairs | None:
+        """Search positions by state, point and direction. None means that no walls are near."""
         x = np.ascontiguousarray(positions).view(complex)[..., 0]
         turned = np.zeros(x.shape)
-        found = [np.zeros((3, 0), dtype=int), *(self._near(x, c, turned) for c in self._chains)]
-        return self._project(x, turned, *np.hstack(found))
+        found = np.hstack([_NONE, *(self._near(x, chains, turned) for chains in self._chains)])
+        return self._project(x, turned, *found) if found.size else None
 
     def _facing(self, turned: np.ndarray, points: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Whether walls face each other, given how much further the second has turned."""
@@ -90,10 +91,13 @@ class Search:
         How far the segments of the searched chains have turned is written to `turned`.
         """
         # A hole that is seen whole from its centre cannot cross itself.
-        arms = x[:, chains] - x[:, chains].mean(axis=2, keepdims=True)
+        arms = x[:, chains]
+        arms -= arms.mean(axis=2, keepdims=True)
         turns = (np.roll(arms, -1, axis=2) * arms.conj()).imag
         clear = (turns < -0.02 * np.abs(turns).mean(axis=2, keepdims=True)).all(axis=2)
         states, which = np.nonzero(~(clear & self._closed[chains[:, 0]]))
+        if not len(states):
+            return _NONE
         own, rows = chains[which], states[:, None]
         segments = x[rows, self._stencils[own, 2]] - x[rows, own]
         turned[rows, own] = angles = np.unwrap(np.angle(segments / self._segments[own]), axis=1)

@@ -1,5 +1,6 @@
 """A specimen's supports, tractions and pressure, on the nodes of its mesh."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +16,8 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
 from fenics_micromorph.loads.setup import Setup
+
+_ALONG = np.array([0.0, 0.13, 0.37, 0.5, 0.81])
 
 
 class Boundary:
@@ -99,13 +102,20 @@ class Boundary:
 
     def displacements(self, load: float) -> np.ndarray:
         """The prescribed displacements by node, zero where they are free."""
-        values = np.zeros(self.mesh.points.shape)
+        values, given = (np.zeros(self.mesh.points.shape, dtype) for dtype in (float, bool))
         for support in self._supports:
-            nodes = self._masters_on(support.boundary)
+            nodes = np.unique(self.mesh.boundaries[support.boundary])
             for i, value in enumerate(support.components):
                 if value is not None:
                     values[nodes, i] = support.values(i, self.mesh.points[nodes], load)
-        return values[self.master]
+                    given[nodes, i] = True
+        # Periodic images are one node, so either may set it.
+        tied = np.zeros_like(values)
+        nodes, components = np.nonzero(given)
+        tied[self.master[nodes], components] = values[given]
+        if np.abs(tied[self.master] - values)[given].max() > 1e-9 * np.abs(values).max():
+            raise InputError("the displacements differ between the periodic sides, which are one")
+        return tied[self.master]
 
     def forces(self, load: float) -> np.ndarray:
         """The nodal forces of the tractions."""
@@ -169,6 +179,19 @@ class Boundary:
         rows = {name: self.mesh.boundaries[name] for name in edges}
         ends = self.mesh.shape == "interval"
         return {name: np.unique(rows[name]) for name in edges if rows[name].shape[1] > 1 or ends}
+
+    def check_uniform(self, loads: np.ndarray) -> None:
+        """Refuse conditions that vary along a strip, whose mesh has no extent there."""
+        for condition, load in itertools.product(self._conditions, self.judged_at(loads)):
+            heights = self.mesh.points[self.mesh.boundaries[condition.boundary].ravel(), 1]
+            points = np.column_stack([_ALONG * self.width, np.full(len(_ALONG), heights[0])])
+            for i in range(points.shape[1]):
+                values = condition.values(i, points, load)
+                if np.ptp(values) > 1e-9 * np.abs(values).max():
+                    raise InputError(
+                        f"the {condition.kind} on {condition.boundary!r} varies along X1, and a "
+                        "strip does not: use a rectangle with periodic=True"
+                    )
 
     def edge_sizes(self) -> dict[str, float]:
         """How much of the outline is free, and how much holds the pattern."""

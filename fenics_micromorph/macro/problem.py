@@ -47,6 +47,8 @@ class MacroProblem(CellProblem, FieldProblem):
             clamped = clamped_amplitudes(mesh, [links[k] for k in self.kinds], kinematics.modes)
             np.logical_or.at(boundary.held[:, kinematics.dimension :], boundary.master, clamped)
             boundary.held = boundary.held[boundary.master]
+        if mesh.shape == "interval":
+            boundary.check_uniform(job.loading.samples(job.loads))
         upright = mesh.shape == "interval" and _is_upright(regional.main, boundary, setup, job)
         self.normals, self.held_components = wave_normals(mesh.shape), [0] * upright
         boundary.held[:, self.held_components] = True
