@@ -13,6 +13,7 @@ nav:
   - index.md
   - install.md
   - tutorial.md
+  - gallery.md
   - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md]
   - Running: [case-files.md, results.md, faults.md, clusters.md]
   - Background: [theory.md, validation.md, performance.md, limits.md]

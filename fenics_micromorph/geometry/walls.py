@@ -25,7 +25,7 @@ class Outline:
         periods: np.ndarray | None = None,
         F: np.ndarray | None = None,
     ) -> bool:
-        """Whether two walls that faced each other across a hole or a slit now cross.
+        """Whether two walls now cross, in a hole, in a slit, or on a specimen's outside.
 
         Args:
             displacement: The nodal displacements.
@@ -34,7 +34,7 @@ class Outline:
         """
         near, far = (self._points + displacement)[self._lips].swapaxes(0, 1)
         chords = (near[:, 1] - near[:, 0] + far[:, 0] - far[:, 1]) / 2
-        if (elements.cross(chords, far[:, 2] - near[:, 2]) > 1e-3 * (chords**2).sum(1)).any():
+        if (elements.cross(chords, far.mean(1) - near.mean(1)) > 1e-3 * (chords**2).sum(1)).any():
             return True
         before = self._points[self._segments]
         after = before + displacement[self._segments]
@@ -55,6 +55,9 @@ class Outline:
         # Neighbours on a wall can cross where two copies of a cell meet.
         apart = elements.norm((before[a] - before[b]).mean(axis=1)) > 3 * lengths.max()
         facing &= apart | (np.einsum("si,si->s", along[a], along[b]) < -0.5)
+        if periods is None:
+            # The outside may also fold where it was flat.
+            facing |= elements.norm((before[a] - before[b]).mean(axis=1)) > lengths.min() / 2
         first, second = after[a[facing]], after[b[facing]]
         return bool((_straddles(first, second) & _straddles(second, first)).any())
 
@@ -64,4 +67,6 @@ def _side(segments: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _straddles(lines: np.ndarray, segments: np.ndarray) -> np.ndarray:
-    return _side(lines, segments[:, 0]) * _side(lines, segments[:, 1]) < 0
+    # Round-off must not decide for segments in one line.
+    noise = 1e-12 * elements.norm(lines[:, 1] - lines[:, 0]) ** 4
+    return _side(lines, segments[:, 0]) * _side(lines, segments[:, 1]) < -noise
