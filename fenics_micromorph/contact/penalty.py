@@ -15,10 +15,9 @@ from fenics_micromorph.contact.walls import Walls
 from fenics_micromorph.fem.law import Law
 from fenics_micromorph.fem.pointwise import Program, differentiate
 
-# Lengths are in hole spacings. The springs' pressure is this many shear moduli times the overlap.
-_STIFFNESS = 400.0
-# They stiffen over this overlap, so that the energy has two continuous derivatives.
-_ONSET = 5e-4
+# Each stage of a spring: its stiffness, in shear moduli, and the overlaps over which it sets in,
+# in hole spacings. The second acts only where closed holes are squeezed further.
+_STAGES = ((400.0, 0.0, 5e-4), (8000.0, 9e-4, 1.6e-3))
 MOST_OVERLAP = 0.002
 
 
@@ -48,8 +47,13 @@ def overlap(rows: Expr) -> Expr:
 
 def spring(depth: Expr) -> Expr:
     """The energy for each unit of a wall's length, over the shear modulus."""
-    linear = (depth**2 - _ONSET * depth + _ONSET**2 / 3) / 2
-    return _STIFFNESS * ufl.conditional(ufl.lt(depth, _ONSET), depth**3 / (6 * _ONSET), linear)
+    energy = 0
+    for stiffness, start, full in _STAGES:
+        # A cubic start gives the energy two continuous derivatives.
+        g, onset = ufl.max_value(depth - start, 0), full - start
+        linear = (g**2 - onset * g + onset**2 / 3) / 2
+        energy += stiffness * ufl.conditional(ufl.lt(g, onset), g**3 / (6 * onset), linear)
+    return energy
 
 
 @functools.cache

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fenics_micromorph as fm
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.macro.uniform import UniformProblem
 from fenics_micromorph.micro.contact_backend import ContactBackend
 from fenics_micromorph.micro.functional import CellFunctional
@@ -65,7 +66,11 @@ def random_contact_case(seed):
         cell = (fm.square_cell, fm.hexagonal_cell)[seed % 3](size, diameter, **fine)
     material = fm.materials.neo_hookean(shear=shear, bulk=shear * 10 ** draw.uniform(1, 3))
     make = (fm.FirstOrder, functools.partial(fm.Micromorphic, kinematics="point"))[seed % 2]
-    load = fm.uniform(H22=-draw.uniform(0.33, 0.4), H11=-draw.uniform(0.18, 0.24))
+    # Enough of the holes' area is squeezed out for their walls to meet.
+    porosity = 1 - elements.quadrature(cell.mesh)[1].sum() / cell.area
+    area = 1 - porosity * (draw.uniform(0.72, 0.8) + 0.14 * (seed % 3 == 1))
+    share = draw.uniform(0.6, 0.7)
+    load = fm.uniform(H22=area**share - 1, H11=area ** (1 - share) - 1)
     return make(cell, material, contact=True), load, int(draw.integers(1, 13))
 
 
