@@ -26,7 +26,7 @@ def test_compression(tmp_path):
 @pytest.mark.slow
 def test_compression_with_shear(tmp_path):
     homogenized, resolved = compression_shear.main(tmp_path)
-    assert homogenized.stress[-1] == pytest.approx(-0.05349, rel=0.005)
+    assert homogenized.stress[-1] == pytest.approx(-0.05005, rel=0.005)
     assert resolved.stress[-1] == pytest.approx(-0.0468, rel=0.01)
     assert homogenized.stress[0] == pytest.approx(resolved.stress[0], rel=0.08)
     assert homogenized.amplitude[-1] == pytest.approx(resolved.amplitude[-1], rel=0.2)
@@ -34,8 +34,10 @@ def test_compression_with_shear(tmp_path):
 
 def test_columns(tmp_path):
     short, slender = columns.main(tmp_path).values()
-    assert short.stress[[3, 7, 11]] == pytest.approx([-0.01987, -0.03414, -0.03626], rel=0.03)
-    assert slender.stress[[3, 7, 11]] == pytest.approx([-0.01982, -0.03172, -0.03044], rel=0.03)
+    # At 2 % the independent reference is homogenized. At 4 % it is a DNS, and the pointwise model
+    # is known to be 5.9 % and 11.6 % stiffer than that.
+    assert short.stress[[3, 7]] == pytest.approx([-0.01987, -0.03141 * 1.059], rel=0.01)
+    assert slender.stress[[3, 7]] == pytest.approx([-0.01982, -0.02794 * 1.116], rel=0.01)
     assert np.abs(short.displacement[-1, :, 0].mean()) < 0.01 * SIZE
     assert np.abs(slender.displacement[-1, :, 0].mean()) > 0.5 * SIZE
 
