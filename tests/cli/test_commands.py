@@ -64,17 +64,35 @@ def test_a_saved_surrogate_is_reused(capsys):
 @pytest.mark.parametrize("name", sorted(path.name for path in CASES.glob("*.toml")))
 def test_the_demo_cases_are_valid(capsys, name):
     assert main(["check", str(CASES / name)]) == 0
-    assert re.search(r"Gauss points +\d+\n +memory +about \d+ MB", capsys.readouterr().out)
+    size = r"cell unknowns +[\d,]+" if name == "infinite.toml" else r"Gauss points +\d+"
+    assert re.search(rf"{size}\n +memory +about \d+ MB", capsys.readouterr().out)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "peak"),
-    [("compression", -0.0472), ("column", -0.0349), ("hexagonal", -0.00557), ("traction", 0.02)],
+    [
+        ("compression", -0.0472),
+        ("column", -0.0339),  # 5 % above the independent reference's DNS
+        ("hexagonal", -0.00544),
+        ("infinite", -0.03258),  # the independent reference
+        ("plates", -0.0416),  # as in demos/graded_block.py
+        ("traction", 0.02),
+    ],
 )
 def test_the_demo_cases_run(name, peak):
     assert main(["run", str(CASES / f"{name}.toml"), "--out", "out"]) == 0
     assert max(fm.load("out").stress, key=abs) == pytest.approx(peak, rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_hexagonal_case_meets_its_dns_with_no_warning():
+    text = (CASES / "hexagonal.toml").read_text()
+    assert command("run case.toml --out homogenized", text) == 0
+    assert command("run case.toml --out resolved", f"{text}name = 'dns'") == 0
+    homogenized = fm.load("homogenized")
+    assert not homogenized.summary["warnings"]
+    assert homogenized.stress == pytest.approx(fm.load("resolved").stress, rel=0.05)
 
 
 def test_check_meshes_no_dns(capsys):
