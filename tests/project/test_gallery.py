@@ -1,0 +1,170 @@
+"""The gallery's demos: small, against something independent; and at full size, as on its page."""
+
+import re
+from unittest import mock
+
+import confined_sheet
+import fit_curve
+import graded_block
+import numpy as np
+import poisson_ratio
+import pytest
+import self_contact
+import suction_bending
+from PIL import Image
+from support import DIAMETER, ROOT, SIZE
+
+import fenics_micromorph as fm
+
+
+@pytest.fixture
+def printed_gap(capsys):
+    """Read the gap to the DNS that a demo has printed, in per cent."""
+    return lambda: float(re.search(r"Gap to the DNS.*?([\d.]+)%", capsys.readouterr().out)[1])
+
+
+@pytest.fixture
+def no_microstructure():
+    """Leave the costliest picture to the full-size tests."""
+    with mock.patch.object(fm.Result, "plot_microstructure", autospec=True):
+        yield
+
+
+def pictures(folder):
+    return {path.name for path in folder.iterdir() if path.stat().st_size > 5000}
+
+
+def amplitudes(result, heights):
+    """The final mean of |v| along the rows of nodes at those heights."""
+    v, X2 = np.abs(result.v[-1, :, 0]), result.points[:, 1]
+    return [v[np.isclose(X2, height)].mean() for height in heights]
+
+
+def test_the_page_has_every_demo_and_its_pictures():
+    page = (ROOT / "docs" / "gallery.md").read_text()
+    for path in (ROOT / "demos").glob("*.py"):
+        assert f"`{path.stem}`" in page
+    for path in (ROOT / "demos" / "cases").glob("*.toml"):
+        assert f"`{path.name}`" in page
+    images = re.findall(r"\((images/[\w.]+)\)", page)
+    assert len(images) >= 6
+    for image in images:
+        assert (ROOT / "docs" / image).stat().st_size < (1.5e6 if image.endswith("gif") else 2e5)
+
+
+def test_poissons_ratio_of_the_papers_cell(tmp_path):
+    porosity = np.pi / 4 * (DIAMETER / SIZE) ** 2
+    homogenized, resolved = poisson_ratio.main(tmp_path, [porosity])[porosity]
+    # The independent reference's H11 over the strain, at 5, 10 and 20 %.
+    reference = [-0.01023859 / 0.05, -0.05539927 / 0.1, -0.1443354 / 0.2]
+    assert homogenized.poisson_ratio[[4, 9, 19]] == pytest.approx(reference, abs=0.01)
+    assert homogenized.poisson_ratio == pytest.approx(resolved.poisson_ratio, abs=0.005)
+    assert pictures(tmp_path) == {"poisson_ratio.png"}
+
+
+@pytest.mark.slow
+def test_poissons_ratio_falls_with_porosity(tmp_path):
+    results = poisson_ratio.main(tmp_path).values()
+    ratios = np.array([homogenized.poisson_ratio for homogenized, _ in results])
+    assert ratios == pytest.approx(np.array([dns.poisson_ratio for _, dns in results]), abs=0.003)
+    assert (np.diff(ratios, axis=0) < 0).all()
+    assert ratios[:, 0] == pytest.approx([0.406, 0.356, 0.258, 0.208], abs=0.002)
+    assert ratios[:, -1] == pytest.approx([-0.265, -0.445, -0.735, -0.836], abs=0.005)
+    assert not any(result.summary["warnings"] for pair in results for result in pair)
+
+
+def test_a_small_confined_sheet(tmp_path, no_microstructure):
+    homogenized, resolved = confined_sheet.main(tmp_path, holes=4, mesh_size=1.5)
+    assert homogenized.stress[:6] == pytest.approx(resolved.stress[:6], rel=0.05)
+    assert homogenized.critical_load == pytest.approx(resolved.critical_load, rel=0.05)
+    # One pattern after the confinement; and at the end, a domain of each sign.
+    confined, compressed = homogenized.v[[0, -1], :, 0]
+    assert confined.min() * confined.max() > 0 > compressed.min() * compressed.max()
+    assert pictures(tmp_path) == {"curves.png"}
+
+
+@pytest.mark.slow
+def test_the_confined_sheet(tmp_path, printed_gap):
+    homogenized, resolved = confined_sheet.main(tmp_path)
+    assert resolved.stress[[0, -1]] == pytest.approx([-0.02099, -0.03770], rel=0.01)
+    assert homogenized.stress[:7] == pytest.approx(resolved.stress[:7], rel=0.05)
+    assert printed_gap() == pytest.approx(12.1, abs=1)
+    assert pictures(tmp_path) == {"curves.png", "beside_dns.png"}
+    assert "ellipticity" in homogenized.summary["warnings"]
+
+
+def test_a_small_sheet_under_suction(tmp_path, no_microstructure):
+    results = suction_bending.main(tmp_path, holes=(6, 3), mesh_size=2)
+    homogenized, resolved = map(suction_bending.lift, results)
+    assert resolved.min() > 0
+    assert homogenized == pytest.approx(resolved, abs=0.1 * resolved.max())
+    assert pictures(tmp_path) == {"lift.png"}
+
+
+@pytest.mark.slow
+def test_the_sheet_that_bends_under_suction(tmp_path, printed_gap):
+    homogenized, resolved = results = suction_bending.main(tmp_path)
+    lifts = [suction_bending.lift(result) for result in results]
+    assert [lift[-1] for lift in lifts] == pytest.approx([50.0, 57.4], rel=0.01)
+    assert lifts[0][:7] == pytest.approx(lifts[1][:7], rel=0.07)
+    assert printed_gap() == pytest.approx(12.8, abs=0.5)
+    assert pictures(tmp_path) == {"lift.png", "beside_dns.png"}
+    assert set(homogenized.summary["warnings"]) == {"scale"} and not resolved.summary["warnings"]
+
+
+def test_a_small_graded_block(tmp_path, no_microstructure):
+    homogenized, resolved = graded_block.main(tmp_path, holes=6, mesh_size=2.5)
+    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.05)
+    bottom, lower, upper, top = amplitudes(homogenized, [10, 30, 50, 70])
+    assert bottom == top == 0 < lower < upper / 2
+    assert pictures(tmp_path) == {"curves.png"}
+
+
+@pytest.mark.slow
+def test_the_graded_block(tmp_path, printed_gap):
+    homogenized, resolved = graded_block.main(tmp_path)
+    assert resolved.stress[-1] == pytest.approx(-0.04316, rel=0.005)
+    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.05)
+    assert homogenized.critical_strain == pytest.approx(resolved.critical_strain, rel=0.05)
+    assert printed_gap() == pytest.approx(3.6, abs=0.3)
+    assert pictures(tmp_path) == {"curves.png", "beside_dns.png"}
+    assert not homogenized.summary["warnings"] and not resolved.summary["warnings"]
+
+
+def test_a_small_fit_finds_the_known_parameters(tmp_path):
+    (shear, diameter), _ = fit_curve.main(tmp_path, holes=4, mesh_size=1.5)
+    # Four holes across, the model is about 7 % too stiff, and the modulus makes up for that.
+    assert shear == pytest.approx(fit_curve.TRUE[0], rel=0.1)
+    assert diameter == pytest.approx(fit_curve.TRUE[1], rel=0.02)
+    assert pictures(tmp_path) == {"fit.png"}
+
+
+@pytest.mark.slow
+def test_the_fit_finds_the_known_parameters(tmp_path):
+    (shear, diameter), gap = fit_curve.main(tmp_path)
+    assert shear == pytest.approx(fit_curve.TRUE[0], rel=0.02)
+    assert diameter == pytest.approx(fit_curve.TRUE[1], rel=0.003)
+    assert gap == pytest.approx(0.016, abs=0.003)
+
+
+def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
+    results = self_contact.main(tmp_path, holes=2, mesh_size=2.5, steps=3)
+    homogenized, resolved, *without = results.values()
+    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.1)
+    for result, plain in zip((homogenized, resolved), without, strict=True):
+        assert "contact" not in plain.summary["warnings"]
+        assert result.stress == pytest.approx(plain.stress, rel=1e-6)
+    with Image.open(tmp_path / "beside_dns.gif") as animation:
+        assert animation.n_frames == 3
+
+
+@pytest.mark.slow
+def test_the_block_with_contact(tmp_path, printed_gap):
+    results = self_contact.main(tmp_path)
+    final = [result.stress[-1] for result in results.values()]
+    assert final == pytest.approx([-0.0744, -0.0790, -0.0402, -0.0434], rel=0.01)
+    assert results["micromorphic"].stress[:14] == pytest.approx(results["DNS"].stress[:14], 0.05)
+    assert printed_gap() == pytest.approx(5.8, abs=0.5)
+    closed = ["contact" in result.summary["warnings"] for result in results.values()]
+    assert closed == [False, False, True, True]
+    assert pictures(tmp_path) == {"curves.png", "beside_dns.gif"}
