@@ -177,3 +177,13 @@ def test_a_load_that_periodic_sides_cannot_carry_is_refused(coarse_model):
     ]:
         with pytest.raises(fm.InputError, match=cause):
             fm.solve(coarse_model, specimen, fm.loading(BASE, *conditions), 1)
+
+
+@pytest.mark.parametrize(
+    ("diameter", "mesh_size", "keys"),
+    [(9.5, None, ["mesh"]), (9.5, 2.5, ["mesh"]), (9.5, 0.5, []), (8.7, None, [])],
+)
+def test_thin_ligaments_on_a_coarse_mesh_draw_a_warning(diameter, mesh_size, keys):
+    model = fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=mesh_size), RUBBER)
+    result = fm.solve(model, fm.infinite(), fm.uniform(H22=1e-4), 1)
+    assert list(result.summary["warnings"]) == keys

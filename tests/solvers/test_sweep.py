@@ -68,7 +68,7 @@ def random_contact_case(seed):
     make = (fm.FirstOrder, functools.partial(fm.Micromorphic, kinematics="point"))[seed % 2]
     # Enough of the holes' area is squeezed out for their walls to meet.
     porosity = 1 - elements.quadrature(cell.mesh)[1].sum() / cell.area
-    area = 1 - porosity * (draw.uniform(0.72, 0.8) + 0.14 * (seed % 3 == 1))
+    area = 1 - porosity * (draw.uniform(0.72, 0.8) + (0, 0.14, 0.06)[seed % 3])
     share = draw.uniform(0.6, 0.7)
     load = fm.uniform(H22=area**share - 1, H11=area ** (1 - share) - 1)
     return make(cell, material, contact=True), load, int(draw.integers(1, 13))
