@@ -1,8 +1,9 @@
-"""Files that release 1.0.0 wrote. Every later release must open them; never write them again."""
+"""Files of each format. Every later release must open them; never write them again."""
 
 import shutil
 from pathlib import Path
 
+import format2
 import numpy as np
 import pytest
 from support import RUBBER, mismatch
@@ -54,4 +55,25 @@ def test_a_stored_surrogate_opens():
     assert (
         mismatch(core_of(surrogate).fit.responses(q[None])[0].stress, model.response(q).stress)
         < 0.02
+    )
+
+
+def test_format_1_gains_what_it_lacks():
+    result = fm.load(STORED / "micromorphic")
+    assert result.critical_strains.tolist() == [result.critical_strain]
+    assert np.isnan(result.H).all() and not result.pressure.any()
+
+
+def test_format_2_opens_and_resumes(folder):
+    out, path = folder / "format2" / "result", [1.0, 2.5, 3.0]
+    stored = fm.load(out)
+    history = np.genfromtxt(out / "history.csv", delimiter=",", names=True)
+    assert stored.stress == pytest.approx(history["stress"], rel=1e-12)
+    assert stored.pressure == pytest.approx([-0.004, -0.01]) and stored.amplitude[-1] > 0.1
+    stored.plot_microstructure(out / "picture.png")
+    surrogate = fm.Surrogate(format2.full_model(), file=out.with_name("surrogate.npz"))
+    assert len(core_of(surrogate).pressurised().fit.q) > 5
+    resumed = format2.solve(surrogate, path, out=out, resume=True)
+    assert resumed.stress == pytest.approx(
+        format2.solve(format2.full_model(), path).stress, rel=0.01
     )
