@@ -59,7 +59,7 @@ def test_an_error_in_a_script_ends_all_ranks(tmp_path, failing):
 def test_an_error_in_the_command_ends_all_ranks(tmp_path, case, failing):
     script = SCRIPT.format(error="MemoryError", call="sys.exit(main(sys.argv[2:]))")
     job = jobs.start("-c", script, failing, "run", case, "--out", tmp_path / "out", ranks=2)
-    (line,) = jobs.finish(job, 1)[1].splitlines()
+    (line,) = jobs.errors_in(jobs.finish(job, 1)[1])
     assert "a fault on purpose" in line
 
 

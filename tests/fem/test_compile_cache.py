@@ -6,9 +6,11 @@ import pytest
 from fenics_micromorph.fem import jit
 
 JOB = """
+import warnings
 from mpi4py import MPI
 import jobs
 
+warnings.filterwarnings("ignore", ".*holes across")
 stress = jobs.solve(jobs.model(), 0.02, 1).stress[0]
 if MPI.COMM_WORLD.rank == 0:
     print(stress)
