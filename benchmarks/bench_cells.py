@@ -31,11 +31,14 @@ def element_flops(model):
 def linearisations(fineness):
     cell = paper_cell(fineness)
     model, plain = (fm.Micromorphic(cell, RUBBER, backend=b) for b in ("batched", "petsc"))
-    fast, petsc = core_of(model).solver.backend, core_of(plain).solver.backend
+    fast, petsc = core_of(model).solver.backend, core_of(plain).solver.backend._backend()
     state = core_of(model).solver.reach(core_of(model).solver.rest, Q[None], 1e-12)[0][
         np.zeros(CELLS, dtype=int)
     ]
     loads = np.ones((core_of(model).space.size, 9))
+
+    pointwise = core_of(fm.Micromorphic(cell, RUBBER, kinematics="point")).solver
+    halved = pointwise.reach(pointwise.rest, Q[None], 1e-12)[0][np.zeros(CELLS, dtype=int)]
 
     def bare():
         """The least that any DOLFINx code does: no coupling to q, no stress, no tangent."""
@@ -54,6 +57,7 @@ def linearisations(fineness):
     times = fastest(
         {
             "`batched`": lambda: fast.linearise(state.q, state.w),
+            "`batched`, pointwise": lambda: pointwise.backend.linearise(halved.q, halved.w),
             "`petsc`": lambda: petsc.linearise(state.q, state.w),
             **{name: lambda one=one: [one() for _ in range(CELLS)] for name, one in others.items()},
             "dgemm": lambda: matrix @ matrix,
@@ -92,7 +96,7 @@ def report():
         return f"{run['ms'][name]:.2f} ms ({run['ms'][name] / run['ms']['`batched`']:.1f}×)"
 
     table(["code", *sizes], [[name, *(cost(run, name) for run in runs)] for name in runs[0]["ms"]])
-    if len(runs[0]["ms"]) == 3:
+    if len(runs[0]["ms"]) == 4:
         print("For FElupe and fedoo: ./run pip install -r benchmarks/requirements.txt\n")
     rows = {
         "work for each cell": lambda run: f"{run['flops'] / 1e6:.1f} Mflop",

@@ -13,7 +13,11 @@ import fenics_micromorph as fm
 
 SIZE, DIAMETER = 9.97, 8.67
 RUBBER = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
-ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+ENVIRONMENT = os.environ | {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "PYTHONWARNINGS": "ignore",
+}
 
 
 def paper_cell(fineness=10):

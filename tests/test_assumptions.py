@@ -17,7 +17,8 @@ def one_hole():
     return fm.lattice_cell(10 * np.eye(2), [fm.holes.circle(8.7)], mesh_size=2.5, modes="none")
 
 
-@pytest.mark.parametrize("repeat", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("repeat", [1, 3])
 def test_a_resolved_strip_is_wide_enough_for_the_pattern(repeat):
     def cell(n):
         hole = fm.holes.circle(8.7, centre=[5 * (n % 2)] * 2)
@@ -137,7 +138,7 @@ def test_a_pattern_that_reaches_a_roller_draws_a_warning(coarse_model):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(("pattern", "shift"), [("clamped", 0.0), ("free", SIZE / 2)])
 def test_each_pattern_at_a_roller_has_its_shift(paper_model, pattern, shift):
     sides = {"left": {"x": 0}, "bottom": {"y": 0}, "top": {"y": -8 * SIZE}}

@@ -26,6 +26,7 @@ def test_a_tiny_load_is_linear(coarse_model):
     assert stress == pytest.approx(-1e-7 * coarse_model.response(np.zeros(7)).tangent[3, 3], 1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("make", [fm.Micromorphic, fm.DNS])
 def test_closed_holes_draw_a_warning(coarse_cell, make, recwarn):
     model = make(coarse_cell, RUBBER)
@@ -34,6 +35,7 @@ def test_closed_holes_draw_a_warning(coarse_cell, make, recwarn):
     assert "a hole has closed" in crushed.summary["warnings"]["contact"]
 
 
+@pytest.mark.thorough
 def test_a_step_that_fails_keeps_the_earlier_ones(coarse_cell):
     def brittle(F):
         return RUBBER(F) + ufl.sqrt(ufl.conditional(ufl.lt(ufl.inner(F, F), 2.03), 0, -1))

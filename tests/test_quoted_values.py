@@ -45,6 +45,7 @@ def test_the_strip(cell, options, ratio, stress):
     assert result.stress == pytest.approx([-0.02129, stress], rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_the_ensemble(cell):
     result = fm.solve(fm.Ensemble(cell, RUBBER, shifts=4), fm.strip(4 * SIZE), LOAD, 1)
     assert result.stress == pytest.approx([-0.02165147, -0.06036749], rel=0.01)

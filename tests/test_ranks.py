@@ -39,7 +39,8 @@ def serial():
     return run_on(1)
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_results_do_not_depend_on_the_ranks(serial, ranks):
     for name, arrays in run_on(ranks).items():
         for actual, expected in zip(arrays, serial[name], strict=True):

@@ -38,7 +38,9 @@ slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize("step", [1, 3], ids=["before buckling", "after buckling"])
-@pytest.mark.parametrize("method", [*jobs.METHODS[:3], pytest.param("ensemble", marks=slow)])
+@pytest.mark.parametrize(
+    "method", [*jobs.METHODS[:3], pytest.param("ensemble", marks=pytest.mark.thorough)]
+)
 def test_resume(tmp_path, uninterrupted, method, step):
     expected = uninterrupted(method)
     assert expected.strain[0] < expected.critical_strain < expected.strain[2]
@@ -48,6 +50,7 @@ def test_resume(tmp_path, uninterrupted, method, step):
     jobs.assert_same(tmp_path, expected)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("first", "second", "methods"),
     [
@@ -66,15 +69,16 @@ def test_resume_on_other_ranks(tmp_path, uninterrupted, first, second, methods):
         assert fm.load(folder).summary["ranks"] == second
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("sent", "ranks", "status"),
     [
         (signal.SIGKILL, 1, -9),
-        pytest.param(signal.SIGINT, 1, 130, marks=slow),
+        (signal.SIGINT, 1, 130),
         (signal.SIGTERM, 2, 143),
-        pytest.param(signal.SIGTERM, 1, 143, marks=slow),
-        pytest.param(signal.SIGINT, 2, 130, marks=slow),
-        pytest.param(signal.SIGKILL, 2, 9, marks=slow),
+        (signal.SIGTERM, 1, 143),
+        (signal.SIGINT, 2, 130),
+        (signal.SIGKILL, 2, 9),
     ],
 )
 def test_resume_after_a_signal(tmp_path, case, uninterrupted, sent, ranks, status):
@@ -95,6 +99,7 @@ def test_resume_after_a_signal(tmp_path, case, uninterrupted, sent, ranks, statu
     jobs.assert_same(out, uninterrupted())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("strain", "steps"),
     [([0.08, 0.09], [4, 1]), ([0.08, 0.02, 0.06], [4, 3, 2]), ([0.08, 0.08, 0.04], [4, 2, 1])],

@@ -35,6 +35,7 @@ def command(line, text=SMALL):
     return main(line.split())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", METHODS)
 def test_one_case_runs_under_every_method(capsys, method):
     assert command("run case.toml --out out --quiet", f"{SMALL}name = '{method}'") == 0
@@ -50,6 +51,7 @@ def test_one_case_runs_under_every_method(capsys, method):
     assert {path.name for path in Path("out").glob("*.png")} == {"history.png", "fields.png"}
 
 
+@pytest.mark.thorough
 def test_a_saved_surrogate_is_reused(capsys):
     text = f"{SMALL}name = 'surrogate'\n"
     assert command("run case.toml --out first", text) == 0
@@ -85,7 +87,7 @@ def test_the_demo_cases_run(name, peak):
     assert max(fm.load("out").stress, key=abs) == pytest.approx(peak, rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_hexagonal_case_meets_its_dns_with_no_warning():
     text = (CASES / "hexagonal.toml").read_text()
     assert command("run case.toml --out homogenized", text) == 0
@@ -141,6 +143,7 @@ def test_shapes_groups_and_conditions_reach_the_solver():
     np.testing.assert_allclose(fm.load("out").displacement, expected.displacement, atol=1e-12)
 
 
+@pytest.mark.thorough
 def test_cell_and_specimen_files(capsys):
     mesh = fm.square_cell(1.0, 0.8, mesh_size=0.25).mesh
     cells = [("triangle6", mesh.elements[:, [0, 1, 2, 5, 3, 4]])]

@@ -30,10 +30,10 @@ path = [0.04, 2.0]
 steps = [2, 1]
 displacement = [{boundary = "bottom", x = 0, y = 0}, {boundary = "top", x = 0, y = -4}]
 """
-slow = pytest.mark.slow
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_a_step_that_cannot_converge(tmp_path, case, ranks):
     case.write_text(CRUSHED)
     out = tmp_path / "out"
@@ -45,16 +45,15 @@ def test_a_step_that_cannot_converge(tmp_path, case, ranks):
     assert fm.load(out).strain == pytest.approx([0.02, 0.04])
 
 
-@pytest.mark.parametrize(
-    "failing", [pytest.param("0", marks=slow), "1", pytest.param("01", marks=slow)]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("failing", ["0", "1", "01"])
 def test_an_error_in_a_script_ends_all_ranks(tmp_path, failing):
     script = SCRIPT.format(error="RuntimeError", call="jobs.solve(jobs.model(), out=sys.argv[2])")
     _, errors = jobs.finish(jobs.start("-c", script, failing, tmp_path, ranks=2), 1)
     assert errors.count("Traceback") == errors.count("a fault on purpose") == 1
 
 
-@slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("failing", ["0", "1"])
 def test_an_error_in_the_command_ends_all_ranks(tmp_path, case, failing):
     script = SCRIPT.format(error="MemoryError", call="sys.exit(main(sys.argv[2:]))")

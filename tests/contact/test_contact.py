@@ -46,6 +46,7 @@ def deepest_overlap(mesh, moved):
     return deepest / SIZE
 
 
+@pytest.mark.thorough
 def test_the_reference_under_uniaxial_stress(reference_cell):
     expected = reference("uniaxial")["contact"]
     result = fm.solve(fm.FirstOrder(reference_cell, RUBBER, contact=True), MEDIUM, UNIAXIAL, 14)
@@ -63,6 +64,7 @@ def test_quoted_values_and_no_effect_before_the_walls_touch():
     assert "contact=True" in free.summary["warnings"]["contact"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("options", [{"kinematics": "point", "turning": True}, {}])
 def test_stress_and_tangent_match_differences_in_contact(coarse_cell, options):
     model = fm.Micromorphic(coarse_cell, RUBBER, contact=True, **options)
@@ -97,6 +99,7 @@ def test_steps_units_and_unloading(coarse_cell):
     assert fm.solve(model, MEDIUM, UNIAXIAL, 1).stress == pytest.approx(1e6 * one.stress[0], 1e-7)
 
 
+@pytest.mark.thorough
 def test_holes_may_cross_the_cells_edges(coarse_cell):
     # The same elements, with a quarter moved by one period, so that the edges cut two holes.
     mesh = coarse_cell.mesh
@@ -151,6 +154,7 @@ def test_suction_closes_the_holes_and_goes_on(coarse_cell):
     assert "contact" not in result.summary["warnings"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parallel
 @pytest.mark.parametrize("make", [fm.DNS, pointwise])
 def test_a_run_resumes_in_contact_on_any_ranks(make, tmp_path):
@@ -195,6 +199,7 @@ def test_a_bent_column_reaches_twelve_percent(paper_model):
     assert 0 < deepest_overlap(mesh, result.points + result.displacement[-1]) < 0.002
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("make", [fm.FirstOrder, fm.DNS])
 def test_a_side_that_bulges_through_a_platen_draws_a_warning(make):
     solid = make(fm.square_cell(2, 0, mesh_size=1), fm.materials.neo_hookean(shear=1, bulk=5))

@@ -33,7 +33,7 @@ def test_another_pythons_modules_stay_in_the_cache(tmp_path, monkeypatch):
         assert {path.name for path in (tmp_path / "forms").iterdir()} == whole
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_cold_cache_is_shared_and_a_damaged_one_is_mended(tmp_path, uninterrupted):
     rivals = [jobs.start("-c", JOB, ranks=ranks, XDG_CACHE_HOME=tmp_path) for ranks in (2, 1)]
     for job in rivals:
@@ -51,7 +51,7 @@ def test_a_cold_cache_is_shared_and_a_damaged_one_is_mended(tmp_path, uninterrup
     assert_solves(jobs.start("-c", JOB, XDG_CACHE_HOME=tmp_path), uninterrupted)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_an_unwritable_home(tmp_path, uninterrupted):
     # Not even root can make a folder behind a link that leads nowhere.
     home = tmp_path / "home"

@@ -45,6 +45,7 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("models", "ranks"),
     [(12, 1), *(pytest.param(204, ranks, marks=pytest.mark.slow) for ranks in (1, 2))],

@@ -27,6 +27,7 @@ def stress(kind, material, mesh_size=None):
     return fm.solve(model, specimen, fm.compression(0.06), 2).stress[-1]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", CONVERGED)
 @pytest.mark.parametrize("ratio", [1e3, 1e5])
 def test_the_default_mesh_is_within_three_per_cent(kind, ratio):
@@ -39,7 +40,7 @@ def test_the_converged_stresses(kind):
     assert stress(kind, rubber(1e4), 0.25) == pytest.approx(CONVERGED[kind], rel=0.005)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("kinematics", ["window", "point"])
 def test_the_back_ends_take_the_same_mean(coarse_cell, kinematics):
     q = [-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015]
@@ -73,6 +74,7 @@ def test_the_papers_law_is_taken_at_every_point():
     assert (law.excess_bulk, law.warnings) == (0, {})
 
 
+@pytest.mark.thorough
 def test_a_users_stiff_law_is_told_the_cure():
     with pytest.warns(fm.ValidityWarning, match=r"in bulk than in shear.*with_bulk") as caught:
         law = Law(lambda F: shape(F) + 5500 * (ufl.det(F) - 1) ** 2, "the material")

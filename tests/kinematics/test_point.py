@@ -37,6 +37,7 @@ def test_the_reference_cell(reference_model):
         assert mismatch(response.tangent, case["tangent"]) < 1e-4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("ratio", [4, 5, 12])
 def test_the_reference_strip(reference_model, ratio):
     expected = reference("point")["strip"][str(ratio)]
@@ -96,6 +97,7 @@ def test_a_surrogate_of_the_window_is_refused(coarse_model, tmp_path):
         fm.Surrogate(pointwise(coarse_model.cell), file=tmp_path / "window.npz")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("wide", "high", "strain", "shear", "steps", "gap"),
     [
@@ -113,6 +115,7 @@ def test_the_gap_to_the_dns(model, wide, high, strain, shear, steps, gap):
     assert 100 * np.abs(fm.solve(model, *job).stress / resolved - 1).max() < gap + 0.5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("divisions", "gap"), [((1, 1), 0.13), (None, 0.115)])
 def test_a_confined_sheet_with_two_hole_sizes(divisions, gap):
     sizes = {(-5, -5): 10, (5, 5): 10, (5, -5): 7, (-5, 5): 7}

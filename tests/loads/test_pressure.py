@@ -10,6 +10,7 @@ from fenics_micromorph.models.base import core_of
 SUCTION = fm.uniform(P11=0, P22=0, pressure=-0.022)
 
 
+@pytest.mark.thorough
 def test_the_reference_under_suction(reference_cell):
     expected = reference("uniaxial")["suction"]
     result = fm.solve(fm.FirstOrder(reference_cell, RUBBER), fm.infinite(), SUCTION, 11)
@@ -25,6 +26,7 @@ def test_quoted_values_under_suction():
     assert 0.022 * result.critical_load == pytest.approx(0.0155, rel=0.02)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("bulk", [55.0, 5500.0])
 def test_stress_and_tangent_by_the_pressure(coarse_cell, bulk):
     rubber = fm.materials.neo_hookean(shear=1.1, bulk=bulk)
@@ -101,11 +103,16 @@ def test_a_surrogate_learns_the_pressure_and_keeps_it(coarse_cell, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_free_sheet_buckles_at_the_pressure_of_its_dns(paper_model):
-    job = fm.rectangle(16 * SIZE, 16 * SIZE), fm.loading(fm.pressure(-1), path=0.0175), 1
+def test_a_free_sheet_buckles_between_its_two_kinds_of_dns(paper_model):
+    job = fm.rectangle(16 * SIZE, 16 * SIZE), fm.loading(fm.pressure(-1), path=0.0185), 1
     homogenized = fm.solve(fm.Micromorphic(paper_model.cell, RUBBER, kinematics="point"), *job)
-    resolved = fm.solve(fm.DNS(paper_model.cell, RUBBER), *job)
-    assert homogenized.critical_load == pytest.approx(resolved.critical_load, rel=0.05)
+    # Half ligaments along the edges buckle early, and edges through open holes late.
+    early, late = (
+        fm.solve(fm.DNS(paper_model.cell, RUBBER, shift=(x, x)), *job).critical_load
+        for x in (0, SIZE / 2)
+    )
+    assert early < homogenized.critical_load < late
+    assert homogenized.critical_load == pytest.approx((early + late) / 2, rel=0.05)
 
 
 def test_a_pressure_needs_closed_holes():

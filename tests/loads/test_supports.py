@@ -28,6 +28,7 @@ def test_frictionless_platens_give_uniaxial_stress(method):
     assert mismatch(result.support_displacements["top"], [0, -0.1 * SIZE]) < 1e-7
 
 
+@pytest.mark.thorough
 def test_platens_hold_the_pattern_as_in_the_dns(paper_model):
     job = fm.rectangle(6 * SIZE, 6 * SIZE), fm.compression(0.07, ends="frictionless"), 2
     homogenized = fm.solve(fm.Micromorphic(paper_model.cell, RUBBER, kinematics="point"), *job)

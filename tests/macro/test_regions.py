@@ -64,6 +64,7 @@ def test_a_border_between_different_patterns_clamps_both():
     assert min(v[level < 6].max(), 2 * v[level > 6].max()) > 0.3
 
 
+@pytest.mark.thorough
 def test_regions_resume_and_are_drawn(tmp_path):
     out = MPI.COMM_WORLD.bcast(tmp_path)
     models = {"a": fm.Surrogate(pointwise(8.67)), "b": pointwise(8.3), "c": fm.Solid(RUBBER)}

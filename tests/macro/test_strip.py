@@ -26,6 +26,7 @@ def check_reference(model, variant, ratio):
     assert mismatch(np.abs(result.v[-1, :, 0]), expected["v1_final"]) < 1e-3
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("variant", ["mode", "moments", "closed-form"])
 @pytest.mark.parametrize("ratio", [4, 5, 12])
 def test_the_reference_strip(reference_models, variant, ratio):
@@ -51,6 +52,7 @@ def test_the_critical_strain_solves_the_linearised_equation(coarse_model):
     assert -A[4, 4] == pytest.approx(A[6, 6] * wavenumber**2, rel=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "ratio", [12, *(pytest.param(n, marks=slow) for n in [*range(4, 12), *range(13, 21), 50, 100])]
 )
@@ -61,6 +63,7 @@ def test_the_result_does_not_depend_on_the_steps(paper_model, ratio):
         assert result.critical_strain == pytest.approx(results[0].critical_strain, rel=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("offset", [-1e-4, -1e-7, 0.0, 1e-7, 1e-4])
 def test_a_step_may_end_on_the_bifurcation(coarse_model, offset):
     strip = fm.strip(12 * SIZE)
@@ -108,6 +111,7 @@ def test_unloading_retraces_the_path(coarse_model):
     assert abs(result.stress[5]) < 1e-11
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("make", [fm.Micromorphic, fm.FirstOrder, fm.DNS])
 @pytest.mark.parametrize(("length", "stress"), [(1e-3, 1e6), (1e3, 1e-6)])
 def test_units_do_not_matter(coarse_cell, make, length, stress):

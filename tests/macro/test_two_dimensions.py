@@ -15,6 +15,7 @@ def rollers(*conditions, **options):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("element", "order", "rows", "tolerance"),
     [("triangle", 2, 12, 1e-3), ("quadrilateral", 2, 8, 1e-3), ("quadrilateral", 1, 24, 5e-3)],
@@ -89,7 +90,7 @@ def test_the_reaction_is_the_slope_of_the_energy(coarse_model):
     assert slope == pytest.approx(result.reactions["top"][1] @ [1, -1] / (4 * SIZE), rel=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
     specimen = fm.rectangle(1000 * SIZE, 1000 * SIZE, divisions=(8, 12), grading=4)
     result = fm.solve(fm.Surrogate(coarse_model), specimen, fm.compression(0.045), 1)
@@ -97,7 +98,7 @@ def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
     assert min(v.max(), -v.min()) < 0.2 * np.abs(v).max()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("holes", "rows", "orthogonality", "expected"),
     [

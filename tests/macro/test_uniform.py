@@ -12,6 +12,7 @@ pytestmark = pytest.mark.parallel
 MEDIUM = fm.infinite()
 
 
+@pytest.mark.thorough
 def test_the_reference_under_uniaxial_stress(reference_cell):
     expected = reference("uniaxial")["no_contact"]
     load = fm.uniform(H22=-0.35, P11=0)
@@ -39,6 +40,7 @@ def test_a_solid_has_the_moduli_of_plane_strain():
     assert result.H[0, 1, 0] == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "make",
     [

@@ -38,6 +38,7 @@ def test_many_holes_no_holes_and_no_edges_draw_none(coarse_model):
     assert not warnings_of(solid, fm.strip(2 * SIZE))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("steps", [1, 6])
 @pytest.mark.parametrize("perfect", [True, False])
 def test_kinks_draw_a_warning(paper_model, perfect, steps):

@@ -40,6 +40,7 @@ def felupes(name, F):
     return law.gradient(state)[0].ravel(), law.hessian(state)[0].reshape(9, 9)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", LAWS)
 def test_a_solid_cell_agrees_with_felupe(name):
     H = np.array([[0.12, -0.11], [0.05, -0.1]])
@@ -52,7 +53,7 @@ def test_a_solid_cell_agrees_with_felupe(name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param("ogden", marks=pytest.mark.slow), "yeoh", "gent", "arruda_boyce"]
+    "name", [pytest.param("ogden", marks=pytest.mark.thorough), "yeoh", "gent", "arruda_boyce"]
 )
 def test_a_full_3x3_gradient_agrees_with_felupe(name):
     program = differentiate(built_in(name), 3)
@@ -73,6 +74,7 @@ def test_the_3x3_form_holds_plane_strain(material):
     assert mismatch(Law(spatial, "3×3").signature(), Law(material, "2×2").signature()) < 1e-13
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_tangents_are_exact_at_equal_and_nearly_equal_stretches(dimension):
     def in_stretches(*stretches):
@@ -108,7 +110,7 @@ def test_gent_has_no_state_past_its_limit():
         fm.ClosedForm(solid, built_in("gent")).response([0, 2.1, 0, 0])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", LAWS)
 def test_both_back_ends_and_the_dns_agree(name, coarse_cell):
     law, q = built_in(name), [-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015]

@@ -59,7 +59,9 @@ def test_an_ogden_sheet(incompressible, tolerance):
     "make",
     [
         lambda *both: fm.FirstOrder(*both),
-        pytest.param(lambda *both: fm.FirstOrder(*both, backend="petsc"), marks=pytest.mark.slow),
+        pytest.param(
+            lambda *both: fm.FirstOrder(*both, backend="petsc"), marks=pytest.mark.thorough
+        ),
         fm.DNS,
     ],
 )
@@ -71,7 +73,7 @@ def test_every_method_compresses_a_sheet(make):
     assert result.stress[0] == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_back_ends_agree_on_a_perforated_sheet(coarse_cell):
     sheet = plane_stress(fm.materials.ogden(mu=MU, alpha=ALPHA, bulk=2e3))
     q = [-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015]

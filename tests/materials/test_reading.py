@@ -109,6 +109,7 @@ def test_a_law_may_branch_at_rest():
     assert mismatch(stresses(material), stresses(RUBBER)) > 1e-3
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:the specimen is only")
 def test_constants_are_read_when_the_model_is_made(coarse_cell):
     mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)

@@ -58,7 +58,7 @@ def test_the_hexagonal_cell_has_three_modes(coarse_hexagonal_model, direction, m
     assert mismatch(overlaps(cell, found.cell.modes), np.eye(3)) < 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "direction", "critical"),
     [

@@ -76,6 +76,7 @@ def test_the_back_ends_agree(coarse_cell, variant):
     assert_same(fast.response(state(fast)), plain.response(state(fast)), 1e-9)
 
 
+@pytest.mark.thorough
 def test_three_modes(coarse_hexagonal_model):
     modal = np.random.default_rng(0).uniform(-0.01, 0.01, 9)
     q = np.concatenate([[-0.01, 0.004, 0.0, -0.02], modal])
@@ -186,7 +187,7 @@ def test_a_first_order_cell_leaves_its_unstable_branch(paper_model):
     assert buckled.energy == pytest.approx(relaxed.fun, rel=0.005)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_cell_converges_at_the_rate_of_quadratic_elements():
     cells = [fm.square_cell(1.0, 0.5, mesh_size=1 / n) for n in (10, 20, 50)]
     foam = fm.materials.neo_hookean(shear=1.0, bulk=2.0)  # rubber locks on the coarser meshes

@@ -41,6 +41,7 @@ def shares(cell, modes):
     return np.sqrt(held.diagonal() / space.inner(named, named).diagonal())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("make", [lambda: two_holes(10, 7), four_ellipses, hexagonal])
 def test_a_rounded_bifurcation_has_the_perfect_cells_modes(make):
     cell = make()
@@ -92,7 +93,7 @@ def test_bloch_waves_under_suction_buckle_with_the_whole_cell():
     assert solved.H[1, 1, 1] < 1.5 * found.H[1, 1]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_reference_critical_suction():
     found = fm.find_modes(fm.read_cell(shared("cells/square.msh")), RUBBER, direction=SUCTION)
     assert -0.02 * found.critical_load == pytest.approx(-0.0155, rel=0.03)

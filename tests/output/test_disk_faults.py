@@ -51,6 +51,7 @@ def full_after(writes):
     return mock.patch.multiple(os, fsync=lambda file: spend() or fsync(file), pwrite=write)
 
 
+@pytest.mark.thorough
 def test_a_full_disk_at_each_write_in_turn(tmp_path, model):
     expected = jobs.solve(model, 0.06, 2)
     for writes in itertools.count():
@@ -68,7 +69,7 @@ def test_a_full_disk_at_each_write_in_turn(tmp_path, model):
     assert writes >= 12
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.thorough)])
 def test_the_command_on_a_full_disk(tmp_path, case, model, uninterrupted, ranks):
     out = tmp_path / "out"
     job = jobs.start("-c", LIMITED_COMMAND, "run", case, "--out", out, ranks=ranks)

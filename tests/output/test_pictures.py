@@ -30,6 +30,7 @@ def area(solid):
     return elements.cross(sides[:, 0], sides[:, 1]).sum() / 2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["strip", "triangles", "first-order", "dns", "ensemble"])
 def test_curves_and_fields(stored, tmp_path, name):
     result, folder = fm.load(stored(name)), tmp_path / "new" / "folder"
@@ -41,6 +42,7 @@ def test_curves_and_fields(stored, tmp_path, name):
     assert pyplot is None or not pyplot.get_fignums()
 
 
+@pytest.mark.thorough
 def test_cells_show_their_pattern(stored, tmp_path, capfd):
     result = fm.load(stored("strip"))
     result.plot_cells(tmp_path / "buckled.png", step=1)

@@ -23,15 +23,20 @@ def test_compression(tmp_path):
     assert {"curves.png", "cells.png"} <= {path.name for path in tmp_path.iterdir()}
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_compression_with_shear(tmp_path):
     homogenized, resolved = compression_shear.main(tmp_path)
     assert homogenized.stress[-1] == pytest.approx(-0.05005, rel=0.005)
     assert resolved.stress[-1] == pytest.approx(-0.0468, rel=0.01)
     assert homogenized.stress[0] == pytest.approx(resolved.stress[0], rel=0.08)
-    assert homogenized.amplitude[-1] == pytest.approx(resolved.amplitude[-1], rel=0.2)
+    # A DNS's amplitude is the largest mean over one cell, here a quarter of the specimen.
+    quarters = (homogenized.gauss_points > 2 * SIZE) @ [1, 2]
+    v = np.abs(homogenized._record.series("q")[-1, :, 4])
+    means = np.bincount(quarters, v) / np.bincount(quarters)
+    assert means.max() == pytest.approx(resolved.amplitude[-1], rel=0.2)
 
 
+@pytest.mark.thorough
 def test_columns(tmp_path):
     short, slender = columns.main(tmp_path).values()
     # At 2 % the independent reference is homogenized. At 4 % it is a DNS, and the pointwise model
@@ -42,7 +47,7 @@ def test_columns(tmp_path):
     assert np.abs(slender.displacement[-1, :, 0].mean()) > 0.5 * SIZE
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_three_hexagonal_patterns(tmp_path):
     amplitudes = hexagonal.main(tmp_path)
     for name, mix in {"shear": [1, 0, 0], "butterfly": [0, 1, 1], "flower": [1, 1, 1]}.items():
@@ -50,13 +55,14 @@ def test_the_three_hexagonal_patterns(tmp_path):
         assert amplitudes[name] / amplitudes[name].max() == pytest.approx(mix, abs=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_cell_of_ones_own(tmp_path):
     homogenized, ensemble = own_cell.main(tmp_path)
     assert homogenized.stress[-1] == pytest.approx(-0.0474, rel=0.005)
     assert homogenized.stress[[5, 11]] == pytest.approx(ensemble.stress, rel=0.05)
 
 
+@pytest.mark.thorough
 def test_the_paper_in_quick_mode_picks_up_where_it_stopped(tmp_path):
     claims = reproduce_paper.main(tmp_path, quick=True)
     softest, stiffest, worst_at = claims["buckled"].values

@@ -40,6 +40,7 @@ def amplitudes(result, heights):
     return [v[np.isclose(X2, height)].mean() for height in heights]
 
 
+@pytest.mark.thorough
 def test_the_page_has_every_demo_and_its_pictures():
     page = (ROOT / "docs" / "gallery.md").read_text()
     for path in (ROOT / "demos").glob("*.py"):
@@ -52,6 +53,7 @@ def test_the_page_has_every_demo_and_its_pictures():
         assert (ROOT / "docs" / image).stat().st_size < (1.5e6 if image.endswith("gif") else 2e5)
 
 
+@pytest.mark.thorough
 def test_poissons_ratio_of_the_papers_cell(tmp_path):
     porosity = np.pi / 4 * (DIAMETER / SIZE) ** 2
     homogenized, resolved = poisson_ratio.main(tmp_path, [porosity])[porosity]
@@ -73,6 +75,7 @@ def test_poissons_ratio_falls_with_porosity(tmp_path):
     assert not any(result.summary["warnings"] for pair in results for result in pair)
 
 
+@pytest.mark.thorough
 def test_a_small_confined_sheet(tmp_path, no_microstructure):
     homogenized, resolved = confined_sheet.main(tmp_path, holes=4, mesh_size=1.5)
     assert homogenized.stress[:6] == pytest.approx(resolved.stress[:6], rel=0.05)
@@ -93,6 +96,7 @@ def test_the_confined_sheet(tmp_path, printed_gap):
     assert "ellipticity" in homogenized.summary["warnings"]
 
 
+@pytest.mark.thorough
 def test_a_small_sheet_under_suction(tmp_path, no_microstructure):
     results = suction_bending.main(tmp_path, holes=(6, 3), mesh_size=2)
     homogenized, resolved = map(suction_bending.lift, results)
@@ -112,6 +116,7 @@ def test_the_sheet_that_bends_under_suction(tmp_path, printed_gap):
     assert set(homogenized.summary["warnings"]) == {"scale"} and not resolved.summary["warnings"]
 
 
+@pytest.mark.thorough
 def test_a_small_graded_block(tmp_path, no_microstructure):
     homogenized, resolved = graded_block.main(tmp_path, holes=6, mesh_size=2.5)
     assert homogenized.stress == pytest.approx(resolved.stress, rel=0.05)
@@ -131,6 +136,7 @@ def test_the_graded_block(tmp_path, printed_gap):
     assert not homogenized.summary["warnings"] and not resolved.summary["warnings"]
 
 
+@pytest.mark.thorough
 def test_a_small_fit_finds_the_known_parameters(tmp_path):
     (shear, diameter), _ = fit_curve.main(tmp_path, holes=4, mesh_size=1.5)
     # Four holes across, the model is about 7 % too stiff, and the modulus makes up for that.
@@ -147,6 +153,7 @@ def test_the_fit_finds_the_known_parameters(tmp_path):
     assert gap == pytest.approx(0.016, abs=0.003)
 
 
+@pytest.mark.thorough
 def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
     results = self_contact.main(tmp_path, holes=2, mesh_size=2.5, steps=3)
     homogenized, resolved, *without = results.values()

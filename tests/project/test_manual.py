@@ -14,6 +14,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_examples_run(page, coarse_cell, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -30,7 +31,7 @@ def test_the_examples_run(page, coarse_cell, tmp_path, monkeypatch):
         assert (tmp_path / picture).stat().st_size > 5000
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", [case for page in PAGES for case in blocks(page, "toml")])
 def test_the_case_files_are_valid(case, tmp_path):
     (tmp_path / "case.toml").write_text(case)

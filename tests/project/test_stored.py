@@ -64,6 +64,7 @@ def test_format_1_gains_what_it_lacks():
     assert np.isnan(result.H).all() and not result.pressure.any()
 
 
+@pytest.mark.thorough
 def test_format_2_opens_and_resumes(folder):
     out, path = folder / "format2" / "result", [1.0, 2.5, 3.0]
     stored = fm.load(out)

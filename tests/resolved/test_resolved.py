@@ -23,6 +23,7 @@ def test_a_solid_strip_has_its_materials_stress():
     assert result.amplitude[0] < 1e-10
 
 
+@pytest.mark.thorough
 def test_two_materials_agree_with_their_cell():
     cell = fm.lattice_cell(np.eye(2), [fm.holes.circle(0.6, group="hard")], modes="none")
     laws = {"solid": RUBBER, "hard": fm.materials.neo_hookean(shear=5.0, bulk=400.0)}
@@ -44,6 +45,7 @@ def test_a_horizontal_shift_only_moves_a_strips_solution(paper_model):
 GAP = (SIZE - DIAMETER) / 2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "shift",
     [
@@ -52,7 +54,7 @@ GAP = (SIZE - DIAMETER) / 2
         (GAP - 0.02, GAP + 0.02),
         (SIZE / 2, SIZE / 2),
         *(
-            pytest.param(tuple(shift), marks=pytest.mark.slow)
+            pytest.param(tuple(shift), marks=pytest.mark.thorough)
             for shift in np.random.default_rng(0).uniform(0, SIZE, (12, 2))
         ),
     ],
@@ -77,7 +79,7 @@ def test_an_ensemble_is_the_mean_of_its_shifts(coarse_cell, average):
     assert average.spread == pytest.approx(np.std(stresses, axis=0), rel=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("specimen", "load", "solved"),
     [
@@ -139,7 +141,7 @@ def test_the_reference_ensemble(ratio):
     assert 14 < closed[1] < 19
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("holes", "expected"),
     [(12, [-0.01908, -0.03141, -0.03228]), (30, [-0.01894, -0.02794, -0.02323])],
@@ -157,7 +159,7 @@ def test_a_rounded_bifurcation_is_found_at_the_knee(coarse_cell):
     assert result.critical_strain == pytest.approx(knee, rel=0.06)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_hexagonal_strip_agrees_with_its_ensemble():
     cell = fm.hexagonal_cell(1.0, 0.85, mesh_size=1 / 14)
     strip, load = fm.strip(6 * np.sqrt(3)), fm.compression(0.06)

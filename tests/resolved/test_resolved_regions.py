@@ -26,7 +26,7 @@ def test_solid_layers_are_springs_in_series():
     assert result.stress[0] == pytest.approx(-3e-6 / (1.3 / 0.5 + 1.7 / 100), rel=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_stiff_plates_clamp_the_core(coarse_cell):
     model, steel = fm.DNS(coarse_cell, RUBBER), fm.materials.neo_hookean(shear=1e4, bulk=1e4)
     models = {"core": model, "plate": fm.Solid(steel)}
@@ -59,7 +59,7 @@ def test_an_ensemble_uses_only_the_mirrors_of_its_regions(monkeypatch, coarse_ce
     assert len(found) == mirrors and [-1, 1] in [mirror.signs.tolist() for mirror in found]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_an_ensemble_of_unequal_layers_is_the_mean_of_its_shifts(coarse_cell):
     def solve(make, **options):
         models = {"core": make(coarse_cell, RUBBER, **options), "plate": fm.Solid(SOFT)}

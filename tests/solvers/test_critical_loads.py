@@ -7,8 +7,6 @@ from support import RUBBER, SIZE
 import fenics_micromorph as fm
 from fenics_micromorph.solvers.critical import summit
 
-slow = pytest.mark.slow
-
 
 def critical_strains(model, specimen, runs=((0.15, 1), (0.05, 7))):
     return [fm.solve(model, specimen, fm.compression(end), n).critical_strain for end, n in runs]
@@ -23,16 +21,19 @@ def out_of_round(by):
     return fm.lattice_cell(20 * np.eye(2), holes, mesh_size=3, modes="square")
 
 
-@pytest.mark.parametrize("diameter", [9.7, pytest.param(9.5, marks=slow)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("diameter", [9.7, 9.5])
 @pytest.mark.parametrize(
     "make",
     [
         fm.Micromorphic,
         fm.FirstOrder,
         fm.DNS,
-        pytest.param(fm.ClosedForm, marks=slow),
-        pytest.param(lambda *given: fm.Surrogate(fm.Micromorphic(*given)), marks=slow),
-        pytest.param(lambda *given: fm.Ensemble(*given, shifts=2), marks=slow),
+        fm.ClosedForm,
+        pytest.param(
+            lambda *given: fm.Surrogate(fm.Micromorphic(*given)), marks=pytest.mark.thorough
+        ),
+        pytest.param(lambda *given: fm.Ensemble(*given, shifts=2), marks=pytest.mark.thorough),
     ],
 )
 def test_thin_ligaments_buckle_at_one_load(make, diameter):
@@ -42,13 +43,14 @@ def test_thin_ligaments_buckle_at_one_load(make, diameter):
     assert long < 0.02
 
 
-@slow
+@pytest.mark.thorough
 def test_the_resolved_strip_with_thin_ligaments():
     model = fm.DNS(fm.square_cell(10, 9.5), RUBBER)
     found = critical_strains(model, fm.strip(80), ((0.15, 3), (0.075, 1), (0.02, 4)))
     assert found == pytest.approx([0.00626] * 3, rel=0.01)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("by", [0.003, 0.03, 0.1])
 @pytest.mark.parametrize("make", [fm.Micromorphic, fm.FirstOrder])
 def test_an_imperfect_cell_has_a_critical_strain(make, by):
@@ -57,6 +59,7 @@ def test_an_imperfect_cell_has_a_critical_strain(make, by):
     assert few == pytest.approx(0.0335, rel=0.05)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("diameters", [(9.2, 8.2), (10, 7)])
 def test_a_medium_with_two_hole_sizes_has_the_critical_strain_of_its_cell(diameters):
     holes = [fm.holes.circle(d, centre=(x, 0)) for d, x in zip(diameters, (5, -5), strict=True)]

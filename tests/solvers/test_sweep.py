@@ -40,8 +40,9 @@ def residual_and_stiffness(model, heights, nodal):
     return residual[3:-3], stiffness[3:-3, 3:-3]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=() if 1 <= n <= 3 else pytest.mark.slow) for n in range(200)]
+    "seed", [pytest.param(n, marks=() if n < 20 else pytest.mark.slow) for n in range(200)]
 )
 def test_a_random_case_ends_stable_and_converged(seed, recwarn):
     model, strip, load, steps = random_case(seed)
@@ -74,8 +75,9 @@ def random_contact_case(seed):
     return make(cell, material, contact=True), load, int(draw.integers(1, 13))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=() if n < 3 else pytest.mark.slow) for n in range(50)]
+    "seed", [pytest.param(n, marks=() if n < 9 else pytest.mark.slow) for n in range(50)]
 )
 def test_a_random_case_ends_stable_and_in_contact(seed, recwarn, monkeypatch):
     model, load, steps = random_contact_case(seed)

@@ -44,6 +44,7 @@ def test_it_works_with_turning_modes(coarse_cell):
     compare(fm.Micromorphic(coarse_cell, RUBBER, "moments", turning=True), *CASES["shear"])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("turning", [False, True])
 def test_it_works_with_pointwise_kinematics(coarse_cell, turning):
     model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", turning=turning)
@@ -51,7 +52,7 @@ def test_it_works_with_pointwise_kinematics(coarse_cell, turning):
     assert fitted.summary["surrogate"]["symmetries"] == 8
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_it_works_with_three_modes(coarse_hexagonal_model):
     sheet = fm.rectangle(13.86, 13.86, divisions=(4, 4))
     fitted, _ = compare(coarse_hexagonal_model, sheet, fm.compression(0.05))

@@ -16,6 +16,7 @@ SHARED = Path(__file__).parents[4] / "shared" / "cells"
 BOX = [(0, 0), (2, 0), (2, 2), (0, 2)]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "size", "second", "triangles"),
     [("square", 9.97, (0, 2), 1696), ("hexagonal", 1.386, (1, 3**0.5), 3408)],

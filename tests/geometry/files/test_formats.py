@@ -12,7 +12,6 @@ from fenics_micromorph.geometry.files import others
 
 BOX = [(0, 0), (2, 0), (2, 2), (0, 2)]
 FLUENT = Path(__file__).with_name("fluent.msh").read_text()
-slow = pytest.mark.slow
 
 
 @pytest.fixture
@@ -98,9 +97,11 @@ def test_curved_medit(order, plate, mesh_area):
         ("a.xdmf", {"data_format": "HDF"}),
         ("a.xdmf", {"data_format": "Binary"}),
         ("a.vtu", {}),
-        pytest.param("a.vtu", {"binary": False}, marks=slow),
-        pytest.param("a.vtk", {}, marks=slow),
-        pytest.param("a.vtk", {"file_format": "vtk42", "binary": False}, marks=slow),
+        pytest.param("a.vtu", {"binary": False}, marks=pytest.mark.thorough),
+        pytest.param("a.vtk", {}, marks=pytest.mark.thorough),
+        pytest.param(
+            "a.vtk", {"file_format": "vtk42", "binary": False}, marks=pytest.mark.thorough
+        ),
     ],
 )
 def test_second_order_with_lines_from_meshio(name, options, plate, check, tmp_path):
@@ -122,7 +123,10 @@ SLOW_FORMATS = "meshb bdf ply stl obj off su2 dat avs dato vol vol.gz med h5m hm
         ("a.inp", {}),
         ("a.mesh", {}),
         ("a.off", {}),
-        *(pytest.param(f"b.{suffix}", {}, marks=slow) for suffix in SLOW_FORMATS.split()),
+        *(
+            pytest.param(f"b.{suffix}", {}, marks=pytest.mark.thorough)
+            for suffix in SLOW_FORMATS.split()
+        ),
     ],
 )
 def test_what_meshio_writes(name, options, four_holes, tmp_path, capfd):
@@ -143,7 +147,7 @@ def test_binary_gmsh_4_0(squares, tmp_path):
     assert fm.read_cell(tmp_path / "a.msh").area == pytest.approx(1)
 
 
-@slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["a.vtk", "a.vtp", "a.vti", "a.vtu"])
 def test_what_vtk_writes(name, tmp_path):
     grid = pyvista.ImageData(dimensions=(4, 4, 1))
@@ -157,13 +161,13 @@ def test_what_vtk_writes(name, tmp_path):
     assert cell.mesh.group_names == (("solid",) if name in ("a.vtk", "a.vtp") else ("0", "1"))
 
 
-@slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("suffix", ["bdf", "off", "su2", "stl"])
 def test_other_formats_from_gmsh(suffix, drawn):
     assert fm.read_cell(drawn(BOX, sizes=1, order=1, suffix=suffix)).area == pytest.approx(4)
 
 
-@slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
 def test_cubic_vtu_from_dolfinx(shape, tmp_path):
     from mpi4py import MPI
@@ -201,9 +205,9 @@ def test_one_partition_of_several_is_refused(plate):
     [
         "a.mesh",
         "a.off",
-        pytest.param("a.vtk", marks=slow),
-        pytest.param("a.ply", marks=slow),
-        pytest.param("a.vtu", marks=slow),
+        pytest.param("a.vtk", marks=pytest.mark.thorough),
+        pytest.param("a.ply", marks=pytest.mark.thorough),
+        pytest.param("a.vtu", marks=pytest.mark.thorough),
     ],
 )
 def test_a_count_that_is_too_low_hides_no_element(name, squares, tmp_path):

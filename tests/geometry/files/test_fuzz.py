@@ -17,6 +17,7 @@ def library(name):
     return path
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("seed", "cases"), [(0, 48), pytest.param(1, 2000, marks=pytest.mark.slow)]
 )

@@ -28,7 +28,7 @@ def test_a_turned_square(n, angle, squares, saved_arrays):
 @pytest.mark.parametrize(
     ("pattern", "angle", "rounding"),
     [
-        pytest.param(*case, marks=[] if case in QUICK else pytest.mark.slow)
+        pytest.param(*case, marks=[] if case in QUICK else pytest.mark.thorough)
         for case in product(["square", "hexagonal"], [0, 0.4], ROUNDINGS)
     ],
 )

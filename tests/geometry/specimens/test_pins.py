@@ -31,7 +31,7 @@ def block(drawn):
     "method",
     [
         lambda cell: fm.FirstOrder(cell, RUBBER),
-        pytest.param(lambda cell: fm.Micromorphic(cell, RUBBER), marks=pytest.mark.slow),
+        pytest.param(lambda cell: fm.Micromorphic(cell, RUBBER), marks=pytest.mark.thorough),
         lambda cell: fm.DNS(cell, RUBBER, shift=(0.5, 0.5)),
         lambda cell: fm.Ensemble(cell, RUBBER, shifts=2),
     ],

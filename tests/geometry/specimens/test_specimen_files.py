@@ -31,6 +31,7 @@ def tapered_block(path, quadrilaterals):
     return fm.read_specimen(path, order=2)
 
 
+@pytest.mark.thorough
 def test_a_meshed_specimen_runs_under_every_method(coarse_model, tmp_path):
     triangles, quadrilaterals = (tapered_block(tmp_path / f"{n}.msh", n) for n in (0, 1))
     first, second = (fm.solve(coarse_model, s, LOAD, 3) for s in (triangles, quadrilaterals))
