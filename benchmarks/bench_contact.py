@@ -42,7 +42,7 @@ def overhead():
         for contact in (False, True)
         for name, model in models(contact).items()
     }
-    times = fastest(runs, rounds=3)
+    times = fastest(runs, rounds=5)
     return [[name, f"{times[name, True] / times[name, False]:.2f}"] for name in models(False)]
 
 

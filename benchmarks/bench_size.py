@@ -14,7 +14,7 @@ VARIANTS = {
     "window, moments": {"orthogonality": "moments"},
     "point": {"kinematics": "point"},
 }
-HOLES = (4, 6, 8, 12, 16)
+HOLES = {"square": (4, 6, 8, 12, 16), "hexagonal": (4, 6, 8, 12)}
 # Holes wide and high, the strain, the shear, and the steps.
 SPECIMENS = {
     "6×12": (6, 12, 0.06, 0.0, 3),
@@ -38,8 +38,8 @@ def squares(stacking):
     if stacking == "square":
         cell, row, strain = paper_cell(), SIZE, 0.06
     else:
-        cell, row, strain = fm.hexagonal_cell(1.386, 1.28), 1.386 * np.sqrt(3) / 2, 0.03
-    blocks = [fm.rectangle(n * cell.size, n * row) for n in HOLES]
+        cell, row, strain = fm.hexagonal_cell(1.386, 1.28), 1.386 * np.sqrt(3) / 2, 0.08
+    blocks = [fm.rectangle(n * cell.size, n * row) for n in HOLES[stacking]]
     return [gaps(cell, block, fm.compression(strain), 3) for block in blocks]
 
 
@@ -52,20 +52,26 @@ def shapes():
     return rows
 
 
-def report():
+def draw(runs):
     figure = Figure(figsize=(9, 3.8), layout="constrained")
-    for axes, stacking in zip(figure.subplots(1, 2), ("square", "hexagonal"), strict=True):
-        runs = job(squares, stacking, ranks=2)
+    for axes, (stacking, holes) in zip(figure.subplots(1, 2), HOLES.items(), strict=True):
         for name, marker in zip(VARIANTS, "s^o", strict=True):
-            axes.plot(HOLES, [100 * run[name] for run in runs], marker=marker, label=name)
+            axes.plot(holes, [100 * run[name] for run in runs[stacking]], marker=marker, label=name)
         axes.axhline(0, color="k", linewidth=0.8)
-        axes.set(title=f"{stacking} stacking", xlabel="holes across", xticks=HOLES)
+        axes.set(title=f"{stacking} stacking", xlabel="holes across", xticks=holes)
         axes.set_ylabel("largest gap in stress to the DNS (%)")
         axes.grid(alpha=0.25)
         axes.legend(frameon=False)
-        rows = [[n, *(f"{g:+.1%}" for g in r.values())] for n, r in zip(HOLES, runs, strict=True)]
-        table([f"{stacking}: holes across", *VARIANTS], rows)
     PICTURE.parent.mkdir(exist_ok=True)
     figure.savefig(PICTURE, dpi=130)
+
+
+def report():
+    runs = {stacking: job(squares, stacking, ranks=2) for stacking in HOLES}
+    for stacking, holes in HOLES.items():
+        pairs = zip(holes, runs[stacking], strict=True)
+        rows = [[n, *(f"{gap:+.1%}" for gap in run.values())] for n, run in pairs]
+        table([f"{stacking}: holes across", *VARIANTS], rows)
+    draw(runs)
     print(f"The plot is {PICTURE}.\n")
     table(["holes, wide × high", "to strain", *VARIANTS], job(shapes, ranks=2))

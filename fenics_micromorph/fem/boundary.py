@@ -193,9 +193,9 @@ class Boundary:
                         "strip does not: use a rectangle with periodic=True"
                     )
 
-    def edge_sizes(self) -> dict[str, float]:
-        """How much of the outline is free, and how much holds the pattern."""
-        outline, sizes = self.master[self.outline.rows], self.outline.sizes.sum(axis=1)
+    def edge_kinds(self) -> dict[str, np.ndarray]:
+        """Which facets of the outline are free, and which hold the pattern."""
+        outline = self.master[self.outline.rows]
 
         def along(nodes: list[np.ndarray]) -> np.ndarray:
             parts = [np.isin(outline, part).all(axis=1) for part in nodes]
@@ -205,8 +205,8 @@ class Boundary:
         clamped = [nodes for nodes, c in zip(held, self._supports, strict=True) if c.holds_pattern]
         tied = self.master[self.master != np.arange(len(self.master))]
         # The end of a strip is no edge that a column could be softened by.
-        free = sizes @ ~along([*held, tied]) * (self.mesh.shape != "interval")
-        return {"free": free, "clamped": sizes @ along(clamped)}
+        free = ~along([*held, tied]) & (self.mesh.shape != "interval")
+        return {"free": free, "clamped": along(clamped)}
 
     def _masters_on(self, boundary: str) -> np.ndarray:
         return np.unique(self.master[self.mesh.boundaries[boundary]])

@@ -6,6 +6,8 @@ from fenics_micromorph.geometry.cells.cell import Cell
 # Measured for the paper's cell: the error in stress times the number of holes between two such
 # edges, before and after buckling.
 _EDGES = {"free": (0.29, 0.41, "stiff"), "clamped": (0.07, 0.25, "soft")}
+# The same for free edges that cut holes, whose stubs carry nothing: from the hexagonal cell.
+_CUT = (0.9, 0.9, "stiff")
 _NOTABLE = 0.05
 
 
@@ -13,9 +15,13 @@ def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
     """The message for a specimen whose edges are likely to cause a notable error."""
     if not cell.layout.curves:
         return None
-    shares = {kind: size * cell.size / (2 * area) for kind, size in boundary.edge_sizes().items()}
-    kind = max(_EDGES, key=lambda kind: _EDGES[kind][1] * shares[kind])
-    (before, after, sense), share = _EDGES[kind], shares[kind]
+    outline, kinds = boundary.outline, boundary.edge_kinds()
+    shares = {kind: outline.sizes[on].sum() * cell.size / (2 * area) for kind, on in kinds.items()}
+    # The cells lie as in a DNS with no shift.
+    cuts = (cell.layout.group_at(outline.points[kinds["free"]]) < 0).any()
+    edges = _EDGES | {"free": _CUT} if cuts else _EDGES
+    kind = max(edges, key=lambda kind: edges[kind][1] * shares[kind])
+    (before, after, sense), share = edges[kind], shares[kind]
     if after * share < _NOTABLE * (1 + 1e-6):
         return None
     return (

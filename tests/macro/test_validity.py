@@ -30,6 +30,11 @@ def test_few_holes_draw_a_warning(coarse_model, specimen, words):
     assert re.search(words, warnings_of(coarse_model, specimen)["scale"])
 
 
+def test_free_edges_that_cut_holes_matter_more(coarse_model):
+    sheet = fm.rectangle(12.5 * SIZE, 12 * SIZE, divisions=(2, 2))
+    assert "by about 7 %" in warnings_of(coarse_model, sheet)["scale"]
+
+
 def test_many_holes_no_holes_and_no_edges_draw_none(coarse_model):
     assert not warnings_of(coarse_model, fm.rectangle(12 * SIZE, 12 * SIZE, divisions=(2, 2)))
     assert not warnings_of(coarse_model, fm.rectangle(2 * SIZE, 12 * SIZE, periodic=True))
