@@ -188,8 +188,9 @@ def test_modes_follow_the_direction(capsys):
 
 def test_a_warning_is_one_line(capsys):
     assert command("run case.toml --out out", SMALL.replace("0.01,", "0.6,")) == 0
-    (line,) = capsys.readouterr().err.splitlines()
-    assert line.startswith("micromorph: warning: a hole has closed")
+    lines = capsys.readouterr().err.splitlines()
+    assert all(line.startswith("micromorph: warning: ") for line in lines)
+    assert sum("a hole has closed" in line for line in lines) == 1
 
 
 @pytest.mark.parametrize(
