@@ -19,7 +19,7 @@ _STRIDE = 3
 _FACING = 1.4
 # The deepest overlap that is looked for, in hole spacings.
 _REACH = 0.3
-_PROJECTIONS = 8
+_PROJECTIONS = 20
 _NONE = np.zeros((3, 0), dtype=int)
 
 
@@ -124,18 +124,22 @@ class Search:
         """Slide each foot along its chain by Newton's method, and keep the points behind theirs."""
         first, length, closed = self._first[others], self._length[others], self._closed[others]
         place, target = (others - first).astype(float), x[states, points]
+        low, high = place - 2 * _STRIDE, place + 2 * _STRIDE
         for _ in range(_PROJECTIONS):
-            place = np.where(closed, place % length, place.clip(0, length - 1))
-            whole = np.minimum(place.astype(int), length - 1)
-            stencils, t = self._stencils[first + whole], place - whole
+            within = np.where(closed, place % length, place.clip(0, length - 1))
+            whole = np.minimum(within.astype(int), length - 1)
+            stencils, t = self._stencils[first + whole], within - whole
             c0, c1, c2, c3 = _SPLINE @ x[states[:, None], stencils].T
             arm = target - (c0 + t * (c1 + t * (c2 + t * c3)))
             slope, bend = c1 + t * (2 * c2 + 3 * t * c3), 2 * c2 + 6 * t * c3
             square = np.abs(slope) ** 2 + 1e-300
             curvature = square - (arm * bend.conj()).real
             step = (arm * slope.conj()).real / np.maximum(curvature, 0.3 * square)
-            place = place + step.clip(-1.5, 1.5)
-            if np.abs(step).max(initial=0) < 1e-7:
+            # Between unevenly spaced nodes Newton's method overshoots, so the foot is bracketed.
+            low, high = np.where(step > 0, place, low), np.where(step < 0, place, high)
+            ahead = place + step.clip(-1, 1)
+            place = np.where((low <= ahead) & (ahead <= high), ahead, (low + high) / 2)
+            if (np.minimum(np.abs(step), high - low) < 1e-7).all():
                 break
         normal = -1j * slope / np.sqrt(square)
         keep = ((arm * normal.conj()).real < 0) & (np.abs(step) < 1e-2) & (curvature > 0.1 * square)

@@ -141,7 +141,7 @@ def test_a_hole_with_a_finger_has_no_false_contact():
 
 def test_a_thin_crack_closes_and_carries_the_solids_stress():
     cell = fm.lattice_cell(SIZE * np.eye(2), [fm.holes.ellipse(6, 0.05)], modes="none")
-    law, q = fm.materials.neo_hookean(shear=1, bulk=2), [0, 0, 0, -0.03]
+    law, q = fm.materials.neo_hookean(shear=1, bulk=2), [0, 0, 0, -0.05]
     solid = fm.FirstOrder(fm.square_cell(1, 0, mesh_size=1), law).response(q)
     closed = fm.FirstOrder(cell, law, contact=True).response(q)
     assert closed.tangent[3, 3] == pytest.approx(solid.tangent[3, 3], rel=0.03)
