@@ -39,7 +39,9 @@ def command(line, text=SMALL):
 @pytest.mark.parametrize("method", METHODS)
 def test_one_case_runs_under_every_method(capsys, method):
     assert command("run case.toml --out out --quiet", f"{SMALL}name = '{method}'") == 0
-    assert capsys.readouterr() == ("", "")
+    printed, warned = capsys.readouterr()
+    # Four holes are few, unless each is meshed.
+    assert not printed and len(warned.splitlines()) == (method not in ("dns", "ensemble"))
     history = np.genfromtxt("out/history.csv", delimiter=",", names=True)
     assert history.dtype.names[:4] == ("step", "strain", "stress", "amplitude")
     assert history["strain"] == pytest.approx([0.005, 0.01])
