@@ -98,7 +98,7 @@ def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
     assert min(v.max(), -v.min()) < 0.2 * np.abs(v).max()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("holes", "rows", "orthogonality", "expected"),
     [

@@ -15,7 +15,7 @@ def test_the_map_is_symmetric_and_agrees_with_find_modes(coarse_cell):
     assert np.isnan(found.critical_strain[2]) and found.searched[2] == pytest.approx(0.1)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "critical"),
     [("square", [0.02249, 0.01144, 0.02249]), ("hexagonal", [0.01410, 0.00707, 0.01391])],

@@ -79,7 +79,7 @@ def test_an_ensemble_is_the_mean_of_its_shifts(coarse_cell, average):
     assert average.spread == pytest.approx(np.std(stresses, axis=0), rel=1e-5)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("specimen", "load", "solved"),
     [
@@ -141,7 +141,7 @@ def test_the_reference_ensemble(ratio):
     assert 14 < closed[1] < 19
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("holes", "expected"),
     [(12, [-0.01908, -0.03141, -0.03228]), (30, [-0.01894, -0.02794, -0.02323])],
