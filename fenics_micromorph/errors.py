@@ -35,6 +35,12 @@ def warn(message: str) -> None:
         warnings.warn(message, ValidityWarning, skip_file_prefixes=(os.path.dirname(__file__),))
 
 
+def plane_only(feature: str, dimension: int, cure: str = "") -> None:
+    """Refuse a feature that has no form in three dimensions."""
+    if dimension != 2:
+        raise InputError(f"{feature} is only for cells in two dimensions{': ' * bool(cure)}{cure}")
+
+
 def place(point: Iterable[float]) -> str:
     """A position, for a message."""
     return f"({', '.join(f'{x:.6g}' for x in point)})"

@@ -11,7 +11,7 @@ import numpy as np
 
 from fenics_micromorph.errors import ConvergenceError, InputError, count, finite
 from fenics_micromorph.fem.solid import Materials
-from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.micro.buckling import Microstructure
 from fenics_micromorph.micro.directions import Direction
 from fenics_micromorph.parallel import together
@@ -68,6 +68,8 @@ def instability_map(
 ) -> InstabilityMap:
     """Find the first instability in each direction of (H11, H22). The ranks share the directions.
 
+    In three dimensions the other components of H are zero.
+
     Args:
         cell: Any period of the microstructure.
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
@@ -80,7 +82,8 @@ def instability_map(
     diagonals = (diagonals / np.abs(diagonals).max(axis=1, keepdims=True)).round(14)
     matrices = diagonals[:, None] * np.eye(2) + 0.0
     with together(comm, ConvergenceError):
-        directions = [Direction(H, max_strain) for H in matrices[comm.rank :: comm.size]]
+        dimension = checked_cell(cell).dimension
+        directions = [Direction(H, max_strain, dimension) for H in matrices[comm.rank :: comm.size]]
         structure = Microstructure(cell, material)
         mine = [structure.buckling(direction, modes=False) for direction in directions]
     shares = comm.allgather(mine)
@@ -90,7 +93,7 @@ def instability_map(
         matrices,
         np.array([b.kind for b in found]),
         np.array([b.critical_strain for b in found], dtype=float),
-        np.array([b.repeat or (0, 0) for b in found]),
+        np.array([b.repeat or (0,) * dimension for b in found]),
         np.array([b.searched for b in found]),
     )
 

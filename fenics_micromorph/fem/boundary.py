@@ -1,6 +1,7 @@
 """A specimen's supports, tractions and pressure, on the nodes of its mesh."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,16 +13,17 @@ from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError, choice
 from fenics_micromorph.fem.tractions import Facets, Traction
 from fenics_micromorph.fingerprint import mark, same
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
+from fenics_micromorph.loads.conditions import AXES
 from fenics_micromorph.loads.setup import Setup
 
 _ALONG = np.array([0.0, 0.13, 0.37, 0.5, 0.81])
 
 
 class Boundary:
-    """Conditions on a field with the components (u_1, u_2, v_1, v_2, …).
+    """Conditions on a field with the components (u_1, …, u_d, v_1, v_2, …).
 
     Args:
         mesh: The field's mesh.
@@ -30,18 +32,20 @@ class Boundary:
         holes: The mesh of a resolved specimen's holes.
 
     Attributes:
+        section: The specimen's width, times its depth in three dimensions.
         master: For each node, the node whose unknowns it shares across periodic sides.
         held: By node and component, whether the value is prescribed.
     """
 
     def __init__(self, mesh: Mesh, setup: Setup, modes: int = 0, holes: Mesh | None = None) -> None:
         self.mesh, self.width, self._holes = mesh, setup.extent[0], holes
+        self._extent, self.section = setup.extent, math.prod(setup.extent[::2])
         self._pressure, periodic = setup.loading.pressure, setup.specimen.periodic
         self.pressurised = self._pressure is not None
         self.master = np.arange(len(mesh.points))
         if periodic and mesh.shape != "interval":
-            right, left = side_pairs(mesh)
-            self.master[right] = left
+            far, near = side_pairs(mesh)
+            self.master[far] = near
         if not mesh.boundaries:
             raise InputError("the specimen has no named boundaries to hold it by")
         self._conditions = named = [
@@ -53,8 +57,8 @@ class Boundary:
             Traction(
                 c,
                 self.facets(c.boundary),
-                Facets(holes, holes.boundaries[c.boundary], self.width) if holes else None,
-                self.width if periodic else None,
+                Facets(holes, holes.boundaries[c.boundary], self.section) if holes else None,
+                np.diag(setup.extent)[::2] if periodic else np.zeros((0, mesh.dimension)),
             )
             for c in named
             if c.kind == "traction"
@@ -85,20 +89,20 @@ class Boundary:
 
     def facets(self, name: str) -> Facets:
         """A named boundary's."""
-        return Facets(self.mesh, self.mesh.boundaries[name], self.width)
+        return Facets(self.mesh, self.mesh.boundaries[name], self.section)
 
     @cached_property
     def outline(self) -> Facets:
         """The facets around the specimen. Those around a resolved one's holes are not."""
         mesh = self.mesh
         if mesh.shape == "interval":
-            return Facets(mesh, np.array([[0], [len(mesh.points) - 1]]), self.width)
+            return Facets(mesh, np.array([[0], [len(mesh.points) - 1]]), self.section)
         rows = elements.facets(mesh)[0]
         rim = rows[elements.twins(rows) < 0]
         if self._holes and len(self._holes.points):
-            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, -1]])[0]
-            rim = rim[gaps > 1e-12 * np.ptp(mesh.points)]
-        return Facets(mesh, rim, self.width)
+            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, mesh.corners :]])[0]
+            rim = rim[gaps.max(axis=1) > 1e-12 * np.ptp(mesh.points)]
+        return Facets(mesh, rim, self.section)
 
     def displacements(self, load: float) -> np.ndarray:
         """The prescribed displacements by node, zero where they are free."""
@@ -175,7 +179,7 @@ class Boundary:
     def silent_rollers(self) -> dict[str, np.ndarray]:
         """The nodes of each edge that leaves the pattern free only because nothing was said."""
         rollers = [c for c in self._supports if not (c.pattern_given or c.holds_pattern)]
-        edges = [c.boundary for c in rollers if not (c.part and c.part.edge is None)]
+        edges = [c.boundary for c in rollers if not c.is_point]
         rows = {name: self.mesh.boundaries[name] for name in edges}
         ends = self.mesh.shape == "interval"
         return {name: np.unique(rows[name]) for name in edges if rows[name].shape[1] > 1 or ends}
@@ -184,13 +188,15 @@ class Boundary:
         """Refuse conditions that vary along a strip, whose mesh has no extent there."""
         for condition, load in itertools.product(self._conditions, self.judged_at(loads)):
             heights = self.mesh.points[self.mesh.boundaries[condition.boundary].ravel(), 1]
-            points = np.column_stack([_ALONG * self.width, np.full(len(_ALONG), heights[0])])
+            lines = [heights[:1] if k == 1 else _ALONG * side for k, side in enumerate(self._extent)]
+            points = lattices.grid(*lines)
             for i in range(points.shape[1]):
                 values = condition.values(i, points, load)
                 if np.ptp(values) > 1e-9 * np.abs(values).max():
+                    axes, cure = ("X1", "rectangle") if len(lines) == 2 else ("X1 or X3", "box")
                     raise InputError(
-                        f"the {condition.kind} on {condition.boundary!r} varies along X1, and a "
-                        "strip does not: use a rectangle with periodic=True"
+                        f"the {condition.kind} on {condition.boundary!r} varies along {axes}, and "
+                        f"a strip does not: use a {cure} with periodic=True"
                     )
 
     def edge_kinds(self) -> dict[str, np.ndarray]:
@@ -217,12 +223,20 @@ class Boundary:
         for i in range(points.shape[1]):
             if not held[:, i].any():
                 raise InputError(
-                    f"the specimen has no supports along X{i + 1}: prescribe the {'xy'[i]} "
+                    f"the specimen has no supports along X{i + 1}: prescribe the {AXES[i]} "
                     "displacement on a boundary that has solid on it, or at a point"
                 )
         for name, holds in self._holds.items():
             if not holds.any():
                 raise InputError(f"the support on {name!r} has no solid to hold")
-        levers = np.ptp(points[held[:, 0], 1]) + np.ptp(points[held[:, 1], 0])
-        if not periodic and levers < 1e-9 * np.ptp(points):
+        if not periodic and _may_turn(points, held):
             raise InputError("the supports leave the specimen free to turn")
+
+
+def _may_turn(points: np.ndarray, held: np.ndarray) -> bool:
+    """Whether some rigid turn, with a translation, moves nothing that is held."""
+    axes = np.eye(points.shape[1])
+    spins = np.array([np.outer(a, b) - np.outer(b, a) for a, b in itertools.combinations(axes, 2)])
+    moves = [points[on] @ spins[:, i].T for i, on in enumerate(held.T)]
+    resisted = np.vstack([move - move.mean(axis=0) for move in moves])
+    return bool(np.linalg.svd(resisted, compute_uv=False).min() < 1e-9 * np.ptp(points))

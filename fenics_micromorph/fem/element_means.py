@@ -19,6 +19,7 @@ def element_mean(expression: Expr, mesh: dolfinx_mesh.Mesh, degree: int) -> tupl
     one point at a time. But the position and the fields are quadratic in the reference
     coordinates, so their Taylor series at the centroid give them exactly at all other points.
     """
+    assert mesh.basix_cell() == basix.CellType.triangle, "in three dimensions, use MeanBulk"
     points, weights = basix.make_quadrature(mesh.basix_cell(), degree)
     weights = weights / weights.sum()
     expression = expand_derivatives(expression)

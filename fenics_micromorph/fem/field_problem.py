@@ -130,7 +130,9 @@ class FieldProblem(ABC):
     def load_change(self, load: float, new_load: float) -> float:
         """See `Problem.load_change`."""
         moved, pushed, pressed = (np.abs(x).max(initial=0.0) for x in self._changes(load, new_load))
-        largest = max(moved, max(pushed, pressed * self.boundary.width) / self._modulus)
+        width = self.boundary.width
+        pushed *= width / self.boundary.section
+        largest = max(moved, max(pushed, pressed * width) / self._modulus)
         return self.comm.allreduce(largest, MPI.MAX)
 
     def _changes(self, load: float, new_load: float) -> list[np.ndarray]:

@@ -24,7 +24,8 @@ class Law:
     every point, so they take that second part on their mean J.
 
     Attributes:
-        program: The whole energy and its derivatives as straight-line code.
+        dimension: That of space, and of its F.
+        program: The whole energy and its derivatives as straight-line code, in F by rows.
         point_program: The same for `at_points`.
         excess_bulk: The bulk modulus of `on_mean`. It is zero unless the law would lock.
         modulus: The largest stiffness of `at_points` at rest.
@@ -32,11 +33,11 @@ class Law:
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
     """
 
-    def __init__(self, material: Material, name: str) -> None:
+    def __init__(self, material: Material, name: str, dimension: int = 2) -> None:
         if not callable(material):
             raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
-        self._name = name
-        self._whole, doubt = read(material, name)
+        self._name, self.dimension = name, dimension
+        self._whole, doubt = read(material, name, dimension)
         self.shear = float(moduli(self._whole.stiffness)[0][0])
         self._at_points, self.excess_bulk = self._whole, 0.0
         if isinstance(material, WithBulk):
@@ -45,7 +46,7 @@ class Law:
                 # It falls off with no jump, which would upset a fit of the moduli.
                 kept = shear * max(_KEPT, _MODERATE * (_MODERATE * shear / bulk) ** 2)
                 self.excess_bulk = bulk - kept
-                self._at_points = Reading(WithBulk(material.law, kept), name, self._whole.dimension)
+                self._at_points = Reading(WithBulk(material.law, kept), name, self._whole.size, dimension)
         self.program: Program = self._whole.program
         self.point_program: Program = self._at_points.program
         self.modulus = float(np.abs(self._at_points.stiffness).max())
@@ -69,7 +70,7 @@ class Law:
     def signature(self) -> np.ndarray:
         """Stresses at some deformations, which tell this law from another. Every run asks."""
         self.check_constants()
-        return np.nan_to_num(self.program(samples(12, 0.5).reshape(-1, 4))[1])
+        return np.nan_to_num(self.program(samples(12, 0.5, self.dimension).reshape(12, -1))[1])
 
     def check_constants(self) -> None:
         """Warn if a DOLFINx constant has changed since the law read it."""
@@ -88,16 +89,18 @@ class Law:
     @property
     def objective(self) -> bool:
         """Whether ψ(R F) = ψ(F) for every rotation R."""
-        turns = [np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in (0.4, 2.3)]
+        spins = np.triu(np.random.default_rng(0).uniform(0.4, 2.3, (2, *[self.dimension] * 2)), 1)
+        identity, skews = np.eye(self.dimension), spins - spins.mT
+        turns = np.linalg.solve(identity - skews, identity + skews)
         return all(self._unchanged(R.__matmul__) for R in turns)
 
     def _unchanged(self, change: Callable[[np.ndarray], np.ndarray]) -> bool:
-        F = samples(200, 0.9)
-        before, after = (self.point_program(x.reshape(-1, 4))[0] for x in (F, change(F)))
+        F = samples(200, 0.9, self.dimension)
+        before, after = (self.point_program(x.reshape(len(F), -1))[0] for x in (F, change(F)))
         return np.allclose(after, before, rtol=1e-9, atol=1e-13 * self.modulus, equal_nan=True)
 
     def _locking(self) -> str | None:
-        (softest, _, stiffest), (_, _, volumetric) = moduli(self._at_points.stiffness)
+        (softest, *_, stiffest), (*_, volumetric) = moduli(self._at_points.stiffness)
         if stiffest <= _LOCKING * softest:
             return None
         start = f"{self._name} is {stiffest / softest:.0f} times stiffer"

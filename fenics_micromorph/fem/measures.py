@@ -18,7 +18,7 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
     height = np.ptp(points[:, 1])
     level = (points[:, 1] - points[:, 1].min()) / height
     # The virtual work of the displacement X_j e_i is the integral of P_ij.
-    P = internal.T @ points / (boundary.width * height)
+    P = internal.T @ points / (boundary.section * height)
     edges = {name: boundary.facets(name) for name in boundary.names}
     reactions = boundary.reactions(internal - boundary.forces(load))
     arms = {name: points + u - edges[name].mean(points + u) for name in reactions}
@@ -30,7 +30,7 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
         "P": P,
         "pressure": np.array(boundary.pressure(load)),
         "reactions": np.array([forces.sum(axis=0) for forces in reactions.values()]),
-        "moments": np.array([cross(arms[name], reactions[name]).sum() for name in reactions]),
+        "moments": np.array([cross(arms[name], reactions[name]).sum(axis=0) for name in reactions]),
         "moves": np.array([edge.mean(u) for edge in edges.values()]),
         "applied": applied,
         "imposed": imposed,

@@ -1,14 +1,15 @@
-"""Nodal forces from tractions, also on an edge that cuts holes."""
+"""Nodal forces from tractions, also on an edge or a face that cuts holes."""
 
 import basix
 import numpy as np
+import scipy
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, lattices, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.loads.conditions import Condition
 
-_GAUSS, _WEIGHTS = basix.make_quadrature(basix.CellType.interval, 5)
+_DEGREE = 5
 
 
 class Facets:
@@ -17,21 +18,22 @@ class Facets:
     Attributes:
         shapes: The shape functions, by point and node.
         points: The positions, by facet and point.
-        sizes: The weights there. The end of a strip stands for its width, and a point for 1.
+        sizes: The weights there. The end of a strip stands for its section, and a point for 1.
         normals: The outward normals, times those weights.
     """
 
-    def __init__(self, mesh: Mesh, rows: np.ndarray, width: float) -> None:
+    def __init__(self, mesh: Mesh, rows: np.ndarray, section: float) -> None:
         self.rows, nodes = rows, mesh.points[rows]
         if rows.shape[1] == 1:
             self.shapes, self.points = np.ones((1, 1)), nodes
-            self.sizes = np.full((len(rows), 1), width if mesh.shape == "interval" else 1.0)
+            self.sizes = np.full((len(rows), 1), section if mesh.shape == "interval" else 1.0)
             self.normals = np.sign(nodes - mesh.points.mean(axis=0)) * self.sizes[..., None]
             return
-        line = basix.create_element(basix.ElementFamily.P, basix.CellType.interval, mesh.degree)
-        self.shapes, slopes = line.tabulate(1, _GAUSS)[..., 0]
-        self.points = self.shapes @ nodes
-        self.normals = (slopes @ nodes)[..., ::-1] * [1, -1] * np.asarray(_WEIGHTS)[:, None]
+        points, weights = basix.make_quadrature(basix.CellType[mesh.facet_shape], _DEGREE)
+        table = shapes.functions(mesh.facet_shape, rows.shape[1], np.asarray(points))
+        self.shapes, (self.points, *tangents) = table[0], table[:, None] @ nodes
+        normals = np.cross(*tangents) if mesh.dimension == 3 else tangents[0][..., ::-1] * [1, -1]
+        self.normals = normals * np.asarray(weights)[:, None]
         self.sizes = np.linalg.norm(self.normals, axis=2)
 
     def mean(self, nodal: np.ndarray) -> np.ndarray:
@@ -46,25 +48,31 @@ class Traction:
         condition: The traction.
         solid: The boundary's facets on the solid.
         void: Those in holes, if the specimen is resolved.
-        period: The specimen's period along X1, if it has one.
+        periods: The specimen's periods, as rows, if it has any.
     """
 
     def __init__(
-        self, condition: Condition, solid: Facets, void: Facets | None, period: float | None
+        self, condition: Condition, solid: Facets, void: Facets | None, periods: np.ndarray
     ) -> None:
         self.condition, self._solid = condition, solid
         self._void = void if void is not None and len(void.rows) else None
         if not len(solid.rows):
             raise InputError(f"the traction on {condition.boundary!r} has no solid to act on")
         if self._void is not None:
-            labels = elements.components(solid.rows.max() + 1, solid.rows[:, :2])[solid.rows[:, 0]]
+            labels = np.arange(len(solid.rows))
+            # On a face the solid may be all one piece, so there each facet takes what is nearest.
+            if periods.shape[1] == 2:
+                labels = elements.components(solid.rows.max() + 1, solid.rows[:, :2])
+                labels = labels[solid.rows[:, 0]]
             self._pieces = np.unique(labels, return_inverse=True)[1]
             self._sizes = np.bincount(self._pieces, solid.sizes.sum(axis=1))
             moments = np.einsum("fp,fpi->if", solid.sizes, solid.points)
             centres = np.array([np.bincount(self._pieces, m) for m in moments]) / self._sizes
-            self._takers, self._shares = _levers(
-                self._void.points.reshape(-1, 2), centres.T, period
-            )
+            lost = self._void.points.reshape(-1, len(centres))
+            copies = lattices.grid(*[(0, -1, 1)] * len(periods)) @ periods if len(periods) else 0.0
+            share = _levers if len(centres) == 2 else _nearest
+            takers, self._shares = share(lost, np.vstack(centres.T + np.atleast_2d(copies)[:, None]))
+            self._takers = takers % len(self._sizes)
 
     def add_to(self, forces: np.ndarray, load: float) -> None:
         """Add the nodal forces at a load."""
@@ -83,15 +91,18 @@ class Traction:
         return self.condition.values(component, points, load).reshape(facets.sizes.shape)
 
 
-def _levers(
-    points: np.ndarray, centres: np.ndarray, period: float | None
-) -> tuple[np.ndarray, np.ndarray]:
+def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, the nearest centres, in equal shares where several are as near."""
+    gaps, takers = scipy.spatial.KDTree(centres).query(points, range(1, min(8, len(centres)) + 1))
+    ties = gaps <= gaps[:, :1] * (1 + 1e-6)
+    return takers, ties / ties.sum(axis=1, keepdims=True)
+
+
+def _levers(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each point, the nearest centre on either side, and their shares by the lever rule."""
-    shifts = np.outer([0, -period, period] if period else [0], [1, 0])
-    arms = (centres + shifts[:, None]).reshape(-1, 2) - points[:, None]
+    arms = centres - points[:, None]
     distances, each = np.linalg.norm(arms, axis=2), np.arange(len(points))
     near = distances.argmin(axis=1)
     beyond = np.where(np.einsum("pci,pi->pc", arms, arms[each, near]) < 0, distances, np.inf)
     share = distances[each, near] / (distances[each, near] + beyond.min(axis=1))
-    takers = np.column_stack([near, beyond.argmin(axis=1)]) % len(centres)
-    return takers, np.column_stack([1 - share, share])
+    return np.column_stack([near, beyond.argmin(axis=1)]), np.column_stack([1 - share, share])

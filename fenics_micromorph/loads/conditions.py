@@ -1,16 +1,18 @@
 """Displacements and tractions on boundaries, and pressure in the holes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.errors import InputError, choice, finite, place
-from fenics_micromorph.geometry.specimens.parts import EDGES, Part
+from fenics_micromorph.geometry.specimens.parts import FACES, Part
 
 Value = float | Callable[[np.ndarray, float], Any] | None
 type Where = str | Sequence[float]
+type Between = Sequence[float] | Sequence[Sequence[float]] | None
+AXES = "xyz"
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,28 @@ class Condition:
     holds_pattern: bool = False
     pattern_given: bool = True
 
+    def in_dimension(self, dimension: int) -> "Condition":
+        """The condition with a component for each axis, and the default for the pattern."""
+        components = self.components[:dimension]
+        if any(value is not None for value in self.components[dimension:]):
+            raise InputError(
+                f"the {self.kind} on {self.boundary!r} has a z, but the cell has two dimensions"
+            )
+        clamps = all(value is not None for value in components) and not self.is_point
+        holds = self.holds_pattern if self.pattern_given else clamps
+        return replace(self, components=components, holds_pattern=holds)
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it acts at a point that is given by its coordinates."""
+        return self.part is not None and self.part.edge is None
+
     def values(self, component: int, points: np.ndarray, load: float) -> np.ndarray:
         """One component at the rows of `points`."""
         value = self.components[component]
         if not callable(value):
             return np.full(len(points), (value or 0.0) * load)
-        name = f"the {'xy'[component]} {self.kind} on {self.boundary!r}"
+        name = f"the {AXES[component]} {self.kind} on {self.boundary!r}"
         try:
             values = np.broadcast_to(np.asarray(value(points.T, load), dtype=float), len(points))
         except Exception as error:
@@ -74,28 +92,30 @@ def displacement(
     *,
     x: Value = None,
     y: Value = None,
+    z: Value = None,
     pattern: str | None = None,
-    between: Sequence[float] | None = None,
+    between: Between = None,
     name: str | None = None,
 ) -> Condition:
     """Prescribe components of the displacement on a boundary, or at a point.
 
     Args:
-        boundary: The boundary's name, or a point (X1, X2).
+        boundary: The boundary's name, or a point's coordinates.
         x: A number, which the load multiplies, or a function of (X, load), where X has the shape
-            (2, points). None leaves the component free.
+            (d, points). None leaves the component free.
         y: Likewise.
+        z: Likewise, in three dimensions.
         pattern: "clamped" holds every v_k at zero there, and "free" does not. By default the
-            pattern is clamped on an edge where both components are prescribed.
+            pattern is clamped on an edge or a face where all components are prescribed.
         between: Two coordinates along a rectangle's edge, to hold only the stretch between them.
+            On a box's face, such a pair for the first axis in it, or a pair for each of the two.
         name: What results call a point or a stretch; by default "(0, 0)" or "top[10:20]".
     """
     label, part = _located(boundary, between, name)
     given = pattern is not None
-    if pattern is None:
-        pattern = "free" if x is None or y is None or not isinstance(boundary, str) else "clamped"
-    holds = choice("pattern", pattern, ("clamped", "free")) == "clamped"
-    return Condition("displacement", label, _components("displacement", x, y), part, holds, given)
+    holds = given and choice("pattern", pattern, ("clamped", "free")) == "clamped"
+    components = _components("displacement", x, y, z)
+    return Condition("displacement", label, components, part, holds, given)
 
 
 def traction(
@@ -103,12 +123,13 @@ def traction(
     *,
     x: Value = None,
     y: Value = None,
-    between: Sequence[float] | None = None,
+    z: Value = None,
+    between: Between = None,
     name: str | None = None,
 ) -> Condition:
-    """Apply a dead force for each unit of undeformed length, or at a point. See `displacement`."""
+    """Apply a dead force per undeformed length or area, or at a point. See `displacement`."""
     label, part = _located(boundary, between, name)
-    return Condition("traction", label, _components("traction", x, y), part)
+    return Condition("traction", label, _components("traction", x, y, z), part)
 
 
 def pressure(value: float | Callable[[float], float]) -> Level:
@@ -120,37 +141,40 @@ def pressure(value: float | Callable[[float], float]) -> Level:
     return Level("the pressure", value)
 
 
-def _components(kind: str, x: Value, y: Value) -> tuple[Value, Value]:
-    if x is None and y is None:
-        raise InputError(f"a {kind} needs x, y or both")
-    for name, value in (("x", x), ("y", y)):
+def _components(kind: str, *values: Value) -> tuple[Value, ...]:
+    if all(value is None for value in values):
+        raise InputError(f"a {kind} needs x, y or both; or z, in three dimensions")
+    for name, value in zip(AXES, values, strict=True):
         if value is not None and not callable(value):
             finite(f"the {kind}'s {name}", value)
-    return x, y
+    return values
 
 
 def _located(
-    boundary: Where, between: Sequence[float] | None, name: str | None
+    boundary: Where, between: Between, name: str | None
 ) -> tuple[str, Part | None]:
     """The name of where a condition acts, and what the specimen must provide for it."""
     if isinstance(boundary, tuple | list | np.ndarray):
         if between is not None:
             raise InputError(f"between is for an edge, and {boundary!r} is a point")
-        point = _pair("the point", boundary)
+        point = _numbers("the point", boundary, [(2,), (3,)], "two numbers, or three")
         name = str(name or place(point))
         return name, Part(name, None, point)
     if between is None:
         if name is not None:
             raise InputError(f"name = {name!r} is for a point or a stretch, and needs between")
         return str(boundary), None
-    edge, (start, end) = choice("the edge", boundary, EDGES), sorted(_pair("between", between))
-    if start == end:
+    edge = choice("the edge", boundary, FACES)
+    ends = _numbers("between", between, [(2,), (2, 2)], "two numbers, or two such pairs on a face")
+    spans = np.sort(np.reshape(ends, (-1, 2)))
+    if not np.diff(spans).all():
         raise InputError(f"between = {between!r} has no length: give a point as the boundary")
-    name = str(name or f"{edge}[{start:g}:{end:g}]")
-    return name, Part(name, edge, (start, end))
+    name = str(name or f"{edge}[{', '.join(f'{start:g}:{end:g}' for start, end in spans)}]")
+    return name, Part(name, edge, tuple(spans.ravel().tolist()))
 
 
-def _pair(name: str, pair: Any) -> tuple[float, float]:
-    if np.shape(pair) != (2,):
-        raise InputError(f"{name} = {pair!r} must be two numbers")
-    return finite(name, pair[0]), finite(name, pair[1])
+def _numbers(name: str, given: Any, shapes: list[tuple[int, ...]], wanted: str) -> tuple[float, ...]:
+    array = np.array(given, dtype=object)
+    if array.shape not in shapes:
+        raise InputError(f"{name} = {given!r} must be {wanted}")
+    return tuple(finite(name, number) for number in array.flat)

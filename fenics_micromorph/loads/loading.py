@@ -21,25 +21,29 @@ class Loading:
     """Conditions, and the loads at which each leg of the path ends.
 
     Attributes:
-        conditions: Those on boundaries, for a specimen of a given width and height.
+        conditions: Those on boundaries, for a specimen's extent, and whether it is periodic.
         path: The ends of the legs. The first leg starts at zero.
         pressure: That in the holes, if any.
         strains: The given components of a uniform load's H, by their indices.
         stresses: Those of its P.
-        holds_itself: Whether the conditions are only a pin and a roller that carry no force.
     """
 
-    conditions: Callable[[float, float], list[Condition]]
+    conditions: Callable[[tuple[float, ...], bool], list[Condition]]
     path: tuple[float, ...]
     pressure: Level | None = None
     strains: Levels = field(default_factory=dict)
     stresses: Levels = field(default_factory=dict)
-    holds_itself: bool = False
 
     @property
     def is_uniform(self) -> bool:
         """Whether this is the load of a medium without end."""
         return bool(self.strains or self.stresses)
+
+    def check_dimension(self, dimension: int) -> None:
+        """Refuse components along X3 for a cell that has no such axis."""
+        for index, level in (self.strains | self.stresses).items():
+            if max(index) >= dimension:
+                raise InputError(f"the load gives {level.name}, but the cell has two dimensions")
 
     def loads(self, steps: int | Sequence[int]) -> np.ndarray:
         """The requested loads, with `steps` equal steps in each leg, or a count for each leg."""
@@ -70,7 +74,7 @@ def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0)
     """Apply conditions while the load goes from zero to each value of `path` in turn.
 
     Where two boundaries share a node, the later displacement holds. Under a pressure alone, the
-    specimen is free: it is pinned at the ends of its lower edge, where no force arises.
+    specimen is free: it is pinned at corners of its bottom, where no force arises.
     """
     for condition in conditions:
         if not isinstance(condition, Condition | Level):
@@ -84,17 +88,23 @@ def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0)
     given = [c for c in conditions if isinstance(c, Condition)]
     free = bool(pressures) and not given
 
-    def on_boundaries(width: float, _: float) -> list[Condition]:
-        if not free:
-            return given
-        return [
-            displacement((0, 0), x=0, y=0, name="pin"),
-            displacement((width, 0), y=0, name="roller"),
-        ]
+    conditions_for = _pins if free else lambda *_: given
+    return Loading(conditions_for, _path("path", path), next(iter(pressures), None))
 
-    return Loading(
-        on_boundaries, _path("path", path), next(iter(pressures), None), holds_itself=free
-    )
+
+def _pins(extent: tuple[float, ...], periodic: bool) -> list[Condition]:
+    """Supports that only stop rigid motions. Periodic sides already keep a specimen from turning."""
+    corners, z = np.diag(extent), _zero_in_space(extent)
+    pins = [
+        displacement(0 * corners[0], x=0, y=0, z=z, name="pin"),
+        displacement(corners[0], y=0, z=z, name="roller"),
+        *(displacement(corner, y=0, name="prop") for corner in corners[2:]),
+    ]
+    return pins[:1] if periodic else pins
+
+
+def _zero_in_space(extent: tuple[float, ...]) -> float | None:
+    return 0.0 if len(extent) == 3 else None
 
 
 def compression(
@@ -110,9 +120,10 @@ def compression(
         strain: The nominal compressive strain, or its value at the end of each leg. A negative
             strain is tension.
         shear: How far the top has moved along X1, over the height, at the largest strain.
-        pattern: "clamped" holds every v_k at zero on both edges, and "free" does not.
-        ends: "clamped"; or "frictionless" for flat platens on which the edges slide. A pin in
-            the middle of the bottom then keeps the specimen in place, and carries no force.
+        pattern: "clamped" holds every v_k at zero on both ends, and "free" does not.
+        ends: "clamped"; or "frictionless" for flat platens on which the ends slide. A pin in the
+            middle of the bottom then keeps the specimen in place, and in three dimensions a guide
+            keeps it from spinning. They carry no force.
     """
     path, shear = _path("strain", strain), finite("shear", shear)
     slides = choice("ends", ends, ("clamped", "frictionless")) == "frictionless"
@@ -123,12 +134,22 @@ def compression(
         raise InputError("shear grows with the strain, which is zero: use loading(...) for shear")
     if shear and slides:
         raise InputError("frictionless ends cannot shear a specimen")
-    bottom = displacement("bottom", x=None if slides else 0.0, y=0.0, pattern=pattern)
+    pattern = choice("pattern", pattern, ("clamped", "free"))
 
-    def conditions(width: float, height: float) -> list[Condition]:
-        sideways = height * shear / peak if shear else 0.0
-        top = displacement("top", x=None if slides else sideways, y=-height, pattern=pattern)
-        return [bottom, top, *[displacement((width / 2, 0), x=0, name="pin")] * slides]
+    def conditions(extent: tuple[float, ...], periodic: bool) -> list[Condition]:
+        (width, height, *depth), z = extent, _zero_in_space(extent)
+
+        def end(name: str, x: float, y: float) -> Condition:
+            if slides:
+                return displacement(name, y=y, pattern=pattern)
+            return displacement(name, x=x, y=y, z=z, pattern=pattern)
+
+        held = [end("bottom", 0.0, 0.0), end("top", height * shear / peak if shear else 0.0, -height)]
+        if slides:
+            held.append(displacement((width / 2, 0, *np.divide(depth, 2)), x=0, z=z, name="pin"))
+        if slides and depth and not periodic:
+            held.append(displacement((0, 0, depth[0] / 2), z=0, name="guide"))
+        return held
 
     return Loading(conditions, path)
 
@@ -137,34 +158,46 @@ def uniform(
     *,
     H11: Number = None,
     H12: Number = None,
+    H13: Number = None,
     H21: Number = None,
     H22: Number = None,
+    H23: Number = None,
+    H31: Number = None,
+    H32: Number = None,
+    H33: Number = None,
     P11: Number = None,
     P12: Number = None,
+    P13: Number = None,
     P21: Number = None,
     P22: Number = None,
+    P23: Number = None,
+    P31: Number = None,
+    P32: Number = None,
+    P33: Number = None,
     pressure: Number = None,
     path: float | Sequence[float] = 1.0,
 ) -> Loading:
     """Load `infinite()` by components of the displacement gradient H or of the stress P.
 
     Each is a number, which the load multiplies, or a function of the load. An H_ij that has
-    neither is zero. `pressure` acts in the holes.
+    neither is zero. The index 3 is for three dimensions. `pressure` acts in the holes.
     """
     strains: Levels = {}
     stresses: Levels = {}
-    for (i, j), H, P in zip(
-        np.ndindex(2, 2), (H11, H12, H21, H22), (P11, P12, P21, P22), strict=True
-    ):
+    every_H = H11, H12, H13, H21, H22, H23, H31, H32, H33
+    every_P = P11, P12, P13, P21, P22, P23, P31, P32, P33
+    for (i, j), H, P in zip(np.ndindex(3, 3), every_H, every_P, strict=True):
         index = f"{i + 1}{j + 1}"
         if H is not None and P is not None:
             raise InputError(f"give either H{index} or P{index}: each follows from the other")
-        if P is None:
-            strains[i, j] = Level(f"H{index}", 0.0 if H is None else H)
-        else:
+        if P is not None:
             stresses[i, j] = Level(f"P{index}", P)
-    if any(i != j and (j, i) in stresses for i, j in stresses):
-        raise InputError("with both P12 and P21 the medium is free to turn: give H12 or H21")
+        elif H is not None or max(i, j) < 2:
+            strains[i, j] = Level(f"H{index}", 0.0 if H is None else H)
+    for i, j in stresses:
+        if i < j and (j, i) in stresses:
+            a, b = f"{i + 1}{j + 1}", f"{j + 1}{i + 1}"
+            raise InputError(f"with both P{a} and P{b} the medium is free to turn: give H{a} or H{b}")
     ends = _path("path", path)
     for (i, j), level in strains.items():
         if i == j and min(map(level, ends)) <= -1:

@@ -15,7 +15,7 @@ class Setup:
 
     specimen: Specimen
     loading: Loading
-    extent: tuple[float, float]
+    extent: tuple[float, ...]
     conditions: list[Condition]
 
 
@@ -26,9 +26,7 @@ def set_up(specimen: Specimen, loading: Loading, cell: Cell) -> Setup:
     if specimen.kind == "infinite" and not loading.is_uniform:
         raise InputError("infinite() has no boundaries: load it with uniform(...)")
     extent = specimen.extent(cell)
-    conditions = loading.conditions(*extent)
-    if specimen.periodic and loading.holds_itself:
-        # Periodic sides already keep it from turning.
-        conditions = conditions[:1]
+    loading.check_dimension(len(extent))
+    conditions = [c.in_dimension(len(extent)) for c in loading.conditions(extent, specimen.periodic)]
     parts = tuple(condition.part for condition in conditions if condition.part)
     return Setup(replace(specimen, parts=parts), loading, extent, conditions)

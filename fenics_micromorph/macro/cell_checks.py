@@ -20,7 +20,7 @@ class CellChecks:
         self._comm, self._labels = cells.comm, cells.labels[patch.points]
         self._outline = Outline(self._model.cell.mesh)
         self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
-        self._fit_checked = not (self._model.relaxes and self._model.cell.layout.curves)
+        self._fit_checked = not self._model.relaxes or self._model.cell.layout.is_uniform
         self._least_stretch = 1.0
         self._squeezed: np.ndarray | None = None
 

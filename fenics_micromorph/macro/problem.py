@@ -12,7 +12,7 @@ from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
-from fenics_micromorph.loads.setup import Setup, set_up
+from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
 from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints, field_kinematics
 from fenics_micromorph.macro.ties import clamped_amplitudes, ties
@@ -31,7 +31,7 @@ class MacroProblem(CellProblem, FieldProblem):
 
     Attributes:
         kinds: For each element, the index of its model among the cells' patches.
-        held_components: v0 may be held at zero along X1: see `_is_upright`.
+        held_components: v0 may be held at zero across a strip: see `_is_upright`.
     """
 
     def __init__(self, regional: Regional[CellModel], job: Job) -> None:
@@ -49,8 +49,9 @@ class MacroProblem(CellProblem, FieldProblem):
             boundary.held = boundary.held[boundary.master]
         if mesh.shape == "interval":
             boundary.check_uniform(job.loading.samples(job.loads))
-        upright = mesh.shape == "interval" and _is_upright(regional.main, boundary, setup, job)
-        self.normals, self.held_components = wave_normals(mesh.shape), [0] * upright
+        across = range(0, mesh.dimension, 2) if mesh.shape == "interval" else []
+        self.held_components = [i for i in across if _is_upright(regional.main, boundary, job, i)]
+        self.normals = wave_normals(mesh.shape, mesh.dimension)
         boundary.held[:, self.held_components] = True
         super().__init__(mesh, boundary, float(np.prod(setup.extent)), job.comm)
 
@@ -59,7 +60,7 @@ class MacroProblem(CellProblem, FieldProblem):
         self._tangent = self._at_gauss_points(2 * q.ufl_shape)
         space = self.field.function_space
         trial, test = map(kinematics.of_field, (ufl.TrialFunction(space), ufl.TestFunction(space)))
-        breadth = fem.Constant(self.domain, boundary.width if mesh.shape == "interval" else 1.0)
+        breadth = fem.Constant(self.domain, boundary.section if mesh.shape == "interval" else 1.0)
         dx = ufl.dx(domain=self.domain)
         residual = breadth * ufl.dot(self._stress, test) * dx
         jacobian = breadth * ufl.dot(self._tangent * trial, test) * dx
@@ -109,7 +110,7 @@ class MacroProblem(CellProblem, FieldProblem):
             return self.cells.movement(self._q())
 
     def measure(self) -> Arrays:
-        """See `Measured.measure`. A strip has no nodes to show its P along X1, but its cells do."""
+        """See `Measured.measure`. A strip has no nodes to show its sideways P, but its cells do."""
         measured, cells = super().measure(), self.cells
         integral = np.tensordot(cells.weights, self.kinematics.split(cells.responses.stress)[0], 1)
         return measured | {"P": self.comm.allreduce(integral) / np.prod(self.setup.extent)}
@@ -142,8 +143,8 @@ class MacroProblem(CellProblem, FieldProblem):
         return np.where(modal, lifted if low < 1.001 * high else -lifted, x)
 
 
-def _is_upright(model: CellModel, boundary: Boundary, setup: Setup, job: Job) -> bool:
-    """Whether a strip's mean displacement along X1 is zero by symmetry, but the model's is not.
+def _is_upright(model: CellModel, boundary: Boundary, job: Job, axis: int) -> bool:
+    """Whether a strip's mean displacement on an axis is zero by symmetry, but the model's is not.
 
     Moments are taken over one window of the pattern, which has a handedness. They give a false
     shear stress that no ensemble has, and it would shear the boundary layers.
@@ -151,8 +152,9 @@ def _is_upright(model: CellModel, boundary: Boundary, setup: Setup, job: Job) ->
     if model.kinematics.orthogonality != "moments":
         return False
     at_rest, H = model.solver.rest.condensed[0], model.kinematics.gradients
-    orthotropic = np.abs(at_rest[H[0, 1], H.diagonal()]).max() < 1e-3 * model.solver.modulus
-    mirrored = all(law.invariant_under(np.diag([-1.0, 1.0])) for law in model.laws)
-    loads = boundary.judged_at(setup.loading.samples(job.loads))
-    pushed = any(f(t)[:, 0].any() for t in loads for f in (boundary.displacements, boundary.forces))
+    orthotropic = np.abs(at_rest[H[axis, 1], H.diagonal()]).max() < 1e-3 * model.solver.modulus
+    mirror = np.diag(1.0 - 2 * (np.arange(model.kinematics.dimension) == axis))
+    mirrored = all(law.invariant_under(mirror) for law in model.laws)
+    loads = boundary.judged_at(job.loading.samples(job.loads))
+    pushed = any(f(t)[:, axis].any() for t in loads for f in (boundary.displacements, boundary.forces))
     return bool(orthotropic and mirrored and not pushed)

@@ -13,17 +13,23 @@ _NOTABLE = 0.05
 
 def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
     """The message for a specimen whose edges are likely to cause a notable error."""
-    if not cell.layout.curves:
+    if cell.layout.is_uniform:
         return None
     outline, kinds = boundary.outline, boundary.edge_kinds()
     shares = {kind: outline.sizes[on].sum() * cell.size / (2 * area) for kind, on in kinds.items()}
-    # The cells lie as in a DNS with no shift.
-    cuts = (cell.layout.group_at(outline.points[kinds["free"]]) < 0).any()
+    # The cells lie as in a DNS with no shift. Voids that overlap are cut by any face.
+    cuts = cell.dimension == 2 and (cell.layout.group_at(outline.points[kinds["free"]]) < 0).any()
     edges = _EDGES | {"free": _CUT} if cuts else _EDGES
     kind = max(edges, key=lambda kind: edges[kind][1] * shares[kind])
     (before, after, sense), share = edges[kind], shares[kind]
     if after * share < _NOTABLE * (1 + 1e-6):
         return None
+    if cell.dimension == 3:
+        return (
+            f"the specimen is only {1 / share:.3g} voids across, by its volume over its {kind} "
+            f"faces: judging by plane cells, it is too {sense} by some {after * share:.0%} after "
+            "buckling, and by more if it bends; check it with fm.DNS"
+        ).replace("%", " %")
     return (
         f"the specimen is only {1 / share:.3g} holes across, between its {kind} edges: it is "
         f"likely too {sense} by about {before * share:.0%} before buckling and {after * share:.0%} "

@@ -45,7 +45,7 @@ class Homogenized(SinglePath):
         points = self._positions[labels]
         low, high = points.min(axis=0), points.max(axis=0)
         line = np.linspace(low, high, _KEPT_CELLS)
-        line[:, 0] = (low[0] + high[0]) / 2
+        line[:, ::2] = (low + high)[::2] / 2
         self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
 
     def _accepted(self, load: float) -> None:

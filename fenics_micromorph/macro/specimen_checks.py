@@ -24,8 +24,8 @@ class SpecimenChecks:
     def __init__(self, problem: MacroProblem | UniformProblem, warnings: dict[str, str]) -> None:
         self._problem, self._cells, self._warnings = problem, problem.cells, warnings
         self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
-        planar = self._boundary is not None and problem.mesh.shape != "interval"
-        self._outline = Outline(problem.mesh) if planar else None
+        outlined = self._boundary is not None and problem.mesh.shape != "interval"
+        self._outline = Outline(problem.mesh) if outlined else None
         for model in (patch.model for patch in self._cells.patches):
             warnings |= input_warnings(model.cell, model.laws, model.cell.mesh_size)
         cell = self._cells.patches[0].model.cell
@@ -80,9 +80,8 @@ class SpecimenChecks:
 
     def _check_shear_stiffness(self, load: float) -> None:
         """A strip that is held sideways could hide a kink."""
-        shear = self._cells.kinematics.gradients[0, 1]
-        soft = (self._cells.responses.tangent[:, shear, shear] <= 0).any()
-        if self._anywhere(bool(self._problem.held_components) and soft):
+        shear = self._cells.kinematics.gradients[self._problem.held_components, 1]
+        if self._anywhere((self._cells.responses.tangent[:, shear, shear] <= 0).any()):
             self._warnings.setdefault(
                 "shear",
                 f"by load {load:.6g} the strip may kink sideways, which "

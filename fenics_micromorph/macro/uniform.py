@@ -5,6 +5,7 @@ import numpy as np
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.fingerprint import mark, same
+from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
@@ -20,7 +21,7 @@ from fenics_micromorph.solvers.problem import Evaluation
 class UniformProblem(CellProblem):
     """Minimises Ψ(q) − P:H over the amplitudes and the entries of H that are not given.
 
-    The first rank has the cell and the unknowns. Results show a square patch of the medium.
+    The first rank has the cell and the unknowns. Results show a square or a cube of the medium.
 
     Attributes:
         labels: The entries of q that are this rank's unknowns.
@@ -30,14 +31,16 @@ class UniformProblem(CellProblem):
         self.setup = set_up(job.specimen, job.loading, model.cell)
         self.kinematics = kinematics = model.kinematics
         self.comm, self._loading, self._modulus = job.comm, job.loading, model.solver.modulus
-        x, y = (np.array([0, side]) for side in self.setup.extent)
-        self.mesh, self.kinds = grids.grid(x, y, "quadrilateral"), np.zeros(1, dtype=int)
+        x, y, *z = (np.array([0, side]) for side in self.setup.extent)
+        self.mesh = bricks([x, y, *z], "hexahedron") if z else grids.grid(x, y, "quadrilateral")
+        self.kinds = np.zeros(1, dtype=int)
         mine = np.zeros(int(job.comm.rank == 0), dtype=int)
         centre = self.mesh.points.mean(axis=0, keepdims=True)
         self.cells = GaussPoints(
             [(model, ties([model])[0])], mine, mine, centre[mine], mine + 1.0, job.comm
         )
-        self.normals, self.held_components, self.load = wave_normals(self.mesh.shape), [], 0.0
+        self.normals = wave_normals(self.mesh.shape, kinematics.dimension)
+        self.held_components, self.load = [], 0.0
 
         free = [
             *(kinematics.gradients[index] for index in job.loading.stresses),

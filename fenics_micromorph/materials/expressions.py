@@ -1,6 +1,6 @@
 """What laws need of UFL: substitution, the values of constants, and values held in derivatives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import basix.ufl
@@ -88,6 +88,23 @@ def held(expression: Expr) -> Expr:
     `derivatives_taken` treats it as a constant, which saves differentiating an iteration.
     """
     return ufl.classes.Variable(expression, _Held())
+
+
+def chained(function: Callable[..., Expr], arguments: Sequence[Expr]) -> Expr:
+    """A function of a few scalars, with the same value and first two derivatives in less code.
+
+    It is differentiated by those scalars alone, and stands in forms as its Taylor polynomial.
+    """
+    variables = [ufl.variable(symbol()) for _ in arguments]
+    terms, factors = [ufl.as_ufl(function(*variables))], [1]
+    changes = [x - held(x) for x in arguments]
+    for i, change in enumerate(changes):
+        slope = ufl.diff(terms[0], variables[i])
+        terms += [slope, *(ufl.diff(slope, x) for x in variables[: i + 1])]
+        factors += [change, *(change * other for other in changes[:i]), change * change / 2]
+    expanded = expand_derivatives(derivatives_taken(ufl.as_vector(terms)))
+    values = substitute(expanded, dict(zip(variables, arguments, strict=True)))
+    return sum(held(values[k]) * factor for k, factor in enumerate(factors))
 
 
 def derivatives_taken(expression: Expr) -> Expr:

@@ -4,7 +4,9 @@ Eigenvalues have no derivatives where they meet, but a symmetric function of the
 invariants. So near such a state the energy is a polynomial in these, fitted to states around it.
 """
 
+import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,7 +14,7 @@ import ufl
 
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.materials.expressions import Material, checked_function, value_of
+from fenics_micromorph.materials.expressions import Material, chained, checked_function, value_of
 
 Symmetric = Callable[[Expr, Expr, Expr], Expr]
 
@@ -72,32 +74,44 @@ def _pair(energy: Symmetric, mean: Expr, split: Expr, third: Expr) -> Expr:
 
 
 def _spatial(energy: Symmetric, F: Expr) -> Expr:
-    """The eigenvalues of C are mean (1 + b), where b³ − 3 p b − 2 q = 0."""
-    C = F.T * F
-    mean = ufl.tr(C) / 3
-    B = C / mean - ufl.Identity(3)
-    p, q = ufl.inner(B, B) / 6, ufl.det(B) / 2
-    near = ufl.lt(p, _GAP**2)
+    mean, J = ufl.inner(F, F) / 3, ufl.det(F)
+    I2 = ufl.inner(ufl.cofac(F), ufl.cofac(F))
+    p = chained(lambda mean, I2: 1 - I2 / (3 * mean**2), (mean, I2))
+    q = chained(lambda mean, J, p: (J**2 / mean**3 - 1 + 3 * p) / 2, (mean, J, p))
+    return chained(functools.partial(_of_invariants, energy), (mean, p, q))
 
-    def log(b: Expr) -> Expr:
-        return (ufl.ln(mean) + ufl.ln(1 + b)) / 2
+
+def _of_invariants(energy: Symmetric, mean: Expr, p: Expr, q: Expr) -> Expr:
+    """The eigenvalues of C are mean (1 + b), where b³ − 3 p b − 2 q = 0."""
+    near, middle = ufl.lt(p, _GAP**2), ufl.ln(mean) / 2
 
     # States with two equal stretches, b = (2t, −t, −t), fix all the terms below the sixth order.
     steps = (0.0, -1.0, -0.5, 0.5, 1.0)
-    values = [energy(log(2 * _GAP * t), log(-_GAP * t), log(-_GAP * t)) for t in steps]
+
+    def at(t: float, middle: Expr) -> Expr:
+        one, two = (middle + math.log1p(b * _GAP * t) / 2 for b in (2, -1))
+        return energy(one, two, two)
+
+    values = [chained(functools.partial(at, t), [middle]) for t in steps]
     nodes = [(t**2, t**3) for t in steps]
     fit = _fitted(lambda p, q: [p, q, p * p, p * q], nodes, values, p / _GAP**2, q / _GAP**3)
 
-    # The root that lies furthest from the other two is 2 x radius, where 4x³ − 3x = cosine.
+    # The root that lies furthest from the other two is 2 x radius.
     radius = ufl.conditional(ufl.lt(q, 0), -1, 1) * ufl.sqrt(ufl.conditional(near, _GAP**2, p))
-    cosine = q / radius**3
+    x = chained(_cosine_of_third, [q / radius**3])
+    third = middle + ufl.ln(1 + 2 * x * radius) / 2
+    log_area = 3 * middle + ufl.ln(1 - 3 * p + 2 * q) / 2 - third
+    split = 3 * (radius * mean) ** 2 * (1 - x**2) * ufl.exp(-2 * log_area)
+    apart = chained(functools.partial(_pair, energy), (log_area / 2, split, third))
+    return ufl.conditional(near, fit, apart)
+
+
+def _cosine_of_third(cosine: Expr) -> Expr:
+    """The largest root of 4x³ − 3x = cosine, which unlike an arc cosine is smooth at 1."""
     x = 0.866 + cosine * (0.162 - 0.028 * cosine)
     for _ in range(3):
         x = (8 * x**3 + cosine) / (12 * x**2 - 3)
-    third = log(2 * x * radius)
-    log_area = ufl.ln(ufl.det(F)) - third
-    split = 3 * (radius * mean) ** 2 * (1 - x**2) * ufl.exp(-2 * log_area)
-    return ufl.conditional(near, fit, _pair(energy, log_area / 2, split, third))
+    return x
 
 
 def _fitted(

@@ -99,6 +99,13 @@ def assemble_dense(matrix: PETSc.Mat, form: fem.Form) -> np.ndarray:
     return matrix.getValuesCSR()[2].reshape(matrix.getSize())
 
 
+def serial_matrix(matrix: scipy.sparse.spmatrix) -> PETSc.Mat:
+    """A copy of a sparse matrix, for PETSc."""
+    rows = matrix.tocsr().sorted_indices()
+    csr = rows.indptr, rows.indices, rows.data
+    return PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=PETSc.COMM_SELF)
+
+
 def constraint_rows(functional: CellFunctional) -> np.ndarray:
     """Orthonormal rows C with C w = 0, for the w whose node 0 is held.
 

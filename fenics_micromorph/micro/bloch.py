@@ -9,11 +9,12 @@ import ufl
 from dolfinx import fem
 
 from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.geometry import lattices
 from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.wave_factors import PlaneFactors, Sparse, SpatialFactors
 
 # Eigenvalues are sought near this, so that one just below zero is still the nearest.
 _TARGET = -0.1
-type Sparse = scipy.sparse.csr_matrix
 type WaveVector = Sequence[SupportsFloat]
 
 
@@ -28,8 +29,10 @@ class BlochAnalysis:
         free, w = self._space.unconstrained, functional.w
         residual = ufl.derivative(functional.energy, w, ufl.TestFunction(free))
         self._form = compile_form(ufl.derivative(residual, w, ufl.TrialFunction(free)))
+        self._bulk_rows = functional.bulk.rows(w, free) if functional.bulk else None
         cell = self._space.cell
         self._dimension = functional.kinematics.dimension
+        self._factorised = PlaneFactors if self._dimension == 2 else SpatialFactors
         self._tie = tie = cell.periodicity.tocoo()
         nodes = np.empty(tie.shape[1], dtype=int)
         nodes[tie.col[tie.data == 1]] = tie.row[tie.data == 1]
@@ -43,12 +46,17 @@ class BlochAnalysis:
         self._functional.q.x.array[:] = q
         nodal = self._space.interpolation @ w.reshape(-1, self._dimension)
         self._functional.w.x.array[:] = nodal.ravel()
+        if bulk := self._functional.bulk:
+            bulk.update()
         self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
+        if self._bulk_rows:
+            rows = self._bulk_rows()
+            self._stiffness += rows.T @ rows / self._space.cell.area
 
     def modes(self, wave: WaveVector, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""
         nodal, K, K0 = self._matrices(wave)
-        factors = _factorised(K - _TARGET * K0)
+        factors = self._factorised(K - _TARGET * K0)
         operator = scipy.sparse.linalg.LinearOperator(
             K.shape, lambda z: factors.solve(K0 @ z), dtype=K.dtype
         )
@@ -62,10 +70,14 @@ class BlochAnalysis:
         return values[order], np.stack(waves)
 
     def exceeds(self, wave: WaveVector, bound: float) -> bool:
-        """Whether all eigenvalues lie above a bound, which one factorisation tells."""
+        """Whether all eigenvalues lie above a bound."""
+        return not self.count_below(wave, bound)
+
+    def count_below(self, wave: WaveVector, bound: float) -> int:
+        """How many eigenvalues lie below a bound, which one factorisation tells."""
         T = self._maps(wave)[1]
         shifted = T.conj().T @ (self._stiffness - bound * self._at_rest) @ T
-        return bool((_factorised(shifted).U.diagonal().real > 0).all())
+        return self._factorised(shifted).negatives()
 
     def _matrices(self, wave: WaveVector) -> tuple[Sparse, Sparse, Sparse]:
         """The map from a wave's unknowns to the nodes, and its K and K0."""
@@ -83,18 +95,28 @@ class BlochAnalysis:
         return nodal, T
 
 
-def _factorised(matrix: Sparse) -> "scipy.sparse.linalg.SuperLU":
-    """Factors with no pivoting. SLEPc is built for real numbers here, and waves are complex."""
-    options = {"SymmetricMode": True}
-    return scipy.sparse.linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
-
-
 def long_wave_margin(tangent: np.ndarray, at_rest: np.ndarray) -> float:
     """The limit of the lowest μ for ever longer waves, from the homogenized acoustic tensors."""
-    angles = np.linspace(0, np.pi, 360, endpoint=False)
-    normals = np.column_stack([np.cos(angles), np.sin(angles)])
-    loaded, unloaded = (
-        np.einsum("ijkl,nj,nl->nik", A.reshape(2, 2, 2, 2), normals, normals)
-        for A in (tangent, at_rest)
-    )
-    return float(np.linalg.eigvals(np.linalg.solve(unloaded, loaded)).real.min())
+
+    def margins(normals: np.ndarray) -> np.ndarray:
+        loaded, unloaded = (
+            np.einsum("ijkl,nj,nl->nik", A.reshape(normals.shape[1:] * 4), normals, normals)
+            for A in (tangent, at_rest)
+        )
+        return np.linalg.eigvals(np.linalg.solve(unloaded, loaded)).real.min(axis=1)
+
+    if len(tangent) == 4:
+        angles = np.linspace(0, np.pi, 360, endpoint=False)
+        return float(margins(np.column_stack([np.cos(angles), np.sin(angles)])).min())
+    normals = spatial_normals(16)
+    for step in (1 / 64, 1 / 256, 1 / 1024):
+        normals = normals[margins(normals).argmin()] + step * lattices.around(3, 3)
+    return float(margins(normals).min())
+
+
+def spatial_normals(reach: int) -> np.ndarray:
+    """Unit vectors over half a sphere, the axes and diagonals too, at most 1/`reach` apart."""
+    steps = lattices.around(reach, 3)
+    half = steps[len(steps) // 2 :]
+    outer = half[np.abs(half).max(axis=1) == reach]
+    return outer / np.linalg.norm(outer, axis=1, keepdims=True)

@@ -1,32 +1,27 @@
 """Find how a microstructure first buckles, and make a cell with that pattern's modes."""
 
-import itertools
 import math
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.cells.modes import AnalyticalMode
+from fenics_micromorph.micro import zone
 from fenics_micromorph.micro.cell_path import CellPath
+from fenics_micromorph.micro.copies import Copies
 from fenics_micromorph.micro.directions import Direction
-from fenics_micromorph.micro.mode_basis import mode_basis
-from fenics_micromorph.micro.onset import CLOSE, Onset, Wave, first_onset, reached
+from fenics_micromorph.micro.onset import CLOSE, Onset, first_onset
+from fenics_micromorph.micro.onset_modes import with_modes_of_part, with_own_modes
+from fenics_micromorph.micro.zone import Wave
 
-_FRACTIONS = sorted({Fraction(i, n) for n in (4, 6) for i in range(n)})
-# μ within this of the lowest: the same critical load.
-_COINCIDENT = 0.005
 # A rounded pattern is under way once its speed has risen by this factor.
 _GROWING = 1.2
-# It has at most this many modes, which must hold this share of the square of its growth.
-_ROUNDED_MODES, _HELD = 4, 0.8
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,7 @@ class Buckling:
     kind: str
     critical_strain: float | None
     multiplicity: int
-    repeat: tuple[int, int] | None
+    repeat: tuple[int, ...] | None
     cell: Cell | None
     searched: float
     critical_load: float | None = None
@@ -69,7 +64,7 @@ class Buckling:
         if self.kind == "long-wave":
             return f"{start} has a long wavelength, and comes while a pattern grows. {found}"
         return (
-            f"{start} is a pattern of {self.repeat[0]}×{self.repeat[1]} primitive cells, "
+            f"{start} is a pattern of {'×'.join(map(str, self.repeat))} primitive cells, "
             f"of multiplicity {self.multiplicity}. {found}"
         )
 
@@ -89,29 +84,33 @@ def find_modes(
     Args:
         cell: Any period of the microstructure. It is tiled if the pattern does not fit it.
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
-        direction: The 2×2 displacement gradient H at a strain of 1, by default compression
-            along X2; or a `uniform(...)` load, which is followed even past its path's end.
+        direction: The displacement gradient H at a strain of 1, by default compression along
+            X2; or a `uniform(...)` load, which is followed even past its path's end. In three
+            dimensions H is 3×3, or 2×2 with its other entries zero.
         max_strain: Where the search ends.
     """
-    return Microstructure(cell, material).buckling(Direction(direction, max_strain))
+    structure = Microstructure(cell, material)
+    return structure.buckling(Direction(direction, max_strain, cell.dimension))
 
 
 class Microstructure:
-    """A cell, its materials and its smallest period, to be loaded in any direction."""
+    """A cell, its materials and its smallest period, to be loaded in any direction.
+
+    In the plane that period is meshed anew, and the pattern is then found again on the cell. In
+    space it is a part of the cell's own mesh, so its waves are the cell's modes as they are.
+    """
 
     def __init__(self, cell: Cell, material: Materials) -> None:
         self._cell = replace(checked_cell(cell), modes=())
-        self._laws = laws_by_group(material, cell.mesh.group_names)
+        self._laws = laws_by_group(material, cell.mesh.group_names, cell.dimension)
         self._primitive = primitive_cell(self._cell)
-        every = itertools.product(_FRACTIONS, repeat=len(cell.lattice))
-        # A wave and its opposite have the same eigenvalues.
-        self._waves = [wave for wave in every if wave <= tuple(-part % 1 for part in wave)]
+        self._waves, self._plane = zone.tried_waves(cell.dimension), cell.dimension == 2
 
     @threadpool_limits.wrap(1)
     def buckling(self, direction: Direction, modes: bool = True) -> Buckling:
         """The first instability. Without `modes`, only its kind, place and period are found."""
         path = CellPath(self._primitive, self._laws, direction.loading)
-        onset = first_onset(path, direction.progress(path), self._waves)
+        onset = self._first_onset(path, direction)
         if onset.load is None:
             return Buckling("none", None, 0, None, None, direction.reach(path, onset.state))
         if not onset.rounded and onset.long_wave <= min(onset.margins.values()):
@@ -119,32 +118,51 @@ class Microstructure:
             if modes and onset.state.speed > _GROWING * path.rest.speed:
                 own = first_onset(path, direction.progress(path))
                 if own.rounded:
-                    cell = _with_own_modes(*self._on_cell(self._cell, direction, path, own))[0]
-                    return replace(found, repeat=(1, 1), cell=cell)
+                    path, own = self._on_cell(self._cell, direction, path, own)
+                    cell = self._with_modes(self._cell, path, own)[0]
+                    return replace(found, repeat=(1,) * cell.dimension, cell=cell)
             return found
 
         waves = self._waves[:1] if onset.rounded else _pattern_waves(onset.margins)
-        n1, n2 = (
+        repeat = tuple(
             math.lcm(*(part.denominator for part in parts)) for parts in zip(*waves, strict=True)
         )
         periods = self._cell.lattice @ np.linalg.inv(self._primitive.lattice)
         phases = np.array(waves, dtype=float) @ periods.T
         fits = np.abs(phases - np.rint(phases)).max() <= 1e-3
-        cell = self._cell if fits else tile(self._primitive, (n1, n2))
+        cell = self._cell if fits else tile(self._primitive, repeat)
         # Copies of the same mesh buckle at the same load.
         if modes or fits:
             path, onset = self._on_cell(cell, direction, path, onset)
-        found = replace(_placed("pattern", direction, path, onset), repeat=(n1, n2))
+        found = replace(_placed("pattern", direction, path, onset), repeat=repeat)
         if not modes:
             return found
-        cell, multiplicity = _with_own_modes(path, onset)
+        cell, multiplicity = self._with_modes(cell, path, onset)
         return replace(found, cell=cell, multiplicity=multiplicity)
+
+    def _first_onset(self, path: CellPath, direction: Direction) -> Onset:
+        if self._plane:
+            return first_onset(path, direction.progress(path), self._waves)
+        alike = zone.representatives(self._waves, self._primitive, self._laws, direction.is_kept_by)
+        waves = list(dict.fromkeys(alike.values()))
+        # Patterns mostly lie at the zone's corners, whose waves are real and cheap.
+        corners = [wave for wave in waves if zone.period(wave) <= 2]
+        onset = first_onset(path, direction.progress(path), waves, corners)
+        margins = {wave: onset.margins[k] for wave, k in alike.items() if k in onset.margins}
+        return replace(onset, margins=margins)
+
+    def _with_modes(self, cell: Cell, path: CellPath, onset: Onset) -> tuple[Cell, int]:
+        if self._plane:
+            return with_own_modes(path, onset)
+        # Tiling puts the centre in the middle of the copies.
+        origin = (cell.lattice - self._primitive.lattice).sum(axis=0) / 2 * (cell is not self._cell)
+        return with_modes_of_part(cell, Copies(self._primitive, cell, origin), path, onset)
 
     def _on_cell(
         self, cell: Cell, direction: Direction, path: CellPath, onset: Onset
     ) -> tuple[CellPath, Onset]:
         """The primitive cell's pattern, found again on a cell that holds it."""
-        if onset.rounded and cell is self._primitive:
+        if not self._plane or (onset.rounded and cell is self._primitive):
             return path, onset
         assert onset.load is not None
         # A peak is only known once it has been passed.
@@ -164,30 +182,6 @@ def _placed(kind: str, direction: Direction, path: CellPath, onset: Onset) -> Bu
     return Buckling(kind, direction.strain(load, H), 0, None, None, searched, path.sense * load, H)
 
 
-def _with_own_modes(path: CellPath, onset: Onset) -> tuple[Cell, int]:
-    """The path's cell with the modes that it buckles in, and how many of them come first."""
-    space, state = path.space, onset.state
-    if onset.rounded:
-        # At the peak, the pattern has already bent the modes and moved their eigenvalues.
-        state = reached(path, [path.rest], state.load / 2)
-    path.bloch.load(state.q, state.cell.w[0])
-    values, vectors = path.bloch.modes((0,) * path.kinematics.dimension, limits.MODES)
-    if onset.rounded:
-        number = 1 + np.diff(values[: _ROUNDED_MODES + 1]).argmax()
-    else:
-        number = (values < values[0] + CLOSE).sum()
-    modes = mode_basis(space, vectors[:number])
-    if onset.rounded:
-        growth = space.at_nodes(onset.state.rate[None] @ onset.state.cell.steps[0, :-1])
-        fields = np.concatenate([growth, modes])
-        gram = space.inner(fields, fields)
-        # Far from any bifurcation, no eigenvector is the pattern.
-        if (gram[0, 1:] ** 2 / gram.diagonal()[1:]).sum() < _HELD * gram[0, 0]:
-            modes = mode_basis(space, growth)
-    multiplicity = min(int((values < values[0] + _COINCIDENT).sum()), len(modes))
-    return replace(space.cell, modes=modes), multiplicity
-
-
 def with_modes(cell: Cell, material: Materials) -> Cell:
     """The cell itself or, if its modes are "auto", one that has the modes of compression."""
     if not isinstance(checked_cell(cell).modes, str):
@@ -205,17 +199,13 @@ def pattern_cell(cell: Cell, material: Materials) -> Cell | None:
     """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
     # Named and computed modes were found to fit when they were made.
     known = [isinstance(mode, AnalyticalMode | np.ndarray) for mode in cell.modes]
-    if not cell.layout.curves:
+    if cell.layout.is_uniform:
         return None
     return cell if known and all(known) else find_modes(cell, material).cell
 
 
 def _pattern_waves(margins: dict[Wave, float]) -> list[Wave]:
     """The first wave to buckle, and those of the same period that follow closely."""
-
-    def period(wave: Wave) -> int:
-        return math.lcm(*(part.denominator for part in wave))
-
     first = min(margins, key=margins.__getitem__)
     close = [wave for wave in margins if margins[wave] < margins[first] + CLOSE]
-    return [wave for wave in close if period(wave) == period(first)]
+    return [wave for wave in close if zone.period(wave) == zone.period(first)]

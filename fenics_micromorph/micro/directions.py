@@ -1,5 +1,6 @@
 """The direction of a search for buckling: a matrix or a uniform load, and how far it goes."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fenics_micromorph.loads.conditions import Level
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.cell_path import CellPath, State
 from fenics_micromorph.micro.onset import Progress
+from fenics_micromorph.micro.zone import keeps
 
 # A pressure may strain nothing. It ends a search at this many times `max_strain` of the modulus.
 _PRESSURE = 3
@@ -18,10 +20,11 @@ _PRESSURE = 3
 class Direction:
     """A load, and its measure of strain: the multiple of a matrix, or the principal strains."""
 
-    def __init__(self, direction: Any, max_strain: float) -> None:
+    def __init__(self, direction: Any, max_strain: float, dimension: int = 2) -> None:
         self._end = positive("max_strain", max_strain)
         self._is_matrix = not isinstance(direction, Loading)
-        self.loading = _of_matrix(direction) if self._is_matrix else _checked(direction)
+        self.loading = _of_matrix(direction, dimension) if self._is_matrix else _checked(direction)
+        self.loading.check_dimension(dimension)
 
     def strain(self, load: float, H: np.ndarray) -> float:
         """The compressive strain of a state."""
@@ -43,6 +46,20 @@ class Direction:
 
         return done
 
+    def is_kept_by(self, Q: np.ndarray) -> bool:
+        """Whether an orthogonal map is sure to leave the load as it is, all along its path."""
+        given = np.zeros((3, *Q.shape))
+        for tensor, levels in zip(given, (self.loading.strains, self.loading.stresses), strict=False):
+            for index, level in levels.items():
+                if callable(level.value):
+                    return False
+                tensor[index] = level.value
+        strain, stress, free = given
+        for number, index in enumerate(self.loading.stresses, 1):
+            free[index] = np.sqrt(number)
+        stays_free = np.abs(Q.T @ free @ Q)[free == 0].max() < 1e-8
+        return bool(stays_free and keeps(Q, strain) and keeps(Q, stress))
+
     def _largest(self, load: float, H: np.ndarray) -> float:
         return float(load if self._is_matrix else np.abs(_principal(H)).max())
 
@@ -51,10 +68,12 @@ def _principal(H: np.ndarray) -> np.ndarray:
     return np.linalg.svd(np.eye(len(H)) + H, compute_uv=False) - 1
 
 
-def _of_matrix(direction: Any) -> Loading:
-    H = lattices.coordinates("direction", direction, 2)
-    if H.shape != (2, 2) or not H.any():
-        raise InputError(f"direction = {direction!r} must be a 2×2 matrix that is not zero")
+def _of_matrix(direction: Any, dimension: int) -> Loading:
+    """In three dimensions, a 2×2 matrix is a plane strain."""
+    size = dimension if isinstance(direction, Sized) and len(direction) != 2 else 2
+    H = lattices.coordinates("direction", direction, 2, size)
+    if len(H) != size or not H.any():
+        raise InputError(f"direction = {direction!r} must be a {size}×{size} matrix that is not zero")
     strains = {(i, j): Level("direction", float(value)) for (i, j), value in np.ndenumerate(H)}
     return Loading(lambda *_: [], (1.0,), strains=strains)
 

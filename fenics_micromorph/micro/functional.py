@@ -10,7 +10,7 @@ import ufl
 from dolfinx import fem
 
 from fenics_micromorph.aliases import Expr
-from fenics_micromorph.fem.solid import Law, stored_energy
+from fenics_micromorph.fem.solid import Law, mean_bulk, stored_energy
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.space import CellSpace
 
@@ -21,7 +21,11 @@ def growth(F: Expr) -> Expr:
 
 
 class CellFunctional:
-    """The Lagrangian `energy + constraint` of one cell, in q, w and the multipliers."""
+    """The Lagrangian `energy + constraint` of one cell, in q, w and the multipliers.
+
+    Attributes:
+        bulk: The elements' mean J, if the energy needs them to be assembled apart.
+    """
 
     def __init__(self, space: CellSpace, laws: list[Law], kinematics: Kinematics) -> None:
         self.space, self.laws, self.kinematics = space, laws, kinematics
@@ -31,7 +35,8 @@ class CellFunctional:
         self.q = self._real_function(kinematics.size)
         self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
         per_area = fem.Constant(space.mesh, 1 / space.cell.area)
-        self.energy = per_area * stored_energy(laws, self.F, space.dx, space.mesh)
+        self.bulk = mean_bulk(laws, self.F, space.dx, space.mesh)
+        self.energy = per_area * stored_energy(laws, self.F, space.dx, space.mesh, self.bulk)
         if kinematics.pressurised:
             solid = per_area * growth(self.F)
             whole = growth(kinematics.mean_gradient(self.q)) / fem.Constant(

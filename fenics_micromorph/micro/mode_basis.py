@@ -10,7 +10,10 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.micro.space import CellSpace
 
 # Any anisotropic weight would do. Being the same everywhere, it does not mix wave vectors.
-_WEIGHT = np.array([[1.0, 0.2], [0.2, 0.0]])
+_WEIGHTS = {
+    2: np.array([[1.0, 0.2], [0.2, 0.0]]),
+    3: np.array([[1.0, 0.2, 0.13], [0.2, 0.4, 0.07], [0.13, 0.07, 0.0]]),
+}
 _SAMPLES = 48
 
 
@@ -20,10 +23,13 @@ def mode_basis(space: CellSpace, vectors: np.ndarray) -> tuple[np.ndarray, ...]:
     parts = space.centred(np.concatenate([vectors.real, vectors.imag]))
     squares, mixes = np.linalg.eigh(space.inner(parts, parts))
     span = np.tensordot((mixes / np.sqrt(np.abs(squares) + 1e-300)).T[-len(vectors) :], parts, 1)
-    modes = np.tensordot(np.linalg.eigh(space.inner(span, span @ _WEIGHT))[1].T[::-1], span, 1)
+    weighted = space.inner(span, span @ _WEIGHTS[space.dimension])
+    modes = np.tensordot(np.linalg.eigh(weighted)[1].T[::-1], span, 1)
     generic = np.random.default_rng(0).standard_normal(modes.shape[1:])
     signs = np.sign(np.tensordot(modes, generic, 2))
-    return tuple(modes * (signs / _mean_lengths(space.cell, modes))[:, None, None])
+    # In space, continuing a mode into the voids would cost more than finding it.
+    lengths = _mean_lengths(space.cell, modes) if space.dimension == 2 else space.mean_lengths(modes)
+    return tuple(modes * (signs / lengths)[:, None, None])
 
 
 def _mean_lengths(cell: Cell, modes: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ def check_modes(space: CellSpace, modes: np.ndarray) -> None:
         jump = np.abs(tie @ mode[independent] - mode).max(axis=1) / largest
         if (jump > tolerance).any():
             raise InputError(
-                f"mode {k} is not periodic: it differs between opposite edges of the cell "
+                f"mode {k} is not periodic: it differs between opposite sides of the cell "
                 f"by {jump.max():.2%} of its largest value"
             )
         if np.ptp(mode, axis=0).max() < 1e-8 * largest:

@@ -18,7 +18,7 @@ from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backend import Backend
 from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.contact_backend import ContactBackend
-from fenics_micromorph.micro.fit_check import FitCheck
+from fenics_micromorph.micro.fit_check import FitCheck, PrimitiveFitCheck
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.mode_checks import check_modes
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver
@@ -82,12 +82,16 @@ class CellModel:
     def _start(self, kinematics: Kinematics) -> None:
         self.kinematics = kinematics
         functional = CellFunctional(self.space, self.laws, kinematics)
-        self._fit_check = FitCheck(functional)
         backend = self._make_backend(functional)
         self.walls = ContactBackend(backend, functional) if self.contact else None
         self.solver = CellSolver(self.space, kinematics, self.walls or backend)
         if not self.solver.stable_at_rest:
             raise InputError("the cell has no stiffness at rest: part of it can move freely")
+        self._fit_check = (
+            FitCheck(functional, self.solver)
+            if kinematics.dimension == 2
+            else PrimitiveFitCheck(self.cell, functional, self._make_backend)
+        )
 
     def pressurised(self) -> "CellModel":
         """The same model, with a pressure in the holes as the last entry of q."""
@@ -142,8 +146,7 @@ class CellModel:
 
     def misses_pattern(self, q: np.ndarray) -> bool:
         """Whether a wave that is longer than the solved cell buckles first, at one row of q."""
-        cell = self.solver.reach(self.solver.rest, q, TIGHT)[0]
-        return self._fit_check.longer_wave_buckles(cell.q[0], cell.w[0])
+        return self._fit_check.longer_wave_buckles(q)
 
     def _reach(self, q: np.ndarray) -> Responses:
         cell, (status,), _ = self.solver.reach(self.solver.rest, q, TIGHT)

@@ -8,9 +8,9 @@ import numpy as np
 
 from fenics_micromorph.errors import ConvergenceError
 from fenics_micromorph.micro.cell_path import CellPath, State
+from fenics_micromorph.micro.zone import Wave
 from fenics_micromorph.solvers.critical import CriticalSearch, summit
 
-type Wave = tuple[Fraction, ...]
 # How much of the search is done at a load and its q: 1 at the end.
 type Progress = Callable[[float, np.ndarray], float]
 # A μ within this of the lowest is near enough to join in soon after.
@@ -45,34 +45,36 @@ class Onset:
         return min(self.long_wave, *self.margins.values())
 
 
-def first_onset(path: CellPath, progress: Progress, waves: Sequence[Wave] = ()) -> Onset:
+def first_onset(path: CellPath, progress: Progress, waves: Sequence[Wave] = (), likely: Sequence[Wave] = ()) -> Onset:
     """Find the first instability of the cell itself or, with `waves`, of the whole medium.
 
     An eigenvalue costs many factorisations, and a test of its sign costs one. So a wave is only
     tested, each time that the strain has doubled and at the end. If it fails, the search starts
-    again, and follows its eigenvalue.
+    again, and follows its eigenvalue. The `likely` waves are followed from the start, and then it
+    starts again only for a wave that buckles before them.
     """
-    followed = [(Fraction(0),) * path.kinematics.dimension]
+    followed = list(dict.fromkeys([(Fraction(0),) * path.kinematics.dimension, *likely]))
     while True:
         others, due, soft = [wave for wave in waves if wave not in followed], _FIRST_TEST, []
         for onset in _approach(path, progress, followed, bool(waves)):
             strain = np.abs(onset.state.q * path.kinematics.units).max()
             if onset.load is None and strain >= due:
                 due = 2 * strain
-                if soft := _soft_waves(path, onset, others):
+                if soft := _soft_waves(path, onset, others, False):
                     break
-        if not (soft := soft or _soft_waves(path, onset, others)):
+        if not (soft := soft or _soft_waves(path, onset, others, not likely)):
             return onset
         followed += soft
 
 
-def _soft_waves(path: CellPath, onset: Onset, waves: list[Wave]) -> list[Wave]:
-    """The waves that may buckle first, if any has buckled or is about to."""
+def _soft_waves(path: CellPath, onset: Onset, waves: list[Wave], close: bool) -> list[Wave]:
+    """The waves that may buckle first, if any has buckled or, with `close`, is about to."""
     path.bloch.load(onset.state.q, onset.state.cell.w[0])
     sharp = onset.load is not None and not onset.rounded
-    if not sharp and all(path.bloch.exceeds(wave, 0.0) for wave in waves):
+    lowest = onset.lowest if sharp else 0.0
+    if not (sharp and close) and all(path.bloch.exceeds(wave, lowest) for wave in waves):
         return []
-    return [wave for wave in waves if not path.bloch.exceeds(wave, sharp * onset.lowest + CLOSE)]
+    return [wave for wave in waves if not path.bloch.exceeds(wave, lowest + CLOSE)]
 
 
 def _approach(

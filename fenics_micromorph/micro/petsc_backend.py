@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.matrices import Factor
-from fenics_micromorph.micro.backend import Linearisation, Springs, assemble_dense, constraint_rows
+from fenics_micromorph.micro.backend import Linearisation, Springs, assemble_dense, constraint_rows, serial_matrix
 from fenics_micromorph.micro.functional import CellFunctional
 
 
@@ -32,12 +32,11 @@ class PetscBackend:
         self._stiffness = fem_petsc.create_matrix(self._ww)
         self._coupling, self._macro = map(fem_petsc.create_matrix, (self._wq, self._qq))
         self._interpolation = T = scipy.sparse.kron(space.interpolation, np.eye(d), format="csr")
-        self._projection = self._projected = None
-        if T.shape[0] > T.shape[1]:
-            self._projection = PETSc.Mat().createAIJ(
-                T.shape, csr=(T.indptr, T.indices, T.data), comm=PETSc.COMM_SELF
-            )
+        self._projection, self._projected = serial_matrix(T) if T.shape[0] > T.shape[1] else None, None
         self._factor = self._plain_factor = Factor()
+        self._bulk, self._area = functional.bulk, space.cell.area
+        if self._bulk:
+            self._bulk_rows = [self._bulk.rows(x, x.function_space) for x in (w, q)]
 
     def linearise(
         self,
@@ -54,15 +53,17 @@ class PetscBackend:
         for i in range(len(q)):
             self._q.x.array[:] = q[i]
             self._w.x.array[:] = self._interpolation @ w[i]
+            added, added_border, added_corner = self._on_means()
+            if springs:
+                added, added_border = self._added(springs, i, w.shape[1])
             energy = fem.assemble_scalar(self._energy)
-            added, added_border = self._added(springs, i, w.shape[1]) if springs else (None, 0.0)
             negatives = self._factorise(0.0 if shift is None else shift[i], energy, added)
             if negatives is None:
                 result.condensed[i], result.decrement[i], result.stable[i] = np.nan, np.nan, False
                 continue
 
             # The dense border of the stiffness: multipliers, then q, then the residual.
-            border, corner = self._border(), np.pad(self._corner(energy), (n, 0))
+            border, corner = self._border(), np.pad(self._corner(energy) + added_corner, (n, 0))
             border[:, n:] += added_border
             if force is None:
                 corner[:n, -1] = corner[-1, :n] = C @ w[i]
@@ -87,8 +88,20 @@ class PetscBackend:
         self._w.x.array[:] = 0
         for i in range(len(q)):
             self._q.x.array[:] = q[i]
-            condensed[i] = self._corner(fem.assemble_scalar(self._energy))
+            condensed[i] = self._on_means()[2]
+            condensed[i] += self._corner(fem.assemble_scalar(self._energy))
         return condensed
+
+    def _on_means(self) -> tuple[PETSc.Mat | None, np.ndarray | float, np.ndarray | float]:
+        """Take the elements' mean J. Return what it adds to the stiffness, border and corner."""
+        if not self._bulk:
+            return None, 0.0, 0.0
+        self._bulk.update()
+        by_w, by_q = (rows() / self._area**0.5 for rows in self._bulk_rows)
+        free = np.arange(self._interpolation.shape[1]) >= self._dimension
+        by_w = by_w @ self._interpolation @ scipy.sparse.diags(free, dtype=float)
+        by_q = np.pad(by_q.toarray(), ((0, 0), (0, 1)))
+        return serial_matrix(by_w.T @ by_w), by_w.T @ by_q, by_q.T @ by_q
 
     def _added(self, springs: Springs, cell: int, size: int) -> tuple[PETSc.Mat, np.ndarray]:
         """One cell's springs, summed."""
@@ -98,9 +111,7 @@ class PetscBackend:
         np.add.at(border, rows, springs.border[own])
         i, j = (a.ravel() for a in np.broadcast_arrays(rows[:, :, None], rows[:, None]))
         values = springs.stiffness[own].ravel() * (np.minimum(i, j) >= d)
-        K = scipy.sparse.csr_matrix((values, (i, j)), (size, size))
-        csr = K.indptr, K.indices, K.data
-        return PETSc.Mat().createAIJ(K.shape, csr=csr, comm=PETSc.COMM_SELF), border
+        return serial_matrix(scipy.sparse.csr_matrix((values, (i, j)), (size, size))), border
 
     def _factorise(self, shift: float, energy: float, added: PETSc.Mat | None = None) -> int | None:
         if not np.isfinite(energy):
@@ -113,7 +124,7 @@ class PetscBackend:
             K = self._projected = K.ptap(self._projection, result=self._projected)
         if shift:
             K.shift(shift)
-        # Springs change the pattern of the matrix, and so its ordering.
+        # What is added may change the pattern of the matrix, and so its ordering.
         self._factor = self._plain_factor if added is None else Factor()
         return self._factor.factorise(K if added is None else added + K)
 

@@ -1,6 +1,7 @@
 """What all public models share, and how one or several become a simulation."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.solid import Law, Material, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.cubic import cubic_cell
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.macro.simulation import Homogenized
 from fenics_micromorph.micro.model import AveragedModel, CellModel
@@ -37,7 +39,9 @@ class Solid:
     """
 
     def __init__(self, material: Material) -> None:
-        self._laws = laws_by_group(material, ("solid",))
+        self._laws = functools.cache(functools.partial(laws_by_group, material, ("solid",)))
+        # Any law can be read in the plane, so its faults show at once.
+        self._laws(2)
 
 
 type Models = Model | Mapping[str, Model | Solid]
@@ -54,7 +58,7 @@ def regional_cores(models: Models) -> Regional:
     if not isinstance(models, Mapping):
         return Regional(main._core)
     cores = {
-        id(model): _solid_like(main._core, model._laws) if isinstance(model, Solid) else model._core
+        id(model): _solid_like(main._core, model._laws(main.cell.dimension)) if isinstance(model, Solid) else model._core
         for model in {id(model): model for model in models.values()}.values()
     }
     return Regional(main._core, {str(name): cores[id(model)] for name, model in models.items()})
@@ -78,6 +82,8 @@ def _leader(models: Models) -> Model:
         )
     if len({model._simulation for model in patterned}) > 1:
         raise InputError("the regions must all be homogenized, all a DNS, or all an ensemble")
+    if len({model.cell.dimension for model in patterned}) > 1:
+        raise InputError("the regions' cells must all have two dimensions, or all three")
     if (
         len({model._core.contact for model in patterned if isinstance(model._core, ResolvedModel)})
         > 1
@@ -88,11 +94,12 @@ def _leader(models: Models) -> Model:
 
 def _solid_like(core: CellModel | ResolvedModel, laws: list[Law]) -> CellModel | ResolvedModel:
     """A plain solid, as a cell with no holes under another region's method."""
-    cell = square_cell(core.cell.size, 0.0, mesh_size=core.cell.size, modes="none")
+    make = square_cell if core.cell.dimension == 2 else cubic_cell
+    cell = make(core.cell.size, 0.0, mesh_size=core.cell.size, modes="none")
     if isinstance(core, ResolvedModel):
         cell = dataclasses.replace(cell, mesh_size=core.mesh_size)
         return ResolvedModel(cell, laws, core.mesh_size, lambda: None, shifts=core.shifts)
-    return AveragedModel("solid", cell, laws, Window(len(cell.lattice), 0, cell.size), "batched")
+    return AveragedModel("solid", cell, laws, Window(cell.dimension, 0, cell.size), "batched")
 
 
 def _periodic(core: ResolvedModel) -> CellModel:

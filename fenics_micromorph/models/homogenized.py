@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.aliases import Location
-from fenics_micromorph.errors import InputError, choice, positive
+from fenics_micromorph.errors import InputError, choice, plane_only, positive
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.kinematics import THEORIES
@@ -25,12 +25,12 @@ class Response:
     """A cell's stable state at one q.
 
     Attributes:
-        energy: Ψ, for each unit of the cell's whole area.
+        energy: Ψ, for each unit of the cell's whole area or volume.
         stress: ∂Ψ/∂q, laid out as q.
         tangent: ∂²Ψ/∂q².
-        P1: ∂Ψ/∂H, shape (2, 2).
+        P1: ∂Ψ/∂H, shape (d, d).
         P2: ∂Ψ/∂v_k, shape (modes,).
-        P3: ∂Ψ/∂∇v_k, shape (modes, 2).
+        P3: ∂Ψ/∂∇v_k, shape (modes, d).
     """
 
     energy: float
@@ -49,7 +49,7 @@ class _Homogenized(Model[CellModel]):
         """The stable state at q, reached from rest.
 
         Args:
-            q: (H11, H12, H21, H22), then (v, ∂v/∂X1, ∂v/∂X2) for each mode.
+            q: H by rows, then (v, ∂v/∂X1, ∂v/∂X2) for each mode; and ∂v/∂X3 in three dimensions.
         """
         kinematics = self._core.kinematics
         try:
@@ -76,13 +76,17 @@ def _cell_model(
 ) -> CellModel:
     backend = choice("backend", backend, BACKENDS)
     kinematics = THEORIES[choice("kinematics", theory, THEORIES)](
-        len(checked_cell(cell).lattice),
+        checked_cell(cell).dimension,
         0,
         cell.size,
         choice("orthogonality", orthogonality, ORTHOGONALITIES),
         bool(turning),
     )
-    laws = laws_by_group(material, cell.mesh.group_names)
+    if contact:
+        plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
+    if turning:
+        plane_only("turning=True", cell.dimension)
+    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension)
     if turning and not all(law.objective for law in laws):
         raise InputError(
             "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"

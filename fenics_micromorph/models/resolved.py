@@ -84,7 +84,7 @@ class Ensemble(Model[ResolvedModel]):
 def _resolved_model(
     cell: Cell, material: Materials, mesh_size: float | None, contact: bool
 ) -> ResolvedModel:
-    laws = laws_by_group(material, checked_cell(cell).mesh.group_names)
+    laws = laws_by_group(material, checked_cell(cell).mesh.group_names, cell.dimension)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     return ResolvedModel(
         cell,

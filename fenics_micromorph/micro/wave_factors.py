@@ -1,0 +1,53 @@
+"""LDLᵀ factors of a wave's Hermitian stiffness, with no pivoting, so that they show its inertia."""
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.errors import ConvergenceError
+from fenics_micromorph.fem.matrices import Factor
+from fenics_micromorph.micro.backend import serial_matrix
+
+type Sparse = scipy.sparse.csr_matrix
+
+
+class PlaneFactors:
+    """By SuperLU, which takes complex numbers, and is the quickest on small matrices."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        options = {"SymmetricMode": True}
+        self._lu = scipy.sparse.linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
+
+    def negatives(self) -> int:
+        """The number of eigenvalues that are not positive."""
+        return int(np.count_nonzero(~(self._lu.U.diagonal().real > 0)))
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        """The response to a load."""
+        return self._lu.solve(load)
+
+
+class SpatialFactors:
+    """By MUMPS. It is built for real numbers, so a complex wave has two unknowns for each."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._parts = 1 + np.iscomplexobj(matrix)
+        if self._parts == 2:
+            # Only nodes on the cell's faces couple the two parts.
+            real, imaginary = matrix.real, matrix.imag.copy()
+            imaginary.eliminate_zeros()
+            matrix = scipy.sparse.bmat([[real, -imaginary], [imaginary, real]], format="csr")
+        self._factor = Factor()
+        self._negatives = self._factor.factorise(serial_matrix(matrix))
+
+    def negatives(self) -> int:
+        """See `PlaneFactors.negatives`. A singular matrix has at least one."""
+        return 1 if self._negatives is None else -(-self._negatives // self._parts)
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        """See `PlaneFactors.solve`."""
+        if self._negatives is None:
+            raise ConvergenceError("the cell's stiffness against a wave is singular")
+        if self._parts == 1:
+            return self._factor.solve(load)
+        real, imaginary = np.split(self._factor.solve(np.append(load.real, load.imag)), 2)
+        return real + 1j * imaginary
