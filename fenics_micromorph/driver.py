@@ -50,7 +50,7 @@ def solve(
     Args:
         model: `Micromorphic`, `ClosedForm`, `FirstOrder`, `Surrogate`, `DNS` or `Ensemble`;
             or a dictionary of such models and of `Solid`, by the specimen's regions.
-        specimen: From `strip`, `rectangle`, `read_specimen` or `infinite`.
+        specimen: From `strip`, `rectangle`, `box`, `read_specimen` or `infinite`.
         load: From `compression`, `loading` or `uniform`.
         steps: How many steps to report in each leg of the path, or a count for each leg. The
             solver takes smaller ones where it needs them.

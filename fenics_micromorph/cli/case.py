@@ -18,7 +18,7 @@ from fenics_micromorph.cli.cell_table import AnyCell, CellTable
 from fenics_micromorph.cli.load_table import AnyLoad
 from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
 from fenics_micromorph.cli.specimen_table import AnySpecimen
-from fenics_micromorph.errors import InputError, choice, count
+from fenics_micromorph.errors import InputError, choice, count, plane_only
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
@@ -43,7 +43,7 @@ class _Method(schema.Table):
     turning: schema.Switch = False
     contact: schema.Switch = False
     solver: Annotated[str, schema.one_of(*CORRECTORS)] = "newton"
-    shift: schema.Pair = [0.0, 0.0]
+    shift: schema.Vector = [0.0, 0.0]
     shifts: schema.Count = 8
     tolerance: schema.Share = 0.01
     file: schema.File | None = None
@@ -73,7 +73,7 @@ class _Region(schema.Table):
     cell: AnyCell | None = None
     material: AnyMaterial | None = None
     variation: _Variation | None = None
-    shift: schema.Pair | None = None
+    shift: schema.Vector | None = None
 
     @model_validator(mode="after")
     def _solid_has_no_holes(self) -> "_Region":
@@ -115,6 +115,10 @@ class Case(schema.Table):
         with _table("specimen"):
             specimen = self.specimen.build()
         cell = self._microstructure()[0]
+        with _table("specimen"):
+            specimen.extent(cell)
+        with _table("load"):
+            load.check_dimension(cell.dimension)
         resolved = self.model_dump()
         resolved["cell"]["mesh_size"] = self.cell.mesh_size or cell.mesh_size
         return Job(self._models(specimen, cell), specimen, load, resolved)
@@ -180,6 +184,8 @@ class Case(schema.Table):
             return fm.FirstOrder(cell, material, backend=method.backend, contact=method.contact)
         if method.name == "closed-form" and method.contact:
             raise InputError("[method] the closed-form model has no contact, since its w is zero")
+        if method.name == "closed-form":
+            plane_only("[method] the closed-form model", cell.dimension)
         if table.modes == "auto":
             buckling = fm.find_modes(cell, material, direction=table.load())
             if buckling.cell is None:

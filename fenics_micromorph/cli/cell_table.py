@@ -92,7 +92,7 @@ def _direction(data: Any, as_matrix: Any) -> Any:
     return _Uniform.model_validate(data).model_dump(exclude_none=True)
 
 
-_Direction = Annotated[SerializeAsAny[schema.Matrix], WrapValidator(_direction)]
+_Direction = Annotated[SerializeAsAny[schema.Tensor], WrapValidator(_direction)]
 
 
 class CellTable(Table):
@@ -130,6 +130,14 @@ class _Hexagonal(_Square):
     modes: Modes = "hexagonal"
 
 
+class _Cubic(CellTable):
+    size: Positive = 9.97
+    diameter: Number = 11.4655
+
+    def build(self) -> Cell:
+        return fm.cubic_cell(self.size, self.diameter, self.mesh_size, modes=self.modes)
+
+
 _SHAPES = schema.variants(
     "shape",
     {
@@ -156,12 +164,12 @@ class _Lattice(CellTable):
 
 class _File(CellTable):
     file: schema.File
-    lattice: schema.Matrix | None = None
+    lattice: schema.Tensor | None = None
     duplicates: Duplicates = "auto"
 
     def build(self) -> Cell:
         return fm.read_cell(self.file, self.lattice, self.modes, duplicates=self.duplicates)
 
 
-_KINDS = {"square": _Square, "hexagonal": _Hexagonal, "lattice": _Lattice, "file": _File}
+_KINDS = {"square": _Square, "hexagonal": _Hexagonal, "cubic": _Cubic, "lattice": _Lattice, "file": _File}
 AnyCell = Annotated[SerializeAsAny[CellTable], schema.variants("kind", _KINDS)]

@@ -37,11 +37,12 @@ class _Compression(LoadTable):
 
 
 class _Traction(Table):
-    boundary: Annotated[str | list[float], schema.must_be("a name in quotes, or a point [X1, X2]")]
-    between: schema.Pair | None = None
+    boundary: Annotated[str | list[float], schema.must_be("a name in quotes, or a point [X1, X2] or [X1, X2, X3]")]
+    between: schema.Spans | None = None
     name: schema.Text | None = None
     x: Number | None = None
     y: Number | None = None
+    z: Number | None = None
 
 
 class _Displacement(_Traction):
@@ -68,12 +69,22 @@ class _Uniform(LoadTable):
     pressure: Number | None = None
     h11: Number | None = None
     h12: Number | None = None
+    h13: Number | None = None
     h21: Number | None = None
     h22: Number | None = None
+    h23: Number | None = None
+    h31: Number | None = None
+    h32: Number | None = None
+    h33: Number | None = None
     p11: Number | None = None
     p12: Number | None = None
+    p13: Number | None = None
     p21: Number | None = None
     p22: Number | None = None
+    p23: Number | None = None
+    p31: Number | None = None
+    p32: Number | None = None
+    p33: Number | None = None
 
     def build(self) -> Loading:
         components = self.model_dump(exclude={"steps", "path", "pressure"})

@@ -1,4 +1,4 @@
-"""The boxes and circles that divide a case's rectangle into regions."""
+"""The boxes and circles that divide a case's rectangle or box into regions."""
 
 from abc import abstractmethod
 from typing import Annotated
@@ -7,37 +7,47 @@ import numpy as np
 from pydantic import AfterValidator, SerializeAsAny
 
 from fenics_micromorph.cli import schema
+from fenics_micromorph.errors import InputError
 
 # The region that no shape covers.
 _REST = "rest"
 
 
 class Shape(schema.Table):
-    """A part of the plane, and the region that it belongs to."""
+    """A part of the plane or of space, and the region that it belongs to."""
 
     shape: str
     name: Annotated[schema.Text, AfterValidator(lambda name: name.strip().casefold())]
 
     @abstractmethod
     def holds(self, X: np.ndarray) -> np.ndarray:
-        """Mark the points, of shape (2, points), that lie in the shape."""
+        """Mark the points, of shape (d, points), that lie in the shape."""
+
+    def _along(self, X: np.ndarray, axes: int) -> np.ndarray:
+        """The points' first coordinates, as rows. Along any others the shape has no end."""
+        if axes > len(X):
+            raise InputError(f"the region {self.name!r} has three dimensions, and a rectangle two")
+        return X[:axes].T
 
 
 class _Box(Shape):
     x: schema.Pair | None = None
     y: schema.Pair | None = None
+    z: schema.Pair | None = None
 
     def holds(self, X: np.ndarray) -> np.ndarray:
-        low, high = np.sort([span or (-np.inf, np.inf) for span in (self.x, self.y)]).T
-        return ((low <= X.T) & (high >= X.T)).all(axis=1)
+        spans = [self.x, self.y, *filter(None, [self.z])]
+        low, high = np.sort([span or (-np.inf, np.inf) for span in spans]).T
+        points = self._along(X, len(spans))
+        return ((low <= points) & (high >= points)).all(axis=1)
 
 
 class _Circle(Shape):
-    centre: schema.Pair
+    centre: schema.Vector
     diameter: schema.Positive
 
     def holds(self, X: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(X.T - self.centre, axis=1) <= self.diameter / 2
+        return np.linalg.norm(self._along(X, len(self.centre)) - self.centre, axis=1) <= self.diameter / 2
 
 
 AnyShape = Annotated[

@@ -14,20 +14,20 @@ from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.dns import ResolvedModel
 from fenics_micromorph.resolved.shifts import even_shifts
 
-# In bytes: the libraries, and the mesh, matrices and factors for each unknown of a specimen.
-_LIBRARIES, _PER_UNKNOWN = 250e6, 2000
+# In bytes: the libraries; and by dimension the mesh, matrices and factors for each unknown.
+_LIBRARIES, _PER_UNKNOWN = 250e6, {2: 2000, 3: 12_000}
 
 
 def describe(job: Job) -> dict[str, str]:
     """By name, the job's sizes and its estimated memory on one rank."""
     regional = regional_cores(job.model)
     cell, steps = regional.main.cell, len(job.load.loads(job.case["load"]["steps"]))
-    width, height = job.specimen.extent(cell)
+    extent = job.specimen.extent(cell)
     facts = {
         "method": job.case["method"]["name"],
         "cell": f"{len(cell.mesh.elements):,} elements, of {', '.join(cell.mesh.group_names)}",
-        "specimen": f"{width:g} × {height:g}, or "
-        f"{width / cell.size:.4g} × {height / cell.size:.4g} hole spacings",
+        "specimen": f"{' × '.join(f'{side:g}' for side in extent)}, or "
+        f"{' × '.join(f'{side / cell.size:.4g}' for side in extent)} hole spacings",
         "steps": f"{steps:,}",
     }
     if regional.by_name:
@@ -44,9 +44,9 @@ def _homogenized(
 ) -> tuple[dict[str, str], float]:
     model = regional.main
     specimen, kinematics, own = job.specimen, model.kinematics, model.space.size
-    setup = set_up(specimen, job.load, model.cell)
+    setup, each = set_up(specimen, job.load, model.cell), _PER_UNKNOWN[kinematics.dimension]
     if specimen.kind == "infinite":
-        return {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"}, own * _PER_UNKNOWN
+        return {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"}, own * each
     mesh = setup.specimen.mesh(model.cell)
     boundary = Boundary(mesh, setup, kinematics.modes)
     unknowns = np.count_nonzero(~boundary.held[np.unique(boundary.master)])
@@ -64,18 +64,18 @@ def _homogenized(
         "macro unknowns": f"{unknowns:,}",
         "Gauss points": f"{points:,}",
     }
-    return sizes, cells + (unknowns + own) * _PER_UNKNOWN + steps * step
+    return sizes, cells + (unknowns + own) * each + steps * step
 
 
 def _resolved(
     job: Job, regional: Regional[ResolvedModel], steps: int
 ) -> tuple[dict[str, str], float]:
     specimen, cell = job.specimen, regional.main.cell
-    setup = set_up(specimen, job.load, cell)
+    setup, each = set_up(specimen, job.load, cell), _PER_UNKNOWN[cell.dimension]
     if specimen.kind == "infinite":
         if regional.main.variation:
             raise InputError("[variation] the holes of an infinite specimen cannot vary")
-        return {}, 2 * len(cell.mesh.points) * _PER_UNKNOWN
+        return {}, cell.mesh.points.size * each
     domain = Domain(setup.specimen, regional)
     Boundary(domain.mesh, setup)
     number, unknowns = np.dot(domain.areas, [_densities(model) for model in domain.structures])
@@ -83,7 +83,7 @@ def _resolved(
     if regional.main.shifts > 1:
         runs = len(even_shifts(regional, specimen.kind == "strip"))
         sizes["realisations"] = f"at most {runs:,}"
-    return sizes, runs * unknowns * (_PER_UNKNOWN + 8 * steps)
+    return sizes, runs * unknowns * (each + 8 * steps)
 
 
 def _densities(model: ResolvedModel) -> tuple[float, float]:

@@ -132,6 +132,7 @@ class ClosedForm(_Homogenized):
     def __init__(
         self, cell: Cell, material: Materials, *, backend: str = "batched", turning: bool = False
     ) -> None:
+        plane_only("the closed-form model", checked_cell(cell).dimension, "use Micromorphic")
         super().__init__(
             _cell_model(AveragedModel, "closed-form", cell, material, backend, turning=turning)
         )
@@ -172,6 +173,7 @@ class Surrogate(_Homogenized):
     ) -> None:
         if not isinstance(model, Micromorphic | FirstOrder):
             raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
+        plane_only("the surrogate", model.cell.dimension, "solve the model itself")
         if positive("tolerance", tolerance) >= 1:
             raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
         super().__init__(FittedModel(core_of(model), float(tolerance)))

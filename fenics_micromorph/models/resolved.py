@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, count, finite, positive
+from fenics_micromorph.errors import InputError, count, finite, plane_only, positive
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
@@ -76,6 +76,7 @@ class Ensemble(Model[ResolvedModel]):
         mesh_size: float | None = None,
         contact: bool = False,
     ) -> None:
+        plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
         core = _resolved_model(cell, material, mesh_size, contact)
         number = count("shifts", shifts, limits.SHIFTS)
         super().__init__(dataclasses.replace(core, shifts=number), Realisations)

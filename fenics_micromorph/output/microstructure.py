@@ -1,13 +1,17 @@
 """The solid of a whole specimen: as a DNS meshed it, or rebuilt from a homogenized result."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.shapes import VERTICES
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.record import kinematics_of, regions_of
-from fenics_micromorph.output.sampling import Sampler
+from fenics_micromorph.output.sampling import Sampler, sampler_of
 
 _MOST_ELEMENTS = 1_000_000
 # Past this many elements, their mid-side nodes are closer together than pixels are.
@@ -15,7 +19,7 @@ _DETAILED = 40_000
 
 
 class Microstructure:
-    """Triangles on the solid.
+    """Triangles on the solid or, in three dimensions, on its skin.
 
     Attributes:
         points: Their undeformed nodes.
@@ -25,7 +29,8 @@ class Microstructure:
     def __init__(self, geometry: Arrays) -> None:
         self._regions = []
         if "cell_points" not in geometry:
-            self.points, self.faces = geometry["points"], surfaces.triangles(geometry["elements"])
+            mesh = surfaces.mesh_of(geometry)
+            self.points, self.faces = mesh.points, surfaces.triangles(surfaces.skin(mesh)[0])
             return
         for kind, region in enumerate(regions_of(geometry)):
             self._regions.append(_Region(region, geometry["kinds"] == kind))
@@ -45,7 +50,9 @@ class _Region:
 
     def __init__(self, geometry: Arrays, members: np.ndarray) -> None:
         self._geometry, self._members = geometry, members
-        self._tile(geometry | {"elements": geometry["elements"][members]})
+        own = geometry | {"elements": geometry["elements"][members]}
+        self.points, self.faces, self._shapes = _tiled(own)
+        self._at_points = sampler_of(own).matrix(self.points)
 
     def displacement(self, step: Arrays) -> np.ndarray:
         mesh, kinematics = surfaces.mesh_of(self._geometry), kinematics_of(self._geometry)
@@ -63,34 +70,57 @@ class _Region:
         own = kinematics.displacement(q, 0 * w, modes, w)
         return self._at_points @ step["displacement"] + own[:, 0]
 
-    def _tile(self, geometry: Arrays) -> None:
-        """Lay cells over the specimen, one of them centred on its origin, and trim them."""
-        X, rows, extent = geometry["cell_points"], geometry["cell_elements"], geometry["extent"]
-        cells = extent.prod() / lattices.area(geometry["lattice"])
-        if cells * len(rows) > _MOST_ELEMENTS:
-            raise InputError(
-                f"the microstructure of {cells:,.0f} cells has {cells * len(rows):,.0f} elements, "
-                f"and at most {_MOST_ELEMENTS:,} can be drawn: draw the fields and the cells"
-            )
-        import pyvista
 
-        faces = surfaces.triangles(rows if cells * len(rows) < _DETAILED else rows[:, :3])
-        used, faces = np.unique(faces, return_inverse=True)
-        centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
-        points = (X[used] + centres[:, None]).reshape(-1, 2)
-        faces = faces.reshape(-1, 3) + len(used) * np.arange(len(centres))[:, None, None]
-        shapes = np.concatenate([geometry["modes"], geometry["fluctuation_rates"]])[:, used]
-
-        sampler = Sampler(geometry)
-        sheet = pyvista.PolyData.from_regular_faces(
-            np.pad(points, ((0, 0), (0, 1))), faces.reshape(-1, 3)
+def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cells over the specimen, one centred on its origin: nodes, triangles, and their fields."""
+    cell, extent = surfaces.cell_of(geometry), geometry["extent"]
+    cells = extent.prod() / lattices.area(geometry["lattice"])
+    total = cells * len(cell.elements)
+    if total > _MOST_ELEMENTS:
+        raise InputError(
+            f"the microstructure of {cells:,.0f} cells has {total:,.0f} elements, "
+            f"and at most {_MOST_ELEMENTS:,} can be drawn: draw the fields and the cells"
         )
-        sheet["depth"] = sampler.depth(points)
-        sheet["shapes"] = np.tile(np.hstack(list(shapes)), (len(centres), 1))
-        sheet = sheet.clip_scalar(scalars="depth", invert=False).triangulate()
-        self.points, self.faces = np.array(sheet.points[:, :2]), np.array(sheet.regular_faces)
-        self._shapes = np.array(sheet["shapes"]).reshape(len(self.points), -1, 2)
-        self._at_points = sampler.matrix(self.points)
+    if total >= _DETAILED:
+        cell = replace(cell, elements=cell.elements[:, : VERTICES[cell.shape]])
+    X = cell.points
+    centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
+    shapes = np.concatenate([geometry["modes"], geometry["fluctuation_rates"]]).swapaxes(0, 1)
+    return (_clipped if cell.dimension == 2 else _selected)(geometry, cell, centres, shapes)
+
+
+def _clipped(
+    geometry: Arrays, cell: Mesh, centres: np.ndarray, shapes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Plane cells, cut along the specimen's outline."""
+    import pyvista
+
+    used, faces = np.unique(surfaces.triangles(cell.elements), return_inverse=True)
+    points = (cell.points[used] + centres[:, None]).reshape(-1, 2)
+    faces = faces.reshape(-1, 3) + len(used) * np.arange(len(centres))[:, None, None]
+    sheet = pyvista.PolyData.from_regular_faces(
+        np.pad(points, ((0, 0), (0, 1))), faces.reshape(-1, 3)
+    )
+    sheet["depth"] = Sampler(geometry).depth(points)
+    sheet["shapes"] = np.tile(shapes[used].reshape(len(used), -1), (len(centres), 1))
+    sheet = sheet.clip_scalar(scalars="depth", invert=False).triangulate()
+    shapes = np.array(sheet["shapes"]).reshape(sheet.n_points, -1, 2)
+    return np.array(sheet.points[:, :2]), np.array(sheet.regular_faces), shapes
+
+
+def _selected(
+    geometry: Arrays, cell: Mesh, centres: np.ndarray, shapes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The skin of those elements of cells in space whose centres lie in the specimen."""
+    middles = cell.points[cell.elements].mean(axis=1) + centres[:, None]
+    inside = sampler_of(geometry).holds(middles.reshape(-1, 3)).reshape(len(centres), -1)
+    rows, owners = elements.facets(cell)
+    twins = elements.twins(rows)
+    copies, facets = np.nonzero(inside[:, owners] & ((twins < 0) | ~inside[:, owners[twins]]))
+    faces = surfaces.triangles(rows[facets] + len(cell.points) * copies[:, None])
+    used, faces = np.unique(faces, return_inverse=True)
+    copies, nodes = np.divmod(used, len(cell.points))
+    return cell.points[nodes] + centres[copies], faces.reshape(-1, 3), shapes[nodes]
 
 
 def _centres(lattice: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

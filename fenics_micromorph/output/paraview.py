@@ -14,6 +14,7 @@ from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.output.record import Record, kinematics_of
 from fenics_micromorph.output.surfaces import element_means, mesh_of
 
+_CORNERS, _EDGES = [0, 1, 3, 2, 4, 5, 7, 6], [8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 15, 14]
 # By shape and number of nodes: meshio's name, and VTK's order of Basix's nodes.
 _CELLS = {
     ("interval", 2): ("line", [0, 1]),
@@ -21,6 +22,10 @@ _CELLS = {
     ("triangle", 6): ("triangle6", [0, 1, 2, 5, 3, 4]),
     ("quadrilateral", 4): ("quad", [0, 1, 3, 2]),
     ("quadrilateral", 9): ("quad9", [0, 1, 3, 2, 4, 6, 7, 5, 8]),
+    ("tetrahedron", 4): ("tetra", [0, 1, 2, 3]),
+    ("tetrahedron", 10): ("tetra10", [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
+    ("hexahedron", 8): ("hexahedron", _CORNERS),
+    ("hexahedron", 27): ("hexahedron27", [*_CORNERS, *_EDGES, 22, 23, 21, 24, 20, 25, 26]),
 }
 _INDEX = "result.pvd"
 _HEAD = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
@@ -77,4 +82,4 @@ def _write_step(frame: Arrays, path: Path) -> None:
 
 
 def _spatial(vectors: np.ndarray) -> np.ndarray:
-    return np.pad(vectors, ((0, 0), (0, 1)))
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.specimens.parts import EDGES
+from fenics_micromorph.geometry.specimens.parts import FACES
 from fenics_micromorph.output.record import Record, travelled
 
 # A component of H below this share of the largest is not what the load is about.
@@ -74,22 +74,24 @@ def axes_of(record: Record) -> Axes:
         return STRAIN, STRESS
     names, (H, P) = record.geometry["loaded"].tolist(), map(record.series, "HP")
     pushed = (np.abs(record.series("imposed")) + np.abs(record.series("applied"))).any(axis=0)
-    punches = pushed & np.array([name.casefold() not in EDGES for name in names], bool)[:, None]
+    normals = {name: axis for name, (axis, _) in FACES.items() if axis < H.shape[1]}
+    punches = pushed & np.array([name.casefold() not in normals for name in names], bool)[:, None]
     if punches.any():
         return _punch(record, punches)
-    driven = sum(step.get("driven", np.zeros((2, 2))) for step in record.steps) > np.zeros((2, 2))
+    driven = sum((step.get("driven", 0) for step in record.steps), np.zeros(H.shape[1:])) > 0
     for row, component in np.argwhere(pushed):
-        driven[component, 1 - EDGES[names[row].casefold()]] = True
+        driven[component, normals[names[row].casefold()]] = True
     if not driven.any() and (pressures := record.series("pressure")).any():
         sign = peak_sign(pressures)
         label = "pressure, $p$" if sign > 0 else "suction, $-p$"
         return Quantity("pressure", label, "pressure", sign=sign), STRAIN
     strains = np.abs(H).max(axis=0)
     # P21 shows a shear only where P12 does not.
-    work = np.abs(H * P).max(axis=0) * driven * [[1, 1], [0.5, 0]]
+    work = np.abs(H * P).max(axis=0) * driven * (1 - np.tri(len(driven), k=-1) / 2)
+    work[1, 1] = 0
     if not work.any() or (driven[1, 1] and strains[1, 1] > _SLIGHT * strains.max()):
         return STRAIN, STRESS
-    i, j = divmod(int(work.argmax()), 2)
+    i, j = divmod(int(work.argmax()), len(work))
     sign = peak_sign(H[:, i, j])
     word = "shear" if i != j else "tensile" if sign > 0 else "compressive"
     minus, index = "-" * (sign < 0), f"_{{{i + 1}{j + 1}}}"
@@ -103,12 +105,13 @@ def _punch(record: Record, candidates: np.ndarray) -> Axes:
     """The displacement and the force of the boundary and the component that work the most."""
     moves, forces = record.series("moves"), np.array([_forces(step) for step in record.steps])
     work = np.where(candidates, np.abs(moves * forces).max(axis=0), -1)
-    row, i = divmod(int(work.argmax()), 2)
+    row, i = divmod(int(work.argmax()), work.shape[1])
     name, sign = str(record.geometry["loaded"][row]), peak_sign(moves[:, row, i])
     along = f"along ${'-' * (sign < 0)}X_{i + 1}$"
+    force = "force per thickness" if work.shape[1] == 2 else "force"
     return (
         Quantity("displacement", f"displacement of {name} {along}", "moves", (i,), sign, name),
-        Quantity("force", f"force per thickness {along}", "applied", (i,), sign, name),
+        Quantity("force", f"{force} {along}", "applied", (i,), sign, name),
     )
 
 

@@ -19,8 +19,8 @@ _MOST_FRAMES = 100
 class Result:
     """The requested steps of a run. Arrays have one row for each step, unless they are points.
 
-    An array that the method does not produce raises `AttributeError`. Pictures are drawn by rank 0
-    alone, so every rank may ask for them.
+    In their shapes, d is the dimension of space. An array that the method does not produce raises
+    `AttributeError`. Pictures are drawn by rank 0 alone, so every rank may ask for them.
 
     Attributes:
         summary: The contents of `summary.json`.
@@ -60,12 +60,12 @@ class Result:
 
     @property
     def H(self) -> np.ndarray:
-        """The specimen's mean displacement gradient, shape (steps, 2, 2)."""
+        """The specimen's mean displacement gradient, shape (steps, d, d)."""
         return self._record.series("H")
 
     @property
     def P(self) -> np.ndarray:
-        """The specimen's mean nominal stress, shape (steps, 2, 2)."""
+        """The specimen's mean nominal stress, shape (steps, d, d)."""
         return self._record.series("P")
 
     @property
@@ -75,11 +75,12 @@ class Result:
 
     @property
     def poisson_ratio(self) -> np.ndarray:
-        """The lateral strain over that along the more stressed axis, with its sign reversed."""
+        """−H11 over the strain along the most stressed axis; or −H22/H11 if that is X1."""
         strains, stresses = (np.diagonal(tensor, 0, 1, 2) for tensor in (self.H, self.P))
-        along = int(np.abs(stresses[:, 1]).max() >= np.abs(stresses[:, 0]).max())
+        peaks = np.abs(stresses).max(axis=0)
+        along = 1 if peaks[1] >= peaks.max() else peaks.argmax()
         with np.errstate(all="ignore"):
-            return -strains[:, 1 - along] / strains[:, along]
+            return -strains[:, int(along == 0)] / strains[:, along]
 
     def _by_support(self, name: str) -> dict[str, np.ndarray]:
         supports = self._record.geometry["supports"].tolist()
@@ -88,17 +89,17 @@ class Result:
 
     @property
     def reactions(self) -> dict[str, np.ndarray]:
-        """By support, its force for each unit of thickness, shape (steps, 2)."""
+        """By support, its force, in the plane for each unit of thickness, shape (steps, d)."""
         return self._by_support("reactions")
 
     @property
     def moments(self) -> dict[str, np.ndarray]:
-        """By support, its anticlockwise moment about its own displaced middle, shape (steps,)."""
+        """By support, its moment about its own displaced middle, shape (steps,) or (steps, 3)."""
         return self._by_support("moments")
 
     @property
     def support_displacements(self) -> dict[str, np.ndarray]:
-        """By support, its mean displacement, shape (steps, 2)."""
+        """By support, its mean displacement, shape (steps, d)."""
         return self._by_support("moves")
 
     @property
@@ -123,7 +124,7 @@ class Result:
 
     @property
     def points(self) -> np.ndarray:
-        """The nodes, or an ensemble's sample points, shape (points, 2)."""
+        """The nodes, or an ensemble's sample points, shape (points, d)."""
         return self._record.geometry["points"]
 
     @property
@@ -133,7 +134,7 @@ class Result:
 
     @property
     def displacement(self) -> np.ndarray:
-        """v0, the resolved u, or an ensemble's mean ū, shape (steps, points, 2)."""
+        """v0, the resolved u, or an ensemble's mean ū, shape (steps, points, d)."""
         return self._record.series("displacement")
 
     @property
@@ -143,7 +144,7 @@ class Result:
 
     @property
     def gauss_points(self) -> np.ndarray:
-        """Where the cells are, shape (Gauss points, 2)."""
+        """Where the cells are, shape (Gauss points, d)."""
         return self._record.pick(self._record.geometry, "gauss_points")
 
     @property
@@ -153,7 +154,7 @@ class Result:
 
     @property
     def P1(self) -> np.ndarray:
-        """∂Ψ/∂H, shape (steps, Gauss points, 2, 2)."""
+        """∂Ψ/∂H, shape (steps, Gauss points, d, d)."""
         return self._stresses()[0]
 
     @property
@@ -163,7 +164,7 @@ class Result:
 
     @property
     def P3(self) -> np.ndarray:
-        """∂Ψ/∂∇v, shape (steps, Gauss points, modes, 2)."""
+        """∂Ψ/∂∇v, shape (steps, Gauss points, modes, d)."""
         return self._stresses()[2]
 
     @property
@@ -178,17 +179,17 @@ class Result:
 
     @property
     def shifts(self) -> np.ndarray:
-        """The shifts ζ of the realisations that an ensemble solved, shape (realisations, 2)."""
+        """The shifts ζ of the realisations that an ensemble solved, shape (realisations, d)."""
         return self._record.pick(self._record.geometry, "shifts")
 
     @property
     def realisations(self) -> np.ndarray:
-        """Their displacements, shape (steps, realisations, points, 2)."""
+        """Their displacements, shape (steps, realisations, points, d)."""
         return self._record.series("realisations")
 
     @property
     def mode(self) -> np.ndarray:
-        """(u − ū)/σ for the first realisation, shape (steps, points, 2). It is 0 where σ is."""
+        """(u − ū)/σ for the first realisation, shape (steps, points, d). It is 0 where σ is."""
         deviation = self.deviation[..., None]
         resolved = deviation > 1e-6 * deviation.max(axis=1, keepdims=True)
         fluctuation = self.realisations[:, 0] - self.displacement
@@ -279,6 +280,8 @@ class Result:
             if "deviation" in result._record.frame(steps[0] if result is self else -1):
                 raise InputError("an ensemble has no one microstructure to draw")
         if beside is not None:
+            if beside.points.shape[1] != self.points.shape[1]:
+                raise InputError("a plane microstructure cannot be drawn beside one in space")
             gaps = np.abs(travelled(self.load)[steps, None] - travelled(beside.load))
             shown.append((beside._record, gaps.argmin(axis=1).tolist()))
         return [Panel(r.name, r.geometry, [r.steps[i] for i in indices]) for r, indices in shown]

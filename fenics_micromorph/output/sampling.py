@@ -10,16 +10,22 @@ from matplotlib.tri import Triangulation
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.output.surfaces import SPLITS, planar, triangles
+from fenics_micromorph.output.solid_sampling import SolidSampler
+from fenics_micromorph.output.surfaces import SPLITS, triangles, widened
 
 _PROBES = 16  # on each edge of the outline
 
 
+def sampler_of(geometry: Arrays) -> "Sampler | SolidSampler":
+    """What finds points in a result's mesh."""
+    return (Sampler if len(geometry["extent"]) == 2 else SolidSampler)(geometry)
+
+
 class Sampler:
-    """Finds points in a result's mesh."""
+    """Finds points in a result's plane mesh."""
 
     def __init__(self, geometry: Arrays) -> None:
-        self._mesh, self._nodes = mesh, _ = planar(geometry)
+        self._mesh, self._nodes = mesh, _ = widened(geometry)
         self._faces = faces = triangles(mesh.elements)
         x, y = mesh.points.T
         self._find: Any = Triangulation(x, y, faces).get_trifinder()
@@ -36,6 +42,10 @@ class Sampler:
         along = ((points - start) * (end - start)).sum(axis=1) / elements.norm(end - start) ** 2
         distance = elements.norm(start + along.clip(0, 1)[:, None] * (end - start) - points)
         return np.where(self._find(*points.T) < 0, -distance, distance)
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies in the specimen."""
+        return self.depth(points) > -1e-9 * np.ptp(self._mesh.points[:, 1])
 
     def matrix(self, points: np.ndarray) -> "scipy.sparse.csr_array":
         """The map from nodal values to values at points. Outside, it extrapolates."""

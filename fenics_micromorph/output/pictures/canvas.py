@@ -7,6 +7,8 @@ from typing import IO, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
@@ -21,7 +23,8 @@ LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 SIGNED = LinearSegmentedColormap.from_list(
     "signed", ["#08457e", "#3d8fd1", "#c3c7cc", "#ee9b3a", "#a63c06"]
 )
-ROTATION = "rotation of the material (degrees)"
+ROTATION = {2: "rotation of the material (degrees)", 3: "rotation about the line of sight (degrees)"}
+_PIXELS = 1100  # along the longer side of a solid's image
 
 
 def symmetric(largest: float, least: float = 1e-30) -> Normalize:
@@ -36,19 +39,44 @@ def caption(step: Arrays) -> str:
 
 def panel_size(points: np.ndarray, longest: float) -> np.ndarray:
     """The width and height, in inches, of a panel that holds the points."""
-    spans = np.ptp(points, axis=0)
+    spans = np.ptp(points[:, :2], axis=0)
     return np.maximum(longest * spans / spans.max(), 1.2)
 
 
-def paint(axes: Axes, points: np.ndarray, faces: np.ndarray, values: Any, **style: Any) -> Any:
-    """Fill triangles, to scale and with no axes, by values at their nodes or on them."""
+def paint(
+    axes: Axes,
+    points: np.ndarray,
+    faces: np.ndarray,
+    values: np.ndarray,
+    cmap: Any,
+    norm: Normalize | None = None,
+    flat: bool = False,
+    lines: np.ndarray | None = None,
+) -> ScalarMappable:
+    """Fill triangles, to scale and with no axes, by values at their nodes or, if `flat`, on them.
+
+    The points are those of `surfaces.viewed`, and `lines` run through rows of them.
+    """
     axes.set_aspect("equal")
     axes.set_axis_off()
     axes.margins(0.01)
+    if points.shape[1] == 3:
+        from fenics_micromorph.output.pictures.scenes import solid_image
+
+        colours = ScalarMappable(norm, cmap)
+        colours.set_array(values)
+        window = np.array([points.min(axis=0), points.max(axis=0)])[:, :2]
+        pixels = _PIXELS / np.ptp(window, axis=0).max()
+        image = solid_image(points, faces, colours, window, pixels, lines, flat)
+        axes.imshow(image, extent=tuple(window.T.flat))
+        return colours
     surface = Triangulation(points[:, 0], points[:, 1], faces)
-    if style.pop("flat", False):
-        return axes.tripcolor(surface, facecolors=values, rasterized=True, **style)
-    return axes.tripcolor(surface, values, shading="gouraud", rasterized=True, **style)
+    style: dict[str, Any] = {"cmap": cmap, "norm": norm, "rasterized": True}
+    if lines is not None:
+        axes.add_collection(LineCollection(list(points[lines]), colors="k", alpha=0.25, lw=0.3))
+    if flat:
+        return axes.tripcolor(surface, facecolors=values, **style)
+    return axes.tripcolor(surface, values, shading="gouraud", **style)
 
 
 @contextlib.contextmanager

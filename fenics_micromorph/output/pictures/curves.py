@@ -11,7 +11,7 @@ from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.output.overlay import Overlay
 from fenics_micromorph.output.pictures.canvas import LINES, caption, save
 from fenics_micromorph.output.record import Record
-from fenics_micromorph.output.sampling import Sampler
+from fenics_micromorph.output.sampling import sampler_of
 
 Curves = dict[str, np.ndarray]
 
@@ -23,7 +23,7 @@ def draw_curves(path: Path, record: Record, step: int, overlay: Overlay) -> None
     history, mean, pattern = figure.subplots(1, 3, width_ratios=[1.7, 1, 1])
     figure.suptitle(f"{record.name}: {caption(steps[step])}")
     _history(history, overlay, step)
-    shown, (_, height) = steps[step], geometry["extent"]
+    shown, height = steps[step], geometry["extent"][1]
     profile = _centre_line if "v" in shown or "deviation" in shown else _bands
     heights, *panels = profile(geometry, shown)
     titles = ("mean displacement", "pattern amplitude")
@@ -80,9 +80,9 @@ def _history(axes: Axes, overlay: Overlay, step: int) -> None:
 
 
 def _centre_line(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:
-    width, height = geometry["extent"]
-    line, sampler = np.linspace((width / 2, 0), (width / 2, height), 1201), Sampler(geometry)
-    at_line, inside = sampler.matrix(line), sampler.depth(line)[:, None] > -1e-9 * height
+    line, sampler = np.tile(geometry["extent"] / 2, (1201, 1)), sampler_of(geometry)
+    line[:, 1] *= np.linspace(0, 2, len(line))
+    at_line, inside = sampler.matrix(line), sampler.holds(line)[:, None]
     u, pattern = (
         np.where(inside, at_line @ field, np.nan).T
         for field in (
@@ -93,7 +93,7 @@ def _centre_line(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Cu
     if "v" not in step:
         return line[:, 1], {r"$\bar u_1$": u[0], r"$\bar u_2$": u[1]}, {r"$\sigma$": pattern[0]}
     amplitudes = {f"$v_{{{k}}}$": v for k, v in enumerate(pattern, 1)}
-    return line[:, 1], {"$v_{0,1}$": u[0], "$v_{0,2}$": u[1]}, amplitudes
+    return line[:, 1], {f"$v_{{0,{i}}}$": part for i, part in enumerate(u, 1)}, amplitudes
 
 
 def _bands(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:
@@ -111,5 +111,5 @@ def _bands(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:
     slopes = np.gradient(mean, heights, axis=1)
     smooth = mean[:, band] + slopes[:, band] * (y - heights[band])
     distance = means(np.linalg.norm(u.T - smooth, axis=0))
-    curves = {r"$\langle u_1\rangle$": mean[0], r"$\langle u_2\rangle$": mean[1]}
+    curves = {rf"$\langle u_{i}\rangle$": part for i, part in enumerate(mean, 1)}
     return heights, curves, {r"$\langle\|u-\langle u\rangle\|\rangle$": distance}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from fenics_micromorph.aliases import Arrays
@@ -19,11 +19,14 @@ _MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
 
 def draw_fields(path: Path, name: str, frame: Arrays) -> None:
     """See `Result.plot_fields`."""
-    mesh, nodes = surfaces.planar(frame)
-    points, faces = mesh.points + frame["displacement"][nodes], surfaces.triangles(mesh.elements)
-    panels = _panels(frame, nodes, faces)
+    mesh, nodes = surfaces.widened(frame)
+    seen, owners = surfaces.skin(mesh)
+    points = surfaces.viewed(mesh.points + frame["displacement"][nodes])
+    faces = surfaces.triangles(seen)
+    panels = _panels(frame, nodes, faces, owners.repeat(len(faces) // len(seen)))
+    lines = surfaces.outlines(mesh) if "v" in frame and len(seen) <= _MOST_OUTLINED else None
     width, height = canvas.panel_size(
-        points, 3.6 if np.ptp(points[:, 0]) > np.ptp(points) / 2 else 5
+        points, 3.6 if np.ptp(points[:, 0]) > np.ptp(points[:, :2]) / 2 else 5
     )
     rows = math.ceil(len(panels) * (width + 1.1) / 14)
     columns = math.ceil(len(panels) / rows)
@@ -32,15 +35,13 @@ def draw_fields(path: Path, name: str, frame: Arrays) -> None:
     figure.suptitle(f"{name}: {canvas.caption(frame)}")
     for number, (title, (values, style)) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, number, title=title)
-        figure.colorbar(canvas.paint(axes, points, faces, values, **style), aspect=8 * height)
-        if "v" in frame and len(mesh.elements) <= _MOST_OUTLINED:
-            edges = points[elements.facets(mesh)[0][:, [0, -1, 1]]]
-            axes.add_collection(LineCollection(list(edges), colors="k", alpha=0.25, lw=0.3))
+        colours = canvas.paint(axes, points, faces, values, lines=lines, **style)
+        figure.colorbar(colours, ax=axes, aspect=8 * height)
     canvas.save(figure, path)
 
 
 def _panels(
-    frame: Arrays, nodes: np.ndarray, faces: np.ndarray
+    frame: Arrays, nodes: np.ndarray, faces: np.ndarray, owners: np.ndarray
 ) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
     """By title, the values to paint and their style."""
     u, plain = frame["displacement"][nodes], {"cmap": "viridis"}
@@ -64,6 +65,6 @@ def _panels(
         means = surfaces.element_means(surfaces.mesh_of(frame), values)
         # A margin keeps a uniform field from showing its round-off.
         margin = 0.02 * np.abs(means).max()
-        limits = {"vmin": means.min() - margin, "vmax": means.max() + margin}
-        panels[title] = (means.repeat(len(faces) // len(means)), plain | limits | {"flat": True})
+        limits = Normalize(means.min() - margin, means.max() + margin)
+        panels[title] = (means[owners], {**plain, "norm": limits, "flat": True})
     return panels

@@ -12,7 +12,7 @@ from PIL import Image
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.surfaces import Panel, rotations
+from fenics_micromorph.output.surfaces import Panel, rotations, viewed
 
 _FRAME_MILLISECONDS, _LAST_MILLISECONDS = 160, 1500
 
@@ -50,7 +50,7 @@ def _frames(panels: list[Panel]) -> Iterator[Figure]:
 
     def deformed(solid: Microstructure, step: Arrays) -> tuple[np.ndarray, np.ndarray]:
         u = solid.displacement(step)
-        return solid.points + u, rotations(solid.points, solid.faces, u)
+        return viewed(solid.points + u), rotations(solid.points, solid.faces, u)
 
     corners, largest = [], 0.0
     for solid, panel in zip(solids, panels, strict=True):
@@ -63,7 +63,7 @@ def _frames(panels: list[Panel]) -> Iterator[Figure]:
     figure = Figure(figsize=size, dpi=180, layout="constrained", facecolor="white")
     grid = figure.subplots(1, len(panels), squeeze=False)[0]
     colours = ScalarMappable(canvas.symmetric(largest, 1), canvas.SIGNED)
-    figure.colorbar(colours, ax=grid, label=canvas.ROTATION, shrink=0.7, aspect=25)
+    figure.colorbar(colours, ax=grid, label=canvas.ROTATION[len(low)], shrink=0.7, aspect=25)
     for frame in range(len(panels[0].steps)):
         for axes, solid, panel in zip(grid, solids, panels, strict=True):
             points, angles = deformed(solid, panel.steps[frame])
