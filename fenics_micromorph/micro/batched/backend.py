@@ -1,15 +1,13 @@
 """The batched back end's Python side: tabulate the UFL functional once, then call the kernel."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 import ufl
 
 from fenics_micromorph.fem.pointwise import differentiate
 from fenics_micromorph.micro.backend import Linearisation, Springs, constraint_rows
-from fenics_micromorph.micro.batched.build import interface, load_kernel, material_source
-from fenics_micromorph.micro.batched.plan import Plan, make_plan
+from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, pointer
+from fenics_micromorph.micro.batched.plan import Elements, make_plan
 from fenics_micromorph.micro.batched.slots import Slots
 from fenics_micromorph.micro.functional import CellFunctional, growth
 
@@ -18,24 +16,43 @@ class BatchedBackend:
     """A `Backend` that works on several cells with each instruction."""
 
     def __init__(self, functional: CellFunctional) -> None:
-        self._space, self._kinematics = space, kinematics = functional.space, functional.kinematics
-        laws = list(dict.fromkeys(functional.laws))
-        self._groups = np.array([*map(laws.index, functional.laws)])[space.cell.mesh.groups]
-        materials, self._constants = material_source(laws, kinematics.pressurised)
-        self._kernel = load_kernel(materials, kinematics.size)
-        self.lanes = self._kernel.lanes()
-        self._growth = differentiate(growth) if kinematics.pressurised else None
-        self._constraints, self._table = constraint_rows(functional), _modal_table(functional)
-        self._links = scipy.sparse.csr_matrix((space.size // 2,) * 2)
-        self._bare = self._linked = self._planned()
-        self.plan = self._bare.plan
-
-    def _planned(self) -> "_Planned":
-        plan = make_plan(
-            self._space, self._table, self._groups, len(self._constraints), self._links
+        self._kinematics = kinematics = functional.kinematics
+        space, d = functional.space, kinematics.dimension
+        self._kernel = Kernel(
+            functional.laws, space.gradients.shape[1:], kinematics.size, kinematics.pressurised
         )
-        slots = Slots(self._links, plan.fronts(), plan.order, self._kinematics.size + 1)
-        return _Planned(plan, slots, self._constraints, self._constants, self._kernel)
+        self.lanes, mesh = self._kernel.lanes, space.cell.mesh
+        self._growth = differentiate(growth, d) if kinematics.pressurised else None
+        self._constraints = constraint_rows(functional)
+        # The first node is held.
+        self._elements = Elements(
+            space.expansion[mesh.elements.ravel()][:, 1:],
+            space.weights / space.cell.area,
+            space.gradients,
+            self._kernel.groups[mesh.groups],
+            _modal_table(functional),
+        )
+        self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
+        self._bare = self._linked = self._planned()
+
+    def _planned(self) -> Bound:
+        d, columns = self._kinematics.dimension, self._kinematics.size + 1
+        multipliers, stride = self._constraints.shape
+        self.plan = plan = make_plan(self._elements, columns, multipliers, self._links[1:, 1:])
+        order, inverse = plan.order + d, np.zeros(stride, dtype=np.int32)
+        inverse[order] = np.arange(len(order))
+        self._slots = Slots(self._links, plan.fronts(), order, columns, d)
+        return Bound(
+            self._kernel,
+            plan,
+            unknowns=len(order),
+            stride=stride,
+            multipliers=multipliers,
+            order=pointer("int32_t", np.concatenate([order, inverse], dtype=np.int32)),
+            constraints=doubles(self._constraints[:, order]),
+            slots=pointer("int64_t", self._slots.offsets),
+            slot_starts=pointer("int64_t", self._slots.starts),
+        )
 
     def linearise(
         self,
@@ -48,20 +65,20 @@ class BatchedBackend:
         """See `Backend.linearise`. Springs get a plan of their own, which grows as walls slide."""
         planned, extra = self._bare, None
         if springs is not None:
-            if not self._linked.slots.fit(springs):
+            if not self._slots.fit(springs):
                 self._links = self._links + springs.links()
                 self._linked = self._planned()
-            planned, extra = self._linked, self._linked.slots.values(springs, self.lanes)
+            planned, extra = self._linked, self._slots.values(springs, self.lanes)
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
-        self._kernel.linearise(
+        self._kernel.call.linearise(
             planned.struct,
-            _pointer("char", planned.workspace),
+            planned.workspace,
             len(q),
-            *map(_doubles, (q, w, shift, force, extra)),
-            _pointer("double", result.condensed),
-            _pointer("float", result.steps),
-            _pointer("double", result.decrement),
-            _pointer("_Bool", result.stable),
+            *map(doubles, (q, w, shift, force, extra)),
+            pointer("double", result.condensed),
+            pointer("float", result.steps),
+            pointer("double", result.decrement),
+            pointer("_Bool", result.stable),
         )
         self._add_outline(q, result.condensed)
         return result
@@ -69,7 +86,9 @@ class BatchedBackend:
     def average(self, q: np.ndarray) -> np.ndarray:
         """See `Backend.average`."""
         condensed = np.empty((len(q), q.shape[1] + 1, q.shape[1] + 1))
-        self._kernel.average(self._bare.struct, len(q), _doubles(q), _pointer("double", condensed))
+        self._kernel.call.average(
+            self._bare.struct, len(q), doubles(q), pointer("double", condensed)
+        )
         self._add_outline(q, condensed)
         return condensed
 
@@ -86,39 +105,6 @@ class BatchedBackend:
         condensed -= rows + rows.mT
 
 
-class _Planned:
-    """A plan as the kernel takes it, with its workspace."""
-
-    def __init__(
-        self, plan: Plan, slots: Slots, constraints: np.ndarray, constants: np.ndarray, kernel: Any
-    ) -> None:
-        self.plan, self.slots = plan, slots
-        inverse = np.zeros(constraints.shape[1], dtype=np.int32)
-        inverse[plan.order] = np.arange(len(plan.order))
-        # The C struct only points to these, so they are kept here.
-        self._arrays = {
-            "tasks": _pointer("Task", plan.tasks),
-            "rows": _pointer("int32_t", plan.rows),
-            "order": _pointer("int32_t", np.concatenate([plan.order, inverse], dtype=np.int32)),
-            "tables": _pointer("double", plan.tables),
-            "constraints": _doubles(constraints[:, plan.order]),
-            "constants": _doubles(constants),
-            "slots": _pointer("int64_t", slots.offsets),
-            "slot_starts": _pointer("int64_t", slots.starts),
-        }
-        sizes = {
-            "task_count": len(plan.tasks),
-            "unknowns": len(plan.order),
-            "stride": constraints.shape[1],
-            "multipliers": len(constraints),
-            "stack_size": plan.stack_size,
-            "factor_size": plan.factor_size,
-            "panel_size": plan.panel_size,
-        }
-        self.struct = interface().new("Plan *", sizes | self._arrays)
-        self.workspace = np.zeros(kernel.workspace_size(self.struct), dtype=np.uint8)
-
-
 def _modal_table(functional: CellFunctional) -> np.ndarray:
     """dF/dq for the entries of q after H. F is linear in q, so this holds in every state."""
     space, kinematics = functional.space, functional.kinematics
@@ -127,13 +113,3 @@ def _modal_table(functional: CellFunctional) -> np.ndarray:
         return np.zeros((count, kinematics.size - entries, points, entries))
     table = space.at_points(ufl.diff(functional.F, functional.q))
     return table.reshape(count, points, entries, -1)[..., entries:].transpose(0, 3, 1, 2)
-
-
-def _pointer(kind: str, array: np.ndarray) -> Any:
-    return interface().from_buffer(f"{kind}[]", array)
-
-
-def _doubles(array: np.ndarray | None) -> Any:
-    if array is None:
-        return interface().NULL
-    return _pointer("double", np.ascontiguousarray(array, dtype=np.float64))

@@ -17,6 +17,7 @@ from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.jit import cache_directory
 from fenics_micromorph.fem.law import Law
 from fenics_micromorph.fem.pointwise import OPERATORS, Program, differentiate
+from fenics_micromorph.micro.batched.plan import Plan
 from fenics_micromorph.micro.functional import growth
 
 _FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
@@ -55,12 +56,12 @@ def _function(name: str, programs: list[Program], offset: int) -> str:
     return "\n".join([*lines, "}"])
 
 
-def material_source(laws: list[Law], pressurised: bool) -> tuple[str, np.ndarray]:
+def _material_source(laws: list[Law], dimension: int, pressurised: bool) -> tuple[str, np.ndarray]:
     """C for the parts of each group's energy, and the constants that it reads."""
     functions = {"material": [law.point_program for law in laws]}
     averaged = any(law.excess_bulk for law in laws)
     if averaged or pressurised:
-        functions["volume_change"] = [differentiate(growth)]
+        functions["volume_change"] = [differentiate(growth, dimension)]
     if averaged:
         functions["on_mean"] = [_on_mean(law) for law in laws]
     parts, constants = (
@@ -77,17 +78,69 @@ def _on_mean(law: Law) -> Program:
     return differentiate(lambda change: law.on_mean(1 + change[0, 0]), 1)
 
 
-def load_kernel(materials: str, variables: int) -> Any:
-    """The compiled kernel for the source of some materials, and this length of q."""
-    source = "\n".join(
-        [
-            f"#define VARIABLES {variables}",
+class Kernel:
+    """The compiled kernel for some materials and one shape of element.
+
+    Args:
+        laws: The material of each group.
+        shape: The numbers of an element's points, of its nodes, and of dimensions.
+        variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
+        pressurised: Whether a pressure acts in the holes.
+
+    Attributes:
+        call: The functions of `plan.h`.
+        groups: For each group, the number under which the kernel knows its material.
+    """
+
+    def __init__(
+        self, laws: list[Law], shape: tuple[int, ...], variables: int, pressurised: bool
+    ) -> None:
+        distinct = list(dict.fromkeys(laws))
+        self.groups = np.array([*map(distinct.index, laws)])
+        materials, self.constants = _material_source(distinct, shape[-1], pressurised)
+        sizes = zip(("POINTS", "NODES", "DIM", "VARIABLES"), (*shape, variables), strict=True)
+        last = "linearise.c" if variables else "condense.c"
+        parts = [
+            *(f"#define {name} {size}" for name, size in sizes),
             *map(_read, ["lanes.h", "plan.h"]),
             materials,
-            *map(_read, ["element.h", "fronts.h", "linearise.c"]),
+            *map(_read, ["stresses.h", "element.h", "fronts.h", last]),
         ]
-    )
-    return _load(source, os.environ.get("CC", "cc"), os.environ.get("MICROMORPH_CFLAGS"))
+        compiler, flags = os.environ.get("CC", "cc"), os.environ.get("MICROMORPH_CFLAGS")
+        self.call = _load("\n".join(parts), compiler, flags)
+        self.lanes: int = self.call.lanes()
+
+
+def pointer(kind: str, array: np.ndarray) -> Any:
+    """An array as the kernel takes it."""
+    return interface().from_buffer(f"{kind}[]", array)
+
+
+def doubles(array: np.ndarray | None) -> Any:
+    """The same for numbers that the kernel only reads, or a null pointer."""
+    if array is None:
+        return interface().NULL
+    return pointer("double", np.ascontiguousarray(array, dtype=np.float64))
+
+
+class Bound:
+    """A plan as the kernel takes it, with its workspace and any further fields of the struct."""
+
+    def __init__(self, kernel: Kernel, plan: Plan, **fields: Any) -> None:
+        # The C struct only points to these, so they are kept here.
+        self._fields = fields | {
+            "tasks": pointer("Task", plan.tasks),
+            "rows": pointer("int32_t", plan.rows),
+            "tables": pointer("double", plan.tables),
+            "constants": doubles(kernel.constants),
+            "task_count": len(plan.tasks),
+            "stack_size": plan.stack_size,
+            "factor_size": plan.factor_size,
+            "panel_size": plan.panel_size,
+        }
+        self.struct = interface().new("Plan *", self._fields)
+        size = kernel.call.workspace_size(self.struct)
+        self.workspace = pointer("char", np.zeros(size, dtype=np.uint8))
 
 
 @functools.cache

@@ -1,160 +1,133 @@
-/* One element's stiffness, bordered by q and the residual. The material law comes from UFL. */
-#define POINTS 6
-#define MODAL (VARIABLES - 4) /* the entries of q after H */
+/* One element's stiffness. A cell's is bordered by q and the residual; a block has no q. */
+#if VARIABLES
+#define MODAL (VARIABLES - ENTRIES) /* the entries of q after H */
 #define BORDER (VARIABLES + 1)
+#else
+#define MODAL 0
+#define BORDER 0
+#endif
 
 /* Update matrices keep their lower triangle, in whole 4 x 4 tiles. */
 INLINE int64_t row_start(int64_t i) { return 4 * ((i >> 2) + 1) * (i - 2 * (i >> 2)); }
 
-/* The product of a row's stress increments with a component of H. */
-INLINE vec total(vec T[POINTS][4], int c) {
-  return (T[0][c] + T[1][c]) + (T[2][c] + T[3][c]) + (T[4][c] + T[5][c]);
+/* The products of a row's stress increments with the components of H. */
+INLINE void totals(vec *restrict sum, Tensors T) {
+  EACH_ENTRY(c) sum[c] = ZERO;
+  EACH_POINT(p) EACH_ENTRY(c) sum[c] += T[p][c];
 }
 
-/* The products of a row's stress increments with the shape gradients of the first nodes. */
-INLINE void node_columns(vec *restrict row, vec T[POINTS][4], const double *gradient, int nodes) {
-  for (int b = 0; b < nodes; b++, gradient += 2 * POINTS) {
-    vec sum[4] = {ZERO, ZERO, ZERO, ZERO};
-    UNROLL for (int p = 0; p < POINTS; p++)
-      UNROLL for (int c = 0; c < 4; c++) sum[c] += T[p][c] * gradient[2 * p + (c & 1)];
-    row[2 * b] = sum[0] + sum[1];
-    row[2 * b + 1] = sum[2] + sum[3];
+/* Their product with a change of F. */
+#define CONTRACT(T, change) ({ \
+    vec parts_[ENTRIES] = {ZERO}, sum_ = ZERO; \
+    EACH_POINT(p) EACH_ENTRY(c) parts_[c] += T[p][c] * change[p][c]; \
+    EACH_ENTRY(c) sum_ += parts_[c]; \
+    sum_; \
+  })
+
+/* Their products with the shape gradients of the first nodes. */
+INLINE void node_columns(vec *restrict row, Tensors T, const double *gradient, int nodes) {
+  for (int b = 0; b < nodes; b++, gradient += DIM * POINTS) {
+    vec sum[ENTRIES] = {ZERO};
+    EACH_POINT(p) EACH_ENTRY(c) sum[c] += T[p][c] * gradient[DIM * p + c % DIM];
+    EACH_ENTRY(c) if (c % DIM) sum[c - c % DIM] += sum[c];
+    UNROLL for (int i = 0; i < DIM; i++) row[DIM * b + i] = sum[DIM * i];
   }
 }
 
-#if MEAN_VOLUME
-/* Add the stress and stiffness of the energy on the element's mean J, by the chain rule, and return
-   that energy. What remains of its stiffness couples the points: it is `coupling` times the outer
-   product of `slope`, the derivative of the element's volume by F. */
-INLINE vec add_mean_volume(int64_t group, const double *constants, const double *weight,
-                           vec F[POINTS][4], int loaded, vec P[POINTS][4], vec A[POINTS][4][4],
-                           vec slope[POINTS][4], vec *coupling) {
-  vec J[POINTS][15], change = ZERO, U[3];
-  double volume = 0;
-  UNROLL for (int p = 0; p < POINTS; p++) {
-    const vec full[4] = {F[p][0] + 1, F[p][1], F[p][2], F[p][3] + 1};
-    volume_change(0, constants, full, J[p]);
-    change += weight[p] * J[p][0], volume += weight[p];
-  }
-  change /= volume;
-  on_mean(group, constants, &change, U);
-  UNROLL for (int p = 0; p < POINTS; p++)
-    UNROLL for (int c = 0; c < 4; c++) {
-      slope[p][c] = weight[p] * J[p][1 + c];
-      if (loaded) P[p][c] += U[1] * slope[p][c];
-      UNROLL for (int d = 0; d <= c; d++)
-        A[p][d][c] = A[p][c][d] += weight[p] * U[1] * J[p][5 + c * (c + 1) / 2 + d];
+/* Add to a row's stress increments those of its change of the element's volume. */
+INLINE void couple(Tensors T, const Stresses *s, vec growth) {
+  growth *= s->coupling;
+  EACH_POINT(p) EACH_ENTRY(c) T[p][c] += growth * s->swell[p][c];
+}
+
+/* The stress increments of component k of the node with these shape gradients. */
+INLINE void node_row(Tensors T, const Stresses *s, const double *gradient, int k) {
+  vec growth = ZERO;
+  EACH_POINT(p) {
+    const double *g = gradient + DIM * p;
+    EACH_ENTRY(c) {
+      vec sum = s->A[p][DIM * k][c] * g[0];
+      UNROLL for (int j = 1; j < DIM; j++) sum += s->A[p][DIM * k + j][c] * g[j];
+      T[p][c] = sum;
     }
-  *coupling = U[2] / volume;
-  return volume * U[0];
+    UNROLL for (int j = 0; j < DIM * MEAN_VOLUME; j++) growth += s->swell[p][DIM * k + j] * g[j];
+  }
+  if (MEAN_VOLUME) couple(T, s, growth);
 }
 
-/* Add to a row's stress increments those of its change of volume. */
-#define COUPLE(T, change_at_p) do { \
-    vec sum_ = ZERO; \
-    UNROLL for (int p = 0; p < POINTS; p++) sum_ += change_at_p; \
-    sum_ *= coupling; \
-    UNROLL for (int p = 0; p < POINTS; p++) \
-      UNROLL for (int c = 0; c < 4; c++) T[p][c] += sum_ * slope[p][c]; \
-  } while (0)
-#else
-#define COUPLE(T, change_at_p) (void)0
+#if VARIABLES
+typedef const double (*Modal)[POINTS][ENTRIES];
+
+/* The stress increments of entry j of q, or past the last, the stresses themselves. */
+INLINE void border_row(Tensors T, const Stresses *s, Modal modal, int j) {
+  if (j >= VARIABLES - PRESSURE) {
+    memcpy(T, j == VARIABLES ? s->P : s->swell, sizeof(Tensors));
+  } else if (j < ENTRIES) {
+    vec growth = ZERO;
+    EACH_POINT(p) {
+      EACH_ENTRY(c) T[p][c] = s->A[p][j][c];
+      if (MEAN_VOLUME) growth += s->swell[p][j];
+    }
+    if (MEAN_VOLUME) couple(T, s, growth);
+  } else {
+    EACH_POINT(p) EACH_ENTRY(c) {
+      vec sum = ZERO;
+      EACH_ENTRY(d) sum += s->A[p][d][c] * modal[j - ENTRIES][p][d];
+      T[p][c] = sum;
+    }
+    if (MEAN_VOLUME) couple(T, s, CONTRACT(s->swell, modal[j - ENTRIES]));
+  }
+}
+
+INLINE void border_rows(vec *restrict update, const Stresses *s, Modal modal,
+                        const double *gradient, int nodes) {
+  for (int j = 0; j < BORDER; j++) {
+    Tensors T;
+    vec *row = update + row_start(DIM * nodes + j), sum[ENTRIES];
+    border_row(T, s, modal, j);
+    if (j >= ENTRIES) node_columns(row, T, gradient, nodes);
+    row += DIM * nodes;
+    totals(sum, T);
+    EACH_ENTRY(c) if (c <= j) row[c] = sum[c];
+    for (int k = ENTRIES; k <= j && k < VARIABLES; k++) row[k] = CONTRACT(T, modal[k - ENTRIES]);
+    if (j == VARIABLES) row[j] = 2 * s->energy;
+    if (j == VARIABLES && PRESSURE) row[j - 1] = s->growth;
+  }
+}
 #endif
 
-INLINE vec contract(const vec *a, const double *b) {
-  return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
-}
-
-/* With no w, only the corner is computed. Unless it is loaded, the residual is left out. */
+/* A cell's q ends with any pressure; a block's is that pressure alone. With no w, only the corner
+   is computed. Unless it is loaded, the residual is left out. */
 ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
                      vec *restrict update) {
-  const int nodes = w ? (task->rest - BORDER) / 2 : 0;
-  const int32_t *rows = plan->rows + task->rows;
+  const int nodes = w ? (task->rest - BORDER) / DIM : 0;
   const double *weight = plan->tables + task->data;
-  const double(*modal)[POINTS][4] = (const void *)(weight + POINTS);
-  const double *gradient = weight + POINTS + MODAL * POINTS * 4;
+  const double *gradient = weight + POINTS + MODAL * POINTS * ENTRIES;
+  Tensors F, T;
+  Stresses s;
+#if VARIABLES
+  Modal modal = (const void *)(weight + POINTS);
+  EACH_POINT(p) EACH_ENTRY(c) {
+    F[p][c] = q[c];
+    UNROLL for (int j = 0; j < MODAL; j++) F[p][c] += q[ENTRIES + j] * modal[j][p][c];
+  }
+#else
+  EACH_POINT(p) EACH_ENTRY(c) F[p][c] = ZERO;
+#endif
+  add_gradient(F, w, plan->rows + task->rows, gradient, nodes);
+  const vec pressure = PRESSURE ? q[VARIABLES ? VARIABLES - 1 : 0] : ZERO;
+  stresses(&s, F, weight, task->child, plan->constants, pressure, loaded, 1);
 
-  vec F[POINTS][4], P[POINTS][4], A[POINTS][4][4], energy = ZERO;
-  UNROLL for (int p = 0; p < POINTS; p++)
-    UNROLL for (int c = 0; c < 4; c++) {
-      F[p][c] = q[c];
-      UNROLL for (int j = 0; j < MODAL; j++) F[p][c] += q[4 + j] * modal[j][p][c];
-    }
-  for (int a = 0; a < nodes; a++)
-    UNROLL for (int p = 0; p < POINTS; p++)
-      UNROLL for (int c = 0; c < 4; c++)
-        F[p][c] += w[rows[2 * a] + c / 2] * gradient[2 * (POINTS * a + p) + (c & 1)];
-  for (int p = 0; p < POINTS; p++) {
-    vec full[4] = {F[p][0] + 1, F[p][1], F[p][2], F[p][3] + 1}, out[15];
-    material(task->child, plan->constants, full, out);
-    energy += weight[p] * out[0];
-    UNROLL for (int c = 0; c < 4; c++) {
-      P[p][c] = (loaded ? weight[p] : 0.0) * out[1 + c];
-      UNROLL for (int d = 0; d <= c; d++)
-        A[p][c][d] = A[p][d][c] = weight[p] * out[5 + c * (c + 1) / 2 + d];
-    }
-  }
-#if PRESSURE
-  /* The last entry of q times the solid's growth. `swell` is that growth's derivative by F. */
-  vec swell[POINTS][4], growth = ZERO;
-  for (int p = 0; p < POINTS; p++) {
-    vec full[4] = {F[p][0] + 1, F[p][1], F[p][2], F[p][3] + 1}, J[15];
-    volume_change(0, plan->constants, full, J);
-    growth += weight[p] * J[0];
-    UNROLL for (int c = 0; c < 4; c++) {
-      swell[p][c] = weight[p] * J[1 + c];
-      if (loaded) P[p][c] += q[VARIABLES - 1] * swell[p][c];
-      UNROLL for (int d = 0; d <= c; d++)
-        A[p][d][c] = A[p][c][d] += weight[p] * q[VARIABLES - 1] * J[5 + c * (c + 1) / 2 + d];
-    }
-  }
-  energy += q[VARIABLES - 1] * growth;
-#endif
-#if MEAN_VOLUME
-  vec slope[POINTS][4], coupling;
-  energy +=
-      add_mean_volume(task->child, plan->constants, weight, F, loaded, P, A, slope, &coupling);
-#endif
-
-  vec T[POINTS][4];
-  for (int i = 0; i < 2 * nodes; i++) {
-    const double *g = gradient + 2 * POINTS * (i / 2);
-    const int k = 2 * (i & 1);
-    UNROLL for (int p = 0; p < POINTS; p++)
-      UNROLL for (int c = 0; c < 4; c++)
-        T[p][c] = A[p][k][c] * g[2 * p] + A[p][k + 1][c] * g[2 * p + 1];
-    COUPLE(T, slope[p][k] * g[2 * p] + slope[p][k + 1] * g[2 * p + 1]);
-    node_columns(update + row_start(i), T, gradient, i / 2 + 1);
-    UNROLL for (int c = 0; c < 4; c++) update[row_start(2 * nodes + c) + i] = total(T, c);
-  }
-  for (int j = 0; j < BORDER; j++) {
-    UNROLL for (int p = 0; p < POINTS; p++)
-      UNROLL for (int c = 0; c < 4; c++) {
-        if (j < 4 || j == VARIABLES) {
-          T[p][c] = j < 4 ? A[p][j][c] : P[p][c];
-          continue;
-        }
-        T[p][c] = ZERO;
-        UNROLL for (int d = 0; d < 4; d++) T[p][c] += A[p][d][c] * modal[j - 4][p][d];
-      }
-    if (j < VARIABLES) COUPLE(T, j < 4 ? slope[p][j] : contract(slope[p], modal[j - 4][p]));
-#if PRESSURE
-    if (j == VARIABLES - 1) memcpy(T, swell, sizeof T);
-#endif
-    vec *row = update + row_start(2 * nodes + j);
-    if (j >= 4) node_columns(row, T, gradient, nodes);
-    row += 2 * nodes;
-    UNROLL for (int c = 0; c < 4; c++)
-      if (c <= j) row[c] = total(T, c);
-    for (int k = 4; k <= j && k < VARIABLES; k++) {
-      vec sum[4] = {ZERO, ZERO, ZERO, ZERO};
-      UNROLL for (int p = 0; p < POINTS; p++)
-        UNROLL for (int c = 0; c < 4; c++) sum[c] += T[p][c] * modal[k - 4][p][c];
-      row[k] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
-    }
-    if (j == VARIABLES) row[j] = 2 * energy;
-#if PRESSURE
-    if (j == VARIABLES) row[j - 1] = growth;
+  for (int i = 0; i < DIM * nodes; i++) {
+    node_row(T, &s, gradient + DIM * POINTS * (i / DIM), i % DIM);
+    node_columns(update + row_start(i), T, gradient, i / DIM + 1);
+#if VARIABLES
+    vec sum[ENTRIES];
+    totals(sum, T);
+    EACH_ENTRY(c) update[row_start(DIM * nodes + c) + i] = sum[c];
 #endif
   }
+#if VARIABLES
+  border_rows(update, &s, modal, gradient, nodes);
+#endif
 }

@@ -1,7 +1,15 @@
-/* Multifrontal L D L^T without pivoting, on 2 x 2 blocks. A front's panel is stored by rows.
+/* Multifrontal L D L^T without pivoting. A front's panel is stored by rows.
 
-   Energy, stress and tangent come from the factorisation alone. The substitution only predicts w,
-   so L is kept for it in single precision, which halves the traffic beyond the cache. */
+   A cell's energy, stress and tangent come from the factorisation alone. Its substitution only
+   predicts w, so L is kept for it in single precision, which halves the traffic beyond the cache.
+   A block's solves also place the critical load, and are exact. */
+
+#if VARIABLES
+typedef float kept_vec __attribute__((vector_size(4 * LANES)));
+#else
+typedef vec kept_vec;
+#endif
+#define KEPT(x) __builtin_convertvector(x, kept_vec)
 
 #if defined(__AVX512F__) || defined(__aarch64__)
 #define TILE 4 /* 32 registers hold a 4 x 4 tile */
@@ -13,15 +21,13 @@
 ROUTINE void add_to_panel(const vec *restrict child, const int32_t *target, int64_t size,
                           vec *restrict panel, int64_t pivots) {
   int64_t leading = 0;
-  while (leading < size && target[leading] < pivots) leading += 2;
+  while (leading < size && target[leading] < pivots) leading += DIM;
   for (int64_t i = 0; i < size; i++) {
     const vec *from = child + row_start(i);
     vec *row = panel + target[i] * pivots;
     const int64_t end = i < leading ? i + 1 : leading;
-    for (int64_t j = 0; j < end; j += 2) {
-      row[target[j]] += from[j];
-      row[target[j] + 1] += from[j + 1];
-    }
+    for (int64_t j = 0; j < end; j += DIM)
+      UNROLL for (int c = 0; c < DIM; c++) row[target[j] + c] += from[j + c];
   }
 }
 
@@ -29,7 +35,7 @@ ROUTINE void add_to_panel(const vec *restrict child, const int32_t *target, int6
 ROUTINE void add_to_update(const vec *restrict child, const int32_t *target, int64_t size,
                            vec *restrict update, int64_t pivots) {
   int64_t leading = 0;
-  while (leading < size && target[leading] < pivots) leading += 2;
+  while (leading < size && target[leading] < pivots) leading += DIM;
   for (int64_t i = leading; i < size; i++) {
     const vec *from = child + row_start(i);
     vec *row = update + row_start(target[i] - pivots) - pivots;
@@ -48,9 +54,9 @@ INLINE int64_t kept_pair(int64_t k, int64_t height) { return k * (height - k / 2
 /* Turn some columns of the panel into L. `width` is a constant wherever this is inlined. */
 INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, int64_t k,
                               const int width, vec *restrict d, vec *restrict scaled,
-                              single *restrict kept) {
+                              kept_vec *restrict kept) {
   vec *top = L + k * pivots, block[4][4], inverse[4];
-  single *column[4];
+  kept_vec *column[4];
   UNROLL for (int r = 0; r < width; r++) {
     column[r] = kept + kept_pair(k + (r & 2), height) + (r & 1);
     UNROLL for (int c = 0; c <= r; c++) block[r][c] = top[r * pivots + k + c];
@@ -65,7 +71,7 @@ INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, i
     UNROLL for (int r = width - 1; r > c; r--) {
       const vec l = block[r][c] * inverse[c];
       UNROLL for (int m = c + 1; m <= r; m++) block[r][m] -= l * block[m][c];
-      column[c][2 * (k + r)] = SINGLE(block[r][c] = l);
+      column[c][2 * (k + r)] = KEPT(block[r][c] = l);
     }
   }
   for (int64_t i = k + width; i < height; i += 4) {
@@ -81,18 +87,19 @@ INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, i
       UNROLL for (int c = 0; c < width; c++) {
         UNROLL for (int m = c + 1; m < width; m++) tile[r][m] -= tile[r][c] * block[m][c];
         row[r * pivots + k + c] = tile[r][c] * inverse[c];
-        if (i + r < height) column[c][2 * (i + r)] = SINGLE(row[r * pivots + k + c]);
+        if (i + r < height) column[c][2 * (i + r)] = KEPT(row[r * pivots + k + c]);
       }
   }
 }
 
 /* Turn the panel into L, and keep a copy. Tiles may run three rows past the panel's end. */
 ROUTINE void factorise_panel(vec *restrict L, int64_t height, int64_t pivots, vec *restrict d,
-                             vec *restrict scaled, single *restrict kept) {
+                             vec *restrict scaled, kept_vec *restrict kept) {
   int64_t k = 0;
   for (; k + TILE <= pivots; k += TILE)
     factorise_columns(L, height, pivots, k, TILE, d, scaled, kept);
-  if (k < pivots) factorise_columns(L, height, pivots, k, 2, d, scaled, kept);
+  if (k + 2 <= pivots) factorise_columns(L, height, pivots, k, 2, d, scaled, kept), k += 2;
+  if (DIM % 2 && k < pivots) factorise_columns(L, height, pivots, k, 1, d, scaled, kept);
 }
 
 /* Some rows of -L D L^T, up to the diagonal. `rows` is a constant wherever this is inlined. */
@@ -128,26 +135,24 @@ ROUTINE void schur_update(const vec *restrict L, int64_t rest, int64_t pivots, c
     if (rest - i == rows) update_rows(L, i, rows, pivots, d, scaled, update + row_start(i));
 }
 
-/* Solve for a front's pivots, for every border column at once. `x` comes with the last column's
-   right-hand side, in which the multipliers are already accounted for. */
-ROUTINE void substitute(const single *restrict kept, const Task *task, const int32_t *rows,
-                        int64_t multipliers, single (*restrict x)[BORDER]) {
-  const int64_t pivots = task->pivots, height = pivots + task->rest, known = height - BORDER;
-  for (int64_t k = pivots - 2; k >= 0; k -= 2) {
-    const single(*L)[2] = (const void *)(kept + kept_pair(k, height));
-    single a[BORDER], b[BORDER];
-    UNROLL for (int j = 0; j < VARIABLES; j++) a[j] = -L[known + j][0], b[j] = -L[known + j][1];
-    for (int64_t i = known - multipliers; i < known; i++)
-      UNROLL for (int j = 0; j < VARIABLES; j++)
-        a[j] -= L[i][0] * x[rows[i]][j], b[j] -= L[i][1] * x[rows[i]][j];
-    a[VARIABLES] = x[rows[k]][VARIABLES], b[VARIABLES] = x[rows[k + 1]][VARIABLES];
-    for (int64_t i = known - multipliers - 1; i > k + 1; i--) {
-      const single la = L[i][0], lb = L[i][1], *solved = x[rows[i]];
-      UNROLL for (int j = 0; j < BORDER; j++) a[j] -= la * solved[j], b[j] -= lb * solved[j];
-    }
-    UNROLL for (int j = 0; j < BORDER; j++) {
-      x[rows[k + 1]][j] = b[j];
-      x[rows[k]][j] = a[j] - L[k + 1][0] * b[j];
-    }
+INLINE void add_children(const Plan *plan, const Task *task, vec *stack) {
+  for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
+    const Task *child = plan->tasks + c;
+    add_to_update(stack + child->update, plan->rows + child->targets, child->rest,
+                  stack + task->update, task->pivots);
   }
+}
+
+/* Add the children to a front's panel, factorise it, and leave the front's update on the stack. */
+ROUTINE void eliminate(const Plan *plan, const Task *task, vec *stack, vec *panel, vec *scaled,
+                       vec *diagonal, kept_vec *factor) {
+  const int64_t pivots = task->pivots;
+  vec *d = diagonal + plan->rows[task->rows];
+  for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
+    const Task *child = plan->tasks + c;
+    add_to_panel(stack + child->update, plan->rows + child->targets, child->rest, panel, pivots);
+  }
+  factorise_panel(panel, pivots + task->rest, pivots, d, scaled, factor + task->data);
+  schur_update(panel + pivots * pivots, task->rest, pivots, d, scaled, stack + task->update);
+  add_children(plan, task, stack);
 }

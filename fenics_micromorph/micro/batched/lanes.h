@@ -1,4 +1,5 @@
-/* A vector holds the same quantity for LANES cells. Needs only GCC's or Clang's vector types. */
+/* A vector holds the same quantity for LANES cells or blocks.
+   Needs only GCC's or Clang's vector types. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
@@ -12,7 +13,6 @@
 #endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
-typedef float single __attribute__((vector_size(4 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
@@ -26,9 +26,14 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define UNROLL _Pragma("GCC unroll 32")
 #define ZERO ((vec){0})
 #define SPLAT(x) ((x) - ZERO)
-#define SINGLE(x) __builtin_convertvector(x, single)
 #define EACH(f, a) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l]); r_; })
 #define EACH2(f, a, b) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l], b[l]); r_; })
+
+int lanes(void) { return LANES; }
+
+INLINE vec *aligned(void *memory) {
+  return (vec *)(((uintptr_t)memory + sizeof(vec) - 1) & -sizeof(vec));
+}
 
 INLINE vec choose(vec condition, vec yes, vec no) {
   return (vec)(((mask)condition & (mask)yes) | (~(mask)condition & (mask)no));

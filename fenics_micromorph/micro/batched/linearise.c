@@ -3,13 +3,13 @@
    The matrix is the stiffness with a dense border: multipliers, then q, then the residual.
    Eliminating w and the multipliers leaves the tangent, the stress and the energy in its corner. */
 
+typedef kept_vec single;
+
 typedef struct {
   vec *w, *force, *diagonal, *scaled, *panel, *stack;
   vec *tails; /* by unknown: its entries of L in the rows of the multipliers and the residual */
   single *factor, (*x)[BORDER];
 } Workspace;
-
-int lanes(void) { return LANES; }
 
 /* In bytes, with room to align it, and for the rows that tiles overrun. */
 int64_t workspace_size(const Plan *plan) {
@@ -20,7 +20,7 @@ int64_t workspace_size(const Plan *plan) {
 
 INLINE Workspace carve(const Plan *plan, void *memory) {
   Workspace space;
-  space.w = (vec *)(((uintptr_t)memory + sizeof(vec) - 1) & -sizeof(vec));
+  space.w = aligned(memory);
   space.force = space.w + plan->unknowns;
   space.diagonal = space.force + plan->unknowns;
   space.scaled = space.diagonal + plan->unknowns;
@@ -36,7 +36,7 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
                    int forced, const double *springs) {
   const int64_t pivots = task->pivots, height = pivots + task->rest;
   const int64_t first = plan->rows[task->rows], border = height - BORDER - plan->multipliers;
-  vec *panel = space->panel, *update = space->stack + task->update;
+  vec *panel = space->panel;
 
   memset(panel, 0, height * pivots * sizeof(vec));
   for (int64_t k = 0; k < pivots; k++) {
@@ -51,24 +51,36 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
     memcpy(&entry, springs + (s + 1) * LANES, sizeof entry);
     panel[plan->slots[s]] += entry;
   }
-  for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
-    const Task *child = plan->tasks + c;
-    add_to_panel(space->stack + child->update, plan->rows + child->targets, child->rest, panel,
-                 pivots);
-  }
-  factorise_panel(panel, height, pivots, space->diagonal + first, space->scaled,
-                  space->factor + task->data);
+  eliminate(plan, task, space->stack, panel, space->scaled, space->diagonal, space->factor);
   for (int64_t k = 0; k < pivots; k++) {
     vec *tail = space->tails + (first + k) * (plan->multipliers + 1);
     for (int64_t c = 0; c < plan->multipliers; c++) tail[c] = panel[(border + c) * pivots + k];
     tail[plan->multipliers] = panel[(height - 1) * pivots + k];
   }
-  schur_update(panel + pivots * pivots, task->rest, pivots, space->diagonal + first, space->scaled,
-               update);
-  for (int64_t c = task->child; c >= 0; c = plan->tasks[c].sibling) {
-    const Task *child = plan->tasks + c;
-    add_to_update(space->stack + child->update, plan->rows + child->targets, child->rest, update,
-                  pivots);
+}
+
+/* Solve for a front's pivots, for every border column at once. `x` comes with the last column's
+   right-hand side, in which the multipliers are already accounted for. */
+ROUTINE void substitute(const single *restrict kept, const Task *task, const int32_t *rows,
+                        int64_t multipliers, single (*restrict x)[BORDER]) {
+  const int64_t pivots = task->pivots, height = pivots + task->rest, known = height - BORDER;
+  for (int64_t k = (pivots - 1) & ~1; k >= 0; k -= 2) {
+    const single(*L)[2] = (const void *)(kept + kept_pair(k, height));
+    const int paired = DIM % 2 == 0 || k + 1 < pivots;
+    single a[BORDER], b[BORDER];
+    UNROLL for (int j = 0; j < VARIABLES; j++) a[j] = -L[known + j][0], b[j] = -L[known + j][1];
+    for (int64_t i = known - multipliers; i < known; i++)
+      UNROLL for (int j = 0; j < VARIABLES; j++)
+        a[j] -= L[i][0] * x[rows[i]][j], b[j] -= L[i][1] * x[rows[i]][j];
+    a[VARIABLES] = x[rows[k]][VARIABLES], b[VARIABLES] = x[rows[k + paired]][VARIABLES];
+    for (int64_t i = known - multipliers - 1; i > k + paired; i--) {
+      const single la = L[i][0], lb = L[i][1], *solved = x[rows[i]];
+      UNROLL for (int j = 0; j < BORDER; j++) a[j] -= la * solved[j], b[j] -= lb * solved[j];
+    }
+    UNROLL for (int j = 0; j < BORDER; j++) {
+      if (paired) a[j] -= L[k + 1][0] * (x[rows[k + 1]][j] = b[j]);
+      x[rows[k]][j] = a[j];
+    }
   }
 }
 
@@ -104,10 +116,10 @@ ROUTINE vec correction_side(const Plan *plan, const Workspace *space, vec (*mult
     vec side = -tail[count];
     for (int64_t c = 0; c < count; c++) side -= tail[c] * multipliers[c][VARIABLES];
     decrement += space->diagonal[i] * side * side;
-    space->x[i][VARIABLES] = SINGLE(side);
+    space->x[i][VARIABLES] = KEPT(side);
   }
   for (int64_t c = 0; c < count; c++)
-    for (int j = 0; j < BORDER; j++) space->x[n + c][j] = SINGLE(multipliers[c][j]);
+    for (int j = 0; j < BORDER; j++) space->x[n + c][j] = KEPT(multipliers[c][j]);
   return decrement;
 }
 
@@ -132,15 +144,15 @@ ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float 
   const int32_t *position = plan->order + plan->unknowns;
   const int64_t stride = plan->stride;
   for (int64_t row = 0; row < used * BORDER; row++)
-    steps[row * stride] = steps[row * stride + 1] = 0;
-  for (int64_t start = 2; start < stride; start += 32) {
-    const int64_t end = start + 32 < stride ? start + 32 : stride;
+    memset(steps + row * stride, 0, DIM * sizeof(float));
+  for (int64_t start = DIM; start < stride; start += 16 * DIM) {
+    const int64_t end = start + 16 * DIM < stride ? start + 16 * DIM : stride;
     for (int l = 0; l < used; l++)
-      for (int64_t i = start; i < end; i += 2) {
+      for (int64_t i = start; i < end; i += DIM) {
         const single(*node)[BORDER] = x + position[i];
         float *out = steps + l * BORDER * stride + i;
         UNROLL for (int j = 0; j < BORDER; j++)
-          out[j * stride] = node[0][j][l], out[j * stride + 1] = node[1][j][l];
+          UNROLL for (int c = 0; c < DIM; c++) out[j * stride + c] = node[c][j][l];
       }
   }
 }

@@ -27,7 +27,27 @@ typedef struct {
 
 int lanes(void);
 int64_t workspace_size(const Plan *plan);
+
+/* For cells: linearise.c */
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *shift, const double *force, const double *springs,
                double *condensed, float *steps, double *decrement, _Bool *stable);
+
+/* For the blocks of a resolved specimen: condense.c */
+int64_t factors_size(const Plan *plan, int64_t blocks);
+int64_t element_size(void);
+void at_rest(const Plan *plan, void *workspace, double *rest);
+double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+              const double *u, double pressure, double *out);
+double squares(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+               const double *u);
+void multiply(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+              const double *u, double pressure, const double *rest, const double *x, double *out);
+_Bool factorise(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+                const double *u, double pressure, double shift, const double *rest, void *memory,
+                double *borders);
+void forward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+             void *memory, const double *loads, double *out);
+void backward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+              void *memory, const double *solved, double *out);

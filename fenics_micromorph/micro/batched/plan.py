@@ -5,10 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from fenics_micromorph.micro.batched.tree import Front, elimination_tree, multiply_adds, postorder
-from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.micro.batched.tree import Front, Sizes, elimination_tree, postorder
 
 _PIVOTS, _REST, _ROWS, _TARGETS, _UPDATE, _DATA, _SIBLING, _CHILD = range(8)
+
+
+@dataclass(frozen=True)
+class Elements:
+    """What the kernel knows of a mesh.
+
+    Attributes:
+        nodes: The weights of the plan's nodes in each node of each element, as rows.
+        weights: Quadrature weights by element and point.
+        gradients: Shape gradients by element, point, node and direction.
+        groups: The kernel's number of each element's material.
+        modal: dF/dq for the entries of q after H, by element, entry, point and component of F.
+    """
+
+    nodes: scipy.sparse.csr_matrix
+    weights: np.ndarray
+    gradients: np.ndarray
+    groups: np.ndarray
+    modal: np.ndarray | None = None
 
 
 @dataclass
@@ -31,68 +49,70 @@ class Plan:
 
 
 def make_plan(
-    space: CellSpace,
-    modal: np.ndarray,
-    groups: np.ndarray,
-    multipliers: int,
-    joined: scipy.sparse.csr_matrix,
+    elements: Elements,
+    columns: int = 0,
+    multipliers: int = 0,
+    joined: scipy.sparse.csr_matrix | None = None,
+    kept: np.ndarray | None = None,
 ) -> Plan:
-    """Plan a linearisation.
+    """Plan a cell's linearisation, or a block's condensation.
 
     Args:
-        space: The cell's space.
-        modal: dF/dq for the entries of q after H, by element, entry, point and component of F.
-        groups: The index of each element's material.
-        multipliers: The number of constraints.
-        joined: The pairs of independent nodes that springs may join.
+        elements: Its mesh.
+        columns: The length of a cell's q, plus one for the residual.
+        multipliers: The number of its constraints.
+        joined: The pairs of nodes that springs may join.
+        kept: The nodes of a block's border. They come last, and are not eliminated.
     """
     # Periodicity goes into the shape gradients, so an element lists independent nodes only.
-    elements = space.cell.mesh.elements
-    links = space.expansion[elements.ravel()][:, 1:].tocoo()
+    count, points, corners, d = elements.gradients.shape
+    links = elements.nodes.tocoo()
+    owners, corner = np.divmod(links.row.astype(np.int64), corners)
     incidence = scipy.sparse.csr_matrix(
-        (np.ones(links.nnz), (links.row // 6, links.col)), shape=(len(elements), links.shape[1])
+        (np.ones(links.nnz), (owners, links.col)), shape=(count, links.shape[1])
     )
-    columns = 5 + modal.shape[1]
-    border = columns + multipliers
-    root = elimination_tree(incidence, border, joined[1:, 1:])
+    sizes = Sizes(d, columns + multipliers)
+    root = elimination_tree(incidence, sizes, joined, kept)
     fronts = postorder(root)
-    order = np.concatenate([front.pivots for front in fronts])
+    order = np.array([n for front in fronts for n in front.pivots] + sorted(root.rest), dtype=int)
     rank = np.argsort(order)
 
-    keys, slots = np.unique((links.row // 6) * len(order) + rank[links.col], return_inverse=True)
-    gradients = np.zeros((len(keys), 6, 2))
-    own = space.gradients[links.row // 6, :, links.row % 6]
-    np.add.at(gradients, slots, links.data[:, None, None] * own)
-    element_nodes = np.split(keys % len(order), incidence.indptr[1:-1])
-    gradients_of = np.split(gradients, incidence.indptr[1:-1])
+    keys, slots = np.unique(owners * len(order) + rank[links.col], return_inverse=True)
+    gradients = np.zeros((len(keys), points, d))
+    np.add.at(gradients, slots, links.data[:, None, None] * elements.gradients[owners, :, corner])
+    starts, rows = incidence.indptr.tolist(), _unknowns(keys % len(order), d)
+    heads = elements.weights
+    if elements.modal is not None:
+        heads = np.hstack([heads, elements.modal.reshape(count, -1)])
 
-    layout = _Layout(2 * len(order), multipliers, columns)
-    weights = space.weights / space.cell.area
+    layout = _Layout(d * len(order), multipliers, columns)
     depth, task_of = _depths(root), dict[Front, int]()
     for front in fronts:
         children = [task_of[child] for child in front.children]
         for e in front.elements:
-            table = np.concatenate([weights[e], modal[e].ravel(), gradients_of[e].ravel()])
-            children.append(layout.element(element_nodes[e], table, groups[e], depth[front] + 1))
-        nodes = np.sort(rank[[*front.pivots, *front.rest]])
-        task_of[front] = layout.front(nodes, 2 * len(front.pivots), children, depth[front])
+            start, end = starts[e : e + 2]
+            table = np.concatenate([heads[e], gradients[start:end].ravel()])
+            own = rows[d * start : d * end]
+            children.append(layout.element(own, table, elements.groups[e], depth[front] + 1))
+        own = _unknowns(np.sort(rank[[*front.pivots, *front.rest]]), d)
+        task_of[front] = layout.front(own, d * len(front.pivots), children, depth[front])
 
     tasks = np.array(layout.tasks, dtype=np.int64)
     tasks[:, _UPDATE] += np.array(layout.sides) * layout.peaks[0]
     return Plan(
         tasks,
         np.concatenate(layout.rows).astype(np.int32),
-        _unknowns(order + 1),
+        _unknowns(order, d),
         np.concatenate(layout.tables),
         sum(layout.peaks),
         layout.factor_size,
         int((tasks[:, _PIVOTS] * (tasks[:, _PIVOTS] + tasks[:, _REST] + 3)).max()),
-        2 * sum(multiply_adds(len(f.pivots), len(f.rest), border) for f in fronts),
+        2 * sum(sizes.multiply_adds(len(f.pivots), len(f.rest)) for f in fronts),
     )
 
 
-def _unknowns(nodes: np.ndarray) -> np.ndarray:
-    return (2 * nodes[:, None] + np.arange(2)).ravel()
+def _unknowns(nodes: np.ndarray, dimension: int) -> np.ndarray:
+    return (dimension * nodes[:, None] + np.arange(dimension)).ravel()
 
 
 def _depths(root: Front) -> dict[Front, int]:
@@ -116,18 +136,19 @@ class _Layout:
         self.rows: list[np.ndarray] = []
         self.tables: list[np.ndarray] = []
 
-    def element(self, nodes: np.ndarray, table: np.ndarray, group: int, depth: int) -> int:
-        task = self._push(np.concatenate([_unknowns(nodes), self._columns]), 0, depth)
+    def element(self, unknowns: np.ndarray, table: np.ndarray, group: int, depth: int) -> int:
+        task = self._push(np.concatenate([unknowns, self._columns]), 0, depth)
         task[_DATA], task[_CHILD] = self._table_size, group
         self.tables.append(table)
         self._table_size += len(table)
         return len(self.tasks) - 1
 
-    def front(self, nodes: np.ndarray, pivots: int, children: list[int], depth: int) -> int:
-        rows = np.concatenate([_unknowns(nodes), self._border])
+    def front(self, unknowns: np.ndarray, pivots: int, children: list[int], depth: int) -> int:
+        rows = np.concatenate([unknowns, self._border])
         task = self._push(rows, pivots, depth)
         task[_DATA], task[_CHILD] = self.factor_size, children[0]
-        self.factor_size += pivots * (len(rows) + 1 - pivots // 2)
+        pairs = -(-pivots // 2)
+        self.factor_size += 2 * pairs * (len(rows) + 1 - pairs)
         for child, sibling in zip(children, [*children[1:], -1], strict=True):
             self.tasks[child][_SIBLING] = sibling
             self.tasks[child][_TARGETS] = self._store(rows.searchsorted(self._update_rows[child]))

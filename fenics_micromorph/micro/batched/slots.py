@@ -20,6 +20,7 @@ class Slots:
         fronts: list[tuple[int, np.ndarray]],
         order: np.ndarray,
         columns: int,
+        dimension: int,
     ) -> None:
         """Lay out the entries.
 
@@ -28,20 +29,25 @@ class Slots:
             fronts: For each task, its number of pivots and its rows.
             order: The caller's number of each unknown, in the order of elimination.
             columns: The length of q, plus one for the residual.
+            dimension: That of space.
         """
+        self._d = d = dimension
         nodes = np.flatnonzero(np.diff(links.indptr))
         self._local = np.full(links.shape[0], -1)
         self._local[nodes] = np.arange(len(nodes))
         self._linked = links[nodes][:, nodes].toarray() > 0
-        rank = np.full(2 * links.shape[0], -1)
+        rank = np.full(d * links.shape[0], -1)
         rank[order] = np.arange(len(order))
-        ranks = rank[(2 * nodes[:, None] + np.arange(2)).ravel()]
+        ranks = rank[(d * nodes[:, None] + np.arange(d)).ravel()]
         # The lower triangle only, and nothing of the node that is held.
-        lower = np.kron(self._linked, np.ones((2, 2), dtype=bool)) & (ranks >= ranks[:, None])
+        lower = np.kron(self._linked, np.ones((d, d), dtype=bool)) & (ranks >= ranks[:, None])
         wanted = np.pad(lower, ((0, 0), (0, columns)), constant_values=True) & (ranks >= 0)[:, None]
         self._table = np.full(wanted.shape, -1)
         offsets, starts = [np.zeros(0, dtype=int)], [0]
         for pivots, rows in fronts:
+            if not (pivots and len(nodes)):
+                starts.append(starts[-1])
+                continue
             own = np.flatnonzero((ranks >= rows[0]) & (ranks < rows[0] + pivots))
             i, j = np.nonzero(wanted[own])
             heights = np.append(rows.searchsorted(ranks), len(rows) - columns + np.arange(columns))
@@ -57,7 +63,7 @@ class Slots:
 
     def values(self, springs: Springs, lanes: int) -> np.ndarray:
         """The sums of the springs' entries, by batch of cells, entry and lane."""
-        rows = (2 * self._local[springs.nodes][..., None] + np.arange(2)).reshape(
+        rows = (self._d * self._local[springs.nodes][..., None] + np.arange(self._d)).reshape(
             len(springs.nodes), -1
         )
         size, width = len(self.offsets) + 1, springs.border.shape[2]

@@ -9,7 +9,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.grids import grid
-from fenics_micromorph.micro.batched.tree import elimination_tree
+from fenics_micromorph.micro.batched.tree import Sizes, elimination_tree
 
 READERS = pytest.mark.parametrize("read", [fm.read_cell, fm.read_specimen])
 
@@ -93,4 +93,4 @@ def test_a_hairline_gap_is_reported(squares, saved_arrays):
 @pytest.mark.parametrize("rows", [[[1, 1, 0, 0], [0, 0, 1, 1]], [[1, 1], [0, 0]], [[1, 1, 0]]])
 def test_the_kernel_is_never_planned_on_a_graph_in_parts(rows):
     with pytest.raises(fm.InputError, match="loose pieces"):
-        elimination_tree(scipy.sparse.csr_matrix(np.array(rows, dtype=float)), 5)
+        elimination_tree(scipy.sparse.csr_matrix(np.array(rows, dtype=float)), Sizes(2, 5))
