@@ -159,23 +159,24 @@ class Case(schema.Table):
     def _model(self, region: _Region, cell: Cell) -> Model:
         table: CellTable = region.cell or self.cell
         material = _material(region.material or self.material)
-        method, mesh_size = self.method, table.mesh_size
+        method = self.method
+        resolved: dict[str, Any] = {
+            "mesh_size": table.mesh_size,
+            "contact": method.contact,
+            "backend": method.backend,
+        }
         variation = region.variation or self.variation
         if method.name == "dns":
             keywords = variation.keywords() if variation else {}
             shift = region.shift or method.shift
-            return fm.DNS(
-                cell, material, shift=shift, mesh_size=mesh_size, contact=method.contact, **keywords
-            )
+            return fm.DNS(cell, material, shift=shift, **resolved, **keywords)
         if variation:
             raise InputError(
                 f"[variation] needs the method 'dns', not {method.name!r}: "
                 "grade the holes of other methods by regions"
             )
         if method.name == "ensemble":
-            return fm.Ensemble(
-                cell, material, shifts=method.shifts, mesh_size=mesh_size, contact=method.contact
-            )
+            return fm.Ensemble(cell, material, shifts=method.shifts, **resolved)
         if method.name == "first-order":
             return fm.FirstOrder(cell, material, backend=method.backend, contact=method.contact)
         if method.name == "closed-form" and method.contact:

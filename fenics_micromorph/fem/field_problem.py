@@ -44,14 +44,21 @@ class FieldProblem(ABC):
         count: The number of unknowns on all ranks.
     """
 
-    def __init__(self, mesh: Mesh, boundary: Boundary, area: float, comm: MPI.Comm) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        boundary: Boundary,
+        area: float,
+        comm: MPI.Comm,
+        leaders: np.ndarray | None = None,
+    ) -> None:
         self.mesh, self.boundary, self.area, self.comm = mesh, boundary, area, comm
-        self.domain = meshes.distribute(mesh, comm)
+        self.domain = meshes.distribute(mesh, comm, leaders)
         self._dimension, self._components = mesh.points.shape[1], boundary.held.shape[1]
         space, self._nodes = meshes.nodal_space(self.domain, self._components)
         self._owned = space.dofmap.index_map.size_local
         self.field, self.pressure = fem.Function(space), fem.Constant(self.domain, 0.0)
-        self.unknowns = Unknowns(space, self._nodes, boundary, comm)
+        self.unknowns = Unknowns(self._nodes, self._owned, boundary.master, boundary.held, comm)
         self.labels, self.count = self.unknowns.labels, self.unknowns.total
         if not self.count:
             raise InputError("every node of the specimen is prescribed: refine its mesh")
@@ -73,9 +80,12 @@ class FieldProblem(ABC):
         """
         self._residual = compile_form(residual)
         self._by_pressure = None if by_pressure is None else compile_form(by_pressure)
-        self._hessian = SparseHessian(compile_form(jacobian), self.unknowns)
+        self._hessian = self._new_hessian(compile_form(jacobian))
         self._modulus = modulus
         self._least_scale = 1e-6 * modulus * self.area
+
+    def _new_hessian(self, form: fem.Form) -> SparseHessian:
+        return SparseHessian(form, self.unknowns)
 
     @abstractmethod
     def _stored_energy(self, exact: bool) -> Stored:
@@ -115,8 +125,12 @@ class FieldProblem(ABC):
         moved, pushed, pressed = self._changes(load, new_load)
         change = self._hessian.local_product(moved) - pushed
         if self._by_pressure is not None:
-            change += pressed * fem.assemble_vector(self._by_pressure).array
+            change += pressed * self._pressure_forces(self._by_pressure)
         return self.unknowns.reduce(change)
+
+    def _pressure_forces(self, form: fem.Form) -> np.ndarray:
+        """This rank's contributions to the gradient's derivative by the pressure."""
+        return fem.assemble_vector(form).array
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""

@@ -1,14 +1,17 @@
 """Symmetric PETSc matrices: LDLᵀ with inertia from MUMPS, and eigenvectors from SLEPc."""
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+
+from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from fenics_micromorph.fem import mumps_errors
+
+Linear = Callable[[np.ndarray], np.ndarray]
 
 # The option for the workspace beyond MUMPS's estimate, in per cent, and the most that is tried.
 _SPARE, _MOST_SPARE = "mat_mumps_icntl_14", 5000
@@ -108,46 +111,50 @@ def _option(name: str, value: int | None) -> Iterator[None]:
             options.getString(name)
 
 
+def multiply(matrix: PETSc.Mat, x: np.ndarray) -> np.ndarray:
+    """This rank's rows of a product."""
+    vector, product = matrix.createVecs()
+    vector.array[:] = x
+    matrix.mult(vector, product)
+    values = product.array_r.copy()
+    vector.destroy(), product.destroy()
+    return values
+
+
 class _Operator:
     """A PETSc shell matrix for a function of this rank's rows."""
 
-    def __init__(self, apply: Any) -> None:
+    def __init__(self, apply: Linear) -> None:
         self._apply = apply
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._apply(x)
+        y.array[:] = self._apply(x.array_r)
 
 
 def lowest_eigenpair(
-    factor: Factor, metric: PETSc.Mat, start: np.ndarray, tolerance: float
+    solve: Linear, metric: Linear, start: np.ndarray, tolerance: float, comm: MPI.Comm
 ) -> tuple[float, np.ndarray] | None:
-    """The lowest eigenpair of A x = μ metric x, where `factor` holds a positive A.
+    """The lowest eigenpair of A x = μ M x, given solves with a positive A and products with M.
 
     Returns:
-        μ, and this rank's rows of x, with x·metric x = 1; or None if the iteration fails.
+        μ, and this rank's rows of x, with x·M x = 1; or None if the iteration fails.
     """
-    vector, product = metric.createVecs()
-
-    def inverse(x: PETSc.Vec) -> np.ndarray:
-        metric.mult(x, product)
-        return factor.solve(product.array_r)
-
-    comm = metric.getComm()
-    operator = PETSc.Mat().createPython(metric.getSizes(), _Operator(inverse), comm=comm)
-    solver = SLEPc.EPS().create(comm)
+    sizes = (len(start), comm.allreduce(len(start)))
+    inverse = _Operator(lambda x: solve(metric(x)))
+    operator = PETSc.Mat().createPython((sizes, sizes), inverse, comm=comm)
+    solver, vector = SLEPc.EPS().create(comm), operator.createVecRight()
     solver.setOperators(operator)
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
-    solver.setDimensions(1, min(10, metric.getSize()[0]))
+    solver.setDimensions(1, min(10, sizes[1]))
     solver.setTolerances(tolerance, 500)
     vector.array[:] = start
     solver.setInitialSpace([vector])
     solver.solve()
     pair = None
     if solver.getConverged():
-        value = 1 / solver.getEigenpair(0, vector).real
-        metric.mult(vector, product)
-        pair = value, vector.array_r / np.sqrt(vector.dot(product))
-    for finished in (solver, operator, vector, product):
+        value, mode = 1 / solver.getEigenpair(0, vector).real, vector.array_r.copy()
+        pair = value, mode / np.sqrt(comm.allreduce(mode @ metric(mode)))
+    for finished in (solver, operator, vector):
         finished.destroy()
     return pair

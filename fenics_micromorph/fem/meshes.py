@@ -34,15 +34,16 @@ def even_parts(centres: np.ndarray, parts: int) -> np.ndarray:
     return labels
 
 
-def distribute(mesh: Mesh, comm: MPI.Comm) -> dolfinx_mesh.Mesh:
-    """The DOLFINx mesh, with its elements spread evenly over the ranks."""
+def distribute(mesh: Mesh, comm: MPI.Comm, leaders: np.ndarray | None = None) -> dolfinx_mesh.Mesh:
+    """The DOLFINx mesh, with its elements spread evenly over the ranks, each with its leader."""
     ensure_communicators()
     points = mesh.points[:, 1:] if mesh.shape == "interval" else mesh.points
     element = basix.ufl.element("Lagrange", mesh.shape, mesh.degree, shape=(points.shape[1],))
     mine = slice(None) if comm.rank == 0 else slice(0)
 
     def partitioner(*_: Any) -> Any:
-        owners = even_parts(points[mesh.elements[mine]].mean(axis=1), comm.size)
+        follows = (np.arange(len(mesh.elements)) if leaders is None else leaders)[mine]
+        owners = even_parts(points[mesh.elements[follows]].mean(axis=1), comm.size)[follows]
         return graph.adjacencylist(owners.reshape(-1, 1))._cpp_object
 
     return dolfinx_mesh.create_mesh(

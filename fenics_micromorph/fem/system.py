@@ -9,8 +9,7 @@ import scipy.sparse
 from dolfinx import fem
 from petsc4py import PETSc
 
-from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair
+from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair, multiply
 from fenics_micromorph.solvers.problem import StepFailure
 
 
@@ -36,29 +35,43 @@ class Unknowns:
         by_node: The same for every input node and component, on all ranks.
         labels: For each unknown of this rank, node × components + component. These do not depend
             on the number of ranks.
+        first: The number of this rank's first unknown.
     """
 
     def __init__(
-        self, space: fem.FunctionSpace, nodes: np.ndarray, boundary: Boundary, comm: MPI.Comm
+        self, nodes: np.ndarray, owned: int, master: np.ndarray, held: np.ndarray, comm: MPI.Comm
     ) -> None:
-        # Not the mesh's own copy of it, on which PETSc would never clean up.
-        self.comm = comm
-        owned = nodes[: space.dofmap.index_map.size_local]
-        owned = owned[boundary.master[owned] == owned]
-        all_labels = np.arange(boundary.held.size).reshape(boundary.held.shape)
-        self.labels = all_labels[owned][~boundary.held[owned]]
+        """Number the unknowns.
+
+        Args:
+            nodes: The input number of each local node.
+            owned: How many of those, at their start, belong to this rank.
+            master: See `Boundary.master`.
+            held: See `Boundary.held`.
+            comm: Not the mesh's own copy of it, on which PETSc would never clean up.
+        """
+        self.comm, self._given = comm, (nodes, owned, master, held)
+        own = nodes[:owned][master[nodes[:owned]] == nodes[:owned]]
+        all_labels = np.arange(held.size).reshape(held.shape)
+        self.labels = all_labels[own][~held[own]]
         everyones = np.concatenate(comm.allgather(self.labels))
         self.total = len(everyones)
-        numbers = np.full(boundary.held.size, -1, dtype=PETSc.IntType)
+        numbers = np.full(held.size, -1, dtype=PETSc.IntType)
         numbers[everyones] = np.arange(self.total)
-        self.by_node = numbers[all_labels[boundary.master]]
+        self.by_node = numbers[all_labels[master]]
         self.numbers = self.by_node[nodes].ravel()
 
         self._free = np.flatnonzero(self.numbers >= 0)
         self._global = PETSc.Vec().createMPI((len(self.labels), self.total), comm=comm)
+        self.first = self._global.getOwnershipRange()[0]
         self._local = PETSc.Vec().createSeq(len(self._free), comm=PETSc.COMM_SELF)
         wanted = PETSc.IS().createGeneral(self.numbers[self._free], comm=PETSc.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self._global, wanted, self._local, None)
+
+    def without(self, left_out: np.ndarray) -> "Unknowns":
+        """The same but for some input nodes, given as a mask. The others keep their order."""
+        nodes, owned, master, held = self._given
+        return Unknowns(nodes, owned, master, held | left_out[:, None], self.comm)
 
     def expand(self, x: np.ndarray, field: np.ndarray) -> None:
         """Write the unknowns into a local array, ghosts included."""
@@ -80,33 +93,35 @@ class SparseHessian:
     def __init__(self, form: fem.Form, unknowns: Unknowns) -> None:
         self._form, self._comm = form, unknowns.comm
         self._local = fem.create_matrix(form)
-        block = self._local.block_size[0]
-        by_node = unknowns.numbers.reshape(-1, block)
-        indptr, indices = self._local.indptr, self._local.indices
+        self._unknowns, block = unknowns, self._local.block_size[0]
         # DOLFINx leaves room for what other ranks add, in columns past this rank's nodes.
-        self._spare = int(indices.max(initial=-1)) + 1 - len(by_node)
-        by_column = np.pad(by_node, ((0, self._spare), (0, 0)), constant_values=-1)
-        rows, columns = np.broadcast_arrays(
-            np.repeat(by_node, np.diff(indptr), axis=0)[:, :, None], by_column[indices][:, None, :]
+        self._spare = max(
+            int(self._local.indices.max(initial=-1)) + 1 - len(unknowns.numbers) // block, 0
         )
-        self._unknowns, self._pattern = unknowns, (rows.ravel(), columns.ravel())
         # The pairs of nodes that couplings have room for, each as one sorted number.
         self._pairs, self._added = np.zeros(0, dtype=np.int64), np.zeros((0, block, block))
         self._at_rest: np.ndarray | None = None
         self._allocate()
         self._shift = 0.0
 
-    def _allocate(self) -> None:
-        by_node = self._unknowns.by_node
+    def _entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of the form's entries, and then of the couplings'."""
+        by_node, local = self._unknowns.by_node, self._local
+        by_row = self._unknowns.numbers.reshape(-1, by_node.shape[1])
+        by_column = np.pad(by_row, ((0, self._spare), (0, 0)), constant_values=-1)
         first, second = np.divmod(self._pairs[: len(self._added)], len(by_node))
-        added = np.broadcast_arrays(by_node[first][:, :, None], by_node[second][:, None])
-        rows, columns = (np.append(a, b) for a, b in zip(self._pattern, added, strict=True))
+        rows = np.vstack([by_row.repeat(np.diff(local.indptr), axis=0), by_node[first]])
+        columns = np.vstack([by_column[local.indices], by_node[second]])
+        rows, columns = np.broadcast_arrays(rows[:, :, None], columns[:, None])
+        return rows.ravel(), columns.ravel()
+
+    def _allocate(self) -> None:
         sizes = (len(self._unknowns.labels), self._unknowns.total)
         self._matrix = PETSc.Mat().create(self._comm)
         self._matrix.setSizes((sizes, sizes))
         self._matrix.setType("aij")
         # PETSc drops negative numbers, and sums repeated ones: supports and periodicity.
-        self._matrix.setPreallocationCOO(rows, columns)
+        self._matrix.setPreallocationCOO(*self._entries())
         self._metric: PETSc.Mat | None = None
         self._factor = Factor()
 
@@ -136,11 +151,15 @@ class SparseHessian:
 
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """This rank's contributions to H times a local array, prescribed values included."""
-        if not len(field):
-            return field
+        return self._product(self._local.data, field)
+
+    def _product(self, values: np.ndarray, field: np.ndarray) -> np.ndarray:
+        if not len(values):
+            return np.zeros(len(field))
         local, block = self._local, self._local.block_size[0]
-        parts = (local.data.reshape(-1, block, block), local.indices, local.indptr)
-        return scipy.sparse.bsr_matrix(parts) @ np.pad(field, (0, self._spare * block))
+        parts = (values.reshape(-1, block, block), local.indices, local.indptr)
+        padded = np.pad(field, (0, self._spare * block)) if self._spare else field
+        return scipy.sparse.bsr_matrix(parts, (len(field), len(padded))) @ padded
 
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""
@@ -163,11 +182,14 @@ class SparseHessian:
 
     def lowest_mode(self, start: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         """See `Hessian.lowest_mode`."""
-        assert self._metric is not None
-        pair = lowest_eigenpair(self._factor, self._metric, start, tolerance)
+        pair = lowest_eigenpair(self.solve, self._metric_product, start, tolerance, self._comm)
         if pair is None:
             raise StepFailure("the lowest eigenvalue of the stiffness was not found")
         return pair[0] - self._shift, pair[1]
+
+    def _metric_product(self, x: np.ndarray) -> np.ndarray:
+        assert self._metric is not None
+        return multiply(self._metric, x)
 
 
 def total(comm: MPI.Comm, *values: float) -> np.ndarray:

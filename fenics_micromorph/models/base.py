@@ -91,7 +91,9 @@ def _solid_like(core: CellModel | ResolvedModel, laws: list[Law]) -> CellModel |
     cell = square_cell(core.cell.size, 0.0, mesh_size=core.cell.size, modes="none")
     if isinstance(core, ResolvedModel):
         cell = dataclasses.replace(cell, mesh_size=core.mesh_size)
-        return ResolvedModel(cell, laws, core.mesh_size, lambda: None, shifts=core.shifts)
+        return ResolvedModel(
+            cell, laws, core.mesh_size, lambda: None, shifts=core.shifts, backend=core.backend
+        )
     return AveragedModel("solid", cell, laws, Window(len(cell.lattice), 0, cell.size), "batched")
 
 
@@ -108,5 +110,5 @@ def _periodic(core: ResolvedModel) -> CellModel:
             "on infinite() a DNS solves the cell's own mesh: give mesh_size to the cell"
         )
     return CellModel(
-        "dns", cell, core.laws, Window(len(cell.lattice), 0, cell.size), "batched", core.contact
+        "dns", cell, core.laws, Window(len(cell.lattice), 0, cell.size), core.backend, core.contact
     )

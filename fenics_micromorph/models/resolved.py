@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, count, finite, positive
+from fenics_micromorph.errors import InputError, choice, count, finite, positive
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
@@ -32,6 +32,7 @@ class DNS(Model[ResolvedModel]):
         place_scatter: Each hole is moved at random, by up to this length.
         seed: Chooses the random numbers.
         contact: Whether the holes' walls push back, with no friction, once they touch.
+        backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
     """
 
     def __init__(
@@ -46,8 +47,9 @@ class DNS(Model[ResolvedModel]):
         place_scatter: float = 0.0,
         seed: int = 0,
         contact: bool = False,
+        backend: str = "batched",
     ) -> None:
-        core = _resolved_model(cell, material, mesh_size, contact)
+        core = _resolved_model(cell, material, mesh_size, contact, backend)
         variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
         if np.shape(shift) != (2,):
             raise InputError(f"shift = {shift!r} must be two numbers")
@@ -65,6 +67,7 @@ class Ensemble(Model[ResolvedModel]):
             makes equal are solved once: the default leaves five for the paper's strip.
         mesh_size: The element size; by default the cell's.
         contact: Whether the holes' walls push back, with no friction, once they touch.
+        backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
     """
 
     def __init__(
@@ -75,14 +78,15 @@ class Ensemble(Model[ResolvedModel]):
         shifts: int = 8,
         mesh_size: float | None = None,
         contact: bool = False,
+        backend: str = "batched",
     ) -> None:
-        core = _resolved_model(cell, material, mesh_size, contact)
+        core = _resolved_model(cell, material, mesh_size, contact, backend)
         number = count("shifts", shifts, limits.SHIFTS)
         super().__init__(dataclasses.replace(core, shifts=number), Realisations)
 
 
 def _resolved_model(
-    cell: Cell, material: Materials, mesh_size: float | None, contact: bool
+    cell: Cell, material: Materials, mesh_size: float | None, contact: bool, backend: str
 ) -> ResolvedModel:
     laws = laws_by_group(material, checked_cell(cell).mesh.group_names)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
@@ -92,4 +96,5 @@ def _resolved_model(
         size,
         functools.cache(lambda: pattern_cell(cell, material)),
         contact=bool(contact),
+        backend=choice("backend", backend, ("batched", "petsc")),
     )

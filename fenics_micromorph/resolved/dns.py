@@ -24,6 +24,7 @@ from fenics_micromorph.parallel import together
 from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.problem import ResolvedProblem
+from fenics_micromorph.resolved.repeats import find_kinds
 from fenics_micromorph.simulation import Job, SinglePath
 
 
@@ -37,6 +38,7 @@ class ResolvedModel:
         shifts: How many shifts an ensemble takes along each period.
         variation: How the holes differ from the cell's, if they do.
         contact: Whether walls are kept apart.
+        backend: "batched" to condense the blocks that repeat, or "petsc".
     """
 
     cell: Cell
@@ -47,6 +49,7 @@ class ResolvedModel:
     shifts: int = 1
     variation: Variation | None = None
     contact: bool = False
+    backend: str = "batched"
 
     def widened(self, specimen: Specimen) -> Specimen:
         """The specimen, but a strip made wide enough for the pattern."""
@@ -83,14 +86,16 @@ class Resolved(SinglePath):
             domain = Domain(self.setup.specimen, regional)
             meshes = None if comm.rank else resolve(domain)
         self.laws = laws = [law for region in domain.structures for law in region.laws]
-        mesh, self.filler = comm.bcast(meshes)
+        mesh, self.filler, tiles = comm.bcast(meshes)
+        plain = [k for k, region in enumerate(domain.structures) if region.backend == "petsc"]
+        tiles[np.isin(tiles[:, 0], plain), 0] = -1
+        kinds = find_kinds(mesh, tiles)
         boundary = Boundary(mesh, self.setup, holes=self.filler)
         area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
         self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
-        self._boundary, problem = (
-            boundary,
-            ResolvedProblem(mesh, laws, boundary, area, comm, self._contact),
-        )
+        self._boundary = boundary
+        problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
+        self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
         super().__init__(problem, job.corrector)
         self._outline = Outline(mesh)
         for kind, region in enumerate(domain.structures):
@@ -128,7 +133,8 @@ class Resolved(SinglePath):
         }
         if self._model.variation:
             method |= self._model.variation.report()
-        return super().report() | {"method": method}
+        share = self._condensed / len(self.problem.mesh.elements)
+        return super().report() | {"method": method, "condensed": share}
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""

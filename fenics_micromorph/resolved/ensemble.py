@@ -146,6 +146,7 @@ class Realisations(Simulation):
         return bifurcations(loads, strains, self._critical_state(reports)) | {
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
+            "condensed": float(np.mean([report["condensed"] for report in reports])),
             "counts": dict(counts),
             "method": {
                 "name": "ensemble",

@@ -1,5 +1,6 @@
 """Mesh a domain cut from an infinite structure, holes and all."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from fenics_micromorph.geometry.curves import Curve
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.edges import Edges, Piece, cut
+from fenics_micromorph.geometry.meshing.tiles import fill_tiles
 from fenics_micromorph.geometry.meshing.triangles import triangulate
 
 
@@ -52,6 +54,8 @@ def fill_pieces(
 
 def _filled(piece: Piece, edges: Edges) -> tuple[Mesh, np.ndarray]:
     """Return a piece's mesh, and the ends of the edges around it."""
+    if edges.tiles:
+        return fill_tiles(edges, edges.tiles, piece.size, functools.partial(_filled, piece))
     mesh, lines = triangulate(edges.border, edges.inner, piece.size)
     border, inner = np.split(lines, [len(edges.border)])
     if len(inner):

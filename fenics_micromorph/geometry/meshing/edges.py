@@ -4,9 +4,10 @@ Outlines that come within a hundredth of an element of the border are taken to t
 leaves no sliver thinner than this, however nearly a hole is tangent to an edge.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.curves import Curve, Locator
 from fenics_micromorph.geometry.elements import norm
 from fenics_micromorph.geometry.layout import Layout
+from fenics_micromorph.geometry.meshing.seams import Seams
+from fenics_micromorph.geometry.meshing.tiling import Tiling
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +26,26 @@ class Piece:
     Attributes:
         forward: The indices of the domain's sides that have the piece on their left.
         backward: Those that have it on their right, and a neighbour on their left.
+        tiling: The tiles that its mesh is to repeat in, if any.
     """
 
     layout: Layout
     size: float
     forward: Sequence[int]
     backward: Sequence[int] = ()
+    tiling: Tiling | None = None
 
     def outline(self, sides: list[Curve]) -> list[Curve]:
         """Return the sides around the piece, with the piece on their left."""
         return [sides[i] for i in self.forward] + [sides[i].reversed() for i in self.backward]
+
+
+class Tiles(NamedTuple):
+    """The edges on a piece's seams, the tiles on their left and right, and the tile at points."""
+
+    seams: np.ndarray
+    banks: np.ndarray
+    at: Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -44,12 +57,14 @@ class Edges:
         sides: For each of those, the index of the side that it is part of.
         inner: The edges on outlines.
         groups: For each of those, the groups on its left and right.
+        tiles: What divides the piece into tiles, if anything does.
     """
 
     border: np.ndarray
     sides: np.ndarray
     inner: np.ndarray
     groups: np.ndarray
+    tiles: Tiles | None = None
 
 
 class _Border:
@@ -104,18 +119,18 @@ def cut(pieces: Sequence[Piece], sides: list[Curve], shifts: np.ndarray) -> list
         shifts: The translations, zero included, under which the border's nodes must match.
     """
     border = _Border(sides, shifts, min(map(_snap, pieces)))
-    outlines = [piece.outline(sides) for piece in pieces]
     # Every cut through a hole is a node before any other node is placed.
-    inner = [_within(*pair, border) for pair in zip(pieces, outlines, strict=True)]
+    cuts = [_Cut(piece, piece.outline(sides), border) for piece in pieces]
+    tiles = [inner.tiles() for inner in cuts]
     sizes = np.full(len(sides), np.inf)
-    for piece, outline, (arcs, _, _) in zip(pieces, outlines, inner, strict=True):
-        _face(arcs[:, 0], Locator(outline), border, piece.size)
+    for piece, inner in zip(pieces, cuts, strict=True):
+        inner.face()
         np.minimum.at(sizes, [*piece.forward, *piece.backward], piece.size)
     outer, edges = border.arcs(sizes), []
-    for piece, (arcs, groups, keep) in zip(pieces, inner, strict=True):
+    for piece, inner, tiled in zip(pieces, cuts, tiles, strict=True):
         own = [outer[i] for i in piece.forward] + [outer[i][:, [1, 0, 2]] for i in piece.backward]
         owners = np.repeat([*piece.forward, *piece.backward], [len(side) for side in own])
-        edges.append(Edges(np.concatenate(own), owners, arcs[keep], groups[keep]))
+        edges.append(Edges(np.concatenate(own), owners, inner.arcs, inner.groups, tiled))
     return edges
 
 
@@ -124,32 +139,83 @@ def _snap(piece: Piece) -> float:
     return min(piece.size, lattices.shortest(piece.layout.primitive) / 10, *scales) / 100
 
 
-def _within(
-    piece: Piece, outline: list[Curve], border: _Border
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the edges on a piece's outlines, the groups beside them, and which to keep."""
-    layout, size, locator = piece.layout, piece.size, Locator(outline)
-    region = np.concatenate([side.points for side in outline])
-    inner, groups = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=int)]
-    for curve in layout.curves:
-        images = layout.shifts_over(curve, region)
-        depth = locator.feet(curve.centre + images).distance
-        reach = curve.radius + size
-        found = [(curve.arcs(size) + images[depth > reach, None, None]).reshape(-1, 3, 2)]
-        for shift in images[np.abs(depth) <= reach]:
-            found.extend(_clipped(curve.moved(shift), locator, border, size))
-        inner.append(np.concatenate(found))
-        groups.append(np.tile([curve.left, curve.right], (len(inner[-1]), 1)))
-    arcs, keep = _joined(np.concatenate(inner), border.snap / 20)
-    return arcs, np.concatenate(groups), keep
+class _Cut:
+    """The outlines and seams within one piece.
 
+    Attributes:
+        arcs: The edges on the outlines.
+        groups: The groups beside them.
+    """
 
-def _face(points: np.ndarray, locator: Locator, border: _Border, size: float) -> None:
-    """A thin ligament along the border is meshed well when nodes face each other across it."""
-    depth = locator.feet(points).distance
-    for i in np.argsort(np.round(depth / border.snap, 4), kind="stable"):
-        if border.snap / 2 < depth[i] < size / 3:
-            border.node(points[i], max(1.5 * depth[i], size / 8))
+    def __init__(self, piece: Piece, outline: list[Curve], border: _Border) -> None:
+        self._size, self._border, self._locator = piece.size, border, Locator(outline)
+        region = np.concatenate([side.points for side in outline])
+        self._seams = piece.tiling and Seams(piece.tiling, self._locator, region, border.snap)
+        inner, groups = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=int)]
+        near = [np.zeros(0, dtype=bool)]
+        for curve in piece.layout.curves:
+            images = piece.layout.shifts_over(curve, region)
+            depth = self._locator.feet(curve.centre + images).distance
+            reach = curve.radius + piece.size
+            found = [self._repeated(curve, images[depth > reach], piece.tiling)]
+            for shift in images[np.abs(depth) <= reach]:
+                found.extend(self._clipped(curve.moved(shift), self._divide))
+            inner.append(np.concatenate(found))
+            groups.append(np.tile([curve.left, curve.right], (len(inner[-1]), 1)))
+            near.append(np.arange(len(inner[-1])) >= len(found[0]))
+        arcs, keep = _joined(np.concatenate(inner), border.snap / 20)
+        self._near = arcs[np.concatenate(near), 0]
+        self.arcs, self.groups = arcs[keep], np.concatenate(groups)[keep]
+
+    def _repeated(self, curve: Curve, shifts: np.ndarray, tiling: Tiling | None) -> np.ndarray:
+        """The edges on the copies of a curve that lie well within the piece."""
+        if tiling is None or self._seams is None:
+            return (curve.arcs(self._size) + shifts[:, None, None]).reshape(-1, 3, 2)
+        # A tile may hold two cells of the lattice, which its seams cut differently.
+        places = np.rint(2 * shifts @ np.linalg.inv(tiling.basis)) % 2 @ [2, 1]
+        copies = [np.empty((0, 3, 2))]
+        for alike in (shifts[places == place] for place in np.unique(places)):
+            arcs = self._seams.divide(curve.moved(alike[0]), self._size, True, deep=True)
+            copies.append((arcs + (alike - alike[0])[:, None, None]).reshape(-1, 3, 2))
+        return np.concatenate(copies)
+
+    def _divide(self, curve: Curve, whole: bool) -> np.ndarray:
+        return (
+            self._seams.divide(curve, self._size, whole) if self._seams else curve.arcs(self._size)
+        )
+
+    def _clipped(
+        self, curve: Curve, divide: Callable[[Curve, bool], np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        return _clipped(curve, self._locator, self._border, self._size, divide)
+
+    def tiles(self) -> Tiles | None:
+        """Divide the seams. Those that reach the border get a node on it."""
+        if self._seams is None:
+            return None
+        arcs, banks = [], []
+        for seam, shifts, tiles in self._seams.stretches(near=False):
+            own = seam.arcs(self._size)
+            arcs.append((own + shifts[:, None, None]).reshape(-1, 3, 2))
+            banks.append(tiles.repeat(len(own), axis=0))
+        for seam, shifts, tiles in self._seams.stretches(near=True):
+            points = seam.points + shifts[:, None]
+            depths = self._locator.feet(points.reshape(-1, 2)).distance.reshape(points.shape[:2])
+            inside = depths > self._border.snap
+            for i in np.flatnonzero(inside.any(axis=1)):
+                copy = seam.moved(shifts[i])
+                parts = self._clipped(copy, lambda part, _: part.arcs(self._size))
+                arcs.append(copy.arcs(self._size) if inside[i].all() else np.concatenate([*parts]))
+                banks.append(np.tile(tiles[i], (len(arcs[-1]), 1)))
+        return Tiles(np.concatenate(arcs), np.concatenate(banks), self._seams.tile_at)
+
+    def face(self) -> None:
+        """A thin ligament along the border is meshed well when nodes face each other across it."""
+        points, border = self._near, self._border
+        depth = self._locator.feet(points).distance
+        for i in np.argsort(np.round(depth / border.snap, 4), kind="stable"):
+            if border.snap / 2 < depth[i] < self._size / 3:
+                border.node(points[i], max(1.5 * depth[i], self._size / 8))
 
 
 def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -159,7 +225,13 @@ def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]
     return np.concatenate([ends[lines], arcs[:, 2:]], axis=1), elements.twins(lines) < 0
 
 
-def _clipped(curve: Curve, locator: Locator, border: _Border, size: float) -> Iterator[np.ndarray]:
+def _clipped(
+    curve: Curve,
+    locator: Locator,
+    border: _Border,
+    size: float,
+    divide: Callable[[Curve, bool], np.ndarray],
+) -> Iterator[np.ndarray]:
     """Yield the element edges of each stretch of a curve within a piece."""
     snap = border.snap
     depth = locator.feet(curve.points).distance
@@ -177,7 +249,8 @@ def _clipped(curve: Curve, locator: Locator, border: _Border, size: float) -> It
         stretch = depth[first:after]
         dips = stretch[1:-1][(stretch[1:-1] < stretch[:-2]) & (stretch[1:-1] <= stretch[2:])]
         clearance = min(curve.clearance, max(dips.min(initial=np.inf), size / 30))
-        arcs = replace(curve.part(*ends), clearance=clearance).arcs(size)
+        whole = first == 0 and after == len(depth)
+        arcs = divide(replace(curve.part(*ends), clearance=clearance), whole)
         for end, is_cut in ((0, first > 0), (-1, after < len(depth))):
             if is_cut:
                 move = border.node(arcs[end, -end], snap / 2) - arcs[end, -end]

@@ -1,6 +1,7 @@
 """The resolved specimen: the cell's structure laid over it, and meshed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +11,40 @@ from fenics_micromorph.geometry.curves import VOID, Curve
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill_pieces
 from fenics_micromorph.geometry.meshing.edges import Piece
+from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.specimens.domain import Domain
 
 
-def resolve(domain: Domain) -> tuple[Mesh, Mesh]:
-    """Mesh a specimen whose material at X is that of its region's structure at X + shift.
+class ResolvedMesh(NamedTuple):
+    """The meshes of a resolved specimen. Their nodes coincide where they meet.
 
-    Returns:
-        The solid, and the filler: the holes, and any solid that is not joined to the main body.
-        Their nodes coincide where they meet. The solid has the groups of each structure in turn.
-        The filler has one group, and may be empty. A named point takes the solid's nearest node,
-        also if it lies in a hole.
+    Attributes:
+        solid: It has the groups of each structure in turn. A named point takes its nearest node,
+            also if it lies in a hole.
+        filler: The holes, and any solid that is not joined to the main body. It has one group,
+            and may be empty.
+        tiles: For each element of the solid, its structure and the indices of its tile there.
+            The structure is -1 where the mesh was not made to repeat.
     """
+
+    solid: Mesh
+    filler: Mesh
+    tiles: np.ndarray
+
+
+def resolve(domain: Domain) -> ResolvedMesh:
+    """Mesh a specimen whose material at X is that of its region's structure at X + shift."""
     periods, (sides, banks, names) = domain.periods, domain.sides()
-    pieces = [_piece(domain, sides, banks, label) for label in np.unique(banks[banks >= 0])]
-    whole = fill_pieces(pieces, sides, names, np.vstack([(0, 0), periods, -periods]))
+    labels, shifts = np.unique(banks[banks >= 0]), np.vstack([(0, 0), periods, -periods])
+    pieces = [_piece(domain, sides, banks, label) for label in labels]
+    try:
+        whole = fill_pieces(pieces, sides, names, shifts)
+    except InputError:
+        if not any(piece.tiling for piece in pieces):
+            raise
+        # The seams may be what left a sliver.
+        pieces = [replace(piece, tiling=None) for piece in pieces]
+        whole = fill_pieces(pieces, sides, names, shifts)
 
     body = _main_body(whole, periods)
     solid, filler = elements.select(whole, body), elements.select(whole, ~body)
@@ -39,7 +59,20 @@ def resolve(domain: Domain) -> tuple[Mesh, Mesh]:
         for name in ("bottom", "top"):
             if not len(solid.boundaries[name]):
                 raise InputError(f"the holes cut the specimen off from its {name} edge")
-    return _paired(solid, periods), _paired(filler, periods)
+    tiles = _tiles(solid, domain, dict(zip(domain.mesh.groups[labels], pieces, strict=True)))
+    return ResolvedMesh(_paired(solid, periods), _paired(filler, periods), tiles)
+
+
+def _tiles(solid: Mesh, domain: Domain, pieces: dict[int, Piece]) -> np.ndarray:
+    counts = [len(structure.cell.layout.group_names) for structure in domain.structures]
+    kinds = np.repeat(np.arange(len(counts)), counts)[solid.groups]
+    centres = solid.points[solid.elements[:, :3]].mean(axis=1)
+    tiles = np.full((len(centres), 3), -1)
+    for kind, piece in pieces.items():
+        if piece.tiling is not None:
+            own = kinds == kind
+            tiles[own, 0], tiles[own, 1:] = kind, piece.tiling.tiles(centres[own])
+    return tiles
 
 
 def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) -> Piece:
@@ -54,7 +87,11 @@ def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) ->
     forward, backward = (np.flatnonzero(bank == label).tolist() for bank in banks.T)
     piece = Piece(layout, structure.mesh_size, forward, backward)
     if structure.variation is None:
-        return piece
+        # Release 1.0.0 meshed in one piece, and its checkpoints need that mesh.
+        tiling = (
+            tiling_of(structure.cell.layout, piece.size) if domain.specimen.meshing > 1 else None
+        )
+        return replace(piece, tiling=tiling and tiling.moved(-np.array(structure.shift)))
     period = domain.periods[0, 0] if domain.wraps(kind) else None
     extent = domain.mesh.points.max(axis=0)
     varied = structure.variation.applied(layout, piece.outline(sides), extent, period)

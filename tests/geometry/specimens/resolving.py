@@ -15,9 +15,9 @@ def structure(cell, shift=(0, 0), size=None, *, scale=None, scatter=(0, 0), seed
 
 
 def resolve(specimen, *arguments, **options):
-    return resolved_mesh.resolve(Domain(specimen, Regional(structure(*arguments, **options))))
+    return resolved_mesh.resolve(Domain(specimen, Regional(structure(*arguments, **options))))[:2]
 
 
 def resolve_regions(specimen, **structures):
     main = next(iter(structures.values()))
-    return resolved_mesh.resolve(Domain(specimen, Regional(main, structures)))
+    return resolved_mesh.resolve(Domain(specimen, Regional(main, structures)))[:2]
