@@ -150,14 +150,15 @@ class _Cut:
     def __init__(self, piece: Piece, outline: list[Curve], border: _Border) -> None:
         self._size, self._border, self._locator = piece.size, border, Locator(outline)
         region = np.concatenate([side.points for side in outline])
-        self._seams = piece.tiling and Seams(piece.tiling, self._locator, region, border.snap)
+        tiling = piece.tiling
+        self._seams = Seams(tiling, self._locator, region, border.snap) if tiling else None
         inner, groups = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=int)]
         near = [np.zeros(0, dtype=bool)]
         for curve in piece.layout.curves:
             images = piece.layout.shifts_over(curve, region)
             depth = self._locator.feet(curve.centre + images).distance
             reach = curve.radius + piece.size
-            found = [self._repeated(curve, images[depth > reach], piece.tiling)]
+            found = [self._repeated(curve, images[depth > reach], tiling)]
             for shift in images[np.abs(depth) <= reach]:
                 found.extend(self._clipped(curve.moved(shift), self._divide))
             inner.append(np.concatenate(found))

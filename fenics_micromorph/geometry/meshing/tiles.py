@@ -46,7 +46,7 @@ def fill_tiles(edges: Edges, tiles: Tiles, size: float, fill: Callable[[Edges], 
             table[:, rows[elements.find_facets(rows, loop)]] = nodes[used[members[:, : len(loop)]]]
             new = table < 0
             table[new] = count + np.arange(np.count_nonzero(new))
-            count += np.count_nonzero(new)
+            count += int(new.sum())
             parts.append((mesh, table, arcs[members[:, 0], 0] - arcs[members[0, 0], 0]))
     points = np.zeros((count, 2))
     for mesh, table, shifts in parts:
