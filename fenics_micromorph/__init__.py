@@ -12,8 +12,10 @@ from fenics_micromorph.driver import VERSION as __version__
 from fenics_micromorph.driver import solve
 from fenics_micromorph.errors import ConvergenceError, InputError, ValidityWarning
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
+from fenics_micromorph.geometry.cells.cubic import cubic_cell
 from fenics_micromorph.geometry.cells.from_file import read_cell
 from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
+from fenics_micromorph.geometry.specimens.box import box
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
 from fenics_micromorph.geometry.specimens.specimen import infinite, rectangle, strip
 from fenics_micromorph.instabilities import instability_map
@@ -38,7 +40,9 @@ __all__ = [
     "Surrogate",
     "ValidityWarning",
     "__version__",
+    "box",
     "compression",
+    "cubic_cell",
     "displacement",
     "find_modes",
     "hexagonal_cell",

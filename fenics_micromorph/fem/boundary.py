@@ -94,7 +94,7 @@ class Boundary:
         if mesh.shape == "interval":
             return Facets(mesh, np.array([[0], [len(mesh.points) - 1]]), self.width)
         rows = elements.facets(mesh)[0]
-        rim = rows[elements.twins(rows) < 0]
+        rim = rows[elements.twins(rows, mesh.corners) < 0]
         if self._holes and len(self._holes.points):
             gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, -1]])[0]
             rim = rim[gaps > 1e-12 * np.ptp(mesh.points)]

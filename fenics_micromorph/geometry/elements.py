@@ -1,29 +1,36 @@
 """Operations on the elements of a mesh: Jacobians, facets, order and numbering."""
 
+import itertools
 from dataclasses import replace
 
 import basix
 import numpy as np
 import scipy
 
+from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry.matching import REVERSED, find_facets, row_keys, twins
 from fenics_micromorph.geometry.mesh import Mesh
 
-# Facets run anticlockwise, as (start, end, middle).
-_FACETS = {
-    "triangle": np.array([[1, 2, 3], [2, 0, 4], [0, 1, 5]]),
-    "quadrilateral": np.array([[0, 1, 4], [2, 0, 5], [1, 3, 6], [3, 2, 7]]),
-}
-_MIRRORED = {"triangle": [0, 2, 1, 3, 5, 4], "quadrilateral": [0, 2, 1, 3, 5, 4, 7, 6, 8]}
+_CHUNK = 20_000  # elements whose Jacobians are sampled at a time, to bound the memory
+_SKEW = np.sqrt([2, 3, 5]) / 6  # along no row of a grid, and with a sum below 1
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Return the cross product of plane vectors."""
+    """Return the cross product of vectors, which in the plane is a number."""
+    if a.shape[-1] == 3:
+        return np.cross(a, b)
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:
-    """Return the lengths of plane vectors."""
-    return np.hypot(vectors[..., 0], vectors[..., 1])
+    """Return the lengths of vectors."""
+    lengths = np.hypot(vectors[..., 0], vectors[..., 1])
+    return np.hypot(lengths, vectors[..., 2]) if vectors.shape[-1] == 3 else lengths
+
+
+def determinant(*rows: np.ndarray) -> np.ndarray:
+    """Return the signed area or volume that two or three vectors span."""
+    return cross(*rows) if len(rows) == 2 else np.vecdot(cross(*rows[:2]), rows[2])
 
 
 def nearest(points: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -36,84 +43,81 @@ def rotation(angle: float) -> np.ndarray:
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
-def _map(mesh: Mesh, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the positions and Jacobian determinants of reference points in every element."""
-    element = basix.create_element(
-        basix.ElementFamily.P,
-        basix.CellType[mesh.shape],
-        mesh.degree,
-        basix.LagrangeVariant.equispaced,
-    )
-    position, *tangents = (
-        element.tabulate(1, reference)[:, None, :, :, 0] @ (mesh.points[mesh.elements])
-    )
-    return position, cross(*tangents)
+def _map(
+    mesh: Mesh, reference: np.ndarray, part: slice = slice(None)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions and Jacobian determinants of reference points in the elements."""
+    table = shapes.functions(mesh.shape, mesh.elements.shape[1], reference)
+    position, *tangents = table[:, None] @ mesh.points[mesh.elements[part]]
+    return position, determinant(*tangents)
 
 
 def jacobians(mesh: Mesh) -> np.ndarray:
     """Return Jacobian determinants on a grid over each element, its edges included."""
-    grid = basix.create_lattice(basix.CellType[mesh.shape], 6, basix.LatticeType.equispaced, True)
-    return _map(mesh, np.asarray(grid))[1]
+    cell, steps = basix.CellType[mesh.shape], 6 if mesh.dimension == 2 else 4
+    grid = np.asarray(basix.create_lattice(cell, steps, basix.LatticeType.equispaced, True))
+    starts = range(0, max(len(mesh.elements), 1), _CHUNK)
+    return np.vstack([_map(mesh, grid, slice(start, start + _CHUNK))[1] for start in starts])
 
 
 def quadrature(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points (elements, n, 2) and weights (elements, n) of a rule of degree 4."""
+    """Return the points (elements, n, d) and weights (elements, n) of a rule of degree 4."""
     reference, weights = basix.make_quadrature(basix.CellType[mesh.shape], 4)
     points, determinants = _map(mesh, np.asarray(reference))
     return points, determinants * np.asarray(weights)
 
 
 def anticlockwise(mesh: Mesh) -> Mesh:
-    """Turn clockwise elements over."""
-    mirrored = mesh.elements[:, _MIRRORED[mesh.shape][: mesh.elements.shape[1]]]
+    """Turn over the elements whose Jacobian is negative."""
+    mirrored = mesh.elements[:, shapes.mirrored(mesh.shape)[: mesh.elements.shape[1]]]
     clockwise = quadrature(mesh)[1].sum(axis=1) < 0
     return replace(mesh, elements=np.where(clockwise[:, None], mirrored, mesh.elements))
 
 
 def facets(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return every element's facets, with the element on their left, and that element."""
-    local = _FACETS[mesh.shape][:, : mesh.degree + 1]
+    """Return every element's facets, and that element. An edge has it on its left."""
+    local = shapes.facets(mesh.shape)[:, : mesh.corners if mesh.degree == 1 else None]
     rows = mesh.elements[:, local].reshape(-1, local.shape[1])
     return rows, np.arange(len(rows)) // len(local)
 
 
-def find_facets(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Return the row of `known` with the same start and end as each wanted facet, or -1."""
-    if not len(known):
-        return np.full(len(wanted), -1)
-    keys, sought = ((rows[:, 0].astype(np.int64) << 32) + rows[:, 1] for rows in (known, wanted))
-    order = np.argsort(keys, kind="stable")
-    found = order[np.searchsorted(keys[order], sought).clip(max=len(keys) - 1)]
-    return np.where(keys[found] == sought, found, -1)
-
-
-def twins(rows: np.ndarray) -> np.ndarray:
-    """Return the row that is each facet as its neighbour sees it, or -1 on the boundary."""
-    return find_facets(rows, rows[:, [1, 0]])
+def rim(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Return the facets that have an element on one side only, and that element."""
+    rows, owners = facets(mesh)
+    free = twins(rows, mesh.corners) < 0
+    return rows[free], owners[free]
 
 
 def lips(mesh: Mesh) -> np.ndarray:
     """Return the pairs of facets (n, 2) that face each other across a quadratic mesh's slits."""
     rows = facets(mesh)[0]
-    rim = np.flatnonzero(twins(rows) < 0)
-    arcs = mesh.points[rows[rim]]
+    free = np.flatnonzero(twins(rows, mesh.corners) < 0)
+    return free[doubles(mesh.points[rows[free]])]
+
+
+def doubles(arcs: np.ndarray) -> np.ndarray:
+    """Return the pairs of facets (n, 2) at the same place, given their nodes' positions."""
     first = coincident(arcs.mean(axis=1), 1e-7 * norm(arcs[:, 1] - arcs[:, 0]).min())
-    return np.column_stack([rim, rim[first]])[rim != rim[first]]
+    own = np.arange(len(arcs))
+    return np.column_stack([own, first])[own != first]
 
 
 def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
-    """Name the facets between the given end vertices. Pairs that are no facet are left out.
+    """Name the facets with the given vertices, in either sense. Rows that are none are left out.
 
     Rows of one node are points, and are kept if an element uses them.
     """
-    rows = facets(mesh)[0]
+    rows, corners = facets(mesh)[0], mesh.corners
+    # Only a facet among the named nodes can match, and sorting all of them is slow.
+    named = np.concatenate([[-1], *(given.ravel() for given in ends.values())])
+    rows = rows[np.isin(rows[:, :corners], named).all(axis=1)]
     boundaries = {}
-    for name, pairs in ends.items():
-        if pairs.shape[1] == 1:
-            boundaries[name] = np.intersect1d(pairs, mesh.elements)[:, None]
+    for name, given in ends.items():
+        if given.shape[1] == 1:
+            boundaries[name] = np.intersect1d(given, mesh.elements)[:, None]
             continue
-        forward, backward = find_facets(rows, pairs), find_facets(rows, pairs[:, [1, 0]])
-        found = np.maximum(forward, backward)
+        senses = given, given[:, REVERSED[corners]]
+        found = np.maximum(*(find_facets(rows, sense, corners) for sense in senses))
         boundaries[name] = rows[np.unique(found[found >= 0])]
     return replace(mesh, boundaries=boundaries)
 
@@ -122,25 +126,30 @@ def quadratic(mesh: Mesh) -> Mesh:
     """Raise a linear mesh to second order, with straight edges."""
     if mesh.degree == 2:
         return mesh
-    edges, index = np.unique(np.sort(facets(mesh)[0]), axis=0, return_inverse=True)
-    points = np.vstack([mesh.points, mesh.points[edges].mean(axis=1)])
-    elements = np.hstack([mesh.elements, len(mesh.points) + index.reshape(mesh.elements.shape)])
-    if mesh.shape == "quadrilateral":
-        elements = np.column_stack([elements, len(points) + np.arange(len(elements))])
-        points = np.vstack([points, mesh.points[mesh.elements].mean(axis=1)])
+    points, elements = mesh.points, mesh.elements
+    vertices = elements.shape[1]
+    for width, entities in itertools.groupby(shapes.parents(mesh.shape)[vertices:], len):
+        rows, index = mesh.elements[:, list(entities)].reshape(-1, width), np.arange(len(elements))
+        if width < vertices:
+            rows = np.sort(rows)
+            _, first, index = np.unique(row_keys(rows), return_index=True, return_inverse=True)
+            rows = rows[first]
+        elements = np.hstack([elements, len(points) + index.reshape(len(elements), -1)])
+        points = np.vstack([points, mesh.points[rows].mean(axis=1)])
     return with_boundaries(replace(mesh, points=points, elements=elements), mesh.boundaries)
 
 
 def select(mesh: Mesh, keep: np.ndarray | slice = slice(None)) -> Mesh:
     """Keep some elements, with their nodes and their named facets."""
     part = with_boundaries(replace(mesh, elements=mesh.elements[keep]), mesh.boundaries)
-    used = np.unique(part.elements)
+    used = np.bincount(part.elements.ravel(), minlength=len(mesh.points)) > 0
+    numbers = used.cumsum() - 1
     return replace(
         mesh,
         points=mesh.points[used],
-        elements=np.searchsorted(used, part.elements),
+        elements=numbers[part.elements],
         groups=mesh.groups[keep],
-        boundaries={name: np.searchsorted(used, rows) for name, rows in part.boundaries.items()},
+        boundaries={name: numbers[rows] for name, rows in part.boundaries.items()},
     )
 
 
@@ -152,24 +161,35 @@ def components(size: int, pairs: np.ndarray) -> np.ndarray:
 
 
 def pieces(mesh: Mesh) -> np.ndarray:
-    """Label each element by the lowest one that it is joined to through edges."""
+    """Label each element by the lowest one that it is joined to through facets."""
     rows, owners = facets(mesh)
-    other = twins(rows)
+    other = twins(rows, mesh.corners)
     return components(len(mesh.elements), np.column_stack([owners, owners[other]])[other >= 0])
 
 
 def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
     """Return for each point the first one at the same place."""
-    # Close points share a box in one of four staggered grids. Loading a k-d tree would take
+    # Close points share a box in one of 2^d staggered grids. Loading a k-d tree would take
     # longer than meshing a built-in cell does.
-    first = np.arange(len(points))
-    for offset in ((0, 0), (0, 0.5), (0.5, 0), (0.5, 0.5)):
-        boxes = np.floor(points / (2 * tolerance) + offset) @ [1, 1j]
-        box = np.unique(boxes, return_inverse=True)[1]
-        lowest = np.full(len(points), len(points))
+    result, crowded = np.arange(len(points)), _crowded(points, 2 * tolerance)
+    first = np.arange(len(crowded))
+    for offset in itertools.product((0, 0.5), repeat=points.shape[1]):
+        box, *others = np.floor(points[crowded] / (2 * tolerance) + offset).T
+        for steps in others:
+            box = np.unique(box + 1j * steps, return_inverse=True)[1]
+        lowest = np.full(len(crowded), len(crowded))
         np.minimum.at(lowest, box, first)
         first = lowest[box]
-    return first
+    result[crowded] = crowded[first]
+    return result
+
+
+def _crowded(points: np.ndarray, width: float) -> np.ndarray:
+    """Return the points that may share a box of this width, by one sort along a skew line."""
+    heights = points @ _SKEW[: points.shape[1]]
+    order = heights.argsort()
+    close = np.diff(heights[order]) <= width + 1e-14 * np.abs(points).max(initial=0)
+    return np.union1d(order[:-1][close], order[1:][close])
 
 
 def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh:
@@ -180,9 +200,10 @@ def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh
     first = coincident(mesh.points, tolerance)
     slit = np.zeros(0, dtype=bool) if slit is None else slit
     if slit.any():
-        rows = facets(mesh)[0][:, :2]
-        other = twins(first[rows])
-        pairs = np.dstack([rows, rows[other, ::-1]])[(other >= 0) & ~slit]
+        rows = facets(mesh)[0][:, : mesh.corners]
+        other = twins(first[rows], mesh.corners)
+        ordered = np.take_along_axis(rows, first[rows].argsort(axis=1), axis=1)
+        pairs = np.dstack([ordered, ordered[other]])[(other >= 0) & ~slit]
         apart = np.intersect1d(np.flatnonzero(np.isin(first, first[rows[slit]])), rows)
         mesh = replace(mesh, points=mesh.points[first])
         first[apart] = components(len(first), pairs.reshape(-1, 2))[apart]
@@ -192,7 +213,13 @@ def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh
 
 
 def _own_middles(mesh: Mesh) -> Mesh:
-    """Copy the middle nodes that two different edges use."""
+    """Copy the middle nodes that two different edges or faces use."""
+    if mesh.dimension == 3:
+        linear = replace(mesh, elements=mesh.elements[:, : shapes.VERTICES[mesh.shape]])
+        raised, renumbered = quadratic(linear), np.arange(len(mesh.points))
+        raised.points[raised.elements] = mesh.points[mesh.elements]
+        renumbered[mesh.elements] = raised.elements
+        return replace(raised, boundaries={k: renumbered[v] for k, v in mesh.boundaries.items()})
     rows = facets(mesh)[0]
     middles = rows[:, 2].copy()
     shared = (twins(rows) < 0) & (np.bincount(middles)[middles] > 1)
@@ -200,16 +227,16 @@ def _own_middles(mesh: Mesh) -> Mesh:
     points = np.vstack([mesh.points, mesh.points[middles[second]]])
     middles[second] = np.arange(len(mesh.points), len(points))
     elements = mesh.elements.copy()
-    elements[:, _FACETS[mesh.shape][:, 2]] = middles.reshape(len(elements), -1)
+    elements[:, shapes.facets(mesh.shape)[:, 2]] = middles.reshape(len(elements), -1)
     return replace(mesh, points=points, elements=elements)
 
 
 def joined(mesh: Mesh, copies: np.ndarray, tolerance: float) -> Mesh:
-    """Join copies of a quadratic mesh, given by their nodes (copies, nodes, 2). Slits stay open."""
+    """Join copies of a quadratic mesh, given by their nodes (copies, nodes, d). Slits stay open."""
     offsets = len(mesh.points) * np.arange(len(copies))[:, None, None]
     whole = replace(
         mesh,
-        points=copies.reshape(-1, 2),
+        points=copies.reshape(-1, mesh.dimension),
         elements=(mesh.elements + offsets).reshape(-1, mesh.elements.shape[1]),
         groups=np.tile(mesh.groups, len(copies)),
         boundaries={},

@@ -1,61 +1,88 @@
-"""Arithmetic on plane lattices, whose rows are their periods."""
+"""Arithmetic on lattices in two or three dimensions, whose rows are their periods."""
 
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.elements import cross, norm
+from fenics_micromorph.geometry.elements import determinant, norm
 
 SQUARE = np.eye(2)
 HEXAGONAL = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
 
 
-def coordinates(name: str, value: Any, ndim: int) -> np.ndarray:
-    """Return a pair (`ndim` 1) or a list of pairs (`ndim` 2) of finite numbers as an array."""
+def coordinates(name: str, value: Any, ndim: int, dimension: int = 2) -> np.ndarray:
+    """Return a vector (`ndim` 1) or a list of vectors (`ndim` 2) of finite numbers as an array."""
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         array = np.empty(0)
-    if array.ndim != ndim or array.shape[-1] != 2 or not np.isfinite(array).all():
-        wanted = "a pair" if ndim == 1 else "a list of pairs"
+    if array.ndim != ndim or array.shape[-1] != dimension or not np.isfinite(array).all():
+        vector = "pair" if dimension == 2 else "triple"
+        wanted = f"a {vector}" if ndim == 1 else f"a list of {vector}s"
         raise InputError(f"{name} = {value!r} must be {wanted} of finite numbers")
     return array
 
 
-def checked(value: Any) -> np.ndarray:
-    """Return a user's lattice as an array, or refuse what spans no plane."""
-    lattice = coordinates("lattice", value, 2)
-    if len(lattice) != 2 or area(lattice) <= 1e-4 * norm(lattice).max() ** 2:
-        raise InputError(f"lattice = {value!r} must be two vectors, neither zero nor parallel")
+def checked(value: Any, dimension: int = 2) -> np.ndarray:
+    """Return a user's lattice as an array, or refuse what does not span the plane or the space."""
+    lattice = coordinates("lattice", value, 2, dimension)
+    if len(lattice) != dimension or area(lattice) <= 1e-4 * np.prod(
+        [norm(lattice).max(), *np.sort(norm(lattice))[1:]]
+    ):
+        wanted = "two vectors, neither zero nor parallel"
+        wanted = wanted if dimension == 2 else "three vectors, neither zero nor in one plane"
+        raise InputError(f"lattice = {value!r} must be {wanted}")
     return lattice
 
 
 def area(lattice: np.ndarray) -> float:
-    """Return the area of one cell."""
-    return float(abs(cross(*lattice)))
+    """Return the area of one cell, or in three dimensions its volume."""
+    return float(abs(determinant(*lattice)))
 
 
-def grid(first: Any, second: Any) -> np.ndarray:
-    """Return all pairs (n, 2) from two ranges."""
-    return np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
+def grid(*ranges: Any) -> np.ndarray:
+    """Return all rows that take one number from each range."""
+    return np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, len(ranges))
 
 
-def around(reach: int) -> np.ndarray:
-    """Return the whole-number pairs up to `reach` from zero, in ascending order."""
-    return grid(range(-reach, reach + 1), range(-reach, reach + 1))
+def around(reach: int, dimension: int = 2) -> np.ndarray:
+    """Return the whole-number vectors up to `reach` from zero, in ascending order."""
+    return grid(*[range(-reach, reach + 1)] * dimension)
 
 
 def reduced(lattice: np.ndarray) -> np.ndarray:
-    """Return the two shortest periods of the same lattice, by Lagrange's reduction."""
-    a, b = lattice
+    """Return the shortest periods of the same lattice, by Lagrange's reduction.
+
+    A third period is shortened by the plane of the other two, until it stays the longest.
+    """
+    a, b, *rest = lattice
     while True:
         if norm(b) < norm(a) * (1 - 1e-5):
             a, b = b, a
         ratio = a @ b / (a @ a)
         if abs(ratio) <= 0.5 + 1e-5:
-            return np.array([a, b])
+            break
         b = b - round(ratio) * a
+    plane = np.array([a, b])
+    if not rest:
+        return plane
+    trials = rest[0] - (np.rint(rest[0] @ np.linalg.pinv(plane)) + around(1)) @ plane
+    c = trials[norm(trials).argmin()]
+    c = c if norm(c) < norm(rest[0]) * (1 - 1e-5) else rest[0]
+    return reduced(np.array([a, c, b])) if norm(c) < norm(b) * (1 - 1e-5) else np.array([a, b, c])
+
+
+def refined(lattice: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Return the shortest periods of the lattice that shifts within a cell, and zero, make."""
+    periods = (shifts[:, None] + around(1, len(lattice)) @ lattice).reshape(-1, len(lattice))
+    lengths = np.linalg.norm(periods, axis=1)
+    basis: list[np.ndarray] = []
+    for period in periods[np.argsort((lengths / lengths.max()).round(9), kind="stable")]:
+        if np.linalg.matrix_rank([*basis, period], tol=1e-6 * lengths.max()) > len(basis):
+            basis.append(period)
+    return np.array(basis)
 
 
 def shortest(lattice: np.ndarray) -> float:
@@ -65,7 +92,8 @@ def shortest(lattice: np.ndarray) -> float:
 
 def neighbours(lattice: np.ndarray) -> np.ndarray:
     """Return the shifts to the cells that may touch a cell, one of each opposite pair."""
-    steps = np.vstack([around(1), np.rint(around(1) @ reduced(lattice) @ np.linalg.inv(lattice))])
+    near = around(1, len(lattice))
+    steps = np.vstack([near, np.rint(near @ reduced(lattice) @ np.linalg.inv(lattice))])
     steps = np.unique(steps, axis=0)
     return steps[len(steps) // 2 + 1 :] @ lattice
 
@@ -77,11 +105,17 @@ def are_periods(vectors: np.ndarray, lattice: np.ndarray, tolerance: float = 1e-
     return bool(np.abs(steps - whole).max() < tolerance and whole.any(axis=-1).all())
 
 
+def period_along(lattice: np.ndarray, axis: int) -> float | None:
+    """Return the shortest period along an axis, if there is one within a few cells."""
+    periods = around(8, len(lattice)) @ reduced(lattice)
+    aside = np.abs(np.delete(periods, axis, axis=1)).max(axis=1)
+    level = (periods[:, axis] > 0) & (aside < 1e-5 * shortest(lattice))
+    return float(periods[level, axis].min()) if level.any() else None
+
+
 def period_along_x1(lattice: np.ndarray) -> float | None:
-    """Return the shortest period along X1, if there is one within a few cells."""
-    x, y = (around(8) @ reduced(lattice)).T
-    level = (x > 0) & (np.abs(y) < 1e-5 * shortest(lattice))
-    return float(x[level].min()) if level.any() else None
+    """Return `period_along` X1."""
+    return period_along(lattice, 0)
 
 
 def upright(periods: np.ndarray) -> np.ndarray:
@@ -90,3 +124,11 @@ def upright(periods: np.ndarray) -> np.ndarray:
     angles = np.arctan2(both[:, 1], both[:, 0])
     first = np.abs(angles - 1e-3).argmin()
     return both[np.argsort((angles - angles[first]) % (2 * np.pi))[:2]]
+
+
+def along_axes(lattice: np.ndarray) -> np.ndarray:
+    """Return the periods in the order and the senses that bring each nearest to its own axis."""
+    cosines = np.abs(lattice) / norm(lattice)[:, None]
+    orders = np.array(list(permutations(range(len(lattice)))))
+    best = lattice[orders[np.trace(cosines[orders], axis1=1, axis2=2).round(6).argmax()]]
+    return np.where(best.diagonal()[:, None] < 0, -best, best) + 0.0

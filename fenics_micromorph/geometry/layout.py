@@ -30,8 +30,13 @@ class Layout:
     slit: bool = False
     matrix: int = 0
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all is one material, with no holes."""
+        return not self.curves
+
     def group_at(self, points: np.ndarray) -> np.ndarray:
-        """Return the index into `group_names` at points (..., 2), or -1 in a hole."""
+        """Return the index into `group_names` at points (..., d), or -1 in a hole."""
         flat = np.asarray(points, dtype=float).reshape(-1, 2)
         groups = np.full(len(flat), self.matrix)
         for start in range(0, len(flat) if self.curves else 0, _CHUNK):

@@ -1,12 +1,14 @@
 """Which nodes and facets of a cell meet those of the neighbouring cells."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import scipy
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry import elements, lattices, locating, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
 MATCH = 1e-5  # nodes this close, as a share of the cell's size, are the same node
@@ -16,23 +18,31 @@ class Rim:
     """The facets of a quadratic mesh that have an element on one side only.
 
     Attributes:
-        facets: Their nodes, with the solid on the left.
+        shape: Their shape.
+        facets: Their nodes, with the normal outward.
         owners: Their elements.
         arcs: Their nodes' positions.
-        lengths: Their lengths.
+        middles: Their centres.
+        lengths: Their lengths, or those of their shortest sides.
         nodes: All their nodes.
         tolerance: The distance within which points coincide.
     """
 
     def __init__(self, mesh: Mesh) -> None:
-        rows, owners = elements.facets(mesh)
-        free = elements.twins(rows) < 0
-        self.facets, self.owners = rows[free], owners[free]
+        self.facets, self.owners = elements.rim(mesh)
         self.arcs = mesh.points[self.facets]
-        self.lengths = elements.norm(self.arcs[:, 1] - self.arcs[:, 0])
+        self.shape = mesh.facet_shape
+        edges = np.array([pair for pair in shapes.parents(self.shape) if len(pair) == 2])
+        sides = self.arcs[:, edges[:, 1]] - self.arcs[:, edges[:, 0]]
+        self.lengths = elements.norm(sides).min(axis=1)
+        if mesh.dimension == 2:
+            self.middles, self._senses = self.arcs[:, 2], sides[:, 0]
+        else:
+            self.middles = locating.frames(self.shape, self.arcs, shapes.centre(self.shape))[0]
+            self._senses = locating.normals(self.shape, self.arcs, shapes.centre(self.shape))
         self.nodes = np.unique(self.facets)
         self.points = mesh.points
-        self._lips = np.isin(np.flatnonzero(free), elements.lips(mesh))
+        self._lips = np.isin(np.arange(len(self.arcs)), elements.doubles(self.arcs))
         match = max(MATCH * np.ptp(mesh.points, axis=0).max(), mesh.noise)
         self.tolerance = min(match, self.lengths.min() / 8)
 
@@ -42,13 +52,27 @@ class Rim:
         if not self._lips.any():
             return pairs
         # Where a slit meets the edge, nodes at one place lie on either side of it.
+        if self.shape != "interval":
+            facing = np.where(self._lips, -1, self.facing(shift))
+            own, other = self.facets[facing >= 0], self.facets[facing[facing >= 0]]
+            return pairs[np.isin(pairs @ [1, 1j], own[:, :, None] + 1j * other[:, None])]
         return pairs[np.array([self._abut(*pair) for pair in pairs], dtype=bool)]
 
+    @cached_property
+    def _trees(self) -> tuple["scipy.spatial.KDTree", "scipy.spatial.KDTree"]:
+        return scipy.spatial.KDTree(self.points[self.nodes]), scipy.spatial.KDTree(self.middles)
+
     def _meeting(self, shift: np.ndarray) -> np.ndarray:
-        points = self.points[self.nodes]
-        found = scipy.spatial.KDTree(points).query_ball_point(points + shift, self.tolerance)
-        first = np.repeat(self.nodes, [len(row) for row in found])
-        return np.column_stack([first, self.nodes[np.concatenate(found).astype(int)]])
+        tree = self._trees[0]
+        near = np.flatnonzero(self._within(tree.data + shift))
+        found = tree.query_ball_point(tree.data[near] + shift, self.tolerance)
+        first = np.repeat(self.nodes[near], [len(row) for row in found])
+        return np.column_stack([first, self.nodes[list(chain.from_iterable(found))]])
+
+    def _within(self, points: np.ndarray, slack: float = 0.0) -> np.ndarray:
+        """Mark the points in the box around the nodes."""
+        tree, slack = self._trees[0], slack + 2 * self.tolerance
+        return ((points > tree.mins - slack) & (points < tree.maxes + slack)).all(axis=1)
 
     def _abut(self, a: int, b: int) -> bool:
         """Tell whether a facet leaves one of two nodes the way that another reaches the other."""
@@ -61,24 +85,40 @@ class Rim:
         )
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the facet that each point lies on, or -1, and the place on it in [0, 1]."""
-        tree = scipy.spatial.KDTree(self.arcs[:, 2])
-        near = tree.query(points, k=range(1, min(12, tree.n) + 1))[1]
-        arcs = self.arcs[near]
-        t = elements.foot(arcs, points[:, None])
-        gaps = elements.norm(points[:, None] - elements.along(arcs, t)[0])
-        best = np.arange(len(points)), gaps.argmin(axis=1)
-        return np.where(gaps[best] <= self.tolerance, near[best], -1), t[best]
+        """Return the facet that each point lies on, or -1, and its nodes' weights there."""
+        found, weights = np.full(len(points), -1), np.zeros((len(points), self.facets.shape[1]))
+        radii = elements.norm(self.arcs - self.middles[:, None]).max(axis=1)
+        # A curved facet may bulge past its nodes.
+        near, tree = np.flatnonzero(self._within(points, 0.1 * radii.max())), self._trees[1]
+        if not len(near):
+            return found, weights
+        distances, tried = tree.query(points[near], k=range(1, min(4 * len(weights.T), tree.n) + 1))
+        close = distances <= 1.1 * radii[tried] + self.tolerance
+        sought, tried = near[np.nonzero(close)[0]], tried[close]
+        shares, position = self._feet(self.arcs[tried], points[sought])
+        gaps = elements.norm(points[sought] - position)
+        order = np.lexsort([gaps, sought])
+        best = order[np.unique(sought[order], return_index=True)[1]]
+        best = best[gaps[best] <= self.tolerance]
+        found[sought[best]], weights[sought[best]] = tried[best], shares[best]
+        return found, weights
+
+    def _feet(self, arcs: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the nodes' weights, and the position, where each facet comes near its point."""
+        if self.shape == "interval":
+            t = elements.foot(arcs, points)
+            return elements.arc_weights(t), elements.along(arcs, t)[0]
+        reference, position = locating.feet(self.shape, arcs, points)
+        return shapes.functions(self.shape, arcs.shape[1], reference)[0], position
 
     def facing(self, shift: np.ndarray) -> np.ndarray:
         """Return the facet that each facet lies against once moved by `shift`, or -1."""
-        found = self.locate(self.arcs[:, 2] + shift)[0]
-        chords = self.arcs[:, 1] - self.arcs[:, 0]
-        return np.where((chords * chords[found]).sum(axis=1) < 0, found, -1)
+        found = self.locate(self.middles + shift)[0]
+        return np.where((self._senses * self._senses[found]).sum(axis=1) < 0, found, -1)
 
     def contacts(self, lattice: np.ndarray) -> "Contacts":
         """Return where the facets lie against the neighbouring cells."""
-        facing, shifts = np.full(len(self.facets), -1), np.zeros((len(self.facets), 2))
+        facing, shifts = np.full(len(self.facets), -1), np.zeros_like(self.middles)
         half = lattices.neighbours(lattice)
         for shift in np.vstack([half, -half]):
             found = self.facing(shift)
@@ -97,9 +137,9 @@ class Rim:
             sides = []
             for sign, matched in zip((1, -1), self._meeting(shift).T, strict=True):
                 nodes = np.setdiff1d(self.nodes, matched)
-                facet, t = self.locate(self.points[nodes] + sign * shift)
+                facet, weights = self.locate(self.points[nodes] + sign * shift)
                 on = facet >= 0
-                masters = zip(self.facets[facet[on]], elements.arc_weights(t[on]), strict=True)
+                masters = zip(self.facets[facet[on]], weights[on], strict=True)
                 sides.append(dict(zip(nodes[on].tolist(), masters, strict=True)))
             hanging |= sides[len(sides[1]) > len(sides[0])]
         return hanging
@@ -145,21 +185,22 @@ def pieces(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
 
 
 def holds_together(mesh: Mesh, lattice: np.ndarray) -> bool:
-    """Tell whether copies of a mesh make one sheet, and not strips or islands."""
+    """Tell whether copies of a mesh make one body, and not strips or islands."""
     rim = Rim(mesh)
     contacts, labels = rim.contacts(lattice), elements.pieces(mesh)
     steps = np.rint(contacts.shifts @ np.linalg.inv(lattice)).astype(int)
     ends = labels[np.column_stack([rim.owners, rim.owners[contacts.facing]])]
     links = np.unique(np.hstack([ends, steps])[contacts.facing >= 0], axis=0)
     # Walk from piece to piece. A walk that returns to a piece does so in some other cell.
-    cells, reached, returns = {0: np.zeros(2)}, [0], [np.zeros(2)]
+    cells, reached, returns = {0: np.zeros(len(lattice))}, [0], [np.zeros(len(lattice))]
     for piece in reached:
         for _, other, *step in links[links[:, 0] == piece].tolist():
             if other not in cells:
                 cells[other] = cells[piece] + step
                 reached.append(other)
             returns.append(cells[piece] + step - cells[other])
-    return len(cells) == len(np.unique(labels)) and np.linalg.matrix_rank(np.array(returns)) == 2
+    spans = np.linalg.matrix_rank(np.array(returns)) == len(lattice)
+    return len(cells) == len(np.unique(labels)) and spans
 
 
 def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ class Setup:
 
     specimen: Specimen
     loading: Loading
-    extent: tuple[float, float]
+    extent: tuple[float, ...]
     conditions: list[Condition]
 
 

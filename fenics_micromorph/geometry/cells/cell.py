@@ -1,7 +1,9 @@
 """The periodic cell, and supercells of it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -19,10 +21,10 @@ class Cell:
     """One period of the microstructure and of its pattern.
 
     Attributes:
-        mesh: Quadratic triangles on the solid, measured from the cell's centre.
+        mesh: Quadratic triangles, tetrahedra or hexahedra on the solid, measured from its centre.
         lattice: The periods of this whole cell, as rows.
         size: The hole spacing ℓ.
-        modes: Functions X -> UFL vector or nodal values (nodes, 2); or "auto", to be computed.
+        modes: Functions X -> UFL vector or nodal values (nodes, d); or "auto", to be computed.
         layout: The infinite structure, in the mesh's coordinates.
         mesh_size: The typical element size.
     """
@@ -35,8 +37,13 @@ class Cell:
     mesh_size: float
 
     @property
+    def dimension(self) -> int:
+        """2 or 3."""
+        return len(self.lattice)
+
+    @property
     def area(self) -> float:
-        """The area of the cell, holes included."""
+        """The area of the cell, or in three dimensions its volume, holes included."""
         return lattices.area(self.lattice)
 
     @cached_property
@@ -56,17 +63,18 @@ def checked_cell(cell: object) -> Cell:
     return cell
 
 
-def count_pair(name: str, pair: tuple[int, int], most: int) -> tuple[int, int]:
-    """Return two whole numbers from 1 to `most`, or refuse what is no such pair."""
-    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
-        raise InputError(f"{name} = {pair!r} must be a pair of whole numbers")
-    return count(name, pair[0], most), count(name, pair[1], most)
+def counts(name: str, values: Any, most: int, dimension: int = 2) -> tuple[int, ...]:
+    """Return a whole number from 1 to `most` for each axis, or refuse anything else."""
+    if not isinstance(values, tuple | list | np.ndarray) or len(values) != dimension:
+        wanted = "a pair of" if dimension == 2 else "three"
+        raise InputError(f"{name} = {values!r} must be {wanted} whole numbers")
+    return tuple(count(name, value, most) for value in values)
 
 
-def tile(cell: Cell, repeat: tuple[int, int]) -> Cell:
-    """Return the supercell of n1 × n2 cells, measured from its own centre, with no modes."""
-    numbers = np.array(count_pair("repeat", repeat, limits.CELL_ELEMENTS))
-    total = len(cell.mesh.elements) * numbers.prod()
+def tile(cell: Cell, repeat: tuple[int, ...]) -> Cell:
+    """Return the supercell of n1 × n2 (× n3) cells, measured from its centre, with no modes."""
+    numbers = np.array(counts("repeat", repeat, limits.CELL_ELEMENTS, cell.dimension))
+    total = len(cell.mesh.elements) * math.prod(numbers.tolist())
     if total > limits.CELL_ELEMENTS:
         raise InputError(
             f"repeat = {repeat!r} gives {total:,} elements, "

@@ -9,9 +9,10 @@ import numpy as np
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, positive
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cells.cell import Cell, count_pair, tile
+from fenics_micromorph.geometry.cells.cell import Cell, counts, tile
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
+from fenics_micromorph.geometry.cells.smallest import primitive_part
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator, polygon_sides
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.meshing.domain_mesh import fill
@@ -60,16 +61,18 @@ def lattice_cell(
     shapes = [holes] if isinstance(holes, Shape) else holes
     if not isinstance(shapes, Sequence) or not all(isinstance(shape, Shape) for shape in shapes):
         raise InputError(f"holes = {holes!r} must be a list of circles or other shapes of fm.holes")
-    n1, n2 = count_pair("repeat", repeat, limits.CELL_ELEMENTS)
+    n1, n2 = counts("repeat", repeat, limits.CELL_ELEMENTS)
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
     return with_modes(tile(_meshed(_layout(primitive, shapes), size, step), repeat), chosen)
 
 
 def primitive_cell(cell: Cell) -> Cell:
-    """Return the smallest period of a cell's structure: the cell itself, or a new mesh."""
+    """Return the smallest period of a cell's structure: the cell, a part of it, or a new mesh."""
     if cell.layout.slit or cell.area < 1.5 * lattices.area(cell.layout.primitive):
         return cell
+    if cell.dimension == 3:
+        return primitive_part(cell)
     return _meshed(cell.layout, cell.size, cell.mesh_size)
 
 

@@ -77,10 +77,15 @@ def analytical(
     return tuple(AnalyticalMode(pattern, size, angle + turn, origin) for turn in turns)
 
 
-def checked(modes: Modes) -> str | tuple[Mode, ...]:
+def checked(modes: Modes, dimension: int = 2) -> str | tuple[Mode, ...]:
     """Return a `modes` argument as a pattern's name, "auto", or a tuple of modes."""
     if isinstance(modes, str):
         name = choice("modes", modes, (*PATTERNS, "auto", "none"))
+        if dimension == 3 and name in PATTERNS:
+            raise InputError(
+                f"modes = {name!r} is a plane pattern, and the cell has three dimensions: "
+                "use modes = 'auto', or give the modes as functions"
+            )
         return () if name == "none" else name
     if not isinstance(modes, Sequence) or not all(
         callable(mode) or isinstance(mode, np.ndarray) for mode in modes

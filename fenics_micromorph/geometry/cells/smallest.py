@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 
 # Mismatches that still count as a repeat: of nodes over the spacing, and of modes over their size.
@@ -24,14 +24,30 @@ def smallest_period(cell: Cell, modes: np.ndarray) -> tuple[Cell, np.ndarray]:
         cell: The cell. With no modes it is kept whole, since its own w must hold the pattern.
         modes: Their values, by mode, node and component.
     """
+    return _part(cell, _repeats(cell, modes) if len(modes) else [])
+
+
+def primitive_part(cell: Cell) -> Cell:
+    """Return the smallest part on which a cell's mesh and materials repeat, with no modes."""
+    bare, modes = replace(cell, modes=()), np.empty((0, *cell.mesh.points.shape))
+    return _part(bare, _repeats(bare, modes))[0]
+
+
+def _part(cell: Cell, shifts: list[np.ndarray]) -> tuple[Cell, np.ndarray]:
     assert not isinstance(cell.modes, str)
     mesh, whole = cell.mesh, (cell, np.arange(len(cell.mesh.points)))
-    shifts = _repeats(cell, modes) if len(modes) else []
     if len(shifts) < 2:
         return whole
-    lattice = _basis(np.array(shifts), cell.lattice)
-    steps = mesh.points[mesh.elements].mean(axis=1) @ np.linalg.inv(lattice)
-    inside = (np.abs(steps + _OFFSET[: len(lattice)]) < 0.5).all(axis=1)
+    lattice = lattices.refined(cell.lattice, np.array(shifts))
+    centres = mesh.points[mesh.elements].mean(axis=1)
+    if cell.dimension == 2:
+        inside = (np.abs(centres @ np.linalg.inv(lattice) + _OFFSET[:2]) < 0.5).all(axis=1)
+    else:
+        # The part's parallelepiped may reach out of the cell, so take each element's nearest copy.
+        lattice = lattices.along_axes(lattice)
+        copies = [nearest_images(centres, centres + shift, cell.lattice)[1] for shift in shifts]
+        distances = elements.norm(centres + 1e-3 * cell.size * _OFFSET)
+        inside = distances == distances[copies].min(axis=0)
     nodes = np.unique(mesh.elements[inside])
     kept = tuple(mode[nodes] if isinstance(mode, np.ndarray) else mode for mode in cell.modes)
     part = replace(cell, mesh=elements.select(mesh, inside), lattice=lattice, modes=kept)
@@ -70,15 +86,3 @@ def _repeats(cell: Cell, modes: np.ndarray) -> list[np.ndarray]:
         )
 
     return list(filter(repeats, np.unique(shares, axis=0) @ cell.lattice))
-
-
-def _basis(shifts: np.ndarray, lattice: np.ndarray) -> np.ndarray:
-    """Return the shortest periods of the lattice that the shifts refine."""
-    around = np.array(list(itertools.product((-1, 0, 1), repeat=len(lattice)))) @ lattice
-    periods = (shifts[:, None] + around).reshape(-1, len(lattice))
-    lengths = np.linalg.norm(periods, axis=1)
-    basis: list[np.ndarray] = []
-    for period in periods[np.argsort((lengths / lengths.max()).round(9), kind="stable")]:
-        if np.linalg.matrix_rank([*basis, period], tol=1e-6 * lengths.max()) > len(basis):
-            basis.append(period)
-    return np.array(basis)

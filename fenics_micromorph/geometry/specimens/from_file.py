@@ -18,11 +18,10 @@ from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 class _Meshed(Specimen):
     macro: Mesh
 
-    def extent(self, cell: Cell) -> tuple[float, float]:
-        width, height = self.macro.points.max(axis=0).tolist()
-        return width, height
+    def _extent(self, cell: Cell) -> tuple[float, ...]:
+        return tuple(self.macro.points.max(axis=0).tolist())
 
-    def _mesh(self, size: float) -> Mesh:
+    def _mesh(self, cell: Cell) -> Mesh:
         return self.macro
 
 

@@ -8,8 +8,13 @@ from fenics_micromorph.geometry.mesh import Mesh
 
 
 def gauss_rule(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """The paper's one point on an interval. In 2D, one point would leave v zero-energy patterns."""
-    degree = {"interval": 1, "triangle": 2, "quadrilateral": 2 * mesh.degree}[mesh.shape]
+    """The paper's one point on an interval. Elsewhere one would leave v zero-energy patterns.
+
+    A triangle has 3 points and a tetrahedron 4. A quadrilateral or a hexahedron has 2 along each
+    axis, or 3 if it is quadratic, since with 2 its v would have such patterns too.
+    """
+    simplices = {"interval": 1, "triangle": 2, "tetrahedron": 2}
+    degree = simplices.get(mesh.shape, 2 * mesh.degree)
     return basix.make_quadrature(basix.CellType[mesh.shape], degree)  # type: ignore[return-value]
 
 

@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from fenics_micromorph.errors import InputError, finite
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
 _MOST_DIVISIONS = 24  # of a side, by default
 
 
-def intervals(heights: np.ndarray) -> Mesh:
+def intervals(heights: np.ndarray, dimension: int = 2) -> Mesh:
     """Return linear elements between nodes at the given heights."""
     nodes = np.arange(len(heights))
     return Mesh(
-        np.column_stack([np.zeros(len(heights)), heights]),
+        np.outer(heights, np.eye(dimension)[1]),
         np.column_stack([nodes[:-1], nodes[1:]]),
         "interval",
         np.zeros(len(heights) - 1, dtype=int),
@@ -48,16 +49,17 @@ def _from_ends(number: int) -> np.ndarray:
 
 def default_divisions(ratio: float) -> int:
     """Return an even number of elements, of about 1.5ℓ to 2ℓ, for a side of `ratio` ℓ."""
-    return min(_even(ratio / 1.75), _MOST_DIVISIONS)
+    return min(even(ratio / 1.75), _MOST_DIVISIONS)
 
 
-def _even(number: float) -> int:
+def even(number: float) -> int:
+    """Round up to an even number."""
     return 2 * int(np.ceil(number / 2 - 1e-6))
 
 
 def is_tall_column(width: float, height: float) -> bool:
     """Whether a rectangle of these sides, in ℓ, may bend, and needs more rows than the default."""
-    return height > 2 * width and _even(height / 1.75) > _MOST_DIVISIONS
+    return height > 2 * width and even(height / 1.75) > _MOST_DIVISIONS
 
 
 def column_sizes(width: float, height: float) -> tuple[int, np.ndarray]:
@@ -67,8 +69,15 @@ def column_sizes(width: float, height: float) -> tuple[int, np.ndarray]:
     are as low there as at its ends.
     """
     step = max(1.75, np.sqrt(width * height) / _MOST_DIVISIONS)
-    half = graded_sizes(_even(height / 2 / step), None, height / 2)
-    return _even(width / step), np.tile(half, 2)
+    half = graded_sizes(even(height / 2 / step), None, height / 2)
+    return even(width / step), np.tile(half, 2)
+
+
+def checked_grading(grading: float | None) -> float | None:
+    """Return a user's grading, or refuse one that would shrink rows towards the middle."""
+    if grading is not None and finite("grading", grading) < 1:
+        raise InputError(f"grading = {grading!r} must be at least 1")
+    return grading
 
 
 def graded_sizes(number: int, grading: float | None, ratio: float) -> np.ndarray:

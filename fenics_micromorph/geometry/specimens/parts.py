@@ -1,32 +1,53 @@
-"""Points and stretches of edges that a load names, and the mesh lines that they need."""
+"""Points and parts of edges or faces that a load names, and the mesh lines that they need."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import batched
 
 import numpy as np
 
 from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
 # The axis that each edge of a rectangle runs along.
 EDGES = {"bottom": 0, "top": 0, "left": 1, "right": 1}
+# The axis that each face of a box is normal to, and whether it lies at that axis's far end.
+FACES = {
+    "bottom": (1, False),
+    "top": (1, True),
+    "left": (0, False),
+    "right": (0, True),
+    "back": (2, False),
+    "front": (2, True),
+}
 # As a share of the specimen's size.
 _SAME = 1e-6
 
 
 @dataclass(frozen=True)
 class Part:
-    """The stretch of an edge between two coordinates or, with no edge, the point that they give."""
+    """A part of an edge or a face or, with no edge, a point.
+
+    Attributes:
+        coordinates: The point; or the start and the end along the first axis that runs in the edge
+            or face, and then along the second. A part with only the first spans the whole face.
+    """
 
     name: str
     edge: str | None
     coordinates: tuple[float, ...]
 
+    def spans(self) -> dict[int, tuple[float, ...]]:
+        """The start and the end of a part of an edge or a face, by axis."""
+        axes = [axis for axis in range(3) if axis != FACES[str(self.edge)][0]]
+        return dict(zip(axes, batched(self.coordinates, 2), strict=False))
+
     def marks(self, axis: int) -> tuple[float, ...]:
         """The coordinates along an axis at which a mesh needs nodes."""
         if self.edge is None:
-            return (self.coordinates[axis],)
-        return self.coordinates if EDGES[self.edge] == axis else ()
+            return self.coordinates[axis : axis + 1]
+        return self.spans().get(axis, ())
 
 
 def with_lines(lines: np.ndarray, marks: Iterable[float]) -> np.ndarray:
@@ -42,36 +63,58 @@ def with_lines(lines: np.ndarray, marks: Iterable[float]) -> np.ndarray:
     return np.unique([*fixed, *lines[keep]])
 
 
-def named(mesh: Mesh, parts: Iterable[Part], extent: tuple[float, float]) -> Mesh:
+def with_faces(mesh: Mesh, extent: tuple[float, ...]) -> Mesh:
+    """Return a mesh that lies in a box at the origin, with its facets on each face named."""
+    rows, slack = elements.facets(mesh)[0], 1e-3 * _SAME * max(extent)
+    boundaries = {
+        name: rows[(np.abs(mesh.points[:, axis] - far * extent[axis]) < slack)[rows].all(axis=1)]
+        for name, (axis, far) in FACES.items()
+    }
+    return replace(mesh, boundaries=boundaries)
+
+
+def named(mesh: Mesh, parts: Iterable[Part], extent: tuple[float, ...]) -> Mesh:
     """Return the mesh with a boundary for each part, or refuse one that it does not have."""
     boundaries, slack = dict(mesh.boundaries), _SAME * max(extent)
     for part in dict.fromkeys(parts):
         if part.name.casefold() in map(str.casefold, boundaries):
             raise InputError(f"the name {part.name!r} is given to two boundaries")
-        spot = np.array(part.coordinates)
         if part.edge is None:
+            spot = np.array(part.coordinates)
             boundaries[part.name] = _node_at(mesh, spot, np.array(extent), slack)
-            continue
-        if mesh.shape == "interval" or part.edge not in mesh.boundaries:
+        else:
+            boundaries[part.name] = _facets_of(mesh, part, slack)
+    return replace(mesh, boundaries=boundaries)
+
+
+def _facets_of(mesh: Mesh, part: Part, slack: float) -> np.ndarray:
+    """Return the facets that make up a part of an edge or a face."""
+    if mesh.shape == "interval" or part.edge not in mesh.boundaries:
+        wanted = "two dimensions with the edge" if mesh.dimension == 2 else "3D with the face"
+        raise InputError(f"between needs a specimen in {wanted} {part.edge!r}")
+    if max(part.spans()) >= mesh.dimension:
+        raise InputError(f"between gives two ranges on {part.edge!r}, which is an edge with one")
+    rows = mesh.boundaries[part.edge]
+    for axis, span in part.spans().items():
+        along = mesh.points[rows[:, : mesh.corners], axis]
+        inside = (np.abs(along - np.mean(span)) < np.ptp(span) / 2 + slack).all(axis=1)
+        apart = (along.max(axis=1) < min(span) + slack) | (along.min(axis=1) > max(span) - slack)
+        missed = np.abs(along.reshape(-1, 1) - span).min(axis=0).max() > slack
+        if missed or not inside.any() or not (inside | apart).all():
+            marks = "nodes" if mesh.dimension == 2 else "lines of element edges"
             raise InputError(
-                f"between needs a specimen in two dimensions with the edge {part.edge!r}"
-            )
-        rows = mesh.boundaries[part.edge]
-        along = mesh.points[rows, EDGES[part.edge]]
-        if np.abs(along[:, :2].reshape(-1, 1) - spot).min(axis=0).max() > slack:
-            raise InputError(
-                f"between = {place(spot)} must begin and end at nodes of {part.edge!r}, "
+                f"between = {place(span)} must begin and end at {marks} of {part.edge!r}, "
                 f"which runs from {along.min():g} to {along.max():g}"
             )
-        boundaries[part.name] = rows[
-            (np.abs(along - spot.mean()) < np.ptp(spot) / 2 + slack).all(1)
-        ]
-    return replace(mesh, boundaries=boundaries)
+        rows = rows[inside]
+    return rows
 
 
 def _node_at(mesh: Mesh, point: np.ndarray, extent: np.ndarray, slack: float) -> np.ndarray:
     """Return the nearest node as a boundary, if the point lies in the specimen."""
-    seen = point * [0, 1] if mesh.shape == "interval" else point
+    if len(point) != mesh.dimension:
+        raise InputError(f"the point {place(point)} must have {mesh.dimension} coordinates")
+    seen = point * np.eye(len(point))[1] if mesh.shape == "interval" else point
     gaps = np.linalg.norm(mesh.points - seen, axis=1)
     around = mesh.points[mesh.elements[(mesh.elements == gaps.argmin()).any(axis=1)]]
     outside = np.abs(point - extent / 2) > extent / 2 + slack

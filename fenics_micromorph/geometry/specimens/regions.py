@@ -1,4 +1,4 @@
-"""Divide a rectangle's mesh into regions, by a function of position."""
+"""Divide the mesh of a rectangle or a box into regions, by a function of position."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from fenics_micromorph.errors import InputError, warn
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 
-_PROBES = 301  # along each side
+_PROBES = {2: 301, 3: 61}  # along each side, by dimension
 _BISECTIONS = 40
 # The share of a region's area that a mesh may get wrong.
 _MISPLACED = 0.03
@@ -18,7 +18,7 @@ _MISPLACED = 0.03
 
 @dataclass(frozen=True)
 class Regions:
-    """A function from X, of shape (2, points), to the name of each point's region."""
+    """A function from X, of shape (d, points), to the name of each point's region."""
 
     function: Callable[[np.ndarray], Any]
 
@@ -31,35 +31,50 @@ class Regions:
         except Exception as error:
             raise InputError(f"regions must map X to one name a point: {error}") from error
 
-    def marks(self, extent: tuple[float, float], axis: int) -> list[float]:
-        """Return the coordinates of the straight borders that run across an axis."""
-        probes = _probes(extent).reshape(_PROBES, _PROBES, 2).swapaxes(0, axis)
-        names = self.at(probes.reshape(-1, 2)).reshape(_PROBES, _PROBES)
+    def marks(self, extent: tuple[float, ...], axis: int) -> list[float]:
+        """Return the coordinates of the straight or plane borders that run across an axis."""
+        shape = (_PROBES[len(extent)],) * len(extent)
+        probes = _probes(extent).reshape(*shape, -1).swapaxes(0, axis)
+        names = self.at(probes.reshape(-1, len(extent))).reshape(shape)
         changes = names[1:] != names[:-1]
         found = self._borders(probes[:-1][changes], probes[1:][changes])[:, axis]
-        places, counts = np.unique((found / extent[axis]).round(10), return_counts=True)
+        shares = (found / extent[axis]).round(10)
+        if len(extent) == 3:
+            # A curved border has no coordinate in common over three probes each way.
+            levels = np.full(changes.shape, np.nan)
+            levels[changes] = shares
+            patches = np.lib.stride_tricks.sliding_window_view(levels, (3, 3), axis=(1, 2))
+            flat = (patches == patches[..., :1, :1]).all(axis=(3, 4))
+            return (np.unique(patches[..., 0, 0][flat]) * extent[axis]).tolist()
+        places, counts = np.unique(shares, return_counts=True)
         # A curved border has a coordinate twice at most, and a few more times with its mirrors.
         return (places[counts > 4] * extent[axis]).tolist()
 
     def divide(self, mesh: Mesh, order: int, periodic: bool) -> Mesh:
-        """Return a linear mesh at an order, with a group for each region and nodes on borders."""
-        extent, fitted = np.ptp(mesh.points, axis=0), self._fitted(mesh, periodic)
+        """Return a linear mesh at an order, with a group for each region and nodes on borders.
+
+        In three dimensions no node moves, so a border that is no grid plane becomes steps.
+        """
+        extent, plane = np.ptp(mesh.points, axis=0), mesh.dimension == 2
+        fitted = self._fitted(mesh, periodic) if plane else mesh
         fitted = self._split(fitted) if mesh.shape == "triangle" else fitted
         centres = fitted.points[fitted.elements].mean(axis=1)
         names, groups = np.unique(self.at(centres), return_inverse=True)
         for name in np.setdiff1d(self.at(_probes(extent)), names).tolist():
             raise InputError(f"the region {name!r} is too small for the mesh: refine it")
         fitted = replace(fitted, groups=groups, group_names=tuple(names.tolist()))
-        fitted = self._curved(elements.quadratic(fitted)) if order == 2 else fitted
+        if order == 2:
+            fitted = elements.quadratic(fitted)
+            fitted = self._curved(fitted) if plane else fitted
         points, weights = elements.quadrature(fitted)
-        true = self.at(points.reshape(-1, 2)).reshape(weights.shape)
+        true = self.at(points.reshape(-1, mesh.dimension)).reshape(weights.shape)
         for group, name in enumerate(names.tolist()):
             inside = true == name
             share = weights[inside != (groups == group)[:, None]].sum() / weights[inside].sum()
             if share > _MISPLACED:
                 warn(
                     f"the mesh misplaces {share:.0%} of the region {name!r}: "
-                    "use more divisions, triangles, or a mesh file"
+                    f"use more divisions, {'triangles, ' * plane}or a mesh file"
                 )
         return fitted
 
@@ -138,6 +153,13 @@ class Regions:
         return (start + end) / 2
 
 
+def checked_regions(function: Callable[[np.ndarray], Any] | None) -> Regions | None:
+    """Return the regions that a user's function gives, if there is one."""
+    if function is not None and not callable(function):
+        raise InputError(f"regions = {function!r} must be a function from X to names")
+    return Regions(function) if function else None
+
+
 def _moved(mesh: Mesh, points: np.ndarray, facing: np.ndarray) -> Mesh:
     """Return the mesh on new points, but for those that would flatten an element."""
     floor = 0.05 * elements.jacobians(mesh).min(axis=1)
@@ -148,5 +170,5 @@ def _moved(mesh: Mesh, points: np.ndarray, facing: np.ndarray) -> Mesh:
 
 
 def _probes(extent: Any) -> np.ndarray:
-    shares = (np.arange(_PROBES) + 0.5) / _PROBES
-    return lattices.grid(shares, shares) * extent
+    number = _PROBES[len(extent)]
+    return lattices.grid(*[(np.arange(number) + 0.5) / number] * len(extent)) * extent

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy
 
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, choice, count, finite, positive
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cells.cell import Cell, count_pair
+from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import MATCH
 from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.geometry.specimens.parts import Part, named, with_lines
-from fenics_micromorph.geometry.specimens.regions import Regions
+from fenics_micromorph.geometry.specimens.regions import Regions, checked_regions
+from fenics_micromorph.geometry.specimens.sides import facing_nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,51 +25,67 @@ class Specimen(ABC):
     """The macroscopic domain, with its lower-left corner at the origin.
 
     Attributes:
-        kind: "strip", "rectangle", "file" or "infinite".
-        periodic: Whether the sides are periodic in X1.
+        kind: "strip", "rectangle", "box", "file" or "infinite".
+        periodic: Whether the sides are periodic: in X1, and in three dimensions also in X3.
         meshing: The version of the rules for default meshes. A resumed run keeps its own.
         period: A strip's width, if that is not the cell's.
+        period_x3: Likewise its depth.
         parts: The points and stretches of edges that its meshes must name.
-        regions: What divides a rectangle into regions, if anything does.
+        regions: What divides a rectangle or a box into regions, if anything does.
     """
 
     kind: str
     periodic: bool
     meshing: int = field(default=2, kw_only=True)
     period: float | None = field(default=None, kw_only=True)
+    period_x3: float | None = field(default=None, kw_only=True)
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
 
-    @abstractmethod
-    def extent(self, cell: Cell) -> tuple[float, float]:
-        """Return the width and the height. A strip is one period of the cell wide."""
+    def extent(self, cell: Cell) -> tuple[float, ...]:
+        """Return the width, the height and any depth. A strip is one period wide and deep."""
+        extent = self._extent(cell)
+        if len(extent) != cell.dimension:
+            fitting = "rectangle" if cell.dimension == 2 else "box"
+            raise InputError(
+                f"the specimen has {len(extent)} dimensions, and the cell has {cell.dimension}: "
+                f"use a {fitting}, a strip, or a mesh in {cell.dimension}D"
+            )
+        return extent
 
     def mesh(self, cell: Cell) -> Mesh:
         """Return the macro mesh, or refuse a specimen that is smaller than one cell."""
-        width, height = self.extent(cell)
-        period = lattices.shortest(cell.lattice)
-        name, least = ("height", height) if self.periodic or height < width else ("width", width)
+        extent, period = self.extent(cell), lattices.shortest(cell.lattice)
+        axis = 1 if self.periodic else int(np.argmin(extent))
+        name, least = ("width", "height", "depth")[axis], extent[axis]
         if least < period * (1 - MATCH):
             raise InputError(
                 f"the specimen is smaller than one cell: its {name} is {least:g}, and the cell's "
                 f"period is {period:g}. Are they in the same unit?"
             )
-        return named(self._mesh(cell.size), self.parts, (width, height))
+        return named(self._mesh(cell), self.parts, extent)
 
     def grid(self, x: np.ndarray, y: np.ndarray, shape: str) -> Mesh:
         """Return linear elements on grid lines, with the lines and the names of the parts."""
-        return named(grids.grid(*self._lines(x, y), shape), self.parts, (x[-1], y[-1]))
+        x, y = self._lines(x, y)
+        return named(grids.grid(x, y, shape), self.parts, (x[-1], y[-1]))
 
-    def _lines(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _lines(self, *lines: np.ndarray) -> list[np.ndarray]:
+        extent = tuple(line[-1] for line in lines)
+
         def marks(axis: int) -> list[float]:
-            borders = self.regions.marks((x[-1], y[-1]), axis) if self.regions else []
+            borders = self.regions.marks(extent, axis) if self.regions else []
             return [*borders, *(mark for part in self.parts for mark in part.marks(axis))]
 
-        return with_lines(x, marks(0)), with_lines(y, marks(1))
+        return [with_lines(line, marks(axis)) for axis, line in enumerate(lines)]
 
     @abstractmethod
-    def _mesh(self, size: float) -> Mesh:
-        """Return the macro mesh for a hole spacing."""
+    def _extent(self, cell: Cell) -> tuple[float, ...]:
+        """Return its length along each axis."""
+
+    @abstractmethod
+    def _mesh(self, cell: Cell) -> Mesh:
+        """Return the macro mesh for a cell's hole spacing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,42 +93,47 @@ class _Strip(Specimen):
     height: float
     nodes: str | tuple[float, ...]
 
-    def extent(self, cell: Cell) -> tuple[float, float]:
-        width = self.period or lattices.period_along_x1(cell.lattice)
-        return width or cell.area**0.5, self.height
+    def _extent(self, cell: Cell) -> tuple[float, ...]:
+        def side(axis: int, given: float | None) -> float:
+            period = given or lattices.period_along(cell.lattice, axis)
+            return period or cell.area ** (1 / cell.dimension)
 
-    def _mesh(self, size: float) -> Mesh:
+        depth = [side(2, self.period_x3)] if cell.dimension == 3 else []
+        return side(0, self.period), self.height, *depth
+
+    def _mesh(self, cell: Cell) -> Mesh:
         if not isinstance(self.nodes, str):
-            return grids.intervals(np.array(self.nodes))
-        ratio = self.height / size
+            return grids.intervals(np.array(self.nodes), cell.dimension)
+        ratio = self.height / cell.size
         if self.nodes == "coarse":
             sizes = grids.coarse_sizes(ratio)
         else:
-            sizes = np.ones(_within_limit(max(10, round(ratio))))
-        return grids.intervals(grids.nodes_from(sizes, self.height))
+            sizes = np.ones(within_limit(max(10, round(ratio))))
+        return grids.intervals(grids.nodes_from(sizes, self.height), cell.dimension)
 
 
 @dataclass(frozen=True, eq=False)
 class _Rectangle(Specimen):
     width: float
     height: float
-    divisions: tuple[int, int] | None
+    divisions: tuple[int, ...] | None
     element: str
     order: int
     grading: float | None
 
-    def extent(self, cell: Cell) -> tuple[float, float]:
+    def _extent(self, cell: Cell) -> tuple[float, ...]:
         return self.width, self.height
 
-    def _mesh(self, size: float) -> Mesh:
-        ratios = self.width / size, self.height / size
+    def _mesh(self, cell: Cell) -> Mesh:
+        ratios = self.width / cell.size, self.height / cell.size
         across, up = self.divisions or map(grids.default_divisions, ratios)
         sizes = grids.graded_sizes(up, self.grading, ratios[1])
         unset = self.divisions is None and self.grading is None
         if unset and self.meshing > 1 and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
-        mesh = grids.grid(*self._lines(x, y), self.element)
+        x, y = self._lines(x, y)
+        mesh = grids.grid(x, y, self.element)
         if self.regions:
             return self.regions.divide(mesh, self.order, self.periodic)
         return elements.quadratic(mesh) if self.order == 2 else mesh
@@ -120,16 +141,15 @@ class _Rectangle(Specimen):
 
 @dataclass(frozen=True, eq=False)
 class _Infinite(Specimen):
-    def extent(self, cell: Cell) -> tuple[float, float]:
-        side = 2 * cell.area**0.5
-        return side, side
+    def _extent(self, cell: Cell) -> tuple[float, ...]:
+        return (2 * cell.area ** (1 / cell.dimension),) * cell.dimension
 
-    def _mesh(self, size: float) -> Mesh:
+    def _mesh(self, cell: Cell) -> Mesh:
         raise InputError("a medium without end has no mesh")
 
 
 def infinite() -> Specimen:
-    """Return a medium without end, for a `uniform` load. Results show a patch of four cells."""
+    """Return a medium without end, for a `uniform` load. Results show two cells each way."""
     return _Infinite("infinite", False)
 
 
@@ -148,7 +168,7 @@ def strip(height: float, *, mesh: str | int | Sequence[float] = "uniform") -> Sp
     if isinstance(mesh, numbers.Number) or not isinstance(mesh, Sequence | np.ndarray):
         nodes = np.linspace(0, height, count("mesh", mesh, limits.MACRO_ELEMENTS) + 1)
     else:
-        _within_limit(len(mesh) - 1)
+        within_limit(len(mesh) - 1)
         nodes = np.array([finite("a node's height", node) for node in mesh])
     spans = len(nodes) > 1 and max(abs(nodes[0]), abs(nodes[-1] - height)) < 1e-6 * height
     inner = nodes[1:-1].tolist()
@@ -184,50 +204,36 @@ def rectangle(
     """
     width, height = positive("width", width), positive("height", height)
     element = choice("element", element, ("triangle", "quadrilateral"))
-    if divisions is not None:
-        divisions = count_pair("divisions", divisions, limits.MACRO_ELEMENTS)
-        _within_limit(divisions[0] * divisions[1] * (2 if element == "triangle" else 1))
-    if grading is not None and finite("grading", grading) < 1:
-        raise InputError(f"grading = {grading!r} must be at least 1")
-    if regions is not None and not callable(regions):
-        raise InputError(f"regions = {regions!r} must be a function from X to names")
-    order = count("order", order, 2)
+    pair = None if divisions is None else counts("divisions", divisions, limits.MACRO_ELEMENTS)
+    if pair:
+        within_limit(pair[0] * pair[1] * (2 if element == "triangle" else 1))
     return _Rectangle(
         "rectangle",
         bool(periodic),
         width,
         height,
-        divisions,
+        pair,
         element,
-        order,
-        grading,
-        regions=Regions(regions) if regions else None,
+        count("order", order, 2),
+        grids.checked_grading(grading),
+        regions=checked_regions(regions),
     )
 
 
 def side_pairs(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes of the boundary "right", and the node of "left" that faces each."""
-    if not {"left", "right"} <= mesh.boundaries.keys():
-        raise InputError(
-            "periodic sides need boundaries named 'left' and 'right', "
-            f"but the mesh has {', '.join(map(repr, mesh.boundaries)) or 'none'}"
-        )
-    right, left = (np.unique(mesh.boundaries[name]) for name in ("right", "left"))
-    if len(right) != len(left):
-        raise InputError(
-            f"the periodic sides do not match: 'left' has {len(left)} nodes, 'right' {len(right)}"
-        )
-    if not len(right):
-        return right, left
-    period = mesh.points[right, 0].min() - mesh.points[left, 0].min()
-    gaps, found = scipy.spatial.KDTree(mesh.points[left]).query(mesh.points[right] - (period, 0))
-    if gaps.max() > MATCH * abs(period) or len(np.unique(found)) < len(found):
-        x, y = mesh.points[right[gaps.argmax()]]
-        raise InputError(f"the periodic sides do not match: no node faces that at ({x:g}, {y:g})")
-    return right, left[found]
+    """Return the nodes on "right" or "front", and the image of each that is on neither."""
+    master = np.arange(len(mesh.points))
+    for axis in range(0, mesh.dimension, 2):
+        far, near = facing_nodes(mesh, axis)
+        step = np.arange(len(master))
+        step[far] = near
+        master = step[master]
+    tied = np.flatnonzero(master != np.arange(len(master)))
+    return tied, master[tied]
 
 
-def _within_limit(number: int) -> int:
+def within_limit(number: int) -> int:
+    """Return a number of macro elements, or refuse too many."""
     if number > limits.MACRO_ELEMENTS:
         raise InputError(
             f"a macro mesh of {number:,} elements is past the limit of {limits.MACRO_ELEMENTS:,}"

@@ -1,0 +1,165 @@
+"""The cubic cell of spherical voids, meshed with all 48 symmetries of the cube.
+
+The solid between three neighbouring mirror planes of a void is a curved prism. A regular grid is
+mapped onto it, and 384 images of that wedge fill the cell. Lengths here are in void spacings, from
+a void's centre, and the wedge lies in 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import InputError, finite, positive
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.modes import Modes, checked
+from fenics_micromorph.geometry.curves import FINEST
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.mesh_layout import MeshLayout
+from fenics_micromorph.geometry.meshing.bricks import bricks
+
+_IMAGES = 8 * 48
+# In void spacings: the thinnest film between voids, the least overlap, and the thinnest strut.
+_THINNEST = 0.005
+# The least Jacobian in an element, as a share of its largest.
+_FLATTEST = 0.02
+
+
+def cubic_cell(
+    size: float, diameter: float, mesh_size: float | None = None, *, modes: Modes = "auto"
+) -> Cell:
+    """Return the cell [−size, size]³, with spherical voids at (±size/2, ±size/2, ±size/2).
+
+    Args:
+        size: The void spacing ℓ.
+        diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
+            part at √2 `size`. Zero gives a cell with no voids.
+        mesh_size: The element size; by default that which gives about 46,000 unknowns.
+        modes: "auto", "none", or a list of functions X -> UFL vector.
+    """
+    size = positive("size", size)
+    radius = _radius(size, diameter)
+    chosen = checked(modes, 3)
+    step = None if mesh_size is None else positive("mesh_size", mesh_size)
+    lengths = size * _lengths(radius)
+    counts = [math.ceil(min(n, 1e6) - 1e-9) or 1 for n in lengths / step] if step else [2, 2]
+    wedge = _valid_wedge(radius, *counts)
+    turns = np.concatenate(
+        [
+            np.eye(3)[list(order)] * lattices.grid(*[(1, -1)] * 3)[:, None]
+            for order in itertools.permutations(range(3))
+        ]
+    )
+    copies = wedge.points @ turns + lattices.grid(*[(-0.5, 0.5)] * 3)[:, None, None]
+    mesh = elements.joined(wedge, copies.reshape(_IMAGES, -1, 3), 1e-9)
+    mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
+    layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
+    return Cell(mesh, 2 * primitive, size, chosen, layout, step or float(lengths.max() / 2))
+
+
+def _radius(size: float, diameter: float) -> float:
+    ratio = finite("diameter", diameter) / size
+    if ratio != 0 and ratio < FINEST:
+        raise InputError(f"diameter = {diameter!r} must be zero, or at least {FINEST:g} of size")
+    if ratio > 2**0.5 - _THINNEST:
+        raise InputError(
+            f"diameter = {diameter!r} must be less than {2**0.5 - _THINNEST:.4g} times "
+            f"size = {size!r}: at √2 times, the solid falls apart"
+        )
+    if abs(ratio - 1) < _THINNEST * (1 - 1e-6):
+        raise InputError(
+            f"diameter = {diameter!r} must differ from size = {size!r} by {100 * _THINNEST:g} % "
+            "or more: voids that just touch leave a film too thin to mesh"
+        )
+    return ratio / 2
+
+
+def _lengths(radius: float) -> np.ndarray:
+    """Return the mean lengths of the prism's edges: around its triangles, and between them."""
+    if not radius:
+        return np.full(2, 0.5)
+    corners = np.array([[(0, 0, w), (1, 0, w), (1, 1, w)] for w in (0.0, 1.0)])
+    ends = _mapped(radius, corners.reshape(-1, 3)).reshape(2, 3, 3)
+    sides = ends - np.roll(ends, 1, axis=1), ends[1] - ends[0]
+    return np.array([elements.norm(edges).mean() for edges in sides])
+
+
+def _valid_wedge(radius: float, across: int, along: int) -> Mesh:
+    """Return the wedge with these divisions, or with more if its elements would fold."""
+    if 0 < radius < 0.5:
+        # A small void needs layers that shrink towards it.
+        along = max(along, math.ceil(math.log(0.5 / radius, 2.5)))
+    while True:
+        total = _IMAGES * across**2 * (3 * along if radius else across)
+        if total > limits.CELL_ELEMENTS:
+            raise InputError(
+                f"the cell would have {total:,} elements, past the limit of "
+                f"{limits.CELL_ELEMENTS:,}: use a larger mesh_size"
+            )
+        wedge = _wedge(radius, across, along)
+        if _roundness(wedge) > _FLATTEST:
+            return wedge
+        finer = (across + 1, along), (across, along + 1)
+        across, along = max(finer, key=lambda pair: _roundness(_wedge(radius, *pair)))
+
+
+def _roundness(mesh: Mesh) -> float:
+    determinants = elements.jacobians(mesh)
+    return float((determinants.min(axis=1) / determinants.max(axis=1)).min())
+
+
+def _wedge(radius: float, across: int, along: int) -> Mesh:
+    side, layers = _stops(radius, across, along)
+    cube = bricks([side, side, layers], "tetrahedron", alternate=False)
+    u, v, w = cube.points[cube.elements].mean(axis=1).T
+    prism = elements.quadratic(elements.select(cube, (u > v) & ((v > w) | (radius > 0))))
+    return elements.anticlockwise(replace(prism, points=_mapped(radius, prism.points)))
+
+
+def _stops(radius: float, across: int, along: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the grid's planes, which crowd towards a void, a film, or the throat of a strut."""
+    t, even = np.linspace(0, 1, 4001) ** 2, np.linspace(0, 1, across + 1)
+
+    def graded(sizes: np.ndarray, number: int) -> np.ndarray:
+        need = np.append(0, np.cumsum(np.diff(t) / sizes[1:]))
+        return np.interp(np.linspace(0, need[-1], number + 1), need, t)
+
+    if not radius:
+        return even, even
+    if radius > 0.5:
+        return even, graded(np.sqrt(0.5 + t**2 / 4) - radius, along)
+    film = np.hypot(1, t) / 2 - radius
+    return graded(np.sqrt(film), across), graded(radius + t * (0.5**0.5 - radius), along)
+
+
+def _mapped(radius: float, grid: np.ndarray) -> np.ndarray:
+    """Map the prism 0 ≤ v ≤ u ≤ 1, 0 ≤ w ≤ 1 onto the wedge."""
+    u, v, w = grid.T
+    if not radius:
+        return grid / 2
+    if radius > 0.5:
+        return _on_strut(radius, u - v, v, w)
+    # Rays run from the void's wall to the face of its cube.
+    outer = np.column_stack([np.ones_like(u), u, v]) / 2
+    return outer * (w + (1 - w) * radius / elements.norm(outer))[:, None]
+
+
+def _on_strut(radius: float, b: np.ndarray, c: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """Return points in the plane through X1's axis and the point (1, 1, w)/2 of the strut's axis.
+
+    There the solid is a triangle with one side on the void's wall. `b` and `c` are barycentric
+    coordinates: of its corner on the window between two voids, and of that nearest to the axis.
+    """
+    reach = np.hypot(1, w) / 2
+    window, nearest = np.arccos(0.5 / radius), np.arctan2(reach, 0.5)
+
+    def wall(share: np.ndarray | float) -> np.ndarray:
+        return radius * np.exp(1j * (window + share * (nearest - window)))
+
+    t = (1 + c - b) / 2
+    bulge = (wall(t) - (1 - t) * wall(0) - t * wall(1)) / np.maximum(t * (1 - t), 1e-12)
+    flat = (1 - b - c) * (0.5 + 1j * reach) + b * wall(0) + c * wall(1) + b * c * bulge
+    return np.column_stack([flat.real, flat.imag / reach / 2, flat.imag / reach / 2 * w])

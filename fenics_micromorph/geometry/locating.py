@@ -1,0 +1,91 @@
+"""Find where points lie in curved elements, and on their faces, in three dimensions."""
+
+from itertools import chain
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry.mesh import Mesh
+
+_STEPS = 6  # of Newton's method
+# How far outside a reference element the affine map may put a point of the curved element.
+_CURVED = 0.4
+_CHUNK = 5000  # elements searched at a time, to bound the memory
+
+
+def frames(shape: str, nodes: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the position and the tangents (n, axes, 3) at a reference point in each element.
+
+    Args:
+        shape: That of the elements, which may be faces.
+        nodes: The positions of their nodes, (n, nodes, 3).
+        reference: One point for all of them, or one for each.
+    """
+    table = shapes.functions(shape, nodes.shape[1], np.atleast_2d(reference))
+    both = table.swapaxes(0, 1) @ nodes
+    return both[:, 0], both[:, 1:]
+
+
+def normals(shape: str, nodes: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return the outward unit normals of faces. See `frames`."""
+    directions = np.cross(*frames(shape, nodes, reference)[1].swapaxes(0, 1))
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True).clip(min=1e-300)
+
+
+def feet(shape: str, nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each element comes near its point: in reference coordinates, and in space.
+
+    That is the nearest place if the point lies within the element, or over the face.
+    """
+    reference = np.tile(shapes.centre(shape), (len(points), 1))
+    for _ in range(_STEPS):
+        position, tangents = frames(shape, nodes, reference)
+        step = _inverse(tangents) @ (points - position)[..., None]
+        reference = shapes.clipped(shape, reference + step[..., 0])
+    return reference, frames(shape, nodes, reference)[0]
+
+
+def in_reach(
+    nodes: np.ndarray, tree: "scipy.spatial.KDTree", slack: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of an element and a tree's point that lies in a ball around it."""
+    centres = nodes.mean(axis=1)
+    radii = 1.1 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1) + slack
+    found = tree.query_ball_point(centres, radii, return_sorted=False)
+    owners = np.repeat(np.arange(len(found)), [len(row) for row in found])
+    return owners, np.fromiter(chain.from_iterable(found), int, len(owners))
+
+
+def holding(mesh: Mesh, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
+    """Return an element that holds each point, or -1.
+
+    Args:
+        mesh: The elements.
+        points: The positions.
+        margin: How far within the reference element a point must lie.
+    """
+    found, centre = np.full(len(points), -1), shapes.centre(mesh.shape)
+    tree = scipy.spatial.KDTree(points)
+    for start in range(0, len(mesh.elements), _CHUNK):
+        nodes = mesh.points[mesh.elements[start : start + _CHUNK]]
+        own, sought = in_reach(nodes, tree)
+        middles, tangents = frames(mesh.shape, nodes, centre)
+        arms = points[sought] - middles[own]
+        guesses = centre + np.einsum("nij,nj->ni", _inverse(tangents)[own], arms)
+        likely = shapes.depth(mesh.shape, guesses) > -_CURVED
+        own, sought = own[likely], sought[likely]
+        reference, position = feet(mesh.shape, nodes[own], points[sought])
+        gaps = np.linalg.norm(position - points[sought], axis=1)
+        inside = gaps < 1e-6 * np.ptp(nodes, axis=1).max(axis=1)[own]
+        inside &= shapes.depth(mesh.shape, reference) >= margin - 1e-12
+        found[sought[inside]] = start + own[inside]
+    return found
+
+
+def _inverse(tangents: np.ndarray) -> np.ndarray:
+    """Return the maps from a move in space to one in reference coordinates, by least squares."""
+    metric = tangents @ tangents.mT
+    # A flat element must give a number too.
+    floor = 1e-13 * np.trace(metric, axis1=1, axis2=2) + 1e-300
+    return np.linalg.solve(metric + floor[:, None, None] * np.eye(metric.shape[1]), tangents)

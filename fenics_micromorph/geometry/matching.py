@@ -1,0 +1,57 @@
+"""Find facets by their vertices."""
+
+import numpy as np
+
+# By a facet's number of vertices: those in turn around it, and the facet from its other side.
+_AROUND = {3: [0, 1, 2], 4: [0, 1, 3, 2]}
+REVERSED = {2: [1, 0], 3: [0, 2, 1], 4: [0, 2, 1, 3]}
+
+
+def find_facets(known: np.ndarray, wanted: np.ndarray, corners: int = 2) -> np.ndarray:
+    """Return the row of `known` with the vertices and the sense of each wanted facet, or -1.
+
+    Args:
+        known: Facets, as rows of nodes.
+        wanted: Likewise.
+        corners: How many of a row's nodes are vertices.
+    """
+    if not len(known):
+        return np.full(len(wanted), -1)
+    if corners == 2:
+        keys, sought = (_packed(rows[:, 0], rows[:, 1]) for rows in (known, wanted))
+    else:
+        rings = np.vstack([rows[:, _AROUND[corners]] for rows in (known, wanted)])
+        keys, sought = np.split(_ring_keys(rings), [len(known)])
+    order = np.argsort(keys, kind="stable")
+    found = order[np.searchsorted(keys[order], sought).clip(max=len(keys) - 1)]
+    return np.where(keys[found] == sought, found, -1)
+
+
+def twins(rows: np.ndarray, corners: int | None = None) -> np.ndarray:
+    """Return the row that is each facet as its neighbour sees it, or -1 on the boundary.
+
+    Args:
+        rows: Facets, as rows of nodes.
+        corners: How many of those are vertices. Linear triangles must say so: by default, three
+            nodes are an edge with its middle.
+    """
+    corners = corners or {2: 2, 3: 2, 6: 3, 4: 4, 9: 4}[rows.shape[1]]
+    return find_facets(rows, rows[:, REVERSED[corners]], corners)
+
+
+def row_keys(rows: np.ndarray) -> np.ndarray:
+    """Return a number for each row of nodes, which sorts as the rows do."""
+    keys = _packed(rows[:, 0], rows[:, 1])
+    for column in rows.T[2:]:
+        keys = _packed(np.unique(keys, return_inverse=True)[1], column)
+    return keys
+
+
+def _packed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return (first.astype(np.int64) << 32) + second
+
+
+def _ring_keys(rings: np.ndarray) -> np.ndarray:
+    """Number rings of nodes alike if they differ only in where they start."""
+    turns = (rings.argmin(axis=1)[:, None] + np.arange(rings.shape[1])) % rings.shape[1]
+    return row_keys(np.take_along_axis(rings, turns, axis=1))

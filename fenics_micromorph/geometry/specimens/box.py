@@ -1,0 +1,104 @@
+"""The box, a specimen in three dimensions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph import limits
+from fenics_micromorph.errors import choice, count, positive
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.cells.cell import Cell, counts
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.meshing.bricks import bricks
+from fenics_micromorph.geometry.specimens import grids
+from fenics_micromorph.geometry.specimens.parts import with_faces
+from fenics_micromorph.geometry.specimens.regions import checked_regions
+from fenics_micromorph.geometry.specimens.specimen import Specimen, within_limit
+
+
+@dataclass(frozen=True, eq=False)
+class _Box(Specimen):
+    sides: tuple[float, ...]
+    divisions: tuple[int, ...] | None
+    element: str
+    order: int
+    grading: float | None
+
+    def _extent(self, cell: Cell) -> tuple[float, ...]:
+        return self.sides
+
+    def _mesh(self, cell: Cell) -> Mesh:
+        width, height, depth = self.sides
+        ratios = [side / cell.size for side in self.sides]
+        across, up, deep = self.divisions or self._default_divisions(*ratios)
+        lines = self._lines(
+            np.linspace(0, width, across + 1),
+            grids.nodes_from(grids.graded_sizes(up, self.grading, ratios[1]), height),
+            np.linspace(0, depth, deep + 1),
+        )
+        mesh = with_faces(bricks(lines, self.element), self.sides)
+        if self.regions:
+            return self.regions.divide(mesh, self.order, self.periodic)
+        return elements.quadratic(mesh) if self.order == 2 else mesh
+
+    def _default_divisions(self, width: float, height: float, depth: float) -> list[int]:
+        """Few elements, since each Gauss point is dear: the rows resolve the ends' layers."""
+        across, deep = (min(max(math.ceil(side / 7 - 1e-6), 2), 4) for side in (width, depth))
+        up = min(max(grids.even(height / 3.5), 4), 8)
+        if not self.periodic:
+            # A column that bends needs rows along its whole height.
+            up = max(up, min(grids.even(3 * height / min(width, depth)), 24))
+        numbers = [across, up, deep]
+        if self.order == 1:
+            return [2 * number for number in numbers]
+        # Only even numbers of tetrahedra mirror each other.
+        return list(map(grids.even, numbers)) if self.element == "tetrahedron" else numbers
+
+
+def box(
+    width: float,
+    height: float,
+    depth: float,
+    *,
+    divisions: tuple[int, int, int] | None = None,
+    element: str = "hexahedron",
+    order: int = 2,
+    grading: float | None = None,
+    periodic: bool = False,
+    regions: Callable[[np.ndarray], Any] | None = None,
+) -> Specimen:
+    """Return a box, with the boundaries "bottom", "top", "left", "right", "back" and "front".
+
+    Args:
+        width: Its extent along X1, from "left" to "right".
+        height: Its extent along X2, from "bottom" to "top".
+        depth: Its extent along X3, from "back" to "front".
+        divisions: The numbers of bricks along each axis. By default there are 2 to 4 across and
+            4 to 8 rows; a slender column gets more rows.
+        element: "hexahedron", or "tetrahedron" for six in each brick.
+        order: 1 or 2.
+        grading: The tallest row's height over that of the top and bottom rows. By default these
+            are ℓ high, unless equal rows are lower.
+        periodic: Whether the sides are periodic, along both X1 and X3.
+        regions: A function from X, of shape (3, points), to the name of each point's region.
+    """
+    sides = positive("width", width), positive("height", height), positive("depth", depth)
+    element = choice("element", element, ("hexahedron", "tetrahedron"))
+    numbers = (
+        None if divisions is None else counts("divisions", divisions, limits.MACRO_ELEMENTS, 3)
+    )
+    if numbers:
+        within_limit(math.prod(numbers) * (6 if element == "tetrahedron" else 1))
+    return _Box(
+        "box",
+        bool(periodic),
+        sides,
+        numbers,
+        element,
+        count("order", order, 2),
+        grids.checked_grading(grading),
+        regions=checked_regions(regions),
+    )
