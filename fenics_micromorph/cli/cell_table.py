@@ -171,5 +171,11 @@ class _File(CellTable):
         return fm.read_cell(self.file, self.lattice, self.modes, duplicates=self.duplicates)
 
 
-_KINDS = {"square": _Square, "hexagonal": _Hexagonal, "cubic": _Cubic, "lattice": _Lattice, "file": _File}
+_KINDS = {
+    "square": _Square,
+    "hexagonal": _Hexagonal,
+    "cubic": _Cubic,
+    "lattice": _Lattice,
+    "file": _File,
+}
 AnyCell = Annotated[SerializeAsAny[CellTable], schema.variants("kind", _KINDS)]

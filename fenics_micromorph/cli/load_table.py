@@ -37,7 +37,9 @@ class _Compression(LoadTable):
 
 
 class _Traction(Table):
-    boundary: Annotated[str | list[float], schema.must_be("a name in quotes, or a point [X1, X2] or [X1, X2, X3]")]
+    boundary: Annotated[
+        str | list[float], schema.must_be("a name in quotes, or a point [X1, X2] or [X1, X2, X3]")
+    ]
     between: schema.Spans | None = None
     name: schema.Text | None = None
     x: Number | None = None

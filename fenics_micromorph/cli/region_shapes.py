@@ -47,7 +47,10 @@ class _Circle(Shape):
     diameter: schema.Positive
 
     def holds(self, X: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(self._along(X, len(self.centre)) - self.centre, axis=1) <= self.diameter / 2
+        return (
+            np.linalg.norm(self._along(X, len(self.centre)) - self.centre, axis=1)
+            <= self.diameter / 2
+        )
 
 
 AnyShape = Annotated[

@@ -130,7 +130,10 @@ _THREE = Field(min_length=3, max_length=3)
 type _Triple = Annotated[list[float], _THREE]
 CountTriple = Annotated[list[int], _THREE, must_be("three whole numbers, such as [2, 4, 2]")]
 Vector = Annotated[_Pair | _Triple, must_be("two finite numbers, such as [0.0, 1.0], or three")]
-Spans = Annotated[_Pair | Annotated[list[_Pair], _TWO], must_be("two finite numbers, such as [0.0, 1.0], or two such pairs")]
+Spans = Annotated[
+    _Pair | Annotated[list[_Pair], _TWO],
+    must_be("two finite numbers, such as [0.0, 1.0], or two such pairs"),
+]
 Tensor = Annotated[
     Annotated[list[_Pair], _TWO] | Annotated[list[_Triple], _THREE],
     must_be("two rows of two numbers, such as [[1, 0], [0, 1]], or three rows of three"),

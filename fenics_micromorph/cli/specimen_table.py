@@ -52,7 +52,9 @@ class _Rectangle(SpecimenTable):
 
     def build(self) -> Specimen:
         regions = functools.partial(names_at, self.regions) if self.regions else None
-        return getattr(fm, self.kind)(**self.model_dump(exclude={"kind", "regions"}), regions=regions)
+        return getattr(fm, self.kind)(
+            **self.model_dump(exclude={"kind", "regions"}), regions=regions
+        )
 
     def region_names(self) -> list[str]:
         return [shape.name for shape in self.regions]
@@ -74,5 +76,11 @@ class _File(SpecimenTable):
         return fm.read_specimen(self.file, **self.model_dump(exclude={"kind", "file"}))
 
 
-_KINDS = {"strip": _Strip, "rectangle": _Rectangle, "box": _Block, "file": _File, "infinite": SpecimenTable}
+_KINDS = {
+    "strip": _Strip,
+    "rectangle": _Rectangle,
+    "box": _Block,
+    "file": _File,
+    "infinite": SpecimenTable,
+}
 AnySpecimen = Annotated[SerializeAsAny[SpecimenTable], schema.variants("kind", _KINDS)]

@@ -100,7 +100,9 @@ class Boundary:
         rows = elements.facets(mesh)[0]
         rim = rows[elements.twins(rows, mesh.corners) < 0]
         if self._holes and len(self._holes.points):
-            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, mesh.corners :]])[0]
+            gaps = scipy.spatial.KDTree(self._holes.points).query(
+                mesh.points[rim[:, mesh.corners :]]
+            )[0]
             rim = rim[gaps.max(axis=1) > 1e-12 * np.ptp(mesh.points)]
         return Facets(mesh, rim, self.section)
 
@@ -188,7 +190,9 @@ class Boundary:
         """Refuse conditions that vary along a strip, whose mesh has no extent there."""
         for condition, load in itertools.product(self._conditions, self.judged_at(loads)):
             heights = self.mesh.points[self.mesh.boundaries[condition.boundary].ravel(), 1]
-            lines = [heights[:1] if k == 1 else _ALONG * side for k, side in enumerate(self._extent)]
+            lines = [
+                heights[:1] if k == 1 else _ALONG * side for k, side in enumerate(self._extent)
+            ]
             points = lattices.grid(*lines)
             for i in range(points.shape[1]):
                 values = condition.values(i, points, load)

@@ -46,7 +46,9 @@ class Law:
                 # It falls off with no jump, which would upset a fit of the moduli.
                 kept = shear * max(_KEPT, _MODERATE * (_MODERATE * shear / bulk) ** 2)
                 self.excess_bulk = bulk - kept
-                self._at_points = Reading(WithBulk(material.law, kept), name, self._whole.size, dimension)
+                self._at_points = Reading(
+                    WithBulk(material.law, kept), name, self._whole.size, dimension
+                )
         self.program: Program = self._whole.program
         self.point_program: Program = self._at_points.program
         self.modulus = float(np.abs(self._at_points.stiffness).max())

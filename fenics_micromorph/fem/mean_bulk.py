@@ -62,4 +62,6 @@ class MeanBulk:
     ) -> Callable[[], scipy.sparse.csr_matrix]:
         """What assembles G, for changes of a variable in a space, after an `update`."""
         form = compile_form(ufl.derivative(self._growth, variable, ufl.TrialFunction(space)))
-        return lambda: scipy.sparse.diags(self._scales) @ fem.assemble_matrix(form).to_scipy().tocsr()
+        return lambda: (
+            scipy.sparse.diags(self._scales) @ fem.assemble_matrix(form).to_scipy().tocsr()
+        )

@@ -12,7 +12,7 @@ _THROUGH = 0.01
 def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None:
     """Where the specimen has passed a platen, if it has.
 
-    A platen is taken to extend from each straight edge or flat face that is moved as one along its normal.
+    A platen is taken to extend from each flat side that is moved as one along its normal.
     """
     points, moved = boundary.mesh.points, boundary.mesh.points + u
     if boundary.mesh.shape == "interval":

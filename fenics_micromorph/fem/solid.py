@@ -42,7 +42,9 @@ def solid_measure(mesh: dolfinx_mesh.Mesh, groups: np.ndarray) -> ufl.Measure:
     return ufl.Measure("dx", domain=mesh, subdomain_data=tags, metadata=metadata)
 
 
-def mean_bulk(laws: list[Law], F: Expr, dx: ufl.Measure, mesh: dolfinx_mesh.Mesh) -> MeanBulk | None:
+def mean_bulk(
+    laws: list[Law], F: Expr, dx: ufl.Measure, mesh: dolfinx_mesh.Mesh
+) -> MeanBulk | None:
     """What `stored_energy` needs in three dimensions, if a law has an excess bulk modulus."""
     needed = mesh.topology.dim == 3 and any(law.excess_bulk for law in laws)
     return MeanBulk(_parts(laws, dx), F, mesh) if needed else None

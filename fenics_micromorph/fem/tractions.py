@@ -71,7 +71,9 @@ class Traction:
             lost = self._void.points.reshape(-1, len(centres))
             copies = lattices.grid(*[(0, -1, 1)] * len(periods)) @ periods if len(periods) else 0.0
             share = _levers if len(centres) == 2 else _nearest
-            takers, self._shares = share(lost, np.vstack(centres.T + np.atleast_2d(copies)[:, None]))
+            takers, self._shares = share(
+                lost, np.vstack(centres.T + np.atleast_2d(copies)[:, None])
+            )
             self._takers = takers % len(self._sizes)
 
     def add_to(self, forces: np.ndarray, load: float) -> None:

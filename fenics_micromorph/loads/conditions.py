@@ -150,9 +150,7 @@ def _components(kind: str, *values: Value) -> tuple[Value, ...]:
     return values
 
 
-def _located(
-    boundary: Where, between: Between, name: str | None
-) -> tuple[str, Part | None]:
+def _located(boundary: Where, between: Between, name: str | None) -> tuple[str, Part | None]:
     """The name of where a condition acts, and what the specimen must provide for it."""
     if isinstance(boundary, tuple | list | np.ndarray):
         if between is not None:
@@ -173,7 +171,9 @@ def _located(
     return name, Part(name, edge, tuple(spans.ravel().tolist()))
 
 
-def _numbers(name: str, given: Any, shapes: list[tuple[int, ...]], wanted: str) -> tuple[float, ...]:
+def _numbers(
+    name: str, given: Any, shapes: list[tuple[int, ...]], wanted: str
+) -> tuple[float, ...]:
     array = np.array(given, dtype=object)
     if array.shape not in shapes:
         raise InputError(f"{name} = {given!r} must be {wanted}")

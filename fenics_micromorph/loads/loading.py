@@ -93,7 +93,7 @@ def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0)
 
 
 def _pins(extent: tuple[float, ...], periodic: bool) -> list[Condition]:
-    """Supports that only stop rigid motions. Periodic sides already keep a specimen from turning."""
+    """Supports that only stop rigid motions. Periodic sides already stop any turn."""
     corners, z = np.diag(extent), _zero_in_space(extent)
     pins = [
         displacement(0 * corners[0], x=0, y=0, z=z, name="pin"),
@@ -144,7 +144,10 @@ def compression(
                 return displacement(name, y=y, pattern=pattern)
             return displacement(name, x=x, y=y, z=z, pattern=pattern)
 
-        held = [end("bottom", 0.0, 0.0), end("top", height * shear / peak if shear else 0.0, -height)]
+        held = [
+            end("bottom", 0.0, 0.0),
+            end("top", height * shear / peak if shear else 0.0, -height),
+        ]
         if slides:
             held.append(displacement((width / 2, 0, *np.divide(depth, 2)), x=0, z=z, name="pin"))
         if slides and depth and not periodic:
@@ -197,7 +200,9 @@ def uniform(
     for i, j in stresses:
         if i < j and (j, i) in stresses:
             a, b = f"{i + 1}{j + 1}", f"{j + 1}{i + 1}"
-            raise InputError(f"with both P{a} and P{b} the medium is free to turn: give H{a} or H{b}")
+            raise InputError(
+                f"with both P{a} and P{b} the medium is free to turn: give H{a} or H{b}"
+            )
     ends = _path("path", path)
     for (i, j), level in strains.items():
         if i == j and min(map(level, ends)) <= -1:

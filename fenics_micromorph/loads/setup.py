@@ -27,6 +27,8 @@ def set_up(specimen: Specimen, loading: Loading, cell: Cell) -> Setup:
         raise InputError("infinite() has no boundaries: load it with uniform(...)")
     extent = specimen.extent(cell)
     loading.check_dimension(len(extent))
-    conditions = [c.in_dimension(len(extent)) for c in loading.conditions(extent, specimen.periodic)]
+    conditions = [
+        c.in_dimension(len(extent)) for c in loading.conditions(extent, specimen.periodic)
+    ]
     parts = tuple(condition.part for condition in conditions if condition.part)
     return Setup(replace(specimen, parts=parts), loading, extent, conditions)

@@ -33,7 +33,9 @@ def is_elliptic(
         free: Which components of the macro field can vary.
     """
     chunks = np.array_split(tangent, len(tangent) * len(normals) // _CHUNK + 1)
-    return np.concatenate([_positive(chunk, kinematics.gradients[free], normals) for chunk in chunks])
+    return np.concatenate(
+        [_positive(chunk, kinematics.gradients[free], normals) for chunk in chunks]
+    )
 
 
 def _positive(tangent: np.ndarray, places: np.ndarray, normals: np.ndarray) -> np.ndarray:

@@ -156,5 +156,7 @@ def _is_upright(model: CellModel, boundary: Boundary, job: Job, axis: int) -> bo
     mirror = np.diag(1.0 - 2 * (np.arange(model.kinematics.dimension) == axis))
     mirrored = all(law.invariant_under(mirror) for law in model.laws)
     loads = boundary.judged_at(job.loading.samples(job.loads))
-    pushed = any(f(t)[:, axis].any() for t in loads for f in (boundary.displacements, boundary.forces))
+    pushed = any(
+        f(t)[:, axis].any() for t in loads for f in (boundary.displacements, boundary.forces)
+    )
     return bool(orthotropic and mirrored and not pushed)

@@ -1,6 +1,6 @@
 """The stiffness of a loaded cell against waves of any wave vector."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import SupportsFloat
 
 import numpy as np
@@ -11,10 +11,12 @@ from dolfinx import fem
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.micro.functional import CellFunctional
-from fenics_micromorph.micro.wave_factors import PlaneFactors, Sparse, SpatialFactors
+from fenics_micromorph.micro.wave_factors import OnFaces, PlaneFactors, Sparse, SpatialFactors
 
 # Eigenvalues are sought near this, so that one just below zero is still the nearest.
 _TARGET = -0.1
+# In space, condensing onto the faces pays from this many waves, and up to this many unknowns there.
+_MANY_WAVES, _MOST_OUTER = 5, 6000
 type WaveVector = Sequence[SupportsFloat]
 
 
@@ -38,6 +40,8 @@ class BlochAnalysis:
         nodes[tie.col[tie.data == 1]] = tie.row[tie.data == 1]
         apart = cell.mesh.points[tie.row] - cell.mesh.points[nodes[tie.col]]
         self._periods = np.rint(apart @ np.linalg.inv(cell.lattice))
+        shared = (np.bincount(tie.col) > 1)[tie.col] | (tie.col == 0)
+        self._outer = np.isin(self._space.nodes, tie.row[shared]).repeat(self._dimension)
         self.load(np.zeros(functional.kinematics.size), np.zeros(self._space.size))
         self._at_rest = self._stiffness
 
@@ -72,6 +76,14 @@ class BlochAnalysis:
     def exceeds(self, wave: WaveVector, bound: float) -> bool:
         """Whether all eigenvalues lie above a bound."""
         return not self.count_below(wave, bound)
+
+    def below[W: WaveVector](self, waves: Sequence[W], bound: float) -> Iterator[W]:
+        """Those of some waves that have an eigenvalue below a bound."""
+        few = self._dimension == 2 or len(waves) < _MANY_WAVES
+        if few or self._outer.all() or self._outer.sum() > _MOST_OUTER:
+            return (wave for wave in waves if not self.exceeds(wave, bound))
+        faces = OnFaces(self._stiffness - bound * self._at_rest, self._outer)
+        return (wave for wave in waves if not faces.is_positive(self._maps(wave)[1]))
 
     def count_below(self, wave: WaveVector, bound: float) -> int:
         """How many eigenvalues lie below a bound, which one factorisation tells."""

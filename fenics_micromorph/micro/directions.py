@@ -49,7 +49,9 @@ class Direction:
     def is_kept_by(self, Q: np.ndarray) -> bool:
         """Whether an orthogonal map is sure to leave the load as it is, all along its path."""
         given = np.zeros((3, *Q.shape))
-        for tensor, levels in zip(given, (self.loading.strains, self.loading.stresses), strict=False):
+        for tensor, levels in zip(
+            given, (self.loading.strains, self.loading.stresses), strict=False
+        ):
             for index, level in levels.items():
                 if callable(level.value):
                     return False
@@ -73,7 +75,9 @@ def _of_matrix(direction: Any, dimension: int) -> Loading:
     size = dimension if isinstance(direction, Sized) and len(direction) != 2 else 2
     H = lattices.coordinates("direction", direction, 2, size)
     if len(H) != size or not H.any():
-        raise InputError(f"direction = {direction!r} must be a {size}×{size} matrix that is not zero")
+        raise InputError(
+            f"direction = {direction!r} must be a {size}×{size} matrix that is not zero"
+        )
     strains = {(i, j): Level("direction", float(value)) for (i, j), value in np.ndenumerate(H)}
     return Loading(lambda *_: [], (1.0,), strains=strains)
 

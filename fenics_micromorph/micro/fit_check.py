@@ -49,7 +49,7 @@ class FitCheck:
         bloch.load(cell.q[0], cell.w[0])
 
         def exceed(waves: Sequence[WaveVector], bound: float) -> bool:
-            return all(bloch.exceeds(wave, bound) for wave in waves)
+            return not any(bloch.below(waves, bound))
 
         if exceed(waves, 0.0):
             return False

@@ -28,7 +28,9 @@ def mode_basis(space: CellSpace, vectors: np.ndarray) -> tuple[np.ndarray, ...]:
     generic = np.random.default_rng(0).standard_normal(modes.shape[1:])
     signs = np.sign(np.tensordot(modes, generic, 2))
     # In space, continuing a mode into the voids would cost more than finding it.
-    lengths = _mean_lengths(space.cell, modes) if space.dimension == 2 else space.mean_lengths(modes)
+    lengths = (
+        _mean_lengths(space.cell, modes) if space.dimension == 2 else space.mean_lengths(modes)
+    )
     return tuple(modes * (signs / lengths)[:, None, None])
 
 

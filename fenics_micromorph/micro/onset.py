@@ -45,7 +45,9 @@ class Onset:
         return min(self.long_wave, *self.margins.values())
 
 
-def first_onset(path: CellPath, progress: Progress, waves: Sequence[Wave] = (), likely: Sequence[Wave] = ()) -> Onset:
+def first_onset(
+    path: CellPath, progress: Progress, waves: Sequence[Wave] = (), likely: Sequence[Wave] = ()
+) -> Onset:
     """Find the first instability of the cell itself or, with `waves`, of the whole medium.
 
     An eigenvalue costs many factorisations, and a test of its sign costs one. So a wave is only
@@ -72,9 +74,9 @@ def _soft_waves(path: CellPath, onset: Onset, waves: list[Wave], close: bool) ->
     path.bloch.load(onset.state.q, onset.state.cell.w[0])
     sharp = onset.load is not None and not onset.rounded
     lowest = onset.lowest if sharp else 0.0
-    if not (sharp and close) and all(path.bloch.exceeds(wave, lowest) for wave in waves):
+    if not (sharp and close) and not any(path.bloch.below(waves, lowest)):
         return []
-    return [wave for wave in waves if not path.bloch.exceeds(wave, lowest + CLOSE)]
+    return list(path.bloch.below(waves, lowest + CLOSE))
 
 
 def _approach(

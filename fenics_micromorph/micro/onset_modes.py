@@ -45,7 +45,9 @@ def with_own_modes(path: CellPath, onset: Onset) -> tuple[Cell, int]:
     return replace(space.cell, modes=modes), multiplicity
 
 
-def with_modes_of_part(cell: Cell, copies: Copies, path: CellPath, onset: Onset) -> tuple[Cell, int]:
+def with_modes_of_part(
+    cell: Cell, copies: Copies, path: CellPath, onset: Onset
+) -> tuple[Cell, int]:
     """The same for a cell that is copies of the path's, from the waves that it holds."""
     if onset.rounded:
         part, multiplicity = with_own_modes(path, onset)

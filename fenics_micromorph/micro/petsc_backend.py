@@ -9,7 +9,13 @@ from petsc4py import PETSc
 
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.matrices import Factor
-from fenics_micromorph.micro.backend import Linearisation, Springs, assemble_dense, constraint_rows, serial_matrix
+from fenics_micromorph.micro.backend import (
+    Linearisation,
+    Springs,
+    assemble_dense,
+    constraint_rows,
+    serial_matrix,
+)
 from fenics_micromorph.micro.functional import CellFunctional
 
 
@@ -32,7 +38,10 @@ class PetscBackend:
         self._stiffness = fem_petsc.create_matrix(self._ww)
         self._coupling, self._macro = map(fem_petsc.create_matrix, (self._wq, self._qq))
         self._interpolation = T = scipy.sparse.kron(space.interpolation, np.eye(d), format="csr")
-        self._projection, self._projected = serial_matrix(T) if T.shape[0] > T.shape[1] else None, None
+        self._projection, self._projected = (
+            serial_matrix(T) if T.shape[0] > T.shape[1] else None,
+            None,
+        )
         self._factor = self._plain_factor = Factor()
         self._bulk, self._area = functional.bulk, space.cell.area
         if self._bulk:

@@ -8,6 +8,7 @@ from fenics_micromorph.fem.matrices import Factor
 from fenics_micromorph.micro.backend import serial_matrix
 
 type Sparse = scipy.sparse.csr_matrix
+_COLUMNS = 256  # that are solved for at a time, to bound the memory
 
 
 class PlaneFactors:
@@ -51,3 +52,33 @@ class SpatialFactors:
             return self._factor.solve(load)
         real, imaginary = np.split(self._factor.solve(np.append(load.real, load.imag)), 2)
         return real + 1j * imaginary
+
+
+class OnFaces:
+    """A stiffness condensed onto the cell's faces, which is all that differs from wave to wave.
+
+    Args:
+        matrix: That of the cell with no periodicity.
+        outer: Marks its rows on the faces.
+    """
+
+    def __init__(self, matrix: Sparse, outer: np.ndarray) -> None:
+        self._outer, rows = outer, matrix[~outer]
+        interior, coupling = SpatialFactors(rows[:, ~outer]), rows[:, outer].tocsc()
+        self._schur = None if interior.negatives() else matrix[outer][:, outer].toarray()
+        if self._schur is not None:
+            for start in range(0, coupling.shape[1], _COLUMNS):
+                part = slice(start, start + _COLUMNS)
+                self._schur[:, part] -= coupling.T @ interior.solve(coupling[:, part].toarray())
+
+    def is_positive(self, tie: Sparse) -> bool:
+        """Whether the stiffness is positive on a wave, given the map from its unknowns."""
+        if self._schur is None:
+            return False
+        T = tie[self._outer]
+        T = T[:, np.unique(T.nonzero()[1])]
+        try:
+            scipy.linalg.cholesky(T.conj().T @ self._schur @ T, check_finite=False)
+        except np.linalg.LinAlgError:
+            return False
+        return True

@@ -58,7 +58,9 @@ def regional_cores(models: Models) -> Regional:
     if not isinstance(models, Mapping):
         return Regional(main._core)
     cores = {
-        id(model): _solid_like(main._core, model._laws(main.cell.dimension)) if isinstance(model, Solid) else model._core
+        id(model): _solid_like(main._core, model._laws(main.cell.dimension))
+        if isinstance(model, Solid)
+        else model._core
         for model in {id(model): model for model in models.values()}.values()
     }
     return Regional(main._core, {str(name): cores[id(model)] for name, model in models.items()})

@@ -95,7 +95,9 @@ def element_means(mesh: Mesh, values: np.ndarray) -> np.ndarray:
     return np.average(values.reshape(-1, len(weights), *values.shape[1:]), 1, weights)
 
 
-def nodal_means(rows: np.ndarray, values: np.ndarray, weights: np.ndarray, nodes: int = 0) -> np.ndarray:
+def nodal_means(
+    rows: np.ndarray, values: np.ndarray, weights: np.ndarray, nodes: int = 0
+) -> np.ndarray:
     """For each node, the weighted mean of a value over the elements around it, or zero."""
     sums, total = (
         np.bincount(rows.ravel(), part.repeat(rows.shape[1]), nodes)

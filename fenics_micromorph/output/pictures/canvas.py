@@ -23,7 +23,10 @@ LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 SIGNED = LinearSegmentedColormap.from_list(
     "signed", ["#08457e", "#3d8fd1", "#c3c7cc", "#ee9b3a", "#a63c06"]
 )
-ROTATION = {2: "rotation of the material (degrees)", 3: "rotation about the line of sight (degrees)"}
+ROTATION = {
+    2: "rotation of the material (degrees)",
+    3: "rotation about the line of sight (degrees)",
+}
 _PIXELS = 1100  # along the longer side of a solid's image
 
 

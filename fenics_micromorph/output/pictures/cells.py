@@ -37,9 +37,7 @@ def draw_modes(path: Path, title: str, cell: Cell, modes: np.ndarray) -> None:
     _draw_row(path, title, cell.mesh, small * _MODE_DEGREES / largest * modes, labels)
 
 
-def _draw_row(
-    path: Path, title: str, mesh: Mesh, shapes: np.ndarray, labels: list[str]
-) -> None:
+def _draw_row(path: Path, title: str, mesh: Mesh, shapes: np.ndarray, labels: list[str]) -> None:
     X, faces = mesh.points, surfaces.triangles(surfaces.skin(mesh)[0])
     angles = np.array([surfaces.rotations(X, faces, u) for u in shapes])
     colours = ScalarMappable(canvas.symmetric(np.abs(angles).max(), 1), canvas.SIGNED)

@@ -65,7 +65,7 @@ def solid_image(
             smooth_shading=True,
             split_sharp_edges=True,
             feature_angle=45,
-            ambient=0.3,
+            ambient=0.4,
             diffuse=0.75,
         )
         if lines is not None:
