@@ -26,6 +26,7 @@ _IMAGES = 8 * 48
 _THINNEST = 0.005
 # The least Jacobian in an element, as a share of its largest.
 _FLATTEST = 0.02
+_HALVED = 2  # triangles in a section of a strut; any other number of them is a square
 
 
 def cubic_cell(
@@ -37,7 +38,7 @@ def cubic_cell(
         size: The void spacing ℓ.
         diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
             part at √2 `size`. Zero gives a cell with no voids.
-        mesh_size: The element size; by default that which gives about 46,000 unknowns.
+        mesh_size: The element size; by default that which gives about 47,000 unknowns.
         modes: "auto", "none", or a list of functions X -> UFL vector.
     """
     size = positive("size", size)
@@ -45,8 +46,7 @@ def cubic_cell(
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
     lengths = size * _lengths(radius)
-    counts = [math.ceil(min(n, 1e6) - 1e-9) or 1 for n in lengths / step] if step else [2, 2]
-    wedge = _valid_wedge(radius, *counts)
+    wedge = _valid_wedge(radius, *_divisions(radius, lengths / step if step else None))
     turns = np.concatenate(
         [
             np.eye(3)[list(order)] * lattices.grid(*[(1, -1)] * 3)[:, None]
@@ -87,23 +87,39 @@ def _lengths(radius: float) -> np.ndarray:
     return np.array([elements.norm(edges).mean() for edges in sides])
 
 
-def _valid_wedge(radius: float, across: int, along: int) -> Mesh:
+def _divisions(radius: float, ratios: np.ndarray | None) -> tuple[int, int]:
+    """Return the triangles in a section of the prism, and its layers.
+
+    Args:
+        radius: The voids'.
+        ratios: The prism's lengths over the element size, if one is given.
+    """
+    if ratios is None:
+        return (_HALVED, 4) if radius > 0.5 else (4, 2)
+    # Struts bend, so they gain most from layers.
+    across, along = (ratios * [1, 1 + (radius > 0.5)]).clip(0.5, 1e6) - 1e-9
+    halved = radius > 0.5 and 1 < across < 1.75
+    return _HALVED if halved else math.ceil(across) ** 2, math.ceil(along)
+
+
+def _valid_wedge(radius: float, triangles: int, layers: int) -> Mesh:
     """Return the wedge with these divisions, or with more if its elements would fold."""
     if 0 < radius < 0.5:
         # A small void needs layers that shrink towards it.
-        along = max(along, math.ceil(math.log(0.5 / radius, 2.5)))
+        layers = max(layers, math.ceil(math.log(0.5 / radius, 2.5)))
     while True:
-        total = _IMAGES * across**2 * (3 * along if radius else across)
+        across = math.isqrt(triangles)
+        total = _IMAGES * triangles * (3 * layers if radius else across)
         if total > limits.CELL_ELEMENTS:
             raise InputError(
                 f"the cell would have {total:,} elements, past the limit of "
                 f"{limits.CELL_ELEMENTS:,}: use a larger mesh_size"
             )
-        wedge = _wedge(radius, across, along)
+        wedge = _wedge(radius, triangles, layers)
         if _roundness(wedge) > _FLATTEST:
             return wedge
-        finer = (across + 1, along), (across, along + 1)
-        across, along = max(finer, key=lambda pair: _roundness(_wedge(radius, *pair)))
+        finer = ((across + 1) ** 2, layers), (triangles, layers + 1)
+        triangles, layers = max(finer, key=lambda pair: _roundness(_wedge(radius, *pair)))
 
 
 def _roundness(mesh: Mesh) -> float:
@@ -111,12 +127,19 @@ def _roundness(mesh: Mesh) -> float:
     return float((determinants.min(axis=1) / determinants.max(axis=1)).min())
 
 
-def _wedge(radius: float, across: int, along: int) -> Mesh:
-    side, layers = _stops(radius, across, along)
-    cube = bricks([side, side, layers], "tetrahedron", alternate=False)
-    u, v, w = cube.points[cube.elements].mean(axis=1).T
-    prism = elements.quadratic(elements.select(cube, (u > v) & ((v > w) | (radius > 0))))
-    return elements.anticlockwise(replace(prism, points=_mapped(radius, prism.points)))
+def _wedge(radius: float, triangles: int, layers: int) -> Mesh:
+    side, stops = _stops(radius, math.isqrt(triangles), layers)
+    cube = bricks([side, side, stops], "tetrahedron", alternate=False)
+    if triangles == _HALVED:
+        # Both halves of the cube fill the prism. They meet in the middle of its side u = v.
+        prism = elements.quadratic(cube)
+        u, v, w = prism.points.T
+        grid = np.column_stack([1 - u + np.minimum(u, v) / 2, v - np.minimum(u, v) / 2, w])
+    else:
+        u, v, w = cube.points[cube.elements].mean(axis=1).T
+        prism = elements.quadratic(elements.select(cube, (u > v) & ((v > w) | (radius > 0))))
+        grid = prism.points
+    return elements.anticlockwise(replace(prism, points=_mapped(radius, grid)))
 
 
 def _stops(radius: float, across: int, along: int) -> tuple[np.ndarray, np.ndarray]:
@@ -141,7 +164,8 @@ def _mapped(radius: float, grid: np.ndarray) -> np.ndarray:
     if not radius:
         return grid / 2
     if radius > 0.5:
-        return _on_strut(radius, u - v, v, w)
+        # Of the six ways to cut the prism into tetrahedra, this one stiffens the struts least.
+        return _on_strut(radius, v, u - v, w)
     # Rays run from the void's wall to the face of its cube.
     outer = np.column_stack([np.ones_like(u), u, v]) / 2
     return outer * (w + (1 - w) * radius / elements.norm(outer))[:, None]
