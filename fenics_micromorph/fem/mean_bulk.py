@@ -13,6 +13,7 @@ import scipy.sparse
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
+from dolfinx.fem import petsc as fem_petsc
 
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.fem.jit import compile_form, with_constants
@@ -62,6 +63,13 @@ class MeanBulk:
     ) -> Callable[[], scipy.sparse.csr_matrix]:
         """What assembles G, for changes of a variable in a space, after an `update`."""
         form = compile_form(ufl.derivative(self._growth, variable, ufl.TrialFunction(space)))
-        return lambda: (
-            scipy.sparse.diags(self._scales) @ fem.assemble_matrix(form).to_scipy().tocsr()
-        )
+        matrix = fem_petsc.create_matrix(form)
+
+        def assembled() -> scipy.sparse.csr_matrix:
+            matrix.zeroEntries()
+            fem_petsc.assemble_matrix(matrix, form)
+            matrix.assemble()
+            slopes = scipy.sparse.csr_matrix(matrix.getValuesCSR()[::-1], matrix.getSize())
+            return scipy.sparse.diags(self._scales) @ slopes
+
+        return assembled
