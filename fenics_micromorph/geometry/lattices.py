@@ -25,6 +25,14 @@ def coordinates(name: str, value: Any, ndim: int, dimension: int = 2) -> np.ndar
     return array
 
 
+def dimension_of(value: Any) -> int:
+    """Return the dimension that a user's lattice is meant for."""
+    try:
+        return 3 if len(value) == 3 else 2
+    except TypeError:
+        return 2
+
+
 def checked(value: Any, dimension: int = 2) -> np.ndarray:
     """Return a user's lattice as an array, or refuse what does not span the plane or the space."""
     lattice = coordinates("lattice", value, 2, dimension)

@@ -47,6 +47,11 @@ class Mesh:
         return FACET[self.shape]
 
     @property
+    def facet_word(self) -> str:
+        """What a message calls a facet."""
+        return "edge" if self.dimension == 2 else "face"
+
+    @property
     def corners(self) -> int:
         """The number of vertices of a facet."""
         return VERTICES[self.facet_shape]

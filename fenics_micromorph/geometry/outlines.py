@@ -12,7 +12,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
 
 _CORNER = np.radians(5)
-_MOST_REPEATS = 8  # along one period of a cell
+MOST_REPEATS = 8  # along one period of a cell
 
 
 def chains(
@@ -95,7 +95,7 @@ def _primitive(layout: Layout, mesh: Mesh, tolerance: float) -> np.ndarray:
         return bool(((groups == mesh.groups[samples]) | (distance < tolerance)).all())
 
     basis = lattices.reduced(layout.lattice)
-    fractions = [lattices.grid(range(n), range(n))[1:] / n for n in range(2, _MOST_REPEATS + 1)]
+    fractions = [lattices.grid(range(n), range(n))[1:] / n for n in range(2, MOST_REPEATS + 1)]
     found = [shift for shift in np.unique(np.vstack(fractions), axis=0) @ basis if repeats(shift)]
     if not found:
         return layout.lattice

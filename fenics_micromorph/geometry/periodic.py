@@ -12,6 +12,7 @@ from fenics_micromorph.geometry import elements, lattices, locating, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
 MATCH = 1e-5  # nodes this close, as a share of the cell's size, are the same node
+_BESIDE = 0.3  # of a face's radius: how far two polygons around one void may differ
 
 
 class Rim:
@@ -32,7 +33,7 @@ class Rim:
         self.facets, self.owners = elements.rim(mesh)
         self.arcs = mesh.points[self.facets]
         self.shape = mesh.facet_shape
-        edges = np.array([pair for pair in shapes.parents(self.shape) if len(pair) == 2])
+        edges = shapes.edges(self.shape)
         sides = self.arcs[:, edges[:, 1]] - self.arcs[:, edges[:, 0]]
         self.lengths = elements.norm(sides).min(axis=1)
         if mesh.dimension == 2:
@@ -84,8 +85,15 @@ class Rim:
             for p, q in ((a, b), (b, a))
         )
 
-    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the facet that each point lies on, or -1, and its nodes' weights there."""
+    def locate(
+        self, points: np.ndarray, among: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the facet that each point lies on, or -1, and its nodes' weights there.
+
+        Args:
+            points: The positions.
+            among: Marks the only facets to try. A point may then also lie a little beside one.
+        """
         found, weights = np.full(len(points), -1), np.zeros((len(points), self.facets.shape[1]))
         radii = elements.norm(self.arcs - self.middles[:, None]).max(axis=1)
         # A curved facet may bulge past its nodes.
@@ -94,12 +102,15 @@ class Rim:
             return found, weights
         distances, tried = tree.query(points[near], k=range(1, min(4 * len(weights.T), tree.n) + 1))
         close = distances <= 1.1 * radii[tried] + self.tolerance
+        close &= True if among is None else among[tried]
         sought, tried = near[np.nonzero(close)[0]], tried[close]
         shares, position = self._feet(self.arcs[tried], points[sought])
         gaps = elements.norm(points[sought] - position)
         order = np.lexsort([gaps, sought])
         best = order[np.unique(sought[order], return_index=True)[1]]
-        best = best[gaps[best] <= self.tolerance]
+        best = best[
+            gaps[best] <= self.tolerance + (among is not None) * _BESIDE * radii[tried[best]]
+        ]
         found[sought[best]], weights[sought[best]] = tried[best], shares[best]
         return found, weights
 
@@ -132,6 +143,8 @@ class Rim:
 
     def hanging(self, lattice: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """Return the finer sides' unmatched nodes, each with the nodes and weights opposite."""
+        if self.shape != "interval":
+            return self._hanging_on_faces(lattice)
         hanging: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for shift in lattices.neighbours(lattice):
             sides = []
@@ -143,6 +156,40 @@ class Rim:
                 sides.append(dict(zip(nodes[on].tolist(), masters, strict=True)))
             hanging |= sides[len(sides[1]) > len(sides[0])]
         return hanging
+
+    def _hanging_on_faces(self, lattice: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        shifts, classes, sides = self.contacts(lattice).shifts, self.classes(lattice), []
+        for shift in lattices.neighbours(lattice):
+            own, other = ((shifts == sense).all(axis=1) for sense in (shift, -shift))
+            finer, coarser, step = (own, other, shift)
+            if other.sum() > own.sum():
+                finer, coarser, step = other, own, -shift
+            sides.append((np.unique(self.facets[finer]), coarser, step))
+        # Along the cell's edges, the image on the fewest finer sides is tied, so no ties circle.
+        ranks = np.bincount(np.concatenate([side[0] for side in sides]), minlength=len(classes))
+        least = ranks.copy()
+        np.minimum.at(least, classes, ranks)
+        hanging: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for nodes, coarser, step in sides:
+            nodes = nodes[ranks[nodes] == least[classes[nodes]]]
+            nodes = np.setdiff1d(nodes, self._meeting(step)[:, 0])
+            facet, weights = self.locate(self.points[nodes] + step, coarser)
+            # Round-off, or rounded coordinates, must not tie a node on an edge to those off it.
+            weights[np.abs(weights) < 2 * self.tolerance / self.lengths[facet, None]] = 0
+            on = facet >= 0
+            shares = weights[on] / weights[on].sum(axis=1, keepdims=True)
+            masters = zip(self.facets[facet[on]], shares, strict=True)
+            hanging |= dict(zip(nodes[on].tolist(), masters, strict=True))
+        return hanging
+
+    def faces_match(self, lattice: np.ndarray) -> bool:
+        """Tell whether faces meet whole faces. With matching nodes, diagonals may yet differ."""
+        if self.shape == "interval":
+            return True
+        facing, classes = self.contacts(lattice).facing, self.classes(lattice)
+        pairs = np.array([np.flatnonzero(facing >= 0), facing[facing >= 0]])
+        own, other = np.sort(classes[self.facets[pairs]])
+        return np.array_equal(own, other)
 
 
 @dataclass(frozen=True)
@@ -170,7 +217,9 @@ def periodicity(mesh: Mesh, lattice: np.ndarray) -> "scipy.sparse.csr_matrix":
         for _ in range(4):
             matrix = matrix @ step.tocsr()
         if matrix[:, list(slaves)].count_nonzero():
-            raise InputError("the cell's opposite edges cannot be tied: give it matching corners")
+            raise InputError(
+                f"the cell's opposite {mesh.facet_word}s cannot be tied: give it matching corners"
+            )
     return matrix[:, np.setdiff1d(lowest, list(slaves))].sorted_indices()
 
 
@@ -182,6 +231,12 @@ def pieces(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
         facing = rim.facing(shift)
         links.append(np.column_stack([rim.owners, rim.owners[facing]])[facing >= 0])
     return elements.components(len(labels), labels[np.vstack(links)])[labels]
+
+
+def largest_piece(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
+    """Mark the elements of the largest of the `pieces`."""
+    labels = pieces(mesh, periods)
+    return labels == np.bincount(labels, elements.quadrature(mesh)[1].sum(axis=1)).argmax()
 
 
 def holds_together(mesh: Mesh, lattice: np.ndarray) -> bool:

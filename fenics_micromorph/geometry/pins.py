@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fenics_micromorph.errors import warn
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
 
@@ -22,10 +22,16 @@ def carried(source: Mesh, target: Mesh) -> Mesh:
         if len(kept) < len(nodes):
             kept = np.union1d(kept, elements.nearest(target.points, source.points[nodes]))[:, None]
         moved[name] = kept
-        spread = len(nodes) > 2 and np.isin(elements.facets(source)[0], nodes).all(axis=1).any()
+        spread = len(nodes) > 2 and np.isin(_edges(source), nodes).all(axis=1).any()
         if spread and len(target.points) > len(source.points):
             warn(
                 f"the node set {name!r} is not just a stretch of the outline, so on a finer mesh "
                 f"it stays {len(moved[name])} separate points, with free nodes between them"
             )
     return replace(target, boundaries=target.boundaries | moved)
+
+
+def _edges(mesh: Mesh) -> np.ndarray:
+    if mesh.dimension == 2:
+        return elements.facets(mesh)[0]
+    return mesh.elements[:, shapes.edges(mesh.shape)].reshape(-1, 2)

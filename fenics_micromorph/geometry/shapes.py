@@ -23,6 +23,11 @@ def parents(shape: str) -> list[list[int]]:
     return [list(entity) for level in entities for entity in level]
 
 
+def edges(shape: str) -> np.ndarray:
+    """Return the ends of an element's edges."""
+    return np.array([pair for pair in parents(shape) if len(pair) == 2])
+
+
 def amid(shape: str, vertices: np.ndarray) -> np.ndarray:
     """Return the positions of a straight quadratic element's nodes, from those of its vertices."""
     return np.array([vertices[entity].mean(axis=0) for entity in parents(shape)])

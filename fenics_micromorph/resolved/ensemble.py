@@ -215,7 +215,7 @@ def _sample_mesh(specimen: Specimen, cell: Cell) -> Mesh:
         (length, round(_SAMPLES_PER_HOLE * length / cell.size)) for length in specimen.extent(cell)
     ]
     x, y = (np.linspace(0, length, max(parts, 2) + 1) for length, parts in sides)
-    return specimen.grid(x, y, "quadrilateral")
+    return specimen.grid(x, y)
 
 
 def _joined(solid: Mesh, filler: Mesh) -> Mesh:

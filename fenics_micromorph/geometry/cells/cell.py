@@ -82,15 +82,20 @@ def tile(cell: Cell, repeat: tuple[int, ...]) -> Cell:
         )
     if numbers.prod() == 1:
         return replace(cell, modes=())
-    rim = periodic.Rim(cell.mesh)
-    if rim.hanging(cell.lattice):
-        raise InputError(
-            "the cell cannot be tiled, because its opposite edges do not match node for node: "
-            "mesh it periodically"
-        )
     shifts = (lattices.grid(*map(range, numbers)) - (numbers - 1) / 2) @ cell.lattice
-    mesh = elements.joined(cell.mesh, cell.mesh.points + shifts[:, None], rim.tolerance)
+    mesh = copied(cell, shifts)
     layout = cell.layout.moved(shifts[0])
     return replace(
         cell, mesh=mesh, lattice=numbers[:, None] * cell.lattice, modes=(), layout=layout
     )
+
+
+def copied(cell: Cell, shifts: np.ndarray) -> Mesh:
+    """Return the cell's mesh at several shifts, which differ by periods, joined into one."""
+    rim = periodic.Rim(cell.mesh)
+    if rim.hanging(cell.lattice) or not rim.faces_match(cell.lattice):
+        raise InputError(
+            f"the cell cannot be tiled, because its opposite {cell.mesh.facet_word}s do not match "
+            "node for node: mesh it periodically"
+        )
+    return elements.joined(cell.mesh, cell.mesh.points + shifts[:, None], rim.tolerance)

@@ -5,12 +5,13 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.errors import InputError, place
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
 
 type Frame = tuple[np.ndarray, np.ndarray]  # a lattice and a centre
+type Strip = tuple[float, ...]  # between opposite sides: their normal, their middle, half its width
 
 _TYPED = 1e-3  # how closely a lattice typed by hand is expected to agree with the mesh
 
@@ -30,7 +31,8 @@ def frame(mesh: Mesh, given: np.ndarray | None) -> Frame:
     if given is None:
         if len(fitting) == 1:
             return fitting[0]
-        reason = "its outline is no parallelogram or hexagon"
+        known = "parallelogram or hexagon" if mesh.dimension == 2 else "parallelepiped"
+        reason = f"its outline is no {known}"
         if outlines:
             reason = "several lattices fit its outline" if fitting else faults[0]
         raise InputError(f"its lattice cannot be inferred, because {reason}. Give the lattice")
@@ -46,41 +48,80 @@ def frame(mesh: Mesh, given: np.ndarray | None) -> Frame:
 
 
 def _straight_sides(rim: Rim) -> list[np.ndarray]:
-    """Return the facets on each edge of the convex hull that has any."""
-    points = rim.points[rim.nodes]
-    try:
-        corners = points[scipy.spatial.ConvexHull(points - points[0]).vertices]
-    except scipy.spatial.QhullError:
-        raise InputError("it is all but a line: is a node misplaced?") from None
-    steps = np.roll(corners, -1, axis=0) - corners
-    spans = elements.norm(steps)
+    """Return the facets on each edge or face of the convex hull that has any."""
     sides, free = [], np.ones(len(rim.facets), dtype=bool)
-    for i in np.argsort(-spans, kind="stable"):
-        heights = elements.cross(steps[i] / spans[i], rim.arcs - corners[i])
-        on = free & (np.abs(heights).max(axis=1) < 2 * rim.tolerance)
+    for corner, normal in zip(*_hull(rim.points[rim.nodes]), strict=True):
+        on = free & (np.abs((rim.points - corner) @ normal) < 2 * rim.tolerance)[rim.facets].all(1)
+        if on.any() and len(normal) == 3:
+            # Through rounded coordinates, the hull's triangle is tilted against the whole face.
+            points = rim.arcs[on].reshape(-1, 3)
+            heights = (rim.arcs - points.mean(axis=0)) @ _normal(points - points.mean(axis=0))
+            on |= free & (np.abs(heights).max(axis=1) < 2 * rim.tolerance)
         if on.any():
             sides.append(np.flatnonzero(on))
             free &= ~on
     return sides
 
 
+def _hull(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a corner and the unit normal of each facet of the convex hull, the largest first."""
+    try:
+        hull = scipy.spatial.ConvexHull(points - points[0])
+    except scipy.spatial.QhullError:
+        flat = "line" if points.shape[1] == 2 else "plane"
+        raise InputError(f"it is all but a {flat}: is a node misplaced?") from None
+    if points.shape[1] == 2:
+        corners = points[hull.vertices]
+        normals = (np.roll(corners, -1, axis=0) - corners)[:, ::-1] * [-1, 1]
+    else:
+        corners, b, c = points[hull.simplices.T]
+        normals = elements.cross(b - corners, c - corners)
+    sizes = elements.norm(normals)
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    return corners[order], normals[order] / sizes[order, None]
+
+
+def _normal(spread: np.ndarray) -> np.ndarray:
+    """Return the direction in which vectors spread least."""
+    return np.linalg.svd(spread, full_matrices=False)[2][-1]
+
+
 def _outlines(rim: Rim, sides: list[np.ndarray]) -> list[Frame]:
-    """Return the frames of the hexagons and parallelograms that opposite sides make."""
+    """Return the frames of the hexagons, parallelograms or parallelepipeds of opposite sides."""
+    dimension = rim.points.shape[1]
     if len(sides) > 12:
-        return []
+        # Facets of curved walls may lie on the hull too, each as a side of its own.
+        sides = sorted(sides, key=len)[-12:] if dimension == 3 else []
     strips = []
-    for pair in combinations([rim.arcs[side].reshape(-1, 2) for side in sides], 2):
+    for pair in combinations([rim.arcs[side].reshape(-1, dimension) for side in sides], 2):
         spread = np.vstack([points - points.mean(axis=0) for points in pair])
-        normal = np.linalg.svd(spread, full_matrices=False)[2][1]
+        normal = _normal(spread)
         if np.abs(spread @ normal).max() < 2 * rim.tolerance:
             low, high = sorted((points @ normal).mean() for points in pair)
             strips.append((*normal, (low + high) / 2, (high - low) / 2))
+    frames = (_polygons if dimension == 2 else _parallelepipeds)(strips, rim.tolerance)
+    return [
+        (np.where(np.abs(lattice) < rim.tolerance / 5, 0, lattice), at) for lattice, at in frames
+    ]
+
+
+def _parallelepipeds(strips: list[Strip], tolerance: float) -> list[Frame]:
+    frames = []
+    for chosen in map(np.array, combinations(strips, 3)):
+        normals, middles, halves = chosen[:, :3], chosen[:, 3], chosen[:, 4]
+        if abs(elements.determinant(*normals)) > 1e-2 and halves.min() > tolerance:
+            inverse = np.linalg.inv(normals)
+            frames.append((lattices.along_axes((2 * halves * inverse).T), inverse @ middles))
+    return frames
+
+
+def _polygons(strips: list[Strip], tolerance: float) -> list[Frame]:
     frames = []
     for subset in (*combinations(strips, 3), *combinations(strips, 2)):
         chosen = np.array(subset)
         # Rounded coordinates can break one side into several, which are all but parallel.
         turns = [abs(elements.cross(a, b)) for a, b in combinations(chosen[:, :2], 2)]
-        if min(turns) < 1e-2 or chosen[:, 3].min() < rim.tolerance:
+        if min(turns) < 1e-2 or chosen[:, 3].min() < tolerance:
             continue
         centre = np.linalg.lstsq(chosen[:, :2], chosen[:, 2])[0]
         # With each side as the points x for which pole·x = 1, neighbours meet in a corner.
@@ -88,20 +129,24 @@ def _outlines(rim: Rim, sides: list[np.ndarray]) -> list[Frame]:
         poles = poles[np.argsort(np.arctan2(poles[:, 1], poles[:, 0]))]
         corners = np.linalg.solve(np.stack([poles, np.roll(poles, 1, axis=0)], axis=1), [1, 1])
         lattice = lattices.upright((corners + np.roll(corners, 1, axis=0))[: len(chosen)])
-        frames.append((np.where(np.abs(lattice) < rim.tolerance / 5, 0, lattice), centre))
+        frames.append((lattice, centre))
     return frames
 
 
 def _fault(rim: Rim, sides: list[np.ndarray], solid: float, lattice: np.ndarray) -> str:
     """Say why the mesh does not repeat on a lattice, or return an empty string."""
+    size, edge, number = (
+        ("area", "edge", "two") if len(lattice) == 2 else ("volume", "face", "three")
+    )
     if solid > lattices.area(lattice) * (1 + _TYPED):
-        return "the mesh covers more than one cell's area"
+        return f"the mesh covers more than one cell's {size}"
     contacts = rim.contacts(lattice)
-    if np.linalg.matrix_rank(contacts.shifts, tol=rim.tolerance) < 2:
-        return "its opposite edges do not meet in two directions"
+    if np.linalg.matrix_rank(contacts.shifts, tol=rim.tolerance) < len(lattice):
+        return f"its opposite {edge}s do not meet in {number} directions"
     for side in sides:
         alone = side[contacts.facing[side] < 0]
         if 0 < len(alone) < len(side):
-            x, y = rim.arcs[alone[0], 2]
-            return f"the solid on its edge at ({x:g}, {y:g}) has no solid opposite"
+            return (
+                f"the solid on its {edge} at {place(rim.middles[alone[0]])} has no solid opposite"
+            )
     return ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, place
+from fenics_micromorph.errors import InputError, choice, place, warn
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -17,6 +17,7 @@ from fenics_micromorph.geometry.files.formats import about, read_mesh
 from fenics_micromorph.geometry.files.repairs import check_joined
 from fenics_micromorph.geometry.files.seams import DUPLICATES
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.mesh_repeats import structure_of
 from fenics_micromorph.geometry.outlines import layout_of
 
 
@@ -31,13 +32,14 @@ def read_cell(
 
     Args:
         path: The mesh of the solid, in any unit, at any origin and turn.
-        lattice: The cell's two periods, as rows. Inferred for parallelograms and hexagons.
+        lattice: The cell's two or three periods, as rows. Inferred for parallelograms, hexagons
+            and parallelepipeds.
         modes: "auto", "square", "hexagonal", "none", or a list of functions X -> UFL vector,
             with X measured from the cell's centre.
         duplicates: Nodes at the same place: "keep" them as slits, "merge" them, or with "auto"
             tell by how they lie, and warn where that is unclear.
     """
-    given = None if lattice is None else lattices.checked(lattice)
+    given = None if lattice is None else lattices.checked(lattice, lattices.dimension_of(lattice))
     chosen = checked(modes)
     duplicates = choice("duplicates", duplicates, DUPLICATES)
 
@@ -56,23 +58,41 @@ def read_cell(
             duplicates=duplicates,
             holds=holds,
         )
+        checked(modes, saved.dimension)
         mesh, periods = _framed(saved, given)
         check_joined(saved, periodic.pieces(mesh, lattices.neighbours(periods)))
         if not periodic.holds_together(mesh, periods):
+            whole = "sheet" if mesh.dimension == 2 else "body"
             raise InputError(
-                f"its copies make loose strips or islands, not one sheet{_parting(saved)}"
+                f"its copies make loose strips or islands, not one {whole}{_parting(saved)}"
             )
         warn_of_near_misses(mesh, periods, saved.points[0] - mesh.points[0])
         mesh = replace(mesh, points=periodic.snapped(mesh, periods))
         ends = mesh.points[elements.facets(mesh)[0]]
         mesh_size = float(np.median(elements.norm(ends[:, 1] - ends[:, 0])))
-        layout = layout_of(mesh, periods, mesh_size)
-        size = lattices.shortest(layout.primitive)
+        if mesh.dimension == 3:
+            _warn_of_ties(mesh, periods)
+            layout, size = structure_of(mesh, periods)
+        else:
+            layout = layout_of(mesh, periods, mesh_size)
+            size = lattices.shortest(layout.primitive)
         return with_modes(Cell(mesh, periods, size, (), layout, mesh_size), chosen)
+
+
+def _warn_of_ties(mesh: Mesh, lattice: np.ndarray) -> None:
+    if periodic.Rim(mesh).hanging(lattice):
+        warn(
+            "the cell's opposite faces have different nodes, so the finer is interpolated from the "
+            "other, and the cell may be too soft. Mesh it periodically: in Gmsh, with setPeriodic"
+        )
 
 
 def _framed(saved: Mesh, given: np.ndarray | None) -> tuple[Mesh, np.ndarray]:
     """Return the quadratic mesh, measured from its centre, and its lattice."""
+    if given is not None and len(given) != saved.dimension:
+        raise InputError(
+            f"it is a mesh in {saved.dimension}D, and the lattice has {len(given)} periods"
+        )
     try:
         return framed(elements.quadratic(saved), given, rounding(saved.points))
     except InputError as error:
@@ -88,4 +108,5 @@ def _parting(mesh: Mesh) -> str:
         return ""
     own, others = (mesh.points[np.unique(mesh.elements[part])] for part in (first, ~first))
     gaps = elements.norm(others[elements.nearest(others, own)] - own)
-    return f": its pieces share no element edge along the seam at {place(own[gaps.argmin()])}"
+    where = place(own[gaps.argmin()])
+    return f": its pieces share no element {mesh.facet_word} along the seam at {where}"

@@ -53,9 +53,9 @@ def warn_of_near_misses(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> 
     missed = (rim.contacts(lattice).facing < 0) & (loose.contacts(lattice).facing >= 0)
     if missed.any():
         warn(
-            f"the cell's edge near {place(rim.arcs[missed.argmax(), 2] + origin)} all but "
-            "meets the opposite one, and is left free. If they should be joined, save the "
-            "coordinates with less rounding"
+            f"the cell's {mesh.facet_word} near {place(rim.middles[missed.argmax()] + origin)} "
+            "all but meets the opposite one, and is left free. If they should be joined, save "
+            "the coordinates with less rounding"
         )
 
 
@@ -70,7 +70,11 @@ def _quality(mesh: Mesh, lattice: np.ndarray) -> tuple[int, int, bool]:
 
 
 def _regular(lattice: np.ndarray, tolerance: float) -> np.ndarray:
-    """Return the square or hexagonal lattice within `tolerance` of this one, if there is one."""
+    """Return the square, hexagonal or cubic lattice within `tolerance` of this one, if any."""
+    if len(lattice) == 3:
+        left, lengths, right = np.linalg.svd(lattice)
+        cubic = np.where(lattice == 0, 0, lengths.mean() * left @ right)
+        return cubic if np.abs(cubic - lattice).max() < tolerance else lattice
     basis = lattices.reduced(lattice)
     periods = basis @ [1, 1j]
     for degrees in (90, -90, 60, -60, 120, -120):

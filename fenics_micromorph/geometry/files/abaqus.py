@@ -12,12 +12,25 @@ from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.abaqus_deck import Card, cards
 from fenics_micromorph.geometry.files.abaqus_parts import Label, Part
 from fenics_micromorph.geometry.files.blocks import Block, Contents
+from fenics_micromorph.geometry.files.orders import kind_of
 
 type Model = dict[str, Part]  # the instances by name, and the assembly by an empty one
 type Element = tuple[str, list[int]]
 
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 _ENTITY = re.compile(r"(Line|Surface|Volume)\d+")  # Gmsh makes such a set for each entity
+# The vertices of the faces S1, S2, ... of solids.
+_FACES: dict[str, list[tuple[int, ...]]] = {
+    "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
+    "hexahedron": [
+        (0, 1, 2, 3),
+        (4, 7, 6, 5),
+        (0, 4, 5, 1),
+        (1, 5, 6, 2),
+        (2, 6, 7, 3),
+        (3, 7, 4, 0),
+    ],
+}
 
 
 def read(text: str, folder: Path) -> Contents:
@@ -34,14 +47,16 @@ def read(text: str, folder: Path) -> Contents:
     }
     found: dict[tuple[str, str | None], list[list[int]]] = defaultdict(list)
     groups = defaultdict(list)
-    for kind, name, members in _named_sets(model, index, elements):
+    dimension = max([2, *map(_dimension, {kind for kind, _ in elements.values()})])
+    for kind, name, members in _named_sets(model, index, elements, dimension):
         for label, face in members:
             if kind == "elset":
                 groups[label].append(name)
             elif not face:
                 found["nodes", name].append([index[label]])
-            elif elements[label][0].startswith(("triangle", "quad")):
-                found["line", name].append(_edge(elements[label], face))
+            elif _dimension(elements[label][0]) == dimension > 1:
+                shape, nodes = _facet(elements[label], face)
+                found[shape, name].append(nodes)
     for label, (kind, nodes) in elements.items():
         if kind == "line3" and min(nodes) >= 0:
             # Abaqus puts the middle node second, and meshio last.
@@ -110,7 +125,7 @@ def _add_set(card: Card, part: Part, model: Model) -> None:
             form, face = card.options.get("type", "element").lower(), row[-1].upper()
             if form == "node":
                 found += [(label, 0) for label in members("nset", row[0])]
-            elif form == "element" and re.fullmatch("[SE][1-4]", face) and len(row) > 1:
+            elif form == "element" and re.fullmatch("[SE][1-6]", face) and len(row) > 1:
                 found += [(label, int(face[1])) for label in members("elset", row[0])]
         elif "generate" in card.options:
             first, last, step = map(int, [*row, "1"][:3])
@@ -131,7 +146,7 @@ def _add_set(card: Card, part: Part, model: Model) -> None:
 
 
 def _named_sets(
-    model: Model, index: dict[Label, int], elements: dict[Label, Element]
+    model: Model, index: dict[Label, int], elements: dict[Label, Element], dimension: int
 ) -> Iterator[tuple[str, str, list[tuple[Label, int]]]]:
     """Yield the kind, name and members of the sets that are materials or boundaries."""
     sections = any(part.sections for part in model.values())
@@ -153,18 +168,28 @@ def _named_sets(
                 continue
             # A set of CAE lists both nodes and elements, whether it is a region or an edge.
             faces = [elements[label] for label, _ in sets.get(("elset", key), [])]
-            covered = {node for shape, nodes in faces if "line" not in shape for node in nodes}
+            covered = {n for shape, nodes in faces if _dimension(shape) == dimension for n in nodes}
             nodes = {index[label] for label, _ in sets.get(("nset", key), [])}
             if kind == "elset" and (sections or not covered <= (nodes or covered)):
-                members = [member for member in members if "line" in elements[member[0]][0]]
+                members = [m for m in members if _dimension(elements[m[0]][0]) < dimension]
             if name and not (kind == "nset" and covered and covered <= nodes):
                 shared = owner and uses[kind, key] > 1 and not (kind == "elset" and covered)
                 yield kind, f"{owner}.{name}" if shared else name, members
 
 
-def _edge(element: Element, face: int) -> list[int]:
+def _dimension(kind: str) -> int:
+    return 1 if kind.startswith("line") else 2 if kind.startswith(("triangle", "quad")) else 3
+
+
+def _facet(element: Element, face: int) -> Element:
+    """Return the edge or the face that has a number. Solids that are not read give any face."""
     kind, nodes = element
+    faces = _FACES.get(kind.rstrip("0123456789"), [(0, 1, 2)] * 5)
+    if face > (4 if _dimension(kind) == 2 else len(faces)):
+        raise ValueError(f"a surface names the face {face} of a {kind} element")
+    if _dimension(kind) == 3:
+        return kind_of("polygon", len(faces[0])), [nodes[i] for i in faces[face - 1]]
     vertices = 3 if kind.startswith("triangle") else 4
     # The fourth face of a collapsed quadrilateral is the triangle's third.
     start = min(face, vertices) - 1
-    return [nodes[start], nodes[(start + 1) % vertices]]
+    return "line", [nodes[start], nodes[(start + 1) % vertices]]

@@ -14,7 +14,7 @@ type Label = tuple[str, int]  # an instance's name, which is empty for the part 
 _PLANE = re.compile(r"(?:CPEG?|CPS|CAX|[DA]C2D|DCAX|[MR]3D|SFM3D|STRI|D?S)([34689])5?[A-Z]*5?")
 _LINE = re.compile(r"(?:T[23]D|R2D|RB[23]D|DC1D)[23][A-Z]*|B[23][123][A-Z]*")
 _SOLID = re.compile(r"[DA]?C3D(\d+).*")
-_SOLIDS = {4: "tetra", 10: "tetra10", 6: "wedge", 15: "wedge15", 5: "pyramid"}
+_SOLIDS = {4: "tetra", 10: "tetra", 6: "wedge", 15: "wedge", 5: "pyramid"}
 _NO_BODY = re.compile(r"MASS|ROTARYI|SPRING.|DASHPOT.|CONN[23]D2")
 
 
@@ -112,10 +112,12 @@ def _shape(name: str) -> tuple[str, int]:
         return "line", 0
     if _NO_BODY.fullmatch(name):
         return "", 0
-    raise InputError(f"its elements of type {name} are no plane triangles or quadrilaterals")
+    raise InputError(
+        f"its elements of type {name} are no plane triangles or quadrilaterals, and no solids"
+    )
 
 
 def _element(shape: str, nodes: list[int]) -> tuple[str, list[int]]:
     if shape == "quad" and nodes[2] == nodes[3]:  # collapsed, which is how Abaqus mixes shapes
         shape, nodes = "triangle", nodes[:3] + nodes[4:6] + nodes[7:8]
-    return kind_of(shape, len(nodes)) if shape in ("line", "triangle", "quad") else shape, nodes
+    return kind_of(shape, len(nodes)), nodes

@@ -13,7 +13,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 
 _CURE = "Mesh it so that neighbours share their nodes; in Gmsh, fragment the surfaces first"
 _BULGE = 0.15  # how far an arc of 65° lies from its chord, as a share of the chord
-_HAIRLINE = 1e-3  # as a share of an element's edge
+HAIRLINE = 1e-3  # as a share of an element's edge
 # Uneven, so that the edges of regular grids do not cross just at these points.
 _STOPS = np.array([0, 0.113, 0.239, 0.367, 0.487, 0.619, 0.743, 0.877, 1])
 _CHUNK = 20_000  # pairs of edges compared at a time, to bound the memory
@@ -39,7 +39,7 @@ def check_conforming(mesh: Mesh, tolerance: float) -> None:
     gaps = _gaps(arcs[i], arcs[j, 0])
     vertices = rows[:, 0].reshape(len(mesh.elements), -1)
     gaps[(vertices[owners[i]] == rim[j, :1]).any(axis=1)] = np.inf
-    hanging = np.abs(gaps) <= np.minimum(2 * tolerance, _HAIRLINE * lengths[i])
+    hanging = np.abs(gaps) <= np.minimum(2 * tolerance, HAIRLINE * lengths[i])
     # On a curved seam, the finer side leaves an edge at one end and rejoins it at the other.
     beside = (gaps > 0) & (gaps < _BULGE * lengths[i])
     leaves = elements.find_facets(rim, np.column_stack([rim[i, 1], rim[j, 0]])) >= 0
@@ -58,12 +58,17 @@ def check_conforming(mesh: Mesh, tolerance: float) -> None:
         )
 
     gaps = _gaps(arcs[i], arcs[j, 2])
-    hairline = (i != j) & (gaps >= 0) & (gaps < _HAIRLINE * lengths[i])
+    hairline = (i != j) & (gaps >= 0) & (gaps < HAIRLINE * lengths[i])
     if hairline.any():
-        warn(
-            f"the mesh has a gap only {gaps[hairline][0]:.2g} wide near "
-            f"{place(arcs[j[hairline][0], 2])}, which is left open. Merge the nodes of a seam"
-        )
+        warn_of_gap(gaps[hairline][0], arcs[j[hairline][0], 2])
+
+
+def warn_of_gap(width: float, point: np.ndarray) -> None:
+    """Warn of a gap, of at most this width, that is too narrow to be meant."""
+    warn(
+        f"the mesh has a gap only {width:.2g} wide near {place(point)}, which is left open. "
+        "Merge the nodes of a seam"
+    )
 
 
 def _neighbours(centres: np.ndarray, reach: np.ndarray) -> np.ndarray:

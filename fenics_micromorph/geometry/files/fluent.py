@@ -1,6 +1,6 @@
 """ANSYS Fluent's .msh format, as text or binary.
 
-ANSYS lists each element's edges, from which meshio builds no elements; meshio lists their nodes.
+ANSYS lists each element's facets, from which meshio builds no elements; meshio lists their nodes.
 """
 
 import re
@@ -25,12 +25,15 @@ _KINDS = {
     5: ("pyramid", 5),
     6: ("wedge", 6),
 }
+_FACETS = {2: "line", 3: "triangle", 4: "quad"}
+_MIXED = "its cells are not all tetrahedra or all hexahedra, which a 3D mesh must be"
 
 
 def read(data: bytes) -> Contents:
     """Return the points and elements in the bytes of a Fluent mesh. Zones become groups."""
     names = {int(zone): name.decode(errors="replace") for zone, name in _ZONE.findall(data)}
     tags, points, blocks, faces, zones, announced = [], [], [], [], [], 0
+    borders = []
     for index, head, values in _sections(data):
         zone, first, last, condition, kind = (*head, 0)[:5]
         number, name = last - first + 1, names.get(zone, str(zone))
@@ -42,7 +45,8 @@ def read(data: bytes) -> Contents:
         elif index == _FACES:
             faces.append(_faces(values, number, kind))
             if condition != _INTERIOR:
-                blocks.append(Block("line", faces[-1][:, :2], name))
+                nodes = faces[-1][:, :-2]
+                borders.append(Block(_FACETS[nodes.shape[1]], nodes, name))
         elif kind in _KINDS and len(values):
             shape, width = _KINDS[kind]
             blocks.append(Block(shape, _rows(values, number, width), names.get(zone)))
@@ -50,10 +54,13 @@ def read(data: bytes) -> Contents:
             zones.append((first, last, name))
     if not points:
         raise ValueError("it has no nodes")
-    if faces and not any(block.kind != "line" for block in blocks):
-        blocks += _cells(np.vstack(faces), zones)
-    if announced not in (0, sum(len(block.nodes) for block in blocks if block.kind != "line")):
+    if len({rows.shape[1] for rows in faces}) > 1:
+        raise InputError(_MIXED)
+    if faces and not blocks:
+        blocks = _cells(np.vstack(faces), zones)
+    if announced not in (0, sum(len(block.nodes) for block in blocks)):
         raise ValueError("it has more or fewer cells than it announces")
+    blocks = borders + blocks
     positions, indices = numbered(np.concatenate(tags), np.concatenate(points))
     return positions, [Block(block.kind, indices(block.nodes), block.group) for block in blocks]
 
@@ -99,33 +106,58 @@ def _rows(values: np.ndarray, number: int, width: int) -> np.ndarray:
 
 
 def _faces(values: np.ndarray, number: int, kind: int) -> np.ndarray:
-    """Return rows of two nodes, and the cells on either side."""
+    """Return rows of a face's nodes, and the cells on either side."""
     counted = kind in (0, 5)
-    if (values[:1] > 2).any() if counted else kind != 2:
-        raise InputError("its cells have faces, not edges: only 2D meshes are read, not 3D ones")
-    return _rows(values, number, 4 + counted)[:, -4:]
+    width = int(values[0]) if counted and len(values) else kind or 2
+    if width not in _FACETS or (counted and width > 2 and (values[:: width + 3] != width).any()):
+        raise InputError(_MIXED)
+    return _rows(values, number, width + 2 + counted)[:, -width - 2 :]
 
 
 def _cells(faces: np.ndarray, zones: list[tuple[int, int, str]]) -> list[Block]:
-    """Build the elements from their edges."""
-    edges = np.vstack([faces[:, [2, 0, 1]], faces[:, [3, 1, 0]]])
-    edges = edges[np.argsort(edges[:, 0], kind="stable")]
-    edges = edges[edges[:, 0] > 0]
-    cells, starts, counts = np.unique(edges[:, 0], return_index=True, return_counts=True)
+    """Build the elements from their edges or faces."""
+    nodes = faces[:, :-2]
+    both = np.vstack([np.c_[faces[:, -2], nodes], np.c_[faces[:, -1], nodes[:, ::-1]]])
+    both = both[np.argsort(both[:, 0], kind="stable")]
+    both = both[both[:, 0] > 0]
+    cells, starts, counts = np.unique(both[:, 0], return_index=True, return_counts=True)
     names = np.full(len(cells), "", dtype=object)
     for first, last, name in zones:
         names[(cells >= first) & (cells <= last)] = name
     blocks = []
     for count in np.unique(counts).tolist():
-        sides = edges[starts[counts == count, None] + np.arange(count), 1:]
-        ring = list(sides[:, 0].T)
-        for _ in range(count - 1):
-            onward = (sides == ring[-1][:, None, None]) & (sides != ring[-2][:, None, None])[
-                ..., ::-1
-            ]
-            if (onward.sum(axis=(1, 2)) != 1).any():
-                raise ValueError("the edges of a cell do not close")
-            ring.append(sides[..., ::-1][onward])
-        rows = np.column_stack(ring[:-1])
-        blocks += by_group([(kind_of("polygon", count), rows)], names[counts == count])
+        sides = both[starts[counts == count, None] + np.arange(count), 1:]
+        built = _polygons(sides) if nodes.shape[1] == 2 else _solids(sides)
+        blocks += by_group([built], names[counts == count])
     return blocks
+
+
+def _polygons(sides: np.ndarray) -> tuple[str, np.ndarray]:
+    ring = list(sides[:, 0].T)
+    for _ in range(sides.shape[1] - 1):
+        ring.append(_onward(sides, ring[-1], sides != ring[-2][:, None, None]))
+    return kind_of("polygon", sides.shape[1]), np.column_stack(ring[:-1])
+
+
+def _solids(faces: np.ndarray) -> tuple[str, np.ndarray]:
+    """Take each cell's first face, and the far ends of the edges that leave it."""
+    if faces.shape[1:] not in ((4, 3), (6, 4)):
+        raise InputError(_MIXED)
+    edges = np.stack([faces, np.roll(faces, 1, axis=2)], axis=3).reshape(len(faces), -1, 2)
+    base = faces[:, 0]
+    away = (edges[..., None] != base[:, None, None]).all(axis=3)
+    # Each edge belongs to two faces.
+    far = [_onward(edges, start, away, 2) for start in base.T]
+    if base.shape[1] == 3:
+        return "tetra", np.column_stack([base, far[0]])
+    return "hexahedron", np.column_stack([base, *far])
+
+
+def _onward(
+    edges: np.ndarray, start: np.ndarray, allowed: np.ndarray, times: int = 1
+) -> np.ndarray:
+    """Return the one allowed node that an edge of each cell leads to from its start."""
+    onward = (edges == start[:, None, None]) & allowed[..., ::-1]
+    if (onward.sum(axis=(1, 2)) != times).any():
+        raise ValueError("the edges of a cell do not close")
+    return edges[..., ::-1][onward][::times]

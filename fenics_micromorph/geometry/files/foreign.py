@@ -36,7 +36,7 @@ _OPENINGS = {
 _CONTENTS = {
     r"\A.{0,72}S[ 0]{6}1$": "an IGES file" + _MESH_IT,
     r"^[ \t]*(SetFactory|(Point|Line|Rectangle|Disk|Plane Surface)\s*\(.*\)\s*=|Merge\s+\")": (
-        "a Gmsh .geo script, which is never run: mesh it first, with `gmsh -2`"
+        "a Gmsh .geo script, which is never run: mesh it first, with `gmsh -2` or `gmsh -3`"
     ),
     r"^(NBLOCK|/PREP7)": "an ANSYS APDL archive: export the mesh as Fluent .msh or Abaqus .inp",
     r"\A-1\s+(151|164|2411)\s": "an I-DEAS universal file: convert it, for example in Gmsh",

@@ -43,7 +43,9 @@ def read(text: str) -> Contents:
             rows = whole(_table(key, body, 1)) - 1
             references = whole(vertices[:, -1].take(rows[:, 0], mode="clip"))
             blocks += by_group([("vertex", rows)], _names(references))
-        elif re.fullmatch(r"(triangles|quadrilaterals)[pq]\d", key):
+        elif re.fullmatch(
+            r"(triangles|quadrilaterals|tetrahedra|hexahedra|prisms|pyramids)[pq]\d", key
+        ):
             blocks.append(Block(key, np.empty((0, 0), dtype=int), None))
     return vertices[:, :-1], blocks
 

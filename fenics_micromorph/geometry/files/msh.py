@@ -42,6 +42,10 @@ _TYPES = {
     4: ("tetra", 3, 4),
     11: ("tetra10", 3, 10),
     5: ("hexahedron", 3, 8),
+    17: ("hexahedron20", 3, 20),
+    12: ("hexahedron27", 3, 27),
+    6: ("wedge", 3, 6),
+    7: ("pyramid", 3, 5),
 }
 
 
@@ -86,7 +90,10 @@ def _names(data: bytes) -> dict[tuple[int, int], str]:
 
 def _width(element: int) -> int:
     if element not in _TYPES:
-        raise InputError(f"its elements of Gmsh type {element} are 3D, or of too high an order")
+        raise InputError(
+            f"its elements of Gmsh type {element} are wedges or pyramids, or of too high an order: "
+            "a plane mesh may be of order 1 to 5, and a solid one of order 1 or 2"
+        )
     return _TYPES[element][2]
 
 

@@ -90,4 +90,5 @@ def entities(
                 if dim:
                     numbers.counted(size)
         numbers.finish()
-    return groups, parts
+    highest = max((dim for dim, _ in parts), default=0)
+    return groups, {entity: part for entity, part in parts.items() if entity[0] == highest}

@@ -23,14 +23,14 @@ SURFACES = {
     "quad25": (4, 4),
     "quad36": (4, 5),
 }
-_VERTICES = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4}
+_VERTICES = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "hexahedron": 8}
 
 
 def kind_of(shape: str, width: int) -> str:
     """Return the name of an element with this many nodes."""
     if shape == "polygon":
         return {3: "triangle", 4: "quad"}.get(width, f"polygon{width}")
-    return shape if width == _VERTICES[shape] or shape == "vertex" else f"{shape}{width}"
+    return shape if width == _VERTICES.get(shape, width) or shape == "vertex" else f"{shape}{width}"
 
 
 def from_vtk(shape: str, rows: np.ndarray) -> tuple[str, np.ndarray]:

@@ -31,6 +31,8 @@ _SHAPES = {
     "VTK_LAGRANGE_CURVE": "line",
     "VTK_LAGRANGE_TRIANGLE": "triangle",
     "VTK_LAGRANGE_QUADRILATERAL": "quad",
+    "VTK_LAGRANGE_TETRAHEDRON": "tetra",
+    "VTK_LAGRANGE_HEXAHEDRON": "hexahedron",
     "polygon": "polygon",
 }
 _TAGS = re.compile(r"physical|CellEntityIds|:ref|:tag|cell_tags|mat|region|domain|group", re.I)
@@ -157,6 +159,8 @@ def _cells(kind: str, rows: np.ndarray) -> tuple[str, np.ndarray]:
         return "vertex", np.empty((0, 1), dtype=int)
     if kind == "pixel":
         return "quad", rows[:, [0, 1, 3, 2]]
+    if kind == "voxel":
+        return "hexahedron", rows[:, [0, 1, 3, 2, 4, 5, 7, 6]]
     return from_vtk(_SHAPES[kind], rows) if kind in _SHAPES else (kind, rows)
 
 

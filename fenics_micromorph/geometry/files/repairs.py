@@ -7,10 +7,11 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError, place
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.files import orders, supports
+from fenics_micromorph.geometry.files import orders, solids, supports
 from fenics_micromorph.geometry.files.blocks import Block
 from fenics_micromorph.geometry.files.conformity import check_conforming
 from fenics_micromorph.geometry.files.seams import Holds, slit_facets
+from fenics_micromorph.geometry.files.solid_conformity import check_solids_conform
 from fenics_micromorph.geometry.mesh import Mesh
 
 # By the number of nodes: Gmsh's order to Basix's, and a quadrilateral's two triangles.
@@ -20,14 +21,31 @@ _RANGE = 1e30  # of lengths whose powers neither overflow nor vanish
 
 
 def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool) -> Mesh:
-    """Return a file's surfaces as elements of one shape, on the file's own nodes.
+    """Return a file's volumes, or else its surfaces, as elements of one shape on its own nodes.
 
     Args:
         points: The nodes' positions, in two or three dimensions.
         blocks: The elements.
-        triangles: Split quadrilaterals even if there are no triangles among them.
+        triangles: Split the quadrilaterals of a plane mesh even if it has no triangles.
     """
-    surfaces = _surfaces(blocks, len(points))
+    body = _body(blocks, len(points))
+    _check_coordinates(points)
+    if body[0].kind in solids.SOLIDS:
+        if points.shape[1] != 3:
+            raise InputError("it has 3D elements, and its nodes have only two coordinates")
+        points, parts, shape = solids.arranged(np.array(points, dtype=float), body)
+    else:
+        points, parts, shape = _arranged(points, body, triangles)
+    if len({part.shape[1] for part in parts}) > 1:
+        raise InputError("it mixes elements of first and second order")
+    groups, names = _ranked([block.group for block in body], [len(part) for part in parts])
+    return Mesh(points, np.vstack(parts).astype(int), shape, groups, names)
+
+
+def _arranged(
+    points: np.ndarray, surfaces: list[Block], triangles: bool
+) -> tuple[np.ndarray, list[np.ndarray], str]:
+    """Return the plane's points, each block's nodes in Basix's order, and their one shape."""
     points = _plane(points, np.concatenate([block.nodes.ravel() for block in surfaces]))
     points, surfaces = orders.at_most_quadratic(points, surfaces)
     triangles |= any(block.kind.startswith("triangle") for block in surfaces)
@@ -41,11 +59,7 @@ def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool) -> Me
         if triangles and nodes.shape[1] in _HALVES:
             nodes = np.vstack([nodes[:, half] for half in _HALVES[nodes.shape[1]]])
         parts.append(nodes[:, _TO_BASIX[nodes.shape[1]]])
-    if len({part.shape[1] for part in parts}) > 1:
-        raise InputError("it mixes elements of first and second order")
-    groups, names = _ranked([block.group for block in surfaces], [len(part) for part in parts])
-    shape = "triangle" if triangles else "quadrilateral"
-    return Mesh(points, np.vstack(parts).astype(int), shape, groups, names)
+    return points, parts, "triangle" if triangles else "quadrilateral"
 
 
 def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Holds | None) -> Mesh:
@@ -61,7 +75,7 @@ def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Ho
     corners = mesh.points[mesh.elements[:, :3]]
     edge = np.median(elements.norm(corners[:, 0] - corners[:, 1]))
     if edge < 1 / _RANGE:
-        raise InputError("its elements have no area")
+        raise InputError(f"its elements have no {'area' if mesh.dimension == 2 else 'volume'}")
     tolerance = min(5e-6 * np.ptp(corners, axis=(0, 1)).max(), 1e-3 * edge)
     first = elements.coincident(mesh.points, tolerance)
     mesh = _distinct(replace(mesh, points=mesh.points[first]), first)
@@ -69,9 +83,9 @@ def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Ho
         raise InputError(f"its {len(mesh.elements):,} elements are past the limit of {most:,}")
     closed = elements.anticlockwise(replace(mesh, elements=first[mesh.elements]))
     _check_untangled(closed)
-    check_conforming(closed, tolerance)
+    (check_conforming if mesh.dimension == 2 else check_solids_conform)(closed, tolerance)
 
-    mesh = replace(mesh, boundaries=supports.named_lines(named))
+    mesh = replace(mesh, boundaries=supports.named_facets(named, mesh.facet_shape))
     turned = elements.anticlockwise(mesh)
     slit = slit_facets(turned, first, duplicates, holds)
     boundaries = supports.with_nodes(turned, named, first).boundaries
@@ -85,7 +99,7 @@ def check_joined(mesh: Mesh, pieces: np.ndarray) -> None:
     labels, sizes = np.unique(pieces, return_counts=True)
     if len(labels) > 1:
         raise InputError(
-            f"it falls into {len(labels)} loose pieces that share no element edge; "
+            f"it falls into {len(labels)} loose pieces that share no element {mesh.facet_word}; "
             f"the smallest is {_where(mesh, labels[sizes.argmin()])}"
         )
 
@@ -94,35 +108,41 @@ def _where(mesh: Mesh, element: int | np.integer) -> str:
     return f"near {place(mesh.points[mesh.elements[element]].mean(axis=0))}"
 
 
-def _surfaces(blocks: list[Block], nodes: int) -> list[Block]:
-    """Return the blocks of triangles and quadrilaterals, or refuse any other kind of mesh."""
+def _body(blocks: list[Block], nodes: int) -> list[Block]:
+    """Return the blocks of volumes, or else of surfaces. Refuse elements of any other kind."""
     for block in blocks:
         if block.kind.startswith(("polygon", "triangle", "quad")):
             orders.check_kind(block)
         elif not block.kind.startswith(("nodes", "vertex", "line")):
-            raise InputError(f"it has {block.kind} elements: only 2D meshes are read, not 3D ones")
+            solids.check_kind(block)
         if ((block.nodes < 0) | (block.nodes >= nodes)).any():
             raise InputError("its elements use nodes that it does not define")
-    surfaces = [block for block in blocks if block.kind in orders.SURFACES and len(block.nodes)]
-    if not surfaces:
-        raise InputError(
-            "it has no triangles or quadrilaterals. If it has physical groups, "
-            "Gmsh saves only their elements: add a physical surface"
-        )
-    return surfaces
+    for kinds in (solids.SOLIDS, orders.SURFACES):
+        if body := [block for block in blocks if block.kind in kinds and len(block.nodes)]:
+            return body
+    raise InputError(
+        "it has no triangles or quadrilaterals, and no 3D elements. If it has physical groups, "
+        "Gmsh saves only their elements: add a physical surface or volume"
+    )
 
 
-def _plane(points: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Return the first two coordinates, or refuse nodes that are not in one such plane."""
+def _check_coordinates(points: np.ndarray) -> None:
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise InputError("its nodes do not have two or three coordinates each")
     if not np.isfinite(points).all():
         raise InputError("some coordinates are not finite numbers")
     if np.abs(points).max() > _RANGE:
         raise InputError(f"some coordinates are past {_RANGE:g}")
+
+
+def _plane(points: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Return the first two coordinates, or refuse nodes that are not in one such plane."""
     extent = np.ptp(points[used], axis=0)
     if (extent[2:] > 1e-5 * extent.max()).any():
-        raise InputError("it is a surface in 3D: all nodes must have the same third coordinate")
+        raise InputError(
+            "it is a surface in 3D: all nodes of a plane mesh must have the same third coordinate. "
+            "For a solid, mesh its volume, and in Gmsh put that in a physical group too"
+        )
     return np.array(points[:, :2], dtype=float)
 
 
@@ -151,9 +171,9 @@ def _check_untangled(mesh: Mesh) -> None:
     """Refuse elements that are flat, folded, or lie over their neighbours."""
     determinants = elements.jacobians(mesh)
     bad = determinants.min(axis=1) <= 1e-10 * np.median(determinants)
-    # An inverted element, once turned over, runs along an edge in its neighbour's direction.
+    # An inverted element, once turned over, has a facet in the same sense as its neighbour.
     rows, owners = elements.facets(mesh)
-    bad[owners[elements.find_facets(rows, rows) != np.arange(len(rows))]] = True
+    bad[owners[elements.find_facets(rows, rows, mesh.corners) != np.arange(len(rows))]] = True
     if bad.any():
         raise InputError(
             f"it has inverted, flat or overlapping elements, the first {_where(mesh, bad.argmax())}"

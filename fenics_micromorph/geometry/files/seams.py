@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fenics_micromorph.errors import place, warn
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, locating, shapes
 from fenics_micromorph.geometry.curves import turn
+from fenics_micromorph.geometry.matching import row_keys
 from fenics_micromorph.geometry.mesh import Mesh
 
 DUPLICATES = ("auto", "merge", "keep")
@@ -26,9 +27,9 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
         holds: Tells whether a mesh in several pieces is nevertheless one body.
     """
     rows, owners = elements.facets(mesh)
-    ends = first[rows[:, :2]]
-    other = elements.twins(ends)
-    seam = (other >= 0) & (elements.twins(rows) < 0)
+    ends = first[rows[:, : mesh.corners]]
+    other = elements.twins(ends, mesh.corners)
+    seam = (other >= 0) & (elements.twins(rows, mesh.corners) < 0)
     if duplicates == "merge" or not seam.any():
         return np.zeros_like(seam)
 
@@ -42,8 +43,13 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
     if duplicates == "keep":
         return seam
 
-    lines = elements.components(len(first), ends[seam])[ends[:, 0]]
-    slit = seam & np.isin(lines, lines[_clear_tips(mesh.points, rows, ends, other, seam, lines)])
+    edges = shapes.edges(mesh.facet_shape)
+    lines = elements.components(len(first), ends[seam][:, edges].reshape(-1, 2))[ends[:, 0]]
+    if mesh.dimension == 2:
+        clear = lines[_clear_tips(mesh.points, rows, ends, other, seam, lines)]
+    else:
+        clear = _clear_sheets(mesh, rows[:, : mesh.corners], ends, other, seam, lines)
+    slit = seam & np.isin(lines, clear)
     # Surfaces that were meshed apart leave duplicates between materials too.
     suspect = slit & (accident.any() | (mesh.groups[owners] != mesh.groups[owners[other]]))
     for doubtful, done in ((seam & ~slit, "merged"), (suspect, "left open")):
@@ -78,3 +84,33 @@ def _clear_tips(
     # One node in two copies is too little to go by.
     doubled = np.unique(np.column_stack([lines, ends[:, 0]])[seam & ~shared], axis=0)
     return tips & ((votes > 0) & (np.bincount(doubled[:, 0], minlength=size) > 1))[lines]
+
+
+def _clear_sheets(
+    mesh: Mesh,
+    rows: np.ndarray,
+    ends: np.ndarray,
+    other: np.ndarray,
+    seam: np.ndarray,
+    sheets: np.ndarray,
+) -> np.ndarray:
+    """Return the labels of the mostly smooth sheets of duplicates that end within the solid."""
+    shape, size = mesh.facet_shape, len(mesh.points)
+    edges, lip = shapes.edges(shape), np.flatnonzero(seam & (np.arange(len(seam)) < other))
+    keys, outer = (
+        row_keys(np.sort(ends[faces][:, edges]).reshape(-1, 2)) for faces in (lip, other < 0)
+    )
+    _, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    meeting, labels = counts[index], sheets[lip].repeat(len(edges))
+    fronts = labels[(meeting == 1) & ~np.isin(keys, outer)]
+
+    joints = np.flatnonzero(meeting == 2)
+    a, b = joints[np.argsort(keys[joints], kind="stable")].reshape(-1, 2).T
+    normals = locating.normals(shape, mesh.points[ends[lip]], shapes.centre(shape))
+    cosines = np.vecdot(normals[a // len(edges)], normals[b // len(edges)])
+    votes = np.bincount(labels[a], np.where(np.abs(cosines) > np.cos(_KINK), 1, -1), size)
+    # One node in two copies is too little to go by.
+    copies = (rows[lip, :, None] != rows[other[lip], None]).all(axis=2)
+    doubled = np.unique(ends[lip][copies], return_index=True)[1]
+    number = np.bincount(sheets[lip[np.nonzero(copies)[0][doubled]]], minlength=size)
+    return fronts[((votes > 0) & (number > 1))[fronts]]

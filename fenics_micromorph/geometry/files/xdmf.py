@@ -18,6 +18,8 @@ _SHAPES = {
     "polygon": ("polygon", 3),
     "tri": ("triangle", 3),
     "quad": ("quad", 4),
+    "tet": ("tetra", 4),
+    "hex": ("hexahedron", 8),
 }
 # By the code in a mixed topology: the shape, and its nodes unless their number follows the code.
 _CODES = {
@@ -26,10 +28,17 @@ _CODES = {
     3: ("polygon", 0),
     4: ("triangle", 3),
     5: ("quad", 4),
+    6: ("tetra", 4),
+    7: ("pyramid", 5),
+    8: ("wedge", 6),
+    9: ("hexahedron", 8),
     34: ("line", 3),
     35: ("quad", 9),
     36: ("triangle", 6),
     37: ("quad", 8),
+    38: ("tetra", 10),
+    48: ("hexahedron", 20),
+    50: ("hexahedron", 27),
 }
 
 
@@ -91,7 +100,9 @@ def _mixed(numbers: list[int]) -> list[tuple[str, np.ndarray]]:
     found, place = [], 0
     while place < len(numbers):
         if numbers[place] not in _CODES:
-            raise InputError(f"its elements of XDMF type {numbers[place]} are 3D, or unknown")
+            raise InputError(
+                f"its elements of XDMF type {numbers[place]} are of no kind that is read"
+            )
         shape, width = _CODES[numbers[place]]
         start, width = (place + 1, width) if width else (place + 2, numbers[place + 1])
         place = start + width

@@ -13,7 +13,8 @@ from fenics_micromorph.geometry.curves import Curve, Locator
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.triangles import check_count
 from fenics_micromorph.geometry.outlines import chains
-from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
+from fenics_micromorph.geometry.specimens.sides import facing_nodes
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.geometry.variation import Variation
 from fenics_micromorph.regional import Regional
 
@@ -44,8 +45,8 @@ class Domain[Kind: Structure]:
     Attributes:
         structures: Each one once, in the order of the specimen's regions.
         mesh: Quadratic elements with the named boundaries, whose groups index `structures`.
-        areas: The area under each structure.
-        periods: The period between the specimen's sides as a row, or no rows if they are free.
+        areas: The area or volume under each structure.
+        periods: The periods between the specimen's sides as rows, or no rows if they are free.
     """
 
     def __init__(self, specimen: Specimen, regional: Regional[Kind]) -> None:
@@ -62,10 +63,8 @@ class Domain[Kind: Structure]:
                 f"the {'cell' if slit else 'specimen'} has a slit of duplicate nodes, which a "
                 "resolved mesh cannot keep: give the slit a width, or use a homogenized model"
             )
-        # However large the elements, each hole takes a few dozen.
-        sizes = np.array([min(s.mesh_size, s.cell.size / 3) for s in self.structures])
-        check_count(self.areas @ (sizes.min() / sizes) ** 2, sizes.min(), limits.RESOLVED_ELEMENTS)
-        self.periods = self._periods() if specimen.periodic else np.empty((0, 2))
+        self._check_count()
+        self.periods = self._periods() if specimen.periodic else np.empty((0, mesh.dimension))
 
     def wraps(self, kind: int) -> bool:
         """Whether a structure reaches both periodic sides."""
@@ -109,16 +108,35 @@ class Domain[Kind: Structure]:
                 return False
         return True
 
+    def _check_count(self) -> None:
+        if self.mesh.dimension == 2:
+            # However large the elements, each hole takes a few dozen.
+            sizes = np.array([min(s.mesh_size, s.cell.size / 3) for s in self.structures])
+            check_count(
+                self.areas @ (sizes.min() / sizes) ** 2, sizes.min(), limits.RESOLVED_ELEMENTS
+            )
+            return
+        total = self.areas @ [len(s.cell.mesh.elements) / s.cell.area for s in self.structures]
+        if total > limits.TILED_ELEMENTS:
+            raise InputError(
+                f"the resolved specimen would have {total:,.0f} elements, past the limit of "
+                f"{limits.TILED_ELEMENTS:,}: use a coarser cell, or a homogenized model"
+            )
+
     def _periods(self) -> np.ndarray:
-        right, left = side_pairs(self.mesh)
-        width = (self.mesh.points[right, 0] - self.mesh.points[left, 0]).mean()
-        period = np.array([[width, 0]])
+        return np.array([self._period(axis) for axis in range(0, self.mesh.dimension, 2)])
+
+    def _period(self, axis: int) -> np.ndarray:
+        far, near = facing_nodes(self.mesh, axis)
+        length = (self.mesh.points[far, axis] - self.mesh.points[near, axis]).mean()
+        period = length * np.eye(self.mesh.dimension)[axis]
         for layout in (s.cell.layout for k, s in enumerate(self.structures) if self.wraps(k)):
-            if layout.curves and not lattices.are_periods(period, layout.primitive):
-                shortest = lattices.period_along_x1(layout.primitive)
+            if not layout.is_uniform and not lattices.are_periods(period, layout.primitive):
+                shortest = lattices.period_along(layout.primitive, axis)
                 hint = f"repeats every {shortest:.9g}" if shortest else "does not repeat"
                 raise InputError(
-                    f"the width {width:.9g} is no period of the structure, which {hint} along X1"
+                    f"the {'depth' if axis else 'width'} {length:.9g} is no period of the "
+                    f"structure, which {hint} along X{axis + 1}"
                 )
         return period
 
@@ -127,5 +145,5 @@ def _macro_mesh(specimen: Specimen, cell: Cell) -> Mesh:
     """Return a quadratic mesh with the specimen's outline, regions and named boundaries."""
     if specimen.kind == "file" or specimen.regions:
         return elements.quadratic(specimen.mesh(cell))
-    x, y = (np.array([0, length]) for length in specimen.extent(cell))
-    return elements.quadratic(specimen.grid(x, y, "quadrilateral"))
+    lines = [np.array([0, length]) for length in specimen.extent(cell)]
+    return elements.quadratic(specimen.grid(*lines))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from fenics_micromorph import limits
 from fenics_micromorph.errors import InputError, choice, count
-from fenics_micromorph.geometry import elements, pins
+from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.files.formats import about, read_mesh
 from fenics_micromorph.geometry.files.repairs import check_joined
@@ -32,12 +32,13 @@ def read_specimen(
     periodic: bool = False,
     duplicates: str = "auto",
 ) -> Specimen:
-    """Read a specimen from a mesh file whose named curves, points or sets are its boundaries.
+    """Read a specimen from a mesh file whose named surfaces, curves, points or sets bound it.
 
     Args:
         path: The mesh. It is moved so that its lowest coordinates are zero.
         order: 1 or 2; by default the file's own.
-        periodic: Whether the boundaries "left" and "right" are periodic.
+        periodic: Whether the boundaries "left" and "right" are periodic, and in 3D also "back"
+            and "front".
         duplicates: Nodes at the same place: "keep" them as slits, "merge" them, or with "auto"
             tell by how they lie, and warn where that is unclear.
     """
@@ -55,11 +56,12 @@ def _macro_mesh(path: str | os.PathLike[str], order: int | None, duplicates: str
         mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False, duplicates=duplicates)
         check_joined(mesh, elements.pieces(mesh))
         if not mesh.boundaries:
-            raise InputError("it has no named boundaries: put its edges in physical curves or sets")
+            sides = ("edges in physical curves", "faces in physical surfaces")[mesh.dimension - 2]
+            raise InputError(f"it has no named boundaries: put its {sides} or sets")
     if order == 2 and mesh.degree == 1:
         mesh = pins.carried(mesh, elements.quadratic(mesh))
     elif order == 1 and mesh.degree == 2:
-        vertices = 3 if mesh.shape == "triangle" else 4
+        vertices = shapes.VERTICES[mesh.shape]
         linear = elements.select(replace(mesh, elements=mesh.elements[:, :vertices]))
         mesh = pins.carried(mesh, linear)
     return replace(mesh, points=mesh.points - mesh.points.min(axis=0))

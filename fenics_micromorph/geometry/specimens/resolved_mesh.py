@@ -11,6 +11,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill_pieces
 from fenics_micromorph.geometry.meshing.edges import Piece
 from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.tiled_mesh import tiled
 
 
 def resolve(domain: Domain) -> tuple[Mesh, Mesh]:
@@ -22,6 +23,8 @@ def resolve(domain: Domain) -> tuple[Mesh, Mesh]:
         The filler has one group, and may be empty. A named point takes the solid's nearest node,
         also if it lies in a hole.
     """
+    if domain.mesh.dimension == 3:
+        return tiled(domain)
     periods, (sides, banks, names) = domain.periods, domain.sides()
     pieces = [_piece(domain, sides, banks, label) for label in np.unique(banks[banks >= 0])]
     whole = fill_pieces(pieces, sides, names, np.vstack([(0, 0), periods, -periods]))

@@ -13,9 +13,10 @@ from fenics_micromorph.errors import InputError, choice, count, finite, positive
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.periodic import MATCH
 from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.geometry.specimens.parts import Part, named, with_lines
+from fenics_micromorph.geometry.specimens.parts import Part, named, with_faces, with_lines
 from fenics_micromorph.geometry.specimens.regions import Regions, checked_regions
 from fenics_micromorph.geometry.specimens.sides import facing_nodes
 
@@ -65,10 +66,12 @@ class Specimen(ABC):
             )
         return named(self._mesh(cell), self.parts, extent)
 
-    def grid(self, x: np.ndarray, y: np.ndarray, shape: str) -> Mesh:
-        """Return linear elements on grid lines, with the lines and the names of the parts."""
-        x, y = self._lines(x, y)
-        return named(grids.grid(x, y, shape), self.parts, (x[-1], y[-1]))
+    def grid(self, *given: np.ndarray) -> Mesh:
+        """Return quadrilaterals or hexahedra on grid lines and those of the parts, with names."""
+        lines, extent = self._lines(*given), tuple(line[-1] for line in given)
+        if len(lines) == 2:
+            return named(grids.grid(lines[0], lines[1], "quadrilateral"), self.parts, extent)
+        return named(with_faces(bricks(lines, "hexahedron"), extent), self.parts, extent)
 
     def _lines(self, *lines: np.ndarray) -> list[np.ndarray]:
         extent = tuple(line[-1] for line in lines)

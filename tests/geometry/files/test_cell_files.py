@@ -214,7 +214,7 @@ def test_meshes_that_are_refused(four_holes, saved_arrays, drawn):
         ((np.array([(0, 0), (1e20, 0), (0, 1.0)]), np.array([[0, 1, 2]])), "no area|flat|a line"),
         ((island, np.vstack([rows, len(points) + np.arange(3)])), "loose"),
         ((np.column_stack([points, points[:, 0]]), rows), "3D"),
-        ((points, rows, ("tetra", np.array([[0, 1, 2, 3]]))), "3D"),
+        ((points, rows, ("tetra", np.array([[0, 1, 2, 3]]))), "flat"),
     ]:
         with pytest.raises(InputError, match=cause):
             read_cell(saved_arrays(*arguments))

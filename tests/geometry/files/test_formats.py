@@ -250,7 +250,8 @@ def test_other_files_are_named(name, data, kind, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.inp", "a.mesh", "a.xdmf", "a.msh"])
-def test_solids_are_refused_as_3d(name, tmp_path):
-    meshio.Mesh(np.eye(4)[:, :3], [("tetra", [[0, 1, 2, 3]])]).write(tmp_path / name)
-    with pytest.raises(fm.InputError, match="only 2D meshes"):
+def test_wedges_are_refused(name, tmp_path):
+    points = [(x, y, z) for z in (0.0, 1.0) for x, y in ((0, 0), (1, 0), (0, 1))]
+    meshio.Mesh(points, [("wedge", [list(range(6))])]).write(tmp_path / name)
+    with pytest.raises(fm.InputError, match="wedge elements are not read"):
         fm.read_cell(tmp_path / name)
