@@ -13,6 +13,7 @@ from fenics_micromorph.geometry.meshing.domain_mesh import fill_pieces
 from fenics_micromorph.geometry.meshing.edges import Piece
 from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.tiled_mesh import tiled
 
 
 class ResolvedMesh(NamedTuple):
@@ -22,7 +23,7 @@ class ResolvedMesh(NamedTuple):
         solid: It has the groups of each structure in turn. A named point takes its nearest node,
             also if it lies in a hole.
         filler: The holes, and any solid that is not joined to the main body. It has one group,
-            and may be empty.
+            and may be empty. In three dimensions it always is.
         tiles: For each element of the solid, its structure and the indices of its tile there.
             The structure is -1 where the mesh was not made to repeat.
     """
@@ -34,6 +35,9 @@ class ResolvedMesh(NamedTuple):
 
 def resolve(domain: Domain) -> ResolvedMesh:
     """Mesh a specimen whose material at X is that of its region's structure at X + shift."""
+    if domain.mesh.dimension == 3:
+        solid, filler = tiled(domain)
+        return ResolvedMesh(solid, filler, np.full((len(solid.elements), 3), -1))
     periods, (sides, banks, names) = domain.periods, domain.sides()
     labels, shifts = np.unique(banks[banks >= 0]), np.vstack([(0, 0), periods, -periods])
     pieces = [_piece(domain, sides, banks, label) for label in labels]
@@ -103,10 +107,7 @@ def _main_body(whole: Mesh, periods: np.ndarray) -> np.ndarray:
     body = whole.groups != VOID
     if not body.any():
         raise InputError("the specimen lies wholly within one hole")
-    solid = elements.select(whole, body)
-    pieces = periodic.pieces(solid, periods)
-    areas = np.bincount(pieces, elements.quadrature(solid)[1].sum(axis=1))
-    body[body] = pieces == areas.argmax()
+    body[body] = periodic.largest_piece(elements.select(whole, body), periods)
     return body
 
 
