@@ -142,7 +142,9 @@ def test_a_cell_of_one_void_is_tiled_for_its_pattern_and_warns_without_that():
     assert found.cell.area == pytest.approx(8.0)
     assert phases(found.cell) == phases(whole.cell) == [[-1, -1, 1], [1, -1, -1]]
     load = fm.uniform(H22=-1.1 * found.critical_strain)
-    result = fm.solve(fm.Micromorphic(found.cell, RUBBER, kinematics="point"), fm.infinite(), load, 1)
+    result = fm.solve(
+        fm.Micromorphic(found.cell, RUBBER, kinematics="point"), fm.infinite(), load, 1
+    )
     assert result.critical_strain == pytest.approx(whole.critical_strain, rel=1e-3)
     assert not result.summary["warnings"]
     with pytest.warns(fm.ValidityWarning, match="does not fit the cell"):

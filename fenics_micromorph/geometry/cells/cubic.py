@@ -38,7 +38,7 @@ def cubic_cell(
         size: The void spacing ℓ.
         diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
             part at √2 `size`. Zero gives a cell with no voids.
-        mesh_size: The element size; by default that which gives about 47,000 unknowns.
+        mesh_size: The element size; by default that which gives 50,000 to 70,000 unknowns.
         modes: "auto", "none", or a list of functions X -> UFL vector.
     """
     size = positive("size", size)
@@ -95,7 +95,8 @@ def _divisions(radius: float, ratios: np.ndarray | None) -> tuple[int, int]:
         ratios: The prism's lengths over the element size, if one is given.
     """
     if ratios is None:
-        return (_HALVED, 4) if radius > 0.5 else (4, 2)
+        # With two triangles in a section, struts would buckle over 3 % too late.
+        return 4, 3 if radius > 0.5 else 2
     # Struts bend, so they gain most from layers.
     across, along = (ratios * [1, 1 + (radius > 0.5)]).clip(0.5, 1e6) - 1e-9
     halved = radius > 0.5 and 1 < across < 1.75
