@@ -84,7 +84,7 @@ def reduced(lattice: np.ndarray) -> np.ndarray:
 
 def refined(lattice: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Return the shortest periods of the lattice that shifts within a cell, and zero, make."""
-    periods = (shifts[:, None] + around(1, len(lattice)) @ lattice).reshape(-1, len(lattice))
+    periods = (shifts[:, None] + around(1, len(lattice)) @ lattice).reshape(-1, shifts.shape[1])
     lengths = np.linalg.norm(periods, axis=1)
     basis: list[np.ndarray] = []
     for period in periods[np.argsort((lengths / lengths.max()).round(9), kind="stable")]:

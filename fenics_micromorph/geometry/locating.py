@@ -9,8 +9,7 @@ from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
 _STEPS = 6  # of Newton's method
-# How far outside a reference element the affine map may put a point of the curved element.
-_CURVED = 0.4
+_CURVED = 0.4  # the most that the affine map of a valid element is off, in reference coordinates
 _CHUNK = 5000  # elements searched at a time, to bound the memory
 
 
@@ -39,10 +38,14 @@ def feet(shape: str, nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray,
     That is the nearest place if the point lies within the element, or over the face.
     """
     reference = np.tile(shapes.centre(shape), (len(points), 1))
+    moving = np.arange(len(points))
     for _ in range(_STEPS):
-        position, tangents = frames(shape, nodes, reference)
-        step = _inverse(tangents) @ (points - position)[..., None]
-        reference = shapes.clipped(shape, reference + step[..., 0])
+        position, tangents = frames(shape, nodes[moving], reference[moving])
+        step = _inverse(tangents) @ (points[moving] - position)[..., None]
+        before, after = reference[moving], shapes.clipped(shape, reference[moving] + step[..., 0])
+        reference[moving] = after
+        # The error left is about the square of the last step.
+        moving = moving[np.abs(after - before).max(axis=1) > 1e-5]
     return reference, frames(shape, nodes, reference)[0]
 
 
@@ -73,7 +76,9 @@ def holding(mesh: Mesh, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
         middles, tangents = frames(mesh.shape, nodes, centre)
         arms = points[sought] - middles[own]
         guesses = centre + np.einsum("nij,nj->ni", _inverse(tangents)[own], arms)
-        likely = shapes.depth(mesh.shape, guesses) > -_CURVED
+        likely = (
+            shapes.depth(mesh.shape, guesses) > -_bend(mesh.shape, nodes, middles, tangents)[own]
+        )
         own, sought = own[likely], sought[likely]
         reference, position = feet(mesh.shape, nodes[own], points[sought])
         gaps = np.linalg.norm(position - points[sought], axis=1)
@@ -81,6 +86,14 @@ def holding(mesh: Mesh, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
         inside &= shapes.depth(mesh.shape, reference) >= margin - 1e-12
         found[sought[inside]] = start + own[inside]
     return found
+
+
+def _bend(shape: str, nodes: np.ndarray, middles: np.ndarray, tangents: np.ndarray) -> np.ndarray:
+    """Return how far outside the reference element its affine map may put an element's points."""
+    seen = (nodes - middles[:, None]) @ _inverse(tangents).mT + shapes.centre(shape)
+    # Between the nodes, an element may stray twice as far as they do.
+    strays = np.abs(seen - shapes.nodes(shape)[: nodes.shape[1]]).sum(axis=2).max(axis=1)
+    return (2 * strays).clip(1e-6, _CURVED)
 
 
 def _inverse(tangents: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Find how a meshed structure in three dimensions repeats within its cell, however it is meshed."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,34 +26,41 @@ def structure_of(mesh: Mesh, lattice: np.ndarray) -> tuple[Layout, float]:
     layout = MeshLayout(lattice, lattice, (), mesh.group_names, slit, mesh=mesh, voids=voids)
     if slit or layout.is_uniform:
         return layout, lattices.shortest(lattice)
-    probes, basis = _probes(mesh, rim, facing), lattices.reduced(lattice)
+    probes = _probes(mesh, rim, facing)
     groups = layout.group_at(probes)
 
     def repeating(shifts: np.ndarray) -> np.ndarray:
         kept = np.arange(len(shifts))
         # A few probes rule out most shifts.
-        for step, allowed in (
-            (len(probes) // 6 + 1, 0.17),
-            (len(probes) // 40 + 1, 0.1),
-            (1, _STRAY),
-        ):
-            found = layout.group_at(probes[::step] + shifts[kept, None])
-            kept = kept[(found != groups[::step]).mean(axis=(1, 2)) <= allowed]
+        for number, allowed in ((4, 0.25), (24, 0.1), (_PROBES, _STRAY)):
+            if len(kept):
+                found = layout.group_at(probes[:number] + shifts[kept, None, None])
+                kept = kept[(found != groups[:number]).mean(axis=(1, 2)) <= allowed]
         return np.isin(np.arange(len(shifts)), kept)
 
     # Along a period in which nothing changes, as in an extruded cell, there is no spacing.
+    basis = lattices.reduced(lattice)
     level = repeating(np.vstack([basis / np.e, basis / np.pi])).reshape(2, 3).all(axis=0)
-    if level.all():
-        return layout, lattices.shortest(lattice)
-    counts = [np.where(level, 1, n) for n in range(2, MOST_REPEATS + 1)]
-    shares = np.unique(np.vstack([lattices.grid(*map(range, n)) / n for n in counts]), axis=0)
-    shifts = shares[repeating(shares @ basis)] @ basis
-    primitive = lattices.refined(basis, shifts)
-    if not np.isclose(len(shifts) * lattices.area(primitive), lattices.area(lattice)):
-        primitive = basis
-    across = primitive[~np.isclose(np.abs(primitive @ np.linalg.inv(basis)) @ ~level, 0)]
+    across = basis if level.all() else _finest(basis[~level], repeating)
+    primitive = basis if level.all() else np.vstack([across, basis[level]])
     size = float(elements.norm(across).min())
     return replace(layout, primitive=lattices.along_axes(primitive)), size
+
+
+def _finest(periods: np.ndarray, repeating: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Refine one, two or three periods for as long as some fraction of them repeats."""
+    copies = 1
+    for prime in (2, 3, 5, 7):
+        # Of the multiples of a step, that which starts with 1 stands for all.
+        steps = lattices.grid(*[range(prime)] * len(periods))
+        steps = steps[steps[np.arange(len(steps)), (steps > 0).argmax(axis=1)] == 1]
+        while copies * prime <= MOST_REPEATS ** len(periods):
+            found = steps[repeating(steps @ periods / prime)]
+            if not len(found):
+                break
+            shares = np.arange(prime)[:, None] * found[0] % prime / prime
+            periods, copies = lattices.refined(periods, shares @ periods), copies * prime
+    return periods
 
 
 def _probes(mesh: Mesh, rim: Rim, facing: np.ndarray) -> np.ndarray:
@@ -65,5 +73,9 @@ def _probes(mesh: Mesh, rim: Rim, facing: np.ndarray) -> np.ndarray:
     faces, centre = mesh.points[walls[chosen]], shapes.centre(rim.shape)
     middles = locating.frames(rim.shape, faces, centre)[0]
     radii = elements.norm(faces - middles[:, None]).max(axis=1, keepdims=True)
-    steps = _OFF_WALL * radii * locating.normals(rim.shape, faces, centre)
+    steps = (
+        _OFF_WALL
+        * radii.clip(min=np.quantile(radii, 0.75))
+        * locating.normals(rim.shape, faces, centre)
+    )
     return np.stack([middles - steps, middles + steps], axis=1)

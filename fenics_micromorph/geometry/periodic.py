@@ -103,6 +103,9 @@ class Rim:
         distances, tried = tree.query(points[near], k=range(1, min(4 * len(weights.T), tree.n) + 1))
         close = distances <= 1.1 * radii[tried] + self.tolerance
         close &= True if among is None else among[tried]
+        if self.shape != "interval":
+            # A point at a face's centre needs no further search, as on matching faces.
+            close[:, 1:] &= ~(close[:, :1] & (distances[:, :1] < 1e-3 * self.tolerance))
         sought, tried = near[np.nonzero(close)[0]], tried[close]
         shares, position = self._feet(self.arcs[tried], points[sought])
         gaps = elements.norm(points[sought] - position)

@@ -13,6 +13,7 @@ from fenics_micromorph.geometry.files.conformity import check_conforming
 from fenics_micromorph.geometry.files.seams import Holds, slit_facets
 from fenics_micromorph.geometry.files.solid_conformity import check_solids_conform
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.shapes import VERTICES
 
 # By the number of nodes: Gmsh's order to Basix's, and a quadrilateral's two triangles.
 _TO_BASIX = {3: [0, 1, 2], 6: [0, 1, 2, 4, 5, 3], 4: [0, 1, 3, 2], 9: [0, 1, 3, 2, 4, 7, 5, 6, 8]}
@@ -175,6 +176,10 @@ def _check_untangled(mesh: Mesh) -> None:
     rows, owners = elements.facets(mesh)
     bad[owners[elements.find_facets(rows, rows, mesh.corners) != np.arange(len(rows))]] = True
     if bad.any():
+        first = replace(mesh, elements=mesh.elements[[bad.argmax()], : VERTICES[mesh.shape]])
+        folded = determinants[bad.argmax()].min() < 0 < elements.jacobians(first).min()
+        hint = ". Its curved edges fold it: refine there, or in Gmsh set Mesh.HighOrderOptimize = 2"
         raise InputError(
             f"it has inverted, flat or overlapping elements, the first {_where(mesh, bad.argmax())}"
+            + hint * bool(folded)
         )

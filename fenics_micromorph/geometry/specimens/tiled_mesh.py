@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.errors import InputError, place
 from fenics_micromorph.geometry import elements, lattices, periodic, pins
 from fenics_micromorph.geometry.cells.cell import Cell, copied
 from fenics_micromorph.geometry.mesh import Mesh
@@ -71,10 +71,12 @@ def _cut(cell: Cell, shift: np.ndarray, extent: np.ndarray) -> Mesh:
     for name, (axis, far) in FACES.items():
         level = far * extent[axis]
         if (inside & (starts[:, axis] < level - slack) & (ends[:, axis] > level + slack)).any():
+            corner = place(cell.mesh.points.min(axis=0))
             hint = _planes(starts[:, axis], ends[:, axis], level, slack, axis)
             raise InputError(
                 f"the specimen cannot be tiled with the cell's mesh: its {name} face, at "
                 f"X{axis + 1} = {level:g}, cuts through elements. {hint}"
+                f"Whole cells start from the origin at shift = {corner}"
             )
     mesh = elements.select(mesh, inside)
     points = np.where(mesh.points < slack, 0, mesh.points)
@@ -89,9 +91,9 @@ def _planes(starts: np.ndarray, ends: np.ndarray, level: float, slack: float, ax
     planes = reached[clear]
     near = [*planes[planes < level][-1:], *planes[planes > level][:1]]
     if not near:
-        return "Use whole cells, of a shape that stacks into a box"
+        return ""
     listed = " or ".join(f"{plane * (abs(plane) > slack) + 0:.7g}" for plane in near)
-    return f"The mesh can be cut at X{axis + 1} = {listed}: change the size or the shift"
+    return f"The mesh can be cut at X{axis + 1} = {listed}. "
 
 
 def _check_sides(solid: Mesh, axis: int, length: float) -> None:

@@ -89,8 +89,9 @@ def voided(path, centres, radius, step, matching=True, fill=False):
         cube, spheres = occ.addBox(0, 0, 0, 1, 1, 1), [occ.addSphere(*c, radius) for c in centres]
         (occ.fragment if fill else occ.cut)([(3, cube)], [(3, tag) for tag in spheres])
         occ.synchronize()
-        for _, tag in model.getEntities(3):
-            model.addPhysicalGroup(3, [tag], name="glass" if occ.getMass(3, tag) < 0.5 else "foam")
+        volumes = sorted((tag for _, tag in model.getEntities(3)), key=lambda t: occ.getMass(3, t))
+        model.addPhysicalGroup(3, volumes[-1:], name="foam")
+        model.addPhysicalGroup(3, volumes[:-1], name="glass")
         middles = {tag: np.array(occ.getCenterOfMass(2, tag)) for _, tag in model.getEntities(2)}
         for a, b, axis in itertools.product(middles, middles, range(3 * matching)):
             move = np.eye(4)
@@ -99,7 +100,7 @@ def voided(path, centres, radius, step, matching=True, fill=False):
                 model.mesh.setPeriodic(2, [b], [a], move.ravel())
         if not matching:
             model.mesh.setSizeCallback(lambda *given: step * (1 - 0.12 * sum(given[2:5])))
-        return write(path, MeshSizeMax=step)
+        return write(path, order=1, MeshSizeMax=step)
 
 
 def areas(mesh, name):
@@ -267,7 +268,7 @@ def test_rounded_coordinates_still_give_a_periodic_cube(digits, junction, saved)
 def test_repeats_are_found_in_a_mesh_that_has_none(fill, tmp_path, mesh_area):
     centres = [(0.25, 0.25, 0.25), (0.75, 0.75, 0.75)]
     cell = fm.read_cell(voided(tmp_path / "a.msh", centres, 0.2, 0.13, fill=fill))
-    assert mesh_area(cell.mesh, "foam") == pytest.approx(1 - 8 / 3 * np.pi * 0.2**3, rel=1e-3)
+    assert mesh_area(cell.mesh, "foam") == pytest.approx(1 - 8 / 3 * np.pi * 0.2**3, rel=0.02)
     assert cell.size == pytest.approx(3**0.5 / 2)
     assert lattices.area(cell.layout.primitive) == pytest.approx(0.5)
     assert cell.periodicity.nnz == len(cell.mesh.points)
@@ -292,6 +293,7 @@ def test_faces_that_differ_are_tied_with_a_warning(corners, tmp_path):
     T, X = cell.periodicity, cell.mesh.points
     wave = np.cos(2 * np.pi * X).sum(axis=1)
     own = T.multiply(np.diff(T.indptr)[:, None] == 1).tocsc()
+    own.eliminate_zeros()
     assert T @ wave[own.indices[own.indptr[:-1]]] == pytest.approx(wave, abs=0.15)
     assert T.sum(axis=1) == pytest.approx(1)
     # Of two opposite faces, one has no unknowns of its own.
@@ -378,6 +380,13 @@ def test_a_hairline_gap_draws_a_warning(saved):
     doubled = rows + len(points) * (((y == 0.5) & (x == 0.5))[rows] & lower)
     with pytest.warns(fm.ValidityWarning, match="gap only"):
         fm.read_cell(saved(np.vstack([points, points - [0, 1e-4, 0]]), doubled))
+
+
+def test_folded_curved_elements_are_refused_with_their_cure(junction, saved):
+    points, rows = junction.mesh.points.copy(), junction.mesh.elements
+    points[rows[0, 9]] = 0.9 * points[rows[0, 0]] + 0.1 * points[rows[0, 1]]
+    with pytest.raises(fm.InputError, match=r"inverted.*HighOrderOptimize"):
+        fm.read_cell(saved(points, rows))
 
 
 def test_cubic_elements_are_refused(tmp_path):

@@ -40,7 +40,7 @@ def test_the_tiles_fill_the_specimen(specimen, shift, cell, mesh_area):
 
 def test_a_hexagonal_slab_tiles_a_strip(mesh_area):
     slab = extruded(fm.hexagonal_cell(1.0, 0.8, mesh_size=0.4), 0.3)
-    solid = resolve(fm.strip(2 * 3**0.5), slab)[0]
+    solid = resolve(fm.strip(2 * 3**0.5), slab, (0, 0, 0.15))[0]
     share = mesh_area(slab.mesh) / slab.area
     assert mesh_area(solid) == pytest.approx(share * 2 * 0.3 * 2 * 3**0.5)
 
