@@ -48,6 +48,18 @@ def test_a_stored_checkpoint_resumes(folder, method, tolerance):
     assert resumed.stress == pytest.approx(fresh.stress, rel=tolerance)
 
 
+@pytest.mark.thorough
+def test_a_stored_dns_resumes_on_its_own_mesh(folder):
+    case = folder / "dns.toml"
+    case.write_text(case.read_text().replace("0.06", "0.09").replace("steps = 2", "steps = 3"))
+    for out, flags in (("dns", ["--resume"]), ("fresh", [])):
+        assert main(["run", str(case), "--out", str(folder / out), "--quiet", *flags]) == 0
+    stored, resumed, fresh = map(fm.load, (STORED / "dns", folder / "dns", folder / "fresh"))
+    assert np.array_equal(resumed.points, stored.points) and len(fresh.points) != len(stored.points)
+    assert resumed.stress[:2].tolist() == stored.stress.tolist()
+    assert resumed.stress == pytest.approx(fresh.stress, rel=0.03)
+
+
 def test_a_stored_surrogate_opens():
     model = fm.Micromorphic(fm.read_cell(STORED / "cell.msh", modes="square"), RUBBER)
     surrogate = fm.Surrogate(model, file=STORED / "surrogate" / "surrogate.npz")

@@ -71,11 +71,11 @@ def test_an_ensemble_of_unequal_layers_is_the_mean_of_its_shifts(coarse_cell):
 
 
 def test_a_uniform_scale_is_a_smaller_hole(coarse_cell):
-    smaller = fm.square_cell(SIZE, 0.8 * 8.67, mesh_size=SIZE / 4)
+    smaller = fm.square_cell(SIZE, 0.8 * 8.67)
     scaled, direct = (
         fm.solve(model, fm.strip(3 * SIZE), SMALL, 1)
         for model in (
-            fm.DNS(coarse_cell, RUBBER, hole_scale=lambda X: 0.8),
+            fm.DNS(coarse_cell, RUBBER, mesh_size=SIZE / 10, hole_scale=lambda X: 0.8),
             fm.DNS(smaller, RUBBER),
         )
     )
