@@ -12,6 +12,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.models.base import core_of
 
 CELLS, DGEMM_SIZE = 64, 1500
+POINTWISE = "`batched`, pointwise"
 Q = np.array([0, 0, 0, -0.05, 0.3, 0, 0.02])
 
 
@@ -53,11 +54,13 @@ def linearisations(fineness):
         pass
     else:
         others |= rivals.linearisers(cell)
+        smaller = rivals.linearisers(pointwise.space.cell)
+        others |= {f"{name}, on the pointwise cell": one for name, one in smaller.items()}
     matrix = np.ones((DGEMM_SIZE, DGEMM_SIZE))
     times = fastest(
         {
             "`batched`": lambda: fast.linearise(state.q, state.w),
-            "`batched`, pointwise": lambda: pointwise.backend.linearise(halved.q, halved.w),
+            POINTWISE: lambda: pointwise.backend.linearise(halved.q, halved.w),
             "`petsc`": lambda: petsc.linearise(state.q, state.w),
             **{name: lambda one=one: [one() for _ in range(CELLS)] for name, one in others.items()},
             "dgemm": lambda: matrix @ matrix,
@@ -93,7 +96,7 @@ def report():
     sizes = [f"ℓ/{n}, {run['unknowns']:,} unknowns" for n, run in zip((10, 20), runs, strict=True)]
 
     def cost(run, name):
-        return f"{run['ms'][name]:.2f} ms ({run['ms'][name] / run['ms']['`batched`']:.1f}×)"
+        return f"{run['ms'][name]:.2f} ms ({run['ms'][name] / run['ms'][POINTWISE]:.1f}×)"
 
     table(["code", *sizes], [[name, *(cost(run, name) for run in runs)] for name in runs[0]["ms"]])
     if len(runs[0]["ms"]) == 4:

@@ -16,6 +16,7 @@ minimum degree on the symmetric pattern (3.5 to 5 times); and FElupe's built-in 
 
 import timeit
 from collections.abc import Callable
+from functools import partial
 
 import basix
 import fedoo
@@ -29,6 +30,7 @@ from scipy import sparse
 
 import fenics_micromorph as fm
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.mesh import Mesh
 
 C1, C2, BULK = 0.55, 0.3, 55.0
 # The displacement gradient at which the rivals are checked and timed: short of buckling.
@@ -128,11 +130,12 @@ class _Fedoo(WeakFormBase):
 class _Pardiso(pypardiso.PyPardisoSolver):
     """Cholesky's method on an upper triangle. pypardiso's `solve` would repeat the analysis."""
 
-    def __init__(self, upper: sparse.csr_matrix) -> None:
+    def __init__(self, upper: sparse.csr_matrix, dissect: bool = False) -> None:
         super().__init__(mtype=2)
         self.libmkl.MKL_Set_Num_Threads(1)
         # Settings of our own, in which zeros choose minimum degree and no refinement.
         self.set_iparm(1, 1)
+        self.set_iparm(2, 2 * dissect)
         self.set_phase(11)
         self._call_pardiso(upper, np.zeros(upper.shape[0]))
         self.set_phase(23)
@@ -207,6 +210,29 @@ def linearisers(cell: Cell) -> dict[str, Callable[[], object]]:
             tolerance = 1e-6 * np.abs(expected).max()
             np.testing.assert_allclose(theirs, expected, rtol=0, atol=tolerance, err_msg=name)
         calls[name] = rival.linearise
+    return calls
+
+
+def iterators(
+    mesh: Mesh, free: np.ndarray, u: np.ndarray, expected: np.ndarray
+) -> dict[str, Callable[[], object]]:
+    """For each ordering, one iteration of Newton's method in FElupe on a resolved specimen.
+
+    Each first has to give the step that we expect at the displacement u, on the `free` unknowns.
+    """
+    library, order = _Felupe(mesh.points, mesh.elements[:, _FROM_BASIX]), np.argsort(free)
+    T = sparse.identity(u.size, format="csr")[:, free[order]]
+    upper, fold = _folding(library.assemble(u)[1], T)
+
+    def iteration(solver: _Pardiso) -> np.ndarray:
+        residual, K = library.assemble(u)
+        upper.data = fold @ K.data
+        return solver.solve(upper, residual[free[order]])
+
+    calls: dict[str, Callable[[], object]] = {}
+    for name, dissect in (("minimum degree", False), ("METIS", True)):
+        calls[f"FElupe + PARDISO, {name}"] = call = partial(iteration, _Pardiso(upper, dissect))
+        np.testing.assert_allclose(call(), expected[order], atol=1e-6 * np.abs(expected).max())
     return calls
 
 
