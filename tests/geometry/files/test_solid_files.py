@@ -113,9 +113,9 @@ def areas(mesh, name):
     ("name", "options"),
     [
         ("a.msh", {"file_format": "gmsh22", "binary": False}),
-        ("a.msh", {"file_format": "gmsh"}),
+        thorough("a.msh", {"file_format": "gmsh"}),
         ("a.inp", {}),
-        ("a.xdmf", {}),
+        thorough("a.xdmf", {}),
         thorough("a.vtu", {}),
         thorough("a.vtk", {}),
     ],
@@ -224,7 +224,7 @@ def test_cells_are_built_from_the_faces_of_fluent(shape, tmp_path, mesh_area):
     assert len(read.boundaries["skin"]) == (other < 0).sum()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, thorough(1), thorough(2), 3, thorough(4), thorough(5)])
 def test_any_parallelepiped_in_any_unit_and_order_is_mended(seed, junction, saved, mesh_area):
     rng, mesh = np.random.default_rng(seed), junction.mesh
     if seed % 2:
@@ -252,7 +252,7 @@ def test_middle_nodes_may_come_in_any_order(junction, saved, mesh_area):
     assert mesh_area(cell.mesh) == pytest.approx(mesh_area(junction.mesh))
 
 
-@pytest.mark.parametrize("digits", [4, 6])
+@pytest.mark.parametrize("digits", [4, thorough(6)])
 def test_rounded_coordinates_still_give_a_periodic_cube(digits, junction, saved):
     points = Rotation.from_rotvec([0.3, 0.5, 0.2]).apply(junction.mesh.points) * 7.3
     points = np.vectorize(lambda x: float(f"{x:.{digits}g}"))(points)
@@ -274,6 +274,7 @@ def test_repeats_are_found_in_a_mesh_that_has_none(fill, tmp_path, mesh_area):
     assert cell.periodicity.nnz == len(cell.mesh.points)
 
 
+@pytest.mark.thorough
 def test_the_spacing_of_a_supercell_and_of_an_extruded_cell(junction, saved):
     whole = tile(junction, (3, 1, 2)).mesh
     cell = fm.read_cell(saved(whole.points, whole.elements), lattice=1.0003 * np.eye(3))
@@ -304,7 +305,7 @@ def test_faces_that_differ_are_tied_with_a_warning(corners, tmp_path):
         tile(cell, (2, 1, 1))
 
 
-@pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
+@pytest.mark.parametrize("shape", [thorough("tetrahedron"), "hexahedron"])
 def test_slits_are_told_from_accidents(shape, saved):
     points, rows = cubes(4, shape)
     lower = points[rows, 1].mean(axis=1, keepdims=True) < 0.5
