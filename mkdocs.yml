@@ -14,7 +14,7 @@ nav:
   - install.md
   - tutorial.md
   - gallery.md
-  - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md]
+  - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md, three-dimensions.md]
   - Running: [case-files.md, results.md, faults.md, clusters.md]
   - Background: [theory.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, architecture.md]

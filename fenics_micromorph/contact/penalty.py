@@ -21,7 +21,7 @@ _STAGES = ((400.0, 0.0, 5e-4), (8000.0, 9e-4, 1.6e-3))
 MOST_OVERLAP = 0.002
 
 
-def contact_warning(contact: bool, load: float, where: str = "") -> str:
+def contact_warning(contact: bool, load: float, where: str = "", dimension: int = 2) -> str:
     """What to say of walls that cross, with contact or without."""
     if contact:
         return (
@@ -30,7 +30,7 @@ def contact_warning(contact: bool, load: float, where: str = "") -> str:
         )
     return (
         f"a hole has closed{where} by load {load:.6g}; with no self-contact, the results mean "
-        "nothing from there on: give the model contact=True"
+        f"nothing from there on{': give the model contact=True' * (dimension == 2)}"
     )
 
 

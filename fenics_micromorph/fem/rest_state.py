@@ -19,7 +19,10 @@ from fenics_micromorph.materials.expressions import (
 from fenics_micromorph.materials.planes import embedded
 
 # By the number of entries of F, the diagonals of a change of volume, and of pure shears.
-_DIAGONALS = {4: [(1, 1), (1, -1)], 9: [(1, 1, 1), (1, -1, 0), (1, 1, -2)]}
+_DIAGONALS: dict[int, list[tuple[int, ...]]] = {
+    4: [(1, 1), (1, -1)],
+    9: [(1, 1, 1), (1, -1, 0), (1, 1, -2)],
+}
 _CURE = (
     "Roots and eigenvalues have no derivatives where stretches are equal: "
     "write a law in principal stretches with fm.materials.principal"

@@ -93,6 +93,9 @@ class CellChecks:
         closed = []
         if len(points):
             q, w = patch.cell_q[points], patch.states.fluctuations(points)
+            if model.kinematics.dimension == 3:
+                # With a slope across its window, a cell would seem to pierce its own neighbours.
+                q[:, model.kinematics.gradients[3:]] = 0
             if model.walls is None:
                 shapes = zip(model.displacements(q, w), F[points], strict=True)
                 crossed = [self._outline.crossing(u, model.cell.lattice, f) for u, f in shapes]
@@ -103,7 +106,9 @@ class CellChecks:
                 ].tolist()
         if closed := self._comm.allreduce(closed):
             where = f" at Gauss point {min(closed)}"
-            self._warnings["contact"] = contact_warning(model.contact, load, where)
+            self._warnings["contact"] = contact_warning(
+                model.contact, load, where, model.cell.dimension
+            )
 
     def _doubt_modes(self, reason: str) -> None:
         self._warnings.setdefault(

@@ -26,8 +26,8 @@ def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
         return None
     if cell.dimension == 3:
         return (
-            f"the specimen is only {1 / share:.3g} voids across, by its volume over its {kind} "
-            f"faces: judging by plane cells, it is too {sense} by some {after * share:.0%} after "
+            f"the specimen has few voids for the area of its {kind} faces: "
+            f"judging by plane cells, it is too {sense} by some {after * share:.0%} after "
             "buckling, and by more if it bends; check it with fm.DNS"
         ).replace("%", " %")
     return (

@@ -6,7 +6,6 @@ import numpy as np
 
 from fenics_micromorph.errors import place
 from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.fem.platens import through_platen
 from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.macro.patch import Patch
@@ -26,8 +25,8 @@ class SpecimenChecks:
         self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
         outlined = self._boundary is not None and problem.mesh.shape != "interval"
         self._outline = Outline(problem.mesh) if outlined else None
-        for model in (patch.model for patch in self._cells.patches):
-            warnings |= input_warnings(model.cell, model.laws, model.cell.mesh_size)
+        for patch in self._cells.patches:
+            warnings |= patch.model.doubts()
         cell = self._cells.patches[0].model.cell
         if self._boundary and (message := scale_warning(cell, self._boundary, self._cells.area)):
             warnings["scale"] = message

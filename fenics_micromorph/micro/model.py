@@ -11,6 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.errors import ConvergenceError, InputError
+from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.fem.solid import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.smallest import smallest_period
@@ -20,6 +21,7 @@ from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.contact_backend import ContactBackend
 from fenics_micromorph.micro.fit_check import FitCheck, PrimitiveFitCheck
 from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.mesh_error import mesh_warning
 from fenics_micromorph.micro.mode_checks import check_modes
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver
 from fenics_micromorph.micro.petsc_backend import PetscBackend
@@ -110,6 +112,15 @@ class CellModel:
             law.check_constants()
         turning = Turning(self.kinematics, q)
         return turning.to_q(self._reach(turning.z))
+
+    def doubts(self) -> dict[str, str]:
+        """By kind, what casts doubt on any run. A plane mesh is judged by its ligaments."""
+        found = input_warnings(self.cell, self.laws, self.cell.mesh_size)
+        if self.cell.dimension == 3 and not self.cell.layout.is_uniform:
+            rates = self.solver.rest.steps[0, self.kinematics.strains]
+            if message := mesh_warning(self.space, self.laws, rates):
+                found["mesh"] = message
+        return found
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """By name, the arrays that tell this model from another."""

@@ -53,7 +53,7 @@ def representatives(
         keeps_load: Whether an orthogonal map leaves the load as it is.
     """
     maps = [
-        np.rint(cell.lattice @ Q @ np.linalg.inv(cell.lattice)).astype(int).tolist()
+        np.rint(cell.lattice @ Q @ np.linalg.inv(cell.lattice)).astype(int).astype(object)
         for Q in _reflections(cell.lattice)
         if keeps_load(Q)
         and all(law.invariant_under(Q) for law in laws)
@@ -61,7 +61,7 @@ def representatives(
     ]
     found: dict[Wave, Wave] = {}
     for wave in waves:
-        images = [tuple(sum(map(Fraction.__mul__, wave, row)) % 1 for row in rows) for rows in maps]
+        images = [tuple((rows @ wave) % 1) for rows in maps]
         found[wave] = next((found[other] for other in _one_way(images) if other in found), wave)
     return found
 

@@ -78,7 +78,7 @@ def axes_of(record: Record) -> Axes:
     punches = pushed & np.array([name.casefold() not in normals for name in names], bool)[:, None]
     if punches.any():
         return _punch(record, punches)
-    driven = sum((step.get("driven", 0) for step in record.steps), np.zeros(H.shape[1:])) > 0
+    driven = np.any([step.get("driven", np.zeros(H.shape[1:])) for step in record.steps], axis=0)
     for row, component in np.argwhere(pushed):
         driven[component, normals[names[row].casefold()]] = True
     if not driven.any() and (pressures := record.series("pressure")).any():

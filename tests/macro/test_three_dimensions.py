@@ -11,6 +11,8 @@ from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
 
+# The brick cell is coarse on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:the cell's mesh makes it too stiff")
 SIDES = np.array([2.0, 3.0, 1.5])
 
 
@@ -43,8 +45,13 @@ def test_platens_leave_a_box_uniform():
         assert np.abs(result.reactions[idle]).max() < 1e-8
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("element", ["hexahedron", "tetrahedron"])
+@pytest.mark.parametrize(
+    "element",
+    [
+        pytest.param("hexahedron", marks=pytest.mark.thorough),
+        pytest.param("tetrahedron", marks=pytest.mark.slow),
+    ],
+)
 def test_supports_balance_a_traction_on_part_of_a_face(element):
     push, middle = np.array([1e-3, -2e-3, 3e-3]), np.array([0.5, 3.0, 0.75])
     load = fm.loading(
@@ -63,7 +70,7 @@ def test_a_free_box_under_pressure_is_the_medium_with_no_stress():
     model = fm.FirstOrder(brick_cell("tetrahedron"), RUBBER)
     free = dict.fromkeys(["P11", "P22", "P33", "P12", "P13", "P23"], 0)
     medium = fm.solve(model, fm.infinite(), fm.uniform(**free, pressure=0.2), 1)
-    with pytest.warns(fm.ValidityWarning, match="voids across"):
+    with pytest.warns(fm.ValidityWarning, match="few voids"):
         box = fm.solve(model, block(), fm.loading(fm.pressure(0.2)), 1)
     stretches = [np.linalg.svdvals(np.eye(3) + r.H[0]) - 1 for r in (box, medium)]
     assert stretches[1].min() > 1e-3
@@ -93,6 +100,20 @@ def test_a_periodic_box_of_two_regions_is_a_laminate():
 
     low = scipy.optimize.brentq(lambda low: np.subtract(*stresses(low)), 0.9, 1)
     assert result.stress[0] == pytest.approx(stresses(low)[0], rel=1e-6)
+
+
+@pytest.mark.thorough
+def test_a_specimen_from_a_file_is_pulled_by_its_node_sets(tmp_path):
+    corners = [(x, y, z) for z in (0, 1.5) for x, y in ((0, 0), (2, 0), (2, 3), (0, 3))]
+    sets = {"x": "1, 4, 5, 8", "y": "1, 2, 5, 6", "z": "1, 2, 3, 4", "end": "3, 4, 7, 8"}
+    lines = ["*Node", *(f"{n}, {x}, {y}, {z}" for n, (x, y, z) in enumerate(corners, 1))]
+    lines += ["*Element, type=C3D8", "1, 1, 2, 3, 4, 5, 6, 7, 8"]
+    lines += [f"*Nset, nset={name}\n{nodes}" for name, nodes in sets.items()]
+    (tmp_path / "bar.inp").write_text("\n".join(lines))
+    rollers = [fm.displacement(axis, **{axis: 0}) for axis in "xyz"]
+    load = fm.loading(*rollers, fm.displacement("end", y=0.06))
+    result = fm.solve(solid_model(), fm.read_specimen(tmp_path / "bar.inp"), load, 1)
+    assert mismatch(result.P[0], rubber_stress(uniaxial(-0.02))) < 1e-6
 
 
 CLAMP = fm.displacement("bottom", x=0, y=0, z=0)
@@ -146,9 +167,10 @@ from mpi4py import MPI
 from spatial import *
 
 box = fm.box(2.0, 3.0, 1.5, divisions=(1, 2, 1), order=1)
+porous = fm.FirstOrder(brick_cell("tetrahedron"), RUBBER)
 results = [
     fm.solve(plane_and_extruded()[1], fm.strip(8.0, mesh=2), fm.compression(0.06), 1),
-    fm.solve(fm.FirstOrder(brick_cell("tetrahedron"), RUBBER), box, fm.compression(0.02, shear=0.01), 1),
+    fm.solve(porous, box, fm.compression(0.02, shear=0.01), 1),
 ]
 if MPI.COMM_WORLD.rank == 0:
     arrays = [results[0].v, *(a for r in results for a in (r.P, r.displacement))]

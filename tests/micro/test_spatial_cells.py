@@ -1,6 +1,7 @@
 """Cells in three dimensions: their responses, and how they buckle."""
 
 import functools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from fenics_micromorph.micro.onset import reached
 
 H = np.array([[-0.04, 0.02, 0.01], [0.0, -0.06, 0.03], [-0.02, 0.01, 0.02]])
 Q = np.array([*H.flat, 0.01, 0.02, -0.01, 0.015])
+pytestmark = pytest.mark.filterwarnings("ignore:the cell's mesh makes it too stiff")
 STIFF_IN_VOLUME = fm.materials.neo_hookean(shear=1.0, bulk=2000.0)
 
 
@@ -116,6 +118,25 @@ def test_cubic_voids_buckle_in_a_plane_pattern_about_each_axis():
     assert phases(found.cell) == [[-1, -1, 1], [-1, 1, -1], [1, -1, -1]]
 
 
+@pytest.mark.thorough
+def test_a_coarse_mesh_is_warned_of_with_about_its_error():
+    coarse, fine = (fm.FirstOrder(primitive_cell(cubic_cell(h)), RUBBER) for h in (0.25, 0.2))
+    error = (
+        coarse.response(np.zeros(9)).tangent[1, 1] / fine.response(np.zeros(9)).tangent[1, 1] - 1
+    )
+    least, most = map(int, re.findall(r"\d+", coarse._core.doubts()["mesh"]))
+    assert least < 100 * error < most
+    assert not fine._core.doubts()
+
+
+@pytest.mark.slow
+def test_a_slope_across_the_window_closes_no_void():
+    model = fm.Micromorphic(cubic_cell(1.0), RUBBER)
+    result = fm.solve(model, fm.strip(6.0, mesh=2), fm.compression(0.2), 1)
+    assert result.amplitude[0] > 0.05
+    assert "contact" not in result.summary["warnings"]
+
+
 @pytest.mark.slow
 def test_the_cubic_cell_has_the_moduli_of_the_reference():
     """The values are those of stock DOLFINx on an eighth of the cell, at element size 0.07ℓ."""
@@ -146,7 +167,7 @@ def test_a_cell_of_one_void_is_tiled_for_its_pattern_and_warns_without_that():
         fm.Micromorphic(found.cell, RUBBER, kinematics="point"), fm.infinite(), load, 1
     )
     assert result.critical_strain == pytest.approx(whole.critical_strain, rel=1e-3)
-    assert not result.summary["warnings"]
+    assert set(result.summary["warnings"]) == {"mesh"}
     with pytest.warns(fm.ValidityWarning, match="does not fit the cell"):
         fm.solve(fm.FirstOrder(one, RUBBER), fm.infinite(), load, 1)
 

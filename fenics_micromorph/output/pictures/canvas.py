@@ -52,7 +52,7 @@ def paint(
     faces: np.ndarray,
     values: np.ndarray,
     cmap: Any,
-    norm: Normalize | None = None,
+    norm: Any = None,
     flat: bool = False,
     lines: np.ndarray | None = None,
 ) -> ScalarMappable:

@@ -47,7 +47,10 @@ def _draw_row(path: Path, title: str, mesh: Mesh, shapes: np.ndarray, labels: li
     points[..., 0] += pitch * np.arange(len(points))[:, None]
     aspect = (height + 0.14 * width) / pitch
     window = np.array([(-0.5, -aspect / 2), (len(labels) - 0.5, aspect / 2)])
-    row = np.vstack(points) / pitch, np.vstack([faces + k * len(X) for k in range(len(labels))])
+    row = (
+        np.concatenate(points) / pitch,
+        np.vstack([faces + k * len(X) for k in range(len(labels))]),
+    )
     if mesh.dimension == 2:
         rgb = colours.to_rgba(angles.ravel(), bytes=True)[:, :3]
         image = scenes.slab_image(*row, rgb, window, _PIXELS)
