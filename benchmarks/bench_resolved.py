@@ -72,7 +72,7 @@ def iterations():
 
 
 def turns(result, holes):
-    """The pattern at the last step, as half the difference in turn between neighbouring junctions."""
+    """The pattern around each hole at the last step: how far its junctions turn in alternation."""
     points, u = result.points / SIZE, result.displacement[-1] / SIZE
     nearest = np.rint(points).astype(int)
     arms = points - nearest

@@ -61,6 +61,11 @@ def test_the_energy_has_every_symmetry_of_the_lattice(coarse_cell, seed):
     assert energies == pytest.approx([model.response(q).energy] * 3, rel=1e-10)
 
 
+def test_a_fine_cell_is_halved_too():
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
+    assert core_of(pointwise(cell)).space.size == cell.periodicity.shape[1]
+
+
 @pytest.mark.parametrize("modes", ["square", "auto"])
 def test_two_holes_give_what_four_do(coarse_cell, modes, monkeypatch):
     half = pointwise(fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 4, modes=modes))

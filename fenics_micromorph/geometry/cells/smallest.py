@@ -12,7 +12,7 @@ from fenics_micromorph.geometry.cells.cell import Cell
 # Mismatches that still count as a repeat: of nodes over the spacing, and of modes over their size.
 _NODES, _MODES = 1e-7, 1e-5
 # Keeps the part's outline off the centres of elements, which symmetry puts on simple fractions.
-_OFFSET = np.array([0.01234, 0.02718, 0.03141])
+_OFFSET = 1e-5 * np.array([1.234, 2.718, 3.141])
 
 
 def smallest_period(cell: Cell, modes: np.ndarray) -> tuple[Cell, np.ndarray]:
@@ -38,16 +38,12 @@ def _part(cell: Cell, shifts: list[np.ndarray]) -> tuple[Cell, np.ndarray]:
     mesh, whole = cell.mesh, (cell, np.arange(len(cell.mesh.points)))
     if len(shifts) < 2:
         return whole
-    lattice = lattices.refined(cell.lattice, np.array(shifts))
+    lattice = lattices.along_axes(lattices.refined(cell.lattice, np.array(shifts)))
     centres = mesh.points[mesh.elements].mean(axis=1)
-    if cell.dimension == 2:
-        inside = (np.abs(centres @ np.linalg.inv(lattice) + _OFFSET[:2]) < 0.5).all(axis=1)
-    else:
-        # The part's parallelepiped may reach out of the cell, so take each element's nearest copy.
-        lattice = lattices.along_axes(lattice)
-        copies = [nearest_images(centres, centres + shift, cell.lattice)[1] for shift in shifts]
-        distances = elements.norm(centres + 1e-3 * cell.size * _OFFSET)
-        inside = distances == distances[copies].min(axis=0)
+    # The part's parallelogram may reach out of the cell, so take each element's nearest copy.
+    copies = [nearest_images(centres, centres + shift, cell.lattice)[1] for shift in shifts]
+    distances = elements.norm(centres + cell.size * _OFFSET[: cell.dimension])
+    inside = distances == distances[copies].min(axis=0)
     nodes = np.unique(mesh.elements[inside])
     kept = tuple(mode[nodes] if isinstance(mode, np.ndarray) else mode for mode in cell.modes)
     part = replace(cell, mesh=elements.select(mesh, inside), lattice=lattice, modes=kept)

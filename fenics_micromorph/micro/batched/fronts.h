@@ -17,6 +17,9 @@ typedef vec kept_vec;
 #define TILE 2
 #endif
 
+/* Leaves the registers to a tile. */
+#define IN_MEMORY(a, b) __asm__("" : "+m"(a), "+m"(b))
+
 /* Add a child's update matrix to the pivot columns of its parent. */
 ROUTINE void add_to_panel(const vec *restrict child, const int32_t *target, int64_t size,
                           vec *restrict panel, int64_t pivots) {
@@ -74,6 +77,7 @@ INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, i
       column[c][2 * (k + r)] = KEPT(block[r][c] = l);
     }
   }
+  IN_MEMORY(block, inverse);
   for (int64_t i = k + width; i < height; i += 4) {
     vec *row = L + i * pivots, tile[4][4];
     UNROLL for (int r = 0; r < 4; r++)
@@ -83,6 +87,7 @@ INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, i
         const vec l = row[r * pivots + j];
         UNROLL for (int c = 0; c < width; c++) tile[r][c] -= l * scaled[4 * j + c];
       }
+    IN_MEMORY(block, inverse);
     UNROLL for (int r = 0; r < 4; r++)
       UNROLL for (int c = 0; c < width; c++) {
         UNROLL for (int m = c + 1; m < width; m++) tile[r][m] -= tile[r][c] * block[m][c];

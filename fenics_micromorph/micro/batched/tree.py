@@ -40,7 +40,7 @@ class Sizes:
     def cost(self, pivots: int, rest: int) -> float:
         """The time of a front, in multiply-adds. Moving an entry takes as long as several."""
         p, r = self.dimension * pivots, self.dimension * rest + self.border
-        return self.multiply_adds(pivots, rest) + 12 * p * (p + r) + 4 * r * r + 300
+        return self.multiply_adds(pivots, rest) + 24 * p * (p + r) + 2 * r * r + 100
 
 
 def postorder(root: Front) -> list[Front]:
