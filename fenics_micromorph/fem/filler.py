@@ -9,6 +9,7 @@ from dolfinx import fem, geometry
 
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.geometry import locating
 from fenics_micromorph.geometry.mesh import Mesh
 
 _POISSON = 0.3
@@ -41,13 +42,25 @@ class Filler:
         self._free = np.flatnonzero(unknown.ravel()[:size])
         self._known = np.flatnonzero(known.ravel()[:size])
         self._coupling = stiffness[self._free][:, self._known]
-        self._factors = scipy.sparse.linalg.splu(stiffness[self._free][:, self._free].tocsc())
+        self._factors = scipy.sparse.linalg.splu(
+            stiffness[self._free][:, self._free].tocsc(),
+            "MMD_AT_PLUS_A",
+            0.0,
+            options={"SymmetricMode": True},
+        )
 
         self._samples = np.column_stack([samples, np.zeros(len(samples))])
-        elements = np.arange(len(mesh.elements), dtype=np.int32)
-        midpoints = geometry.create_midpoint_tree(domain, 2, elements)
-        tree = geometry.bb_tree(domain, 2)
-        self._cells = geometry.compute_closest_entity(tree, midpoints, domain, self._samples)
+        holders = locating.holding(mesh, samples)
+        self._cells = np.argsort(domain.topology.original_cell_index).astype(np.int32)[holders]
+        # A curved outline may leave a sample just outside. This search is far slower.
+        if (outside := holders < 0).any():
+            midpoints = geometry.create_midpoint_tree(
+                domain, 2, np.arange(len(mesh.elements), dtype=np.int32)
+            )
+            trees = geometry.bb_tree(domain, 2), midpoints
+            self._cells[outside] = geometry.compute_closest_entity(
+                *trees, domain, self._samples[outside]
+            )
 
     def sample(self, displacement: np.ndarray) -> np.ndarray:
         """The displacement at the sample points, from nodal values that count where known."""
