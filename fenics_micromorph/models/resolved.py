@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, count, finite, positive
+from fenics_micromorph.errors import InputError, choice, count, finite, plane_only, positive
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
@@ -80,6 +80,7 @@ class Ensemble(Model[ResolvedModel]):
         contact: bool = False,
         backend: str = "batched",
     ) -> None:
+        plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
         core = _resolved_model(cell, material, mesh_size, contact, backend)
         number = count("shifts", shifts, limits.SHIFTS)
         super().__init__(dataclasses.replace(core, shifts=number), Realisations)
@@ -88,7 +89,7 @@ class Ensemble(Model[ResolvedModel]):
 def _resolved_model(
     cell: Cell, material: Materials, mesh_size: float | None, contact: bool, backend: str
 ) -> ResolvedModel:
-    laws = laws_by_group(material, checked_cell(cell).mesh.group_names)
+    laws = laws_by_group(material, checked_cell(cell).mesh.group_names, cell.dimension)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     return ResolvedModel(
         cell,
