@@ -34,7 +34,7 @@ def test_a_direction_may_be_a_uniform_load(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("direction = {H33 = 1}", "unknown key h33"),
+        ("direction = {H44 = 1}", "unknown key h44"),
         ('direction = {H22 = "1"}', "finite number"),
         ("direction = [1, 2]", "two rows"),
         (LATTICE + 'shape = "polar"\nradius = 3\ncos = [[2.5, 0.1]]', "whole n"),
