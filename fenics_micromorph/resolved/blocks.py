@@ -1,6 +1,7 @@
 """The equal blocks of a resolved specimen, side by side in the lanes of the cell's kernel."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import scipy.sparse
 from fenics_micromorph.fem.law import Law
 from fenics_micromorph.fem.shapes import tabulate
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, pointer
+from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, material_numbers, pointer
 from fenics_micromorph.micro.batched.plan import Elements, make_plan
 from fenics_micromorph.resolved.repeats import Kind
 
@@ -19,7 +20,7 @@ class Batch:
 
     Args:
         kernel: That of the specimen's materials.
-        block: The mesh of one.
+        block: The mesh of one, with the kernel's numbers of its materials as groups.
         kept: Whether each of its nodes stays in the skeleton.
         nodes: For each block, the local numbers of its nodes.
 
@@ -31,7 +32,7 @@ class Batch:
         self._kernel, self._count, d = kernel, len(nodes), block.points.shape[1]
         corners = block.elements.ravel()
         links = scipy.sparse.csr_matrix((np.ones(len(corners)), corners, range(len(corners) + 1)))
-        elements = Elements(links, *tabulate(block), kernel.groups[block.groups])
+        elements = Elements(links, *tabulate(block), block.groups)
         plan = make_plan(elements, kept=np.flatnonzero(kept))
         self._inner = d * np.count_nonzero(~kept)
         self._bound = Bound(kernel, plan, unknowns=self._inner, stride=len(plan.order))
@@ -156,6 +157,7 @@ class Blocks:
         block = self.kinds[index].block
         shape = tabulate(block)[1].shape[1:]
         kernel = Kernel(self._laws, shape, 0, self._pressurised)
+        block = replace(block, groups=material_numbers(self._laws)[block.groups])
         return Batch(kernel, block, self._kept[index], self._mine[index])
 
 

@@ -6,22 +6,22 @@ import ufl
 
 from fenics_micromorph.fem.pointwise import differentiate
 from fenics_micromorph.micro.backend import Linearisation, Springs, constraint_rows
-from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, pointer
+from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, material_numbers, pointer
 from fenics_micromorph.micro.batched.plan import Elements, make_plan
 from fenics_micromorph.micro.batched.slots import Slots
 from fenics_micromorph.micro.functional import CellFunctional, growth
 
+# The solver's flops for each unknown, past which the fronts of several cells overflow the cache.
+_LARGE = 40_000
+
 
 class BatchedBackend:
-    """A `Backend` that works on several cells with each instruction."""
+    """A `Backend` that works on several cells with each instruction, unless they are large."""
 
     def __init__(self, functional: CellFunctional) -> None:
         self._kinematics = kinematics = functional.kinematics
         space, d = functional.space, kinematics.dimension
-        self._kernel = Kernel(
-            functional.laws, space.gradients.shape[1:], kinematics.size, kinematics.pressurised
-        )
-        self.lanes, mesh = self._kernel.lanes, space.cell.mesh
+        mesh = space.cell.mesh
         self._growth = differentiate(growth, d) if kinematics.pressurised else None
         self._constraints = constraint_rows(functional)
         # The first node is held.
@@ -29,16 +29,26 @@ class BatchedBackend:
             space.expansion[mesh.elements.ravel()][:, 1:],
             space.weights / space.cell.area,
             space.gradients,
-            self._kernel.groups[mesh.groups],
+            material_numbers(functional.laws)[mesh.groups],
             _modal_table(functional),
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
-        self._bare = self._linked = self._planned()
+        self._plan()
+        large = self.plan.solver_flops > _LARGE * space.size
+        shape = space.weights.shape[1], self.plan.most_rows // d, d
+        self._kernel = Kernel(
+            functional.laws, shape, kinematics.size, kinematics.pressurised, large
+        )
+        self.lanes = self._kernel.lanes
+        self._bare = self._linked = self._bound()
 
-    def _planned(self) -> Bound:
+    def _plan(self) -> None:
+        columns, multipliers = self._kinematics.size + 1, len(self._constraints)
+        self.plan = make_plan(self._elements, columns, multipliers, self._links[1:, 1:])
+
+    def _bound(self) -> Bound:
         d, columns = self._kinematics.dimension, self._kinematics.size + 1
-        multipliers, stride = self._constraints.shape
-        self.plan = plan = make_plan(self._elements, columns, multipliers, self._links[1:, 1:])
+        plan, (multipliers, stride) = self.plan, self._constraints.shape
         order, inverse = plan.order + d, np.zeros(stride, dtype=np.int32)
         inverse[order] = np.arange(len(order))
         self._slots = Slots(self._links, plan.fronts(), order, columns, d)
@@ -67,7 +77,8 @@ class BatchedBackend:
         if springs is not None:
             if not self._slots.fit(springs):
                 self._links = self._links + springs.links()
-                self._linked = self._planned()
+                self._plan()
+                self._linked = self._bound()
             planned, extra = self._linked, self._slots.values(springs, self.lanes)
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
         self._kernel.call.linearise(

@@ -1,5 +1,6 @@
 """Print the materials as C, compile the kernel for this CPU, and cache it."""
 
+import ctypes
 import functools
 import hashlib
 import os
@@ -12,12 +13,13 @@ from typing import Any
 
 import cffi
 import numpy as np
+import scipy.linalg.cython_blas
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem.jit import cache_directory
 from fenics_micromorph.fem.law import Law
 from fenics_micromorph.fem.pointwise import OPERATORS, Program, differentiate
-from fenics_micromorph.micro.batched.plan import Plan
+from fenics_micromorph.micro.batched.plan import STRIP, Plan
 from fenics_micromorph.micro.functional import growth
 
 _FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
@@ -86,29 +88,53 @@ class Kernel:
         shape: The numbers of an element's points, of its nodes, and of dimensions.
         variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
         pressurised: Whether a pressure acts in the holes.
+        large: Whether to take one cell at a time, and leave its fronts to BLAS.
 
     Attributes:
         call: The functions of `plan.h`.
-        groups: For each group, the number under which the kernel knows its material.
     """
 
     def __init__(
-        self, laws: list[Law], shape: tuple[int, ...], variables: int, pressurised: bool
+        self,
+        laws: list[Law],
+        shape: tuple[int, ...],
+        variables: int,
+        pressurised: bool,
+        large: bool = False,
     ) -> None:
         distinct = list(dict.fromkeys(laws))
-        self.groups = np.array([*map(distinct.index, laws)])
         materials, self.constants = _material_source(distinct, shape[-1], pressurised)
-        sizes = zip(("POINTS", "NODES", "DIM", "VARIABLES"), (*shape, variables), strict=True)
+        names = "POINTS", "NODES", "DIM", "VARIABLES", "STRIP"
+        sizes = zip(names, (*shape, variables, STRIP * large), strict=True)
+        dense = (
+            ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
+        )
         last = "linearise.c" if variables else "condense.c"
         parts = [
             *(f"#define {name} {size}" for name, size in sizes),
             *map(_read, ["lanes.h", "plan.h"]),
             materials,
-            *map(_read, ["stresses.h", "element.h", "fronts.h", last]),
+            *map(_read, ["stresses.h", "element.h", *dense, "fronts.h", last]),
         ]
         compiler, flags = os.environ.get("CC", "cc"), os.environ.get("MICROMORPH_CFLAGS")
         self.call = _load("\n".join(parts), compiler, flags)
         self.lanes: int = self.call.lanes()
+        if large:
+            self.call.use_blas(_blas("dgemm"))
+
+
+def material_numbers(laws: list[Law]) -> np.ndarray:
+    """For each group, the number under which a kernel knows its material."""
+    return np.array([*map(list(dict.fromkeys(laws)).index, laws)])
+
+
+def _blas(name: str) -> Any:
+    """A routine of SciPy's BLAS, which SciPy offers to compiled code in a capsule."""
+    capsule, api = scipy.linalg.cython_blas.__pyx_capi__[name], ctypes.pythonapi
+    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
+    opener = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = opener(("PyCapsule_GetPointer", api))(capsule, label(capsule))
+    return interface().cast("void *", address)
 
 
 def pointer(kind: str, array: np.ndarray) -> Any:

@@ -40,7 +40,7 @@ INLINE Workspace carve(const Plan *plan, void *memory) {
 }
 
 INLINE Factors factors_of(const Plan *plan, void *memory, int64_t batch) {
-  vec *start = aligned(memory) + batch * (2 * plan->unknowns + plan->factor_size);
+  vec *start = (vec *)aligned(memory) + batch * (2 * plan->unknowns + plan->factor_size);
   return (Factors){start, start + plan->unknowns, start + 2 * plan->unknowns};
 }
 

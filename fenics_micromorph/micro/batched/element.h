@@ -25,7 +25,7 @@ INLINE void totals(vec *restrict sum, Tensors T) {
   })
 
 /* Their products with the shape gradients of the first nodes. */
-INLINE void node_columns(vec *restrict row, Tensors T, const double *gradient, int nodes) {
+INLINE void node_columns(vec *restrict row, Tensors T, const number *gradient, int nodes) {
   for (int b = 0; b < nodes; b++, gradient += DIM * POINTS) {
     vec sum[ENTRIES] = {ZERO};
     EACH_POINT(p) EACH_ENTRY(c) sum[c] += T[p][c] * gradient[DIM * p + c % DIM];
@@ -41,10 +41,10 @@ INLINE void couple(Tensors T, const Stresses *s, vec growth) {
 }
 
 /* The stress increments of component k of the node with these shape gradients. */
-INLINE void node_row(Tensors T, const Stresses *s, const double *gradient, int k) {
+INLINE void node_row(Tensors T, const Stresses *s, const number *gradient, int k) {
   vec growth = ZERO;
   EACH_POINT(p) {
-    const double *g = gradient + DIM * p;
+    const number *g = gradient + DIM * p;
     EACH_ENTRY(c) {
       vec sum = s->A[p][DIM * k][c] * g[0];
       UNROLL for (int j = 1; j < DIM; j++) sum += s->A[p][DIM * k + j][c] * g[j];
@@ -56,7 +56,7 @@ INLINE void node_row(Tensors T, const Stresses *s, const double *gradient, int k
 }
 
 #if VARIABLES
-typedef const double (*Modal)[POINTS][ENTRIES];
+typedef const number (*Modal)[POINTS][ENTRIES];
 
 /* The stress increments of entry j of q, or past the last, the stresses themselves. */
 INLINE void border_row(Tensors T, const Stresses *s, Modal modal, int j) {
@@ -80,7 +80,7 @@ INLINE void border_row(Tensors T, const Stresses *s, Modal modal, int j) {
 }
 
 INLINE void border_rows(vec *restrict update, const Stresses *s, Modal modal,
-                        const double *gradient, int nodes) {
+                        const number *gradient, int nodes) {
   for (int j = 0; j < BORDER; j++) {
     Tensors T;
     vec *row = update + row_start(DIM * nodes + j), sum[ENTRIES];
@@ -96,13 +96,12 @@ INLINE void border_rows(vec *restrict update, const Stresses *s, Modal modal,
 }
 #endif
 
-/* A cell's q ends with any pressure; a block's is that pressure alone. With no w, only the corner
+/* A cell's q ends with any pressure; a block's is that pressure alone. With no nodes, only the corner
    is computed. Unless it is loaded, the residual is left out. */
-ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
-                     vec *restrict update) {
-  const int nodes = w ? (task->rest - BORDER) / DIM : 0;
-  const double *weight = plan->tables + task->data;
-  const double *gradient = weight + POINTS + MODAL * POINTS * ENTRIES;
+ROUTINE void integrate(const number *weight, const int32_t *rows, int nodes, int64_t group,
+                       const double *constants, const vec *q, const vec *w, int loaded,
+                       vec *restrict update) {
+  const number *gradient = weight + POINTS + MODAL * POINTS * ENTRIES;
   Tensors F, T;
   Stresses s;
 #if VARIABLES
@@ -114,9 +113,9 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
 #else
   EACH_POINT(p) EACH_ENTRY(c) F[p][c] = ZERO;
 #endif
-  add_gradient(F, w, plan->rows + task->rows, gradient, nodes);
+  add_gradient(F, w, rows, gradient, nodes);
   const vec pressure = PRESSURE ? q[VARIABLES ? VARIABLES - 1 : 0] : ZERO;
-  stresses(&s, F, weight, task->child, plan->constants, pressure, loaded, 1);
+  stresses(&s, F, weight, group, constants, pressure, loaded, 1);
 
   for (int i = 0; i < DIM * nodes; i++) {
     node_row(T, &s, gradient + DIM * POINTS * (i / DIM), i % DIM);
@@ -131,3 +130,13 @@ ROUTINE void element(const Plan *plan, const Task *task, const vec *q, const vec
   border_rows(update, &s, modal, gradient, nodes);
 #endif
 }
+
+#define NODES_OF(task, w) (w ? (task->rest - BORDER) / DIM : 0)
+
+#if !STRIP
+INLINE void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
+                    vec *restrict update) {
+  integrate(plan->tables + task->data, plan->rows + task->rows, NODES_OF(task, w), task->child,
+            plan->constants, q, w, loaded, update);
+}
+#endif

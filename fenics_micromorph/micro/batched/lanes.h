@@ -1,4 +1,4 @@
-/* A vector holds the same quantity for LANES cells or blocks.
+/* A vector holds the same quantity for LANES cells or blocks, or elements of a large cell.
    Needs only GCC's or Clang's vector types. */
 #include <math.h>
 #include <stdint.h>
@@ -16,6 +16,13 @@ typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
+/* An entry of an element's tables, which the lanes share unless they hold other elements. */
+#if STRIP
+typedef vec number;
+#else
+typedef double number;
+#endif
+
 #define INLINE static inline __attribute__((always_inline))
 /* Without this, GCC 12 drops calls that only store through a pointer when it builds for SSE2. */
 #if defined(__clang__)
@@ -29,10 +36,10 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define EACH(f, a) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l]); r_; })
 #define EACH2(f, a, b) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l], b[l]); r_; })
 
-int lanes(void) { return LANES; }
+int lanes(void) { return STRIP ? 1 : LANES; }
 
-INLINE vec *aligned(void *memory) {
-  return (vec *)(((uintptr_t)memory + sizeof(vec) - 1) & -sizeof(vec));
+INLINE void *aligned(void *memory) {
+  return (void *)(((uintptr_t)memory + sizeof(vec) - 1) & -sizeof(vec));
 }
 
 INLINE vec choose(vec condition, vec yes, vec no) {

@@ -152,7 +152,7 @@ ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float 
         const single(*node)[BORDER] = x + position[i];
         float *out = steps + l * BORDER * stride + i;
         UNROLL for (int j = 0; j < BORDER; j++)
-          UNROLL for (int c = 0; c < DIM; c++) out[j * stride + c] = node[c][j][l];
+          UNROLL for (int c = 0; c < DIM; c++) out[j * stride + c] = ((const float *)&node[c][j])[l];
       }
   }
 }

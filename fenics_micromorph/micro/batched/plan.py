@@ -8,6 +8,8 @@ import scipy.sparse
 from fenics_micromorph.micro.batched.tree import Front, Sizes, elimination_tree, postorder
 
 _PIVOTS, _REST, _ROWS, _TARGETS, _UPDATE, _DATA, _SIBLING, _CHILD = range(8)
+# The rows of a large front that go to BLAS at a time.
+STRIP = 192
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class Elements:
 
 @dataclass
 class Plan:
-    """See `plan.h`. `solver_flops` counts one cell's factorisation and substitution."""
+    """See `plan.h`.
+
+    `solver_flops` counts one cell's factorisation and substitution, and
+    `most_rows` the unknowns of its largest element.
+    """
 
     tasks: np.ndarray
     rows: np.ndarray
@@ -41,6 +47,7 @@ class Plan:
     factor_size: int
     panel_size: int
     solver_flops: float
+    most_rows: int
 
     def fronts(self) -> list[tuple[int, np.ndarray]]:
         """For each task, its number of pivots and its rows."""
@@ -106,8 +113,11 @@ def make_plan(
         np.concatenate(layout.tables),
         sum(layout.peaks),
         layout.factor_size,
-        int((tasks[:, _PIVOTS] * (tasks[:, _PIVOTS] + tasks[:, _REST] + 3)).max()),
+        int(
+            (np.maximum(tasks[:, _PIVOTS], STRIP) * (tasks[:, _PIVOTS] + tasks[:, _REST] + 3)).max()
+        ),
         2 * sum(sizes.multiply_adds(len(f.pivots), len(f.rest)) for f in fronts),
+        d * int(np.diff(incidence.indptr).max()),
     )
 
 

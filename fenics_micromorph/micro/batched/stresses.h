@@ -19,7 +19,7 @@ typedef struct {
 } Stresses;
 
 /* Add the gradient of a nodal field. */
-INLINE void add_gradient(Tensors F, const vec *w, const int32_t *rows, const double *gradient,
+INLINE void add_gradient(Tensors F, const vec *w, const int32_t *rows, const number *gradient,
                          int nodes) {
   for (int a = 0; a < nodes; a++)
     EACH_POINT(p) EACH_ENTRY(c)
@@ -27,7 +27,7 @@ INLINE void add_gradient(Tensors F, const vec *w, const int32_t *rows, const dou
 }
 
 /* F comes as F - I. Unless `loaded`, P is left zero; unless `stiff`, a constant, A is not set. */
-INLINE void stresses(Stresses *restrict s, Tensors F, const double *weight, int64_t group,
+INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int64_t group,
                      const double *constants, vec pressure, int loaded, const int stiff) {
   s->energy = s->growth = ZERO;
   for (int p = 0; p < POINTS; p++) {
@@ -36,14 +36,14 @@ INLINE void stresses(Stresses *restrict s, Tensors F, const double *weight, int6
     material(group, constants, F[p], out);
     s->energy += weight[p] * out[0];
     EACH_ENTRY(c) {
-      s->P[p][c] = (loaded ? weight[p] : 0.0) * out[1 + c];
+      s->P[p][c] = (double)loaded * weight[p] * out[1 + c];
       UNROLL for (int d = 0; d <= c; d++)
         if (stiff) s->A[p][c][d] = s->A[p][d][c] = weight[p] * SECOND(out, c, d);
     }
   }
 #if PRESSURE || MEAN_VOLUME
   /* Both are energies of the element's growth, and enter by the chain rule. */
-  double volume = 0;
+  number volume = {0};
   EACH_POINT(p) {
     vec J[OUTPUTS];
     volume_change(0, constants, F[p], J);

@@ -12,6 +12,8 @@ from fenics_micromorph.errors import InputError
 
 # With fewer nodes than this, dissection saves less than it takes to try.
 _DISSECTED = 400
+# With more pairs of coupled nodes than this, minimum degree is slow to try, and does not win.
+_BY_DEGREE = 100_000
 
 
 @dataclass(eq=False)
@@ -76,13 +78,15 @@ def elimination_tree(
         )
     last = np.zeros(0, dtype=int) if kept is None else kept
     inner = np.setdiff1d(np.arange(graph.shape[0]), last)
-    # Joined to each other, the kept nodes come late, and count in their neighbours' degrees.
-    pairs = np.ones(len(last) ** 2), (last.repeat(len(last)), np.tile(last, len(last)))
-    whole = _dominant(graph + scipy.sparse.csr_matrix(pairs, graph.shape))
-    options = {"SymmetricMode": True}
-    by_degree = scipy.sparse.linalg.splu(whole.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
-    orders = [inner[np.argsort(by_degree.perm_c[inner])]]
-    if PETSc.Sys.hasExternalPackage("metis") and len(inner) > _DISSECTED:
+    dissect, orders = PETSc.Sys.hasExternalPackage("metis") and len(inner) > _DISSECTED, []
+    if not dissect or graph.nnz < _BY_DEGREE:
+        # Joined to each other, the kept nodes come late, and count in their neighbours' degrees.
+        pairs = np.ones(len(last) ** 2), (last.repeat(len(last)), np.tile(last, len(last)))
+        whole = _dominant(graph + scipy.sparse.csr_matrix(pairs, graph.shape))
+        options = {"SymmetricMode": True}
+        by_degree = scipy.sparse.linalg.splu(whole.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
+        orders.append(inner[np.argsort(by_degree.perm_c[inner])])
+    if dissect:
         part = _dominant(graph[inner][:, inner])
         csr = (part.indptr, part.indices, part.data)
         matrix = PETSc.Mat().createAIJ(part.shape, csr=csr, comm=PETSc.COMM_SELF)
