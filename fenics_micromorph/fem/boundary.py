@@ -29,7 +29,8 @@ class Boundary:
         mesh: The field's mesh.
         setup: The specimen and its conditions.
         modes: The number of amplitudes in the field.
-        holes: The mesh of a resolved specimen's holes.
+        holes: The mesh of a resolved plane specimen's holes.
+        box: In three dimensions instead, a mesh of the box that a resolved specimen fills.
 
     Attributes:
         section: The specimen's width, times its depth in three dimensions.
@@ -37,8 +38,16 @@ class Boundary:
         held: By node and component, whether the value is prescribed.
     """
 
-    def __init__(self, mesh: Mesh, setup: Setup, modes: int = 0, holes: Mesh | None = None) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        setup: Setup,
+        modes: int = 0,
+        holes: Mesh | None = None,
+        box: Mesh | None = None,
+    ) -> None:
         self.mesh, self.width, self._holes = mesh, setup.extent[0], holes
+        self._box = box
         self._extent, self.section = setup.extent, math.prod(setup.extent[::2])
         self._pressure, periodic = setup.loading.pressure, setup.specimen.periodic
         self.pressurised = self._pressure is not None
@@ -59,6 +68,7 @@ class Boundary:
                 self.facets(c.boundary),
                 Facets(holes, holes.boundaries[c.boundary], self.section) if holes else None,
                 np.diag(setup.extent)[::2] if periodic else np.zeros((0, mesh.dimension)),
+                Facets(box, box.boundaries[c.boundary], self.section).sizes.sum() if box else None,
             )
             for c in named
             if c.kind == "traction"
@@ -97,13 +107,14 @@ class Boundary:
         mesh = self.mesh
         if mesh.shape == "interval":
             return Facets(mesh, np.array([[0], [len(mesh.points) - 1]]), self.section)
-        rows = elements.facets(mesh)[0]
-        rim = rows[elements.twins(rows, mesh.corners) < 0]
-        if self._holes and len(self._holes.points):
-            gaps = scipy.spatial.KDTree(self._holes.points).query(
-                mesh.points[rim[:, mesh.corners :]]
-            )[0]
-            rim = rim[gaps.max(axis=1) > 1e-12 * np.ptp(mesh.points)]
+        rim = elements.rim(mesh)[0]
+        if self._box:
+            faces = np.array([self._box.points.min(axis=0), self._box.points.max(axis=0)])
+            gaps = np.abs(mesh.points[rim][:, :, None] - faces).max(axis=1)
+            rim = rim[gaps.min(axis=(1, 2)) < 1e-9 * self.width]
+        elif self._holes and len(self._holes.points):
+            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, -1]])[0]
+            rim = rim[gaps > 1e-12 * np.ptp(mesh.points)]
         return Facets(mesh, rim, self.section)
 
     def displacements(self, load: float) -> np.ndarray:

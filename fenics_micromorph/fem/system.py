@@ -1,5 +1,6 @@
 """The distributed unknowns of a nodal field, and its Hessian, with supports and periodic sides."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -88,7 +89,14 @@ class Unknowns:
 
 
 class SparseHessian:
-    """A `Hessian` from a bilinear form. The first one assembled becomes the metric."""
+    """A `Hessian` from a bilinear form. The first one assembled becomes the metric.
+
+    Attributes:
+        squared: If set, it gives a G whose Gᵀ G is added. Each row of G lies on the local degrees
+            of freedom of one element.
+    """
+
+    squared: Callable[[], scipy.sparse.csr_matrix] | None = None
 
     def __init__(self, form: fem.Form, unknowns: Unknowns) -> None:
         self._form, self._comm = form, unknowns.comm
@@ -130,6 +138,8 @@ class SparseHessian:
         self._local.set_value(0.0)
         fem.assemble_matrix(self._local, self._form)
         self._added[:] = 0
+        if self.squared is not None:
+            self._add_squares(self.squared())
         if self._at_rest is None:
             self._at_rest = self._local.data.copy()
         if couplings is not None:
@@ -148,6 +158,15 @@ class SparseHessian:
             blocks = couplings.matrices.reshape(len(nodes), -1, block, nodes.shape[1], block)
             blocks = blocks.swapaxes(2, 3).reshape(-1, block, block)
             np.add.at(self._added, self._pairs.searchsorted(pairs), blocks)
+
+    def _add_squares(self, rows: scipy.sparse.csr_matrix) -> None:
+        local, block = self._local, self._local.block_size[0]
+        squares, width = (rows.T @ rows).tobsr((block, block)), rows.shape[1] + self._spare
+        known, wanted = (
+            np.arange(len(m.indptr) - 1).repeat(np.diff(m.indptr)) * width + m.indices
+            for m in (local, squares)
+        )
+        local.data.reshape(-1, block, block)[known.searchsorted(wanted)] += squares.data
 
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """This rank's contributions to H times a local array, prescribed values included."""

@@ -2,10 +2,9 @@
 
 import basix
 import numpy as np
-import scipy
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry import elements, lattices, shapes
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.loads.conditions import Condition
 
@@ -44,43 +43,44 @@ class Facets:
 class Traction:
     """A traction on a boundary. What falls on a hole goes to the solid on either side of it.
 
+    On a face, where the solid may be all one piece, the solid shares that evenly.
+
     Args:
         condition: The traction.
         solid: The boundary's facets on the solid.
-        void: Those in holes, if the specimen is resolved.
+        void: Those in holes, if the specimen is resolved and plane.
         periods: The specimen's periods, as rows, if it has any.
+        area: That of a resolved specimen's face, with its voids.
     """
 
     def __init__(
-        self, condition: Condition, solid: Facets, void: Facets | None, periods: np.ndarray
+        self,
+        condition: Condition,
+        solid: Facets,
+        void: Facets | None,
+        periods: np.ndarray,
+        area: float | None = None,
     ) -> None:
         self.condition, self._solid = condition, solid
         self._void = void if void is not None and len(void.rows) else None
         if not len(solid.rows):
             raise InputError(f"the traction on {condition.boundary!r} has no solid to act on")
+        self._scale = area / solid.sizes.sum() if area else 1.0
         if self._void is not None:
-            labels = np.arange(len(solid.rows))
-            # On a face the solid may be all one piece, so there each facet takes what is nearest.
-            if periods.shape[1] == 2:
-                labels = elements.components(solid.rows.max() + 1, solid.rows[:, :2])
-                labels = labels[solid.rows[:, 0]]
+            labels = elements.components(solid.rows.max() + 1, solid.rows[:, :2])[solid.rows[:, 0]]
             self._pieces = np.unique(labels, return_inverse=True)[1]
             self._sizes = np.bincount(self._pieces, solid.sizes.sum(axis=1))
             moments = np.einsum("fp,fpi->if", solid.sizes, solid.points)
             centres = np.array([np.bincount(self._pieces, m) for m in moments]) / self._sizes
-            lost = self._void.points.reshape(-1, len(centres))
-            copies = lattices.grid(*[(0, -1, 1)] * len(periods)) @ periods if len(periods) else 0.0
-            share = _levers if len(centres) == 2 else _nearest
-            takers, self._shares = share(
-                lost, np.vstack(centres.T + np.atleast_2d(copies)[:, None])
-            )
+            copies = np.vstack([(0, 0), -periods, periods])[:, None] + centres.T
+            takers, self._shares = _levers(self._void.points.reshape(-1, 2), np.vstack(copies))
             self._takers = takers % len(self._sizes)
 
     def add_to(self, forces: np.ndarray, load: float) -> None:
         """Add the nodal forces at a load."""
         solid = self._solid
         for i in range(forces.shape[1]):
-            values = self._values(solid, i, load)
+            values = self._scale * self._values(solid, i, load)
             if self._void is not None:
                 lost = (self._values(self._void, i, load) * self._void.sizes).reshape(-1, 1)
                 taken = np.zeros(len(self._sizes))
@@ -91,13 +91,6 @@ class Traction:
     def _values(self, facets: Facets, component: int, load: float) -> np.ndarray:
         points = facets.points.reshape(-1, facets.points.shape[-1])
         return self.condition.values(component, points, load).reshape(facets.sizes.shape)
-
-
-def _nearest(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each point, the nearest centres, in equal shares where several are as near."""
-    gaps, takers = scipy.spatial.KDTree(centres).query(points, range(1, min(8, len(centres)) + 1))
-    ties = gaps <= gaps[:, :1] * (1 + 1e-6)
-    return takers, ties / ties.sum(axis=1, keepdims=True)
 
 
 def _levers(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,8 @@ class DNS(Model[ResolvedModel]):
     Args:
         cell: The microstructure. Its modes are not used.
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
-        shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
+        shift: ζ. The specimen's point X has the material of the cell's point X + ζ. In three
+            dimensions, a third number that is left out is zero.
         mesh_size: The element size; by default the cell's.
         hole_scale: A function from the holes' centres X, of shape (2, holes), to the factor by
             which each is scaled about its centre.
@@ -51,8 +52,10 @@ class DNS(Model[ResolvedModel]):
     ) -> None:
         core = _resolved_model(cell, material, mesh_size, contact, backend)
         variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
-        if np.shape(shift) != (2,):
-            raise InputError(f"shift = {shift!r} must be two numbers")
+        if np.shape(shift) not in ((2,), (cell.dimension,)):
+            raise InputError(
+                f"shift = {shift!r} must be {('two', 'three')[cell.dimension - 2]} numbers"
+            )
         shifted = tuple(finite("shift", part) for part in shift)
         super().__init__(dataclasses.replace(core, shift=shifted, variation=variation), Resolved)
 
@@ -90,6 +93,8 @@ def _resolved_model(
     cell: Cell, material: Materials, mesh_size: float | None, contact: bool, backend: str
 ) -> ResolvedModel:
     laws = laws_by_group(material, checked_cell(cell).mesh.group_names, cell.dimension)
+    if contact:
+        plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     return ResolvedModel(
         cell,

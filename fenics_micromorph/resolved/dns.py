@@ -55,19 +55,21 @@ class ResolvedModel:
         """The specimen, but a strip made wide enough for the pattern."""
         if specimen.kind != "strip" or specimen.meshing < 2 or (cell := self.pattern()) is None:
             return specimen
-        return replace(specimen, period=lattices.period_along_x1(cell.lattice))
+        depth = lattices.period_along(cell.lattice, 2) if cell.dimension == 3 else None
+        return replace(specimen, period=lattices.period_along_x1(cell.lattice), period_x3=depth)
 
-    def misfit(self, width: float) -> dict[str, str]:
+    def misfit(self, extent: tuple[float, ...]) -> dict[str, str]:
         """A warning, if periodic sides this far apart keep the pattern from forming."""
         cell = self.pattern()
-        period = lattices.period_along_x1(cell.lattice) if cell else None
-        repeats = width / period if period else 1.0
-        if abs(repeats - round(repeats)) < 1e-3:
-            return {}
-        return {
-            "cell": f"the pattern repeats every {period:.6g} along X1, and does not fit between "
-            "the periodic sides, so the result is too stiff past buckling"
-        }
+        for axis in range(0, len(extent), 2):
+            period = lattices.period_along(cell.lattice, axis) if cell else None
+            repeats = extent[axis] / period if period else 1.0
+            if abs(repeats - round(repeats)) >= 1e-3:
+                return {
+                    "cell": f"the pattern repeats every {period:.6g} along X{axis + 1}, and does "
+                    "not fit between the periodic sides, so the result is too stiff past buckling"
+                }
+        return {}
 
 
 class Resolved(SinglePath):
@@ -90,8 +92,11 @@ class Resolved(SinglePath):
         plain = [k for k, region in enumerate(domain.structures) if region.backend == "petsc"]
         tiles[np.isin(tiles[:, 0], plain), 0] = -1
         kinds = find_kinds(mesh, tiles)
-        boundary = Boundary(mesh, self.setup, holes=self.filler)
-        area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
+        if mesh.dimension == 2:
+            boundary = Boundary(mesh, self.setup, holes=self.filler)
+            area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
+        else:
+            boundary, area = Boundary(mesh, self.setup, box=domain.mesh), domain.areas.sum()
         self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
         self._boundary = boundary
         problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
@@ -99,7 +104,7 @@ class Resolved(SinglePath):
         super().__init__(problem, job.corrector)
         self._outline = Outline(mesh)
         for kind, region in enumerate(domain.structures):
-            self.warnings |= region.misfit(self._extent[0]) if domain.wraps(kind) else {}
+            self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
             self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
 
     def geometry(self) -> Arrays:
@@ -120,7 +125,8 @@ class Resolved(SinglePath):
             self.warnings.setdefault(
                 "outside", f"by load {load:.6g} {fault}, which nothing prevents"
             )
-        window = np.sqrt(self._model.cell.area)
+        cell = self._model.cell
+        window = np.sqrt(cell.area) if cell.dimension == 2 else np.abs(cell.lattice).max(axis=0)
         return measured | {"amplitude": _fluctuation(self.problem.mesh.points, u, window)}
 
     def report(self) -> dict[str, Any]:
@@ -141,15 +147,16 @@ class Resolved(SinglePath):
         return {"material": [law.signature() for law in self.laws]} | super().identity()
 
 
-def _fluctuation(points: np.ndarray, u: np.ndarray, window: float) -> np.ndarray:
+def _fluctuation(points: np.ndarray, u: np.ndarray, window: np.ndarray) -> np.ndarray:
     """The counterpart of |v|: the largest mean distance of u from affine, in cell-sized windows."""
     counts = np.maximum(np.round(np.ptp(points, axis=0) / window), 1).astype(int)
     scaled = (points - points.min(axis=0)) / np.ptp(points, axis=0) * counts
     boxes = np.minimum((scaled + 1e-9).astype(int), counts - 1)
-    _, box, members = np.unique(boxes @ [counts[1], 1], return_inverse=True, return_counts=True)
+    labels, size = np.ravel_multi_index(tuple(boxes.T), counts), 1 + u.shape[1]
+    _, box, members = np.unique(labels, return_inverse=True, return_counts=True)
     basis = np.column_stack([np.ones(len(u)), scaled - boxes])
-    sums = np.zeros((len(members), 3, 5))
-    np.add.at(sums, box, basis[:, :, None] * np.column_stack([basis, u])[:, None])
-    fit = np.linalg.pinv(sums[..., :3]) @ sums[..., 3:]
+    sums = np.array([[np.bincount(box, a * b) for b in (*basis.T, *u.T)] for a in basis.T])
+    sums = sums.transpose(2, 0, 1)
+    fit = np.linalg.pinv(sums[..., :size]) @ sums[..., size:]
     distance = np.linalg.norm(u - np.einsum("na,nai->ni", basis, fit[box]), axis=1)
     return np.asarray((np.bincount(box, distance) / members).max())

@@ -1,27 +1,27 @@
 """The weak form of a resolved specimen: section 2 of the paper."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from mpi4py import MPI
 
 import numpy as np
+import scipy.sparse
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
+from fenics_micromorph.fem.solid import Law, mean_bulk, solid_measure, stored_energy
 from fenics_micromorph.fem.system import SparseHessian, total
-from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.micro.functional import growth
 from fenics_micromorph.parallel import together
 from fenics_micromorph.resolved.blocks import Blocks
 from fenics_micromorph.resolved.condensed import CondensedHessian
 from fenics_micromorph.resolved.contact import SpecimenContact
+from fenics_micromorph.resolved.pressure import dry_facets, swept_volume
 from fenics_micromorph.resolved.repeats import Kind
 from fenics_micromorph.solvers.problem import StepFailure
 
@@ -45,7 +45,7 @@ class ResolvedProblem(FieldProblem):
         contact: SpecimenContact | None = None,
         kinds: Sequence[Kind] = (),
     ) -> None:
-        dry = _dry_facets(boundary) if boundary.pressurised else np.zeros((0, 3), dtype=int)
+        dry = dry_facets(boundary) if boundary.pressurised else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
         self.blocks, self.contact = Blocks(kinds, laws, kept, boundary.pressurised), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
@@ -57,10 +57,11 @@ class ResolvedProblem(FieldProblem):
 
         u, dx = self.field, solid_measure(self.domain, groups)(tuple(range(len(laws))))
         F = ufl.Identity(len(u)) + ufl.grad(u)
-        energy, by_pressure = stored_energy(laws, F, dx, self.domain), None
+        self._bulk = mean_bulk(laws, F, dx, self.domain)
+        energy, by_pressure = stored_energy(laws, F, dx, self.domain, self._bulk), None
         if boundary.pressurised:
             # The holes lose what the solid gains within the facets that no pressure acts on.
-            shrinkage = growth(F) * dx - self._swept_by(dry)
+            shrinkage = growth(F) * dx - swept_volume(u, boundary, dry)
             energy, by_pressure = energy + self.pressure * shrinkage, ufl.derivative(shrinkage, u)
         residual = ufl.derivative(energy, u)
         self._energy = compile_form(energy)
@@ -68,23 +69,21 @@ class ResolvedProblem(FieldProblem):
         # Holes make a specimen far softer than its material.
         modulus = min(law.modulus for law in laws) / 10
         self.set_forms(residual, ufl.derivative(residual, u), by_pressure, modulus)
+        if self._bulk:
+            self._hessian.squared = partial(self._local_rows, self._bulk.rows(u, u.function_space))
 
     def _new_hessian(self, form: fem.Form) -> SparseHessian:
         if not self.blocks.kinds:
             return super()._new_hessian(form)
         return CondensedHessian(form, self.unknowns, self.blocks, self.field, self.pressure)
 
-    def _swept_by(self, rows: np.ndarray) -> ufl.Form:
-        """The change of ∫ x2 n2 over facets. With X2 alone, holes may cross periodic sides."""
-        facets = np.argwhere(np.isin(meshes.element_nodes(self.domain)[:, 3:], rows[:, 2]))
-        ds = ufl.ds(
-            domain=self.domain,
-            subdomain_data=[(1, facets.astype(np.int32).ravel())],
-            metadata={"quadrature_degree": 4},
-        )
-        u, X, N = self.field, ufl.SpatialCoordinate(self.domain), ufl.FacetNormal(self.domain)
-        normal = ufl.cofac(ufl.Identity(len(u)) + ufl.grad(u)) * N
-        return ((X[1] + u[1]) * normal[1] - X[1] * N[1]) * ds(1)
+    def _local_rows(self, rows: Callable[[], scipy.sparse.csr_matrix]) -> scipy.sparse.csr_matrix:
+        """A matrix on the field's space, with this rank's numbers for its columns."""
+        matrix, d = rows(), self._dimension
+        nodes, components = np.divmod(matrix.indices.astype(np.int64), d)
+        columns = d * self.field.function_space.dofmap.index_map.global_to_local(nodes) + components
+        shape = matrix.shape[0], len(self.field.x.array)
+        return scipy.sparse.csr_matrix((matrix.data, columns, matrix.indptr), shape)
 
     def _in_blocks(self, pressure: float) -> tuple[float, np.ndarray]:
         """The energy of this rank's blocks, and its gradient."""
@@ -93,6 +92,8 @@ class ResolvedProblem(FieldProblem):
         return sum(batch.forces(u, pressure, forces) for batch in self.blocks.batches), forces
 
     def _stored_energy(self, exact: bool) -> Stored:
+        if self._bulk:
+            self._bulk.update()
         energy, self._forces = self._in_blocks(float(self.pressure))
         (energy,) = total(self.comm, energy + fem.assemble_scalar(self._energy))
         if not np.isfinite(energy):
@@ -132,21 +133,3 @@ def _needed_nodes(boundary: Boundary, kinds: Sequence[Kind], dry: np.ndarray) ->
     for kind in kinds:
         needed[kind.nodes[valence[kind.nodes] > np.bincount(kind.block.elements.ravel())]] = True
     return needed
-
-
-def _dry_facets(boundary: Boundary) -> np.ndarray:
-    """The specimen's outside, and the facets around the holes that an edge of it cuts open."""
-    rows = elements.facets(boundary.mesh)[0]
-    rim = rows[elements.twins(rows) < 0]
-    middles, tied = boundary.outline.rows[:, 2], np.bincount(boundary.master)[boundary.master] > 1
-    # On a periodic side, solid that is tied to nothing faces a hole.
-    x = boundary.mesh.points[middles, 0] / boundary.width
-    outside = middles[~(tied.any() & (np.abs(x - 0.5) > 0.5 - 1e-9) & ~tied[middles])]
-    rows = rim[~np.isin(rim[:, 2], outside)]
-    ends = boundary.master[rows[:, :2]]
-    holes = elements.components(len(boundary.master), ends)
-    walls = rows[~np.isin(holes[ends[:, 0]], holes[np.setxor1d(*ends.T)])]
-    if not len(walls):
-        raise InputError("the pressure has nothing to act on: the specimen has no closed holes")
-    # Periodic images cancel.
-    return rim[~np.isin(rim[:, 2], walls[:, 2]) & ~tied[rim[:, 2]]]

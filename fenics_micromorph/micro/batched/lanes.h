@@ -38,8 +38,10 @@ typedef double number;
 
 int lanes(void) { return STRIP ? 1 : LANES; }
 
+enum { ALIGNMENT = sizeof(vec) };
+
 INLINE void *aligned(void *memory) {
-  return (void *)(((uintptr_t)memory + sizeof(vec) - 1) & -sizeof(vec));
+  return (void *)(((uintptr_t)memory + ALIGNMENT - 1) & -(uintptr_t)ALIGNMENT);
 }
 
 INLINE vec choose(vec condition, vec yes, vec no) {

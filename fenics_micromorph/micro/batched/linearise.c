@@ -14,7 +14,7 @@ typedef struct {
 /* In bytes, with room to align it, and for the rows that tiles overrun. */
 int64_t workspace_size(const Plan *plan) {
   const int64_t n = plan->unknowns, count = plan->multipliers;
-  return sizeof(vec) * (1 + (4 + count) * n + 2 * plan->panel_size + plan->stack_size) +
+  return ALIGNMENT + sizeof(vec) * ((4 + count) * n + 2 * plan->panel_size + plan->stack_size) +
          sizeof(single) * (plan->factor_size + (n + count) * BORDER);
 }
 
