@@ -14,7 +14,7 @@ typedef struct {
 /* In bytes, with room to align it, and for the rows that tiles overrun. */
 int64_t workspace_size(const Plan *plan) {
   const int64_t n = plan->unknowns, count = plan->multipliers;
-  return sizeof(vec) * (1 + (4 + count) * n + 2 * plan->panel_size + plan->stack_size) +
+  return ALIGNMENT + sizeof(vec) * ((4 + count) * n + 2 * plan->panel_size + plan->stack_size) +
          sizeof(single) * (plan->factor_size + (n + count) * BORDER);
 }
 
@@ -152,7 +152,7 @@ ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float 
         const single(*node)[BORDER] = x + position[i];
         float *out = steps + l * BORDER * stride + i;
         UNROLL for (int j = 0; j < BORDER; j++)
-          UNROLL for (int c = 0; c < DIM; c++) out[j * stride + c] = node[c][j][l];
+          UNROLL for (int c = 0; c < DIM; c++) out[j * stride + c] = ((const float *)&node[c][j])[l];
       }
   }
 }
