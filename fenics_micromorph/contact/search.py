@@ -137,8 +137,9 @@ class Search:
             step = (arm * slope.conj()).real / np.maximum(curvature, 0.3 * square)
             # Between unevenly spaced nodes Newton's method overshoots, so the foot is bracketed.
             low, high = np.where(step > 0, place, low), np.where(step < 0, place, high)
-            ahead = place + step.clip(-1, 1)
-            place = np.where((low <= ahead) & (ahead <= high), ahead, (low + high) / 2)
+            # No move passes the bracket's middle, or the foot could bounce between its ends.
+            longest = np.minimum((high - low) / 2, 1)
+            place = place + step.clip(-longest, longest)
             if (np.minimum(np.abs(step), high - low) < 1e-7).all():
                 break
         normal = -1j * slope / np.sqrt(square)

@@ -10,6 +10,8 @@ import scipy
 from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
 
 import fenics_micromorph as fm
+from fenics_micromorph.contact.search import Search
+from fenics_micromorph.contact.walls import Walls
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import grids
@@ -137,6 +139,20 @@ def test_a_hole_with_a_finger_has_no_false_contact():
     q = [0.01, 0.02, 0, -0.01]
     pressed, free = (fm.FirstOrder(cell, RUBBER, contact=c).response(q) for c in (True, False))
     assert pressed.energy == free.energy
+
+
+def test_every_point_behind_a_kinked_wall_is_found():
+    # A hole shaped as an 8, whose walls have passed each other with their longest segments.
+    x = [-11, -10, -9, -4, 1, 7, 12, 15, 15, 14, 12, 8, 2, -3, -3, 2, 7, 10]
+    y = [30, 37, 43, 47, 51, 52, 52, 47, 42, 35, 29, 23, 18, 9, -3, -11, -18, -24]
+    half, nodes = np.column_stack([x, y]) / 100, np.arange(36)
+    circle = 0.44 * np.exp(1j * np.radians(135 - 10 * nodes))
+    walls = Walls(
+        nodes, circle[:, None].view(float), 0 * nodes, np.array([0, 36]), np.ones(1, bool)
+    )
+    noise = np.random.default_rng(0).normal(0, 0.003, (500, 36, 2))
+    found = np.bincount(Search(walls, 1.0)(np.vstack([half, -half]) + noise).points[:, 0])
+    assert found[[14, 32]].tolist() == [500, 500]
 
 
 def test_a_thin_crack_closes_and_carries_the_solids_stress():
