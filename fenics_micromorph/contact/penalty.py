@@ -34,15 +34,16 @@ def contact_warning(contact: bool, load: float, where: str = "", dimension: int 
     )
 
 
-def overlap(rows: Expr) -> Expr:
-    """How far a point lies behind a curve, from the arm and the curve's derivatives at its foot.
+def overlap(row: Expr) -> Expr:
+    """How far a point lies behind a curve, from the arm and the slope at its foot, and the bend.
 
-    The foot takes one Newton step. The distance is stationary there, so its Hessian is exact.
+    It is exact to second order in the point's offset along the curve. That offset is zero at the
+    foot, so the Hessian is exact, and changes of the bend do not enter it.
     """
-    arm, slope, bend = (ufl.as_vector([rows[i, 0], rows[i, 1]]) for i in range(3))
-    step = ufl.dot(arm, slope) / (ufl.dot(slope, slope) - ufl.dot(arm, bend))
-    arm, slope = arm - step * slope - step**2 / 2 * bend, slope + step * bend
-    return (slope[0] * arm[1] - slope[1] * arm[0]) / ufl.sqrt(ufl.dot(slope, slope))
+    arm, slope = (ufl.as_vector([row[0, i], row[0, i + 1]]) for i in (0, 2))
+    square = ufl.dot(slope, slope)
+    across = (slope[0] * arm[1] - slope[1] * arm[0]) / ufl.sqrt(square)
+    return across - row[0, 4] * ufl.dot(arm, slope) ** 2 / (2 * square)
 
 
 def spring(depth: Expr) -> Expr:
@@ -58,7 +59,7 @@ def spring(depth: Expr) -> Expr:
 
 @functools.cache
 def _programs() -> tuple[Program, Program]:
-    return differentiate(overlap, 3, 2), differentiate(lambda x: spring(x[0, 0]), 1)
+    return differentiate(overlap, 1, 5), differentiate(lambda x: spring(x[0, 0]), 1)
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,15 @@ class Penalty:
             return None
         weights = pairs.weights / self._size
         rows = weights @ positions[pairs.states[:, None], pairs.points]
-        depth, slope, curvature = _programs()[0](rows.reshape(-1, 6))
+        depth, slope, curvature = _programs()[0](
+            np.column_stack([rows.reshape(-1, 4), pairs.bends])
+        )
+        slope, curvature = slope[:, :4], curvature[:, :4, :4]
         strengths = self._strengths[pairs.points[:, 0]]
         energy, force, stiffness = (strengths * a.ravel() for a in _programs()[1](depth[:, None]))
         by_rows = stiffness[:, None, None] * slope[:, :, None] * slope[:, None]
         by_rows += force[:, None, None] * curvature
-        chain = np.zeros((len(depth), 6, 10))
+        chain = np.zeros((len(depth), 4, 10))
         chain[:, ::2, ::2] = chain[:, 1::2, 1::2] = weights
         gradient = ((force[:, None] * slope)[:, None] @ chain)[:, 0]
         return Touching(

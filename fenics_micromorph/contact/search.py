@@ -31,12 +31,14 @@ class Pairs:
         states: The index of each pair's state in the batch.
         points: The point itself, then the four around the segment that it has passed.
         weights: From those five positions to the arm from the foot to the point, and to the
-            spline's first and second derivatives at the foot.
+            spline's derivative at the foot.
+        bends: The curvature of the wall's parallel through the point, in hole spacings.
     """
 
     states: np.ndarray
     points: np.ndarray
     weights: np.ndarray
+    bends: np.ndarray
 
 
 class Search:
@@ -62,7 +64,7 @@ class Search:
         )
         self._headings = np.cumsum(kinks)
         self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
-        self._reach = _REACH * size
+        self._size, self._reach = size, _REACH * size
 
     def __call__(self, positions: np.ndarray) -> Pairs | None:
         """Search positions by state, point and direction. None means that no walls are near."""
@@ -148,11 +150,8 @@ class Search:
         keep &= self._facing(turned[states, feet] - turned[states, points], points, feet)
         keep &= np.abs(arm) < self._reach
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
-        powers = [
-            [-one, -t, -(t**2), -(t**3)],
-            [zero, one, 2 * t, 3 * t**2],
-            [zero, zero, 2 * one, 6 * t],
-        ]
-        weights = np.zeros((len(t), 3, 5))
+        powers = [[-one, -t, -(t**2), -(t**3)], [zero, one, 2 * t, 3 * t**2]]
+        weights = np.zeros((len(t), 2, 5))
         weights[:, 0, 0], weights[..., 1:] = 1, np.moveaxis(np.array(powers), -1, 0) @ _SPLINE
-        return Pairs(states[keep], np.column_stack([points, stencils])[keep], weights)
+        bends = -self._size * (bend * normal.conj()).real[keep] / curvature[keep]
+        return Pairs(states[keep], np.column_stack([points, stencils])[keep], weights, bends)
