@@ -90,10 +90,12 @@ class Program:
                     results.append(np.float64(self.constants[operands[0]]))
                 else:
                     results.append(OPERATORS[name][0](*(results[i] for i in operands)))
-        table = np.stack([np.broadcast_to(results[i], len(x)) for i in self.outputs], axis=1)
+        table = np.empty((len(x), len(self.outputs)), order="F")
+        for column, i in enumerate(self.outputs):
+            table[:, column] = results[i]
         n = self.inputs
         hessian = np.empty((len(x), n, n))
-        rows, columns = np.tril_indices(n)
+        rows, columns = np.nonzero(np.tri(n))
         hessian[:, rows, columns] = hessian[:, columns, rows] = table[:, 1 + n :]
         return table[:, 0], table[:, 1 : 1 + n], hessian
 

@@ -12,6 +12,9 @@ from fenics_micromorph.geometry.periodic import Rim
 from fenics_micromorph.micro.backend import Backend, Linearisation, Springs
 from fenics_micromorph.micro.functional import CellFunctional
 
+# A back end may take as long for one cell as for so many, so those that fit in ride along.
+_LANES = 8
+
 
 class ContactBackend:
     """A `Backend` that adds the contact energy to another's. Cells that do not touch go to it bare.
@@ -58,8 +61,12 @@ class ContactBackend:
             return self._inner.linearise(q, w, shift, force)
         closed, states = np.unique(touching.states, return_inverse=True)
         springs, corners = self._springs(touching, states, loaded=force is None)
+        apart = np.setdiff1d(np.arange(len(q)), closed, assume_unique=True)
+        batches = [(closed, springs), (apart, None)]
+        if len(apart) <= -len(closed) % _LANES:
+            batches = [(np.append(closed, apart), _padded(springs, len(q)))]
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
-        for cells, added in ((closed, springs), (np.setdiff1d(np.arange(len(q)), closed), None)):
+        for cells, added in batches:
             eigen = (None if array is None else array[cells] for array in (shift, force))
             part = self._inner.linearise(q[cells], w[cells], next(eigen), next(eigen), added)
             for field in fields(part):
@@ -86,3 +93,13 @@ class ContactBackend:
             2 * touching.energy / self._area,
         )
         return Springs(states, self._nodes[touching.points], hessian, border, self._near), corners
+
+
+def _padded(springs: Springs, count: int) -> Springs:
+    """With a slack spring for each further cell, up to so many."""
+    more = np.arange(springs.cells.max() + 1, count)
+    nodes = np.vstack([springs.nodes, springs.nodes[0 * more]])
+    stiffness, border = (
+        np.vstack([a, 0 * a[0 * more]]) for a in (springs.stiffness, springs.border)
+    )
+    return Springs(np.append(springs.cells, more), nodes, stiffness, border, springs.near)
