@@ -29,7 +29,7 @@ class Stored(NamedTuple):
     energy: float
     error: float = 0.0
     branched: bool = False
-    revised: bool = False
+    revised: float = 0.0
 
 
 class FieldProblem(ABC):

@@ -64,30 +64,28 @@ class GaussPoints:
 
     def update(self, q: np.ndarray, exact: bool) -> Stored:
         """Move the trial states to the rows of q, or raise `StepFailure`."""
-        self.q, (count, size) = q, q.shape
-        at = Responses(
-            np.zeros(count), np.zeros(q.shape), np.zeros((count, size, size)), np.zeros(count)
-        )
+        self.q, at, revised = q, Responses.zeros(*q.shape), np.zeros(len(q))
         failures = []
         for patch in self.patches:
             try:
                 at.assign(patch.points, patch.update(q, exact))
+                revised[patch.points] = patch.states.revised
             except CellFailure as failure:
                 point = patch.points[failure.index]
                 failures.append((self.labels[point], place(self.positions[point]), str(failure)))
-        states = [patch.states for patch in self.patches]
-        energy, error, branched, failed = total(
+        energy, error, revision, branched, failed = total(
             self.comm,
             self.weights @ at.energy,
             self.weights @ at.error,
-            any(each.branched for each in states),
+            self.weights @ revised,
+            any(patch.states.branched for patch in self.patches),
             len(failures),
         )
         if failed:
             label, position, cause = min(self.comm.allreduce(failures))
             raise StepFailure(f"at Gauss point {label}, X = {position}, {cause}")
         self.responses = at
-        return Stored(energy, error, bool(branched), any(each.revised for each in states))
+        return Stored(energy, error, bool(branched), revision)
 
     def everyones(self, rows: np.ndarray) -> np.ndarray:
         """The rows of all ranks, in the order of their labels."""

@@ -11,7 +11,7 @@ from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.batched.backend import BatchedBackend
 from fenics_micromorph.micro.bloch import BlochAnalysis, long_wave_margin
 from fenics_micromorph.micro.functional import CellFunctional
-from fenics_micromorph.micro.newton import CONVERGED, TIGHT, Cells, CellSolver
+from fenics_micromorph.micro.newton import CONVERGED, TIGHT, Cells, CellSolver, Effort
 from fenics_micromorph.micro.space import CellSpace
 
 _ITERATIONS = 12
@@ -64,7 +64,9 @@ class CellPath:
         (q, stress), cell, free = self._given(load), start.cell, self._free
         q[free] = (start.q + (load - start.load) * start.rate)[free]
         for _ in range(_ITERATIONS):
-            cell, status, switched = self._solver.move(cell, q[None].copy(), TIGHT, snap=False)
+            cell, status, switched = self._solver.move(
+                cell, q[None].copy(), TIGHT, Effort(snaps=False)
+            )
             if status[0] != CONVERGED or switched[0]:
                 return None
             change = self._balancing(cell, stress - cell.condensed[0, -1, :-1])

@@ -1,6 +1,7 @@
 """Newton's method for w in many cells at once, with branch switching inside a cell."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ LOOSE, TIGHT = 1e-4, 1e-20
 # Branches are told apart only this near to equilibrium.
 _SURE = 1e-12
 _ROUND_OFF = 1e-16
-_ITERATIONS, _DESCENT_ITERATIONS = 25, 1000
+_DESCENT_ITERATIONS = 1000
 # Changes of strain: the largest in one step of `reach`, and one too short to be worth halving.
 _STRIDE, _SHORT = 0.025, 1e-3
 # The energy scale of an unloaded cell is that of this strain.
@@ -26,6 +27,18 @@ CAUSES = {
     STALLED: "Newton's method did not converge in the cell",
     UNSTABLE: "the cell is unstable, and has no stable state nearby",
 }
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard a cell tries: Newton's iterations, halvings of a step, and whether it may snap."""
+
+    iterations: int = 25
+    halvings: int = 9
+    snaps: bool = True
+
+
+_FULL = Effort()
 
 
 @dataclass
@@ -45,10 +58,15 @@ class Cells:
         for field in fields(self):
             getattr(self, field.name)[index] = getattr(other, field.name)
 
-    def joined(self, other: "Cells") -> "Cells":
-        """These cells, then the others."""
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Cells(*map(np.concatenate, pairs))
+    @classmethod
+    def joined(cls, parts: list["Cells"]) -> "Cells":
+        """Several batches as one."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def each(self) -> list["Cells"]:
+        """Every cell as a batch of its own, which shares no memory with the others."""
+        arrays = vars(self).values()
+        return [Cells(*(a[i : i + 1].copy() for a in arrays)) for i in range(len(self.q))]
 
     def predict(self, q: np.ndarray) -> np.ndarray:
         """w at another q, to first order: Newton's correction plus dw/dq times the change."""
@@ -84,17 +102,16 @@ class CellSolver:
         return np.abs(condensed[:, -1, -1]) + self.modulus * SMALL_STRAIN**2
 
     def move(
-        self, start: Cells, q: np.ndarray, tolerance: float, snap: bool = True
+        self, start: Cells, q: np.ndarray, tolerance: float, effort: Effort = _FULL
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """Move cells to q. Return them, their status codes, and which had to switch branch."""
-        cells, status = self._newton(q, start.predict(q), tolerance)
+        cells, status = self._newton(q, start.predict(q), tolerance, effort)
         switched = status == UNSTABLE
         if switched.any():
             cells[switched], status[switched] = self._leave_saddles(cells[switched], tolerance)
         # Where even a short move fails, the branch has ended, and the cell snaps to another.
-        snaps = (
-            snap & (status != CONVERGED) & (np.abs((q - start.q) * self.units).max(axis=1) < _SHORT)
-        )
+        short = np.abs((q - start.q) * self.units).max(axis=1) < _SHORT
+        snaps = effort.snaps & short & (status != CONVERGED)
         for i in np.flatnonzero(snaps)[:, None]:
             cells[i], status[i] = self._snap(q[i], start.w[i], min(tolerance, _SURE))
             if status[i] != CONVERGED:
@@ -102,23 +119,25 @@ class CellSolver:
         return cells, status, switched | snaps
 
     def reach(
-        self, start: Cells, q: np.ndarray, tolerance: float, snap: bool = True
+        self, start: Cells, q: np.ndarray, tolerance: float, effort: Effort = _FULL
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """As `move`, but along straight lines of any length, each cell in steps of its own.
 
-        A cell that fails is returned at the last q that it reached.
+        A cell fails once its step has been halved too often, and stays at the last q it reached.
         """
         cells, line = start[np.arange(len(q))], q - start.q
         longest = _STRIDE / np.abs(line * self.units).max(axis=1, initial=_STRIDE)
         left, stride = np.ones(len(q)), longest.copy()
         status, switched = np.full(len(q), CONVERGED), np.zeros(len(q), dtype=bool)
-        going = np.arange(len(q))
-        while len(going):
+        active, shortest = np.ones(len(q), dtype=bool), longest / 2 ** (effort.halvings + 0.9)
+        while active.any():
+            # Cells on their last step wait for the others, since only that step is solved finely.
+            rough = (active & (stride < left)).any()
+            going = np.flatnonzero(active & ((stride < left) == rough))
             ahead = np.maximum(left[going] - stride[going], 0)
             target = q[going] - ahead[:, None] * line[going]
-            rough = ahead.any()
             trial, status[going], jumps = self.move(
-                cells[going], target, LOOSE if rough else tolerance, snap
+                cells[going], target, LOOSE if rough else tolerance, effort
             )
             good = status[going] == CONVERGED
             halved, doubled = (left[going] - ahead) / 2, np.minimum(2 * stride, longest)[going]
@@ -126,7 +145,7 @@ class CellSolver:
             moved = going[good]
             cells[moved], left[moved] = trial[good], ahead[good]
             switched[moved] |= jumps[good]
-            going = going[np.where(good, rough, halved > 1e-3 * longest[going])]
+            active[going] = np.where(good, rough, halved > shortest[going])
         return cells, status, switched
 
     def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -143,6 +162,21 @@ class CellSolver:
             :, None
         ], unit / length - shift
 
+    def margin(self, cells: Cells) -> float:
+        """The lowest stiffness of these cells' w, relative to that at rest."""
+        return self._lowest_stiffness(cells) / self._stiffness_at_rest
+
+    def movement(self, steps: np.ndarray, change: np.ndarray) -> float:
+        """The largest strain of w for changes of q, given `Cells.steps`."""
+        return self.strain_of((change[:, None].astype(np.float32) @ steps[:, :-1])[:, 0]).max()
+
+    @cached_property
+    def _stiffness_at_rest(self) -> float:
+        return self._lowest_stiffness(self.rest)
+
+    def _lowest_stiffness(self, cells: Cells) -> float:
+        return float(self.lowest_mode(cells, np.zeros(len(cells.q)))[1].min())
+
     def strain_of(self, w: np.ndarray) -> np.ndarray:
         """The size of each w, as the strain of a pattern with its root mean square."""
         squares = (self._centred(w) ** 2).mean(axis=1) * self.kinematics.dimension
@@ -158,10 +192,12 @@ class CellSolver:
         self.linearisations += len(q)
         return self.backend.linearise(q, w, shift, force)
 
-    def _newton(self, q: np.ndarray, w: np.ndarray, tolerance: float) -> tuple[Cells, np.ndarray]:
+    def _newton(
+        self, q: np.ndarray, w: np.ndarray, tolerance: float, effort: Effort = _FULL
+    ) -> tuple[Cells, np.ndarray]:
         status = np.full(len(q), STALLED)
         active, before = np.arange(len(q)), np.full(len(q), np.inf)
-        for iteration in range(_ITERATIONS):
+        for iteration in range(effort.iterations):
             new = self._linearise(q[active], w)
             linearised = Cells(q[active], w, new.condensed, new.steps, new.decrement)
             if iteration == 0:

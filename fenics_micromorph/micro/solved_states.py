@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenics_micromorph.micro.backend import Backend
-from fenics_micromorph.micro.newton import CAUSES, INVERTED, LOOSE, TIGHT, Cells, CellSolver
+from fenics_micromorph.micro.newton import CAUSES, INVERTED, LOOSE, TIGHT, CellSolver
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
 # Cells are handled in chunks, so that temporary arrays stay small and in cache.
@@ -12,9 +12,9 @@ _CHUNK = 64
 _STILL = 1e-13
 
 
-def chunks_of(indices: np.ndarray) -> list[np.ndarray]:
+def chunks_of(indices: np.ndarray, size: int = _CHUNK) -> list[np.ndarray]:
     """Split cells' indices into batches."""
-    return [indices[start : start + _CHUNK] for start in range(0, len(indices), _CHUNK)]
+    return [indices[start : start + size] for start in range(0, len(indices), size)]
 
 
 class SolvedStates(CellStates):
@@ -24,11 +24,6 @@ class SolvedStates(CellStates):
         self._solver = solver
         self._trial, self._committed = (solver.rest[np.zeros(count, dtype=int)] for _ in range(2))
         self._may_buckle = not solver.space.modes
-        self._stiffness_at_rest: float | None = None
-
-    def extend(self, cells: Cells) -> None:
-        """Append cells in a committed state."""
-        self._trial, self._committed = self._trial.joined(cells), self._committed.joined(cells)
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`."""
@@ -68,25 +63,13 @@ class SolvedStates(CellStates):
 
     def margin(self) -> float:
         """See `CellStates.margin`. With good modes, the macro problem buckles and w never does."""
-        if not self._may_buckle:
-            return np.inf
-
-        def lowest(cells: Cells) -> float:
-            return float(self._solver.lowest_mode(cells, np.zeros(len(cells.q)))[1].min())
-
-        if self._stiffness_at_rest is None:
-            self._stiffness_at_rest = lowest(self._solver.rest)
-        chunks = chunks_of(np.arange(len(self._trial.q)))
-        stiffness = min((lowest(self._committed[chunk]) for chunk in chunks), default=np.inf)
-        return stiffness / self._stiffness_at_rest
+        chunks = chunks_of(np.arange(len(self._trial.q) * self._may_buckle))
+        return min((self._solver.margin(self._committed[c]) for c in chunks), default=np.inf)
 
     def movement(self, change: np.ndarray) -> float:
         """See `CellStates.movement`."""
-        largest, rates = 0.0, self._trial.steps
-        for chunk in chunks_of(np.arange(len(change) * self._may_buckle)):
-            moved = (change[chunk, None].astype(np.float32) @ rates[chunk, :-1])[:, 0]
-            largest = max(largest, self._solver.strain_of(moved).max())
-        return largest
+        steps, chunks = self._trial.steps, chunks_of(np.arange(len(change) * self._may_buckle))
+        return max((self._solver.movement(steps[c], change[c]) for c in chunks), default=0.0)
 
     def export(self) -> dict[str, np.ndarray]:
         """See `CellStates.export`. Newton's method regains the digits that are dropped."""

@@ -29,6 +29,16 @@ class Responses:
         for name, values in vars(other).items():
             getattr(self, name)[rows] = values
 
+    def packed(self) -> np.ndarray:
+        """The inverse of `unpack`."""
+        stress, energy = self.stress[:, None], self.energy[:, None, None]
+        return np.block([[self.tangent, stress.mT], [stress, 2 * energy]])
+
+    @classmethod
+    def zeros(cls, count: int, size: int) -> "Responses":
+        """Room for `count` cells, with `size` entries in q."""
+        return cls(*(np.zeros((count, *[size] * order)) for order in (0, 1, 2, 0)))
+
     @classmethod
     def unpack(cls, condensed: np.ndarray, error: np.ndarray) -> "Responses":
         """From the matrices [[tangent, stress], [stress, 2 energy]]."""
@@ -43,10 +53,11 @@ class CellStates(ABC):
     Attributes:
         branched: Whether a cell's own w has buckled since the last commit or rollback.
         ever_branched: Whether one has in any committed step.
-        revised: Whether the last update changed Ψ itself. It is the same on all ranks.
+        revised: How far the last update may have changed Ψ itself, for all cells or for each.
     """
 
-    branched = ever_branched = revised = False
+    branched = ever_branched = False
+    revised: np.ndarray | float = 0.0
 
     @abstractmethod
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:

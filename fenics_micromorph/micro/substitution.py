@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,25 @@ def _programs(measure: Measure, dimension: int) -> list[Program]:
         return differentiate(lambda F: measure(F)[index], dimension)
 
     return list(map(component, np.ndindex(dimension, dimension)))
+
+
+@functools.lru_cache(maxsize=64)
+def _values(measure: Measure, dimension: int) -> list[Program]:
+    """The programs cut off after their values, as functions of no variables."""
+    return [
+        replace(
+            whole, steps=whole.steps[: whole.outputs[0] + 1], outputs=whole.outputs[:1], inputs=0
+        )
+        for whole in _programs(measure, dimension)
+    ]
+
+
+def substituted(measure: Measure, kinematics: Kinematics, q: np.ndarray) -> np.ndarray:
+    """`Substitution.z`, without the cost of its derivatives."""
+    F, z = q[:, kinematics.strains] + np.eye(kinematics.dimension).ravel(), q.astype(float)
+    values = (program(F)[0] for program in _values(measure, kinematics.dimension))
+    z[:, kinematics.strains] = np.column_stack(list(values))
+    return z
 
 
 class Substitution:

@@ -151,7 +151,7 @@ class FirstOrder(_Homogenized):
 
 
 class Surrogate(_Homogenized):
-    """A model whose cell solves are replaced by a fitted energy, as far as that proves accurate.
+    """A model whose cell solves are replaced by fitted energies, as far as they prove accurate.
 
     It learns in every run, and keeps what it has learnt for the next. `response` always solves
     the cell, since a single state could not be checked for less.

@@ -35,7 +35,8 @@ def bfgs(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) 
             return checked
         length, trial = _wolfe_search(problem, x, load, state, step)
         s, y = length * step, trial.gradient - state.gradient
-        pairs.append((s, y, 1 / problem.dot(s, y)))
+        if not trial.revised:
+            pairs.append((s, y, 1 / problem.dot(s, y)))
         x, state = x + s, trial
     raise StepFailure(f"BFGS did not converge in {_ITERATIONS} iterations")
 
@@ -46,6 +47,7 @@ def _wolfe_search(
     """Bracket a flatter point that is no higher. Slopes still decide where energies are noise."""
     slope = problem.dot(start.gradient, step)
     low, high, length = 0.0, np.inf, 1.0
+    highest = start.energy + ENERGY_NOISE * start.scale
     for _ in range(40):
         try:
             trial = problem.evaluate(x + length * step, load, exact=True)
@@ -53,7 +55,11 @@ def _wolfe_search(
             high = length
         else:
             ratio = problem.dot(trial.gradient, step) / slope
-            if trial.energy > start.energy + ENERGY_NOISE * start.scale or ratio < -0.9:
+            highest += trial.revised
+            if trial.revised and trial.energy <= highest:
+                # The slope at the start was that of another energy.
+                return length, trial
+            if trial.energy > highest or ratio < -0.9:
                 high = length
             elif ratio > 0.9:
                 low = length

@@ -129,14 +129,15 @@ def _search(
 ) -> tuple[np.ndarray, Evaluation]:
     """Shorten a step until the energy falls. With `expand`, lengthen it while the fall is steep."""
     slope, length = problem.dot(start.gradient, step), 1.0
+    noise = ENERGY_NOISE * start.scale + start.error
     trial: Evaluation | StepFailure
     for _ in range(12):
         trial = _try(problem, x + length * step, load)
-        if isinstance(trial, Evaluation) and trial.revised:
+        if isinstance(trial, Evaluation) and trial.revised == np.inf:
             # The step was made for another energy.
-            return x, replace(problem.evaluate(x, load), revised=True)
+            return x, replace(problem.evaluate(x, load), revised=np.inf)
         if isinstance(trial, Evaluation):
-            noise = ENERGY_NOISE * start.scale + start.error
+            noise += trial.revised
             rise = trial.energy - start.energy
             if rise < 1e-4 * length * slope + noise:
                 break
@@ -150,7 +151,11 @@ def _search(
         raise trial if isinstance(trial, StepFailure) else StepFailure("the energy does not fall")
     while expand and length < 100 and problem.dot(trial.gradient, step) < slope / 2:
         further = _try(problem, x + 2 * length * step, load)
-        if isinstance(further, StepFailure) or further.revised or further.energy > trial.energy:
+        if (
+            isinstance(further, StepFailure)
+            or further.revised == np.inf
+            or further.energy > trial.energy
+        ):
             trial = problem.evaluate(x + length * step, load)
             break
         trial, length = further, 2 * length
@@ -171,19 +176,20 @@ def _leave_saddle(
     tilted = abs(slope) > 1e-7 * np.sqrt(saddle.scale)
     if (slope if tilted else -problem.dot(problem.generic, mode)) > 0:
         mode, slope = -mode, -slope
-    length = np.sqrt(-curvature * saddle.scale)
+    length, short, refused = np.sqrt(-curvature * saddle.scale), 0.0, np.inf
     for _ in range(20):
         trial = _try(problem, x + length * mode, load)
         if isinstance(trial, StepFailure):
-            length /= 3
+            refused, length = length, max(length / 3, np.sqrt(short * length))
             continue
         # The slope along the line is near slope + curvature t + b t³: fit b, and find its root.
         falling = min(slope, 0.0) + curvature * length
         cubic = problem.dot(trial.gradient, mode) - falling
         factor = np.sqrt(-falling / cubic) if cubic > 0 else np.inf
-        if 0.85 < factor < 1.2:
+        if factor > 0.85 and min(factor, refused / length) < 1.2:
             break
-        length *= float(np.clip(factor, 0.2, 3.0))
+        short = length if factor > 1 else 0.0
+        length = min(length * float(np.clip(factor, 0.2, 3.0)), np.sqrt(length * refused))
     else:
         return _search(problem, x, load, saddle, length * mode, [], expand=False)
     return x + length * mode, trial

@@ -20,7 +20,8 @@ class Evaluation:
         scale: The energy that tolerances are relative to.
         error: Twice the energy that unknowns condensed out of the problem could still free.
         branched: Whether those unknowns have buckled during this step.
-        revised: Whether the problem has just changed its energy, so that earlier values are void.
+        revised: How far the problem may just have changed its energy. At inf, earlier values are
+            void.
     """
 
     energy: float
@@ -28,7 +29,7 @@ class Evaluation:
     scale: float
     error: float = 0.0
     branched: bool = False
-    revised: bool = False
+    revised: float = 0.0
 
 
 class Hessian(Protocol):

@@ -1,5 +1,7 @@
 """One polynomial energy, fitted to the energies, stresses and tangents of solved cells."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 import ufl
@@ -7,15 +9,21 @@ import ufl
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
-from fenics_micromorph.micro.substitution import Substitution
+from fenics_micromorph.micro.substitution import Substitution, substituted
+from fenics_micromorph.surrogate.measure import ErrorMeasure
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
 # The numbers of terms to try, in turn. Fewer would meet the stresses, but a second bifurcation
 # depends on small differences of tangents.
 _BUDGETS = (500, 1200, 2500)
+# More terms are tried only if fitting them takes fewer operations than solving once the cells that
+# they stand in for, which takes about this many for each unknown.
+_OPERATIONS = 5000
 # How the expected size of a term falls with its degree.
 _DECAY = 0.4
 _DRAWS = 4
+# How much a tangent counts once the pattern is large.
+_TANGENT_SHARE = 0.2
 _SMALL_STRAIN = 0.005
 
 
@@ -27,17 +35,6 @@ def strain_and_turn(F: Expr) -> Expr:
     return ufl.as_matrix(rows)
 
 
-def stiffness_scales(kinematics: Kinematics, at_rest: np.ndarray) -> np.ndarray:
-    """Factors on q that make the diagonal of the tangent at rest the same for all entries."""
-    # A solid that hardly changes its volume has no stiffness against the pressure to go by.
-    pressure = kinematics.join(0.0, pressure=kinematics.compliance)
-    return np.sqrt(np.abs(np.diag(at_rest)[:-1]) / _modulus(kinematics, at_rest)) + pressure
-
-
-def _modulus(kinematics: Kinematics, at_rest: np.ndarray) -> float:
-    return float(np.diag(at_rest)[kinematics.gradients.diagonal()].max())
-
-
 class Fit:
     """Bayesian least squares, in variables scaled so that errors are measured in energy.
 
@@ -45,7 +42,7 @@ class Fit:
         q: The states of the samples.
         condensed: Their matrices [[tangent, stress], [stress, 2 energy]].
         shares: How much each sample counts. Those with 1 must be met, and those with 0 mark
-            where the polynomial cannot follow.
+            where the polynomial cannot follow. Those with -1 have yet to be fitted.
         level: The index of the number of terms in use.
         weights: What each variable adds to a term's weighted degree.
     """
@@ -59,8 +56,8 @@ class Fit:
         tolerance: float,
     ) -> None:
         self.symmetries, self.unpatterned, self.tolerance = symmetries, unpatterned, tolerance
-        self._scales = stiffness_scales(kinematics, at_rest)
-        self._modulus = _modulus(kinematics, at_rest)
+        self.measure = ErrorMeasure(kinematics, at_rest)
+        self._scales, self._modulus = self.measure.scales, self.measure.modulus
         self._n = n = len(self._scales)
         self._kinematics = kinematics
         self._quadratic = self._targets(np.zeros((1, n)), at_rest[None])[0, 1 + n :]
@@ -70,7 +67,7 @@ class Fit:
 
     def coordinates(self, q: np.ndarray) -> np.ndarray:
         """The scaled variables of rows of q."""
-        return self._substitution(q).z * self._scales
+        return substituted(strain_and_turn, self._kinematics, q) * self._scales
 
     def responses(self, q: np.ndarray) -> tuple[Responses, np.ndarray]:
         """The polynomial's energy and its exact derivatives, and how far out each q lies.
@@ -79,7 +76,7 @@ class Fit:
         """
         change, n = self._substitution(q), self._n
         z = change.z * self._scales
-        values = self._space.evaluate(self._matrix, z) * self._modulus
+        values = self._space.evaluate(self._coefficients, z) * self._modulus
         tangent = values[:, self._unpacking] * np.outer(self._scales, self._scales)
         by_z = Responses(
             values[:, 0], values[:, 1 : 1 + n] * self._scales, tangent, np.zeros(len(q))
@@ -88,60 +85,79 @@ class Fit:
 
     def uncertainty(self, z: np.ndarray) -> np.ndarray:
         """How much the stresses of equally good fits differ."""
-        draws = np.random.default_rng(0).standard_normal((len(self._balance), _DRAWS))
+        draws = np.random.default_rng(0).standard_normal((self.terms, _DRAWS))
         changes = scipy.linalg.solve_triangular(self._cholesky, draws, check_finite=False)
         changes = np.pad(changes.T * self._balance, ((0, 0), (0, len(self._known))))
-        matrix = np.vstack([self._space.combine(c, slice(1, 1 + self._n)) for c in changes])
-        return np.linalg.norm(self._space.evaluate(matrix, z), axis=1)
-
-    def stress_norms(self, stress: np.ndarray) -> np.ndarray:
-        """The sizes of stresses, as the strains that would cause them at rest."""
-        return np.linalg.norm(stress / self._scales, axis=1) / self._modulus
+        stresses = self._space.evaluate(changes, z, slice(1, 1 + self._n))
+        return np.sqrt((stresses**2).sum(axis=(1, 2)))
 
     def errors(self, q: np.ndarray, condensed: np.ndarray, typical: float = 0.0) -> np.ndarray:
-        """The polynomial's errors against solved cells, relative to their own or a typical stress.
+        """The polynomial's errors against solved cells: see `ErrorMeasure.errors`."""
+        exact = Responses.unpack(condensed, np.zeros(len(q)))
+        shares = self.measure.tangent_shares(q, _TANGENT_SHARE)
+        return self.measure.errors(self.responses(q)[0], exact, typical, shares)
 
-        The tangent counts in full while the pattern is small, since it decides how that grows.
-        """
-        fitted, exact = self.responses(q)[0], Responses.unpack(condensed, np.zeros(len(q)))
-        size = np.maximum(self.stress_norms(exact.stress), max(typical, 1e-6))
-        weights = self._tangent_weights(q, exact.tangent)
-        tangent = np.abs(weights * self._scaled(fitted.tangent - exact.tangent))
-        stress = self.stress_norms(fitted.stress - exact.stress) / size
-        return np.maximum(stress, tangent.max(axis=(1, 2), initial=0))
+    def note(self, q: np.ndarray, condensed: np.ndarray) -> None:
+        """Keep solved cells, for `refit` to learn if the polynomial is ever needed."""
+        self._append(q, condensed, np.full(len(q), -1.0))
 
-    def add(self, q: np.ndarray, condensed: np.ndarray, shares: np.ndarray) -> None:
-        """Fit more samples.
+    def refit(self, unknowns: float) -> None:
+        """Start afresh from the samples that were met or noted: see `add`."""
+        if len(self.q):
+            q, condensed = self.solved()
+            self._keep(np.zeros(0, dtype=int))
+            self._choose_terms(0, np.full(self._n, 3))
+            self.add(q, condensed, np.ones(len(q)), unknowns)
+
+    def solved(self) -> tuple[np.ndarray, np.ndarray]:
+        """The q and the matrices of the samples that are worth keeping for another run."""
+        kept = np.abs(self.shares) == 1
+        return self.q[kept], self.condensed[kept]
+
+    def add(
+        self, q: np.ndarray, condensed: np.ndarray, shares: np.ndarray, unknowns: float
+    ) -> None:
+        """Fit more samples, at a cost that suits cells with so many unknowns in all.
 
         To meet those that count in full, first drop the minor ones, then use more terms, and at
         last give up the worst.
         """
-        self.q, self.condensed = np.vstack([self.q, q]), np.vstack([self.condensed, condensed])
-        self.shares = np.concatenate([self.shares, shares])
+        self._append(q, condensed, shares)
         self._accumulate(np.arange(len(self.q) - len(q), len(self.q)))
         self._solve()
         while len(kept := np.flatnonzero(self.shares == 1)):
-            typical = float(np.median(self.stress_norms(self.condensed[kept, -1, :-1])))
+            typical = float(np.median(self.measure.stress_norms(self.condensed[kept, -1, :-1])))
             errors = self.errors(self.q[kept], self.condensed[kept], typical)
             if errors.max() < self.tolerance:
                 break
             minor = (self.shares > 0) & (self.shares < 1)
             if minor.any() and (shares == 1).any():
-                self.q, self.condensed = self.q[~minor], self.condensed[~minor]
-                self.shares = self.shares[~minor]
+                self._keep(~minor)
                 self._choose_terms(self.level, self.weights)
                 continue
             if minor.any():
                 break
             weights = self._fitting_weights()
             level = self.level + bool(np.abs(weights - self.weights).sum() <= 1)
-            if level < len(_BUDGETS):
+            if level == self.level or self._affords(level, unknowns):
                 self._choose_terms(level, weights)
                 continue
             worst = kept[errors >= max(self.tolerance, errors.max() / 2)]
             self._accumulate(worst, sign=-1.0)
             self.shares[worst] = 0
             self._solve()
+
+    def report(self, error: float, full_points: int) -> dict[str, Any]:
+        """What a result says of a surrogate, given its largest error and its points with cells."""
+        facts = {
+            "error": error,
+            "tolerance": self.tolerance,
+            "samples": len(self.q),
+            "terms": self.terms,
+            "symmetries": len(self.symmetries),
+            "full_gauss_points": full_points,
+        }
+        return {"surrogate": facts}
 
     def export(self) -> dict[str, np.ndarray]:
         """All that the fit follows from."""
@@ -159,6 +175,17 @@ class Fit:
     def terms(self) -> int:
         """The number of fitted coefficients."""
         return len(self._moments)
+
+    def _append(self, q: np.ndarray, condensed: np.ndarray, shares: np.ndarray) -> None:
+        self.q, self.condensed = np.vstack([self.q, q]), np.vstack([self.condensed, condensed])
+        self.shares = np.concatenate([self.shares, shares])
+
+    def _keep(self, kept: np.ndarray) -> None:
+        self.q, self.condensed, self.shares = self.q[kept], self.condensed[kept], self.shares[kept]
+
+    def _affords(self, level: int, unknowns: float) -> bool:
+        equations = len(self.q) * (self._n + 1) * (self._n + 2) / 2
+        return level < len(_BUDGETS) and equations * _BUDGETS[level] ** 2 < _OPERATIONS * unknowns
 
     def _substitution(self, q: np.ndarray) -> Substitution:
         return Substitution(strain_and_turn, self._kinematics, q)
@@ -201,19 +228,6 @@ class Fit:
         drives_pattern = (terms[:, self._kinematics.modal].sum(axis=1) == 1) & self.unpatterned
         return invariant & ~drives_pattern & (terms.sum(axis=1) > 2)
 
-    def _scaled(self, tangent: np.ndarray) -> np.ndarray:
-        return tangent / np.outer(self._scales, self._scales) / self._modulus
-
-    def _tangent_weights(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
-        """For each entry. One that has grown stiffer than at rest may be off in proportion."""
-        scaled = np.abs(q * self._scales)
-        pattern = scaled[:, self._kinematics.modal].max(axis=1, initial=0) / scaled.max(
-            axis=1, initial=1e-300
-        )
-        roots = np.sqrt(np.maximum(self._scaled(tangent).diagonal(0, 1, 2), 1))
-        share = np.interp(pattern, [0.1, 0.4], [1.0, 0.2])
-        return share[:, None, None] / (roots[:, :, None] * roots[:, None])
-
     def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
         """Solved cells as outputs of the polynomial."""
         by_z = self._substitution(q).to_z(Responses.unpack(condensed, np.zeros(len(q))))
@@ -234,9 +248,8 @@ class Fit:
         weights = np.empty_like(targets)
         weights[:, 0] = 1 / (stress * np.maximum(np.linalg.norm(z, axis=1), _SMALL_STRAIN))
         weights[:, 1 : 1 + n] = 1 / stress[:, None]
-        weights[:, 1 + n :] = self._tangent_weights(q, condensed[:, :-1, :-1])[
-            :, *np.tril_indices(n)
-        ]
+        entries = self.measure.tangent_weights(condensed[:, :-1, :-1])[:, *np.tril_indices(n)]
+        weights[:, 1 + n :] = self.measure.tangent_shares(q, _TANGENT_SHARE)[:, None] * entries
         weights *= self.shares[samples, None] / (self.tolerance / 10)
         rows = (design[..., : self.terms] * weights[..., None]).reshape(-1, self.terms)
         wanted = (targets - design[..., self.terms :] @ self._known) * weights
@@ -258,4 +271,4 @@ class Fit:
         balanced = scipy.linalg.cho_solve(
             (self._cholesky, False), self._moments * self._balance, check_finite=False
         )
-        self._matrix = self._space.combine(np.concatenate([balanced * self._balance, self._known]))
+        self._coefficients = np.concatenate([balanced * self._balance, self._known])

@@ -6,14 +6,15 @@ from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
-
 from fenics_micromorph import files
 from fenics_micromorph.errors import InputError, warn
 from fenics_micromorph.fingerprint import differences, fingerprint
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellStates
-from fenics_micromorph.surrogate.fit import Fit, stiffness_scales
+from fenics_micromorph.surrogate.few_states import FewStates
+from fenics_micromorph.surrogate.fit import Fit
+from fenics_micromorph.surrogate.fitted_points import is_worth_fitting
+from fenics_micromorph.surrogate.measure import ErrorMeasure
 from fenics_micromorph.surrogate.states import SurrogateStates
 from fenics_micromorph.surrogate.symmetry import find_symmetries
 
@@ -29,7 +30,7 @@ class FittedModel(CellModel):
         vars(self).update(vars(full))
         self.description = full.description | {"name": "surrogate", "tolerance": tolerance}
         at_rest = self.solver.rest.condensed[0]
-        scales = stiffness_scales(self.kinematics, at_rest)
+        scales = ErrorMeasure(self.kinematics, at_rest).scales
         symmetries = find_symmetries(self.solver, scales, tolerance / 10)
         self.fit = Fit(at_rest, self.kinematics, *symmetries, tolerance)
         self._writes = MPI.COMM_WORLD.rank == 0
@@ -44,22 +45,21 @@ class FittedModel(CellModel):
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `CellModel.states`."""
         self._writes = comm.rank == 0
-        return SurrogateStates(self.solver, self.fit, count, comm)
+        make = SurrogateStates if is_worth_fitting(comm.allreduce(count)) else FewStates
+        return make(self.solver, self.fit, count, comm)
 
     def save(self, path: Path) -> None:
-        """Write the solved states. The polynomial is fitted anew on reading."""
+        """Write the solved states. The polynomial is fitted anew for each run."""
         if self._writes or (self._pressed and self._pressed._writes and not len(self.fit.q)):
             arrays: dict[str, Any] = {"surrogate_of": json.dumps(fingerprint(self.identity()))}
             for prefix, model in (("", self), ("pressed_", self._pressed)):
                 if model is not None:
-                    met = model.fit.shares == 1
-                    arrays[f"{prefix}q"] = model.fit.q[met]
-                    arrays[f"{prefix}condensed"] = model.fit.condensed[met]
+                    arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = model.fit.solved()
             path.parent.mkdir(parents=True, exist_ok=True)
             files.write_arrays(path, SURROGATE_FORMAT, arrays)
 
     def load(self, path: Path) -> None:
-        """Learn the states in a file."""
+        """Take note of the states in a file."""
         with files.open_arrays(path, SURROGATE_FORMAT) as saved:
             identity = json.loads(str(saved["surrogate_of"]))
             locked = saved["format"] == 1 and any(law.excess_bulk for law in self.laws)
@@ -73,4 +73,4 @@ class FittedModel(CellModel):
             warn(f"{path} holds cells in which this rubber locked, so they are not used")
             return
         for prefix, (q, condensed) in parts.items():
-            (self.pressurised() if prefix else self).fit.add(q, condensed, np.ones(len(q)))
+            (self.pressurised() if prefix else self).fit.note(q, condensed)

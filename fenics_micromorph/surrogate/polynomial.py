@@ -1,11 +1,12 @@
 """A space of polynomials in many variables, with their first and second derivatives."""
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
 
 _CHUNK = 128
+# A variable nearer to zero than this is moved there, so that one may divide by it.
+_TINY = 1e-20
 
 
 def lowest_terms(
@@ -29,8 +30,8 @@ def lowest_terms(
 class Polynomials:
     """Evaluates combinations of given monomials.
 
-    An output is the value, an entry of the gradient, or one of the Hessian's lower triangle. Each
-    is a combination of lower monomials, which are tabulated once for all outputs.
+    An output is the value, an entry of the gradient, or one of the Hessian's lower triangle. A
+    monomial's derivative is a multiple of itself over the variable, so one table serves them all.
 
     Attributes:
         terms: The exponents, by monomial and variable.
@@ -39,64 +40,60 @@ class Polynomials:
     def __init__(self, terms: np.ndarray) -> None:
         self.terms = terms
         n = terms.shape[1]
-        unit = np.eye(n, dtype=int)
         rows, columns = np.tril_indices(n)
-        orders = np.vstack([np.zeros((1, n), dtype=int), unit, unit[rows] + unit[columns]])
-        self._factors = np.ones((len(orders), len(terms)))
-        for i in range(n):
-            for repeat in range(2):
-                self._factors[orders[:, i] > repeat] *= np.maximum(terms[:, i] - repeat, 0)
-
-        # Each monomial is an earlier one times one variable.
-        index: dict[tuple[int, ...], int] = {(0,) * n: 0}
-        recipes = [(0, 0, 0)]
-
-        def find(powers: tuple[int, ...]) -> int:
-            if powers not in index:
-                i = next(i for i, power in enumerate(powers) if power)
-                parent = find((*powers[:i], powers[i] - 1, *powers[i + 1 :]))
-                index[powers] = len(recipes)
-                recipes.append((sum(powers), i, parent))
-            return index[powers]
-
-        outputs, used = np.nonzero(self._factors)
-        self._sources = np.zeros(self._factors.shape, dtype=int)
-        lowered = (terms[used] - orders[outputs]).tolist()
-        self._sources[outputs, used] = [find(tuple(powers)) for powers in lowered]
-        degrees, variables, parents = np.array(recipes).T
-        order = np.argsort(degrees, kind="stable")
-        place = np.argsort(order)
-        self._sources = place[self._sources]
-        ends = np.cumsum(np.bincount(degrees))
-        self._levels = [
-            (slice(start, end), place[parents[order[start:end]]], variables[order[start:end]])
-            for start, end in itertools.pairwise(ends)
-        ]
-        self._count = len(recipes)
+        # Each output is a derivative by two variables, of which number n is none.
+        self._by = np.array([np.r_[n, :n, rows], np.r_[np.full(1 + n, n), columns]])
+        first, second = np.vstack([terms.T, np.ones(len(terms))])[self._by]
+        repeated = (self._by[0] == self._by[1]) & (self._by[0] < n)
+        self._factors = first * (second - repeated[:, None])
+        self._monomials = _tabulator(terms, 0)
 
     def design(self, z: np.ndarray) -> np.ndarray:
         """Every output of every monomial, by point, output and monomial."""
-        return self._monomials(z).T[:, self._sources] * self._factors
+        columns = _columns(z)
+        divisors = columns[self._by].prod(axis=0)
+        return self._monomials(columns).T[:, None] * self._factors / divisors.T[:, :, None]
 
-    def combine(self, coefficients: np.ndarray, outputs: slice = slice(None)) -> np.ndarray:
-        """The matrix that `evaluate` takes, for some outputs of one polynomial."""
-        factors, sources = self._factors[outputs], self._sources[outputs]
-        matrix = np.zeros((len(factors), self._count))
-        rows, used = np.nonzero(factors)
-        matrix[rows, sources[rows, used]] = factors[rows, used] * coefficients[used]
-        return matrix
-
-    def evaluate(self, matrix: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """The outputs by point."""
-        values = np.empty((len(z), len(matrix)))
+    def evaluate(
+        self, coefficients: np.ndarray, z: np.ndarray, outputs: slice = slice(None)
+    ) -> np.ndarray:
+        """Some outputs by point, for one row of coefficients or for each of several."""
+        columns, (first, second) = _columns(z), self._by[:, outputs]
+        matrix = coefficients[..., None, :] * self._factors[outputs]
+        stacked, shape = matrix.reshape(-1, len(self.terms)), matrix.shape[:-1]
+        values = np.empty((len(z), *shape))
         for start in range(0, len(z), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            values[part] = (matrix @ self._monomials(z[part])).T
+            part = columns[:, start : start + _CHUNK]
+            products = (stacked @ self._monomials(part)).reshape(*shape, -1)
+            products /= part[first] * part[second]
+            values[start : start + _CHUNK] = np.moveaxis(products, -1, 0)
         return values
 
-    def _monomials(self, z: np.ndarray) -> np.ndarray:
-        table, columns = np.empty((self._count, len(z))), np.ascontiguousarray(z.T)
-        table[0] = 1
-        for level, parents, variables in self._levels:
-            np.multiply(table[parents], columns[variables], out=table[level])
+
+def _columns(z: np.ndarray) -> np.ndarray:
+    """The variables as rows, then a row of ones."""
+    columns = np.ones((z.shape[1] + 1, len(z)))
+    columns[:-1] = np.where(np.abs(z) < _TINY, _TINY, z).T
+    return columns
+
+
+def _tabulator(terms: np.ndarray, first: int) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from `_columns` to monomials of the variables from `first` on, by point.
+
+    Each is the product of two in half the variables, and those are far fewer.
+    """
+    if terms.shape[1] == 1:
+        highest, powers = terms.max(), terms[:, 0]
+        rows = np.r_[-1, np.full(highest, first)]
+        return lambda columns: columns[rows].cumprod(axis=0)[powers]
+    half = terms.shape[1] // 2
+    left, of_left = np.unique(terms[:, :half], axis=0, return_inverse=True)
+    right, of_right = np.unique(terms[:, half:], axis=0, return_inverse=True)
+    lefts, rights = _tabulator(left, first), _tabulator(right, first + half)
+
+    def monomials(columns: np.ndarray) -> np.ndarray:
+        table = lefts(columns).take(of_left, axis=0)
+        table *= rights(columns).take(of_right, axis=0)
         return table
+
+    return monomials

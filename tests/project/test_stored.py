@@ -63,6 +63,7 @@ def test_a_stored_dns_resumes_on_its_own_mesh(folder):
 def test_a_stored_surrogate_opens():
     model = fm.Micromorphic(fm.read_cell(STORED / "cell.msh", modes="square"), RUBBER)
     surrogate = fm.Surrogate(model, file=STORED / "surrogate" / "surrogate.npz")
+    core_of(surrogate).fit.refit(np.inf)
     q = np.array([0, 0, 0, -0.055, 0.4, 0, 0.02])
     assert (
         mismatch(core_of(surrogate).fit.responses(q[None])[0].stress, model.response(q).stress)

@@ -6,7 +6,7 @@ from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.models.base import core_of
-from fenics_micromorph.surrogate import fit
+from fenics_micromorph.surrogate import fit, fitted_points
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
 pytestmark = pytest.mark.parallel
@@ -20,6 +20,14 @@ CASES = {
         fm.compression(0.075, shear=0.05),
     ),
 }
+
+
+@pytest.fixture(autouse=True)
+def fitting_however_few(monkeypatch):
+    """These specimens are small, for speed. Left to itself, a surrogate would solve their cells."""
+    monkeypatch.setattr(fitted_points, "_FEWEST", 1)
+    monkeypatch.setattr(fitted_points, "_FEW", 1)
+    monkeypatch.setattr(fit, "_OPERATIONS", np.inf)
 
 
 def compare(model, specimen, load, tolerance=0.01, steps=6):
@@ -104,6 +112,7 @@ def test_it_is_saved_reused_and_refused_elsewhere(coarse_model, tmp_path):
     first = fm.solve(trained, STRIP, LOAD, 1)
     trained.save(path)
     reopened = fm.Surrogate(coarse_model, file=path)
+    core_of(reopened).fit.refit(np.inf)
     q = np.array([[0, 0, 0, -0.07, 0.7, 0, 0.005]])
     assert (
         mismatch(core_of(reopened).fit.responses(q)[0].stress, coarse_model.response(q[0]).stress)
@@ -135,5 +144,6 @@ def test_polynomials_and_their_derivatives():
         (4, 0),
     ]
     space = Polynomials(np.array([[3, 1], [0, 2]]))
-    values = space.evaluate(space.combine(np.array([2.0, 5.0])), np.array([[2.0, 3.0]]))
-    assert values.tolist() == [[93, 72, 46, 72, 24, 10]]
+    values = space.evaluate(np.array([2.0, 5.0]), np.array([[2.0, 3.0], [0.0, 3.0], [2.0, 0.0]]))
+    expected = [[93, 72, 46, 72, 24, 10], [45, 0, 30, 0, 0, 10], [0, 0, 16, 0, 24, 10]]
+    assert values == pytest.approx(np.array(expected), rel=1e-14, abs=1e-15)

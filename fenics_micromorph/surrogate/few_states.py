@@ -1,0 +1,71 @@
+"""Gauss points so few that their own cells cost less than any stand-in."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.micro.newton import LOOSE, CellSolver
+from fenics_micromorph.micro.solved_states import SolvedStates
+from fenics_micromorph.micro.states import Responses
+from fenics_micromorph.surrogate.fit import Fit
+
+# How many cells of each step are kept for later runs, and the least strain between them.
+_NOTED, _APART = 8, 5e-4
+
+
+class FewStates(SolvedStates):
+    """Full cells, of which the fit takes note. `confirm` is collective."""
+
+    def __init__(self, solver: CellSolver, fit: Fit, count: int, comm: MPI.Comm) -> None:
+        super().__init__(solver, count)
+        self._cell_solver, self._fit, self._comm = solver, fit, comm
+        self._count, self._error = comm.allreduce(count), 0.0
+        self._last = solver.rest.q[:0], solver.rest.condensed[:0]
+
+    def update(self, q: np.ndarray, exact: bool = False) -> Responses:
+        """See `CellStates.update`."""
+        responses = super().update(q, exact)
+        self._last = q, responses.packed()
+        return responses
+
+    def confirm(self) -> bool:
+        """See `CellStates.confirm`. No polynomial follows a w that has buckled."""
+        own = *self._last, self.branched or self.ever_branched
+        q, condensed, branched = zip(*self._comm.allgather(own), strict=True)
+        if not any(branched):
+            novel = self._most_novel(np.concatenate(q))
+            self._fit.note(np.concatenate(q)[novel], np.concatenate(condensed)[novel])
+        return True
+
+    def report(self) -> dict[str, Any]:
+        """See `CellStates.report`."""
+        return self._fit.report(self._error, self._count)
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        """See `CellStates.restore`. Points that were saved with no cells get them."""
+        solver, q = self._cell_solver, saved["q"]
+        if "w" not in saved:
+            saved = {"q": q, "w": solver.reach(solver.rest[np.zeros(len(q), int)], q, LOOSE)[0].w}
+        super().restore(saved)
+
+    def export_shared(self) -> dict[str, np.ndarray]:
+        """See `CellStates.export_shared`."""
+        return self._fit.export() | {"error": np.array(self._error)}
+
+    def restore_shared(self, saved: dict[str, np.ndarray]) -> None:
+        """See `CellStates.restore_shared`."""
+        self._fit.restore(saved)
+        self._error = float(saved["error"])
+
+    def _most_novel(self, q: np.ndarray) -> list[int]:
+        """The rows that are farthest from the samples, from rest and from each other."""
+        scales, rows = self._fit.measure.scales, list[int]()
+        known = np.pad(self._fit.q * scales, ((0, 1), (0, 0)))
+        gaps = scipy.spatial.distance.cdist(q * scales, known).min(axis=1)
+        while len(rows) < _NOTED and gaps.max(initial=0) > _APART:
+            rows.append(int(gaps.argmax()))
+            gaps = np.minimum(gaps, np.linalg.norm((q - q[rows[-1]]) * scales, axis=1))
+        return rows

@@ -1,0 +1,213 @@
+"""Gauss points with cells of their own, which are solved again only once they have moved far."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.micro.newton import CAUSES, CONVERGED, LOOSE, Cells, CellSolver, Effort
+from fenics_micromorph.micro.solved_states import chunks_of
+from fenics_micromorph.micro.states import CellFailure, Responses
+from fenics_micromorph.surrogate.cubics import Cubics
+from fenics_micromorph.surrogate.measure import ErrorMeasure
+
+# A cell that has moved by this strain is solved again, however small its expected error.
+_RADIUS = 0.03
+# A shorter step is cheaper than more iterations, which keep a whole batch waiting for one cell.
+_HASTY = Effort(iterations=7, halvings=4, snaps=False)
+_BATCH = 256
+# A trial state that is farther than this strain from the last is not worth a patient approach.
+_WILD = 0.1
+
+
+class LocalStates:
+    """The members among one rank's Gauss points. Each answers from a cubic about its last solve.
+
+    Arguments with a row for each point have them for all the rank's points.
+
+    Attributes:
+        points: The members.
+        typical: The norm of stress that small stresses' errors are relative to.
+        branched: See `CellStates.branched`.
+        ever_branched: See `CellStates.ever_branched`.
+    """
+
+    def __init__(
+        self, solver: CellSolver, measure: ErrorMeasure, tolerance: float, comm: MPI.Comm
+    ) -> None:
+        self._solver, self._measure, self._tolerance, self._comm = solver, measure, tolerance, comm
+        # A tangent's error is the root of Newton's decrement.
+        self._accuracy = min(tolerance / 10, 1e-3) ** 2
+        self.points, self.typical = np.zeros(0, dtype=int), 0.0
+        self.branched = self.ever_branched = False
+        self._trial = self._committed = Cubics.about(solver.rest.q[:0], solver.rest.condensed[:0])
+        # Cells are large and never changed, so the trial and the committed state share them.
+        self._cells: list[Cells] = []
+        self._committed_cells: list[Cells] = []
+        self._q = self._committed_q = self._trial.q
+        self._buckled = self._committed_buckled = np.zeros(0, dtype=bool)
+        self._strict = False
+
+    def admit(
+        self,
+        points: np.ndarray,
+        cells: list[Cells],
+        buckled: np.ndarray,
+        cubics: Cubics,
+        q: np.ndarray,
+    ) -> None:
+        """Add members in their committed states."""
+        self.points = np.append(self.points, points)
+        self._cells, self._committed_cells = self._cells + cells, self._committed_cells + cells
+        self._trial, self._committed = self._trial.joined(cubics), self._committed.joined(cubics)
+        self._q, self._committed_q = np.vstack([self._q, q]), np.vstack([self._committed_q, q])
+        self._buckled = np.append(self._buckled, buckled)
+        self._committed_buckled = np.append(self._committed_buckled, buckled)
+        self.ever_branched |= bool(buckled.any())
+
+    def update(
+        self, q: np.ndarray, failure: CellFailure | None
+    ) -> tuple[Responses, np.ndarray] | None:
+        """Move the members, or none if there is a failure on any rank. It is collective.
+
+        Returns:
+            Their responses, and by how much the energy of each may have been revised. None
+            means that another rank has raised its failure.
+        """
+        q = q[self.points]
+        stale, solved = np.flatnonzero(self._stale(q)), []
+        try:
+            for chunk in chunks_of(stale, _BATCH) if failure is None else ():
+                solved.append((chunk, *self._solve(chunk, q[chunk])))
+        except CellFailure as own:
+            failure = own
+        if self._comm.allreduce(failure is not None, MPI.LOR):
+            if failure is not None:
+                raise failure
+            return None
+        revised = np.zeros(len(q))
+        for chunk, cells, switched in solved:
+            revised[chunk] = self._adopt(chunk, cells, switched)
+        self._q = q
+        return self._trial.responses(q), revised
+
+    def confirm(self) -> bool:
+        """Whether all members are near enough to their solves. If not, updates now keep them so.
+
+        It is collective.
+        """
+        self._strict = True
+        return not self._comm.allreduce(self._stale(self._q).any(), MPI.LOR)
+
+    def commit(self) -> None:
+        """See `CellStates.commit`."""
+        self._committed, self._committed_cells = self._trial[self._all], list(self._cells)
+        self._committed_q, self._committed_buckled = self._q, self._buckled.copy()
+        self.ever_branched |= self.branched
+        self.branched = self._strict = False
+
+    def rollback(self) -> None:
+        """See `CellStates.rollback`."""
+        self._trial, self._cells = self._committed[self._all], list(self._committed_cells)
+        self._q, self._buckled = self._committed_q, self._committed_buckled.copy()
+        self.branched = self._strict = False
+
+    def margin(self) -> float:
+        """See `CellStates.margin`."""
+        chunks = chunks_of(self._may_buckle())
+        return min((self._solver.margin(self._stacked(c)) for c in chunks), default=np.inf)
+
+    def movement(self, change: np.ndarray) -> float:
+        """See `CellStates.movement`."""
+        change, chunks = change[self.points], chunks_of(self._may_buckle())
+        moves = (self._solver.movement(self._stacked(c).steps, change[c]) for c in chunks)
+        return max(moves, default=0.0)
+
+    def fluctuations(self, points: np.ndarray) -> np.ndarray:
+        """The unknowns w of some members, just after a commit."""
+        members = (self.points == points[:, None]).argmax(axis=1)
+        return self._solver.reach(self._stacked(members), self._q[members], LOOSE)[0].w
+
+    def export(self) -> dict[str, np.ndarray]:
+        """The committed states, with a row for each member."""
+        w = np.array([cell.w[0] for cell in self._committed_cells], dtype=np.float32)
+        w = w.reshape(len(self.points), self._solver.space.size)
+        return vars(self._committed) | {"w": w, "buckled": self._committed_buckled}
+
+    def restore(self, points: np.ndarray, saved: dict[str, np.ndarray], q: np.ndarray) -> None:
+        """Admit exported members. Their cubics are as they were, so they answer as they did."""
+        cubics = Cubics(**{name: saved[name] for name in vars(self._trial)})
+        cells: list[Cells] = []
+        for chunk in chunks_of(np.arange(len(points))):
+            start = self._solver.rest[0 * chunk]
+            start.q, start.w, start.steps[:] = cubics.q[chunk], saved["w"][chunk], 0
+            cells += self._solver.move(start, start.q, self._accuracy)[0].each()
+        self.admit(points, cells, saved["buckled"] > 0, cubics, q)
+
+    @property
+    def _all(self) -> np.ndarray:
+        return np.arange(len(self.points))
+
+    def _may_buckle(self) -> np.ndarray:
+        return np.flatnonzero(self._buckled | (not self._solver.space.modes))
+
+    def _stacked(self, members: np.ndarray) -> Cells:
+        return Cells.joined([self._cells[member] for member in members])
+
+    def _stale(self, q: np.ndarray) -> np.ndarray:
+        """Whether each member has to be solved again at its row of q."""
+        measure, cubics = self._measure, self._trial
+        distance, stress, tangent = cubics.expected_errors(q, measure)
+        reference = measure.references(cubics.condensed[:, -1, :-1], self.typical)
+        # Past buckling only the stress counts, since a tangent jumps where walls touch.
+        shares = measure.tangent_shares(q, 0.0) * ~self._buckled
+        errors = np.maximum(stress / reference, shares * tangent)
+        if self._strict:
+            # Nothing announces that walls will touch, so the whole stiffness may have jumped.
+            errors = np.maximum(2 * errors, distance / reference)
+        stale = (errors > self._tolerance) | (distance > _RADIUS)
+        if not self._solver.space.modes:
+            # With no modes it is w that buckles, which only a solve can tell.
+            strain = np.linalg.norm(q * measure.scales, axis=1)
+            stale |= ~self._buckled & (distance > self._tolerance / 10 * strain)
+        return stale
+
+    def _solve(self, members: np.ndarray, q: np.ndarray) -> tuple[Cells, np.ndarray]:
+        cells, solver = self._stacked(members), self._solver
+        status, switched = np.full(len(q), CONVERGED), np.zeros(len(q), dtype=bool)
+        wild = np.abs((q - self._q[members]) * solver.units).max(axis=1) > _WILD
+        if wild.any():
+            cells[wild], status[wild], switched[wild] = solver.move(
+                cells[wild], q[wild], self._accuracy
+            )
+        if status.any():
+            raise CellFailure(int(self.points[members[status.argmax()]]), CAUSES[status.max()])
+        cells[~wild], status[~wild], switched[~wild] = solver.reach(
+            cells[~wild], q[~wild], self._accuracy, _HASTY
+        )
+        for i in np.flatnonzero(status)[:, None]:
+            # A cell snaps only on a short move, so it first catches up with its last answer.
+            start = self._stacked(members[i])
+            caught, outcome, early = solver.reach(start, self._q[members[i]], self._accuracy)
+            if outcome == CONVERGED:
+                cells[i], outcome, late = solver.move(caught, q[i], self._accuracy)
+            if outcome != CONVERGED:
+                raise CellFailure(int(self.points[members[i[0]]]), CAUSES[outcome[0]])
+            switched[i] = early | late
+        return cells, switched
+
+    def _adopt(self, members: np.ndarray, cells: Cells, switched: np.ndarray) -> np.ndarray:
+        """Centre the cubics on solved cells, and bound the errors of the energies they gave."""
+        old, measure = self._trial[members], self._measure
+        new = old.moved(cells.q, cells.condensed, measure)
+        new.third[switched] = 0
+        self._trial[members] = new
+        for member, cell in zip(members, cells.each(), strict=True):
+            self._cells[member] = cell
+        self._buckled[members] |= switched
+        self.branched |= bool(switched.any())
+        distance = np.linalg.norm((self._q[members] - old.q) * measure.scales, axis=1)
+        moved = np.linalg.norm((new.q - old.q) * measure.scales, axis=1)
+        missed = np.abs(old.responses(new.q).energy - new.condensed[:, -1, -1] / 2)
+        # The error of an energy grows as the cube of the distance.
+        expected = measure.modulus * distance * old.expected_errors(self._q[members], measure)[1]
+        return np.maximum(expected / 3, missed * np.minimum(distance / (moved + 1e-300), 1) ** 3)

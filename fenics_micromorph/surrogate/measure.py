@@ -1,0 +1,57 @@
+"""How far an approximate response is from a solved cell's, in terms that have no units."""
+
+import numpy as np
+
+from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.micro.states import Responses
+
+_LEAST_STRESS = 1e-6
+
+
+class ErrorMeasure:
+    """Weighs the entries of q, of stresses and of tangents by the stiffness at rest.
+
+    Attributes:
+        modulus: The largest stiffness against a stretch.
+        scales: Factors on q that make the diagonal of the tangent the same for all entries.
+    """
+
+    def __init__(self, kinematics: Kinematics, at_rest: np.ndarray) -> None:
+        self._modal = kinematics.modal
+        self.modulus = float(np.diag(at_rest)[kinematics.gradients.diagonal()].max())
+        # A solid that hardly changes its volume has no stiffness against the pressure to go by.
+        pressure = kinematics.join(0.0, pressure=kinematics.compliance)
+        self.scales = np.sqrt(np.abs(np.diag(at_rest)[:-1]) / self.modulus) + pressure
+        self._stiffness = np.outer(self.scales, self.scales) * self.modulus
+
+    def stress_norms(self, stress: np.ndarray) -> np.ndarray:
+        """The sizes of stresses, as the strains that would cause them at rest."""
+        return np.linalg.norm(stress / self.scales, axis=1) / self.modulus
+
+    def references(self, stress: np.ndarray, typical: float) -> np.ndarray:
+        """What errors of these stresses are relative to: their own norm, or a typical one."""
+        return np.maximum(self.stress_norms(stress), max(typical, _LEAST_STRESS))
+
+    def tangent_shares(self, q: np.ndarray, least: float) -> np.ndarray:
+        """A tangent counts in full while the pattern is small, since it decides how that grows."""
+        scaled = np.abs(q * self.scales)
+        pattern = scaled[:, self._modal].max(axis=1, initial=0) / scaled.max(axis=1, initial=1e-300)
+        return np.interp(pattern, [0.1, 0.4], [1.0, least])
+
+    def tangent_weights(self, tangent: np.ndarray) -> np.ndarray:
+        """For each entry. One that has grown stiffer than at rest may be off in proportion."""
+        roots = np.sqrt(np.maximum((tangent / self._stiffness).diagonal(0, 1, 2), 1))
+        return 1 / (roots[:, :, None] * roots[:, None])
+
+    def tangent_norms(self, change: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+        """The sizes of changes to tangents."""
+        weighted = self.tangent_weights(tangent) * change / self._stiffness
+        return np.abs(weighted).max(axis=(1, 2), initial=0)
+
+    def errors(
+        self, answered: Responses, exact: Responses, typical: float, shares: np.ndarray
+    ) -> np.ndarray:
+        """The larger of each stress's error and a share of its tangent's."""
+        stress = self.stress_norms(answered.stress - exact.stress)
+        tangent = self.tangent_norms(answered.tangent - exact.tangent, exact.tangent)
+        return np.maximum(stress / self.references(exact.stress, typical), shares * tangent)
