@@ -16,7 +16,7 @@ def surrogate_errors():
     hexagonal = fm.Micromorphic(fm.hexagonal_cell(1.386, 1.28), RUBBER, "moments")
     sheared = fm.compression(0.075, shear=0.075)
     cases = {
-        "strip, L/ℓ = 12": (square, fm.strip(12 * SIZE), fm.compression(0.075)),
+        "block, 12×12 holes": (square, fm.rectangle(12 * SIZE, 12 * SIZE), fm.compression(0.075)),
         "column, 6×12 holes": (moments, column(12), fm.compression(0.06)),
         "column, 6×30 holes": (moments, column(30), fm.compression(0.06)),
         "compression with shear, 4×4 holes": (square, fm.rectangle(4 * SIZE, 4 * SIZE), sheared),

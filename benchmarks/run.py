@@ -8,7 +8,17 @@ Run it without mpirun, on a machine that is otherwise idle: it starts its own jo
 import argparse
 import importlib
 
-SECTIONS = ("cells", "strip", "scaling", "accuracy", "size", "contact", "specimens", "resolved")
+SECTIONS = (
+    "cells",
+    "strip",
+    "scaling",
+    "accuracy",
+    "surrogate",
+    "size",
+    "contact",
+    "specimens",
+    "resolved",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
