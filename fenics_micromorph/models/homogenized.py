@@ -173,7 +173,6 @@ class Surrogate(_Homogenized):
     ) -> None:
         if not isinstance(model, Micromorphic | FirstOrder):
             raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
-        plane_only("the surrogate", model.cell.dimension, "solve the model itself")
         if positive("tolerance", tolerance) >= 1:
             raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
         super().__init__(FittedModel(core_of(model), float(tolerance)))
