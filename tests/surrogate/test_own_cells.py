@@ -104,8 +104,18 @@ def test_own_cells_follow_full_ones_there_and_back(pointwise, no_polynomial, sol
     assert lazy.critical_strain == pytest.approx(full.critical_strain, rel=tolerance)
 
 
+def test_an_own_cell_does_not_miss_that_its_walls_touch(coarse_cell, no_polynomial):
+    """The path is smooth until then, so the cubic has come to be trusted far."""
+    model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", contact=True)
+    job = fm.infinite(), fm.uniform(H22=-0.33, P11=0), 110
+    full, lazy = (fm.solve(m, *job) for m in (model, fm.Surrogate(model)))
+    slopes = -np.diff(full.stress)
+    assert slopes[-1] > 5 * slopes[50]
+    assert max(map(mismatch, lazy.P1, full.P1)) < 0.01
+
+
 @pytest.mark.thorough
-def test_no_own_cell_misses_that_its_walls_touch(coarse_cell, no_polynomial):
+def test_own_cells_follow_a_block_into_contact(coarse_cell, no_polynomial):
     model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", contact=True)
     block = fm.rectangle(8 * SIZE, 8 * SIZE, divisions=(2, 2))
     full, lazy = (fm.solve(m, block, fm.compression(0.3), 30) for m in (model, fm.Surrogate(model)))
