@@ -18,6 +18,7 @@ SECTIONS = (
     "contact",
     "specimens",
     "resolved",
+    "spatial",
 )
 
 if __name__ == "__main__":

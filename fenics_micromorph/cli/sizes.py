@@ -87,8 +87,10 @@ def _resolved(
 
 
 def _densities(model: ResolvedModel) -> tuple[float, float]:
-    """The elements and the unknowns in a unit of area."""
+    """The elements and the unknowns in a unit of area, or of volume."""
     cell = model.cell
+    if cell.dimension == 3:
+        return len(cell.mesh.elements) / cell.area, cell.mesh.points.size / cell.area
     if not cell.layout.curves:
         triangles = 4 / 3**0.5 / model.mesh_size**2
         return triangles, 4 * triangles

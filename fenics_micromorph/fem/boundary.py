@@ -47,7 +47,7 @@ class Boundary:
         box: Mesh | None = None,
     ) -> None:
         self.mesh, self.width, self._holes = mesh, setup.extent[0], holes
-        self._box = box
+        self._box, self._last = box, (np.nan, np.zeros(0))
         self._extent, self.section = setup.extent, math.prod(setup.extent[::2])
         self._pressure, periodic = setup.loading.pressure, setup.specimen.periodic
         self.pressurised = self._pressure is not None
@@ -119,6 +119,12 @@ class Boundary:
 
     def displacements(self, load: float) -> np.ndarray:
         """The prescribed displacements by node, zero where they are free."""
+        # A step asks several times, and a resolved specimen has millions of nodes.
+        if self._last[0] != load:
+            self._last = load, self._displacements(load)
+        return self._last[1].copy()
+
+    def _displacements(self, load: float) -> np.ndarray:
         values, given = (np.zeros(self.mesh.points.shape, dtype) for dtype in (float, bool))
         for support in self._supports:
             nodes = np.unique(self.mesh.boundaries[support.boundary])

@@ -101,12 +101,15 @@ class Fit:
         """Keep solved cells, for `refit` to learn if the polynomial is ever needed."""
         self._append(q, condensed, np.full(len(q), -1.0))
 
-    def refit(self, unknowns: float) -> None:
-        """Start afresh from the samples that were met or noted: see `add`."""
-        if len(self.q):
+    def refit(self, unknowns: float, dear: bool) -> None:
+        """Start afresh from the samples that were met or noted: see `add`.
+
+        For `dear` cells it starts with the most terms, since those spare samples.
+        """
+        if len(self.q) or dear:
             q, condensed = self.solved()
             self._keep(np.zeros(0, dtype=int))
-            self._choose_terms(0, np.full(self._n, 3))
+            self._choose_terms(dear * (len(_BUDGETS) - 1), np.full(self._n, 3))
             self.add(q, condensed, np.ones(len(q)), unknowns)
 
     def solved(self) -> tuple[np.ndarray, np.ndarray]:

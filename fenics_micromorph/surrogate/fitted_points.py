@@ -19,8 +19,9 @@ _SCOUTED = 0.02
 # Cells of their own cost less than the fit's upkeep for the first number of points, and less than
 # one lesson for the second.
 _FEWEST, _FEW = 64, 12
-# The lessons that one step may take. After those, points that need more are let go.
-_LESSONS = 4
+# The lessons that one step may take. After those, points that need more are let go. Dear cells
+# are worth more lessons, and a lesson for one point.
+_LESSONS, _DEAR_LESSONS = 4, 30
 # Where w buckles Ψ has a kink that no sample can locate, so points keep this much farther off.
 _KINK = 3.0
 
@@ -46,7 +47,8 @@ class FittedPoints:
         self.passed: Samples | None = None
         self.revised = self._step_begins = self._refused = False
         self._lessons = 0
-        fit.refit(self._work())
+        self._few, self._most_lessons = (1, _DEAR_LESSONS) if oracle.dear else (_FEW, _LESSONS)
+        fit.refit(self._work(), oracle.dear)
 
     def release(self, points: np.ndarray) -> int:
         """Stop serving some points, and the rest if those are few. Return how many went."""
@@ -68,7 +70,7 @@ class FittedPoints:
         points = np.flatnonzero(self.served)
         responses, reach = fit.responses(q[points])
         beyond = self._comm.allreduce(int((reach > _TRUSTED).sum()))
-        if beyond >= _FEW and self._lessons < _LESSONS:
+        if beyond >= self._few and self._lessons < self._most_lessons:
             if self._comm.allreduce(reach.max(initial=0), MPI.MAX) < _FARTHEST:
                 own = q[points]
                 scores = [np.maximum(reach - 1, 0)] * (_UNCERTAIN + _REMOTE)
@@ -109,8 +111,8 @@ class FittedPoints:
                 return np.inf if changed else float(errors.max(initial=0))
             good = np.vstack([fit.q[fit.shares > 0], samples.q[met]])
             near = self._distance(z, samples.q[~met]) < self._distance(z, good, rest=True)
-            many = self._comm.allreduce(int(near.sum())) >= _FEW
-            if many and samples.usable.all() and self._lessons < _LESSONS:
+            many = self._comm.allreduce(int(near.sum())) >= self._few
+            if many and samples.usable.all() and self._lessons < self._most_lessons:
                 self._learn(samples, 1.0)
                 self._release_unfit(q)
                 self._lessons += 1
@@ -134,8 +136,8 @@ class FittedPoints:
         self._lessons, self._refused = self._lessons + self._refused, False
 
     def _work(self) -> int:
-        """The unknowns in the cells that the fit stands in for."""
-        return self.total * self._oracle.unknowns
+        """The work of the cells that the fit stands in for."""
+        return self.total * self._oracle.work
 
     def _learn(self, samples: Samples, shares: np.ndarray | float) -> None:
         self._fit.add(samples.q, samples.condensed, shares * samples.usable, self._work())

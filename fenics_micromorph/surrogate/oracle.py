@@ -8,7 +8,11 @@ import numpy as np
 
 from fenics_micromorph.micro.newton import CONVERGED, TIGHT, Cells, CellSolver, Effort
 
-_ANCHORS = 256
+_ANCHORS, _ANCHOR_BYTES = 256, 4e8
+# An unknown in three dimensions takes about as long as this many in the plane.
+_SPATIAL = 30
+# From this much work, one cell takes longer to solve than the largest fit takes to learn it.
+_DEAR = 50_000
 
 
 @dataclass
@@ -25,13 +29,19 @@ class Oracle:
     """Keeps the most recent of this rank's solved cells as starting points.
 
     Those depend on the ranks, so cells are solved until they have forgotten them.
+
+    Attributes:
+        work: The cost of one cell, as the unknowns of a plane one that costs as much.
+        dear: Whether that is far more than the fit's upkeep.
     """
 
     def __init__(self, solver: CellSolver) -> None:
         self._solver = solver
-        self._anchors = solver.rest[np.zeros(_ANCHORS, dtype=int)]
+        room = _ANCHOR_BYTES // (solver.rest.w.nbytes + solver.rest.steps.nbytes)
+        self._anchors = solver.rest[np.zeros(int(np.clip(room, 16, _ANCHORS)), dtype=int)]
         self._kept = 0
-        self.unknowns = solver.space.size
+        self.work = solver.space.size * _SPATIAL ** (solver.kinematics.dimension - 2)
+        self.dear = self.work > _DEAR
 
     def solve(self, q: np.ndarray, accuracy: float = TIGHT) -> tuple[Cells, np.ndarray, np.ndarray]:
         """See `CellSolver.reach`. No fit could follow a snap, so that slow search is spared."""
@@ -40,7 +50,8 @@ class Oracle:
         cells, status, buckled = self._solver.reach(start, q, accuracy, Effort(snaps=False))
         smooth = np.flatnonzero((status == CONVERGED) & ~buckled)
         # The first anchor stays at rest.
-        self._anchors[1 + (self._kept + np.arange(len(smooth))) % (_ANCHORS - 1)] = cells[smooth]
+        places = (self._kept + np.arange(len(smooth))) % (len(self._anchors.q) - 1)
+        self._anchors[1 + places] = cells[smooth]
         self._kept += len(smooth)
         return cells, status, buckled
 

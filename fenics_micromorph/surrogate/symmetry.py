@@ -4,8 +4,10 @@ import itertools
 
 import numpy as np
 
-from fenics_micromorph.micro.newton import CONVERGED, CellSolver
+from fenics_micromorph.micro.newton import CellSolver
 
+# Of more candidates than this, only those are solved that the others do not settle.
+_AT_ONCE = 8
 _STRAIN = np.array([[-0.002, 0.012, 0.007], [0.005, -0.004, 0.009], [0.003, 0.006, -0.003]])
 
 
@@ -35,19 +37,54 @@ def find_symmetries(
     sizes = np.random.default_rng(0).uniform(0.5, 1, (modes, 1 + d)) / np.sqrt(modes or 1)
     H = _STRAIN[:d, :d]
     probe = kinematics.join(H, 0.05 * sizes[:, 0], 0.03 * sizes[:, 1:], -0.003) / solver.units
-    q = np.vstack([candidates * probe, kinematics.join(H, pressure=kinematics.pressure_of(probe))])
-    cells, status, _ = solver.reach(solver.rest[np.zeros(len(q), dtype=int)], q, 1e-12)
-    if (status != CONVERGED).any():
-        return candidates[:1], False
 
-    signs = np.vstack([candidates, candidates[0]]) / scales
-    stress = cells.condensed[:, -1, :-1] * signs
-    tangent = cells.condensed[:, :-1, :-1] * signs[:, :, None] * signs[:, None]
-    equal = np.ones(len(candidates), dtype=bool)
-    for values in (stress[:-1], tangent[:-1].reshape(len(candidates), -1)):
-        equal &= np.abs(values - values[0]).max(axis=1) < tolerance * np.abs(values[0]).max()
-    unpatterned = all(
+    def solved(changes: np.ndarray, q: np.ndarray) -> np.ndarray | None:
+        """The matrices at changed states, changed back and scaled."""
+        start = solver.rest[np.zeros(len(q), dtype=int)]
+        cells, status, _ = solver.reach(start, changes * q, 1e-12)
+        signs = np.pad(changes / scales, ((0, 0), (0, 1)), constant_values=1)
+        return None if status.any() else cells.condensed * signs[:, :, None] * signs[:, None]
+
+    group, left, first = candidates[:1], candidates[1:], None
+    while first is None or len(left):
+        tried = left if len(left) <= _AT_ONCE else _independent(group, left)
+        changes, q = tried, np.tile(probe, (len(tried), 1))
+        if first is None:
+            unpatterned = kinematics.join(H, pressure=kinematics.pressure_of(probe))
+            changes, q = np.vstack([group, group, tried]), np.vstack([probe, unpatterned, q])
+        if (matrices := solved(changes, q)) is None:
+            return candidates[:1], False
+        if first is None:
+            (first, plain), matrices = matrices[:2], matrices[2:]
+        equal = np.ones(len(tried), dtype=bool)
+        for part in (np.s_[..., -1:, :-1], np.s_[..., :-1, :-1]):
+            gaps = np.abs(matrices - first)[part].max(axis=(1, 2))
+            equal &= gaps < tolerance * np.abs(first[part]).max()
+        group = _generated(group, tried[equal])
+        # A change that fails still fails when a symmetry follows it.
+        judged = np.vstack([group, *(group * change for change in tried[~equal])])
+        left = left[~_among(left, judged)]
+    return candidates[_among(candidates, group)], all(
         np.abs(values[..., kinematics.modal]).max(initial=0) < tolerance * np.abs(values).max()
-        for values in (stress[-1], tangent[-1, kinematics.strains])
+        for values in (plain[-1, :-1], plain[kinematics.strains, :-1])
     )
-    return candidates[equal], unpatterned
+
+
+def _among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return (rows[:, None] == others).all(axis=2).any(axis=1)
+
+
+def _generated(group: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """All products of a group of sign changes with further ones."""
+    for change in changes:
+        group = np.unique(np.vstack([group, group * change]), axis=0)
+    return group
+
+
+def _independent(group: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Some changes, whose products with each other and with the group give them all."""
+    chosen = []
+    while len(changes := changes[~_among(changes, group)]):
+        chosen.append(changes[0])
+        group = _generated(group, changes[:1])
+    return np.array(chosen)

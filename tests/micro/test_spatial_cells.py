@@ -180,7 +180,6 @@ def test_a_cell_of_one_void_is_tiled_for_its_pattern_and_warns_without_that():
         lambda cell: fm.FirstOrder(cell, RUBBER, contact=True),
         lambda cell: fm.ClosedForm(cell, RUBBER),
         lambda cell: fm.Ensemble(cell, RUBBER),
-        lambda _: fm.Surrogate(solid_model()),
     ],
 )
 def test_what_is_plane_by_nature_is_refused(make):
