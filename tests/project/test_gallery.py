@@ -4,6 +4,7 @@ import re
 from unittest import mock
 
 import confined_sheet
+import cubic_voids
 import fit_curve
 import graded_block
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 import self_contact
 import suction_bending
 from PIL import Image
-from support import DIAMETER, ROOT, SIZE
+from support import DIAMETER, ROOT, RUBBER, SIZE, mismatch
 
 import fenics_micromorph as fm
 
@@ -175,3 +176,34 @@ def test_the_block_with_contact(tmp_path, printed_gap):
     closed = ["contact" in result.summary["warnings"] for result in results.values()]
     assert closed == [False, False, True, True]
     assert pictures(tmp_path) == {"curves.png", "beside_dns.gif"}
+
+
+def audited(result, model, count):
+    """The largest gap of a stress to a full cell's, at the most patterned and at random points."""
+    frame = result._record.frame(-1)
+    strongest = np.abs(frame["q"][:, 9]).argmax()
+    points = [strongest, *np.random.default_rng(0).choice(len(frame["q"]), count, replace=False)]
+    return max(mismatch(result.P1[-1, i], model.response(frame["q"][i]).P1) for i in points)
+
+
+@pytest.mark.thorough
+def test_the_quick_block_of_voids(tmp_path):
+    result = cubic_voids.main(tmp_path, quick=True)
+    model = cubic_voids.job(quick=True)[0]
+    # The die holds the pattern back a little.
+    unbounded = fm.find_modes(model.cell, RUBBER).critical_strain
+    assert unbounded < result.critical_strain < 1.1 * unbounded
+    assert audited(result, model, 5) < 0.02
+    assert result.summary["surrogate"]["full_gauss_points"] == 0
+    assert pictures(tmp_path) == {"history.png", "cells.png"}
+
+
+@pytest.mark.slow
+def test_the_block_of_voids(tmp_path):
+    result = cubic_voids.main(tmp_path)
+    assert result.critical_strain == pytest.approx(0.1029, rel=0.01)
+    assert result.stress[-1] == pytest.approx(-0.0642, rel=0.01)
+    assert not result.summary["warnings"]
+    gap = audited(result, cubic_voids.job(quick=False)[0], 6)
+    print(f"The surrogate is within {gap:.2%} of full cells.")
+    assert gap < 0.02

@@ -71,3 +71,16 @@ def test_refusals():
         fm.DNS(cell, RUBBER, contact=True)
     with pytest.raises(fm.InputError, match="three numbers"):
         fm.DNS(cell, RUBBER, shift=(0, 0, 0, 0))
+
+
+@pytest.mark.slow
+def test_a_strip_of_eight_voids_past_buckling():
+    cell = fm.find_modes(fm.cubic_cell(1.0, 1.15, 0.25), RUBBER).cell
+    job = fm.strip(8.0), fm.compression(0.16), 2
+    resolved = fm.solve(fm.DNS(cell, RUBBER), *job)
+    pointwise = fm.solve(fm.Micromorphic(cell, RUBBER, kinematics="point"), *job)
+    # A first-order strip is uniform.
+    classical = fm.solve(fm.FirstOrder(cell, RUBBER), fm.infinite(), fm.uniform(H22=-0.16), 1)
+    assert pointwise.stress == pytest.approx(resolved.stress, rel=0.02)
+    assert pointwise.critical_strain == pytest.approx(resolved.critical_strain, rel=0.02)
+    assert classical.stress[-1] / resolved.stress[-1] == pytest.approx(0.905, abs=0.005)

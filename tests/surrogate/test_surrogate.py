@@ -106,6 +106,16 @@ def test_symmetries_are_checked_not_assumed(coarse_model):
     compare(model, STRIP, LOAD)
 
 
+@pytest.mark.thorough
+def test_symmetries_that_follow_from_others_are_those_that_solving_finds(
+    coarse_hexagonal_model, monkeypatch
+):
+    implied = core_of(fm.Surrogate(coarse_hexagonal_model)).fit.symmetries
+    monkeypatch.setattr("fenics_micromorph.surrogate.symmetry._AT_ONCE", 100)
+    solved = core_of(fm.Surrogate(coarse_hexagonal_model)).fit.symmetries
+    assert np.array_equal(implied, solved) and len(solved) > 1
+
+
 def test_it_is_saved_reused_and_refused_elsewhere(coarse_model, tmp_path):
     path = MPI.COMM_WORLD.bcast(tmp_path) / "cell.npz"
     trained = fm.Surrogate(coarse_model)
