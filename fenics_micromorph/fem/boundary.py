@@ -36,6 +36,7 @@ class Boundary:
         section: The specimen's width, times its depth in three dimensions.
         master: For each node, the node whose unknowns it shares across periodic sides.
         held: By node and component, whether the value is prescribed.
+        supported: The nodes at which any displacement is.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class Boundary:
         box: Mesh | None = None,
     ) -> None:
         self.mesh, self.width, self._holes = mesh, setup.extent[0], holes
-        self._box, self._last = box, (np.nan, np.zeros(0))
+        self._box = box
         self._extent, self.section = setup.extent, math.prod(setup.extent[::2])
         self._pressure, periodic = setup.loading.pressure, setup.specimen.periodic
         self.pressurised = self._pressure is not None
@@ -83,6 +84,7 @@ class Boundary:
             self._holds.setdefault(support.boundary, np.zeros(mesh.points.shape, dtype=bool))
             self._holds[support.boundary][nodes] |= given
         self.held = self.held[self.master]
+        self.supported = np.flatnonzero(self.held[:, : mesh.dimension].any(axis=1))
         self._check_supported(periodic)
         if self.displacements(0.0).any() or self.forces(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
@@ -102,6 +104,17 @@ class Boundary:
         return Facets(self.mesh, self.mesh.boundaries[name], self.section)
 
     @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The lowest nodes, the highest nodes, and the height between them."""
+        level = self.mesh.points[:, 1] - self.mesh.points[:, 1].min()
+        height = float(level.max())
+        return (
+            np.flatnonzero(level < 1e-9 * height),
+            np.flatnonzero(level > (1 - 1e-9) * height),
+            height,
+        )
+
+    @cached_property
     def outline(self) -> Facets:
         """The facets around the specimen. Those around a resolved one's holes are not."""
         mesh = self.mesh
@@ -119,26 +132,30 @@ class Boundary:
 
     def displacements(self, load: float) -> np.ndarray:
         """The prescribed displacements by node, zero where they are free."""
-        # A step asks several times, and a resolved specimen has millions of nodes.
-        if self._last[0] != load:
-            self._last = load, self._displacements(load)
-        return self._last[1].copy()
+        values = np.zeros(self.mesh.points.shape)
+        values[self.supported] = self._prescribed(load)
+        return values
 
-    def _displacements(self, load: float) -> np.ndarray:
-        values, given = (np.zeros(self.mesh.points.shape, dtype) for dtype in (float, bool))
+    def _prescribed(self, load: float) -> np.ndarray:
+        """The same on the supported nodes, which are few."""
+        values, given = (np.zeros(self.mesh.points[self.supported].shape, t) for t in (float, bool))
         for support in self._supports:
             nodes = np.unique(self.mesh.boundaries[support.boundary])
+            rows = self.supported.searchsorted(nodes)
             for i, value in enumerate(support.components):
                 if value is not None:
-                    values[nodes, i] = support.values(i, self.mesh.points[nodes], load)
-                    given[nodes, i] = True
+                    values[rows, i] = support.values(i, self.mesh.points[nodes], load)
+                    given[rows, i] = True
         # Periodic images are one node, so either may set it.
-        tied = np.zeros_like(values)
-        nodes, components = np.nonzero(given)
-        tied[self.master[nodes], components] = values[given]
-        if np.abs(tied[self.master] - values)[given].max() > 1e-9 * np.abs(values).max():
+        tied, master = (
+            np.zeros_like(values),
+            self.supported.searchsorted(self.master[self.supported]),
+        )
+        rows, components = np.nonzero(given)
+        tied[master[rows], components] = values[given]
+        if np.abs(tied[master] - values)[given].max() > 1e-9 * np.abs(values).max():
             raise InputError("the displacements differ between the periodic sides, which are one")
-        return tied[self.master]
+        return tied[master]
 
     def forces(self, load: float) -> np.ndarray:
         """The nodal forces of the tractions."""
@@ -157,19 +174,21 @@ class Boundary:
         for traction in self._tractions:
             traction.add_to(forces := np.zeros(self.mesh.points.shape), load)
             applied[self.names.index(traction.condition.boundary)] += forces.sum(axis=0)
-        prescribed = np.abs(self.displacements(load))
+        prescribed = np.abs(self._prescribed(load))
         for row, holds in enumerate(self._holds.values()):
             # A corner that a later support moves does not make this one a driver.
             imposed[row] = [
                 np.median(u[on]) if on.any() else 0
-                for u, on in zip(prescribed.T, holds.T, strict=True)
+                for u, on in zip(prescribed.T, holds[self.supported].T, strict=True)
             ]
         return applied, imposed
 
-    def reactions(self, residual: np.ndarray) -> dict[str, np.ndarray]:
-        """The nodal forces of each support. Supports share the nodes that they have in common."""
-        shared = residual / np.maximum(sum(self._holds.values()), 1)[self.master]
-        return {name: shared * holds[self.master] for name, holds in self._holds.items()}
+    def reactions(self, internal: np.ndarray, load: float) -> dict[str, np.ndarray]:
+        """Each support's forces on the supported nodes. Those in common are shared."""
+        nodes = self.supported
+        holds = {name: holds[self.master[nodes]] for name, holds in self._holds.items()}
+        shared = (internal[nodes] - self.forces(load)[nodes]) / np.maximum(sum(holds.values()), 1)
+        return {name: shared * own for name, own in holds.items()}
 
     def judged_at(self, loads: np.ndarray) -> np.ndarray:
         """As many of the loads as can tell of the conditions: one, unless any is a function."""

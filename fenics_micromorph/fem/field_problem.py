@@ -219,7 +219,8 @@ class FieldProblem(ABC):
 
     def _summed(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(self.mesh.points), values.shape[1]))
-        whole[nodes] = values
+        for column, own in zip(whole.T, values.T, strict=True):
+            column[nodes] = own
         self.comm.Allreduce(MPI.IN_PLACE, whole)
         return whole
 
@@ -230,6 +231,6 @@ def _local_conditions(
     """The prescribed values on this rank's nodes, the forces on those it owns, and the pressure."""
     prescribed, forces = np.zeros((2, len(nodes), boundary.held.shape[1]))
     d = boundary.mesh.points.shape[1]
-    prescribed[:, :d] = boundary.displacements(load)[nodes]
-    forces[:owned, :d] = boundary.forces(load)[nodes[:owned]]
+    prescribed[:, :d] = boundary.displacements(load).take(nodes, axis=0)
+    forces[:owned, :d] = boundary.forces(load).take(nodes[:owned], axis=0)
     return prescribed.ravel(), forces.ravel(), boundary.pressure(load)

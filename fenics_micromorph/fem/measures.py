@@ -14,17 +14,16 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
     for each boundary with any condition: its mean displacement, the sum of its tractions, and the
     size of the displacement that is prescribed on it.
     """
-    points = boundary.mesh.points
-    height = np.ptp(points[:, 1])
-    level = (points[:, 1] - points[:, 1].min()) / height
+    points, nodes, (bottom, top, height) = boundary.mesh.points, boundary.supported, boundary.ends
     # The virtual work of the displacement X_j e_i is the integral of P_ij.
     P = internal.T @ points / (boundary.section * height)
     edges = {name: boundary.facets(name) for name in boundary.names}
-    reactions = boundary.reactions(internal - boundary.forces(load))
-    arms = {name: points + u - edges[name].mean(points + u) for name in reactions}
+    reactions = boundary.reactions(internal, load)
+    places = points[nodes] + u[nodes]
+    arms = {name: places - edges[name].mean(points) - edges[name].mean(u) for name in reactions}
     applied, imposed = boundary.by_name(load)
     return {
-        "strain": (u[level < 1e-9, 1].mean() - u[level > 1 - 1e-9, 1].mean()) / height,
+        "strain": (u[bottom, 1].mean() - u[top, 1].mean()) / height,
         "stress": P[1, 1],
         "H": _mean_gradient(boundary, u),
         "P": P,
@@ -42,7 +41,7 @@ def _mean_gradient(boundary: Boundary, u: np.ndarray) -> np.ndarray:
     outline = boundary.outline
     moved, placed = (
         np.einsum(
-            "fpi,fpj->ij", outline.shapes @ (x - outline.mean(x))[outline.rows], outline.normals
+            "fpi,fpj->ij", outline.shapes @ (x[outline.rows] - outline.mean(x)), outline.normals
         )
         for x in (u, boundary.mesh.points)
     )

@@ -17,10 +17,10 @@ def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None
     points, moved = boundary.mesh.points, boundary.mesh.points + u
     if boundary.mesh.shape == "interval":
         return None
+    sides, slack = _sides(points), 1e-9 * np.ptp(points)
     for name in boundary.support_names:
         nodes = np.unique(boundary.mesh.boundaries[name])
-        for axis, (side, sign) in _sides(points):
-            slack = 1e-9 * np.ptp(points)
+        for axis, (side, sign) in sides:
             on_side = np.abs(points[:, axis] - side) < slack
             whole = np.array_equal(np.flatnonzero(on_side), nodes) and len(nodes) > 1
             if whole and boundary.held[nodes, axis].all() and np.ptp(u[nodes, axis]) < slack:
@@ -33,5 +33,4 @@ def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None
 
 def _sides(points: np.ndarray) -> list[tuple[int, tuple[float, int]]]:
     """Each side of the bounding box: its axis, its coordinate, and which way is out."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    return [(i, side) for i in range(len(low)) for side in ((low[i], -1), (high[i], 1))]
+    return [(i, side) for i, x in enumerate(points.T) for side in ((x.min(), -1), (x.max(), 1))]

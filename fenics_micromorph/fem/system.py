@@ -82,7 +82,7 @@ class Unknowns:
 
     def reduce(self, contributions: np.ndarray) -> np.ndarray:
         """Sum local contributions, those to ghosts included, onto the unknowns."""
-        self._local.array[:] = contributions[self._free]
+        contributions.take(self._free, out=self._local.array, mode="clip")
         self._global.zeroEntries()
         self._scatter.scatter(self._local, self._global, addv=True, mode="reverse")
         return self._global.array_r.copy()
@@ -109,6 +109,7 @@ class SparseHessian:
         # The pairs of nodes that couplings have room for, each as one sorted number.
         self._pairs, self._added = np.zeros(0, dtype=np.int64), np.zeros((0, block, block))
         self._at_rest: np.ndarray | None = None
+        self._bsr: scipy.sparse.bsr_matrix | None = None
         self._allocate()
         self._shift = 0.0
 
@@ -178,7 +179,10 @@ class SparseHessian:
         local, block = self._local, self._local.block_size[0]
         parts = (values.reshape(-1, block, block), local.indices, local.indptr)
         padded = np.pad(field, (0, self._spare * block)) if self._spare else field
-        return scipy.sparse.bsr_matrix(parts, (len(field), len(padded))) @ padded
+        if self._bsr is None:
+            self._bsr = scipy.sparse.bsr_matrix(parts, (len(field), len(padded)))
+        self._bsr.data = parts[0]
+        return self._bsr @ padded
 
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""

@@ -25,6 +25,7 @@ from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.problem import ResolvedProblem
 from fenics_micromorph.resolved.repeats import find_kinds
+from fenics_micromorph.resolved.windows import Windows
 from fenics_micromorph.simulation import Job, SinglePath
 
 
@@ -102,7 +103,7 @@ class Resolved(SinglePath):
         problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
         self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
         super().__init__(problem, job.corrector)
-        self._outline = Outline(mesh)
+        self._outline, self._windows = Outline(mesh), Windows(mesh.points, model.cell)
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
             self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
@@ -125,9 +126,7 @@ class Resolved(SinglePath):
             self.warnings.setdefault(
                 "outside", f"by load {load:.6g} {fault}, which nothing prevents"
             )
-        cell = self._model.cell
-        window = np.sqrt(cell.area) if cell.dimension == 2 else np.abs(cell.lattice).max(axis=0)
-        return measured | {"amplitude": _fluctuation(self.problem.mesh.points, u, window)}
+        return measured | {"amplitude": self._windows.fluctuation(u)}
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
@@ -145,18 +144,3 @@ class Resolved(SinglePath):
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
         return {"material": [law.signature() for law in self.laws]} | super().identity()
-
-
-def _fluctuation(points: np.ndarray, u: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """The counterpart of |v|: the largest mean distance of u from affine, in cell-sized windows."""
-    counts = np.maximum(np.round(np.ptp(points, axis=0) / window), 1).astype(int)
-    scaled = (points - points.min(axis=0)) / np.ptp(points, axis=0) * counts
-    boxes = np.minimum((scaled + 1e-9).astype(int), counts - 1)
-    labels, size = np.ravel_multi_index(tuple(boxes.T), counts), 1 + u.shape[1]
-    _, box, members = np.unique(labels, return_inverse=True, return_counts=True)
-    basis = np.column_stack([np.ones(len(u)), scaled - boxes])
-    sums = np.array([[np.bincount(box, a * b) for b in (*basis.T, *u.T)] for a in basis.T])
-    sums = sums.transpose(2, 0, 1)
-    fit = np.linalg.pinv(sums[..., :size]) @ sums[..., size:]
-    distance = np.linalg.norm(u - np.einsum("na,nai->ni", basis, fit[box]), axis=1)
-    return np.asarray((np.bincount(box, distance) / members).max())

@@ -159,7 +159,7 @@ class _Cut:
             depth = self._locator.feet(curve.centre + images).distance
             reach = curve.radius + piece.size
             found = [self._repeated(curve, images[depth > reach], tiling)]
-            for shift in images[np.abs(depth) <= reach]:
+            for shift in images[(depth <= reach) & (depth > -curve.radius)]:
                 found.extend(self._clipped(curve.moved(shift), self._divide))
             inner.append(np.concatenate(found))
             groups.append(np.tile([curve.left, curve.right], (len(inner[-1]), 1)))
