@@ -29,8 +29,11 @@ def solve(holes, backend):
     return timed(lambda: fm.solve(model, square(holes), LOAD, STEPS))
 
 
-def whole_runs(holes):
-    (fast, condensed), (slow, plain) = (solve(holes, backend) for backend in BACKENDS)
+def whole_runs(holes, rounds):
+    turns = [[solve(holes, backend) for backend in BACKENDS] for _ in range(rounds)]
+    (fast, condensed), (slow, plain) = (
+        min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True)
+    )
     return [
         f"{holes}×{holes}",
         MPI.COMM_WORLD.size,
@@ -137,9 +140,14 @@ def draw(results, holes, picture):
 
 def report():
     head = ["holes", "ranks", "unknowns", "`batched`", "`petsc`", "ratio"]
-    rows = [job(whole_runs, holes, ranks=ranks) for holes, ranks in ((16, 1), (16, 2), (32, 2))]
+    cases = (16, 2, 1), (16, 2, 2), (32, 1, 2)
+    rows = [job(whole_runs, holes, rounds, ranks=ranks) for holes, rounds, ranks in cases]
     table([*head, "gap in stress", "in critical load"], rows)
     table(["one iteration, 16×16 holes", "time", "ratio"], job(iterations))
+    report_large()
+
+
+def report_large():
     rows, memory = job(large, LARGE, str(PICTURE.absolute()), ranks=2)
     head = ["unknowns", "time", "critical strain", "final stress (MPa)", "largest gap"]
     table([f"{LARGE}×{LARGE} holes", *head], rows)
