@@ -54,7 +54,11 @@ def _homogenized(
     counts = np.bincount(mesh.groups, minlength=len(models)) * len(gauss_rule(mesh)[1])
     points, variables = counts.sum(), max(region.kinematics.size for region in models)
     # A solved cell keeps w and dw/dq, both committed and on trial.
-    kept = counts @ [m.keeps_cells * m.space.size * (12 + 4 * m.kinematics.size) for m in models]
+    kept = sum(
+        count * region.space.size * (12 + 4 * region.kinematics.size)
+        for count, region in zip(counts.tolist(), models, strict=True)
+        if region.keeps_cells(count)
+    )
     cells = 2 * kept + 48 * points * variables**2
     step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
     sizes = {

@@ -47,10 +47,9 @@ class CellModel:
         description: The method and its options, for a result's summary.
         walls: What keeps the walls apart, under contact.
         relaxes: Whether w is solved for.
-        keeps_cells: Whether each Gauss point keeps a w of its own.
     """
 
-    relaxes = keeps_cells = True
+    relaxes = True
 
     def __init__(
         self,
@@ -105,6 +104,10 @@ class CellModel:
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """Cells at rest, for one rank's Gauss points."""
         return SolvedStates(self.solver, count)
+
+    def keeps_cells(self, points: int) -> bool:
+        """Whether each of so many Gauss points keeps a w of its own from the start."""
+        return self.relaxes
 
     def response(self, q: np.ndarray) -> Responses:
         """The stable state at one row of q, reached from rest."""
@@ -169,7 +172,7 @@ class CellModel:
 class AveragedModel(CellModel):
     """A `CellModel` with w = 0."""
 
-    relaxes = keeps_cells = False
+    relaxes = False
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `CellModel.states`."""

@@ -101,7 +101,7 @@ class Fit:
         """Keep solved cells, for `refit` to learn if the polynomial is ever needed."""
         self._append(q, condensed, np.full(len(q), -1.0))
 
-    def refit(self, unknowns: float, dear: bool) -> None:
+    def refit(self, unknowns: float, dear: bool = False) -> None:
         """Start afresh from the samples that were met or noted: see `add`.
 
         For `dear` cells it starts with the most terms, since those spare samples.

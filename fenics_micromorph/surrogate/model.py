@@ -24,8 +24,6 @@ SURROGATE_FORMAT = 2
 class FittedModel(CellModel):
     """A `CellModel` whose Gauss points ask a fit of another's energy."""
 
-    keeps_cells = False
-
     def __init__(self, full: CellModel, tolerance: float) -> None:
         vars(self).update(vars(full))
         self.description = full.description | {"name": "surrogate", "tolerance": tolerance}
@@ -47,6 +45,10 @@ class FittedModel(CellModel):
         self._writes = comm.rank == 0
         make = SurrogateStates if is_worth_fitting(comm.allreduce(count)) else FewStates
         return make(self.solver, self.fit, count, comm)
+
+    def keeps_cells(self, points: int) -> bool:
+        """See `CellModel.keeps_cells`."""
+        return not is_worth_fitting(points)
 
     def save(self, path: Path) -> None:
         """Write the solved states. The polynomial is fitted anew for each run."""

@@ -31,8 +31,8 @@ def find_symmetries(
         itertools.product((1, -1), repeat=modes) if modes <= 3 else [(1,) * modes, (-1,) * modes]
     )
     mirrors = list(itertools.product((1, -1), repeat=d))
-    changes = [kinematics.mirrored(signs, flip) for flip in flips for signs in mirrors]
-    candidates = np.unique(changes, axis=0)[::-1].astype(int)
+    mirrored = [kinematics.mirrored(signs, flip) for flip in flips for signs in mirrors]
+    candidates = np.unique(mirrored, axis=0)[::-1].astype(int)
     # A strong pattern shows up near-symmetries. Little strain keeps w from buckling.
     sizes = np.random.default_rng(0).uniform(0.5, 1, (modes, 1 + d)) / np.sqrt(modes or 1)
     H = _STRAIN[:d, :d]
