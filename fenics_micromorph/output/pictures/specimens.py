@@ -24,10 +24,7 @@ def draw_specimens(path: Path, panels: list[Panel]) -> None:
 
 def animate_specimens(path: Path, panels: list[Panel]) -> None:
     """See `Result.animate`."""
-    # Left to itself, Pillow would spend few of a GIF's 256 colours on the scale's ends.
-    scale = canvas.SIGNED(np.linspace(0, 1, 216), bytes=True)[:, :3]
-    greys = np.linspace((0, 0, 0), (255, 255, 255), 40).astype(np.uint8)
-    palette = Image.fromarray(np.vstack([scale, greys])[None]).quantize()
+    palette = _palette(lit=panels[0].geometry["extent"].size == 3)
     images = []
     for figure in _frames(panels):
         surface = FigureCanvasAgg(figure)
@@ -42,6 +39,15 @@ def animate_specimens(path: Path, panels: list[Panel]) -> None:
         images[0].save(
             stream, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0
         )
+
+
+def _palette(lit: bool) -> Image.Image:
+    """A GIF's 256 colours. Left to itself, Pillow would spend few on the scale's ends."""
+    brightness = np.linspace(0.55, 1, 8) if lit else np.ones(1)
+    scale = canvas.SIGNED(np.linspace(0, 1, 216 // len(brightness)), bytes=True)[:, :3]
+    greys = np.linspace((0, 0, 0), (255, 255, 255), 40)
+    colours = np.vstack([*np.multiply.outer(brightness, scale), greys]).astype(np.uint8)
+    return Image.fromarray(colours[None]).quantize()
 
 
 def _frames(panels: list[Panel]) -> Iterator[Figure]:
