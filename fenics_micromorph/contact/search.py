@@ -41,6 +41,13 @@ class Pairs:
     bends: np.ndarray
 
 
+def _turns_back(headings: np.ndarray) -> bool:
+    """Whether any row turns far enough for two of its walls to face each other."""
+    right = np.maximum.accumulate(headings, axis=1) - headings
+    left = headings - np.minimum.accumulate(headings, axis=1)
+    return bool(max(right.max(), left.max() - 2 * np.pi) > np.pi - _FACING)
+
+
 class Search:
     """Searches batches of states of the same walls. Positions are complex numbers here."""
 
@@ -103,6 +110,9 @@ class Search:
         own, rows = chains[which], states[:, None]
         segments = x[rows, self._stencils[own, 2]] - x[rows, own]
         turned[rows, own] = angles = np.unwrap(np.angle(segments / self._segments[own]), axis=1)
+        headings = self._headings[own]
+        if not _turns_back(np.vstack([headings, headings + angles])):
+            return _NONE
         at = (x[rows, own] - x[rows, own[:, :1]]).astype(np.complex64)
         coarse, angles = own[:, ::_STRIDE], angles.astype(np.float32)
         further = angles[:, None, ::_STRIDE] - angles[:, :, None]
