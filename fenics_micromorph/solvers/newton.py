@@ -20,6 +20,8 @@ _NEUTRAL = -1e-7
 _ITERATIONS, _DESCENT_ITERATIONS = 150, 600
 # After this many inadmissible trial states, the minimum is taken to lie beyond them.
 _OBSTACLES = 20
+# After this many trials off a saddle, a revised energy is taken to be why no minimum is found.
+_DOUBTED = 4
 
 
 class Unstable(StepFailure):
@@ -177,7 +179,8 @@ def _leave_saddle(
     if (slope if tilted else -problem.dot(problem.generic, mode)) > 0:
         mode, slope = -mode, -slope
     length, short, refused = np.sqrt(-curvature * saddle.scale), 0.0, np.inf
-    for _ in range(20):
+    revised = False
+    for attempt in range(20):
         trial = _try(problem, x + length * mode, load)
         if isinstance(trial, StepFailure):
             refused, length = length, max(length / 3, np.sqrt(short * length))
@@ -187,6 +190,10 @@ def _leave_saddle(
         cubic = problem.dot(trial.gradient, mode) - falling
         factor = np.sqrt(-falling / cubic) if cubic > 0 else np.inf
         if factor > 0.85 and min(factor, refused / length) < 1.2:
+            break
+        revised |= trial.revised > 0
+        if revised and attempt >= _DOUBTED:
+            # The saddle was another energy's, so that fit may have no root. Go on from here.
             break
         short = length if factor > 1 else 0.0
         length = min(length * float(np.clip(factor, 0.2, 3.0)), np.sqrt(length * refused))
