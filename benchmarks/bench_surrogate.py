@@ -1,5 +1,7 @@
 """The surrogate's time against that of full FE², from small specimens to large strains."""
 
+from mpi4py import MPI
+
 import numpy as np
 from harness import RUBBER, SIZE, job, paper_cell, table, timed
 
@@ -28,6 +30,8 @@ COMPARED = [
 ]
 # Full FE² would take longer than all the others together.
 ALONE = [("point, contact", 32, 32, 0.3, 6, 2)]
+# A run of fewer seconds is at the mercy of the machine, so it is timed three times.
+BRIEF = 5
 
 
 def solve(fitted, name, width, height, strain, steps):
@@ -40,6 +44,9 @@ def solve(fitted, name, width, height, strain, steps):
 
     run(min(width, 2), 2, 0.0, 1)
     seconds, result = timed(lambda: run(width, height, strain, steps))
+    if MPI.COMM_WORLD.bcast(seconds) < BRIEF:
+        again = (timed(lambda: run(width, height, strain, steps))[0] for _ in range(2))
+        seconds = float(np.median([seconds, *again]))
     return seconds, result.stress.tolist(), result.summary
 
 
