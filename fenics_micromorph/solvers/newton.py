@@ -18,8 +18,9 @@ _NEAR_SADDLE = 1e-6
 # An eigenvalue above this cannot be told from zero.
 _NEUTRAL = -1e-7
 _ITERATIONS, _DESCENT_ITERATIONS = 150, 600
-# After this many inadmissible trial states, the minimum is taken to lie beyond them.
-_OBSTACLES = 20
+# After this many inadmissible trial states, the minimum is taken to lie beyond them, once a step
+# that they shorten gains less than this share of what the best such step did.
+_OBSTACLES, _HEADWAY = 20, 0.25
 # After this many trials off a saddle, a revised energy is taken to be why no minimum is found.
 _DOUBTED = 4
 
@@ -52,7 +53,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
     obstacles: list[StepFailure] = []
     shifts = _Shifts()
     shift, switched, fresh, convex_iterations = 0.0, False, False, 0
-    concave = False
+    concave, best_gain = False, 0.0
     while convex_iterations < _ITERATIONS and len(decrements) < _DESCENT_ITERATIONS:
         if state.branched and not may_switch:
             raise Unstable("a cell buckled")
@@ -84,9 +85,13 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
             return Minimum(x, state, hessian, switched, decrements, concave or state.branched)
         if shift and not may_switch and len(decrements) > 8:
             raise Unstable("the state is unstable")
+        met, energy = len(obstacles), state.energy
         x, state = _search(problem, x, load, state, step, obstacles, expand=shift > 0)
-        if len(obstacles) > _OBSTACLES:
-            raise obstacles[-1]
+        if len(obstacles) > met:
+            gain = energy - state.energy
+            best_gain = max(best_gain, gain)
+            if len(obstacles) > _OBSTACLES and gain <= _HEADWAY * best_gain:
+                raise obstacles[-1]
     raise StepFailure(f"Newton's method did not converge in {len(decrements)} iterations")
 
 
