@@ -34,7 +34,9 @@ def main(
 
     model = fm.Micromorphic(cell, rubber, kinematics="point", turning=True)
     homogenized = fm.solve({"holes": model, "solid": fm.Solid(rubber)}, *job)
-    resolved = fm.solve({"holes": fm.DNS(cell, rubber), "solid": fm.Solid(rubber)}, *job)
+    # In the DNS the hole at the free corner closes.
+    perforated = fm.DNS(cell, rubber, contact=True)
+    resolved = fm.solve({"holes": perforated, "solid": fm.Solid(rubber)}, *job)
 
     homogenized.plot_microstructure(out / "beside_dns.png", beside=resolved)
     gap = np.abs(lift(homogenized) - lift(resolved)).max() / lift(resolved).max()
