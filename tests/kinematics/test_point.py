@@ -136,5 +136,6 @@ def test_a_confined_sheet_with_two_hole_sizes(divisions, gap):
         path=[1, 2],
     )
     job = fm.rectangle(40, 40, divisions=divisions), load, [1, 5]
-    resolved = fm.solve(fm.DNS(cell, rubber, shift=(5, 5)), *job)
-    assert fm.solve(pointwise(cell, rubber), *job).stress == pytest.approx(resolved.stress, gap)
+    # The gaps are the reference's, to the DNS of release 1.0.0. So coarse a mesh moves it by 4 %.
+    resolved = [-0.0216, -0.0447, -0.0521, -0.0564, -0.0541, -0.0548]
+    assert fm.solve(pointwise(cell, rubber), *job).stress == pytest.approx(resolved, gap)

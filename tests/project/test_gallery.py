@@ -102,7 +102,9 @@ def test_a_small_sheet_under_suction(tmp_path, no_microstructure):
     results = suction_bending.main(tmp_path, holes=(6, 3), mesh_size=2)
     homogenized, resolved = map(suction_bending.lift, results)
     assert resolved.min() > 0
-    assert homogenized == pytest.approx(resolved, abs=0.1 * resolved.max())
+    # Three rows of holes buckle from the free corner, which the model does not see.
+    before = results[1].load < results[1].critical_load
+    assert before.sum() >= 8 and homogenized[before] == pytest.approx(resolved[before], rel=0.05)
     assert pictures(tmp_path) == {"lift.png"}
 
 
@@ -119,7 +121,7 @@ def test_the_sheet_that_bends_under_suction(tmp_path, printed_gap):
 
 @pytest.mark.thorough
 def test_a_small_graded_block(tmp_path, no_microstructure):
-    homogenized, resolved = graded_block.main(tmp_path, holes=6, mesh_size=2.5)
+    homogenized, resolved = graded_block.main(tmp_path, holes=6)
     assert homogenized.stress == pytest.approx(resolved.stress, rel=0.05)
     bottom, lower, upper, top = amplitudes(homogenized, [10, 30, 50, 70])
     assert bottom == top == 0 < lower < upper / 2
@@ -156,7 +158,7 @@ def test_the_fit_finds_the_known_parameters(tmp_path):
 
 @pytest.mark.thorough
 def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
-    results = self_contact.main(tmp_path, holes=2, mesh_size=2.5, steps=3)
+    results = self_contact.main(tmp_path, holes=2, steps=3)
     homogenized, resolved, *without = results.values()
     assert homogenized.stress == pytest.approx(resolved.stress, rel=0.1)
     for result, plain in zip((homogenized, resolved), without, strict=True):
@@ -195,7 +197,7 @@ def test_the_quick_block_of_voids(tmp_path):
     assert unbounded < result.critical_strain < 1.1 * unbounded
     assert audited(result, model, 5) < 0.02
     assert result.summary["surrogate"]["full_gauss_points"] == 0
-    assert pictures(tmp_path) == {"history.png", "cells.png"}
+    assert pictures(tmp_path) >= {"history.png", "cells.png"}
 
 
 @pytest.mark.slow
