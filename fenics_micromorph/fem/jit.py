@@ -14,8 +14,9 @@ from mpi4py import MPI
 import cffi
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import default_scalar_type, fem
 from dolfinx import mesh as dolfinx_mesh
+from dolfinx.jit import ffcx_jit
 from ufl.corealg.traversal import unique_pre_traversal
 
 from fenics_micromorph.aliases import Expr
@@ -87,8 +88,13 @@ def _exclusive_cache() -> Iterator[dict[str, Any]]:
 
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form. Ranks take turns, so the first one compiles and the others load."""
+    form = derivatives_taken(form)
     with _exclusive_cache() as options:
-        return fem.form(derivatives_taken(form), jit_options=options, jit_comm=MPI.COMM_SELF)
+        if form.empty() or form.ufl_domain().ufl_cargo().comm.size == 1:
+            return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+        ffcx_jit(MPI.COMM_SELF, form, {"scalar_type": default_scalar_type}, options)
+    # Binding a form to a shared mesh may be collective, so no rank may hold the lock meanwhile.
+    return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
 
 
 def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
