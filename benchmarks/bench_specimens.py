@@ -6,8 +6,8 @@ from harness import RUBBER, SIZE, job, paper_cell, table, timed
 import fenics_micromorph as fm
 
 STEPS = 4
-# The largest specimen has patterned by 3.5 %, and then starts to localise at its sides.
-STRAINS = {1000: 0.035}
+# The largest specimen has patterned by 3 %, and soon after starts to localise.
+STRAINS = {1000: 0.03}
 MODELS = {
     "DNS": lambda: fm.DNS(paper_cell(), RUBBER),
     "FE²": lambda: fm.Micromorphic(paper_cell(), RUBBER),
