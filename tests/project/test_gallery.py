@@ -197,7 +197,8 @@ def test_the_quick_block_of_voids(tmp_path):
     assert unbounded < result.critical_strain < 1.1 * unbounded
     assert audited(result, model, 5) < 0.02
     assert result.summary["surrogate"]["full_gauss_points"] == 0
-    assert pictures(tmp_path) >= {"history.png", "cells.png"}
+    drawn = {name for name in pictures(tmp_path) if name.endswith(".png")}
+    assert drawn == {"history.png", "cells.png"}
 
 
 @pytest.mark.slow
