@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import decoded
+from fenics_micromorph.geometry.files.decoding import decoded
 
 _MOST_BYTES = 100_000_000
 _DELIMITERS = "\t;| ,"

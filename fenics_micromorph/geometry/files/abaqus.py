@@ -11,7 +11,7 @@ import numpy as np
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.abaqus_deck import Card, cards
 from fenics_micromorph.geometry.files.abaqus_parts import Label, Part
-from fenics_micromorph.geometry.files.blocks import Block, Contents
+from fenics_micromorph.geometry.files.contents import Block, Contents
 from fenics_micromorph.geometry.files.orders import kind_of
 
 type Model = dict[str, Part]  # the instances by name, and the assembly by an empty one

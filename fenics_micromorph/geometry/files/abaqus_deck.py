@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import plain_text
+from fenics_micromorph.geometry.files.decoding import plain_text
 
 _MOST_FILES = 100  # that one deck includes
 

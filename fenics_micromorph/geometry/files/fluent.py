@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group, numbered
+from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, numbered
 from fenics_micromorph.geometry.files.orders import kind_of
 
 _NODES, _CELLS, _FACES = 10, 12, 13

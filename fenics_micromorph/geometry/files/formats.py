@@ -7,8 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files import abaqus, fluent, foreign, medit, msh, others, xdmf
-from fenics_micromorph.geometry.files.blocks import Contents, plain_text
+from fenics_micromorph.geometry.files import (
+    abaqus,
+    fluent,
+    medit,
+    meshio_formats,
+    msh,
+    not_meshes,
+    xdmf,
+)
+from fenics_micromorph.geometry.files.contents import Contents
+from fenics_micromorph.geometry.files.decoding import plain_text
 from fenics_micromorph.geometry.files.repairs import assembled, mended
 from fenics_micromorph.geometry.files.seams import Holds
 from fenics_micromorph.geometry.mesh import Mesh
@@ -78,10 +87,10 @@ def _contents(data: bytes, file: Path) -> Contents:
     if has(r"\A(<[?!][^>]*>\s*)*<Xdmf"):
         return xdmf.read(text, file.parent)
     if has(r"\A# vtk DataFile|\A(<[?!][^>]*>\s*)*<VTKFile"):
-        return others.read_vtk(data, text, file)
-    named = others.format_of(file)
+        return meshio_formats.read_vtk(data, text, file)
+    named = meshio_formats.format_of(file)
     if not (named and file.suffix == ".gz"):
-        foreign.refuse(foreign.by_signature(data, text))
+        not_meshes.refuse(not_meshes.by_signature(data, text))
     if has(r"^[ \t]*\$(MeshFormat|NOD)\s*$"):
         return msh.read(data)
     if has(r"^[ \t]*MeshVersionFormatted\b"):
@@ -92,10 +101,10 @@ def _contents(data: bytes, file: Path) -> Contents:
         return abaqus.read(text, file.parent)
     if has(r"\A<[\s\S]*<Topology\b"):
         return xdmf.read(text, file.parent)
-    foreign.refuse(foreign.by_content(text))
+    not_meshes.refuse(not_meshes.by_content(text))
     if named and (named != "dolfin-xml" or "<dolfin" in text):
-        return others.read(named, data, text, file)
-    foreign.refuse(foreign.by_syntax(text))
+        return meshio_formats.read(named, data, text, file)
+    not_meshes.refuse(not_meshes.by_syntax(text))
     raise InputError(
         f"it is no mesh of {_FORMATS}, and its name ends like that of no other format of meshio"
     )

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group, whole
+from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, whole
 
 _KINDS = {
     "edges": ("line", 2),

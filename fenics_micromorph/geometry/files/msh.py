@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import Block, Contents, decoded, numbered
+from fenics_micromorph.geometry.files.contents import Block, Contents, numbered
+from fenics_micromorph.geometry.files.decoding import decoded
 from fenics_micromorph.geometry.files.msh_sections import Entity, Numbers, entities, section
 
 type Run = tuple[int, int, np.ndarray]  # element type, physical group, rows of node numbers

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import whole
+from fenics_micromorph.geometry.files.contents import whole
 
 type Entity = tuple[int, int]  # a dimension and a number
 

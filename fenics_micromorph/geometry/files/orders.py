@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import Block
+from fenics_micromorph.geometry.files.contents import Block
 
 # By kind: the vertices and the order. Nodes along the edges follow the vertices, edge by edge.
 SURFACES = {

@@ -7,9 +7,9 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError, place
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.files import orders, solids, supports
-from fenics_micromorph.geometry.files.blocks import Block
+from fenics_micromorph.geometry.files import named_boundaries, orders, solids
 from fenics_micromorph.geometry.files.conformity import check_conforming
+from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.files.seams import Holds, slit_facets
 from fenics_micromorph.geometry.files.solid_conformity import check_solids_conform
 from fenics_micromorph.geometry.mesh import Mesh
@@ -86,10 +86,10 @@ def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Ho
     _check_untangled(closed)
     (check_conforming if mesh.dimension == 2 else check_solids_conform)(closed, tolerance)
 
-    mesh = replace(mesh, boundaries=supports.named_facets(named, mesh.facet_shape))
+    mesh = replace(mesh, boundaries=named_boundaries.named_facets(named, mesh.facet_shape))
     turned = elements.anticlockwise(mesh)
     slit = slit_facets(turned, first, duplicates, holds)
-    boundaries = supports.with_nodes(turned, named, first).boundaries
+    boundaries = named_boundaries.with_nodes(turned, named, first).boundaries
     mesh = replace(turned if slit.any() else mesh, boundaries=boundaries)
     mesh = elements.anticlockwise(elements.welded(mesh, tolerance, slit))
     return replace(mesh, boundaries={k: rows for k, rows in mesh.boundaries.items() if len(rows)})

@@ -5,7 +5,7 @@ import scipy
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry import shapes
-from fenics_micromorph.geometry.files.blocks import Block
+from fenics_micromorph.geometry.files.contents import Block
 
 # By kind: the shape, and the number of nodes.
 SOLIDS = {

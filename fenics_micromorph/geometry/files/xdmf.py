@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group, whole
+from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, whole
 from fenics_micromorph.geometry.files.orders import from_vtk
 
 # By the start of a topology's name: the shape, and its fewest nodes.

@@ -8,7 +8,7 @@ import pytest
 import pyvista
 
 import fenics_micromorph as fm
-from fenics_micromorph.geometry.files import others
+from fenics_micromorph.geometry.files import meshio_formats
 
 BOX = [(0, 0), (2, 0), (2, 2), (0, 2)]
 FLUENT = Path(__file__).with_name("fluent.msh").read_text()
@@ -221,7 +221,7 @@ def test_a_count_that_is_too_low_hides_no_element(name, squares, tmp_path):
 
 
 def test_a_reader_that_never_ends_is_stopped(tmp_path, monkeypatch):
-    monkeypatch.setattr(others, "SECONDS", 1.0)
+    monkeypatch.setattr(meshio_formats, "SECONDS", 1.0)
     (tmp_path / "a.off").write_text("OFF\n")
     with pytest.raises(fm.InputError, match="does not finish"):
         fm.read_cell(tmp_path / "a.off")

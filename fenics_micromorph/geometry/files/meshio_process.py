@@ -1,6 +1,8 @@
 """A program that reads one mesh with meshio or VTK, and saves its arrays.
 
-Usage: converter.py FORMAT SOURCE TARGET. It imports nothing of this package, to start quickly.
+Usage: meshio_process.py FORMAT SOURCE TARGET
+
+It imports nothing of this package, to start quickly.
 """
 
 import sys

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.geometry.files.blocks import Block, Contents, by_group
+from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
 from fenics_micromorph.geometry.files.orders import from_vtk
 
 SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
@@ -94,7 +94,7 @@ def _plain(form: str, data: bytes, text: str) -> bytes:
 
 
 def _convert(form: str, source: Path, target: Path, seconds: float) -> None:
-    script = Path(__file__).with_name("converter.py")
+    script = Path(__file__).with_name("meshio_process.py")
     command = [sys.executable, "-P", str(script), form, str(source), str(target)]
     label = "VTK" if form == "pyvista" else form
     try:

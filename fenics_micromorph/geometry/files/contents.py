@@ -1,6 +1,5 @@
 """What a mesh file holds, before anything is checked."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -23,21 +22,6 @@ class Block:
 
 
 type Contents = tuple[np.ndarray, list[Block]]
-
-
-def decoded(data: bytes) -> str:
-    """Return text in UTF-8, UTF-16 or UTF-32, or failing those in Windows' Western code page."""
-    encoding = json.detect_encoding(data)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252" if encoding.startswith("utf-8") else encoding, "replace")
-
-
-def plain_text(data: bytes) -> str:
-    """Return a file's text with Unix line ends, ordinary spaces, and nothing around it."""
-    text = decoded(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-    return text.removesuffix("\x1a").strip()
 
 
 def whole(values: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fenics_micromorph.errors import place, warn
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.files.blocks import Block
+from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.mesh import Mesh
 
 # By the shape of facets: their kind in a file, and their vertices there in Basix's order.
