@@ -12,15 +12,17 @@ from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.abaqus_deck import Card, cards
 from fenics_micromorph.geometry.files.abaqus_parts import Label, Part
 from fenics_micromorph.geometry.files.contents import Block, Contents
-from fenics_micromorph.geometry.files.orders import kind_of
+from fenics_micromorph.geometry.files.element_kinds import FACETS, dimension_of, shape_of
 
 type Model = dict[str, Part]  # the instances by name, and the assembly by an empty one
 type Element = tuple[str, list[int]]
 
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 _ENTITY = re.compile(r"(Line|Surface|Volume)\d+")  # Gmsh makes such a set for each entity
-# The vertices of the faces S1, S2, ... of solids.
+# The vertices of the faces S1, S2, ...
 _FACES: dict[str, list[tuple[int, ...]]] = {
+    "triangle": [(0, 1), (1, 2), (2, 0), (2, 0)],  # S4 is that of a collapsed quadrilateral
+    "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],
     "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
     "hexahedron": [
         (0, 1, 2, 3),
@@ -47,14 +49,14 @@ def read(text: str, folder: Path) -> Contents:
     }
     found: dict[tuple[str, str | None], list[list[int]]] = defaultdict(list)
     groups = defaultdict(list)
-    dimension = max([2, *map(_dimension, {kind for kind, _ in elements.values()})])
+    dimension = max([2, *map(dimension_of, {kind for kind, _ in elements.values()})])
     for kind, name, members in _named_sets(model, index, elements, dimension):
         for label, face in members:
             if kind == "elset":
                 groups[label].append(name)
             elif not face:
                 found["nodes", name].append([index[label]])
-            elif _dimension(elements[label][0]) == dimension > 1:
+            elif dimension_of(elements[label][0]) == dimension:
                 shape, nodes = _facet(elements[label], face)
                 found[shape, name].append(nodes)
     for label, (kind, nodes) in elements.items():
@@ -168,28 +170,21 @@ def _named_sets(
                 continue
             # A set of CAE lists both nodes and elements, whether it is a region or an edge.
             faces = [elements[label] for label, _ in sets.get(("elset", key), [])]
-            covered = {n for shape, nodes in faces if _dimension(shape) == dimension for n in nodes}
+            covered = {
+                n for shape, nodes in faces if dimension_of(shape) == dimension for n in nodes
+            }
             nodes = {index[label] for label, _ in sets.get(("nset", key), [])}
             if kind == "elset" and (sections or not covered <= (nodes or covered)):
-                members = [m for m in members if _dimension(elements[m[0]][0]) < dimension]
+                members = [m for m in members if dimension_of(elements[m[0]][0]) < dimension]
             if name and not (kind == "nset" and covered and covered <= nodes):
                 shared = owner and uses[kind, key] > 1 and not (kind == "elset" and covered)
                 yield kind, f"{owner}.{name}" if shared else name, members
 
 
-def _dimension(kind: str) -> int:
-    return 1 if kind.startswith("line") else 2 if kind.startswith(("triangle", "quad")) else 3
-
-
 def _facet(element: Element, face: int) -> Element:
     """Return the edge or the face that has a number. Solids that are not read give any face."""
     kind, nodes = element
-    faces = _FACES.get(kind.rstrip("0123456789"), [(0, 1, 2)] * 5)
-    if face > (4 if _dimension(kind) == 2 else len(faces)):
+    faces = _FACES.get(shape_of(kind), [(0, 1, 2)] * 5)
+    if face > len(faces):
         raise ValueError(f"a surface names the face {face} of a {kind} element")
-    if _dimension(kind) == 3:
-        return kind_of("polygon", len(faces[0])), [nodes[i] for i in faces[face - 1]]
-    vertices = 3 if kind.startswith("triangle") else 4
-    # The fourth face of a collapsed quadrilateral is the triangle's third.
-    start = min(face, vertices) - 1
-    return "line", [nodes[start], nodes[(start + 1) % vertices]]
+    return FACETS[len(faces[0])], [nodes[i] for i in faces[face - 1]]

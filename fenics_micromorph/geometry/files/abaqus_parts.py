@@ -7,7 +7,7 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.abaqus_deck import Card
-from fenics_micromorph.geometry.files.orders import kind_of
+from fenics_micromorph.geometry.files.element_kinds import kind_of
 
 type Label = tuple[str, int]  # an instance's name, which is empty for the part itself, and a number
 
@@ -43,7 +43,7 @@ class Part:
         numbers = []
         for row in filter(None, card.rows()):
             numbers.append(int(row[0]))
-            point = [*map(real, row[1:4]), 0.0, 0.0, 0.0][:3]
+            point = [*map(_real, row[1:4]), 0.0, 0.0, 0.0][:3]
             if self.nodes.setdefault(numbers[-1], point) != point:
                 raise ValueError(f"two different nodes have the number {row[0]}")
         if "nset" in card.options:
@@ -81,7 +81,7 @@ class Part:
         """Shift an instance, and then turn it about an axis through two points."""
         points = np.array(list(self.nodes.values())).reshape(-1, 3)
         for row in rows:
-            values = np.array([real(value) for value in row])
+            values = np.array([_real(value) for value in row])
             if len(values) <= 3:
                 points = points + np.pad(values, (0, 3 - len(values)))
             elif len(values) == 7 and (length := np.linalg.norm(values[3:6] - values[:3])):
@@ -94,7 +94,7 @@ class Part:
         self.nodes = dict(zip(self.nodes, points.tolist(), strict=True))
 
 
-def real(text: str) -> float:
+def _real(text: str) -> float:
     """Return a number as Fortran reads it: empty for zero, and with D for an exponent."""
     value = float(text.lower().replace("d", "e") or 0)
     if not abs(value) < 1e100:

@@ -10,22 +10,14 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, numbered
-from fenics_micromorph.geometry.files.orders import kind_of
+from fenics_micromorph.geometry.files.element_kinds import FACETS, kind_of, width_of
 
 _NODES, _CELLS, _FACES = 10, 12, 13
 _INTERIOR = 2  # the condition of faces that are no boundary
 _SECTION = re.compile(rb"\(\s*(20|30|)(1[023])\s*\(([\s\da-fA-F]*)\)\s*([()])")
 _ZONE = re.compile(rb"\(\s*(?:39|45)\s*\(\s*(\d+)\s+[^\s()]+\s+([^\s()]+)")
 _COMMENT = re.compile(rb'\(\s*[01]\s+"[^"]*"\s*\)')
-_KINDS = {
-    1: ("triangle", 3),
-    2: ("tetra", 4),
-    3: ("quad", 4),
-    4: ("hexahedron", 8),
-    5: ("pyramid", 5),
-    6: ("wedge", 6),
-}
-_FACETS = {2: "line", 3: "triangle", 4: "quad"}
+_KINDS = {1: "triangle", 2: "tetra", 3: "quad", 4: "hexahedron", 5: "pyramid", 6: "wedge"}
 _MIXED = "its cells are not all tetrahedra or all hexahedra, which a 3D mesh must be"
 
 
@@ -46,10 +38,10 @@ def read(data: bytes) -> Contents:
             faces.append(_faces(values, number, kind))
             if condition != _INTERIOR:
                 nodes = faces[-1][:, :-2]
-                borders.append(Block(_FACETS[nodes.shape[1]], nodes, name))
+                borders.append(Block(FACETS[nodes.shape[1]], nodes, name))
         elif kind in _KINDS and len(values):
-            shape, width = _KINDS[kind]
-            blocks.append(Block(shape, _rows(values, number, width), names.get(zone)))
+            rows = _rows(values, number, width_of(_KINDS[kind]))
+            blocks.append(Block(_KINDS[kind], rows, names.get(zone)))
         else:
             zones.append((first, last, name))
     if not points:
@@ -109,7 +101,7 @@ def _faces(values: np.ndarray, number: int, kind: int) -> np.ndarray:
     """Return rows of a face's nodes, and the cells on either side."""
     counted = kind in (0, 5)
     width = int(values[0]) if counted and len(values) else kind or 2
-    if width not in _FACETS or (counted and width > 2 and (values[:: width + 3] != width).any()):
+    if width not in FACETS or (counted and width > 2 and (values[:: width + 3] != width).any()):
         raise InputError(_MIXED)
     return _rows(values, number, width + 2 + counted)[:, -width - 2 :]
 

@@ -16,9 +16,10 @@ from fenics_micromorph.geometry.files import (
     not_meshes,
     xdmf,
 )
+from fenics_micromorph.geometry.files.assembly import assembled
 from fenics_micromorph.geometry.files.contents import Contents
 from fenics_micromorph.geometry.files.decoding import plain_text
-from fenics_micromorph.geometry.files.repairs import assembled, mended
+from fenics_micromorph.geometry.files.repairs import mended
 from fenics_micromorph.geometry.files.seams import Holds
 from fenics_micromorph.geometry.mesh import Mesh
 

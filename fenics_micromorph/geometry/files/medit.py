@@ -5,23 +5,24 @@ import re
 import numpy as np
 
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, whole
+from fenics_micromorph.geometry.files.element_kinds import width_of
 
 _KINDS = {
-    "edges": ("line", 2),
-    "edgesp2": ("line3", 3),
-    "edgesp3": ("line4", 4),
-    "triangles": ("triangle", 3),
-    "trianglesp2": ("triangle6", 6),
-    "trianglesp3": ("triangle10", 10),
-    "quadrilaterals": ("quad", 4),
-    "quadrilateralsq2": ("quad9", 9),
-    "tetrahedra": ("tetra", 4),
-    "tetrahedrap2": ("tetra10", 10),
-    "prisms": ("wedge", 6),
-    "pyramids": ("pyramid", 5),
-    "hexahedra": ("hexahedron", 8),
-    "hexaedra": ("hexahedron", 8),
-    "hexahedraq2": ("hexahedron27", 27),
+    "edges": "line",
+    "edgesp2": "line3",
+    "edgesp3": "line4",
+    "triangles": "triangle",
+    "trianglesp2": "triangle6",
+    "trianglesp3": "triangle10",
+    "quadrilaterals": "quad",
+    "quadrilateralsq2": "quad9",
+    "tetrahedra": "tetra",
+    "tetrahedrap2": "tetra10",
+    "prisms": "wedge",
+    "pyramids": "pyramid",
+    "hexahedra": "hexahedron",
+    "hexaedra": "hexahedron",
+    "hexahedraq2": "hexahedron27",
 }
 
 
@@ -36,9 +37,8 @@ def read(text: str) -> Contents:
     blocks: list[Block] = []
     for key, body in sections:
         if key in _KINDS:
-            kind, width = _KINDS[key]
-            rows = whole(_table(key, body, width + 1))
-            blocks += by_group([(kind, rows[:, :-1] - 1)], _names(rows[:, -1]))
+            rows = whole(_table(key, body, width_of(_KINDS[key]) + 1))
+            blocks += by_group([(_KINDS[key], rows[:, :-1] - 1)], _names(rows[:, -1]))
         elif key in ("corners", "requiredvertices"):
             rows = whole(_table(key, body, 1)) - 1
             references = whole(vertices[:, -1].take(rows[:, 0], mode="clip"))

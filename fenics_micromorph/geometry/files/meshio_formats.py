@@ -16,7 +16,7 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
-from fenics_micromorph.geometry.files.orders import from_vtk
+from fenics_micromorph.geometry.files.element_kinds import from_vtk
 
 SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
 _OWN = {"abaqus", "ansys", "gmsh", "xdmf", "vtk", "vtu", "svg"}  # told by their contents

@@ -13,40 +13,40 @@ import numpy as np
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, numbered
 from fenics_micromorph.geometry.files.decoding import decoded
+from fenics_micromorph.geometry.files.element_kinds import dimension_of, width_of
 from fenics_micromorph.geometry.files.msh_sections import Entity, Numbers, entities, section
 
 type Run = tuple[int, int, np.ndarray]  # element type, physical group, rows of node numbers
 
 _HEADER = re.compile(rb"^\$MeshFormat\r?\n(\d(?:\.\d)?)\s+([01])\s+([48])\s", re.MULTILINE)
-# By element type: name, dimension, number of nodes.
 _TYPES = {
-    15: ("vertex", 0, 1),
-    1: ("line", 1, 2),
-    8: ("line3", 1, 3),
-    2: ("triangle", 2, 3),
-    9: ("triangle6", 2, 6),
-    3: ("quad", 2, 4),
-    16: ("quad8", 2, 8),
-    10: ("quad9", 2, 9),
-    26: ("line4", 1, 4),
-    27: ("line5", 1, 5),
-    28: ("line6", 1, 6),
-    20: ("triangle9", 2, 9),
-    21: ("triangle10", 2, 10),
-    22: ("triangle12", 2, 12),
-    23: ("triangle15", 2, 15),
-    25: ("triangle21", 2, 21),
-    39: ("quad12", 2, 12),
-    36: ("quad16", 2, 16),
-    37: ("quad25", 2, 25),
-    38: ("quad36", 2, 36),
-    4: ("tetra", 3, 4),
-    11: ("tetra10", 3, 10),
-    5: ("hexahedron", 3, 8),
-    17: ("hexahedron20", 3, 20),
-    12: ("hexahedron27", 3, 27),
-    6: ("wedge", 3, 6),
-    7: ("pyramid", 3, 5),
+    15: "vertex",
+    1: "line",
+    8: "line3",
+    2: "triangle",
+    9: "triangle6",
+    3: "quad",
+    16: "quad8",
+    10: "quad9",
+    26: "line4",
+    27: "line5",
+    28: "line6",
+    20: "triangle9",
+    21: "triangle10",
+    22: "triangle12",
+    23: "triangle15",
+    25: "triangle21",
+    39: "quad12",
+    36: "quad16",
+    37: "quad25",
+    38: "quad36",
+    4: "tetra",
+    11: "tetra10",
+    5: "hexahedron",
+    17: "hexahedron20",
+    12: "hexahedron27",
+    6: "wedge",
+    7: "pyramid",
 }
 
 
@@ -95,7 +95,7 @@ def _width(element: int) -> int:
             f"its elements of Gmsh type {element} are wedges or pyramids, or of too high an order: "
             "a plane mesh may be of order 1 to 5, and a solid one of order 1 or 2"
         )
-    return _TYPES[element][2]
+    return width_of(_TYPES[element])
 
 
 def _nodes_2(numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
@@ -190,6 +190,7 @@ def _contents(
         gathered[element, abs(group)].append(rows)
     blocks = []
     for (element, group), parts in gathered.items():
-        (kind, dim, _), nodes = _TYPES[element], indices(np.concatenate(parts))
-        blocks.append(Block(kind, nodes, names.get((dim, group), str(group)) if group else None))
+        kind = _TYPES[element]
+        name = names.get((dimension_of(kind), group), str(group)) if group else None
+        blocks.append(Block(kind, indices(np.concatenate(parts)), name))
     return points, blocks

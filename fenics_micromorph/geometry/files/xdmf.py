@@ -8,18 +8,18 @@ import numpy as np
 
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, whole
-from fenics_micromorph.geometry.files.orders import from_vtk
+from fenics_micromorph.geometry.files.element_kinds import VERTICES, from_vtk
 
-# By the start of a topology's name: the shape, and its fewest nodes.
+# By the start of a topology's name.
 _SHAPES = {
-    "polyvertex": ("vertex", 1),
-    "polyline": ("line", 2),
-    "edge": ("line", 2),
-    "polygon": ("polygon", 3),
-    "tri": ("triangle", 3),
-    "quad": ("quad", 4),
-    "tet": ("tetra", 4),
-    "hex": ("hexahedron", 8),
+    "polyvertex": "vertex",
+    "polyline": "line",
+    "edge": "line",
+    "polygon": "polygon",
+    "tri": "triangle",
+    "quad": "quad",
+    "tet": "tetra",
+    "hex": "hexahedron",
 }
 # By the code in a mixed topology: the shape, and its nodes unless their number follows the code.
 _CODES = {
@@ -84,7 +84,8 @@ def _blocks(grid: ElementTree.Element, folder: Path) -> list[Block]:
     if kind == "mixed":
         cells = _mixed(nodes.ravel().tolist())
     elif start := next((start for start in _SHAPES if kind.startswith(start)), None):
-        shape, fewest = _SHAPES[start]
+        shape = _SHAPES[start]
+        fewest = VERTICES.get(shape, 3)
         width = int(topology.get("NodesPerElement") or kind.partition("_")[2] or fewest)
         rows = nodes if nodes.ndim == 2 and nodes.shape[1] > 1 else nodes.reshape(-1, width)
         if rows.shape[1] < fewest:
