@@ -1,19 +1,23 @@
-"""Refuse meshes whose elements do not meet edge to edge, and say where."""
+"""Refuse meshes whose elements do not meet edge to edge or face to face, and say where."""
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import NoReturn
 
 import numpy as np
 import scipy
 
 from fenics_micromorph.errors import InputError, place, warn
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, locating, shapes
 from fenics_micromorph.geometry.elements import cross, norm
 from fenics_micromorph.geometry.mesh import Mesh
 
-_CURE = "Mesh it so that neighbours share their nodes; in Gmsh, fragment the surfaces first"
+_SPLIT = {
+    2: "ends of an edge but not its middle node",
+    3: "corners of a face but not its other nodes",
+}
 _BULGE = 0.15  # how far an arc of 65° lies from its chord, as a share of the chord
-HAIRLINE = 1e-3  # as a share of an element's edge
+_HAIRLINE = 1e-3  # as a share of an element's edge
 # Uneven, so that the edges of regular grids do not cross just at these points.
 _STOPS = np.array([0, 0.113, 0.239, 0.367, 0.487, 0.619, 0.743, 0.877, 1])
 _CHUNK = 20_000  # pairs of edges compared at a time, to bound the memory
@@ -22,14 +26,49 @@ _CHUNK = 20_000  # pairs of edges compared at a time, to bound the memory
 def check_conforming(mesh: Mesh, tolerance: float) -> None:
     """Refuse hanging nodes, seams and overlaps in a mesh whose duplicate nodes are merged."""
     rows, owners = elements.facets(mesh)
-    other = elements.twins(rows)
-    split = (other >= 0) & (rows[:, 2:] != rows[other, 2:]).any(axis=1)
+    other = elements.twins(rows, mesh.corners)
+    split = (other >= 0) & (np.sort(rows) != np.sort(rows[other])).any(axis=1)
     if split.any():
-        raise InputError(
-            "it does not conform: two elements share the ends of an edge but not its middle node, "
-            f"at {place(mesh.points[rows[split.argmax(), 2]])}. {_CURE}"
-        )
-    rim, owners = rows[other < 0], owners[other < 0]
+        row, twin = rows[split.argmax()], rows[other[split.argmax()]]
+        node = mesh.points[row[np.isin(row, twin).argmin()]]
+        _refuse(f"two elements share the {_SPLIT[mesh.dimension]}, at {place(node)}")
+    if mesh.dimension == 2:
+        _check_edges(mesh, rows[other < 0], owners[other < 0], tolerance)
+    else:
+        _check_faces(mesh, rows[other < 0], tolerance)
+
+
+def _refuse(cause: str) -> NoReturn:
+    raise InputError(
+        f"it does not conform: {cause}. Mesh it so that neighbours share their nodes; "
+        "in Gmsh, fragment the surfaces or volumes first"
+    )
+
+
+def _refuse_hanging(mesh: Mesh, point: np.ndarray) -> NoReturn:
+    _refuse(
+        f"the hanging node at {place(point)} lies on a seam, on the {mesh.facet_word} of an "
+        "element that does not use it"
+    )
+
+
+def _refuse_overlap(mesh: Mesh, point: np.ndarray) -> NoReturn:
+    _refuse(
+        f"its pieces overlap, or meet along a seam with different {mesh.facet_word}s, "
+        f"near {place(point)}"
+    )
+
+
+def _warn_of_gap(width: float, point: np.ndarray) -> None:
+    """Warn of a gap, of at most this width, that is too narrow to be meant."""
+    warn(
+        f"the mesh has a gap only {width:.2g} wide near {place(point)}, which is left open. "
+        "Merge the nodes of a seam"
+    )
+
+
+def _check_edges(mesh: Mesh, rim: np.ndarray, owners: np.ndarray, tolerance: float) -> None:
+    """Compare the free edges in pairs, which also finds a curved seam whose sides do not touch."""
     arcs = mesh.points[rim]
     if mesh.degree == 1:
         arcs = np.concatenate([arcs, arcs.mean(axis=1, keepdims=True)], axis=1)
@@ -37,38 +76,24 @@ def check_conforming(mesh: Mesh, tolerance: float) -> None:
     i, j = _neighbours(arcs[:, 2], 1.2 * lengths).T
 
     gaps = _gaps(arcs[i], arcs[j, 0])
-    vertices = rows[:, 0].reshape(len(mesh.elements), -1)
+    vertices = mesh.elements[:, : shapes.VERTICES[mesh.shape]]
     gaps[(vertices[owners[i]] == rim[j, :1]).any(axis=1)] = np.inf
-    hanging = np.abs(gaps) <= np.minimum(2 * tolerance, HAIRLINE * lengths[i])
+    hanging = np.abs(gaps) <= np.minimum(2 * tolerance, _HAIRLINE * lengths[i])
     # On a curved seam, the finer side leaves an edge at one end and rejoins it at the other.
     beside = (gaps > 0) & (gaps < _BULGE * lengths[i])
     leaves = elements.find_facets(rim, np.column_stack([rim[i, 1], rim[j, 0]])) >= 0
     hanging |= beside & (rim[j, 1] == rim[i, 0]) & np.isin(i, i[beside & leaves])
     if hanging.any():
-        raise InputError(
-            f"it does not conform: the hanging node at {place(arcs[j[hanging.argmax()], 0])} lies "
-            f"on a seam, along the edge of an element that does not use it. {_CURE}"
-        )
+        _refuse_hanging(mesh, arcs[j[hanging.argmax()], 0])
     lines = elements.along(arcs[:, None], _STOPS)[0]
     crossings = _crossings(lines, i[i < j], j[i < j])
     for point in chain(crossings, _interleaved(rim, arcs), _buried(rim, lines)):
-        raise InputError(
-            f"it does not conform: its pieces overlap, or meet along a seam with different nodes, "
-            f"near {place(point)}. {_CURE}"
-        )
+        _refuse_overlap(mesh, point)
 
     gaps = _gaps(arcs[i], arcs[j, 2])
-    hairline = (i != j) & (gaps >= 0) & (gaps < HAIRLINE * lengths[i])
+    hairline = (i != j) & (gaps >= 0) & (gaps < _HAIRLINE * lengths[i])
     if hairline.any():
-        warn_of_gap(gaps[hairline][0], arcs[j[hairline][0], 2])
-
-
-def warn_of_gap(width: float, point: np.ndarray) -> None:
-    """Warn of a gap, of at most this width, that is too narrow to be meant."""
-    warn(
-        f"the mesh has a gap only {width:.2g} wide near {place(point)}, which is left open. "
-        "Merge the nodes of a seam"
-    )
+        _warn_of_gap(gaps[hairline][0], arcs[j[hairline][0], 2])
 
 
 def _neighbours(centres: np.ndarray, reach: np.ndarray) -> np.ndarray:
@@ -124,3 +149,37 @@ def _buried(rim: np.ndarray, lines: np.ndarray) -> Iterator[np.ndarray]:
         rising = np.diff((level[..., 1] > 0).astype(int), axis=1)
         if rising[rising * cross(level[:, :-1], level[:, 1:]) > 0].sum() > 0:
             yield point
+
+
+def _check_faces(mesh: Mesh, rim: np.ndarray, tolerance: float) -> None:
+    """Look just beyond each free face: a seam or an overlap puts an element there."""
+    shape = mesh.facet_shape
+    # Off the centre, which on a regular grid lies on the edges of the elements beyond.
+    spot, faces = shapes.centre(shape) + np.array([0.0317, -0.0473]), mesh.points[rim]
+    feet, normals = locating.frames(shape, faces, spot)[0], locating.normals(shape, faces, spot)
+
+    def beyond(which: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        probes = feet[which] + distances[which, None] * normals[which]
+        return locating.holding(mesh, probes, margin=1e-9)
+
+    hairline = _HAIRLINE * norm(faces[:, 1] - faces[:, 0])
+    near = np.flatnonzero(beyond(np.arange(len(rim)), hairline) >= 0)
+    if not len(near):
+        return
+    found = beyond(near, np.minimum(2 * tolerance, hairline / 2))
+    if (found < 0).all():
+        _warn_of_gap(hairline[near[0]], feet[near[0]])
+        return
+    near, found = near[found >= 0], found[found >= 0]
+    for point in _hanging(mesh, rim[near, : mesh.corners], found, 2 * tolerance):
+        _refuse_hanging(mesh, point)
+    _refuse_overlap(mesh, feet[near[0]])
+
+
+def _hanging(mesh: Mesh, faces: np.ndarray, beyond: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the vertices of faces that lie on the element beyond, and are none of its own."""
+    nodes, cells = faces.ravel(), mesh.elements[beyond.repeat(faces.shape[1])]
+    points = mesh.points[nodes]
+    reference, position = locating.feet(mesh.shape, mesh.points[cells], points)
+    on = (norm(position - points) < tolerance) & (shapes.depth(mesh.shape, reference) < 1e-3)
+    return points[on & (cells[:, : shapes.VERTICES[mesh.shape]] != nodes[:, None]).all(axis=1)]

@@ -11,7 +11,6 @@ from fenics_micromorph.geometry.files.assembly import RANGE
 from fenics_micromorph.geometry.files.conformity import check_conforming
 from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.files.seams import Holds, slit_facets
-from fenics_micromorph.geometry.files.solid_conformity import check_solids_conform
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shapes import VERTICES
 
@@ -37,7 +36,7 @@ def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Ho
         raise InputError(f"its {len(mesh.elements):,} elements are past the limit of {most:,}")
     closed = elements.anticlockwise(replace(mesh, elements=first[mesh.elements]))
     _check_untangled(closed)
-    (check_conforming if mesh.dimension == 2 else check_solids_conform)(closed, tolerance)
+    check_conforming(closed, tolerance)
 
     mesh = replace(mesh, boundaries=named_boundaries.named_facets(named, mesh.facet_shape))
     turned = elements.anticlockwise(mesh)

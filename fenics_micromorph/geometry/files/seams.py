@@ -44,12 +44,16 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
         return seam
 
     edges = shapes.edges(mesh.facet_shape)
-    lines = elements.components(len(first), ends[seam][:, edges].reshape(-1, 2))[ends[:, 0]]
+    joined = elements.components(len(first), ends[seam][:, edges].reshape(-1, 2))
+    labels, corners = joined[ends[:, 0]], rows[:, : mesh.corners]
+    copies = (corners[:, :, None] != corners[other, None]).all(axis=2)
     if mesh.dimension == 2:
-        clear = lines[_clear_tips(mesh.points, rows, ends, other, seam, lines)]
+        clear = _clear_lines(mesh, ends, other, seam, labels, copies)
     else:
-        clear = _clear_sheets(mesh, rows[:, : mesh.corners], ends, other, seam, lines)
-    slit = seam & np.isin(lines, clear)
+        clear = _clear_sheets(mesh, ends, other, seam, labels)
+    # One node in two copies is too little to go by.
+    doubled = np.bincount(joined[np.unique(ends[seam][copies[seam]])], minlength=len(first))
+    slit = seam & np.isin(labels, clear) & (doubled[labels] > 1)
     # Surfaces that were meshed apart leave duplicates between materials too.
     suspect = slit & (accident.any() | (mesh.groups[owners] != mesh.groups[owners[other]]))
     for doubtful, done in ((seam & ~slit, "merged"), (suspect, "left open")):
@@ -62,37 +66,29 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
     return slit
 
 
-def _clear_tips(
-    points: np.ndarray,
-    rows: np.ndarray,
+def _clear_lines(
+    mesh: Mesh,
     ends: np.ndarray,
     other: np.ndarray,
     seam: np.ndarray,
     lines: np.ndarray,
+    copies: np.ndarray,
 ) -> np.ndarray:
-    """Mark the facets at which a mostly smooth line of duplicates ends within the solid."""
-    size = len(points)
+    """Return the labels of the mostly smooth lines of duplicates that end within the solid."""
+    size = len(mesh.points)
     meeting = np.bincount(ends[seam, 0], minlength=size)[ends[:, 0]]
-    shared = rows[:, 0] == rows[other, 1]
-    tips = seam & (meeting == 1) & shared & ~np.isin(ends[:, 0], ends[other < 0])
+    tips = lines[seam & (meeting == 1) & ~copies[:, 0] & ~np.isin(ends[:, 0], ends[other < 0])]
 
     joints = np.flatnonzero(seam & (meeting == 2))
     a, b = joints[np.argsort(ends[joints, 0], kind="stable")].reshape(-1, 2).T
-    chords = points[ends[:, 1]] - points[ends[:, 0]]
+    chords = mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]]
     smooth = np.abs(turn(-chords[a], chords[b])) < _KINK
     votes = np.bincount(lines[a], np.where(smooth, 1, -1), minlength=size)
-    # One node in two copies is too little to go by.
-    doubled = np.unique(np.column_stack([lines, ends[:, 0]])[seam & ~shared], axis=0)
-    return tips & ((votes > 0) & (np.bincount(doubled[:, 0], minlength=size) > 1))[lines]
+    return tips[votes[tips] > 0]
 
 
 def _clear_sheets(
-    mesh: Mesh,
-    rows: np.ndarray,
-    ends: np.ndarray,
-    other: np.ndarray,
-    seam: np.ndarray,
-    sheets: np.ndarray,
+    mesh: Mesh, ends: np.ndarray, other: np.ndarray, seam: np.ndarray, sheets: np.ndarray
 ) -> np.ndarray:
     """Return the labels of the mostly smooth sheets of duplicates that end within the solid."""
     shape, size = mesh.facet_shape, len(mesh.points)
@@ -109,8 +105,4 @@ def _clear_sheets(
     normals = locating.normals(shape, mesh.points[ends[lip]], shapes.centre(shape))
     cosines = np.vecdot(normals[a // len(edges)], normals[b // len(edges)])
     votes = np.bincount(labels[a], np.where(np.abs(cosines) > np.cos(_KINK), 1, -1), size)
-    # One node in two copies is too little to go by.
-    copies = (rows[lip, :, None] != rows[other[lip], None]).all(axis=2)
-    doubled = np.unique(ends[lip][copies], return_index=True)[1]
-    number = np.bincount(sheets[lip[np.nonzero(copies)[0][doubled]]], minlength=size)
-    return fronts[((votes > 0) & (number > 1))[fronts]]
+    return fronts[votes[fronts] > 0]
