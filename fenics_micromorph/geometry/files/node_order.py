@@ -83,13 +83,10 @@ def _with_centres(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give serendipity elements the nodes that they lack, amid their faces and their volume."""
     parents, width = shapes.parents(shape), nodes.shape[1]
-    weights = [
-        [
-            (set(node) <= set(part)) * (-0.25 if len(node) == 1 else 2 / len(part))
-            for node in parents[:width]
-        ]
-        for part in parents[width:]
-    ]
-    added = (np.array(weights) @ points[nodes]).reshape(-1, points.shape[1])
+    own, lacking = parents[:width], parents[width:]
+    within = np.array([[set(node) <= set(part) for node in own] for part in lacking])
+    edges = np.array([[2 / len(part)] for part in lacking])
+    weights = within * np.where(np.arange(width) < shapes.VERTICES[shape], -0.25, edges)
+    added = (weights @ points[nodes]).reshape(-1, points.shape[1])
     numbers = len(points) + np.arange(len(added)).reshape(len(nodes), -1)
     return np.vstack([points, added]), np.hstack([nodes, numbers])
