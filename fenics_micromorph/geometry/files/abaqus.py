@@ -1,4 +1,8 @@
-"""Abaqus input files. meshio knows neither their instances nor most plane elements."""
+"""Abaqus input files.
+
+meshio reads a part once however many instances it has, drops surfaces, and refuses most plane
+elements, such as CPE4. gmsh does not read the format.
+"""
 
 import re
 from collections import Counter, defaultdict

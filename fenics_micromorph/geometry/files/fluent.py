@@ -1,6 +1,7 @@
 """ANSYS Fluent's .msh format, as text or binary.
 
-ANSYS lists each element's facets, from which meshio builds no elements; meshio lists their nodes.
+ANSYS lists each element's facets. meshio returns those, with no elements and no zones, and its own
+files list the elements' nodes instead. Both forms are read here. gmsh does not read the format.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""Medit's text format. meshio reads none of its curved elements, and checks no count."""
+"""Medit's text format.
+
+meshio and gmsh both drop the corners, which are named points here. meshio refuses curved elements.
+gmsh drops elements, and says nothing, if a count is too low or stands on its keyword's line.
+"""
 
 import re
 

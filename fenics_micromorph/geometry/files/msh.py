@@ -1,7 +1,9 @@
 """Gmsh's mesh formats 1, 2.2, 4.0 and 4.1, as text or binary.
 
-They are parsed here because gmsh runs some files as scripts and can crash on damaged ones, meshio
-refuses some valid ones, and both drop elements silently when a count is wrong.
+meshio and gmsh both drop the elements past a count that is too low, and say nothing. meshio drops
+an entity's second group if that has no name. It fails on format 1, parametric nodes, partitions,
+and ungrouped elements among grouped ones. gmsh gives a whole entity every group that one of its
+elements has, and runs a .opt file beside the mesh as a script.
 """
 
 import re

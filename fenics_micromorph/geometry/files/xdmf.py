@@ -1,4 +1,8 @@
-"""XDMF meshes. meshio cannot read those of DOLFINx, which hold a grid for each set of tags."""
+"""XDMF meshes.
+
+meshio refuses a file with several grids, and DOLFINx writes one for each set of tags. gmsh does not
+read the format.
+"""
 
 from itertools import groupby
 from pathlib import Path
