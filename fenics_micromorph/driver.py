@@ -100,17 +100,18 @@ def run(
     with contextlib.ExitStack() as stack:
         # Ranks fill the cores, and threads on top of them only fight.
         stack.enter_context(threadpool_limits(1))
-        store = None
+        store = element = None
         if options.out is not None:
             store = Store(options.out, options.resume, options.overwrite, options.comm)
             stack.callback(store.close)
             if store.earlier is not None:
                 specimen = replace(specimen, meshing=int(store.earlier.geometry["meshing"]))
+                element = store.earlier.summary["method"]["element"]
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
         simulation = simulation_of(
-            model, Job(specimen, load, loads, CORRECTORS[solver], options.comm)
+            model, Job(specimen, load, loads, CORRECTORS[solver], options.comm), element
         )
         summary = {
             "format": RESULT_FORMAT,
@@ -175,7 +176,7 @@ def _resume(simulation: Simulation, loads: np.ndarray, result: Record, store: St
     except InputError as error:
         raise InputError(f"cannot resume {store.folder}: {error}") from None
     simulation.warnings.update(earlier.summary["warnings"])
-    if earlier.geometry["meshing"] < 2 and any(law.excess_bulk for law in simulation.laws):
+    if earlier.geometry["meshing"] < 2 and any(law.terms.bulk for law in simulation.laws):
         simulation.warnings["locking"] = (
             "the steps that release 1.0.0 stored are too stiff, since this rubber locked there: "
             "run the case afresh"

@@ -64,7 +64,12 @@ class InstabilityMap:
 
 
 def instability_map(
-    cell: Cell, material: Materials, *, angles: int | Sequence[float] = 24, max_strain: float = 0.3
+    cell: Cell,
+    material: Materials,
+    *,
+    angles: int | Sequence[float] = 24,
+    max_strain: float = 0.3,
+    element: str | None = None,
 ) -> InstabilityMap:
     """Find the first instability in each direction of (H11, H22). The ranks share the directions.
 
@@ -76,6 +81,7 @@ def instability_map(
         angles: A number of directions around the whole circle, or their angles in degrees: 0 is
             compression along X1, and 90 along X2.
         max_strain: The largest |H11| or |H22| that is tried.
+        element: "mixed", the default, or "plain". See `Micromorphic`.
     """
     comm, degrees = MPI.COMM_WORLD, _degrees(angles)
     diagonals = -np.column_stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
@@ -84,7 +90,7 @@ def instability_map(
     with together(comm, ConvergenceError):
         dimension = checked_cell(cell).dimension
         directions = [Direction(H, max_strain, dimension) for H in matrices[comm.rank :: comm.size]]
-        structure = Microstructure(cell, material)
+        structure = Microstructure(cell, material, element)
         mine = [structure.buckling(direction, modes=False) for direction in directions]
     shares = comm.allgather(mine)
     found = [shares[i % comm.size][i // comm.size] for i in range(len(degrees))]

@@ -19,6 +19,7 @@ from fenics_micromorph.cli.load_table import AnyLoad
 from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
 from fenics_micromorph.cli.specimen_table import AnySpecimen
 from fenics_micromorph.errors import InputError, choice, count, plane_only
+from fenics_micromorph.fem.law import ELEMENTS
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
@@ -40,6 +41,7 @@ class _Method(schema.Table):
     kinematics: Annotated[str, schema.one_of(*THEORIES)] = "window"
     orthogonality: Annotated[str, schema.one_of(*ORTHOGONALITIES)] = "mode"
     backend: Annotated[str, schema.one_of(*BACKENDS)] = "batched"
+    element: Annotated[str, schema.one_of(*ELEMENTS)] | None = None
     turning: schema.Switch = False
     contact: schema.Switch = False
     solver: Annotated[str, schema.one_of(*CORRECTORS)] = "newton"
@@ -125,7 +127,9 @@ class Case(schema.Table):
 
     def find_modes(self) -> Buckling:
         """How the case's microstructure first buckles."""
-        return fm.find_modes(*self._microstructure(), direction=self.cell.load())
+        return fm.find_modes(
+            *self._microstructure(), direction=self.cell.load(), element=self.method.element
+        )
 
     def _microstructure(self) -> tuple[Cell, Materials]:
         material = _material(self.material)
@@ -164,11 +168,9 @@ class Case(schema.Table):
         table: CellTable = region.cell or self.cell
         material = _material(region.material or self.material)
         method = self.method
-        resolved: dict[str, Any] = {
-            "mesh_size": table.mesh_size,
-            "contact": method.contact,
-            "backend": method.backend,
-        }
+        shared: dict[str, Any] = {"backend": method.backend, "element": method.element}
+        resolved: dict[str, Any] = {"mesh_size": table.mesh_size, "contact": method.contact}
+        resolved |= shared
         variation = region.variation or self.variation
         if method.name == "dns":
             keywords = variation.keywords() if variation else {}
@@ -182,13 +184,13 @@ class Case(schema.Table):
         if method.name == "ensemble":
             return fm.Ensemble(cell, material, shifts=method.shifts, **resolved)
         if method.name == "first-order":
-            return fm.FirstOrder(cell, material, backend=method.backend, contact=method.contact)
+            return fm.FirstOrder(cell, material, contact=method.contact, **shared)
         if method.name == "closed-form" and method.contact:
             raise InputError("[method] the closed-form model has no contact, since its w is zero")
         if method.name == "closed-form":
             plane_only("[method] the closed-form model", cell.dimension)
         if table.modes == "auto":
-            buckling = fm.find_modes(cell, material, direction=table.load())
+            buckling = fm.find_modes(cell, material, direction=table.load(), element=method.element)
             if buckling.cell is None:
                 raise InputError(
                     f"[cell] modes = 'auto' found no pattern. {buckling} "
@@ -196,15 +198,15 @@ class Case(schema.Table):
                 )
             cell = buckling.cell
         if method.name == "closed-form":
-            return fm.ClosedForm(cell, material, backend=method.backend, turning=method.turning)
+            return fm.ClosedForm(cell, material, turning=method.turning, **shared)
         model = fm.Micromorphic(
             cell,
             material,
             method.orthogonality,
-            method.backend,
             turning=method.turning,
             kinematics=method.kinematics,
             contact=method.contact,
+            **shared,
         )
         if method.name == "surrogate":
             return fm.Surrogate(model, method.tolerance, file=method.file)

@@ -70,7 +70,9 @@ def modes(case: Path, out: Path | None) -> None:
 def instabilities(case: Path, out: Path | None, angles: int) -> None:
     """Map the first instability of a case's cell over the directions of biaxial strain."""
     tables = read_case(case)
-    found = fm.instability_map(tables.cell.build(), tables.material.build(), angles=angles)
+    found = fm.instability_map(
+        tables.cell.build(), tables.material.build(), angles=angles, element=tables.method.element
+    )
     print(found)
     out = out or Path(f"{case.stem}-instabilities.png")
     found.plot(out)

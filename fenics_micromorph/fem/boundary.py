@@ -35,6 +35,7 @@ class Boundary:
     Attributes:
         section: The specimen's width, times its depth in three dimensions.
         master: For each node, the node whose unknowns it shares across periodic sides.
+        tied: Marks the nodes that share theirs with another.
         held: By node and component, whether the value is prescribed.
         supported: The nodes at which any displacement is.
     """
@@ -56,6 +57,7 @@ class Boundary:
         if periodic and mesh.shape != "interval":
             far, near = side_pairs(mesh)
             self.master[far] = near
+        self.tied = np.bincount(self.master)[self.master] > 1
         if not mesh.boundaries:
             raise InputError("the specimen has no named boundaries to hold it by")
         self._conditions = named = [

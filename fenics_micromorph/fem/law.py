@@ -3,70 +3,76 @@
 from collections.abc import Callable
 
 import numpy as np
+import ufl
 
 from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.errors import InputError, choice, warn
 from fenics_micromorph.fem.pointwise import Program
-from fenics_micromorph.fem.rest_state import Reading, moduli, read, samples
+from fenics_micromorph.fem.rest_state import moduli, read, samples
+from fenics_micromorph.fem.volumetric import Terms, found_terms
 from fenics_micromorph.materials.bulk import WithBulk, bulk_energy
 from fenics_micromorph.materials.expressions import Material, value_of
 
-# Bulk moduli, in shear moduli. Up to the first, all of it acts at every point. Far above it only
-# the second does, which gave the least error over square and hexagonal cells on default meshes.
+MIXED, PLAIN = ELEMENTS = "mixed", "plain"
+# In shear moduli: the plain element keeps all of a bulk modulus up to the first at its points,
+# and only the second of one far above it.
 _MODERATE, _KEPT = 100, 3
-_LOCKING = 200
+# How many times stiffer than its softest strain another may be, at the points, before it locks.
+# A change of volume is held to less by the mixed element, whose meshes count on the mean J.
+_LOCKING, _BULK_LOCKING = 200, {MIXED: 10, PLAIN: 200}
+
+
+def checked_element(element: str | None) -> str | None:
+    """The name of an element, or None if the user leaves it open."""
+    return None if element is None else choice("element", element, ELEMENTS)
 
 
 class Law:
     """A material with no energy or stress at rest, whose energy is NaN where J ≤ 0.
 
-    Its energy is `at_points`, plus `on_mean` of J. Quadratic elements cannot keep J near 1 at
-    every point, so they take that second part on their mean J.
-
     Attributes:
         dimension: That of space, and of its F.
-        program: The whole energy and its derivatives as straight-line code, in F by rows.
-        point_program: The same for `at_points`.
-        excess_bulk: The bulk modulus of `on_mean`. It is zero unless the law would lock.
-        modulus: The largest stiffness of `at_points` at rest.
+        element: The name of the element that it is to be integrated with.
+        program: The energy and its derivatives as straight-line code, in F by rows.
         shear: The least stiffness at rest.
+        terms: The energy, with the terms apart that an element may take on its mean J.
+        kept: How many shear moduli of those stay at the points, or None if the mesh decides.
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
     """
 
-    def __init__(self, material: Material, name: str, dimension: int = 2) -> None:
+    def __init__(
+        self, material: Material, name: str, dimension: int = 2, element: str = MIXED
+    ) -> None:
         if not callable(material):
             raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
-        self._name, self.dimension = name, dimension
+        self._name, self.dimension, self.element = name, dimension, element
         self._whole, doubt = read(material, name, dimension)
-        self.shear = float(moduli(self._whole.stiffness)[0][0])
-        self._at_points, self.excess_bulk = self._whole, 0.0
-        if isinstance(material, WithBulk):
-            bulk, shear = value_of(material.bulk), self.shear
-            if bulk > (1 + 1e-9) * _MODERATE * shear:
-                # It falls off with no jump, which would upset a fit of the moduli.
-                kept = shear * max(_KEPT, _MODERATE * (_MODERATE * shear / bulk) ** 2)
-                self.excess_bulk = bulk - kept
-                self._at_points = Reading(
-                    WithBulk(material.law, kept), name, self._whole.size, dimension
-                )
         self.program: Program = self._whole.program
-        self.point_program: Program = self._at_points.program
-        self.modulus = float(np.abs(self._at_points.stiffness).max())
+        self.shear = float(moduli(self._whole.stiffness)[0][0])
+        self.terms = (
+            found_terms(self._whole, self.shear) if element == MIXED else self._declared(material)
+        )
+        self.kept: float | None = None if self.terms.bulk else 0.0
+        if self.terms.bulk and element == PLAIN:
+            # It falls off with no jump, which would upset a fit of the moduli.
+            self.kept = max(_KEPT, _MODERATE * (_MODERATE * self.shear / self.terms.bulk) ** 2)
         found = {"dimension": doubt, "locking": self._locking()}
         self.warnings: dict[str, str] = {kind: text for kind, text in found.items() if text}
         for text in self.warnings.values():
             warn(text)
 
-    def at_points(self, F: Expr) -> Expr:
-        """The energy density, but for the excess bulk modulus."""
-        return self._at_points(F)
-
-    def on_mean(self, J: Expr) -> Expr:
-        """The energy density of the excess bulk modulus."""
-        return bulk_energy(self.excess_bulk, J)
+    def _declared(self, material: Material) -> Terms:
+        """The plain element knows only the term of `with_bulk`, and only a very stiff one."""
+        whole = self._whole
+        if isinstance(material, WithBulk):
+            bulk = value_of(material.bulk)
+            if bulk > (1 + 1e-9) * _MODERATE * self.shear:
+                stiff = bulk_energy(bulk, ufl.det(whole.F))
+                return Terms(whole, whole.written(material.law), stiff)
+        return Terms(whole, whole.energy, 0)
 
     def __call__(self, F: Expr) -> Expr:
-        """The whole energy density."""
+        """The energy density."""
         return self._whole(F)
 
     def signature(self) -> np.ndarray:
@@ -98,16 +104,23 @@ class Law:
 
     def _unchanged(self, change: Callable[[np.ndarray], np.ndarray]) -> bool:
         F = samples(200, 0.9, self.dimension)
-        before, after = (self.point_program(x.reshape(len(F), -1))[0] for x in (F, change(F)))
-        return np.allclose(after, before, rtol=1e-9, atol=1e-13 * self.modulus, equal_nan=True)
+        before, after = (self.program(x.reshape(len(F), -1))[0] for x in (F, change(F)))
+        # A large bulk modulus must not hide what the rest of the law does.
+        share = 1 / max(self.terms.bulk / (_MODERATE * self.shear), 1)
+        slack = 1e-13 * np.abs(self._whole.stiffness).max()
+        return np.allclose(after, before, max(1e-9 * share, 1e-13), slack, equal_nan=True)
 
     def _locking(self) -> str | None:
-        (softest, *_, stiffest), (*_, volumetric) = moduli(self._at_points.stiffness)
-        if stiffest <= _LOCKING * softest:
+        identity = np.eye(self.dimension).ravel()
+        averaged = self.terms.bulk and self.terms.bulk - (self.kept or 0) * self.shear
+        at_points = self._whole.stiffness - averaged * np.outer(identity, identity)
+        (*_, stiffest), (*_, volumetric) = moduli(at_points)
+        softest, in_bulk = self.shear, volumetric >= 0.9
+        if stiffest <= (_BULK_LOCKING[self.element] if in_bulk else _LOCKING) * softest:
             return None
         start = f"{self._name} is {stiffest / softest:.0f} times stiffer"
         effect = "so the elements lock, and stresses come out too high"
-        if volumetric < 0.9:
+        if not in_bulk:
             return (
                 f"{start} against one strain than against another, {effect}. "
                 "Halve mesh_size until they settle"

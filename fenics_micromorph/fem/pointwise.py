@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.materials.expressions import derivatives_taken, symbol
+from fenics_micromorph.materials.expressions import derivatives_taken, substitute, symbol
 
 # A number times the product of some steps.
 _Term = tuple[float, tuple[int, ...]]
@@ -71,7 +71,7 @@ class Program:
         steps: ("input", i), ("constant", i), or an operator with the positions of its operands.
         constants: The numbers in the function. Other values seldom change the steps.
         outputs: The positions of the value, the gradient, and the Hessian's lower triangle.
-        inputs: How many numbers the function takes.
+        inputs: How many numbers the function is differentiated by. Given ones may follow them.
     """
 
     steps: tuple[tuple[Any, ...], ...]
@@ -79,8 +79,8 @@ class Program:
     outputs: tuple[int, ...]
     inputs: int
 
-    def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return values, gradients and Hessians at the rows of `x`."""
+    def table(self, x: np.ndarray) -> np.ndarray:
+        """Return the outputs at the rows of `x`, as columns."""
         results: list[Any] = []
         with np.errstate(all="ignore"):
             for name, *operands in self.steps:
@@ -93,7 +93,11 @@ class Program:
         table = np.empty((len(x), len(self.outputs)), order="F")
         for column, i in enumerate(self.outputs):
             table[:, column] = results[i]
-        n = self.inputs
+        return table
+
+    def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return values, gradients and Hessians at the rows of `x`."""
+        table, n = self.table(x), self.inputs
         hessian = np.empty((len(x), n, n))
         rows, columns = np.nonzero(np.tri(n))
         hessian[:, rows, columns] = hessian[:, columns, rows] = table[:, 1 + n :]
@@ -101,26 +105,40 @@ class Program:
 
 
 def differentiate(
-    function: Callable[[Expr], Expr], dimension: int = 2, columns: int | None = None
+    function: Callable[..., Expr], dimension: int = 2, columns: int | None = None, given: int = 0
 ) -> Program:
-    """Differentiate a scalar function of a tensor twice, with UFL. By default it is square."""
+    """Differentiate a scalar function of a tensor twice, with UFL. By default it is square.
+
+    After the tensor, the function takes `given` scalars.
+    """
     columns = columns or dimension
     inputs = dimension * columns
-    source = symbol(inputs)
-    x = ufl.variable(source)
-    rows = [[x[columns * i + j] for j in range(columns)] for i in range(dimension)]
-    value = ufl.as_ufl(function(ufl.as_matrix(rows)))
+    source = symbol(inputs + given)
+    x = ufl.variable(ufl.as_vector([source[i] for i in range(inputs)]) if given else source)
+    scalars = (source[inputs + k] for k in range(given))
+    value = ufl.as_ufl(function(_tensor(x, dimension, columns), *scalars))
     gradient = ufl.diff(value, x)
     hessian = ufl.diff(gradient, x)
     outputs = [value, *(gradient[i] for i in range(inputs))]
     outputs += [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
-    lowered = remove_complex_nodes(
-        apply_derivatives(apply_algebra_lowering(derivatives_taken(ufl.as_vector(outputs))))
-    )
-    return _flatten(build_scalar_graph(lowered), source)
+    return _flatten(outputs, source, inputs)
 
 
-def _flatten(graph: Any, source: ufl.Constant) -> Program:
+def evaluate(scalars: Sequence[Expr], symbolic: Expr, tensors: np.ndarray) -> np.ndarray:
+    """The values of scalars, as columns, with each of some tensors in a symbol's place."""
+    source = symbol(tensors[0].size)
+    known = {symbolic: _tensor(source, *tensors.shape[1:])}
+    outputs = [substitute(ufl.as_ufl(scalar), known) for scalar in scalars]
+    return _flatten(outputs, source, 0).table(tensors.reshape(len(tensors), -1))
+
+
+def _tensor(x: Expr, rows: int, columns: int) -> Expr:
+    return ufl.as_matrix([[x[columns * i + j] for j in range(columns)] for i in range(rows)])
+
+
+def _flatten(scalars: Sequence[Expr], source: ufl.Constant, inputs: int) -> Program:
+    lowered = apply_derivatives(apply_algebra_lowering(derivatives_taken(ufl.as_vector(scalars))))
+    graph = build_scalar_graph(remove_complex_nodes(lowered))
     writer = _Writer()
     terms: dict[Expr, _Term] = {}
     outputs: dict[int, int] = {}
@@ -144,7 +162,7 @@ def _flatten(graph: Any, source: ufl.Constant) -> Program:
         for component in node.get("component", ()):
             outputs[component] = writer.value(term)
     ordered = tuple(outputs[i] for i in sorted(outputs))
-    return Program(tuple(writer.steps), tuple(writer.constants), ordered, len(source))
+    return Program(tuple(writer.steps), tuple(writer.constants), ordered, inputs)
 
 
 class _Writer:

@@ -40,6 +40,8 @@ class Reading:
 
     Attributes:
         size: That of the F that it is given. In two dimensions, 3 means plane strain.
+        F: The symbol for the deformation gradient.
+        energy: The material in that symbol, as it was written.
         constants: Its DOLFINx constants, with the values that were read.
         program: The energy and its derivatives, as straight-line code.
         offset: The energy at rest that was taken off.
@@ -48,10 +50,10 @@ class Reading:
 
     def __init__(self, material: Material, name: str, size: int, dimension: int) -> None:
         self.size, identity = size, np.eye(dimension).reshape(1, -1)
-        self._F, thickness = symbol(dimension, dimension), symbol()
+        self.F, thickness = symbol(dimension, dimension), symbol()
         try:
             energy = ufl.as_ufl(
-                material(self._F if size == dimension else embedded(self._F, thickness))
+                material(self.F if size == dimension else embedded(self.F, thickness))
             )
             self.constants, energy = constants_in(energy), with_numbers(energy)
         except InputError:
@@ -60,7 +62,7 @@ class Reading:
             raise InputError(f"{name} fails on a {size}×{size} UFL tensor F: {error}") from error
         if energy.ufl_shape:
             raise InputError(f"{name} must return a scalar, not shape {energy.ufl_shape}")
-        self._energy, self.offset = substitute(energy, {thickness: ufl.as_ufl(1.0)}), 0.0
+        self.energy, self.offset = substitute(energy, {thickness: ufl.as_ufl(1.0)}), 0.0
         self.program = differentiate(self, dimension)
         (offset,), (stress,), (self.stiffness,) = self.program(identity)
         if not all(np.isfinite(part).all() for part in (offset, stress, self.stiffness)):
@@ -70,7 +72,7 @@ class Reading:
         stress = stress.reshape(dimension, dimension)
         if size > dimension:
             # With F33 = F11, the derivative by F11 is P11 + P33.
-            tied = differentiate(lambda F: substitute(energy, {self._F: F, thickness: F[0, 0]}))
+            tied = differentiate(lambda F: substitute(energy, {self.F: F, thickness: F[0, 0]}))
             stress = np.pad(stress, (0, 1))
             stress[2, 2] = tied(identity)[1][0, 0] - stress[0, 0]
         modulus = np.abs(self.stiffness).max()
@@ -89,8 +91,17 @@ class Reading:
 
     def __call__(self, F: Expr) -> Expr:
         """The energy density, which is NaN where J ≤ 0."""
-        energy = substitute(self._energy, {self._F: F})
+        return self.completed(self.energy, F)
+
+    def completed(self, terms: Expr, F: Expr) -> Expr:
+        """The same with only some terms of `energy`."""
+        energy = substitute(ufl.as_ufl(terms), {self.F: F})
         return energy - self.offset + nan_unless(ufl.gt(ufl.det(F), 0))
+
+    def written(self, material: Material) -> Expr:
+        """Another material, read as `energy` is."""
+        planar = self.size > self.F.ufl_shape[0]
+        return with_numbers(ufl.as_ufl(material(embedded(self.F, 1) if planar else self.F)))
 
     @property
     def starts_at_zero(self) -> bool:

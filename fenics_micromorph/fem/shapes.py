@@ -3,7 +3,7 @@
 import basix
 import numpy as np
 
-from fenics_micromorph.fem.solid import QUADRATURE_DEGREE
+from fenics_micromorph.fem.element import QUADRATURE_DEGREE
 from fenics_micromorph.geometry.mesh import Mesh
 
 

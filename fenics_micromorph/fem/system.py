@@ -1,6 +1,6 @@
 """The distributed unknowns of a nodal field, and its Hessian, with supports and periodic sides."""
 
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -11,6 +11,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair, multiply
+from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.solvers.problem import StepFailure
 
 
@@ -92,11 +93,10 @@ class SparseHessian:
     """A `Hessian` from a bilinear form. The first one assembled becomes the metric.
 
     Attributes:
-        squared: If set, it gives a G whose Gᵀ G is added. Each row of G lies on the local degrees
-            of freedom of one element.
+        squares: If set, they are added. The nodes of each must share an element.
     """
 
-    squared: Callable[[], scipy.sparse.csr_matrix] | None = None
+    squares: Squares | None = None
 
     def __init__(self, form: fem.Form, unknowns: Unknowns) -> None:
         self._form, self._comm = form, unknowns.comm
@@ -139,8 +139,8 @@ class SparseHessian:
         self._local.set_value(0.0)
         fem.assemble_matrix(self._local, self._form)
         self._added[:] = 0
-        if self.squared is not None:
-            self._add_squares(self.squared())
+        if self.squares is not None:
+            self._add_squares(self.squares)
         if self._at_rest is None:
             self._at_rest = self._local.data.copy()
         if couplings is not None:
@@ -160,14 +160,23 @@ class SparseHessian:
             blocks = blocks.swapaxes(2, 3).reshape(-1, block, block)
             np.add.at(self._added, self._pairs.searchsorted(pairs), blocks)
 
-    def _add_squares(self, rows: scipy.sparse.csr_matrix) -> None:
-        local, block = self._local, self._local.block_size[0]
-        squares, width = (rows.T @ rows).tobsr((block, block)), rows.shape[1] + self._spare
-        known, wanted = (
-            np.arange(len(m.indptr) - 1).repeat(np.diff(m.indptr)) * width + m.indices
-            for m in (local, squares)
-        )
-        local.data.reshape(-1, block, block)[known.searchsorted(wanted)] += squares.data
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """By square and pair of its nodes, the block of the local matrix."""
+        assert self.squares is not None
+        local, nodes = self._local, self.squares.nodes.astype(np.int64)
+        width = int(local.indices.max(initial=0)) + 1
+        known = np.arange(len(local.indptr) - 1).repeat(np.diff(local.indptr)) * width
+        return (known + local.indices).searchsorted(nodes[:, :, None] * width + nodes[:, None])
+
+    def _add_squares(self, squares: Squares) -> None:
+        slopes, places = squares.slopes(), self._places.ravel()
+        scaled, block = squares.scales[:, None, None] * slopes, slopes.shape[2]
+        blocks = self._local.data.reshape(-1, block, block)
+        for i, j in np.ndindex(block, block):
+            np.add.at(
+                blocks[:, i, j], places, (scaled[:, :, None, i] * slopes[:, None, :, j]).ravel()
+            )
 
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """This rank's contributions to H times a local array, prescribed values included."""

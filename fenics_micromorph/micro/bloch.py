@@ -31,7 +31,7 @@ class BlochAnalysis:
         free, w = self._space.unconstrained, functional.w
         residual = ufl.derivative(functional.energy, w, ufl.TestFunction(free))
         self._form = compile_form(ufl.derivative(residual, w, ufl.TrialFunction(free)))
-        self._bulk_rows = functional.bulk.rows(w, free) if functional.bulk else None
+        self._squares = functional.means.squares(w, free) if functional.means else None
         cell = self._space.cell
         self._dimension = functional.kinematics.dimension
         self._factorised = PlaneFactors if self._dimension == 2 else SpatialFactors
@@ -50,12 +50,12 @@ class BlochAnalysis:
         self._functional.q.x.array[:] = q
         nodal = self._space.interpolation @ w.reshape(-1, self._dimension)
         self._functional.w.x.array[:] = nodal.ravel()
-        if bulk := self._functional.bulk:
-            bulk.update()
+        if means := self._functional.means:
+            means.update()
         self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
-        if self._bulk_rows:
-            rows = self._bulk_rows()
-            self._stiffness += rows.T @ rows / self._space.cell.area
+        if self._squares:
+            rows, scales = self._squares.rows(), self._squares.scales / self._space.cell.area
+            self._stiffness += rows.T @ scipy.sparse.diags(scales) @ rows
 
     def modes(self, wave: WaveVector, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.law import MIXED, PLAIN, checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
@@ -75,6 +76,7 @@ def find_modes(
     *,
     direction: Any = ((0.0, 0.0), (0.0, -1.0)),
     max_strain: float = 0.3,
+    element: str | None = None,
 ) -> Buckling:
     """Load the microstructure until it buckles, and find the pattern by Bloch analysis.
 
@@ -88,9 +90,23 @@ def find_modes(
             X2; or a `uniform(...)` load, which is followed even past its path's end. In three
             dimensions H is 3×3, or 2×2 with its other entries zero.
         max_strain: Where the search ends.
+        element: "mixed", the default, or "plain". See `Micromorphic`.
     """
-    structure = Microstructure(cell, material)
-    return structure.buckling(Direction(direction, max_strain, cell.dimension))
+
+    def search(element: str | None) -> Buckling:
+        structure = Microstructure(cell, material, element)
+        return structure.buckling(Direction(direction, max_strain, cell.dimension))
+
+    found = search(element)
+    if found.cell is None or element is not None:
+        return found
+    own = found.cell
+    return replace(found, cell=own.with_plain(lambda: search(PLAIN).cell or own))
+
+
+def cell_for(cell: Cell, element: str) -> Cell:
+    """The cell that an element takes for a user's."""
+    return checked_cell(cell).plain() if element == PLAIN else checked_cell(cell)
 
 
 class Microstructure:
@@ -100,9 +116,10 @@ class Microstructure:
     space it is a part of the cell's own mesh, so its waves are the cell's modes as they are.
     """
 
-    def __init__(self, cell: Cell, material: Materials) -> None:
-        self._cell = replace(checked_cell(cell), modes=())
-        self._laws = laws_by_group(material, cell.mesh.group_names, cell.dimension)
+    def __init__(self, cell: Cell, material: Materials, element: str | None = None) -> None:
+        element = checked_element(element) or MIXED
+        self._cell = replace(cell_for(cell, element), modes=())
+        self._laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
         self._primitive = primitive_cell(self._cell)
         self._waves, self._plane = zone.tried_waves(cell.dimension), cell.dimension == 2
 
@@ -182,11 +199,11 @@ def _placed(kind: str, direction: Direction, path: CellPath, onset: Onset) -> Bu
     return Buckling(kind, direction.strain(load, H), 0, None, None, searched, path.sense * load, H)
 
 
-def with_modes(cell: Cell, material: Materials) -> Cell:
+def with_modes(cell: Cell, material: Materials, element: str) -> Cell:
     """The cell itself or, if its modes are "auto", one that has the modes of compression."""
     if not isinstance(checked_cell(cell).modes, str):
         return cell
-    buckling = find_modes(cell, material)
+    buckling = find_modes(cell, material, element=element)
     if buckling.cell is None:
         raise InputError(
             f'modes = "auto" found no pattern under compression along X2. {buckling} '
@@ -195,13 +212,13 @@ def with_modes(cell: Cell, material: Materials) -> Cell:
     return buckling.cell
 
 
-def pattern_cell(cell: Cell, material: Materials) -> Cell | None:
+def pattern_cell(cell: Cell, material: Materials, element: str) -> Cell | None:
     """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
     # Named and computed modes were found to fit when they were made.
     known = [isinstance(mode, AnalyticalMode | np.ndarray) for mode in cell.modes]
     if cell.layout.is_uniform:
         return None
-    return cell if known and all(known) else find_modes(cell, material).cell
+    return cell if known and all(known) else find_modes(cell, material, element=element).cell
 
 
 def _pattern_waves(margins: dict[Wave, float]) -> list[Wave]:

@@ -9,22 +9,18 @@ import basix.ufl
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.fem.solid import Law, mean_bulk, stored_energy
+from fenics_micromorph.fem.element import element_energies, growth
+from fenics_micromorph.fem.solid import Law, stored_energy
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.space import CellSpace
-
-
-def growth(F: Expr) -> Expr:
-    """The relative change of volume."""
-    return ufl.det(F) - 1
 
 
 class CellFunctional:
     """The Lagrangian `energy + constraint` of one cell, in q, w and the multipliers.
 
     Attributes:
-        bulk: The elements' mean J, if the energy needs them to be assembled apart.
+        energies: Each group's law on this mesh's elements.
+        means: The elements' mean J, if the energy depends on them.
     """
 
     def __init__(self, space: CellSpace, laws: list[Law], kinematics: Kinematics) -> None:
@@ -35,8 +31,9 @@ class CellFunctional:
         self.q = self._real_function(kinematics.size)
         self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
         per_area = fem.Constant(space.mesh, 1 / space.cell.area)
-        self.bulk = mean_bulk(laws, self.F, space.dx, space.mesh)
-        self.energy = per_area * stored_energy(laws, self.F, space.dx, space.mesh, self.bulk)
+        self.energies = element_energies(laws, space.cell.mesh, space.tied)
+        stored, self.means = stored_energy(self.energies, self.F, space.dx, space.mesh)
+        self.energy = per_area * stored
         if kinematics.pressurised:
             solid = per_area * growth(self.F)
             whole = growth(kinematics.mean_gradient(self.q)) / fem.Constant(

@@ -12,7 +12,7 @@ import numpy as np
 
 from fenics_micromorph.errors import ConvergenceError, InputError
 from fenics_micromorph.fem.doubts import input_warnings
-from fenics_micromorph.fem.solid import Law
+from fenics_micromorph.fem.law import MIXED, Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.smallest import smallest_period
 from fenics_micromorph.kinematics import Kinematics
@@ -68,6 +68,7 @@ class CellModel:
             "backend": backend,
             "turning": kinematics.turning,
             "contact": contact,
+            "element": laws[0].element,
         }
         self.space = CellSpace(cell)
         self.modes = self.space.modes_at_nodes()
@@ -129,8 +130,9 @@ class CellModel:
         """By name, the arrays that tell this model from another."""
         mesh, kinematics = self.cell.mesh, self.kinematics
         switches = [not self.relaxes, kinematics.orthogonality == "moments", kinematics.turning]
+        mixed = self.description["element"] == MIXED
         # Stored fingerprints list three switches, so later ones count only where they are on.
-        later = np.flatnonzero([not kinematics.windowed, self.contact]) + 2
+        later = np.flatnonzero([not kinematics.windowed, self.contact, mixed]) + 2
         return {
             "cell": [mesh.points, mesh.elements, mesh.groups, self.cell.lattice],
             "modes": [self.modes],

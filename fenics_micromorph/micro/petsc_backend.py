@@ -18,6 +18,8 @@ from fenics_micromorph.micro.backend import (
 )
 from fenics_micromorph.micro.functional import CellFunctional
 
+type Sparse = scipy.sparse.csr_matrix
+
 
 class PetscBackend:
     """A `Backend` that is the readable statement of the method, and the check on the fast one."""
@@ -43,9 +45,9 @@ class PetscBackend:
             None,
         )
         self._factor = self._plain_factor = Factor()
-        self._bulk, self._area = functional.bulk, space.cell.area
-        if self._bulk:
-            self._bulk_rows = [self._bulk.rows(x, x.function_space) for x in (w, q)]
+        self._means, self._area = functional.means, space.cell.area
+        if self._means:
+            self._squares = [self._means.squares(x, x.function_space) for x in (w, q)]
 
     def linearise(
         self,
@@ -64,9 +66,13 @@ class PetscBackend:
             self._w.x.array[:] = self._interpolation @ w[i]
             added, added_border, added_corner = self._on_means()
             if springs:
-                added, added_border = self._added(springs, i, w.shape[1])
+                sprung, sprung_border = self._added(springs, i, w.shape[1])
+                added = sprung if added is None else added + sprung
+                added_border = added_border + sprung_border
             energy = fem.assemble_scalar(self._energy)
-            negatives = self._factorise(0.0 if shift is None else shift[i], energy, added)
+            negatives = self._factorise(
+                0.0 if shift is None else shift[i], energy, added, springs is not None
+            )
             if negatives is None:
                 result.condensed[i], result.decrement[i], result.stable[i] = np.nan, np.nan, False
                 continue
@@ -101,18 +107,19 @@ class PetscBackend:
             condensed[i] += self._corner(fem.assemble_scalar(self._energy))
         return condensed
 
-    def _on_means(self) -> tuple[PETSc.Mat | None, np.ndarray | float, np.ndarray | float]:
+    def _on_means(self) -> tuple[Sparse | None, np.ndarray | float, np.ndarray | float]:
         """Take the elements' mean J. Return what it adds to the stiffness, border and corner."""
-        if not self._bulk:
+        if not self._means:
             return None, 0.0, 0.0
-        self._bulk.update()
-        by_w, by_q = (rows() / self._area**0.5 for rows in self._bulk_rows)
+        self._means.update()
+        by_w, by_q = (squares.rows() for squares in self._squares)
+        scales = scipy.sparse.diags(self._squares[0].scales / self._area)
         free = np.arange(self._interpolation.shape[1]) >= self._dimension
         by_w = by_w @ self._interpolation @ scipy.sparse.diags(free, dtype=float)
         by_q = np.pad(by_q.toarray(), ((0, 0), (0, 1)))
-        return serial_matrix(by_w.T @ by_w), by_w.T @ by_q, by_q.T @ by_q
+        return by_w.T @ scales @ by_w, by_w.T @ (scales @ by_q), by_q.T @ (scales @ by_q)
 
-    def _added(self, springs: Springs, cell: int, size: int) -> tuple[PETSc.Mat, np.ndarray]:
+    def _added(self, springs: Springs, cell: int, size: int) -> tuple[Sparse, np.ndarray]:
         """One cell's springs, summed."""
         own, d = springs.cells == cell, self._dimension
         rows = (d * springs.nodes[own][..., None] + np.arange(d)).reshape(own.sum(), -1)
@@ -120,9 +127,11 @@ class PetscBackend:
         np.add.at(border, rows, springs.border[own])
         i, j = (a.ravel() for a in np.broadcast_arrays(rows[:, :, None], rows[:, None]))
         values = springs.stiffness[own].ravel() * (np.minimum(i, j) >= d)
-        return serial_matrix(scipy.sparse.csr_matrix((values, (i, j)), (size, size))), border
+        return scipy.sparse.csr_matrix((values, (i, j)), (size, size)), border
 
-    def _factorise(self, shift: float, energy: float, added: PETSc.Mat | None = None) -> int | None:
+    def _factorise(
+        self, shift: float, energy: float, added: Sparse | None = None, sprung: bool = False
+    ) -> int | None:
         if not np.isfinite(energy):
             return None
         K = self._stiffness
@@ -133,9 +142,14 @@ class PetscBackend:
             K = self._projected = K.ptap(self._projection, result=self._projected)
         if shift:
             K.shift(shift)
-        # What is added may change the pattern of the matrix, and so its ordering.
-        self._factor = self._plain_factor if added is None else Factor()
-        return self._factor.factorise(K if added is None else added + K)
+        # Springs change the pattern of the matrix, and so its ordering.
+        self._factor = Factor() if sprung else self._plain_factor
+        if added is None:
+            return self._factor.factorise(K)
+        if sprung:
+            return self._factor.factorise(serial_matrix(added) + K)
+        K.axpy(1.0, serial_matrix(added), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        return self._factor.factorise(K)
 
     def _border(self) -> np.ndarray:
         coupling = assemble_dense(self._coupling, self._wq)

@@ -15,8 +15,9 @@ from fenics_micromorph.aliases import Expr
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.communicators import Rebuilt
+from fenics_micromorph.fem.element import QUADRATURE_DEGREE
 from fenics_micromorph.fem.jit import compile_expression, with_constants
-from fenics_micromorph.fem.solid import QUADRATURE_DEGREE, solid_measure
+from fenics_micromorph.fem.solid import solid_measure
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import AnalyticalMode, Mode
@@ -62,6 +63,7 @@ class CellSpace:
         interpolation: From independent nodes to that space's nodes. It is the identity unless
             opposite sides do not match.
         expansion: From independent nodes to all nodes of the cell's mesh.
+        tied: Marks the nodes of the cell's mesh that lie on its periodic sides.
         points: The quadrature points of the reference element.
         weights: Quadrature weights by element and point, in the cell's own element order.
         gradients: Shape gradients by element, point, node and direction.
@@ -81,6 +83,7 @@ class CellSpace:
 
         tie = cell.periodicity
         independent = tie.shape[1]
+        self.tied = (np.bincount(tie.indices) > 1)[tie.indices[tie.indptr[:-1]]]
         self.size = self.dimension * independent
         interpolated = np.flatnonzero(np.diff(tie.indptr) > 1)
         numbers = tie.indices[tie.indptr[:-1]].copy()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.law import MIXED, checked_element
 from fenics_micromorph.fem.solid import Law, Material, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -21,14 +22,30 @@ from fenics_micromorph.simulation import Job, Simulation
 class Model[Core: (CellModel, ResolvedModel)]:
     """What all models share.
 
+    Args:
+        make: Makes the internal model for an element.
+        simulation: Makes the simulation of such models.
+        element: The user's choice, if any.
+
     Attributes:
         cell: The cell, with the modes in use.
     """
 
-    def __init__(self, core: Core, simulation: Callable[[Regional[Core], Job], Simulation]) -> None:
-        self._core: Core = core
+    def __init__(
+        self,
+        make: Callable[[str], Core],
+        simulation: Callable[[Regional[Core], Job], Simulation],
+        element: str | None,
+    ) -> None:
+        self._make: Callable[[str], Core] = functools.cache(make)
         self._simulation: Callable[[Regional[Core], Job], Simulation] = simulation
-        self.cell: Cell = core.cell
+        self._element = checked_element(element)
+        self._core: Core = self._make(self._element or MIXED)
+        self.cell: Cell = self._core.cell
+
+    def _under(self, element: str) -> Core:
+        """The internal model that a run with this element takes."""
+        return self._make(element)
 
 
 class Solid:
@@ -36,46 +53,65 @@ class Solid:
 
     Args:
         material: A function F -> UFL scalar.
+        element: "mixed" or "plain"; by default that of the other regions.
     """
 
-    def __init__(self, material: Material) -> None:
+    def __init__(self, material: Material, *, element: str | None = None) -> None:
+        self._element = checked_element(element)
         self._laws = functools.cache(functools.partial(laws_by_group, material, ("solid",)))
         # Any law can be read in the plane, so its faults show at once.
-        self._laws(2)
+        self._laws(2, self._element or MIXED)
 
 
 type Models = Model | Mapping[str, Model | Solid]
 
 
-def core_of(model: Model) -> Any:
-    """The internal model."""
-    return model._core
+def core_of(model: Model, element: str | None = None) -> Any:
+    """The internal model, for its own element or for another."""
+    return model._under(element) if element else model._core
 
 
-def regional_cores(models: Models) -> Regional:
-    """The internal models, by region. The one with the finest microstructure leads."""
-    main = _leader(models)
+def chosen_element(models: Models) -> str | None:
+    """The element that the user has named, if any."""
+    chosen = {model._element for model in _listed(models)} - {None}
+    if len(chosen) > 1:
+        raise InputError('the regions must all have element="plain", or none of them')
+    return next(iter(chosen), None)
+
+
+def regional_cores(models: Models, stored: str | None = None) -> Regional:
+    """The internal models, by region. The one with the finest microstructure leads.
+
+    Unless the user has named an element, they take the `stored` one, of a run that they resume.
+    """
+    leader = _leader(models)
+    element = chosen_element(models) or stored or MIXED
+    main = leader._under(element)
     if not isinstance(models, Mapping):
-        return Regional(main._core)
+        return Regional(main)
     cores = {
-        id(model): _solid_like(main._core, model._laws(main.cell.dimension))
+        id(model): _solid_like(main, model._laws(main.cell.dimension, element))
         if isinstance(model, Solid)
-        else model._core
+        else model._under(element)
         for model in {id(model): model for model in models.values()}.values()
     }
-    return Regional(main._core, {str(name): cores[id(model)] for name, model in models.items()})
+    return Regional(main, {str(name): cores[id(model)] for name, model in models.items()})
 
 
-def simulation_of(models: Models, job: Job) -> Simulation:
-    """The model of a specimen, at rest."""
-    regional = regional_cores(models)
+def simulation_of(models: Models, job: Job, stored: str | None = None) -> Simulation:
+    """The model of a specimen, at rest. See `regional_cores`."""
+    regional = regional_cores(models, stored)
     if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
         return Homogenized(regional.changed(_periodic), job)
     return _leader(models)._simulation(regional, job)
 
 
+def _listed(models: Models) -> list[Model | Solid]:
+    return list(models.values()) if isinstance(models, Mapping) else [models]
+
+
 def _leader(models: Models) -> Model:
-    given = list(models.values()) if isinstance(models, Mapping) else [models]
+    given = _listed(models)
     patterned = [model for model in given if isinstance(model, Model)]
     if not patterned or not all(isinstance(model, Model | Solid) for model in given):
         raise InputError(

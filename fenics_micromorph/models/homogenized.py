@@ -1,23 +1,26 @@
 """The models that solve or average a cell at each Gauss point."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fenics_micromorph.aliases import Location
 from fenics_micromorph.errors import InputError, choice, plane_only, positive
+from fenics_micromorph.fem.law import checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.macro.simulation import Homogenized
-from fenics_micromorph.micro.buckling import with_modes
+from fenics_micromorph.micro.buckling import cell_for, with_modes
 from fenics_micromorph.micro.model import BACKENDS, AveragedModel, CellModel
-from fenics_micromorph.models.base import Model, core_of
-from fenics_micromorph.surrogate.model import FittedModel
+from fenics_micromorph.models.base import Model, chosen_element, core_of
+from fenics_micromorph.surrogate.model import FittedModel, stored_element
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,8 @@ class Response:
 
 
 class _Homogenized(Model[CellModel]):
-    def __init__(self, core: CellModel) -> None:
-        super().__init__(core, Homogenized)
+    def __init__(self, make: Callable[[str], CellModel], element: str | None) -> None:
+        super().__init__(make, Homogenized, element)
 
     def response(self, q: Any) -> Response:
         """The stable state at q, reached from rest.
@@ -69,14 +72,16 @@ def _cell_model(
     cell: Cell,
     material: Materials,
     backend: str,
+    element: str,
     theory: str = "window",
     orthogonality: str = "mode",
     turning: bool = False,
     contact: bool = False,
+    modal: bool = True,
 ) -> CellModel:
-    backend = choice("backend", backend, BACKENDS)
+    backend, cell = choice("backend", backend, BACKENDS), cell_for(cell, element)
     kinematics = THEORIES[choice("kinematics", theory, THEORIES)](
-        checked_cell(cell).dimension,
+        cell.dimension,
         0,
         cell.size,
         choice("orthogonality", orthogonality, ORTHOGONALITIES),
@@ -86,13 +91,13 @@ def _cell_model(
         plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
     if turning:
         plane_only("turning=True", cell.dimension)
-    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension)
+    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
     if turning and not all(law.objective for law in laws):
         raise InputError(
             "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
         )
     # Finding modes takes a while, so all else is checked first.
-    cell = with_modes(cell, material)
+    cell = with_modes(cell, material, element) if modal else dataclasses.replace(cell, modes=())
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
     return kind(name, cell, laws, kinematics, backend, bool(contact))
 
@@ -109,6 +114,9 @@ class Micromorphic(_Homogenized):
         kinematics: "window", the paper's, varies the amplitudes across the cell. "point" does
             not, and is nearer the truth on specimens with free sides.
         contact: Whether the holes' walls push back, with no friction, once they touch.
+        element: "mixed" does not lock. "plain" takes the law at every quadrature point, on
+            coarser default meshes, and is several per cent too stiff. The default is "mixed",
+            but a run that is resumed keeps its own.
     """
 
     def __init__(
@@ -121,33 +129,44 @@ class Micromorphic(_Homogenized):
         turning: bool = False,
         kinematics: str = "window",
         contact: bool = False,
+        element: str | None = None,
     ) -> None:
-        options = (backend, kinematics, orthogonality, turning, contact)
-        super().__init__(_cell_model(CellModel, "micromorphic", cell, material, *options))
+        make = partial(_cell_model, CellModel, "micromorphic", cell, material, backend)
+        options = (kinematics, orthogonality, turning, contact)
+        super().__init__(lambda element: make(element, *options), element)
 
 
 class ClosedForm(_Homogenized):
     """The closed-form model, with w = 0: section 4 of the paper. See `Micromorphic`."""
 
     def __init__(
-        self, cell: Cell, material: Materials, *, backend: str = "batched", turning: bool = False
+        self,
+        cell: Cell,
+        material: Materials,
+        *,
+        backend: str = "batched",
+        turning: bool = False,
+        element: str | None = None,
     ) -> None:
         plane_only("the closed-form model", checked_cell(cell).dimension, "use Micromorphic")
-        super().__init__(
-            _cell_model(AveragedModel, "closed-form", cell, material, backend, turning=turning)
-        )
+        make = partial(_cell_model, AveragedModel, "closed-form", cell, material, backend)
+        super().__init__(partial(make, turning=turning), element)
 
 
 class FirstOrder(_Homogenized):
     """Classical FE², with a periodic w and no modes. The cell buckles on its own."""
 
     def __init__(
-        self, cell: Cell, material: Materials, *, backend: str = "batched", contact: bool = False
+        self,
+        cell: Cell,
+        material: Materials,
+        *,
+        backend: str = "batched",
+        contact: bool = False,
+        element: str | None = None,
     ) -> None:
-        bare = dataclasses.replace(checked_cell(cell), modes=())
-        super().__init__(
-            _cell_model(CellModel, "first-order", bare, material, backend, contact=contact)
-        )
+        make = partial(_cell_model, CellModel, "first-order", cell, material, backend)
+        super().__init__(partial(make, contact=contact, modal=False), element)
 
 
 class Surrogate(_Homogenized):
@@ -160,6 +179,7 @@ class Surrogate(_Homogenized):
         model: A `Micromorphic` or `FirstOrder` model.
         tolerance: The largest relative error of a cell's stresses that a check lets pass.
         file: A file that `save` wrote for the same cell, modes and material, to start from.
+        element: By default that which the model names, or else that which made the file.
     """
 
     _core: FittedModel
@@ -170,15 +190,25 @@ class Surrogate(_Homogenized):
         tolerance: float = 0.01,
         *,
         file: Location | None = None,
+        element: str | None = None,
     ) -> None:
         if not isinstance(model, Micromorphic | FirstOrder):
             raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
         if positive("tolerance", tolerance) >= 1:
             raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
-        super().__init__(FittedModel(core_of(model), float(tolerance)))
+        named = chosen_element(model)
+        if named and checked_element(element) not in (None, named):
+            raise InputError(f"element = {element!r} differs from the model's, which is {named!r}")
+        element = element or named or (None if file is None else stored_element(Path(file)))
+        super().__init__(lambda own: FittedModel(core_of(model, own), float(tolerance)), element)
+        self._learner = self._core
         if file is not None:
             self._core.load(Path(file))
 
+    def _under(self, element: str) -> CellModel:
+        self._learner = cast(FittedModel, super()._under(element))
+        return self._learner
+
     def save(self, path: Location) -> None:
         """Write the solved states, from the first of the ranks that learnt them."""
-        self._core.save(Path(path))
+        self._learner.save(Path(path))

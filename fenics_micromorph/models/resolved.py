@@ -1,6 +1,5 @@
 """The models that mesh every hole."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,7 +11,7 @@ from fenics_micromorph.errors import InputError, choice, count, finite, plane_on
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
-from fenics_micromorph.micro.buckling import pattern_cell
+from fenics_micromorph.micro.buckling import cell_for, pattern_cell
 from fenics_micromorph.models.base import Model
 from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
 from fenics_micromorph.resolved.ensemble import Realisations
@@ -34,6 +33,7 @@ class DNS(Model[ResolvedModel]):
         seed: Chooses the random numbers.
         contact: Whether the holes' walls push back, with no friction, once they touch.
         backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
+        element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
     def __init__(
@@ -49,15 +49,18 @@ class DNS(Model[ResolvedModel]):
         seed: int = 0,
         contact: bool = False,
         backend: str = "batched",
+        element: str | None = None,
     ) -> None:
-        core = _resolved_model(cell, material, mesh_size, contact, backend)
         variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
-        if np.shape(shift) not in ((2,), (cell.dimension,)):
+        if np.shape(shift) not in ((2,), (checked_cell(cell).dimension,)):
             raise InputError(
                 f"shift = {shift!r} must be {('two', 'three')[cell.dimension - 2]} numbers"
             )
         shifted = tuple(finite("shift", part) for part in shift)
-        super().__init__(dataclasses.replace(core, shift=shifted, variation=variation), Resolved)
+        make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
+        super().__init__(
+            functools.partial(make, shift=shifted, variation=variation), Resolved, element
+        )
 
 
 class Ensemble(Model[ResolvedModel]):
@@ -71,6 +74,7 @@ class Ensemble(Model[ResolvedModel]):
         mesh_size: The element size; by default the cell's.
         contact: Whether the holes' walls push back, with no friction, once they touch.
         backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
+        element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
     def __init__(
@@ -82,17 +86,25 @@ class Ensemble(Model[ResolvedModel]):
         mesh_size: float | None = None,
         contact: bool = False,
         backend: str = "batched",
+        element: str | None = None,
     ) -> None:
         plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
-        core = _resolved_model(cell, material, mesh_size, contact, backend)
         number = count("shifts", shifts, limits.SHIFTS)
-        super().__init__(dataclasses.replace(core, shifts=number), Realisations)
+        make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
+        super().__init__(functools.partial(make, shifts=number), Realisations, element)
 
 
 def _resolved_model(
-    cell: Cell, material: Materials, mesh_size: float | None, contact: bool, backend: str
+    cell: Cell,
+    material: Materials,
+    mesh_size: float | None,
+    contact: bool,
+    backend: str,
+    element: str,
+    **placing: Any,
 ) -> ResolvedModel:
-    laws = laws_by_group(material, checked_cell(cell).mesh.group_names, cell.dimension)
+    cell = cell_for(cell, element)
+    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
     if contact:
         plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
@@ -100,7 +112,8 @@ def _resolved_model(
         cell,
         laws,
         size,
-        functools.cache(lambda: pattern_cell(cell, material)),
+        functools.cache(lambda: pattern_cell(cell, material, element)),
         contact=bool(contact),
         backend=choice("backend", backend, ("batched", "petsc")),
+        **placing,
     )

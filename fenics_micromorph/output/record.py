@@ -12,7 +12,7 @@ from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.kinematics import THEORIES, Kinematics
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 GEOMETRY = "geometry.npz"
 
 
@@ -106,13 +106,16 @@ def read_record(folder: Path) -> Record:
 
 
 def _migrated(record: Record) -> Record:
-    """Fill in what format 1 left unsaid. A resumed folder may hold files of both formats."""
+    """Fill in what earlier formats left unsaid. A resumed folder may hold files of several."""
     record.geometry.setdefault("meshing", np.array(1))
     for name in ("critical_load", "critical_strain"):
         first = record.summary[name]
         record.summary.setdefault(f"{name}s", [] if first is None else [first])
     record.summary.setdefault("critical_state", None)
-    record.summary["method"].setdefault("contact", False)
+    method = record.summary["method"]
+    method.setdefault("contact", False)
+    for described in (method, *method.get("regions", {}).values()):
+        described.setdefault("element", "plain")
     supports = len(record.geometry.setdefault("loaded", record.geometry["supports"]))
     unknown = {"H": (2, 2), "P": (2, 2), "moments": (supports,), "moves": (supports, 2)}
     for step in record.steps:
@@ -124,5 +127,5 @@ def _migrated(record: Record) -> Record:
         record.geometry.setdefault("pressurised", np.array(False))
         record.geometry.setdefault("kinds", np.zeros(len(record.geometry["elements"]), dtype=int))
         record.geometry.setdefault("kinematics", np.array("window"))
-        record.summary["method"].setdefault("kinematics", "window")
+        method.setdefault("kinematics", "window")
     return record

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fenics_micromorph.fem.law import Law
+from fenics_micromorph.fem.element import ElementEnergy
 from fenics_micromorph.fem.shapes import tabulate
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, material_numbers, pointer
@@ -112,7 +112,7 @@ class Blocks:
 
     Args:
         kinds: The blocks on all ranks.
-        laws: The material of each group.
+        energies: That of each group.
         kept: For each node of the mesh, whether the skeleton needs it.
         pressurised: Whether a pressure acts.
 
@@ -123,11 +123,15 @@ class Blocks:
     """
 
     def __init__(
-        self, kinds: Sequence[Kind], laws: list[Law], kept: np.ndarray, pressurised: bool
+        self,
+        kinds: Sequence[Kind],
+        energies: list[ElementEnergy],
+        kept: np.ndarray,
+        pressurised: bool,
     ) -> None:
         split = [pair for kind in kinds for pair in _by_kept_nodes(kind, kept) if not pair[1].all()]
         self.kinds, self._kept = [kind for kind, _ in split], [own for _, own in split]
-        self._laws, self._pressurised = laws, pressurised
+        self._energies, self._pressurised = energies, pressurised
         self.inner = np.zeros(len(kept), dtype=bool)
         self.batches: list[Batch] = []
         for kind, own in split:
@@ -156,8 +160,8 @@ class Blocks:
     def _batch(self, index: int) -> Batch:
         block = self.kinds[index].block
         shape = tabulate(block)[1].shape[1:]
-        kernel = Kernel(self._laws, shape, 0, self._pressurised)
-        block = replace(block, groups=material_numbers(self._laws)[block.groups])
+        kernel = Kernel(self._energies, shape, 0, self._pressurised)
+        block = replace(block, groups=material_numbers(self._energies)[block.groups])
         return Batch(kernel, block, self._kept[index], self._mine[index])
 
 

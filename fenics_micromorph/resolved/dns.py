@@ -135,6 +135,7 @@ class Resolved(SinglePath):
             "shift": list(self._model.shift),
             "mesh_size": self._model.mesh_size,
             "contact": self._model.contact,
+            "element": self.laws[0].element,
         }
         if self._model.variation:
             method |= self._model.variation.report()

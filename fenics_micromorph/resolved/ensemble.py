@@ -153,6 +153,7 @@ class Realisations(Simulation):
                 "shifts": model.shifts,
                 "mesh_size": model.mesh_size,
                 "contact": model.contact,
+                "element": self.laws[0].element,
             },
         }
 

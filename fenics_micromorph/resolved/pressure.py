@@ -13,7 +13,7 @@ from fenics_micromorph.geometry import elements, shapes
 def dry_facets(boundary: Boundary) -> np.ndarray:
     """The specimen's outside, and the facets around the holes that a side of it cuts open."""
     mesh, master = boundary.mesh, boundary.master
-    rim, tied = elements.rim(mesh)[0], np.bincount(master)[master] > 1
+    rim, tied = elements.rim(mesh)[0], boundary.tied
     outside = elements.find_facets(boundary.outline.rows, rim, mesh.corners) >= 0
     images = outside & tied[rim].all(axis=1)
     if tied.any():

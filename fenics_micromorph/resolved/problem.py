@@ -1,22 +1,20 @@
 """The weak form of a resolved specimen: section 2 of the paper."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
 import ufl
 from dolfinx import fem
 
 from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.element import element_energies, growth
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.fem.solid import Law, mean_bulk, solid_measure, stored_energy
+from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
 from fenics_micromorph.fem.system import SparseHessian, total
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.micro.functional import growth
 from fenics_micromorph.parallel import together
 from fenics_micromorph.resolved.blocks import Blocks
 from fenics_micromorph.resolved.condensed import CondensedHessian
@@ -47,7 +45,8 @@ class ResolvedProblem(FieldProblem):
     ) -> None:
         dry = dry_facets(boundary) if boundary.pressurised else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
-        self.blocks, self.contact = Blocks(kinds, laws, kept, boundary.pressurised), contact
+        energies = element_energies(laws, mesh, boundary.tied)
+        self.blocks, self.contact = Blocks(kinds, energies, kept, boundary.pressurised), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
         for kind in self.blocks.kinds:
             groups[kind.elements], leaders[kind.elements] = -1, kind.elements[:, :1]
@@ -57,8 +56,7 @@ class ResolvedProblem(FieldProblem):
 
         u, dx = self.field, solid_measure(self.domain, groups)(tuple(range(len(laws))))
         F = ufl.Identity(len(u)) + ufl.grad(u)
-        self._bulk = mean_bulk(laws, F, dx, self.domain)
-        energy, by_pressure = stored_energy(laws, F, dx, self.domain, self._bulk), None
+        (energy, self._means), by_pressure = stored_energy(energies, F, dx, self.domain), None
         if boundary.pressurised:
             # The holes lose what the solid gains within the facets that no pressure acts on.
             shrinkage = growth(F) * dx - swept_volume(u, boundary, dry)
@@ -67,23 +65,15 @@ class ResolvedProblem(FieldProblem):
         self._energy = compile_form(energy)
         self._square = compile_form(ufl.inner(ufl.grad(u), ufl.grad(u)) * dx)
         # Holes make a specimen far softer than its material.
-        modulus = min(law.modulus for law in laws) / 10
+        modulus = min(np.abs(own.stiffness).max() for own in energies) / 10
         self.set_forms(residual, ufl.derivative(residual, u), by_pressure, modulus)
-        if self._bulk:
-            self._hessian.squared = partial(self._local_rows, self._bulk.rows(u, u.function_space))
+        if self._means:
+            self._hessian.squares = self._means.squares(u, u.function_space)
 
     def _new_hessian(self, form: fem.Form) -> SparseHessian:
         if not self.blocks.kinds:
             return super()._new_hessian(form)
         return CondensedHessian(form, self.unknowns, self.blocks, self.field, self.pressure)
-
-    def _local_rows(self, rows: Callable[[], scipy.sparse.csr_matrix]) -> scipy.sparse.csr_matrix:
-        """A matrix on the field's space, with this rank's numbers for its columns."""
-        matrix, d = rows(), self._dimension
-        nodes, components = np.divmod(matrix.indices.astype(np.int64), d)
-        columns = d * self.field.function_space.dofmap.index_map.global_to_local(nodes) + components
-        shape = matrix.shape[0], len(self.field.x.array)
-        return scipy.sparse.csr_matrix((matrix.data, columns, matrix.indptr), shape)
 
     def _in_blocks(self, pressure: float) -> tuple[float, np.ndarray]:
         """The energy of this rank's blocks, and its gradient."""
@@ -92,8 +82,8 @@ class ResolvedProblem(FieldProblem):
         return sum(batch.forces(u, pressure, forces) for batch in self.blocks.batches), forces
 
     def _stored_energy(self, exact: bool) -> Stored:
-        if self._bulk:
-            self._bulk.update()
+        if self._means:
+            self._means.update()
         energy, self._forces = self._in_blocks(float(self.pressure))
         (energy,) = total(self.comm, energy + fem.assemble_scalar(self._energy))
         if not np.isfinite(energy):
@@ -127,7 +117,7 @@ class ResolvedProblem(FieldProblem):
 
 def _needed_nodes(boundary: Boundary, kinds: Sequence[Kind], dry: np.ndarray) -> np.ndarray:
     """Mark the nodes that have a condition, a facet integral, or an element beyond their block."""
-    needed = boundary.held.any(axis=1) | (np.bincount(boundary.master)[boundary.master] > 1)
+    needed = boundary.held.any(axis=1) | boundary.tied
     needed[dry] = True
     valence = np.bincount(boundary.mesh.elements.ravel())
     for kind in kinds:

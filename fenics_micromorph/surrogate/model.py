@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from fenics_micromorph import files
 from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.fem.law import PLAIN
 from fenics_micromorph.fingerprint import differences, fingerprint
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellStates
@@ -18,7 +19,13 @@ from fenics_micromorph.surrogate.measure import ErrorMeasure
 from fenics_micromorph.surrogate.states import SurrogateStates
 from fenics_micromorph.surrogate.symmetry import find_symmetries
 
-SURROGATE_FORMAT = 2
+SURROGATE_FORMAT = 3
+
+
+def stored_element(path: Path) -> str:
+    """The element that made a surrogate's file. Before format 3 there was one."""
+    with files.open_arrays(path, SURROGATE_FORMAT) as saved:
+        return str(saved["element"]) if "element" in saved else PLAIN
 
 
 class FittedModel(CellModel):
@@ -54,6 +61,7 @@ class FittedModel(CellModel):
         """Write the solved states. The polynomial is fitted anew for each run."""
         if self._writes or (self._pressed and self._pressed._writes and not len(self.fit.q)):
             arrays: dict[str, Any] = {"surrogate_of": json.dumps(fingerprint(self.identity()))}
+            arrays["element"] = self.description["element"]
             for prefix, model in (("", self), ("pressed_", self._pressed)):
                 if model is not None:
                     arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = model.fit.solved()
@@ -64,11 +72,13 @@ class FittedModel(CellModel):
         """Take note of the states in a file."""
         with files.open_arrays(path, SURROGATE_FORMAT) as saved:
             identity = json.loads(str(saved["surrogate_of"]))
-            locked = saved["format"] == 1 and any(law.excess_bulk for law in self.laws)
+            locked = saved["format"] == 1 and any(law.terms.bulk for law in self.laws)
             prefixes = ["", "pressed_"][: 1 + ("pressed_q" in saved)]
             parts = {
                 prefix: (saved[f"{prefix}q"], saved[f"{prefix}condensed"]) for prefix in prefixes
             }
+        if (element := stored_element(path)) != self.description["element"]:
+            raise InputError(f"{path} was made with element={element!r}: leave the element open")
         if changed := differences(identity, fingerprint(self.identity())):
             raise InputError(f"{path} was made for another {' and '.join(changed)}")
         if locked:

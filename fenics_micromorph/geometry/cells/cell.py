@@ -1,8 +1,9 @@
 """The periodic cell, and supercells of it."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,18 @@ class Cell:
     modes: tuple[Mode, ...] | str
     layout: Layout
     mesh_size: float
+    # No copy inherits this, since a changed cell has another twin.
+    _twin: "Callable[[], Cell] | None" = field(default=None, init=False, repr=False)
+
+    def with_plain(self, twin: "Callable[[], Cell]") -> "Cell":
+        """The same cell, for which the plain element takes another: see `plain`."""
+        cell = replace(self)
+        object.__setattr__(cell, "_twin", cache(twin))
+        return cell
+
+    def plain(self) -> "Cell":
+        """The cell for the plain element, which has default meshes and found modes of its own."""
+        return self._twin() if self._twin else self
 
     @property
     def dimension(self) -> int:

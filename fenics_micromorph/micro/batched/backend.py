@@ -4,12 +4,13 @@ import numpy as np
 import scipy.sparse
 import ufl
 
+from fenics_micromorph.fem.element import growth
 from fenics_micromorph.fem.pointwise import differentiate
 from fenics_micromorph.micro.backend import Linearisation, Springs, constraint_rows
 from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, material_numbers, pointer
 from fenics_micromorph.micro.batched.plan import Elements, make_plan
 from fenics_micromorph.micro.batched.slots import Slots
-from fenics_micromorph.micro.functional import CellFunctional, growth
+from fenics_micromorph.micro.functional import CellFunctional
 
 # The solver's flops for each unknown, past which the fronts of several cells overflow the cache.
 _LARGE = 40_000
@@ -29,7 +30,7 @@ class BatchedBackend:
             space.expansion[mesh.elements.ravel()][:, 1:],
             space.weights / space.cell.area,
             space.gradients,
-            material_numbers(functional.laws)[mesh.groups],
+            material_numbers(functional.energies)[mesh.groups],
             _modal_table(functional),
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
@@ -37,7 +38,7 @@ class BatchedBackend:
         large = self.plan.solver_flops > _LARGE * space.size
         shape = space.weights.shape[1], self.plan.most_rows // d, d
         self._kernel = Kernel(
-            functional.laws, shape, kinematics.size, kinematics.pressurised, large
+            functional.energies, shape, kinematics.size, kinematics.pressurised, large
         )
         self.lanes = self._kernel.lanes
         self._bare = self._linked = self._bound()

@@ -16,11 +16,10 @@ import numpy as np
 import scipy.linalg.cython_blas
 
 from fenics_micromorph.errors import InputError
+from fenics_micromorph.fem.element import ElementEnergy, growth
 from fenics_micromorph.fem.jit import cache_directory
-from fenics_micromorph.fem.law import Law
 from fenics_micromorph.fem.pointwise import OPERATORS, Program, differentiate
 from fenics_micromorph.micro.batched.plan import STRIP, Plan
-from fenics_micromorph.micro.functional import growth
 
 _FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
 # Tried in turn. GCC's generic tuning suits these loops better than its tuning for AMD's Zen.
@@ -58,14 +57,16 @@ def _function(name: str, programs: list[Program], offset: int) -> str:
     return "\n".join([*lines, "}"])
 
 
-def _material_source(laws: list[Law], dimension: int, pressurised: bool) -> tuple[str, np.ndarray]:
+def _material_source(
+    energies: list[ElementEnergy], dimension: int, pressurised: bool
+) -> tuple[str, np.ndarray]:
     """C for the parts of each group's energy, and the constants that it reads."""
-    functions = {"material": [law.point_program for law in laws]}
-    averaged = any(law.excess_bulk for law in laws)
+    functions = {"material": [energy.program for energy in energies]}
+    averaged = any(energy.averaged for energy in energies)
     if averaged or pressurised:
         functions["volume_change"] = [differentiate(growth, dimension)]
     if averaged:
-        functions["on_mean"] = [_on_mean(law) for law in laws]
+        functions["on_mean"] = [energy.mean_program for energy in energies]
     parts, constants = (
         [f"#define MEAN_VOLUME {int(averaged)}\n#define PRESSURE {int(pressurised)}"],
         list[float](),
@@ -76,15 +77,11 @@ def _material_source(laws: list[Law], dimension: int, pressurised: bool) -> tupl
     return "\n".join(parts), np.array(constants)
 
 
-def _on_mean(law: Law) -> Program:
-    return differentiate(lambda change: law.on_mean(1 + change[0, 0]), 1)
-
-
 class Kernel:
     """The compiled kernel for some materials and one shape of element.
 
     Args:
-        laws: The material of each group.
+        energies: That of each group.
         shape: The numbers of an element's points, of its nodes, and of dimensions.
         variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
         pressurised: Whether a pressure acts in the holes.
@@ -96,13 +93,13 @@ class Kernel:
 
     def __init__(
         self,
-        laws: list[Law],
+        energies: list[ElementEnergy],
         shape: tuple[int, ...],
         variables: int,
         pressurised: bool,
         large: bool = False,
     ) -> None:
-        distinct = list(dict.fromkeys(laws))
+        distinct = list(dict.fromkeys(energies))
         materials, self.constants = _material_source(distinct, shape[-1], pressurised)
         names = "POINTS", "NODES", "DIM", "VARIABLES", "STRIP"
         sizes = zip(names, (*shape, variables, STRIP * large), strict=True)
@@ -123,9 +120,9 @@ class Kernel:
             self.call.use_blas(_blas("dgemm"))
 
 
-def material_numbers(laws: list[Law]) -> np.ndarray:
+def material_numbers(energies: list[ElementEnergy]) -> np.ndarray:
     """For each group, the number under which a kernel knows its material."""
-    return np.array([*map(list(dict.fromkeys(laws)).index, laws)])
+    return np.array([*map(list(dict.fromkeys(energies)).index, energies)])
 
 
 def _blas(name: str) -> Any:

@@ -34,15 +34,8 @@ INLINE void node_columns(vec *restrict row, Tensors T, const number *gradient, i
   }
 }
 
-/* Add to a row's stress increments those of its change of the element's volume. */
-INLINE void couple(Tensors T, const Stresses *s, vec growth) {
-  growth *= s->coupling;
-  EACH_POINT(p) EACH_ENTRY(c) T[p][c] += growth * s->swell[p][c];
-}
-
 /* The stress increments of component k of the node with these shape gradients. */
 INLINE void node_row(Tensors T, const Stresses *s, const number *gradient, int k) {
-  vec growth = ZERO;
   EACH_POINT(p) {
     const number *g = gradient + DIM * p;
     EACH_ENTRY(c) {
@@ -50,9 +43,7 @@ INLINE void node_row(Tensors T, const Stresses *s, const number *gradient, int k
       UNROLL for (int j = 1; j < DIM; j++) sum += s->A[p][DIM * k + j][c] * g[j];
       T[p][c] = sum;
     }
-    UNROLL for (int j = 0; j < DIM * MEAN_VOLUME; j++) growth += s->swell[p][DIM * k + j] * g[j];
   }
-  if (MEAN_VOLUME) couple(T, s, growth);
 }
 
 #if VARIABLES
@@ -63,19 +54,13 @@ INLINE void border_row(Tensors T, const Stresses *s, Modal modal, int j) {
   if (j >= VARIABLES - PRESSURE) {
     memcpy(T, j == VARIABLES ? s->P : s->swell, sizeof(Tensors));
   } else if (j < ENTRIES) {
-    vec growth = ZERO;
-    EACH_POINT(p) {
-      EACH_ENTRY(c) T[p][c] = s->A[p][j][c];
-      if (MEAN_VOLUME) growth += s->swell[p][j];
-    }
-    if (MEAN_VOLUME) couple(T, s, growth);
+    EACH_POINT(p) EACH_ENTRY(c) T[p][c] = s->A[p][j][c];
   } else {
     EACH_POINT(p) EACH_ENTRY(c) {
       vec sum = ZERO;
       EACH_ENTRY(d) sum += s->A[p][d][c] * modal[j - ENTRIES][p][d];
       T[p][c] = sum;
     }
-    if (MEAN_VOLUME) couple(T, s, CONTRACT(s->swell, modal[j - ENTRIES]));
   }
 }
 
@@ -128,6 +113,21 @@ ROUTINE void integrate(const number *weight, const int32_t *rows, int nodes, int
   }
 #if VARIABLES
   border_rows(update, &s, modal, gradient, nodes);
+#endif
+#if MEAN_VOLUME
+  /* The derivatives of the element's volume. */
+  vec swelling[DIM * NODES + VARIABLES];
+  const int size = DIM * nodes + VARIABLES;
+  node_columns(swelling, s.swell, gradient, nodes);
+#if VARIABLES
+  totals(swelling + DIM * nodes, s.swell);
+  for (int j = 0; j < MODAL; j++) swelling[size - MODAL + j] = CONTRACT(s.swell, modal[j]);
+#endif
+  for (int i = 0; i < size; i++) {
+    const vec scaled = s.coupling * swelling[i];
+    vec *row = update + row_start(i);
+    for (int j = 0; j <= i; j++) row[j] += scaled * swelling[j];
+  }
 #endif
 }
 

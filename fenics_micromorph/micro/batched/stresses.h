@@ -1,4 +1,4 @@
-/* The deformation, stresses and stiffness at one element's points. The laws come from UFL. */
+/* The deformation, stresses and stiffness at one element's points. The energies come from UFL. */
 #define ENTRIES (DIM * DIM)
 #define OUTPUTS (1 + ENTRIES + ENTRIES * (ENTRIES + 1) / 2)
 #define SECOND(out, c, d) out[1 + ENTRIES + (c) * ((c) + 1) / 2 + (d)]
@@ -30,10 +30,26 @@ INLINE void add_gradient(Tensors F, const vec *w, const int32_t *rows, const num
 INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int64_t group,
                      const double *constants, vec pressure, int loaded, const int stiff) {
   s->energy = s->growth = ZERO;
-  for (int p = 0; p < POINTS; p++) {
+  EACH_POINT(p) UNROLL for (int i = 0; i < DIM; i++) F[p][i * (DIM + 1)] += 1;
+#if PRESSURE || MEAN_VOLUME
+  number volume = {0};
+  EACH_POINT(p) {
     vec out[OUTPUTS];
-    UNROLL for (int i = 0; i < DIM; i++) F[p][i * (DIM + 1)] += 1;
-    material(group, constants, F[p], out);
+    volume_change(0, constants, F[p], out);
+    s->growth += weight[p] * out[0], volume += weight[p];
+    EACH_ENTRY(c) s->swell[p][c] = weight[p] * out[1 + c];
+  }
+#endif
+#if MEAN_VOLUME
+  vec mean = s->growth / volume, U[3];
+  on_mean(group, constants, &mean, U);
+  s->energy = volume * (U[0] - U[1] * mean), pressure += U[1], s->coupling = U[2] / volume;
+#endif
+  for (int p = 0; p < POINTS; p++) {
+    vec in[ENTRIES + 1], out[OUTPUTS];
+    EACH_ENTRY(c) in[c] = F[p][c];
+    in[ENTRIES] = pressure;
+    material(group, constants, in, out);
     s->energy += weight[p] * out[0];
     EACH_ENTRY(c) {
       s->P[p][c] = (double)loaded * weight[p] * out[1 + c];
@@ -41,29 +57,4 @@ INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int6
         if (stiff) s->A[p][c][d] = s->A[p][d][c] = weight[p] * SECOND(out, c, d);
     }
   }
-#if PRESSURE || MEAN_VOLUME
-  /* Both are energies of the element's growth, and enter by the chain rule. */
-  number volume = {0};
-  EACH_POINT(p) {
-    vec J[OUTPUTS];
-    volume_change(0, constants, F[p], J);
-    s->growth += weight[p] * J[0], volume += weight[p];
-  }
-  s->energy += pressure * s->growth;
-#if MEAN_VOLUME
-  vec change = s->growth / volume, U[3];
-  on_mean(group, constants, &change, U);
-  s->energy += volume * U[0], pressure += U[1], s->coupling = U[2] / volume;
-#endif
-  EACH_POINT(p) {
-    vec J[OUTPUTS];
-    volume_change(0, constants, F[p], J);
-    EACH_ENTRY(c) {
-      s->swell[p][c] = weight[p] * J[1 + c];
-      if (loaded) s->P[p][c] += pressure * s->swell[p][c];
-      UNROLL for (int d = 0; d <= c; d++)
-        if (stiff) s->A[p][d][c] = s->A[p][c][d] += weight[p] * pressure * SECOND(J, c, d);
-    }
-  }
-#endif
 }

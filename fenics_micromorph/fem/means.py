@@ -1,0 +1,113 @@
+"""The energy on the elements' mean J, in DOLFINx's forms.
+
+A form sees one point at a time. So the means are taken first, and forms see each element's pressure
+as a given field. That gives the energy and its gradient. The Hessian lacks only the term Gᵀ G, with
+a row of G for each element.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+import ufl
+from dolfinx import fem
+from dolfinx import mesh as dolfinx_mesh
+
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.fem.element import ElementEnergy, growth
+from fenics_micromorph.fem.jit import compile_expression
+
+
+class Means:
+    """The mean J of this rank's elements whose energy is averaged.
+
+    Args:
+        energies: That of each group.
+        groups: The group of each local element, or -1 to leave it out.
+        F: The deformation gradient.
+        mesh: Its mesh.
+        rule: The points and weights of the reference element.
+
+    Attributes:
+        elements: The local numbers of those elements.
+        pressure: The slope of `on_mean` in each element, for `ElementEnergy.density`.
+        remainder: What the energy density has besides.
+    """
+
+    def __init__(
+        self,
+        energies: Sequence[ElementEnergy],
+        groups: np.ndarray,
+        F: Expr,
+        mesh: dolfinx_mesh.Mesh,
+        rule: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        averaged = [k for k, energy in enumerate(energies) if energy.averaged]
+        self.elements = np.flatnonzero(np.isin(groups, averaged)).astype(np.int32)
+        self._parts = [(energies[k], groups[self.elements] == k) for k in averaged]
+        self._growth, self._mesh, self._rule = growth(F), mesh, rule
+        self._fields = fem.Function(fem.functionspace(mesh, ("DG", 0, (2,))))
+        self.pressure, self.remainder = self._fields
+        self._scales = np.zeros(len(self.elements))
+
+    def _integrals(self, integrand: Expr) -> Callable[[], np.ndarray]:
+        """What integrates over each element."""
+        points, weights = self._rule
+        size = abs(ufl.JacobianDeterminant(self._mesh))
+        expression = compile_expression(size * integrand, points)
+        shape = len(self.elements), len(weights), -1 if len(self.elements) else 1
+        return lambda: weights @ expression.eval(self._mesh, self.elements).reshape(shape)
+
+    @cached_property
+    def _volumes(self) -> Callable[[], np.ndarray]:
+        return self._integrals(ufl.as_vector([1, self._growth]))
+
+    def update(self) -> None:
+        """Take the means at the present F. Call it before assembling."""
+        volumes, changes = self._volumes().reshape(-1, 2).T
+        fields = self._fields.x.array.reshape(-1, 2)
+        rows = self._fields.function_space.dofmap.list[self.elements, 0]
+        for energy, own in self._parts:
+            mean = changes[own] / volumes[own]
+            value, slope, curvature = (part.ravel() for part in energy.mean_program(mean[:, None]))
+            fields[rows[own]] = np.column_stack([slope, value - slope * mean])
+            self._scales[own] = curvature / volumes[own]
+
+    def squares(self, variable: fem.Function, space: fem.FunctionSpace) -> "Squares":
+        """The missing term, for changes of a variable in a space."""
+        slopes = self._integrals(ufl.derivative(self._growth, variable, ufl.TestFunction(space)))
+        return Squares(space, self.elements, slopes, self._scales)
+
+
+class Squares:
+    """The matrix Gᵀ diag(scales) G, in which each row of G lies on a few nodes.
+
+    Attributes:
+        nodes: The local nodes of each row.
+        scales: They follow `Means.update`.
+    """
+
+    def __init__(
+        self,
+        space: fem.FunctionSpace,
+        elements: np.ndarray,
+        slopes: Callable[[], np.ndarray],
+        scales: np.ndarray,
+    ) -> None:
+        self.nodes, self._slopes, self.scales = space.dofmap.list[elements], slopes, scales
+        index_map, self._block = space.dofmap.index_map, space.dofmap.bs
+        self._width = (index_map.size_local + index_map.num_ghosts) * self._block
+
+    def slopes(self) -> np.ndarray:
+        """G at the present F, by row, node and component."""
+        return self._slopes().reshape(*self.nodes.shape, self._block)
+
+    def rows(self) -> scipy.sparse.csr_matrix:
+        """The same as a matrix on the local degrees of freedom."""
+        slopes = self.slopes()
+        columns = self._block * self.nodes[..., None] + np.arange(self._block)
+        starts = np.arange(len(slopes) + 1) * self.nodes.shape[1] * self._block
+        return scipy.sparse.csr_matrix(
+            (slopes.ravel(), columns.ravel(), starts), (len(slopes), self._width)
+        )
