@@ -5,6 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
+from fenics_micromorph.fem.creases import FreeWalls, crease_warning
 from fenics_micromorph.geometry.walls import Outline
 from fenics_micromorph.macro.gauss_points import GaussPoints
 from fenics_micromorph.macro.patch import Patch
@@ -19,6 +20,7 @@ class CellChecks:
         self._patch, self._model, self._warnings = patch, patch.model, warnings
         self._comm, self._labels = cells.comm, cells.labels[patch.points]
         self._outline = Outline(self._model.cell.mesh)
+        self._walls = FreeWalls.of_cell(self._model.cell, self._model.laws)
         self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
         self._fit_checked = not self._model.relaxes or self._model.cell.layout.is_uniform
         self._least_stretch = 1.0
@@ -26,7 +28,7 @@ class CellChecks:
 
     def check(self, load: float) -> None:
         """Judge a requested step."""
-        if "contact" not in self._warnings:
+        if "contact" not in self._warnings or self._may_crease():
             self._check_holes(load)
         if self._model.kinematics.modes and self._anywhere(self._patch.states.ever_branched):
             self._doubt_modes("it buckles in a pattern outside them")
@@ -90,9 +92,10 @@ class CellChecks:
         v = model.kinematics.split(patch.cell_q)[1]
         scores = -np.linalg.norm(v, axis=1), np.linalg.det(F), np.linalg.norm(F, -2, (1, 2))
         points = np.unique(np.concatenate([self._lowest(score)[1] for score in scores]))
-        closed = []
+        closed, creased = [], False
         if len(points):
             q, w = patch.cell_q[points], patch.states.fluctuations(points)
+            creased = self._may_crease() and self._creased(q, w)
             if model.kinematics.dimension == 3:
                 # With a slope across its window, a cell would seem to pierce its own neighbours.
                 q[:, model.kinematics.gradients[3:]] = 0
@@ -104,11 +107,22 @@ class CellChecks:
                 closed = self._labels[
                     points[touching.states[touching.depth > MOST_OVERLAP]]
                 ].tolist()
-        if closed := self._comm.allreduce(closed):
+        if self._anywhere(creased):
+            self._warnings["crease"] = crease_warning(load)
+        if "contact" not in self._warnings and (closed := self._comm.allreduce(closed)):
             where = f" at Gauss point {min(closed)}"
             self._warnings["contact"] = contact_warning(
                 model.contact, load, where, model.cell.dimension
             )
+
+    def _may_crease(self) -> bool:
+        return self._model.relaxes and "crease" not in self._warnings
+
+    def _creased(self, q: np.ndarray, w: np.ndarray) -> bool:
+        """Cells are judged as they are at their Gauss points, with no slope across a window."""
+        kinematics = self._model.kinematics
+        shapes = self._model.displacements(kinematics.join(*kinematics.split(q)[:2]), w)
+        return self._walls.creased(shapes, kinematics.pressure_of(q))
 
     def _doubt_modes(self, reason: str) -> None:
         self._warnings.setdefault(

@@ -9,6 +9,7 @@ import numpy as np
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.creases import FreeWalls, crease_warning
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.fem.platens import through_platen
 from fenics_micromorph.fem.solid import Law
@@ -104,6 +105,7 @@ class Resolved(SinglePath):
         self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
         super().__init__(problem, job.corrector)
         self._outline, self._windows = Outline(mesh), Windows(mesh.points, model.cell)
+        self._walls = FreeWalls.of_specimen(boundary, laws, model.cell.size)
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
             self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
@@ -122,6 +124,9 @@ class Resolved(SinglePath):
             contact.depth > MOST_OVERLAP if contact else self._outline.crossing(u)
         ):
             self.warnings["contact"] = contact_warning(contact is not None, load)
+        pressure = np.array([self._boundary.pressure(load)])
+        if "crease" not in self.warnings and self._walls.creased(u[None], pressure):
+            self.warnings["crease"] = crease_warning(load)
         if fault := through_platen(self._boundary, u, self._model.cell.size):
             self.warnings.setdefault(
                 "outside", f"by load {load:.6g} {fault}, which nothing prevents"

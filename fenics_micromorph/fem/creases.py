@@ -1,0 +1,268 @@
+"""Whether a free wall is compressed so far that it creases, after which no mesh converges.
+
+A short wave sees a wall as a half-space. Where that is unstable, waves of every length grow at
+once (Biot), so nothing but the mesh sets the size of the fold.
+"""
+
+from functools import cache
+
+import numpy as np
+import scipy
+import ufl
+
+from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.fem.law import Law
+from fenics_micromorph.fem.pointwise import Program, differentiate
+from fenics_micromorph.geometry import elements, periodic, shapes
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.mesh import Mesh
+
+# A wall is tried with its compressive log strains multiplied by these. Elements read a peak too
+# low, and a crease can form before the waves do: in neo-Hookean rubber, at 1/1.4 of their strain.
+_MARGINS = np.array([1.0, 1.15, 1.3, 1.45, 1.6])
+# Stiffening puts off the waves, but hardly the folding of a hole's tip, which the converged
+# benchmark finds at stretches of up to 0.59. The margins past the second count only from there.
+_DEEP = 0.597
+_FOLDED = 0.5  # a wall that reads less has been through this stretch, and is tried there
+_SLIGHT = 0.97  # the stretch above which a wall is not looked at
+_SHARP = np.cos(np.radians(25))  # a smaller kink is taken for a curve drawn in straight pieces
+_CLEAR = 0.05  # in hole spacings: how far from a singular point a wall is judged
+_ANGLES, _WAVES, _ITERATIONS = 32, 8, 30
+
+
+class FreeWalls:
+    """The facets that nothing holds or pulls, but for those beside a singular point.
+
+    Args:
+        mesh: The solid.
+        laws: Those of its groups.
+        size: The hole spacing ℓ.
+        rim: The facets that lie against no element and no periodic image, and their elements.
+        classes: For each node, a number that its periodic images share.
+        held: The nodes that have a support or a traction.
+        dry: The facets that no pressure acts on.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        laws: list[Law],
+        size: float,
+        rim: tuple[np.ndarray, np.ndarray],
+        classes: np.ndarray,
+        held: np.ndarray,
+        dry: np.ndarray,
+    ) -> None:
+        # Groups with one law are one material, whose borders are not singular.
+        rows, groups = rim[0], np.array([laws.index(law) for law in laws])[mesh.groups[rim[1]]]
+        pairs, joints, singular = _joints(mesh, rows, groups, classes)
+        singular = np.isin(classes, classes[np.append(held, singular)])
+        free = ~singular[rows].any(axis=1)
+        if singular.any():
+            tree, centres = scipy.spatial.KDTree(mesh.points[singular]), mesh.points[rows].mean(1)
+            free &= np.isinf(tree.query(centres, distance_upper_bound=_CLEAR * size)[0])
+        both = free[pairs].all(axis=1)
+        facets = np.append(np.flatnonzero(free), pairs[both, 0])
+        self._laws, self._groups = laws, groups[facets]
+        self._wet = (elements.find_facets(dry, rows, mesh.corners) < 0)[facets]
+        self._chords = _chords(mesh, rows[free], rows[pairs[both]], joints[both])
+        chords = self._chords_of(mesh.points)
+        # Combined so, a place's chords are unit tangents at right angles.
+        self._to_unit = np.linalg.inv(np.linalg.cholesky(chords @ chords.mT))
+        self._tangents = self._to_unit @ chords
+
+    @classmethod
+    def of_cell(cls, cell: Cell, laws: list[Law]) -> "FreeWalls":
+        """The walls of a cell's holes."""
+        rim = periodic.Rim(cell.mesh)
+        inner, none = rim.contacts(cell.lattice).facing < 0, rim.facets[:0]
+        walls = rim.facets[inner], rim.owners[inner]
+        return cls(cell.mesh, laws, cell.size, walls, rim.classes(cell.lattice), none, none)
+
+    @classmethod
+    def of_specimen(cls, boundary: Boundary, laws: list[Law], size: float) -> "FreeWalls":
+        """The walls of a resolved specimen, its free sides included."""
+        mesh, master = boundary.mesh, boundary.master
+        rows, owners = elements.rim(mesh)
+        inner = ~(np.bincount(master)[master] > 1)[rows].all(axis=1)
+        held = np.concatenate([mesh.boundaries[name].ravel() for name in boundary.names])
+        dry = boundary.outline.rows if boundary.pressurised else rows[:0]
+        return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry)
+
+    def creased(self, displacements: np.ndarray, pressures: np.ndarray) -> bool:
+        """Whether a wall has creased or is about to, in any of some states given by node."""
+        moved = self._tangents + self._to_unit @ [self._chords_of(u) for u in displacements]
+        squares = _least_eigenvalue(moved @ moved.mT)
+        found = np.argwhere(squares < _SLIGHT**2)
+        if not len(found):
+            return False
+        states, places = found[squares[*found.T].argsort()].T
+        moved, groups = moved[states, places], self._groups[places]
+        values, axes = np.linalg.eigh(moved @ moved.mT)
+        before, after = axes.mT @ self._tangents[places], axes.mT @ moved
+        # A law may be weaker along one direction, so each has its own most compressed place.
+        bins = np.rint(3 * before[:, 0, :, None] * before[:, 0, None]).reshape(len(places), -1)
+        keys = bins @ 7.0 ** np.arange(bins.shape[1]) + 1j * (2 * groups + self._wet[places])
+        worst = np.unique(keys, return_index=True)[1]
+
+        compressed = np.sqrt(values[worst].clip(1e-24, 1))
+        rows, margins = np.nonzero((compressed[:, :1] < _DEEP) | (np.arange(len(_MARGINS)) < 2))
+        further = compressed[rows].clip(min=_FOLDED) ** _MARGINS[margins, None] / compressed[rows]
+        rows, pressures = worst[rows], pressures[states] * self._wet[places]
+        surfaces = before[rows], further[..., None] * after[rows], pressures[rows]
+        return any(
+            unstable(self._laws[group], *(part[groups[rows] == group] for part in surfaces)).any()
+            for group in np.unique(groups[rows])
+        )
+
+    def _chords_of(self, nodal: np.ndarray) -> np.ndarray:
+        return np.stack([matrix @ nodal for matrix in self._chords], axis=1)
+
+
+def crease_warning(load: float) -> str:
+    """The text of the warning."""
+    return (
+        f"by load {load:.6g} a wall is compressed so far that its surface creases (folds "
+        "sharply), or is about to. Past a crease the stress follows the mesh by some per cent, "
+        "whatever the mesh, and refining does not cure it"
+    )
+
+
+def unstable(law: Law, before: np.ndarray, after: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    """Whether short waves grow on each of some surfaces. Outside the law's range none do.
+
+    Args:
+        law: The material.
+        before: Unit tangents at right angles, at rest: (surfaces, d − 1, d).
+        after: What the deformation makes of them.
+        pressure: That on each surface.
+    """
+    N, found = _normal(before), np.zeros(len(before), dtype=bool)
+    known, A = _balanced(law, before, after, pressure)
+    turns = np.pi * np.arange(_WAVES if law.dimension == 3 else 1) / _WAVES
+    along = np.column_stack([np.cos(turns), np.sin(turns)])[:, : law.dimension - 1] @ before[known]
+    found[known] = ~_positive_impedance(A, along, N[known]).all(axis=1)
+    return found
+
+
+def _balanced(
+    law: Law, before: np.ndarray, after: np.ndarray, pressure: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The surfaces on which some F N balances the pressure, and their dP/dF there."""
+    d, N, n = law.dimension, _normal(before), _normal(after)
+    # Starting from J = 1 keeps a stiff bulk modulus from misleading Newton's method.
+    across = n / (n**2).sum(axis=1, keepdims=True).clip(min=1e-300)
+    for _ in range(_ITERATIONS):
+        F = (after.mT @ before + across[:, :, None] * N[:, None]).reshape(-1, d * d)
+        energy, P, A = law.program(F)
+        if pressure.any():
+            # A pressure on a surface acts as the energy p J does within the solid.
+            _, slope, curvature = _volume(d)(F)
+            P, A = P + pressure[:, None] * slope, A + pressure[:, None, None] * curvature
+        valid = np.isfinite(energy + P.sum(axis=1) + A.sum(axis=(1, 2)))
+        P, A = np.where(valid[:, None], P, 0), np.where(valid[:, None, None], A, np.eye(d * d))
+        A = A.reshape(-1, d, d, d, d)
+        values, axes = np.linalg.eigh(np.einsum("sijkl,sj,sl->sik", A, N, N))
+        traction = np.matvec(axes.mT, np.matvec(P.reshape(-1, d, d), N))
+        values, length = np.abs(values).clip(min=1e-100), elements.norm(across).clip(min=1e-100)
+        # What is left of the traction must be small beside the least stiffness, not the bulk's.
+        if (settled := elements.norm(traction) < 3e-3 * values.min(axis=1) * length).all():
+            break
+        step = np.matvec(axes, traction / values)
+        across = across - step / np.maximum(1, 2 * elements.norm(step) / length)[:, None]
+    return valid & settled, A[valid & settled]
+
+
+def _positive_impedance(A: np.ndarray, along: np.ndarray, N: np.ndarray) -> np.ndarray:
+    """By surface and direction, whether every wave that dies out with depth costs energy.
+
+    Barnett and Lothe's impedance is Z = H⁻¹ (I + i S), with H and S from means over a half turn of
+    the axes. Unlike Stroh's eigenvectors, those are sound at double roots and for any bulk modulus.
+    """
+    plane = np.stack(np.broadcast_arrays(along, N[:, None]), axis=2)
+    blocks = np.einsum("swaj,sijkl,swbl->swabik", plane, A, plane)
+    angles = np.pi * np.arange(_ANGLES) / _ANGLES
+    m, n = np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]])
+    nn, nm = (
+        np.moveaxis(np.tensordot(n[:, None] * v, blocks, ([0, 1], [2, 3])), 0, 2) for v in (n, m)
+    )
+    d = N.shape[1]
+    minors = [np.linalg.det(nn[..., :k, :k]) for k in range(1, d + 1)]
+    elliptic = (np.min(minors, axis=0) > 0).all(axis=2)
+    inverse = np.linalg.inv(np.where(elliptic[..., None, None, None], nn, np.eye(d)))
+    H, S = inverse.mean(axis=2), -(inverse @ nm).mean(axis=2)
+    # H Z H has the signs of Z.
+    return elliptic & (np.linalg.eigvalsh(H + 1j * S @ H)[..., 0] > 0)
+
+
+def _joints(
+    mesh: Mesh, rows: np.ndarray, groups: np.ndarray, classes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of facets that meet smoothly, the place in each row where they do, and singular nodes.
+
+    Those are where a wall kinks into the solid, or changes its material.
+    """
+    shape, d, arcs = mesh.facet_shape, mesh.dimension, mesh.points[rows]
+    # Facets meet at their ends or, in space, along edges, for which the middle nodes stand.
+    joints = np.arange(2) if d == 2 else np.arange(mesh.corners, 2 * mesh.corners)
+    slopes = shapes.functions(shape, rows.shape[1], shapes.nodes(shape)[joints])[1:]
+    normals = _normal(slopes.swapaxes(0, 1) @ arcs[:, None]).reshape(-1, d)
+    normals /= elements.norm(normals)[:, None]
+    inward = (arcs.mean(axis=1, keepdims=True) - arcs[:, joints]).reshape(-1, d)
+    nodes = classes[rows[:, joints].ravel()]
+    order = nodes.argsort()
+    met = np.column_stack([order[:-1], order[1:]])[np.diff(nodes[order]) == 0]
+    (a, b), (pairs, local) = met.T, np.divmod(met, len(joints))
+    cosines = np.vecdot(normals[a], normals[b])
+    # At the tip of a slit, neither face rises above the other.
+    hollow = (np.vecdot(normals[a], inward[b]) > 0) | (cosines < -_SHARP)
+    smooth = cosines >= _SHARP
+    singular = (hollow & ~smooth) | (groups[pairs[:, 0]] != groups[pairs[:, 1]])
+    ends = np.array([[joint, *shapes.parents(shape)[joint]] for joint in joints])
+    corners = rows[pairs[singular, :1], ends[local[singular, 0]]]
+    return pairs[smooth], joints[local[smooth]], corners.ravel()
+
+
+def _chords(
+    mesh: Mesh, single: np.ndarray, pairs: np.ndarray, joints: np.ndarray
+) -> list["scipy.sparse.csr_matrix"]:
+    """Matrices that take nodal positions to d − 1 chords across each facet, and each pair of them.
+
+    A slope at one point would miss a fold, which gathers at a node and relieves the wall beside it.
+    """
+    shape, width = mesh.facet_shape, single.shape[1]
+    centre, *slopes = shapes.functions(shape, width, shapes.centre(shape)[None])[:, 0]
+    # Each half starts from its own node, since the two may lie a period apart.
+    own = np.eye(width)
+    across = (centre - own[joints]) * [[1], [-1]]
+    along = np.array([own[ends[0]] - own[ends[-1]] for ends in shapes.parents(shape)])
+    nodes = np.append(single, pairs)
+    places = np.arange(len(single) + len(pairs))
+    places = places.repeat(np.where(places < len(single), width, 2 * width))
+    return [
+        scipy.sparse.csr_matrix(
+            (np.append(np.tile(slope, len(single)), weights), (places, nodes)),
+            (len(single) + len(pairs), len(mesh.points)),
+        )
+        for slope, weights in zip(slopes, (across, along[joints] * [[1], [0]]), strict=False)
+    ]
+
+
+def _normal(tangents: np.ndarray) -> np.ndarray:
+    """The outward normal, as long as the area that the tangents span."""
+    if tangents.shape[-1] == 3:
+        return np.cross(tangents[..., 0, :], tangents[..., 1, :])
+    return tangents[..., 0, ::-1] * [1, -1]
+
+
+def _least_eigenvalue(C: np.ndarray) -> np.ndarray:
+    """That of symmetric matrices with one or two rows, far sooner than LAPACK gives it."""
+    if C.shape[-1] == 1:
+        return C[..., 0, 0]
+    first, last = C[..., 0, 0], C[..., 1, 1]
+    return (first + last) / 2 - np.hypot((first - last) / 2, C[..., 0, 1])
+
+
+@cache
+def _volume(dimension: int) -> Program:
+    return differentiate(ufl.det, dimension)
