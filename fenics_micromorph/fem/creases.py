@@ -84,7 +84,7 @@ class FreeWalls:
         """The walls of a resolved specimen, its free sides included."""
         mesh, master = boundary.mesh, boundary.master
         rows, owners = elements.rim(mesh)
-        inner = ~(np.bincount(master)[master] > 1)[rows].all(axis=1)
+        inner = ~boundary.tied[rows].all(axis=1)
         held = np.concatenate([mesh.boundaries[name].ravel() for name in boundary.names])
         dry = boundary.outline.rows if boundary.pressurised else rows[:0]
         return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry)

@@ -1,6 +1,6 @@
 """Smooth curves as dense polylines: division into element edges, and nearest points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,10 @@ from fenics_micromorph.geometry.elements import cross, norm
 
 VOID = -1
 FINEST = 1e-4  # the smallest hole and the thinnest ligament, as a share of the spacing
+# An element size, or a function that gives it at points (n, 2).
+type Size = float | Callable[[np.ndarray], np.ndarray]
 _TURN = np.pi / 6  # the most that one element edge turns
+_STATIONS = 97  # at which a size that varies is taken along a curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +66,25 @@ class Curve:
         """Return the same curve, run the other way."""
         return replace(self, points=self.points[::-1], left=self.right, right=self.left)
 
-    def arcs(self, size: float) -> np.ndarray:
+    def arcs(self, size: Size) -> np.ndarray:
         """Divide into element edges (n, 3, 2), shorter than `size` where the curve bends."""
         steps = np.diff(self.points, axis=0)
         kinks = np.abs(turn(steps[:-1], steps[1:]))
         kinks = np.pad(kinks, 1, mode="edge") if len(kinks) else np.zeros(2)
         turns, spans = (kinks[:-1] + kinks[1:]) / 2, norm(steps)
         # An edge of length h bulges by h²/8R, which must stay well within the clearance.
-        needs = [spans / size, turns / _TURN, np.sqrt(spans * turns / self.clearance)]
+        needs = [turns / _TURN, np.sqrt(spans * turns / self.clearance)]
+        if callable(size):
+            # Even stations give the same edges however the curve was sampled, and either way round.
+            lengths = np.linspace(0, self.lengths[-1], _STATIONS)
+            bends = np.diff(np.interp(lengths, self.lengths, np.append(0, needs[0].cumsum())))
+            needs = [bends, np.diff(lengths) / size(self.at((lengths[1:] + lengths[:-1]) / 2))]
+        else:
+            lengths, needs = self.lengths, [spans / size, *needs]
         need = np.append(0, np.max(needs, axis=0).cumsum())
         # One edge alone would lie on the border that cuts off a shallow cap.
         number = max(int(np.ceil(need[-1] - 1e-4)), 2 if turns.sum() > 0.02 else 1)
-        ends = np.interp(np.linspace(0, need[-1], number + 1), need, self.lengths)
+        ends = np.interp(np.linspace(0, need[-1], number + 1), need, lengths)
         return self.at(np.column_stack([ends[:-1], ends[1:], (ends[:-1] + ends[1:]) / 2]))
 
 
@@ -106,12 +116,14 @@ class Feet:
         distance: The distance to them, positive on the curve's left.
         curve: The index of the curve that each lies on.
         length: The arc length along that curve.
+        normals: The curve's unit normal there, to its right.
     """
 
     points: np.ndarray
     distance: np.ndarray
     curve: np.ndarray
     length: np.ndarray
+    normals: np.ndarray
 
 
 class Locator:
@@ -141,4 +153,5 @@ class Locator:
             np.copysign(gaps[best], sides[best]),
             self._curves[segment],
             self._lengths[segment] + t[best] * spans[best],
+            steps[best][:, ::-1] * [1, -1] / spans[best][:, None],
         )

@@ -1,14 +1,16 @@
 """The infinite periodic structure, independent of any mesh."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fenics_micromorph.geometry import lattices
-from fenics_micromorph.geometry.curves import VOID, Curve, Locator
+from fenics_micromorph.geometry.curves import VOID, Curve, Locator, Size
+from fenics_micromorph.geometry.ligaments import graded_sizes
 
 _CHUNK = 100_000  # points looked up at a time, to bound the memory
+_OFFSET = 0.012345678  # keeps the seam of a wrapped position off simple fractions of a period
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Layout:
         curves: The outlines of one cell of `lattice`. With none, all is the group `matrix`.
         group_names: The names of the materials.
         slit: Whether the structure also has slits, which no outline shows and no new mesh has.
+        graded: Whether a new mesh is finer where the ligaments are narrow.
     """
 
     primitive: np.ndarray
@@ -29,6 +32,7 @@ class Layout:
     group_names: tuple[str, ...] = ("solid",)
     slit: bool = False
     matrix: int = 0
+    graded: bool = False
 
     @property
     def is_uniform(self) -> bool:
@@ -48,6 +52,22 @@ class Layout:
         basis, locator, sides = self._search
         feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
         return sides[feet.curve, (feet.distance <= 0).astype(int)], np.abs(feet.distance)
+
+    def sizes(self, largest: float) -> Size:
+        """Return the element size along outlines and cuts, given the largest."""
+        return partial(self._sizes, largest) if self.graded and self.curves else largest
+
+    def _sizes(self, largest: float, points: np.ndarray) -> np.ndarray:
+        basis, locator, _ = self._search
+        # Periodic images must get the very same size, whatever their round-off.
+        shares = np.round(points @ np.linalg.inv(basis) + _OFFSET, 9)
+        within = np.round(shares - np.rint(shares) - _OFFSET, 9) @ basis
+        return graded_sizes(locator, within, self.narrowest, largest)
+
+    @cached_property
+    def narrowest(self) -> float:
+        """The least known distance between outlines."""
+        return min((curve.clearance for curve in self.curves), default=np.inf)
 
     def moved(self, shift: np.ndarray) -> "Layout":
         """Return the translated structure."""

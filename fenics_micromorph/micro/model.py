@@ -70,13 +70,14 @@ class CellModel:
             "contact": contact,
             "element": laws[0].element,
         }
-        self.space = CellSpace(cell)
+        interpolates = self.relaxes and laws[0].element == MIXED
+        self.space = CellSpace(cell, interpolates)
         self.modes = self.space.modes_at_nodes()
         check_modes(self.space, self.modes)
         self._sources = np.arange(len(cell.mesh.points))
         if not kinematics.windowed:
             part, self._sources = smallest_period(cell, self.modes)
-            self.space = self.space if part is cell else CellSpace(part)
+            self.space = self.space if part is cell else CellSpace(part, interpolates)
         self._make_backend = BACKENDS[backend]
         self._pressurised: CellModel | None = None
         self._start(kinematics)

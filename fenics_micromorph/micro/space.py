@@ -56,6 +56,11 @@ class CellSpace:
     Its DOLFINx objects are made afresh after many other spaces have been used, so forms that
     belong together must be written in one go.
 
+    Args:
+        cell: The cell, with its modes.
+        interpolates: Whether all modes are taken at the nodes. w cannot cancel the part of a
+            function that the mesh does not resolve, so that part is a false stiffness.
+
     Attributes:
         unconstrained: The DOLFINx space with no periodicity.
         nodes: The number in the cell's mesh of each of its nodes.
@@ -76,7 +81,7 @@ class CellSpace:
     periodic = property(lambda self: self._on_mesh().periodic)
     modes = property(lambda self: self._on_mesh().modes)
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, interpolates: bool = False) -> None:
         assert not isinstance(cell.modes, str)
         self.cell, self.dimension = cell, cell.dimension
         modes = [_read(mode, k, cell.mesh) for k, mode in enumerate(cell.modes)]
@@ -89,7 +94,9 @@ class CellSpace:
         numbers = tie.indices[tie.indptr[:-1]].copy()
         numbers[interpolated] = independent + np.arange(len(interpolated))
         self._on_mesh = Rebuilt(functools.partial(_OnMesh, cell.mesh, numbers, modes))
-        nodal = [isinstance(mode, AnalyticalMode) and mode.interpolated for mode in cell.modes]
+        nodal = [
+            interpolates or (isinstance(m, AnalyticalMode) and m.interpolated) for m in cell.modes
+        ]
         if any(nodal):
             values = self.modes_at_nodes()
             modes = [values[k] if nodal[k] else mode for k, mode in enumerate(modes)]

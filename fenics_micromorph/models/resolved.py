@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class DNS(Model[ResolvedModel]):
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ. In three
             dimensions, a third number that is left out is zero.
-        mesh_size: The element size; by default the cell's.
+        mesh_size: The element size; by default it follows the cell's mesh.
         hole_scale: A function from the holes' centres X, of shape (2, holes), to the factor by
             which each is scaled about its centre.
         size_scatter: Each hole is also scaled by a random factor within 1 ± this.
@@ -71,7 +72,7 @@ class Ensemble(Model[ResolvedModel]):
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
         shifts: The number of shifts along each period of the microstructure. Those that symmetry
             makes equal are solved once: the default leaves five for the paper's strip.
-        mesh_size: The element size; by default the cell's.
+        mesh_size: The element size; by default it follows the cell's mesh.
         contact: Whether the holes' walls push back, with no friction, once they touch.
         backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
         element: "mixed", the default, or "plain". See `Micromorphic`.
@@ -108,8 +109,12 @@ def _resolved_model(
     if contact:
         plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
+    if mesh_size is not None and cell.layout.graded:
+        meshed = replace(cell, layout=replace(cell.layout, graded=False))
+    else:
+        meshed = cell
     return ResolvedModel(
-        cell,
+        meshed,
         laws,
         size,
         functools.cache(lambda: pattern_cell(cell, material, element)),

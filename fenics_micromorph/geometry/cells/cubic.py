@@ -8,6 +8,7 @@ a void's centre, and the wedge lies in 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def cubic_cell(
         size: The void spacing ℓ.
         diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
             part at √2 `size`. Zero gives a cell with no voids.
-        mesh_size: The element size; by default that which gives 50,000 to 70,000 unknowns.
+        mesh_size: The element size; by default that which gives 35,000 to 50,000 unknowns.
         modes: "auto", "none", or a list of functions X -> UFL vector.
     """
     size = positive("size", size)
@@ -46,7 +47,23 @@ def cubic_cell(
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
     lengths = size * _lengths(radius)
-    wedge = _valid_wedge(radius, *_divisions(radius, lengths / step if step else None))
+
+    def cell(triangles: int, layers: int) -> Cell:
+        mesh = _filled(_valid_wedge(radius, triangles, layers))
+        mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
+        layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
+        return Cell(mesh, 2 * primitive, size, chosen, layout, step or float(lengths.max() / 2))
+
+    if step:
+        return cell(*_divisions(radius, lengths / step))
+    if radius < 0.5:
+        return cell(4, 2)
+    # With two triangles in a section, the plain element's struts would buckle over 3 % too late.
+    return cell(_HALVED, 3).with_plain(partial(cell, 4, 3))
+
+
+def _filled(wedge: Mesh) -> Mesh:
+    """Return the whole cell from images of the wedge."""
     turns = np.concatenate(
         [
             np.eye(3)[list(order)] * lattices.grid(*[(1, -1)] * 3)[:, None]
@@ -54,10 +71,7 @@ def cubic_cell(
         ]
     )
     copies = wedge.points @ turns + lattices.grid(*[(-0.5, 0.5)] * 3)[:, None, None]
-    mesh = elements.joined(wedge, copies.reshape(_IMAGES, -1, 3), 1e-9)
-    mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
-    layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
-    return Cell(mesh, 2 * primitive, size, chosen, layout, step or float(lengths.max() / 2))
+    return elements.joined(wedge, copies.reshape(_IMAGES, -1, 3), 1e-9)
 
 
 def _radius(size: float, diameter: float) -> float:
@@ -87,16 +101,13 @@ def _lengths(radius: float) -> np.ndarray:
     return np.array([elements.norm(edges).mean() for edges in sides])
 
 
-def _divisions(radius: float, ratios: np.ndarray | None) -> tuple[int, int]:
+def _divisions(radius: float, ratios: np.ndarray) -> tuple[int, int]:
     """Return the triangles in a section of the prism, and its layers.
 
     Args:
         radius: The voids'.
-        ratios: The prism's lengths over the element size, if one is given.
+        ratios: The prism's lengths over the element size.
     """
-    if ratios is None:
-        # With two triangles in a section, struts would buckle over 3 % too late.
-        return 4, 3 if radius > 0.5 else 2
     # Struts bend, so they gain most from layers.
     across, along = (ratios * [1, 1 + (radius > 0.5)]).clip(0.5, 1e6) - 1e-9
     halved = radius > 0.5 and 1 < across < 1.75

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,8 @@ def lattice_cell(
         lattice: The parallelogram's two sides, as rows.
         holes: Shapes placed from the parallelogram's centre. They may cross its edges.
         repeat: The number of copies along each side.
-        mesh_size: The element size; by default a tenth of the shortest period.
+        mesh_size: The element size; by default a tenth of the shortest period, and less in narrow
+            ligaments.
         modes: "auto", "square", "hexagonal", "none", or a list of functions X -> UFL vector.
     """
     primitive, chosen = lattices.checked(lattice), checked(modes)
@@ -64,7 +66,13 @@ def lattice_cell(
     n1, n2 = counts("repeat", repeat, limits.CELL_ELEMENTS)
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
-    return with_modes(tile(_meshed(_layout(primitive, shapes), size, step), repeat), chosen)
+    layout = _layout(primitive, shapes)
+
+    def cell(graded: bool) -> Cell:
+        own = replace(layout, graded=graded)
+        return with_modes(tile(_meshed(own, size, step), repeat), chosen)
+
+    return cell(True).with_plain(partial(cell, False)) if mesh_size is None else cell(False)
 
 
 def primitive_cell(cell: Cell) -> Cell:

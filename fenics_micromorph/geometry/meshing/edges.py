@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.curves import Curve, Locator
+from fenics_micromorph.geometry.curves import Curve, Locator, Size
 from fenics_micromorph.geometry.elements import norm
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.meshing.seams import Seams
@@ -96,18 +96,32 @@ class _Border:
                 self.nodes = np.vstack([self.nodes, feet.points[i]])
                 self.stops[feet.curve[i]].append(feet.length[i])
 
-    def arcs(self, sizes: np.ndarray) -> list[np.ndarray]:
-        """Return the element edges of each side, given the size on each."""
+    def arcs(self, beside: list[list[Piece]]) -> list[np.ndarray]:
+        """Return the element edges of each side, given the pieces beside each."""
         found = []
-        for side, stops, size in zip(self.sides, self.stops, sizes, strict=True):
+        for side, stops in zip(self.sides, self.stops, strict=True):
             parts = []
             for span in pairwise(sorted(stops)):
                 # Stretches that face each other across a period must be divided alike.
                 feet = self.locator.feet(side.at(np.mean(span)) + self.shifts)
-                facing = feet.curve[np.abs(feet.distance) < self.snap / 4]
-                parts.append(side.part(*span).arcs(sizes[facing].min(initial=size)))
+                facing = np.flatnonzero(np.abs(feet.distance) < self.snap / 4)
+                sizes = [
+                    (piece.layout.sizes(piece.size), self.shifts[i])
+                    for i in facing
+                    for piece in beside[feet.curve[i]]
+                ]
+                parts.append(side.part(*span).arcs(_least(sizes)))
             found.append(np.concatenate(parts))
         return found
+
+
+def _least(sizes: list[tuple[Size, np.ndarray]]) -> Size:
+    """The least of some sizes, each taken at a shift."""
+    even = min((size for size, _ in sizes if not callable(size)), default=np.inf)
+    graded = [(size, shift) for size, shift in sizes if callable(size)]
+    if not graded:
+        return even
+    return lambda x: np.min([size(x + shift) for size, shift in graded], axis=0).clip(max=even)
 
 
 def cut(pieces: Sequence[Piece], sides: list[Curve], shifts: np.ndarray) -> list[Edges]:
@@ -122,11 +136,12 @@ def cut(pieces: Sequence[Piece], sides: list[Curve], shifts: np.ndarray) -> list
     # Every cut through a hole is a node before any other node is placed.
     cuts = [_Cut(piece, piece.outline(sides), border) for piece in pieces]
     tiles = [inner.tiles() for inner in cuts]
-    sizes = np.full(len(sides), np.inf)
+    beside: list[list[Piece]] = [[] for _ in sides]
     for piece, inner in zip(pieces, cuts, strict=True):
         inner.face()
-        np.minimum.at(sizes, [*piece.forward, *piece.backward], piece.size)
-    outer, edges = border.arcs(sizes), []
+        for side in (*piece.forward, *piece.backward):
+            beside[side].append(piece)
+    outer, edges = border.arcs(beside), []
     for piece, inner, tiled in zip(pieces, cuts, tiles, strict=True):
         own = [outer[i] for i in piece.forward] + [outer[i][:, [1, 0, 2]] for i in piece.backward]
         owners = np.repeat([*piece.forward, *piece.backward], [len(side) for side in own])
@@ -149,6 +164,7 @@ class _Cut:
 
     def __init__(self, piece: Piece, outline: list[Curve], border: _Border) -> None:
         self._size, self._border, self._locator = piece.size, border, Locator(outline)
+        self._sizes = piece.layout.sizes(piece.size)
         region = np.concatenate([side.points for side in outline])
         tiling = piece.tiling
         self._seams = Seams(tiling, self._locator, region, border.snap) if tiling else None
@@ -171,18 +187,20 @@ class _Cut:
     def _repeated(self, curve: Curve, shifts: np.ndarray, tiling: Tiling | None) -> np.ndarray:
         """The edges on the copies of a curve that lie well within the piece."""
         if tiling is None or self._seams is None:
-            return (curve.arcs(self._size) + shifts[:, None, None]).reshape(-1, 3, 2)
+            return (curve.arcs(self._sizes) + shifts[:, None, None]).reshape(-1, 3, 2)
         # A tile may hold two cells of the lattice, which its seams cut differently.
         places = np.rint(2 * shifts @ np.linalg.inv(tiling.basis)) % 2 @ [2, 1]
         copies = [np.empty((0, 3, 2))]
         for alike in (shifts[places == place] for place in np.unique(places)):
-            arcs = self._seams.divide(curve.moved(alike[0]), self._size, True, deep=True)
+            arcs = self._seams.divide(curve.moved(alike[0]), self._sizes, True, deep=True)
             copies.append((arcs + (alike - alike[0])[:, None, None]).reshape(-1, 3, 2))
         return np.concatenate(copies)
 
     def _divide(self, curve: Curve, whole: bool) -> np.ndarray:
         return (
-            self._seams.divide(curve, self._size, whole) if self._seams else curve.arcs(self._size)
+            self._seams.divide(curve, self._sizes, whole)
+            if self._seams
+            else curve.arcs(self._sizes)
         )
 
     def _clipped(
@@ -196,7 +214,7 @@ class _Cut:
             return None
         arcs, banks = [], []
         for seam, shifts, tiles in self._seams.stretches(near=False):
-            own = seam.arcs(self._size)
+            own = seam.arcs(self._sizes)
             arcs.append((own + shifts[:, None, None]).reshape(-1, 3, 2))
             banks.append(tiles.repeat(len(own), axis=0))
         for seam, shifts, tiles in self._seams.stretches(near=True):
@@ -205,8 +223,8 @@ class _Cut:
             inside = depths > self._border.snap
             for i in np.flatnonzero(inside.any(axis=1)):
                 copy = seam.moved(shifts[i])
-                parts = self._clipped(copy, lambda part, _: part.arcs(self._size))
-                arcs.append(copy.arcs(self._size) if inside[i].all() else np.concatenate([*parts]))
+                parts = self._clipped(copy, lambda part, _: part.arcs(self._sizes))
+                arcs.append(copy.arcs(self._sizes) if inside[i].all() else np.concatenate([*parts]))
                 banks.append(np.tile(tiles[i], (len(arcs[-1]), 1)))
         return Tiles(np.concatenate(arcs), np.concatenate(banks), self._seams.tile_at)
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.curves import Curve, Locator, turn
+from fenics_micromorph.geometry.curves import Curve, Locator, Size, turn
 from fenics_micromorph.geometry.elements import norm
 from fenics_micromorph.geometry.meshing.tiling import Tiling
 
@@ -19,7 +19,9 @@ _BANKS = np.array([[[0, 0], [0, -1]], [[-1, 0], [0, 0]]])
 class _Seam(Curve):
     """A straight line, whose edges are as near to the element size as can be."""
 
-    def arcs(self, size: float) -> np.ndarray:
+    def arcs(self, size: Size) -> np.ndarray:
+        if callable(size):
+            return super().arcs(size)
         number = max(int(self.lengths[-1] / size + 0.4999), 1)
         x = np.linspace(self.points[0], self.points[-1], 2 * number + 1)
         return np.stack([x[:-1:2], x[2::2], x[1::2]], axis=1)
@@ -89,7 +91,7 @@ class Seams:
                 )
                 yield _Seam(points), corners @ tiling.basis, banks
 
-    def divide(self, curve: Curve, size: float, whole: bool, deep: bool = False) -> np.ndarray:
+    def divide(self, curve: Curve, size: Size, whole: bool, deep: bool = False) -> np.ndarray:
         """Divide an outline into element edges, with a node wherever it crosses a seam.
 
         Args:
