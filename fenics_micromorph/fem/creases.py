@@ -203,15 +203,11 @@ def _joints(
     Those are where a wall kinks into the solid, or changes its material.
     """
     shape, d, arcs = mesh.facet_shape, mesh.dimension, mesh.points[rows]
-    # Facets meet at their ends or, in space, along edges, for which the middle nodes stand.
-    joints = np.arange(2) if d == 2 else np.arange(mesh.corners, 2 * mesh.corners)
+    met, joints = elements.joints(mesh, rows, classes)
     slopes = shapes.functions(shape, rows.shape[1], shapes.nodes(shape)[joints])[1:]
     normals = _normal(slopes.swapaxes(0, 1) @ arcs[:, None]).reshape(-1, d)
     normals /= elements.norm(normals)[:, None]
     inward = (arcs.mean(axis=1, keepdims=True) - arcs[:, joints]).reshape(-1, d)
-    nodes = classes[rows[:, joints].ravel()]
-    order = nodes.argsort()
-    met = np.column_stack([order[:-1], order[1:]])[np.diff(nodes[order]) == 0]
     (a, b), (pairs, local) = met.T, np.divmod(met, len(joints))
     cosines = np.vecdot(normals[a], normals[b])
     # At the tip of a slit, neither face rises above the other.

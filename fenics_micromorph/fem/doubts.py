@@ -1,6 +1,5 @@
 """What casts doubt on a run before it starts."""
 
-
 from fenics_micromorph.fem.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 

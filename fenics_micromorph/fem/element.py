@@ -8,7 +8,7 @@ one pressure for each element.
 
 The part that stays at the points sets two errors of opposite sign. It stiffens a coarse mesh, and
 the lack of it softens bending. The first error fades faster as the mesh is refined, so that part
-grows with the number of elements across the solid.
+grows with the number of elements across the solid, and with their number along a curved wall.
 """
 
 import functools
@@ -25,10 +25,17 @@ from fenics_micromorph.geometry.mesh import Mesh
 
 # 6 points on a triangle, 14 on a tetrahedron and 27 on a hexahedron, in cells and specimens alike.
 QUADRATURE_DEGREE = 4
-# With n elements across the solid, n²/4.5 shear moduli of bulk stay at the points, within bounds.
-_PER_SQUARE, _FEWEST, _MOST = 1 / 4.5, 2, 64
-# Layers in a plate, for each element behind a facet of its faces.
-_LAYERS = {"triangle": 1, "tetrahedron": 2 / 3}
+# The shear moduli of bulk that stay at the points, for each element across the solid and each along
+# a radian of its walls; and their most.
+_PER_ELEMENT, _MOST, _STRAIGHT = 0.25, 64, 2
+# By shape: the fewest that stay, and a plate's layers for each element behind a facet of its faces.
+# Quadrilaterals and hexahedra have an inner node, and lock far less.
+_SHAPES = {
+    "triangle": (2, 1),
+    "tetrahedron": (2, 2 / 3),
+    "quadrilateral": (8, 2),
+    "hexahedron": (8, 2),
+}
 
 
 def growth(F: Expr) -> Expr:
@@ -79,22 +86,41 @@ def element_energy(law: Law, kept: float) -> ElementEnergy:
     return ElementEnergy(law, kept)
 
 
-def element_energies(laws: Sequence[Law], mesh: Mesh, tied: np.ndarray) -> list[ElementEnergy]:
-    """The energy of each group of a mesh, given a mask of the nodes on its periodic sides."""
+def element_energies(laws: Sequence[Law], mesh: Mesh, classes: np.ndarray) -> list[ElementEnergy]:
+    """The energy of each group of a mesh, given a number for each node that its images share."""
 
     @functools.cache
     def energy(law: Law) -> ElementEnergy:
         if law.kept is not None:
             return element_energy(law, law.kept)
         own = np.array([other is law for other in laws])[mesh.groups]
-        return element_energy(law, kept_moduli(mesh, own, tied))
+        return element_energy(law, kept_moduli(mesh, own, classes))
 
     return list(map(energy, laws))
 
 
-def kept_moduli(mesh: Mesh, own: np.ndarray, tied: np.ndarray) -> int:
+def kept_moduli(mesh: Mesh, own: np.ndarray, classes: np.ndarray) -> int:
     """How many shear moduli of bulk stay at the points of some quadratic elements."""
-    part = Mesh(mesh.points, mesh.elements[own], mesh.shape, mesh.groups[own])
-    walls = np.count_nonzero(~tied[elements.rim(part)[0]].all(axis=1)) if own.any() else 0
-    across = _LAYERS.get(mesh.shape, 2) * own.sum() / walls if walls else np.inf
-    return round(np.clip(_PER_SQUARE * across**2, _FEWEST, _MOST))
+    if not own.any():
+        return _MOST
+    rim = elements.rim(Mesh(mesh.points, mesh.elements[own], mesh.shape, mesh.groups[own]))[0]
+    walls = rim[(np.bincount(classes) == 1)[classes[rim]].any(axis=1)]
+    fewest, layers = _SHAPES[mesh.shape]
+    across = layers * own.sum() / max(len(walls), 1)
+    # Along a straight wall, the strain changes over a few times the thickness.
+    along = 1 / max(_mean_turn(mesh, walls, classes), 1 / (_STRAIGHT * across))
+    return round(np.clip(_PER_ELEMENT * across * along, fewest, _MOST)) if len(walls) else _MOST
+
+
+def _mean_turn(mesh: Mesh, walls: np.ndarray, classes: np.ndarray) -> float:
+    """The mean angle by which a wall turns around its holes, from facet to facet."""
+    nodes, (met, places) = mesh.points[walls], elements.joints(mesh, walls, classes)
+    sides = nodes[:, 1 : mesh.dimension] - nodes[:, :1]
+    normals = (
+        sides[:, 0, ::-1] * [1, -1] if mesh.dimension == 2 else np.cross(*sides.swapaxes(0, 1))
+    )
+    normals = normals / elements.norm(normals)[:, None]
+    (first, second), (_, place) = np.divmod(met.T, len(places))
+    onward = nodes[second, : mesh.corners].mean(axis=1) - nodes[second, places[place]]
+    angles = np.arccos(np.vecdot(normals[first], normals[second]).clip(-1, 1))
+    return float(angles @ (np.vecdot(normals[first], onward) > 0)) / max(len(angles), 1)

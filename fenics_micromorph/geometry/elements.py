@@ -88,6 +88,20 @@ def rim(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     return rows[free], owners[free]
 
 
+def joints(mesh: Mesh, rows: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where quadratic facets meet, given a number for each node that its images share.
+
+    They meet at their ends or, in space, along edges, for which the middle nodes stand.
+
+    Returns:
+        Pairs of indices into `rows[:, places].ravel()`, and those places in a row.
+    """
+    places = np.arange(mesh.corners) + mesh.corners * (mesh.dimension == 3)
+    nodes = classes[rows[:, places].ravel()]
+    order = nodes.argsort()
+    return np.column_stack([order[:-1], order[1:]])[np.diff(nodes[order]) == 0], places
+
+
 def lips(mesh: Mesh) -> np.ndarray:
     """Return the pairs of facets (n, 2) that face each other across a quadratic mesh's slits."""
     rows = facets(mesh)[0]

@@ -31,7 +31,7 @@ class CellFunctional:
         self.q = self._real_function(kinematics.size)
         self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
         per_area = fem.Constant(space.mesh, 1 / space.cell.area)
-        self.energies = element_energies(laws, space.cell.mesh, space.tied)
+        self.energies = element_energies(laws, space.cell.mesh, space.classes)
         stored, self.means = stored_energy(self.energies, self.F, space.dx, space.mesh)
         self.energy = per_area * stored
         if kinematics.pressurised:

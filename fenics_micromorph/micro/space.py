@@ -68,7 +68,7 @@ class CellSpace:
         interpolation: From independent nodes to that space's nodes. It is the identity unless
             opposite sides do not match.
         expansion: From independent nodes to all nodes of the cell's mesh.
-        tied: Marks the nodes of the cell's mesh that lie on its periodic sides.
+        classes: For each node of the cell's mesh, an independent node that it follows.
         points: The quadrature points of the reference element.
         weights: Quadrature weights by element and point, in the cell's own element order.
         gradients: Shape gradients by element, point, node and direction.
@@ -88,10 +88,10 @@ class CellSpace:
 
         tie = cell.periodicity
         independent = tie.shape[1]
-        self.tied = (np.bincount(tie.indices) > 1)[tie.indices[tie.indptr[:-1]]]
+        self.classes = tie.indices[tie.indptr[:-1]]
         self.size = self.dimension * independent
         interpolated = np.flatnonzero(np.diff(tie.indptr) > 1)
-        numbers = tie.indices[tie.indptr[:-1]].copy()
+        numbers = self.classes.copy()
         numbers[interpolated] = independent + np.arange(len(interpolated))
         self._on_mesh = Rebuilt(functools.partial(_OnMesh, cell.mesh, numbers, modes))
         nodal = [

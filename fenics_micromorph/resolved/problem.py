@@ -45,7 +45,7 @@ class ResolvedProblem(FieldProblem):
     ) -> None:
         dry = dry_facets(boundary) if boundary.pressurised else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
-        energies = element_energies(laws, mesh, boundary.tied)
+        energies = element_energies(laws, mesh, boundary.master)
         self.blocks, self.contact = Blocks(kinds, energies, kept, boundary.pressurised), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
         for kind in self.blocks.kinds:
