@@ -48,8 +48,8 @@ def solve(
     """Follow the stable path of a specimen. Call it on all ranks.
 
     Args:
-        model: `Micromorphic`, `ClosedForm`, `FirstOrder`, `Surrogate`, `DNS` or `Ensemble`;
-            or a dictionary of such models and of `Solid`, by the specimen's regions.
+        model: `Micromorphic`, `ClosedForm`, `FirstOrder`, `Surrogate`, `DNS`, `Ensemble` or
+            `Solid`; or a dictionary of such models, by the specimen's regions.
         specimen: From `strip`, `rectangle`, `box`, `read_specimen` or `infinite`.
         load: From `compression`, `loading` or `uniform`.
         steps: How many steps to report in each leg of the path, or a count for each leg. The

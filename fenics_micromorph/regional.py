@@ -17,7 +17,7 @@ class Regional[Core]:
     main: Core
     by_name: Mapping[str, Core] = field(default_factory=dict)
 
-    def for_groups(self, names: Sequence[str]) -> list[Core]:
+    def for_groups(self, names: Sequence[str]) -> Sequence[Core]:
         """The model of each of a mesh's groups."""
         if not self.by_name:
             return [self.main] * len(names)
@@ -29,11 +29,11 @@ class Regional[Core]:
             )
         return [given[name.casefold()] for name in names]
 
-    def distinct(self) -> list[Core]:
+    def distinct(self) -> Sequence[Core]:
         """Each model once, the main one first."""
         return list({id(core): core for core in (self.main, *self.by_name.values())}.values())
 
-    def changed(self, change: Callable[[Core], Core]) -> "Regional[Core]":
+    def changed[New](self, change: Callable[[Core], New]) -> "Regional[New]":
         """The same regions, with each model changed once."""
         new = {id(core): change(core) for core in self.distinct()}
         by_name = {name: new[id(core)] for name, core in self.by_name.items()}

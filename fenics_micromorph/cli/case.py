@@ -28,10 +28,10 @@ from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.buckling import Buckling
 from fenics_micromorph.micro.model import BACKENDS
-from fenics_micromorph.models.base import Model, Models, Solid
+from fenics_micromorph.models.base import Model, Models, Solid, lone_tile
 from fenics_micromorph.solvers.path import CORRECTORS
 
-METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble")
+METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble", "solid")
 
 
 class _Method(schema.Table):
@@ -116,13 +116,15 @@ class Case(schema.Table):
             load.loads(self.load.steps)
         with _table("specimen"):
             specimen = self.specimen.build()
-        cell = self._microstructure()[0]
+        solid = self.method.name == "solid"
+        cell = lone_tile(specimen, load) if solid else self._microstructure()[0]
         with _table("specimen"):
             specimen.extent(cell)
         with _table("load"):
             load.check_dimension(cell.dimension)
         resolved = self.model_dump()
-        resolved["cell"]["mesh_size"] = self.cell.mesh_size or cell.mesh_size
+        if not solid:
+            resolved["cell"]["mesh_size"] = self.cell.mesh_size or cell.mesh_size
         return Job(self._models(specimen, cell), specimen, load, resolved)
 
     def find_modes(self) -> Buckling:
@@ -145,7 +147,8 @@ class Case(schema.Table):
         cells = {}
         for name, region in self.regions.items():
             with _table(f"regions.{name}.cell"):
-                cells[name] = region.cell.build() if region.cell else cell
+                own = None if self.method.name == "solid" else region.cell
+                cells[name] = own.build() if own else cell
         holed = [cells[name] for name, region in self.regions.items() if not region.solid]
         finest = min([*holed, cell], key=lambda own: own.size)
         with _table("specimen"):
@@ -156,22 +159,20 @@ class Case(schema.Table):
         for name, region in self.regions.items():
             with _table(f"regions.{name}"):
                 choice("the region", name, names)
-                models[name] = (
-                    fm.Solid(_material(region.material or self.material))  # type: ignore[arg-type]
-                    if region.solid
-                    else self._model(region, cells[name])
-                )
+                models[name] = self._model(region, cells[name])
         rest = [name for name in names if name not in models]
         return dict.fromkeys(rest, self._model(_Region(), cell)) | models if rest else models
 
-    def _model(self, region: _Region, cell: Cell) -> Model:
+    def _model(self, region: _Region, cell: Cell) -> Model | Solid:
         table: CellTable = region.cell or self.cell
         material = _material(region.material or self.material)
         method = self.method
+        variation = None if region.solid else region.variation or self.variation
+        if region.solid or (method.name == "solid" and not variation):
+            return fm.Solid(material, element=method.element)  # type: ignore[arg-type]
         shared: dict[str, Any] = {"backend": method.backend, "element": method.element}
         resolved: dict[str, Any] = {"mesh_size": table.mesh_size, "contact": method.contact}
         resolved |= shared
-        variation = region.variation or self.variation
         if method.name == "dns":
             keywords = variation.keywords() if variation else {}
             shift = region.shift or method.shift

@@ -8,6 +8,7 @@ from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.loads.setup import set_up
+from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.models.base import regional_cores
 from fenics_micromorph.regional import Regional
@@ -20,7 +21,7 @@ _LIBRARIES, _PER_UNKNOWN = 250e6, {2: 2000, 3: 12_000}
 
 def describe(job: Job) -> dict[str, str]:
     """By name, the job's sizes and its estimated memory on one rank."""
-    regional = regional_cores(job.model)
+    regional = regional_cores(job.model, job.specimen, job.load)
     cell, steps = regional.main.cell, len(job.load.loads(job.case["load"]["steps"]))
     extent = job.specimen.extent(cell)
     facts = {
@@ -30,9 +31,12 @@ def describe(job: Job) -> dict[str, str]:
         f"{' × '.join(f'{side / cell.size:.4g}' for side in extent)} hole spacings",
         "steps": f"{steps:,}",
     }
+    if not isinstance(regional.main, CellModel | ResolvedModel):
+        del facts["cell"]
+        facts["specimen"] = " × ".join(f"{side:g}" for side in extent)
     if regional.by_name:
         facts["regions"] = ", ".join(sorted(regional.by_name))
-    measure = _homogenized if isinstance(regional.main, CellModel) else _resolved
+    measure = _resolved if isinstance(regional.main, ResolvedModel) else _homogenized
     sizes, memory = measure(job, regional, steps)
     return (
         facts | sizes | {"memory": f"about {float(f'{(_LIBRARIES + memory) / 1e6:.2g}'):,.0f} MB"}
@@ -40,13 +44,15 @@ def describe(job: Job) -> dict[str, str]:
 
 
 def _homogenized(
-    job: Job, regional: Regional[CellModel], steps: int
+    job: Job, regional: Regional[PointModel], steps: int
 ) -> tuple[dict[str, str], float]:
     model = regional.main
-    specimen, kinematics, own = job.specimen, model.kinematics, model.space.size
+    specimen, kinematics = job.specimen, model.kinematics
+    own = model.space.size if isinstance(model, CellModel) else 0
+    of_cell = {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"} if own else {}
     setup, each = set_up(specimen, job.load, model.cell), _PER_UNKNOWN[kinematics.dimension]
     if specimen.kind == "infinite":
-        return {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"}, own * each
+        return of_cell, own * each
     mesh = setup.specimen.mesh(model.cell)
     boundary = Boundary(mesh, setup, kinematics.modes)
     unknowns = np.count_nonzero(~boundary.held[np.unique(boundary.master)])
@@ -57,18 +63,16 @@ def _homogenized(
     kept = sum(
         count * region.space.size * (12 + 4 * region.kinematics.size)
         for count, region in zip(counts.tolist(), models, strict=True)
-        if region.keeps_cells(count)
+        if isinstance(region, CellModel) and region.keeps_cells(count)
     )
     cells = 2 * kept + 48 * points * variables**2
     step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
-    sizes = {
-        "modes": str(kinematics.modes),
-        "cell unknowns": f"{own:,}",
+    sizes = of_cell | {
         "macro elements": f"{len(mesh.elements):,}",
         "macro unknowns": f"{unknowns:,}",
         "Gauss points": f"{points:,}",
     }
-    return sizes, cells + (unknowns + own) * each + steps * step
+    return sizes, float(cells + (unknowns + own) * each + steps * step)
 
 
 def _resolved(

@@ -17,6 +17,7 @@ from fenics_micromorph.errors import InputError
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.fem.measures import measures
 from fenics_micromorph.fem.system import SparseHessian, Unknowns, total
 from fenics_micromorph.geometry.mesh import Mesh
@@ -72,20 +73,25 @@ class FieldProblem(ABC):
         self.load = 0.0
 
     def set_forms(
-        self, residual: ufl.Form, jacobian: ufl.Form, by_pressure: ufl.Form | None, modulus: float
+        self,
+        residual: ufl.Form,
+        jacobian: ufl.Form,
+        by_pressure: ufl.Form | None,
+        modulus: float,
+        squares: Squares | None,
     ) -> None:
         """Compile the weak form, and its derivatives by the field and by the pressure.
 
-        `modulus` gives an unloaded specimen its scale of energy.
+        `modulus` gives an unloaded specimen its scale of energy. `squares` complete the Jacobian.
         """
         self._residual = compile_form(residual)
         self._by_pressure = None if by_pressure is None else compile_form(by_pressure)
-        self._hessian = self._new_hessian(compile_form(jacobian))
+        self._hessian = self._new_hessian(compile_form(jacobian), squares)
         self._modulus = modulus
         self._least_scale = 1e-6 * modulus * self.area
 
-    def _new_hessian(self, form: fem.Form) -> SparseHessian:
-        return SparseHessian(form, self.unknowns)
+    def _new_hessian(self, form: fem.Form, squares: Squares | None) -> SparseHessian:
+        return SparseHessian(form, self.unknowns, squares)
 
     @abstractmethod
     def _stored_energy(self, exact: bool) -> Stored:

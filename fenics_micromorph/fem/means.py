@@ -2,7 +2,7 @@
 
 A form sees one point at a time. So the means are taken first, and forms see each element's pressure
 as a given field. That gives the energy and its gradient. The Hessian lacks only the term Gᵀ G, with
-a row of G for each element.
+a row of G for each mean.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,6 +28,8 @@ class Means:
         F: The deformation gradient.
         mesh: Its mesh.
         rule: The points and weights of the reference element.
+        leaders: A label for each local element. Those with the same one, which must be of one
+            group, share a mean. By default each has its own.
 
     Attributes:
         elements: The local numbers of those elements.
@@ -42,14 +44,19 @@ class Means:
         F: Expr,
         mesh: dolfinx_mesh.Mesh,
         rule: tuple[np.ndarray, np.ndarray],
+        leaders: np.ndarray | None = None,
     ) -> None:
         averaged = [k for k, energy in enumerate(energies) if energy.averaged]
         self.elements = np.flatnonzero(np.isin(groups, averaged)).astype(np.int32)
-        self._parts = [(energies[k], groups[self.elements] == k) for k in averaged]
+        labels = self.elements if leaders is None else leaders[self.elements]
+        # The means are numbered in the order of their first elements.
+        _, first, index = np.unique(labels, return_index=True, return_inverse=True)
+        first, self._shared = np.unique(first[index], return_inverse=True)
+        self._parts = [(energies[k], groups[self.elements[first]] == k) for k in averaged]
         self._growth, self._mesh, self._rule = growth(F), mesh, rule
         self._fields = fem.Function(fem.functionspace(mesh, ("DG", 0, (2,))))
         self.pressure, self.remainder = self._fields
-        self._scales = np.zeros(len(self.elements))
+        self._scales = np.zeros(len(first))
 
     def _integrals(self, integrand: Expr) -> Callable[[], np.ndarray]:
         """What integrates over each element."""
@@ -65,26 +72,42 @@ class Means:
 
     def update(self) -> None:
         """Take the means at the present F. Call it before assembling."""
-        volumes, changes = self._volumes().reshape(-1, 2).T
-        fields = self._fields.x.array.reshape(-1, 2)
-        rows = self._fields.function_space.dofmap.list[self.elements, 0]
+        integrals = self._volumes().reshape(-1, 2).T
+        volumes, changes = (np.bincount(self._shared, part) for part in integrals)
+        values = np.zeros((len(volumes), 2))
         for energy, own in self._parts:
             mean = changes[own] / volumes[own]
             value, slope, curvature = (part.ravel() for part in energy.mean_program(mean[:, None]))
-            fields[rows[own]] = np.column_stack([slope, value - slope * mean])
+            values[own] = np.column_stack([slope, value - slope * mean])
             self._scales[own] = curvature / volumes[own]
+        self._fields.x.array.reshape(-1, 2)[self._rows(self.elements)] = values[self._shared]
+
+    def of(self, elements: np.ndarray) -> np.ndarray:
+        """The pressure and the remainder in some local elements, as two columns."""
+        return self._fields.x.array.reshape(-1, 2)[self._rows(elements)]
+
+    def _rows(self, elements: np.ndarray) -> np.ndarray:
+        return self._fields.function_space.dofmap.list[elements, 0]
 
     def squares(self, variable: fem.Function, space: fem.FunctionSpace) -> "Squares":
         """The missing term, for changes of a variable in a space."""
         slopes = self._integrals(ufl.derivative(self._growth, variable, ufl.TestFunction(space)))
-        return Squares(space, self.elements, slopes, self._scales)
+        return Squares(space, self.elements, self._shared, slopes, self._scales)
 
 
 class Squares:
     """The matrix Gᵀ diag(scales) G, in which each row of G lies on a few nodes.
 
+    Args:
+        space: That of G's columns.
+        elements: Local ones.
+        shared: The row that each of them adds to.
+        slopes: Gives what they add.
+        scales: One for each row.
+
     Attributes:
-        nodes: The local nodes of each row.
+        nodes: The local nodes of each row. A short row repeats its first, with no slope.
+        spanning: Whether some rows lie on more than one element.
         scales: They follow `Means.update`.
     """
 
@@ -92,16 +115,22 @@ class Squares:
         self,
         space: fem.FunctionSpace,
         elements: np.ndarray,
+        shared: np.ndarray,
         slopes: Callable[[], np.ndarray],
         scales: np.ndarray,
     ) -> None:
         self.nodes, self._slopes, self.scales = space.dofmap.list[elements], slopes, scales
+        self.spanning, self._sums = len(scales) < len(elements), None
+        if self.spanning:
+            self.nodes, self._sums = _merged(self.nodes, shared)
         index_map, self._block = space.dofmap.index_map, space.dofmap.bs
         self._width = (index_map.size_local + index_map.num_ghosts) * self._block
 
     def slopes(self) -> np.ndarray:
         """G at the present F, by row, node and component."""
-        return self._slopes().reshape(*self.nodes.shape, self._block)
+        slopes = self._slopes().reshape(-1, self._block)
+        summed = slopes if self._sums is None else self._sums @ slopes
+        return summed.reshape(*self.nodes.shape, self._block)
 
     def rows(self) -> scipy.sparse.csr_matrix:
         """The same as a matrix on the local degrees of freedom."""
@@ -111,3 +140,18 @@ class Squares:
         return scipy.sparse.csr_matrix(
             (slopes.ravel(), columns.ravel(), starts), (len(slopes), self._width)
         )
+
+
+def _merged(nodes: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, scipy.sparse.csr_matrix]:
+    """Each row's nodes, and the matrix that sums values at the elements' nodes onto them."""
+    pairs = np.column_stack([shared.repeat(nodes.shape[1]), nodes.ravel()])
+    distinct, index = np.unique(pairs, axis=0, return_inverse=True)
+    rows, own = distinct.T
+    starts = rows.searchsorted(np.arange(rows[-1] + 1))
+    places = np.arange(len(rows)) - starts[rows]
+    merged = np.tile(own[starts, None], places.max() + 1).astype(nodes.dtype)
+    merged[rows, places] = own
+    entries = (rows * merged.shape[1] + places)[index], np.arange(nodes.size)
+    return merged, scipy.sparse.csr_matrix(
+        (np.ones(nodes.size), entries), (merged.size, nodes.size)
+    )

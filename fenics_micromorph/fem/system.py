@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
-from dolfinx import fem
+from dolfinx import fem, la
 from petsc4py import PETSc
 
 from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair, multiply
@@ -92,15 +92,16 @@ class Unknowns:
 class SparseHessian:
     """A `Hessian` from a bilinear form. The first one assembled becomes the metric.
 
-    Attributes:
-        squares: If set, they are added. The nodes of each must share an element.
+    Any `squares` are added to the form.
     """
 
-    squares: Squares | None = None
-
-    def __init__(self, form: fem.Form, unknowns: Unknowns) -> None:
-        self._form, self._comm = form, unknowns.comm
-        self._local = fem.create_matrix(form)
+    def __init__(self, form: fem.Form, unknowns: Unknowns, squares: Squares | None = None) -> None:
+        self._form, self._comm, self.squares = form, unknowns.comm, squares
+        pattern = fem.create_sparsity_pattern(form)
+        for nodes in squares.nodes if squares and squares.spanning else ():
+            pattern.insert(nodes, nodes)
+        pattern.finalize()
+        self._local = la.matrix_csr(pattern)
         self._unknowns, block = unknowns, self._local.block_size[0]
         # DOLFINx leaves room for what other ranks add, in columns past this rank's nodes.
         self._spare = max(

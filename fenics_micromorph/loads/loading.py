@@ -39,6 +39,13 @@ class Loading:
         """Whether this is the load of a medium without end."""
         return bool(self.strains or self.stresses)
 
+    @property
+    def dimension(self) -> int:
+        """3 if it gives any component along X3, and else 2."""
+        spatial = [max(index) == 2 for index in self.strains | self.stresses]
+        spatial += [z is not None for c in self.conditions((1, 1), True) for z in c.components[2:]]
+        return 2 + any(spatial)
+
     def check_dimension(self, dimension: int) -> None:
         """Refuse components along X3 for a cell that has no such axis."""
         for index, level in (self.strains | self.stresses).items():

@@ -10,14 +10,14 @@ from fenics_micromorph.errors import place
 from fenics_micromorph.fem.field_problem import Stored
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.patch import Patch
 from fenics_micromorph.macro.ties import Tie
-from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellFailure, Responses
 from fenics_micromorph.solvers.problem import StepFailure
 
 
-def field_kinematics(models: list[CellModel]) -> Kinematics:
+def field_kinematics(models: list[PointModel]) -> Kinematics:
     """That of a macro field with amplitudes enough for all the models."""
     return replace(models[0].kinematics, modes=max(model.kinematics.modes for model in models))
 
@@ -26,7 +26,7 @@ class GaussPoints:
     """Each rank keeps the cells of its own points. All methods are collective.
 
     Args:
-        models: The cell models, each with its tie.
+        models: The models, each with its tie.
         kinds: For each point, the index of its model.
         labels: The points' numbers among all Gauss points, which do not depend on the ranks.
         positions: Their coordinates.
@@ -41,7 +41,7 @@ class GaussPoints:
 
     def __init__(
         self,
-        models: list[tuple[CellModel, Tie]],
+        models: list[tuple[PointModel, Tie]],
         kinds: np.ndarray,
         labels: np.ndarray,
         positions: np.ndarray,
@@ -51,7 +51,7 @@ class GaussPoints:
         self.labels, self.positions, self.weights, self.comm = labels, positions, weights, comm
         self.kinematics = field_kinematics([model for model, _ in models])
         self.area = float(total(comm, weights.sum())[0])
-        self.patches = []
+        self.patches: list[Patch[PointModel]] = []
         for kind, (model, tie) in enumerate(models):
             points, matrix = (
                 np.flatnonzero(kinds == kind),

@@ -1,17 +1,17 @@
-"""The Gauss points of one rank that share a cell model."""
+"""The Gauss points of one rank that share a model."""
+
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from fenics_micromorph.macro.ellipticity import is_elliptic
+from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellStates, Responses
 from fenics_micromorph.micro.substitution import Turning
 
-# Imperfect cells kink before a wave's stiffness is zero, so it counts as lost at this share.
-_MARGIN = 0.03
 
-
-class Patch:
+class Patch[Model: PointModel]:
     """Cells of one model.
 
     Attributes:
@@ -24,7 +24,7 @@ class Patch:
     """
 
     def __init__(
-        self, model: CellModel, states: CellStates, points: np.ndarray, matrix: np.ndarray
+        self, model: Model, states: CellStates, points: np.ndarray, matrix: np.ndarray
     ) -> None:
         self.model, self.states, self.points, self.matrix = model, states, points, matrix
 
@@ -39,6 +39,11 @@ class Patch:
     def not_elliptic(self, normals: np.ndarray, held: list[int]) -> np.ndarray:
         """The points that no longer resist some plane wave of the components that are not held."""
         kinematics = self.model.kinematics
-        spare = self.responses.tangent - _MARGIN * self.model.solver.rest.condensed[0, :-1, :-1]
+        spare = self.model.spare_stiffness(self.q, self.responses.tangent)
         free = ~np.isin(np.arange(kinematics.components), held)
         return self.points[~is_elliptic(kinematics, spare, normals, free)]
+
+
+def has_cells(patch: Patch[Any]) -> TypeGuard[Patch[CellModel]]:
+    """Whether there is a microstructure at the patch's points."""
+    return isinstance(patch.model, CellModel)

@@ -15,6 +15,8 @@ from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gaus
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
 from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints, field_kinematics
+from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.macro.solid_means import SolidMeans, averaged, mean_leaders, on_mesh
 from fenics_micromorph.macro.ties import clamped_amplitudes, ties
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.regional import Regional
@@ -34,8 +36,8 @@ class MacroProblem(CellProblem, FieldProblem):
         held_components: v0 may be held at zero across a strip: see `_is_upright`.
     """
 
-    def __init__(self, regional: Regional[CellModel], job: Job) -> None:
-        models, cell = regional.distinct(), regional.main.cell
+    def __init__(self, regional: Regional[PointModel], job: Job) -> None:
+        models, cell = list(regional.distinct()), regional.main.cell
         self.setup = setup = set_up(job.specimen, job.loading, cell)
         mesh, links = setup.specimen.mesh(cell), ties(models)
         self.kinds = np.array([*map(models.index, regional.for_groups(mesh.group_names))])[
@@ -53,7 +55,9 @@ class MacroProblem(CellProblem, FieldProblem):
         self.held_components = [i for i in across if _is_upright(regional.main, boundary, job, i)]
         self.normals = wave_normals(mesh.shape, mesh.dimension)
         boundary.held[:, self.held_components] = True
-        super().__init__(mesh, boundary, float(np.prod(setup.extent)), job.comm)
+        models = [on_mesh(m, mesh, self.kinds == k, boundary.tied) for k, m in enumerate(models)]
+        leaders = mean_leaders(mesh, self.kinds, models)
+        super().__init__(mesh, boundary, float(np.prod(setup.extent)), job.comm, leaders)
 
         q = kinematics.of_field(self.field, self.pressure)
         self._stress = self._at_gauss_points(q.ufl_shape)
@@ -82,7 +86,12 @@ class MacroProblem(CellProblem, FieldProblem):
             job.comm,
         )
         self.area = self.cells.area
-        self.set_forms(residual, jacobian, by_pressure, regional.main.solver.modulus)
+        self._means = None
+        if averaged(models):
+            F = kinematics.mean_gradient(q)
+            self._means = SolidMeans(self.cells.patches, mesh, self.kinds, leaders, self.field, F)
+        squares = self._means.squares if self._means else None
+        self.set_forms(residual, jacobian, by_pressure, regional.main.modulus, squares)
 
     def _at_gauss_points(self, shape: tuple[int, ...]) -> fem.Function:
         points, weights = gauss_rule(self.mesh)
@@ -96,6 +105,8 @@ class MacroProblem(CellProblem, FieldProblem):
         return values.reshape(len(self.cells.labels), self.kinematics.size)
 
     def _stored_energy(self, exact: bool) -> Stored:
+        if self._means:
+            self._means.update()
         stored = self.cells.update(self._q(), exact)
         self._stress.x.array[:] = self.cells.responses.stress.ravel()
         self._tangent.x.array[:] = self.cells.responses.tangent.ravel()
@@ -143,13 +154,13 @@ class MacroProblem(CellProblem, FieldProblem):
         return np.where(modal, lifted if low < 1.001 * high else -lifted, x)
 
 
-def _is_upright(model: CellModel, boundary: Boundary, job: Job, axis: int) -> bool:
+def _is_upright(model: PointModel, boundary: Boundary, job: Job, axis: int) -> bool:
     """Whether a strip's mean displacement on an axis is zero by symmetry, but the model's is not.
 
     Moments are taken over one window of the pattern, which has a handedness. They give a false
     shear stress that no ensemble has, and it would shear the boundary layers.
     """
-    if model.kinematics.orthogonality != "moments":
+    if not isinstance(model, CellModel) or model.kinematics.orthogonality != "moments":
         return False
     at_rest, H = model.solver.rest.condensed[0], model.kinematics.gradients
     orthotropic = np.abs(at_rest[H[axis, 1], H.diagonal()]).max() < 1e-3 * model.solver.modulus

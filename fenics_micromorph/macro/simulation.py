@@ -1,5 +1,6 @@
 """A homogenized specimen along a load path: what it records, and how it resumes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from fenics_micromorph.aliases import Arrays
 from fenics_micromorph.errors import InputError
 from fenics_micromorph.macro.cell_checks import CellChecks
-from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.specimen_checks import SpecimenChecks
 from fenics_micromorph.macro.uniform import UniformProblem
@@ -20,16 +22,20 @@ _KEPT_CELLS = 7
 
 
 class Homogenized(SinglePath):
-    """The `Simulation` of cell models. Arrays of a region other than the first have a prefix."""
+    """The `Simulation` of cells and solids. Arrays of any region but the first have a prefix."""
 
     problem: MacroProblem | UniformProblem
 
-    def __init__(self, regional: Regional[CellModel], job: Job) -> None:
+    def __init__(self, regional: Regional[PointModel], job: Job) -> None:
         self._regional, self._comm, self._ends = regional, job.comm, job.loading.path
         self.laws = [law for model in regional.distinct() for law in model.laws]
         if job.loading.pressure:
+            if not isinstance(regional.main, CellModel):
+                raise InputError(
+                    "a pressure acts in the holes, and a Solid has none: load its boundaries"
+                )
             regional = regional.changed(lambda model: model.pressurised())
-        self._solved_before = sum(model.solver.linearisations for model in regional.distinct())
+        self._solved_before = _linearisations(regional.distinct())
         if job.specimen.kind == "infinite" and regional.by_name:
             raise InputError("infinite() has no regions: give it one model")
         uniform = job.specimen.kind == "infinite"
@@ -37,7 +43,9 @@ class Homogenized(SinglePath):
         super().__init__(problem, job.corrector)
         self._cells = cells = self.problem.cells
         self._checks = SpecimenChecks(self.problem, self.warnings)
-        self._cell_checks = [CellChecks(cells, patch, self.warnings) for patch in cells.patches]
+        self._cell_checks = [
+            CellChecks(cells, patch, self.warnings) for patch in filter(has_cells, cells.patches)
+        ]
         self._patches = {f"region{k}_" * (k > 0): patch for k, patch in enumerate(cells.patches)}
 
         self._positions = cells.everyones(cells.positions)
@@ -58,19 +66,21 @@ class Homogenized(SinglePath):
         arrays = super().geometry() | {
             "extent": np.array(self.problem.setup.extent),
             "gauss_points": self._positions,
-            "kept_cells": self._kept,
             "kinds": self.problem.kinds,
             "pressurised": np.array(self._cells.kinematics.pressurised),
         }
+        if has_cells(self._cells.patches[0]):
+            arrays["kept_cells"] = self._kept
         for prefix, patch in self._patches.items():
             arrays |= {prefix + name: array for name, array in self._cell_arrays(patch).items()}
         return arrays
 
-    def _cell_arrays(self, patch: Patch) -> Arrays:
+    def _cell_arrays(self, patch: Patch[PointModel]) -> Arrays:
         """A region's cell, with its modes and its rates laid out as the macro field's q."""
         model, cell = patch.model, patch.model.cell
         shares = patch.matrix[self._cells.kinematics.amplitudes][:, model.kinematics.amplitudes]
         return {
+            "solid": np.array(not has_cells(patch)),
             "size": np.array(cell.size),
             "cell_points": cell.mesh.points,
             "cell_elements": cell.mesh.elements,
@@ -89,38 +99,43 @@ class Homogenized(SinglePath):
             checks.check(load)
         measured = self.measure()
         self._checks.check(load, measured["displacement"], v)
-        main, shapes = cells.patches[0], {}
-        mine = np.flatnonzero(np.isin(cells.labels[main.points], self._kept))
-        if len(mine):
-            moved = main.model.displacements(main.q[mine], main.states.fluctuations(mine))
-            shapes = dict(zip(cells.labels[main.points[mine]], moved, strict=True))
-        shapes = {label: u for part in self._comm.allgather(shapes) for label, u in part.items()}
+        if has_cells(main := cells.patches[0]):
+            measured["cell_displacements"] = self._kept_shapes(main)
         return measured | {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
             "q": cells.everyones(cells.q),
             "stresses": cells.everyones(cells.responses.stress),
             "energy_density": cells.everyones(cells.responses.energy),
-            "cell_displacements": np.array([shapes[k] for k in self._kept], dtype=np.float32),
         }
+
+    def _kept_shapes(self, main: Patch[CellModel]) -> np.ndarray:
+        labels, shapes = self._cells.labels[main.points], {}
+        mine = np.flatnonzero(np.isin(labels, self._kept))
+        if len(mine):
+            moved = main.model.displacements(main.q[mine], main.states.fluctuations(mine))
+            shapes = dict(zip(labels[mine], moved, strict=True))
+        shapes = {label: u for part in self._comm.allgather(shapes) for label, u in part.items()}
+        return np.array([shapes[k] for k in self._kept], dtype=np.float32)
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
         report, regional = super().report(), self._regional
         for prefix, patch in self._patches.items():
             report |= {prefix + name: facts for name, facts in patch.states.report().items()}
-        solved = sum(patch.model.solver.linearisations for patch in self._cells.patches)
+        solved = _linearisations([patch.model for patch in self._cells.patches])
         report["counts"]["cell_linearisations"] = self._comm.allreduce(solved - self._solved_before)
         method = dict(regional.main.description)
         if regional.by_name:
             method["regions"] = {name: m.description for name, m in regional.by_name.items()}
-        sizes = {"gauss_points": len(self._positions), "cell_unknowns": regional.main.space.size}
+        unknowns = regional.main.space.size if isinstance(regional.main, CellModel) else 0
+        sizes = {"gauss_points": len(self._positions), "cell_unknowns": unknowns}
         return report | sizes | {"method": method}
 
     def identity(self) -> dict[str, list[np.ndarray]]:
         """See `Simulation.identity`."""
         parts = [model.identity() for model in self._regional.distinct()]
-        identity = {name: [a for part in parts for a in part[name]] for name in parts[0]}
+        identity = {name: [a for part in parts for a in part.get(name, [])] for name in parts[0]}
         identity |= super().identity()
         identity["specimen"] += [self.problem.kinds] * (len(parts) > 1)
         return identity
@@ -149,3 +164,7 @@ class Homogenized(SinglePath):
         super().restore(shards)
         for checks in self._cell_checks:
             checks.check_onset(judge=False)
+
+
+def _linearisations(models: Sequence[PointModel]) -> int:
+    return sum(model.solver.linearisations for model in models if isinstance(model, CellModel))

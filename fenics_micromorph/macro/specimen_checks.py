@@ -8,10 +8,11 @@ from fenics_micromorph.errors import place
 from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.platens import through_platen
 from fenics_micromorph.geometry.walls import Outline
-from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.scale import scale_warning
 from fenics_micromorph.macro.uniform import UniformProblem
+from fenics_micromorph.micro.model import CellModel
 
 # As a share of that at rest.
 _LEAST_GRADIENT_STIFFNESS = 0.05
@@ -35,7 +36,7 @@ class SpecimenChecks:
         """Judge a requested step, given the displacement and the amplitudes by node."""
         self._check_ellipticity()
         if self._boundary:
-            for patch in self._cells.patches:
+            for patch in filter(has_cells, self._cells.patches):
                 self._check_gradient_stiffness(load, patch)
             self._check_shear_stiffness(load)
             self._check_outside(load, self._boundary, u)
@@ -61,7 +62,7 @@ class SpecimenChecks:
                 "form in a specimen, and this uniform state leaves them out",
             )
 
-    def _check_gradient_stiffness(self, load: float, patch: Patch) -> None:
+    def _check_gradient_stiffness(self, load: float, patch: Patch[CellModel]) -> None:
         """Without stiffness against ∇v, the pattern can ripple from node to node."""
         kinematics = patch.model.kinematics
         tangents = patch.responses.tangent, patch.model.solver.rest.condensed

@@ -12,7 +12,7 @@ from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.smallest import nearest_images
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.macro.model import PointModel
 
 _LEAST_OVERLAP = 0.9
 
@@ -42,7 +42,7 @@ class Tie:
         )
 
 
-def ties(models: list[CellModel]) -> list[Tie]:
+def ties(models: list[PointModel]) -> list[Tie]:
     """A tie for each model."""
     found: list[Tie] = []
     for index, model in enumerate(models):
@@ -64,7 +64,7 @@ def clamped_amplitudes(mesh: Mesh, by_element: list[Tie], count: int) -> np.ndar
     return np.arange(count) >= fewest[:, None]
 
 
-def _tie(family: int, head: CellModel, model: CellModel) -> Tie | None:
+def _tie(family: int, head: PointModel, model: PointModel) -> Tie | None:
     first, second = head.cell, model.cell
     same_lattice = all(
         lattices.are_periods(a.lattice, b.lattice, 1e-4)

@@ -10,9 +10,9 @@ from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
 from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints
+from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.problem import SEED
 from fenics_micromorph.macro.ties import ties
-from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.dense import DenseHessian
 from fenics_micromorph.solvers.problem import Evaluation
@@ -27,10 +27,10 @@ class UniformProblem(CellProblem):
         labels: The entries of q that are this rank's unknowns.
     """
 
-    def __init__(self, model: CellModel, job: Job) -> None:
+    def __init__(self, model: PointModel, job: Job) -> None:
         self.setup = set_up(job.specimen, job.loading, model.cell)
         self.kinematics = kinematics = model.kinematics
-        self.comm, self._loading, self._modulus = job.comm, job.loading, model.solver.modulus
+        self.comm, self._loading, self._modulus = job.comm, job.loading, model.modulus
         x, y, *z = (np.array([0, side]) for side in self.setup.extent)
         self.mesh = bricks([x, y, *z], "hexahedron") if z else grids.grid(x, y, "quadrilateral")
         self.kinds = np.zeros(1, dtype=int)

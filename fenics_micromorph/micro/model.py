@@ -35,6 +35,8 @@ BACKENDS: dict[str, Callable[[CellFunctional], Backend]] = {
     "batched": BatchedBackend,
     "petsc": functools.partial(RebuiltBackend, PetscBackend),
 }
+# Imperfect cells kink before a wave's stiffness is zero, so it counts as lost at this share.
+_MARGIN = 0.03
 
 
 class CellModel:
@@ -95,6 +97,15 @@ class CellModel:
             if kinematics.dimension == 2
             else PrimitiveFitCheck(self.cell, functional, self._make_backend)
         )
+
+    @property
+    def modulus(self) -> float:
+        """The scale of its stresses."""
+        return self.solver.modulus
+
+    def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+        """What must resist every plane wave at some states, or else bands may form."""
+        return tangent - _MARGIN * self.solver.rest.condensed[0, :-1, :-1]
 
     def pressurised(self) -> "CellModel":
         """The same model, with a pressure in the holes as the last entry of q."""

@@ -6,17 +6,26 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from fenics_micromorph.errors import InputError
-from fenics_micromorph.fem.law import MIXED, checked_element
+from fenics_micromorph.fem.law import MIXED, PLAIN, checked_element
 from fenics_micromorph.fem.solid import Law, Material, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
+from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.kinematics.window import Window
+from fenics_micromorph.loads.loading import Loading
+from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.simulation import Homogenized
-from fenics_micromorph.micro.model import AveragedModel, CellModel
+from fenics_micromorph.macro.solid import SolidModel
+from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.dns import ResolvedModel
 from fenics_micromorph.simulation import Job, Simulation
+
+# Solids alone are meshed as if so many holes lay along the shortest side, and along the longest.
+_SHORTEST, _LONGEST = 7, 20
+# In a DNS, a solid's elements are so many times a cell's, up to a share of the hole spacing.
+_COARSER, _COARSEST = 3, 0.5
 
 
 class Model[Core: (CellModel, ResolvedModel)]:
@@ -40,7 +49,7 @@ class Model[Core: (CellModel, ResolvedModel)]:
         self._make: Callable[[str], Core] = functools.cache(make)
         self._simulation: Callable[[Regional[Core], Job], Simulation] = simulation
         self._element = checked_element(element)
-        self._core: Core = self._make(self._element or MIXED)
+        self._core: Core = self._under(self._element or MIXED)
         self.cell: Cell = self._core.cell
 
     def _under(self, element: str) -> Core:
@@ -49,11 +58,11 @@ class Model[Core: (CellModel, ResolvedModel)]:
 
 
 class Solid:
-    """A region with no microstructure, beside regions under any method.
+    """A material with no microstructure: a whole specimen, or a region beside those of any method.
 
     Args:
         material: A function F -> UFL scalar.
-        element: "mixed" or "plain"; by default that of the other regions.
+        element: "mixed" or "plain"; by default that of the other regions, or "mixed".
     """
 
     def __init__(self, material: Material, *, element: str | None = None) -> None:
@@ -63,7 +72,7 @@ class Solid:
         self._laws(2, self._element or MIXED)
 
 
-type Models = Model | Mapping[str, Model | Solid]
+type Models = Model | Solid | Mapping[str, Model | Solid]
 
 
 def core_of(model: Model, element: str | None = None) -> Any:
@@ -79,44 +88,63 @@ def chosen_element(models: Models) -> str | None:
     return next(iter(chosen), None)
 
 
-def regional_cores(models: Models, stored: str | None = None) -> Regional:
+def regional_cores(
+    models: Models, specimen: Specimen, loading: Loading, stored: str | None = None
+) -> Regional:
     """The internal models, by region. The one with the finest microstructure leads.
 
     Unless the user has named an element, they take the `stored` one, of a run that they resume.
     """
     leader = _leader(models)
     element = chosen_element(models) or stored or MIXED
-    main = leader._under(element)
+    main: CellModel | ResolvedModel | SolidModel
+    if isinstance(leader, Solid):
+        tile = lone_tile(specimen, loading)
+        main = SolidModel(leader._laws(tile.dimension, element)[0], tile)
+    else:
+        main = leader._under(element)
     if not isinstance(models, Mapping):
         return Regional(main)
     cores = {
-        id(model): _solid_like(main, model._laws(main.cell.dimension, element))
+        id(model): _solid_beside(main, model._laws(main.cell.dimension, element)[0])
         if isinstance(model, Solid)
         else model._under(element)
         for model in {id(model): model for model in models.values()}.values()
+        if model is not leader
     }
-    return Regional(main, {str(name): cores[id(model)] for name, model in models.items()})
+    by_name = {str(name): cores.get(id(model), main) for name, model in models.items()}
+    return Regional(main, by_name)
+
+
+def lone_tile(specimen: Specimen, loading: Loading) -> Cell:
+    """What gives solids their dimension and their default mesh, where no region has a cell."""
+    lengths = specimen.lengths
+    # A medium without end is shown as four spacings, which this makes a unit of length.
+    size = min(min(lengths) / _SHORTEST, max(lengths) / _LONGEST) if lengths else 1 / 4
+    return _tile(len(lengths) if len(lengths) > 1 else loading.dimension, size).plain()
 
 
 def simulation_of(models: Models, job: Job, stored: str | None = None) -> Simulation:
     """The model of a specimen, at rest. See `regional_cores`."""
-    regional = regional_cores(models, stored)
+    regional, leader = regional_cores(models, job.specimen, job.loading, stored), _leader(models)
+    if isinstance(leader, Solid):
+        return Homogenized(regional, job)
     if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
         return Homogenized(regional.changed(_periodic), job)
-    return _leader(models)._simulation(regional, job)
+    return leader._simulation(regional, job)
 
 
 def _listed(models: Models) -> list[Model | Solid]:
     return list(models.values()) if isinstance(models, Mapping) else [models]
 
 
-def _leader(models: Models) -> Model:
+def _leader(models: Models) -> Model | Solid:
     given = _listed(models)
     patterned = [model for model in given if isinstance(model, Model)]
-    if not patterned or not all(isinstance(model, Model | Solid) for model in given):
+    if not given or not all(isinstance(model, Model | Solid) for model in given):
         raise InputError(
-            f"model = {models!r} must be a model, such as Micromorphic(...); or a dictionary of "
-            "models and Solid(...) by region, with at least one model"
+            f"model = {models!r} must be a model, such as Micromorphic(...) or Solid(...); "
+            "or a dictionary of them by region"
         )
     if len({model._simulation for model in patterned}) > 1:
         raise InputError("the regions must all be homogenized, all a DNS, or all an ensemble")
@@ -127,19 +155,27 @@ def _leader(models: Models) -> Model:
         > 1
     ):
         raise InputError("a resolved specimen has contact=True in all its regions, or in none")
-    return min(patterned, key=lambda model: model.cell.size)
+    return min(patterned, key=lambda model: model.cell.size) if patterned else given[0]
 
 
-def _solid_like(core: CellModel | ResolvedModel, laws: list[Law]) -> CellModel | ResolvedModel:
-    """A plain solid, as a cell with no holes under another region's method."""
-    make = square_cell if core.cell.dimension == 2 else cubic_cell
-    cell = make(core.cell.size, 0.0, mesh_size=core.cell.size, modes="none")
-    if isinstance(core, ResolvedModel):
-        cell = dataclasses.replace(cell, mesh_size=core.mesh_size)
-        return ResolvedModel(
-            cell, laws, core.mesh_size, lambda: None, shifts=core.shifts, backend=core.backend
-        )
-    return AveragedModel("solid", cell, laws, Window(cell.dimension, 0, cell.size), "batched")
+def _tile(dimension: int, size: float) -> Cell:
+    """A cell with no holes."""
+    make = square_cell if dimension == 2 else cubic_cell
+    return make(size, 0.0, mesh_size=size, modes="none")
+
+
+def _solid_beside(main: PointModel | ResolvedModel, law: Law) -> SolidModel | ResolvedModel:
+    """A solid under the leading region's method: a law at the Gauss points, or a meshed layout."""
+    tile = _tile(main.cell.dimension, main.cell.size)
+    if not isinstance(main, ResolvedModel):
+        return SolidModel(law, tile.plain())
+    step = main.mesh_size
+    if law.element == PLAIN:
+        tile = tile.plain()
+    else:
+        step = max(step, min(_COARSER * step, _COARSEST * tile.size))
+    cell = dataclasses.replace(tile, mesh_size=step)
+    return ResolvedModel(cell, [law], step, lambda: None, shifts=main.shifts, backend=main.backend)
 
 
 def _periodic(core: ResolvedModel) -> CellModel:

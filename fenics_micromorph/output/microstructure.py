@@ -27,13 +27,14 @@ class Microstructure:
     """
 
     def __init__(self, geometry: Arrays) -> None:
-        self._regions = []
+        self._regions: list[_Region | _SolidRegion] = []
         if "cell_points" not in geometry:
             mesh = surfaces.mesh_of(geometry)
             self.points, self.faces = mesh.points, surfaces.triangles(surfaces.skin(mesh)[0])
             return
         for kind, region in enumerate(regions_of(geometry)):
-            self._regions.append(_Region(region, geometry["kinds"] == kind))
+            make = _SolidRegion if region.get("solid") else _Region
+            self._regions.append(make(region, geometry["kinds"] == kind))
         self.points = np.vstack([region.points for region in self._regions])
         offsets = np.cumsum([0, *(len(region.points) for region in self._regions)])
         self.faces = np.vstack([r.faces + n for r, n in zip(self._regions, offsets, strict=False)])
@@ -43,6 +44,18 @@ class Microstructure:
         if not self._regions:
             return step["displacement"]
         return np.vstack([region.displacement(step) for region in self._regions])
+
+
+class _SolidRegion:
+    """Macro elements that have no microstructure, as they are."""
+
+    def __init__(self, geometry: Arrays, members: np.ndarray) -> None:
+        mesh, nodes = surfaces.widened(geometry | {"elements": geometry["elements"][members]})
+        used, faces = np.unique(surfaces.triangles(surfaces.skin(mesh)[0]), return_inverse=True)
+        self.points, self.faces, self._nodes = mesh.points[used], faces.reshape(-1, 3), nodes[used]
+
+    def displacement(self, step: Arrays) -> np.ndarray:
+        return step["displacement"][self._nodes]
 
 
 class _Region:

@@ -128,4 +128,9 @@ def _migrated(record: Record) -> Record:
         record.geometry.setdefault("kinds", np.zeros(len(record.geometry["elements"]), dtype=int))
         record.geometry.setdefault("kinematics", np.array("window"))
         method.setdefault("kinematics", "window")
+    for described in (method, *method.get("regions", {}).values()):
+        # A solid has none of a cell's options, though earlier releases listed them.
+        if described["name"] == "solid":
+            for option in set(described) - {"name", "element", "regions"}:
+                del described[option]
     return record

@@ -5,6 +5,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
+from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.fem.system import Couplings, SparseHessian, Unknowns
 from fenics_micromorph.resolved.blocks import Blocks
 
@@ -23,10 +24,11 @@ class CondensedHessian(SparseHessian):
         blocks: Blocks,
         field: fem.Function,
         pressure: fem.Constant,
+        squares: Squares | None = None,
     ) -> None:
         self._all, self._blocks, self._state = unknowns, blocks, (field, pressure)
         self._u, self._pressure = np.zeros_like(field.x.array), 0.0
-        super().__init__(form, self._skeleton())
+        super().__init__(form, self._skeleton(), squares)
 
     def _skeleton(self) -> Unknowns:
         inner, unknowns = self._blocks.inner, self._all

@@ -12,6 +12,7 @@ from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.element import element_energies, growth
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
 from fenics_micromorph.fem.system import SparseHessian, total
 from fenics_micromorph.geometry.mesh import Mesh
@@ -66,14 +67,15 @@ class ResolvedProblem(FieldProblem):
         self._square = compile_form(ufl.inner(ufl.grad(u), ufl.grad(u)) * dx)
         # Holes make a specimen far softer than its material.
         modulus = min(np.abs(own.stiffness).max() for own in energies) / 10
-        self.set_forms(residual, ufl.derivative(residual, u), by_pressure, modulus)
-        if self._means:
-            self._hessian.squares = self._means.squares(u, u.function_space)
+        squares = self._means.squares(u, u.function_space) if self._means else None
+        self.set_forms(residual, ufl.derivative(residual, u), by_pressure, modulus, squares)
 
-    def _new_hessian(self, form: fem.Form) -> SparseHessian:
+    def _new_hessian(self, form: fem.Form, squares: Squares | None) -> SparseHessian:
         if not self.blocks.kinds:
-            return super()._new_hessian(form)
-        return CondensedHessian(form, self.unknowns, self.blocks, self.field, self.pressure)
+            return super()._new_hessian(form, squares)
+        return CondensedHessian(
+            form, self.unknowns, self.blocks, self.field, self.pressure, squares
+        )
 
     def _in_blocks(self, pressure: float) -> tuple[float, np.ndarray]:
         """The energy of this rank's blocks, and its gradient."""

@@ -98,7 +98,7 @@ def test_bad_regions_are_named(coarse_model):
     for models, cause in [
         ({"a": coarse_model}, "regions are"),
         ({"a": coarse_model, "b": resolved}, "all be homogenized"),
-        (fm.Solid(RUBBER), "at least one model"),
+        ({}, "must be a model"),
     ]:
         with pytest.raises(fm.InputError, match=cause):
             fm.solve(models, specimen, LOAD)

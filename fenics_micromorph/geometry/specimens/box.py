@@ -27,7 +27,8 @@ class _Box(Specimen):
     order: int
     grading: float | None
 
-    def _extent(self, cell: Cell) -> tuple[float, ...]:
+    @property
+    def lengths(self) -> tuple[float, ...]:
         return self.sides
 
     def _mesh(self, cell: Cell) -> Mesh:

@@ -18,7 +18,8 @@ from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 class _Meshed(Specimen):
     macro: Mesh
 
-    def _extent(self, cell: Cell) -> tuple[float, ...]:
+    @property
+    def lengths(self) -> tuple[float, ...]:
         return tuple(self.macro.points.max(axis=0).tolist())
 
     def _mesh(self, cell: Cell) -> Mesh:

@@ -43,6 +43,11 @@ class Specimen(ABC):
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
 
+    @property
+    @abstractmethod
+    def lengths(self) -> tuple[float, ...]:
+        """The sides that no cell has a say in: all of them, a strip's height, or none."""
+
     def extent(self, cell: Cell) -> tuple[float, ...]:
         """Return the width, the height and any depth. A strip is one period wide and deep."""
         extent = self._extent(cell)
@@ -82,9 +87,9 @@ class Specimen(ABC):
 
         return [with_lines(line, marks(axis)) for axis, line in enumerate(lines)]
 
-    @abstractmethod
     def _extent(self, cell: Cell) -> tuple[float, ...]:
         """Return its length along each axis."""
+        return self.lengths
 
     @abstractmethod
     def _mesh(self, cell: Cell) -> Mesh:
@@ -95,6 +100,10 @@ class Specimen(ABC):
 class _Strip(Specimen):
     height: float
     nodes: str | tuple[float, ...]
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        return (self.height,)
 
     def _extent(self, cell: Cell) -> tuple[float, ...]:
         def side(axis: int, given: float | None) -> float:
@@ -124,7 +133,8 @@ class _Rectangle(Specimen):
     order: int
     grading: float | None
 
-    def _extent(self, cell: Cell) -> tuple[float, ...]:
+    @property
+    def lengths(self) -> tuple[float, ...]:
         return self.width, self.height
 
     def _mesh(self, cell: Cell) -> Mesh:
@@ -144,6 +154,10 @@ class _Rectangle(Specimen):
 
 @dataclass(frozen=True, eq=False)
 class _Infinite(Specimen):
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        return ()
+
     def _extent(self, cell: Cell) -> tuple[float, ...]:
         return (2 * cell.area ** (1 / cell.dimension),) * cell.dimension
 

@@ -1,0 +1,84 @@
+"""How the solid regions of a macro mesh take their stiff volumetric energy on a mean J."""
+
+import numpy as np
+from dolfinx import fem
+
+from fenics_micromorph.aliases import Expr
+from fenics_micromorph.fem.element import kept_moduli
+from fenics_micromorph.fem.law import PLAIN
+from fenics_micromorph.fem.means import Means
+from fenics_micromorph.geometry.clusters import clusters
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
+from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.macro.solid import SolidModel, SolidStates
+
+# Linear elements are too stiff already, so few shear moduli of bulk stay at their points.
+_LINEAR_KEPT = 1
+# A linear simplex has one J, and a mesh has too many of them for its nodes. So many share a mean.
+_SHARING = {"triangle": 2, "tetrahedron": 8}
+
+
+def on_mesh(model: PointModel, mesh: Mesh, own: np.ndarray, tied: np.ndarray) -> PointModel:
+    """The model for some elements, given a mask of the nodes on the periodic sides."""
+    # An interval has one point, and one J for each node: it cannot lock.
+    if not isinstance(model, SolidModel) or model.law.element == PLAIN or mesh.shape == "interval":
+        return model
+    kept = _LINEAR_KEPT if mesh.degree == 1 else kept_moduli(mesh, own, tied)
+    return SolidModel(model.law, model.cell, kept)
+
+
+def averaged(models: list[PointModel]) -> dict[int, SolidModel]:
+    """By their indices, the models whose energy depends on a mean J."""
+    return {k: m for k, m in enumerate(models) if isinstance(m, SolidModel) and m.energy.averaged}
+
+
+def mean_leaders(mesh: Mesh, kinds: np.ndarray, models: list[PointModel]) -> np.ndarray:
+    """For each element, the first of those that it shares its mean with."""
+    size = _SHARING.get(mesh.shape, 1) if mesh.degree == 1 else 1
+    return clusters(mesh, np.where(np.isin(kinds, list(averaged(models))), kinds, -1), size)
+
+
+class SolidMeans:
+    """Hands the Gauss points of solids the pressure of their mean J.
+
+    Args:
+        patches: Those of all regions.
+        mesh: The whole macro mesh.
+        kinds: For each of its elements, the index of its patch.
+        leaders: See `mean_leaders`.
+        field: The macro field.
+        F: Its deformation gradient.
+
+    Attributes:
+        squares: What the points' tangents leave out of the Hessian.
+    """
+
+    def __init__(
+        self,
+        patches: list[Patch[PointModel]],
+        mesh: Mesh,
+        kinds: np.ndarray,
+        leaders: np.ndarray,
+        field: fem.Function,
+        F: Expr,
+    ) -> None:
+        solids, space = averaged([patch.model for patch in patches]), field.function_space
+        local, rule = space.mesh.topology.original_cell_index, gauss_rule(mesh)
+        groups = np.full(len(patches), -1)
+        groups[list(solids)] = range(len(solids))
+        energies = [model.energy for model in solids.values()]
+        self._means = Means(energies, groups[kinds[local]], F, space.mesh, rule, leaders[local])
+        self.squares = self._means.squares(field, space)
+        self._states = [
+            (patch.states, patch.points // len(rule[1]))
+            for patch in patches
+            if isinstance(patch.states, SolidStates)
+        ]
+
+    def update(self) -> None:
+        """Take the means of the present field."""
+        self._means.update()
+        for states, elements in self._states:
+            states.means = self._means.of(elements)
