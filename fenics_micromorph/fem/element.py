@@ -46,6 +46,8 @@ def growth(F: Expr) -> Expr:
 class ElementEnergy:
     """A law on elements that keep some shear moduli of its bulk modulus at their points.
 
+    See `Law.averaged_share` for how many exactly.
+
     Attributes:
         averaged: Whether anything is left for the mean.
         program: `density` and its derivatives by F, as code. Its inputs are F by rows, then p.
@@ -55,7 +57,7 @@ class ElementEnergy:
 
     def __init__(self, law: Law, kept: float) -> None:
         self.law, self._terms = law, law.terms
-        self._share = max(1 - kept * law.shear / self._terms.bulk, 0) if self._terms.bulk else 0
+        self._share = law.averaged_share(kept)
         self.averaged = self._share > 0
         self.program: Program = differentiate(self.density, law.dimension, given=1)
         self.mean_program: Program = differentiate(lambda x: self.on_mean(1 + x[0, 0]), 1)

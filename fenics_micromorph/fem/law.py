@@ -36,7 +36,7 @@ class Law:
         program: The energy and its derivatives as straight-line code, in F by rows.
         shear: The least stiffness at rest.
         terms: The energy, with the terms apart that an element may take on its mean J.
-        kept: How many shear moduli of those stay at the points, or None if the mesh decides.
+        kept: What the element passes to `averaged_share`, or None if the mesh decides.
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
     """
 
@@ -55,7 +55,8 @@ class Law:
         self.kept: float | None = None if self.terms.bulk else 0.0
         if self.terms.bulk and element == PLAIN:
             # It falls off with no jump, which would upset a fit of the moduli.
-            self.kept = max(_KEPT, _MODERATE * (_MODERATE * self.shear / self.terms.bulk) ** 2)
+            ratio = self.terms.bulk / self.shear
+            self.kept = 1 / (1 / max(_KEPT, _MODERATE * (_MODERATE / ratio) ** 2) - 1 / ratio)
         found = {"dimension": doubt, "locking": self._locking()}
         self.warnings: dict[str, str] = {kind: text for kind, text in found.items() if text}
         for text in self.warnings.values():
@@ -70,6 +71,14 @@ class Law:
                 stiff = bulk_energy(bulk, ufl.det(whole.F))
                 return Terms(whole, whole.written(material.law), stiff)
         return Terms(whole, whole.energy, 0)
+
+    def averaged_share(self, kept: float) -> float:
+        """The share of the stiff terms that acts on the mean J.
+
+        At the points there stays the bulk modulus in series with `kept` shear moduli. So the
+        compliance that the element adds is the same for any bulk modulus.
+        """
+        return self.terms.bulk and self.terms.bulk / (self.terms.bulk + kept * self.shear)
 
     def __call__(self, F: Expr) -> Expr:
         """The energy density."""
@@ -112,7 +121,7 @@ class Law:
 
     def _locking(self) -> str | None:
         identity = np.eye(self.dimension).ravel()
-        averaged = self.terms.bulk and self.terms.bulk - (self.kept or 0) * self.shear
+        averaged = self.terms.bulk * self.averaged_share(self.kept or 0)
         at_points = self._whole.stiffness - averaged * np.outer(identity, identity)
         (*_, stiffest), (*_, volumetric) = moduli(at_points)
         softest, in_bulk = self.shear, volumetric >= 0.9

@@ -55,7 +55,7 @@ class MacroProblem(CellProblem, FieldProblem):
         self.held_components = [i for i in across if _is_upright(regional.main, boundary, job, i)]
         self.normals = wave_normals(mesh.shape, mesh.dimension)
         boundary.held[:, self.held_components] = True
-        models = [on_mesh(m, mesh, self.kinds == k, boundary.tied) for k, m in enumerate(models)]
+        models = [on_mesh(m, mesh, self.kinds == k, boundary.master) for k, m in enumerate(models)]
         leaders = mean_leaders(mesh, self.kinds, models)
         super().__init__(mesh, boundary, float(np.prod(setup.extent)), job.comm, leaders)
 

@@ -20,12 +20,12 @@ _LINEAR_KEPT = 1
 _SHARING = {"triangle": 2, "tetrahedron": 8}
 
 
-def on_mesh(model: PointModel, mesh: Mesh, own: np.ndarray, tied: np.ndarray) -> PointModel:
-    """The model for some elements, given a mask of the nodes on the periodic sides."""
+def on_mesh(model: PointModel, mesh: Mesh, own: np.ndarray, classes: np.ndarray) -> PointModel:
+    """The model for some elements, given a number for each node that its images share."""
     # An interval has one point, and one J for each node: it cannot lock.
     if not isinstance(model, SolidModel) or model.law.element == PLAIN or mesh.shape == "interval":
         return model
-    kept = _LINEAR_KEPT if mesh.degree == 1 else kept_moduli(mesh, own, tied)
+    kept = _LINEAR_KEPT if mesh.degree == 1 else kept_moduli(mesh, own, classes)
     return SolidModel(model.law, model.cell, kept)
 
 

@@ -33,11 +33,14 @@ def fitted_wedge(angle: float, radius: float) -> Mesh:
 
 
 def _triangles(columns: int, depths: np.ndarray) -> Mesh:
-    """Quadratic triangles in columns of unit width, with diagonals that alternate by row."""
+    """Quadratic triangles in columns of unit width."""
     rows = len(depths) - 1
     column, row = np.indices((columns, rows)).reshape(2, -1)
     a, b, c, d = 0, rows + 1, rows + 2, 1
-    halves = np.array([[(a, b, d), (b, c, d)], [(a, b, c), (a, c, d)]])[row % 2]
+    # The tip of a closing hole can fold only where several triangles meet. So the throat's column
+    # has the other diagonal, and so has the corner at the junction.
+    turned = (column == 0) | ((column == columns - 1) & (row == rows - 1))
+    halves = np.array([[(a, b, d), (b, c, d)], [(a, b, c), (a, c, d)]])[turned.astype(int)]
     corners = ((column * (rows + 1) + row)[:, None, None] + halves).reshape(-1, 3)
     points = lattices.grid(np.arange(columns + 1.0), depths)
     return elements.quadratic(Mesh(points, corners, "triangle", np.zeros(len(corners), dtype=int)))
