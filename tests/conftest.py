@@ -50,10 +50,13 @@ def reference_cell():
 
 @pytest.fixture(scope="session")
 def reference_models(reference_cell):
+    """The independent reference has the plain element."""
     return {
-        "mode": fm.Micromorphic(reference_cell, RUBBER),
-        "moments": fm.Micromorphic(reference_cell, RUBBER, orthogonality="moments"),
-        "closed-form": fm.ClosedForm(reference_cell, RUBBER),
+        "mode": fm.Micromorphic(reference_cell, RUBBER, element="plain"),
+        "moments": fm.Micromorphic(
+            reference_cell, RUBBER, orthogonality="moments", element="plain"
+        ),
+        "closed-form": fm.ClosedForm(reference_cell, RUBBER, element="plain"),
     }
 
 

@@ -29,10 +29,13 @@ def solid_model():
 
 @functools.cache
 def plane_and_extruded(kinematics="point"):
-    """One micromorphic model in two dimensions, and the same in three."""
+    """One micromorphic model in two dimensions, and the same in three.
+
+    The mixed element's share follows the mesh, so only the plain one is the same in both.
+    """
     cell = fm.square_cell(1.0, 0.87, mesh_size=0.25)
     cells = cell, extruded(cell, 0.1)
-    return [fm.Micromorphic(each, RUBBER, kinematics=kinematics) for each in cells]
+    return [fm.Micromorphic(each, RUBBER, kinematics=kinematics, element="plain") for each in cells]
 
 
 def rubber_stress(F):

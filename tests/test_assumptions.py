@@ -182,7 +182,7 @@ def test_a_load_that_periodic_sides_cannot_carry_is_refused(coarse_model):
 
 @pytest.mark.parametrize(
     ("diameter", "mesh_size", "keys"),
-    [(9.5, None, ["mesh"]), (9.5, 2.5, ["mesh"]), (9.5, 0.5, []), (8.7, None, [])],
+    [(9.5, None, []), (9.5, 1, ["mesh"]), (9.5, 2.5, ["mesh"]), (9.5, 0.5, []), (8.7, None, [])],
 )
 def test_thin_ligaments_on_a_coarse_mesh_draw_a_warning(diameter, mesh_size, keys):
     model = fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=mesh_size), RUBBER)

@@ -91,7 +91,7 @@ def test_bad_arguments_are_named(coarse_model, call, cause):
 
 
 def test_a_pattern_that_ripples_with_the_mesh_draws_a_warning(recwarn):
-    cell = fm.square_cell(1.0, 0.53, mesh_size=0.2)
+    cell = fm.square_cell(1.0, 0.48, mesh_size=0.2)
     result = fm.solve(fm.Micromorphic(cell, RUBBER), fm.strip(5.0), fm.compression(0.125), 1)
     assert "lost its stiffness against ∇v" in result.summary["warnings"]["gradient"]
     assert result.v.min() < 0 < result.v.max()

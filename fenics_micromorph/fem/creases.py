@@ -21,8 +21,8 @@ from fenics_micromorph.geometry.mesh import Mesh
 # low, and a crease can form before the waves do: in neo-Hookean rubber, at 1/1.4 of their strain.
 _MARGINS = np.array([1.0, 1.15, 1.3, 1.45, 1.6])
 # Stiffening puts off the waves, but hardly the folding of a hole's tip, which the converged
-# benchmark finds at stretches of up to 0.59. The margins past the second count only from there.
-_DEEP = 0.597
+# benchmark finds at stretches of about 0.56. The margins past the second count only from there.
+_DEEP = 0.56
 _FOLDED = 0.5  # a wall that reads less has been through this stretch, and is tried there
 _SLIGHT = 0.97  # the stretch above which a wall is not looked at
 _SHARP = np.cos(np.radians(25))  # a smaller kink is taken for a curve drawn in straight pieces

@@ -125,4 +125,6 @@ def _mean_turn(mesh: Mesh, walls: np.ndarray, classes: np.ndarray) -> float:
     (first, second), (_, place) = np.divmod(met.T, len(places))
     onward = nodes[second, : mesh.corners].mean(axis=1) - nodes[second, places[place]]
     angles = np.arccos(np.vecdot(normals[first], normals[second]).clip(-1, 1))
-    return float(angles @ (np.vecdot(normals[first], onward) > 0)) / max(len(angles), 1)
+    # At the tip of a slit, neither face rises above the other.
+    hollow = np.vecdot(normals[first], onward) > -1e-6 * elements.norm(onward)
+    return float(angles @ hollow) / max(len(angles), 1)

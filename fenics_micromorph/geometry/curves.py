@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -74,14 +75,18 @@ class Curve:
         turns, spans = (kinks[:-1] + kinks[1:]) / 2, norm(steps)
         # An edge of length h bulges by h²/8R, which must stay well within the clearance.
         needs = [turns / _TURN, np.sqrt(spans * turns / self.clearance)]
+        lengths = self.lengths
+        sizes: Any = size
         if callable(size):
-            # Even stations give the same edges however the curve was sampled, and either way round.
-            lengths = np.linspace(0, self.lengths[-1], _STATIONS)
-            bends = np.diff(np.interp(lengths, self.lengths, np.append(0, needs[0].cumsum())))
-            needs = [bends, np.diff(lengths) / size(self.at((lengths[1:] + lengths[:-1]) / 2))]
-        else:
-            lengths, needs = self.lengths, [spans / size, *needs]
-        need = np.append(0, np.max(needs, axis=0).cumsum())
+            # Even stations give the same edges however a line was sampled, and either way round.
+            stations = np.linspace(0, lengths[-1], _STATIONS)
+            lengths = np.union1d(lengths, stations)
+            spans, middles = np.diff(lengths), (lengths[1:] + lengths[:-1]) / 2
+            sums = (np.append(0, need.cumsum()) for need in needs)
+            needs = [np.diff(np.interp(lengths, self.lengths, total)) for total in sums]
+            sizes = size(self.at((stations[1:] + stations[:-1]) / 2))
+            sizes = sizes[stations[1:-1].searchsorted(middles)]
+        need = np.append(0, np.max([spans / sizes, *needs], axis=0).cumsum())
         # One edge alone would lie on the border that cuts off a shallow cap.
         number = max(int(np.ceil(need[-1] - 1e-4)), 2 if turns.sum() > 0.02 else 1)
         ends = np.interp(np.linspace(0, need[-1], number + 1), need, lengths)

@@ -11,6 +11,8 @@ from fenics_micromorph.macro.gauss_points import GaussPoints
 from fenics_micromorph.macro.patch import Patch
 
 _LEAST_OVERLAP = 0.9
+# The stretch of a cell below which its holes are watched between the requested steps too.
+_SQUEEZED = 0.92
 
 
 class CellChecks:
@@ -28,10 +30,18 @@ class CellChecks:
 
     def check(self, load: float) -> None:
         """Judge a requested step."""
-        if "contact" not in self._warnings or self._may_crease():
-            self._check_holes(load)
+        self._check_holes(load)
         if self._model.kinematics.modes and self._anywhere(self._patch.states.ever_branched):
             self._doubt_modes("it buckles in a pattern outside them")
+
+    def check_between(self, load: float) -> None:
+        """A hole can fold and turn inside out within a requested step, and then looks sound.
+
+        In three dimensions a cell costs too much to look so often.
+        """
+        stretch = self._lowest(np.linalg.norm(self._F(), -2, (1, 2)))[0]
+        if self._model.kinematics.dimension == 2 and stretch < _SQUEEZED:
+            self._check_holes(load)
 
     def check_onset(self, judge: bool = True) -> None:
         """Warn if w has to supply much of the pattern while that is still small.
@@ -88,6 +98,8 @@ class CellChecks:
 
     def _check_holes(self, load: float) -> None:
         """Holes close first where the pattern is largest, or the cell is squeezed most."""
+        if "contact" in self._warnings and not self._may_crease():
+            return
         model, patch, F = self._model, self._patch, self._F()
         v = model.kinematics.split(patch.cell_q)[1]
         scores = -np.linalg.norm(v, axis=1), np.linalg.det(F), np.linalg.norm(F, -2, (1, 2))

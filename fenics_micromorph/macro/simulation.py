@@ -59,6 +59,7 @@ class Homogenized(SinglePath):
     def _accepted(self, load: float) -> None:
         for checks in self._cell_checks:
             checks.check_onset()
+            checks.check_between(load)
             checks.check_fit(load, self.follower.critical.load, load in self._ends)
 
     def geometry(self) -> Arrays:

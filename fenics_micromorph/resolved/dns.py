@@ -103,6 +103,7 @@ class Resolved(SinglePath):
         self._boundary = boundary
         problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
         self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
+        self._nodal_field = problem.nodal_field
         super().__init__(problem, job.corrector)
         self._outline, self._windows = Outline(mesh), Windows(mesh.points, model.cell)
         self._walls = FreeWalls.of_specimen(boundary, laws, model.cell.size)
@@ -115,18 +116,26 @@ class Resolved(SinglePath):
         size = np.array(self._model.cell.size)
         return super().geometry() | {"extent": np.array(self._extent), "size": size}
 
-    def record(self) -> Arrays:
-        """See `Simulation.record`."""
-        measured = self.measure()
-        u = measured["displacement"]
-        load, contact = self.follower.load, self._contact
+    def _accepted(self, load: float) -> None:
+        """A hole can fold and turn inside out within a requested step, and then looks sound."""
+        u, pressure = self._nodal_field(), np.array([self._boundary.pressure(load)])
+        if "crease" not in self.warnings and self._walls.creased(u[None], pressure):
+            self.warnings["crease"] = crease_warning(load)
+        if "crease" in self.warnings:
+            self._check_holes(load, u)
+
+    def _check_holes(self, load: float, u: np.ndarray) -> None:
+        contact = self._contact
         if "contact" not in self.warnings and (
             contact.depth > MOST_OVERLAP if contact else self._outline.crossing(u)
         ):
             self.warnings["contact"] = contact_warning(contact is not None, load)
-        pressure = np.array([self._boundary.pressure(load)])
-        if "crease" not in self.warnings and self._walls.creased(u[None], pressure):
-            self.warnings["crease"] = crease_warning(load)
+
+    def record(self) -> Arrays:
+        """See `Simulation.record`."""
+        measured = self.measure()
+        u, load = measured["displacement"], self.follower.load
+        self._check_holes(load, u)
         if fault := through_platen(self._boundary, u, self._model.cell.size):
             self.warnings.setdefault(
                 "outside", f"by load {load:.6g} {fault}, which nothing prevents"

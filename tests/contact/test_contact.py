@@ -51,7 +51,9 @@ def deepest_overlap(mesh, moved):
 @pytest.mark.thorough
 def test_the_reference_under_uniaxial_stress(reference_cell):
     expected = reference("uniaxial")["contact"]
-    result = fm.solve(fm.FirstOrder(reference_cell, RUBBER, contact=True), MEDIUM, UNIAXIAL, 14)
+    result = fm.solve(
+        fm.FirstOrder(reference_cell, RUBBER, contact=True, element="plain"), MEDIUM, UNIAXIAL, 14
+    )
     assert result.stress == pytest.approx(expected["P22"], rel=0.03)
     assert result.H[:, 0, 0] == pytest.approx(expected["H11"], rel=0.03)
 

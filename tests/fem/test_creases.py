@@ -91,12 +91,12 @@ def cell_model(diameter):
 
 
 @pytest.mark.parametrize("diameter", [7, 8])
-def test_it_warns_from_the_first_state_that_has_no_converged_stress(diameter):
+def test_it_warns_where_the_converged_branch_ends(diameter):
     rows = json.loads((ROOT / "tests/converged.json").read_text())["square"]
     (row,) = (r for r in rows if (r["diameter"], r["c2"], r["bulk"]) == (diameter, 0.3, 55))
-    first = row["strains"][row["stress"].index(None)]
-    message = warned(cell_model(diameter), fm.infinite(), fm.uniform(H22=-0.2, P11=0))
-    assert message.startswith(f"by load {first / 0.2:.6g} ") and "refining does not" in message
+    message = warned(cell_model(diameter), fm.infinite(), fm.uniform(H22=-0.2, P11=0), 1)
+    strain = 0.2 * float(message.split()[2])
+    assert strain == pytest.approx(row["end"][0], abs=0.015) and "refining does not" in message
 
 
 def test_converged_states_are_silent():

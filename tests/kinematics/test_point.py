@@ -20,7 +20,7 @@ def pointwise(cell, material=RUBBER, **options):
 
 @pytest.fixture(scope="module")
 def reference_model(reference_cell):
-    return pointwise(reference_cell)
+    return fm.Micromorphic(reference_cell, RUBBER, kinematics="point", element="plain")
 
 
 @pytest.fixture(scope="module")

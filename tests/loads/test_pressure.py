@@ -13,7 +13,9 @@ SUCTION = fm.uniform(P11=0, P22=0, pressure=-0.022)
 @pytest.mark.thorough
 def test_the_reference_under_suction(reference_cell):
     expected = reference("uniaxial")["suction"]
-    result = fm.solve(fm.FirstOrder(reference_cell, RUBBER), fm.infinite(), SUCTION, 11)
+    result = fm.solve(
+        fm.FirstOrder(reference_cell, RUBBER, element="plain"), fm.infinite(), SUCTION, 11
+    )
     assert result.pressure == pytest.approx(expected["pressure"])
     for i, name in enumerate(("H11", "H22")):
         assert result.H[:, i, i] == pytest.approx(expected[name], rel=0.005)
@@ -21,7 +23,8 @@ def test_the_reference_under_suction(reference_cell):
 
 def test_quoted_values_under_suction():
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
-    result = fm.solve(fm.Micromorphic(cell, RUBBER, kinematics="point"), fm.infinite(), SUCTION, 11)
+    model = fm.Micromorphic(cell, RUBBER, kinematics="point", element="plain")
+    result = fm.solve(model, fm.infinite(), SUCTION, 11)
     assert result.H[[4, 10], 1, 1] == pytest.approx([-0.00742848, -0.2212293], rel=0.01)
     assert 0.022 * result.critical_load == pytest.approx(0.0155, rel=0.02)
 

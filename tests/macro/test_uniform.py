@@ -16,14 +16,14 @@ MEDIUM = fm.infinite()
 def test_the_reference_under_uniaxial_stress(reference_cell):
     expected = reference("uniaxial")["no_contact"]
     load = fm.uniform(H22=-0.35, P11=0)
-    result = fm.solve(fm.FirstOrder(reference_cell, RUBBER), MEDIUM, load, 14)
+    result = fm.solve(fm.FirstOrder(reference_cell, RUBBER, element="plain"), MEDIUM, load, 14)
     assert result.stress == pytest.approx(expected["P22"], rel=0.005)
     assert result.H[:, 0, 0] == pytest.approx(expected["H11"], rel=0.005)
 
 
 def test_quoted_values_under_uniaxial_stress():
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
-    model = fm.Micromorphic(cell, RUBBER, kinematics="point")
+    model = fm.Micromorphic(cell, RUBBER, kinematics="point", element="plain")
     result = fm.solve(model, MEDIUM, fm.uniform(H22=-0.2, P11=0), 2)
     assert result.stress == pytest.approx([-0.03108489, -0.03258076], rel=0.005)
     assert result.poisson_ratio == pytest.approx([-0.5539927, -0.721677], rel=0.005)

@@ -60,7 +60,7 @@ def test_the_reference_cell(reference_models, variant):
 )
 def test_the_reference_moduli(name, moduli):
     cell = fm.read_cell(shared(f"cells/{name}.msh"), modes="none")
-    tangent = fm.FirstOrder(cell, RUBBER).response(np.zeros(4)).tangent
+    tangent = fm.FirstOrder(cell, RUBBER, element="plain").response(np.zeros(4)).tangent
     assert tangent[[0, 0, 1], [0, 3, 1]] == pytest.approx(moduli, rel=1e-4)
 
 

@@ -10,9 +10,9 @@ import fenics_micromorph as fm
 CELL = Path(__file__).with_name("stored") / "cell.msh"
 
 
-def full_model():
+def full_model(element=None):
     cell = fm.read_cell(CELL, modes="square")
-    return fm.Micromorphic(cell, RUBBER, kinematics="point", contact=True)
+    return fm.Micromorphic(cell, RUBBER, kinematics="point", contact=True, element=element)
 
 
 def solve(surrogate, path, **options):

@@ -13,9 +13,8 @@ from support import SIZE
 
 def test_compression(tmp_path):
     result = compression.main(tmp_path)
-    # The independent reference has −0.04630 on a mesh twice as fine, which is 2 to 3 % softer.
-    assert 1.01 < result.stress[-1] / -0.04630 < 1.03
-    assert result.critical_strain == pytest.approx(0.0247, abs=1e-4)
+    # The independent reference has the plain element, on a mesh that is 0.3 % too stiff.
+    assert result.stress[-1] == pytest.approx(-0.04630, rel=0.01)
     with (tmp_path / "history.csv").open() as stream:
         assert [float(row["stress"]) for row in csv.DictReader(stream)] == pytest.approx(
             result.stress

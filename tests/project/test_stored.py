@@ -21,6 +21,15 @@ def folder(tmp_path):
     return shutil.copytree(STORED, tmp_path / "stored")
 
 
+def resume_and_repeat(case, out):
+    """Resume a stored run from its own case, and run it afresh with the element that made it."""
+    folder, plain = case.parent, case.with_name("plain.toml")
+    plain.write_text(case.read_text().replace("[method]", '[method]\nelement = "plain"'))
+    assert main(["run", str(case), "--out", str(folder / out), "--quiet", "--resume"]) == 0
+    assert main(["run", str(plain), "--out", str(folder / "fresh"), "--quiet"]) == 0
+    assert fm.load(folder / out).summary["method"]["element"] == "plain"
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_stored_result_opens_whole(method, tmp_path):
     result = fm.load(STORED / method)
@@ -41,8 +50,7 @@ def test_a_stored_checkpoint_resumes(folder, method, tolerance):
         case.read_text().replace("strain = 0.06", "strain = 0.09").replace("steps = 2", "steps = 3")
     )
     case.write_text(longer)
-    for out, flags in ((method, ["--resume"]), ("fresh", [])):
-        assert main(["run", str(case), "--out", str(folder / out), "--quiet", *flags]) == 0
+    resume_and_repeat(case, method)
     resumed, fresh = fm.load(folder / method), fm.load(folder / "fresh")
     assert resumed.stress[:2].tolist() == fm.load(STORED / method).stress.tolist()
     assert resumed.stress == pytest.approx(fresh.stress, rel=tolerance)
@@ -52,8 +60,7 @@ def test_a_stored_checkpoint_resumes(folder, method, tolerance):
 def test_a_stored_dns_resumes_on_its_own_mesh(folder):
     case = folder / "dns.toml"
     case.write_text(case.read_text().replace("0.06", "0.09").replace("steps = 2", "steps = 3"))
-    for out, flags in (("dns", ["--resume"]), ("fresh", [])):
-        assert main(["run", str(case), "--out", str(folder / out), "--quiet", *flags]) == 0
+    resume_and_repeat(case, "dns")
     stored, resumed, fresh = map(fm.load, (STORED / "dns", folder / "dns", folder / "fresh"))
     assert np.array_equal(resumed.points, stored.points) and len(fresh.points) != len(stored.points)
     assert resumed.stress[:2].tolist() == stored.stress.tolist()
@@ -65,10 +72,9 @@ def test_a_stored_surrogate_opens():
     surrogate = fm.Surrogate(model, file=STORED / "surrogate" / "surrogate.npz")
     core_of(surrogate).fit.refit(np.inf)
     q = np.array([0, 0, 0, -0.055, 0.4, 0, 0.02])
-    assert (
-        mismatch(core_of(surrogate).fit.responses(q[None])[0].stress, model.response(q).stress)
-        < 0.02
-    )
+    exact = fm.Micromorphic(model.cell, RUBBER, element="plain").response(q).stress
+    assert mismatch(core_of(surrogate).fit.responses(q[None])[0].stress, exact) < 0.02
+    assert surrogate.response(q).stress == pytest.approx(exact)
 
 
 def test_format_1_gains_what_it_lacks():
@@ -89,5 +95,5 @@ def test_format_2_opens_and_resumes(folder):
     assert len(core_of(surrogate).pressurised().fit.q) > 5
     resumed = format2.solve(surrogate, path, out=out, resume=True)
     assert resumed.stress == pytest.approx(
-        format2.solve(format2.full_model(), path).stress, rel=0.01
+        format2.solve(format2.full_model("plain"), path).stress, rel=0.01
     )

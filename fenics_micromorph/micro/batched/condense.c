@@ -87,7 +87,7 @@ double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *
       vec row[ELEMENT_ROWS];
       element_gradient(F, plan, task, space.w);
       stresses(&s, F, weight, task->child, plan->constants, SPLAT(pressure), 1, 0);
-      node_columns(row, s.P, weight + POINTS, NODES);
+      node_columns(row, s.P, weight + POINTS, NODES, ZERO, 0);
       for (int i = 0; i < ELEMENT_ROWS; i++) space.y[plan->rows[task->rows + i]] += row[i];
       energy += s.energy;
     }

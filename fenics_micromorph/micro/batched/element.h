@@ -24,10 +24,17 @@ INLINE void totals(vec *restrict sum, Tensors T) {
     sum_; \
   })
 
-/* Their products with the shape gradients of the first nodes. */
-INLINE void node_columns(vec *restrict row, Tensors T, const number *gradient, int nodes) {
+/* What the energy on the mean J adds to an entry. `swelling` holds the derivatives of the element's
+   volume, and `scaled` is the row's, times the curvature of that energy. */
+#define COUPLED(entry, scaled, swelling) (MEAN_VOLUME ? (entry) + (scaled) * (swelling) : (entry))
+
+/* Their products with the shape gradients of the first nodes, coupled if there is a `swelling`. */
+INLINE void node_columns(vec *restrict row, Tensors T, const number *gradient, int nodes,
+                         vec scaled, const vec *swelling) {
   for (int b = 0; b < nodes; b++, gradient += DIM * POINTS) {
     vec sum[ENTRIES] = {ZERO};
+    UNROLL for (int i = 0; i < DIM * MEAN_VOLUME; i++)
+      if (swelling) sum[DIM * i] = scaled * swelling[DIM * b + i];
     EACH_POINT(p) EACH_ENTRY(c) sum[c] += T[p][c] * gradient[DIM * p + c % DIM];
     EACH_ENTRY(c) if (c % DIM) sum[c - c % DIM] += sum[c];
     UNROLL for (int i = 0; i < DIM; i++) row[DIM * b + i] = sum[DIM * i];
@@ -65,16 +72,19 @@ INLINE void border_row(Tensors T, const Stresses *s, Modal modal, int j) {
 }
 
 INLINE void border_rows(vec *restrict update, const Stresses *s, Modal modal,
-                        const number *gradient, int nodes) {
+                        const number *gradient, int nodes, const vec *swelling) {
+  const vec *by_q = swelling + DIM * nodes;
   for (int j = 0; j < BORDER; j++) {
+    const vec scaled = COUPLED(ZERO, s->coupling, by_q[j]);
     Tensors T;
     vec *row = update + row_start(DIM * nodes + j), sum[ENTRIES];
     border_row(T, s, modal, j);
-    if (j >= ENTRIES) node_columns(row, T, gradient, nodes);
+    if (j >= ENTRIES) node_columns(row, T, gradient, nodes, scaled, swelling);
     row += DIM * nodes;
     totals(sum, T);
-    EACH_ENTRY(c) if (c <= j) row[c] = sum[c];
-    for (int k = ENTRIES; k <= j && k < VARIABLES; k++) row[k] = CONTRACT(T, modal[k - ENTRIES]);
+    EACH_ENTRY(c) if (c <= j) row[c] = COUPLED(sum[c], scaled, by_q[c]);
+    for (int k = ENTRIES; k <= j && k < VARIABLES; k++)
+      row[k] = COUPLED(CONTRACT(T, modal[k - ENTRIES]), scaled, by_q[k]);
     if (j == VARIABLES) row[j] = 2 * s->energy;
     if (j == VARIABLES && PRESSURE) row[j - 1] = s->growth;
   }
@@ -102,32 +112,29 @@ ROUTINE void integrate(const number *weight, const int32_t *rows, int nodes, int
   const vec pressure = PRESSURE ? q[VARIABLES ? VARIABLES - 1 : 0] : ZERO;
   stresses(&s, F, weight, group, constants, pressure, loaded, 1);
 
+  vec swelling[DIM * NODES + BORDER];
+#if MEAN_VOLUME
+  node_columns(swelling, s.swell, gradient, nodes, ZERO, 0);
+#if VARIABLES
+  vec *by_q = swelling + DIM * nodes;
+  totals(by_q, s.swell);
+  UNROLL for (int j = 0; j < MODAL; j++) by_q[ENTRIES + j] = CONTRACT(s.swell, modal[j]);
+  by_q[VARIABLES] = ZERO;
+#endif
+#endif
   for (int i = 0; i < DIM * nodes; i++) {
+    const vec scaled = COUPLED(ZERO, s.coupling, swelling[i]);
     node_row(T, &s, gradient + DIM * POINTS * (i / DIM), i % DIM);
-    node_columns(update + row_start(i), T, gradient, i / DIM + 1);
+    node_columns(update + row_start(i), T, gradient, i / DIM + 1, scaled, swelling);
 #if VARIABLES
     vec sum[ENTRIES];
     totals(sum, T);
-    EACH_ENTRY(c) update[row_start(DIM * nodes + c) + i] = sum[c];
+    EACH_ENTRY(c)
+      update[row_start(DIM * nodes + c) + i] = COUPLED(sum[c], scaled, swelling[DIM * nodes + c]);
 #endif
   }
 #if VARIABLES
-  border_rows(update, &s, modal, gradient, nodes);
-#endif
-#if MEAN_VOLUME
-  /* The derivatives of the element's volume. */
-  vec swelling[DIM * NODES + VARIABLES];
-  const int size = DIM * nodes + VARIABLES;
-  node_columns(swelling, s.swell, gradient, nodes);
-#if VARIABLES
-  totals(swelling + DIM * nodes, s.swell);
-  for (int j = 0; j < MODAL; j++) swelling[size - MODAL + j] = CONTRACT(s.swell, modal[j]);
-#endif
-  for (int i = 0; i < size; i++) {
-    const vec scaled = s.coupling * swelling[i];
-    vec *row = update + row_start(i);
-    for (int j = 0; j <= i; j++) row[j] += scaled * swelling[j];
-  }
+  border_rows(update, &s, modal, gradient, nodes, swelling);
 #endif
 }
 
