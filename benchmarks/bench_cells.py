@@ -1,6 +1,7 @@
 """One linearisation of a cell, against other codes and against the hardware."""
 
 import tracemalloc
+from functools import partial
 
 from mpi4py import MPI
 
@@ -9,6 +10,7 @@ from dolfinx import fem
 from harness import RUBBER, fastest, job, paper_cell, table
 
 import fenics_micromorph as fm
+from fenics_micromorph.fem.element import element_energy
 from fenics_micromorph.models.base import core_of
 
 CELLS, DGEMM_SIZE = 64, 1500
@@ -20,10 +22,9 @@ def element_flops(model):
     """The multiplies and adds of element.h, for elements of six nodes."""
     modal, points = len(Q) - 4, 6
     gradient = 4 * (modal + 6) * 2
-    law = (
-        sum(step[0] not in ("input", "constant") for step in core_of(model).laws[0].program.steps)
-        + 15
-    )
+    law = core_of(model).laws[0]
+    steps = element_energy(law, law.kept).program.steps
+    law = sum(step[0] not in ("input", "constant") for step in steps) + 15
     node_rows = 12 * 4 * 4 + 42 * 4 * 2
     border_rows = modal * 16 * 2 + (modal + 1) * 6 * 4 * 2 + (modal * (modal + 3) // 2) * 4 * 2
     return (gradient + law + node_rows + border_rows) * points * len(model.cell.mesh.elements)
@@ -31,14 +32,16 @@ def element_flops(model):
 
 def linearisations(fineness):
     cell = paper_cell(fineness)
-    model, plain = (fm.Micromorphic(cell, RUBBER, backend=b) for b in ("batched", "petsc"))
+    # The rivals have the plain element, and must match us digit for digit.
+    make = partial(fm.Micromorphic, cell, RUBBER, element="plain")
+    model, plain = (make(backend=b) for b in ("batched", "petsc"))
     fast, petsc = core_of(model).solver.backend, core_of(plain).solver.backend._backend()
     state = core_of(model).solver.reach(core_of(model).solver.rest, Q[None], 1e-12)[0][
         np.zeros(CELLS, dtype=int)
     ]
     loads = np.ones((core_of(model).space.size, 9))
 
-    pointwise = core_of(fm.Micromorphic(cell, RUBBER, kinematics="point")).solver
+    pointwise = core_of(make(kinematics="point")).solver
     halved = pointwise.reach(pointwise.rest, Q[None], 1e-12)[0][np.zeros(CELLS, dtype=int)]
 
     def bare():

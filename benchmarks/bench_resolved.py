@@ -46,9 +46,9 @@ def whole_runs(holes, rounds):
     ]
 
 
-def iterations():
+def iterations(holes=16):
     """A residual, a stiffness, a factorisation and a solve, from rest."""
-    work = Job(square(16), LOAD, LOAD.loads(1), newton, MPI.COMM_SELF)
+    work = Job(square(holes), LOAD, LOAD.loads(1), newton, MPI.COMM_SELF)
 
     def iteration(problem):
         gradient = problem.evaluate(0 * problem.generic, 1e-5).gradient
@@ -56,10 +56,9 @@ def iterations():
         hessian.factorise(0.0)
         return hessian.solve(gradient)
 
-    problems = {
-        f"`{backend}`": simulation_of(fm.DNS(paper_cell(), RUBBER, backend=backend), work).problem
-        for backend in BACKENDS
-    }
+    # The rivals have the plain element, and must match us digit for digit.
+    models = {b: fm.DNS(paper_cell(), RUBBER, backend=b, element="plain") for b in BACKENDS}
+    problems = {f"`{b}`": simulation_of(model, work).problem for b, model in models.items()}
     calls = {name: lambda p=problem: iteration(p) for name, problem in problems.items()}
     try:
         import rivals

@@ -52,6 +52,17 @@ def fastest(functions, rounds):
     return {name: min(round_[name] for round_ in times) for name in functions}
 
 
+def least_cpu(functions, rounds):
+    """As `fastest`, but in CPU time, which other jobs on the machine disturb less."""
+    best = dict.fromkeys(functions, float("inf"))
+    for _ in range(rounds):
+        for name, function in functions.items():
+            start = time.process_time()
+            function()
+            best[name] = min(best[name], time.process_time() - start)
+    return best
+
+
 def table(head, rows):
     for row in [head, ["---"] * len(head), *rows]:
         print("|", " | ".join(map(str, row)), "|")

@@ -14,6 +14,7 @@ CVXOPT (by 10 to 20 %) and either kind from scikit-sparse; QDLDL (1.5 to 2 times
 minimum degree on the symmetric pattern (3.5 to 5 times); and FElupe's built-in neo-Hookean law.
 """
 
+import os
 import timeit
 from collections.abc import Callable
 from functools import partial
@@ -42,13 +43,17 @@ _EYE = np.eye(2)[:, :, None, None]
 _SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])[:, :, None, None]
 
 
-def _law(F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P and dP/dF of the paper's law, for F of shape (2, 2, points, elements)."""
+def _law(F: np.ndarray, given: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """P and dP/dF of the paper's law, for F of shape (2, 2, points, elements).
+
+    A given pressure takes the place of the bulk modulus.
+    """
     cofactor = _SIGNS * F[::-1, ::-1]
     J = F[0, 0] * F[1, 1] - F[0, 1] * F[1, 0]
     shear = 2 * C1 + 4 * C2 * (np.einsum("ij...,ij...", F, F) - 2)
-    pressure = BULK * (J - 1) - 2 * C1 / J
-    A = ((BULK + 2 * C1 / J**2) * cofactor)[:, :, None, None] * cofactor
+    bulk, pressure = (BULK, BULK * (J - 1)) if given is None else (0.0, given)
+    pressure = pressure - 2 * C1 / J
+    A = ((bulk + 2 * C1 / J**2) * cofactor)[:, :, None, None] * cofactor
     A += (8 * C2 * F)[:, :, None, None] * F
     for i, j in np.ndindex(2, 2):
         A[i, j, i, j] += shear
@@ -130,12 +135,17 @@ class _Fedoo(WeakFormBase):
 class _Pardiso(pypardiso.PyPardisoSolver):
     """Cholesky's method on an upper triangle. pypardiso's `solve` would repeat the analysis."""
 
-    def __init__(self, upper: sparse.csr_matrix, dissect: bool = False) -> None:
-        super().__init__(mtype=2)
+    def __init__(
+        self, upper: sparse.csr_matrix, dissect: bool = False, definite: bool = True
+    ) -> None:
+        super().__init__(mtype=2 if definite else -2)
+        # Otherwise each new solver searches the whole environment for MKL.
+        os.environ.setdefault("PYPARDISO_MKL_RT", self.libmkl._name)
         self.libmkl.MKL_Set_Num_Threads(1)
         # Settings of our own, in which zeros choose minimum degree and no refinement.
         self.set_iparm(1, 1)
         self.set_iparm(2, 2 * dissect)
+        self.set_iparm(10, 0 if definite else 13)
         self.set_phase(11)
         self._call_pardiso(upper, np.zeros(upper.shape[0]))
         self.set_phase(23)
@@ -200,7 +210,8 @@ def linearisers(cell: Cell) -> dict[str, Callable[[], object]]:
 
     Each first has to reach our stress and tangent at `STATE` in a few steps of Newton's method.
     """
-    ours = fm.FirstOrder(cell, fm.materials.bertoldi(c1=C1, c2=C2, bulk=BULK)).response(STATE)
+    law = fm.materials.bertoldi(c1=C1, c2=C2, bulk=BULK)
+    ours = fm.FirstOrder(cell, law, element="plain").response(STATE)
     calls: dict[str, Callable[[], object]] = {}
     for name, library in {"FElupe + PARDISO": _Felupe, "fedoo + PARDISO": _Fedoo}.items():
         rival = _Rival(cell, library)

@@ -9,6 +9,7 @@ import argparse
 import importlib
 
 SECTIONS = (
+    "error",
     "cells",
     "strip",
     "scaling",
