@@ -1,6 +1,6 @@
 """Values of an independent NumPy implementation, quoted so that they are checked everywhere.
 
-It used the plain element, on another mesh of the same cell, about as fine as the built-in one at ℓ/20.
+It used the plain element on another mesh of the same cell, about as fine as ours at ℓ/20.
 """
 
 import numpy as np

@@ -72,6 +72,11 @@ class Law:
                 return Terms(whole, whole.written(material.law), stiff)
         return Terms(whole, whole.energy, 0)
 
+    def keep_all(self) -> None:
+        """Take the whole law at the points: for a model that solves for nothing, and cannot lock."""
+        if self.element == MIXED:
+            self.kept = np.inf
+
     def averaged_share(self, kept: float) -> float:
         """The share of the stiff terms that acts on the mean J.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.curves import VOID, Curve, Locator, Size
-from fenics_micromorph.geometry.ligaments import graded_sizes
+from fenics_micromorph.geometry.ligaments import WIDEST, graded_sizes
 
 _CHUNK = 100_000  # points looked up at a time, to bound the memory
 _OFFSET = 0.012345678  # keeps the seam of a wrapped position off simple fractions of a period
@@ -53,16 +53,20 @@ class Layout:
         feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
         return sides[feet.curve, (feet.distance <= 0).astype(int)], np.abs(feet.distance)
 
-    def sizes(self, largest: float) -> Size:
-        """Return the element size along outlines and cuts, given the largest."""
-        return partial(self._sizes, largest) if self.graded and self.curves else largest
+    def sizes(self, typical: float) -> Size:
+        """Return the element size along outlines and cuts, given the typical one."""
+        return partial(self._sizes, typical) if self.graded and self.curves else typical
 
-    def _sizes(self, largest: float, points: np.ndarray) -> np.ndarray:
+    def largest(self, typical: float) -> float:
+        """Return the largest element size."""
+        return WIDEST * typical if self.graded and self.curves else typical
+
+    def _sizes(self, typical: float, points: np.ndarray) -> np.ndarray:
         basis, locator, _ = self._search
         # Periodic images must get the very same size, whatever their round-off.
         shares = np.round(points @ np.linalg.inv(basis) + _OFFSET, 9)
         within = np.round(shares - np.rint(shares) - _OFFSET, 9) @ basis
-        return graded_sizes(locator, within, self.narrowest, largest)
+        return graded_sizes(locator, within, self.narrowest, typical)
 
     @cached_property
     def narrowest(self) -> float:

@@ -6,12 +6,14 @@ from fenics_micromorph.geometry.curves import Locator
 
 # An element's size, as a share of the width of its ligament.
 # Wide ones take the smaller share, since their holes close with sharper tips.
-_SHARES = 0.18, 0.38
+_SHARES = 0.18, 0.43
+# Where the solid is wide it hardly strains, and elements may be this many times the typical size.
+WIDEST = 2
 _SHRINKINGS = 5
 
 
 def graded_sizes(
-    walls: Locator, points: np.ndarray, narrowest: float, largest: float
+    walls: Locator, points: np.ndarray, narrowest: float, typical: float
 ) -> np.ndarray:
     """Return the element size at points (n, 2).
 
@@ -21,10 +23,10 @@ def graded_sizes(
         walls: Outlines with the solid on their right.
         points: Those inside an outline get the largest size.
         narrowest: The least distance between outlines. A disc in a sharp corner is smaller.
-        largest: The largest size.
+        typical: The typical size.
     """
     feet = walls.feet(points)
-    share = np.clip(0.55 * largest / narrowest, *_SHARES)
+    share, largest = np.clip(0.62 * typical / narrowest, *_SHARES), WIDEST * typical
     radii = np.full(len(points), largest / share / 2)
     for _ in range(_SHRINKINGS):
         other = walls.feet(feet.points + radii[:, None] * feet.normals)

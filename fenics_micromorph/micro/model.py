@@ -73,6 +73,8 @@ class CellModel:
             "element": laws[0].element,
         }
         interpolates = self.relaxes and laws[0].element == MIXED
+        for law in () if self.relaxes else laws:
+            law.keep_all()
         self.space = CellSpace(cell, interpolates)
         self.modes = self.space.modes_at_nodes()
         check_modes(self.space, self.modes)

@@ -116,6 +116,9 @@ class CellSolver:
             cells[i], status[i] = self._snap(q[i], start.w[i], min(tolerance, _SURE))
             if status[i] != CONVERGED:
                 break
+        if snaps.any():
+            # A stiff bulk modulus can defeat Newton's method on a branch that goes on.
+            snaps &= self.strain_of(cells.w - start.predict(q)) > _SHORT
         return cells, status, switched | snaps
 
     def reach(
