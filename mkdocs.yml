@@ -16,5 +16,5 @@ nav:
   - gallery.md
   - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md, three-dimensions.md]
   - Running: [case-files.md, results.md, faults.md, clusters.md]
-  - Background: [theory.md, validation.md, performance.md, limits.md]
+  - Background: [theory.md, element.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, architecture.md]

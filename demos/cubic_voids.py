@@ -18,7 +18,7 @@ WALLS = {"left": "x", "right": "x", "back": "z", "front": "z"}
 
 def job(quick: bool) -> tuple:
     """The full model, the block and its load. The quick cell is far too stiff, and buckles late."""
-    cell = fm.cubic_cell(SIZE, 1.15 * SIZE, mesh_size=SIZE if quick else 0.2 * SIZE)
+    cell = fm.cubic_cell(SIZE, 1.15 * SIZE, mesh_size=SIZE if quick else None)
     rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
     side = VOIDS * SIZE
     block = fm.box(side, side, side, divisions=(2, 2, 2) if quick else None)

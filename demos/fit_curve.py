@@ -22,7 +22,7 @@ GUESS = (1.2, 8.0)
 
 
 def main(
-    out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: float = 1.0
+    out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: float | None = None
 ) -> tuple[np.ndarray, float]:
     side, strain, steps = 10 * holes, 0.06, 6
 

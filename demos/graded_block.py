@@ -18,7 +18,7 @@ DIAMETERS = {"small": 8.0, "medium": 8.4, "large": 8.8}
 
 
 def main(
-    out: Path = Path("results/graded_block"), holes: int = 12, mesh_size: float = 1.0
+    out: Path = Path("results/graded_block"), holes: int = 12, mesh_size: float | None = None
 ) -> tuple[fm.Result, fm.Result]:
     rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
     plate = fm.Solid(fm.materials.neo_hookean(shear=100.0, bulk=200.0))

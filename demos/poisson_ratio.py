@@ -26,8 +26,7 @@ def main(
     results = {}
     for porosity in porosities:
         diameter = 20 * np.sqrt(porosity / np.pi)
-        ligament = 10 - diameter
-        cell = fm.square_cell(size=10, diameter=diameter, mesh_size=ligament / 2)
+        cell = fm.square_cell(size=10, diameter=diameter)
         homogenized = fm.solve(fm.Micromorphic(cell, rubber, kinematics="point"), *job)
         resolved = fm.solve(fm.DNS(cell, rubber), *job)
         results[porosity] = homogenized, resolved

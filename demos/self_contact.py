@@ -17,7 +17,7 @@ import fenics_micromorph as fm
 def main(
     out: Path = Path("results/self_contact"),
     holes: int = 8,
-    mesh_size: float = 1.0,
+    mesh_size: float | None = None,
     steps: int = 15,
 ) -> dict[str, fm.Result]:
     cell = fm.square_cell(size=10, diameter=8.7, mesh_size=mesh_size)

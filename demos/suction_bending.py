@@ -23,7 +23,7 @@ def lift(result: fm.Result) -> np.ndarray:
 
 
 def main(
-    out: Path = Path("results/suction_bending"), holes=(24, 6), mesh_size: float = 1.0
+    out: Path = Path("results/suction_bending"), holes=(24, 6), mesh_size: float | None = None
 ) -> tuple[fm.Result, fm.Result]:
     cell = fm.square_cell(size=10, diameter=8.7, mesh_size=mesh_size)
     rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)

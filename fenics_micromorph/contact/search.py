@@ -19,6 +19,8 @@ _STRIDE = 3
 _FACING = 1.4
 # The deepest overlap that is looked for, in hole spacings.
 _REACH = 0.3
+# How many points of its own chain, on either side, a point cannot touch in a fold.
+_FOLD = 3
 _PROJECTIONS = 20
 _NONE = np.zeros((3, 0), dtype=int)
 
@@ -39,6 +41,12 @@ class Pairs:
     points: np.ndarray
     weights: np.ndarray
     bends: np.ndarray
+
+
+def _unwrapped(angles: np.ndarray) -> np.ndarray:
+    """Rows of angles with no jumps. A fold turns right, by more than π once its sides overlap."""
+    lean = np.pi / 2 * np.arange(angles.shape[1])
+    return np.unwrap(angles + lean, axis=1) - lean
 
 
 def _turns_back(headings: np.ndarray) -> bool:
@@ -109,7 +117,7 @@ class Search:
             return _NONE
         own, rows = chains[which], states[:, None]
         segments = x[rows, self._stencils[own, 2]] - x[rows, own]
-        turned[rows, own] = angles = np.unwrap(np.angle(segments / self._segments[own]), axis=1)
+        turned[rows, own] = angles = _unwrapped(np.angle(segments / self._segments[own]))
         headings = self._headings[own]
         if not _turns_back(np.vstack([headings, headings + angles])):
             return _NONE
@@ -159,6 +167,10 @@ class Search:
         feet = stencils[:, 1]
         keep &= self._facing(turned[states, feet] - turned[states, points], points, feet)
         keep &= np.abs(arm) < self._reach
+        # At the tip of a fold the spline has a cusp, where a foot would come and go.
+        apart = np.abs(first + within - points)
+        slit = self._facing(np.zeros(len(points)), points, feet)
+        keep &= slit | (np.where(closed, np.minimum(apart, length - apart), apart) > _FOLD)
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
         powers = [[-one, -t, -(t**2), -(t**3)], [zero, one, 2 * t, 3 * t**2]]
         weights = np.zeros((len(t), 2, 5))

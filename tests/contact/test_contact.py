@@ -165,6 +165,14 @@ def test_a_thin_crack_closes_and_carries_the_solids_stress():
     assert closed.tangent[3, 3] == pytest.approx(solid.tangent[3, 3], rel=0.03)
 
 
+@pytest.mark.thorough
+def test_a_resolved_block_goes_on_after_the_tips_of_its_holes_have_folded():
+    model = fm.DNS(fm.square_cell(10, 8.7), RUBBER, contact=True)
+    result = fm.solve(model, fm.rectangle(40, 40), fm.compression(0.3), 6)
+    assert set(result.summary["warnings"]) == {"crease"}
+    assert abs(result.stress[-1]) > 1.3 * abs(result.stress[2])
+
+
 def test_suction_closes_the_holes_and_goes_on(coarse_cell):
     result = fm.solve(pointwise(coarse_cell), MEDIUM, fm.uniform(P11=0, P22=0, pressure=-0.08), 4)
     areas = np.linalg.det(np.eye(2) + result.H)

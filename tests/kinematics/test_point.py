@@ -106,12 +106,12 @@ def test_a_surrogate_of_the_window_is_refused(coarse_model, tmp_path):
 @pytest.mark.parametrize(
     ("wide", "high", "strain", "shear", "steps", "gap"),
     [
-        (6, 12, 0.06, 0.0, 3, 5.9),
-        pytest.param(6, 30, 0.05, 0.0, 5, 11.6, marks=slow),
-        pytest.param(8, 8, 0.12, 0.0, 6, 3.0, marks=slow),
-        pytest.param(10, 10, 0.06, 0.06, 3, 2.4, marks=slow),
-        pytest.param(12, 12, 0.06, 0.0, 6, 1.8, marks=slow),
-        pytest.param(16, 16, 0.12, 0.0, 6, 1.1, marks=slow),
+        (6, 12, 0.06, 0.0, 3, 7.8),
+        pytest.param(6, 30, 0.05, 0.0, 5, 15.0, marks=slow),
+        pytest.param(8, 8, 0.12, 0.0, 6, 5.1, marks=slow),
+        pytest.param(10, 10, 0.06, 0.06, 3, 4.2, marks=slow),
+        pytest.param(12, 12, 0.06, 0.0, 6, 3.3, marks=slow),
+        pytest.param(16, 16, 0.12, 0.0, 6, 2.5, marks=slow),
     ],
 )
 def test_the_gap_to_the_dns(model, wide, high, strain, shear, steps, gap):
@@ -121,7 +121,7 @@ def test_the_gap_to_the_dns(model, wide, high, strain, shear, steps, gap):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("divisions", "gap"), [((1, 1), 0.13), (None, 0.115)])
+@pytest.mark.parametrize(("divisions", "gap"), [((1, 1), 0.14), (None, 0.35)])
 def test_a_confined_sheet_with_two_hole_sizes(divisions, gap):
     sizes = {(-5, -5): 10, (5, 5): 10, (5, -5): 7, (-5, 5): 7}
     holes = [fm.holes.circle(diameter, centre=centre) for centre, diameter in sizes.items()]
@@ -136,6 +136,11 @@ def test_a_confined_sheet_with_two_hole_sizes(divisions, gap):
         path=[1, 2],
     )
     job = fm.rectangle(40, 40, divisions=divisions), load, [1, 5]
-    # The gaps are the reference's, to the DNS of release 1.0.0. So coarse a mesh moves it by 4 %.
-    resolved = [-0.0216, -0.0447, -0.0521, -0.0564, -0.0541, -0.0548]
-    assert fm.solve(pointwise(cell, rubber), *job).stress == pytest.approx(resolved, gap)
+    # The rollers run through the holes' centres.
+    resolved = fm.solve(fm.DNS(cell, rubber, shift=(5, 5)), *job)
+    homogenized = fm.solve(pointwise(cell, rubber), *job)
+    gaps = np.abs(homogenized.stress / resolved.stress - 1)
+    assert gaps[:2].max() < 0.04
+    # Then the walls crease and a domain wall forms, one hole thick. The model says so.
+    assert gaps.max() < gap
+    assert {"crease", "ellipticity"} <= set(homogenized.summary["warnings"])

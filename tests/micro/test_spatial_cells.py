@@ -57,7 +57,7 @@ def test_an_extruded_cell_gives_the_plane_response(kinematics):
 @pytest.mark.thorough
 def test_an_extruded_cell_finds_the_plane_mode():
     plane, spatial = (model.cell for model in plane_and_extruded())
-    flat, thick = (fm.find_modes(cell, RUBBER) for cell in (plane, spatial))
+    flat, thick = (fm.find_modes(cell, RUBBER, element="plain") for cell in (plane, spatial))
     assert (thick.kind, thick.repeat, thick.multiplicity) == ("pattern", (2, 2, 1), 1)
     assert thick.critical_strain == pytest.approx(flat.critical_strain, rel=5e-3)
     found, expected = thick.cell.modes[0], np.pad(flat.cell.modes[0], ((0, 0), (0, 1)))
@@ -120,10 +120,9 @@ def test_cubic_voids_buckle_in_a_plane_pattern_about_each_axis():
 
 @pytest.mark.thorough
 def test_a_coarse_mesh_is_warned_of_with_about_its_error():
-    coarse, fine = (fm.FirstOrder(primitive_cell(cubic_cell(h)), RUBBER) for h in (0.25, 0.2))
-    error = (
-        coarse.response(np.zeros(9)).tangent[1, 1] / fine.response(np.zeros(9)).tangent[1, 1] - 1
-    )
+    coarse, fine = (fm.FirstOrder(primitive_cell(cubic_cell(h)), RUBBER) for h in (0.5, None))
+    # The shear modulus of tests/converged.json.
+    error = coarse.response(np.zeros(9)).tangent[1, 1] / 0.0608529 - 1
     least, most = map(int, re.findall(r"\d+", coarse._core.doubts()["mesh"]))
     assert least < 100 * error < most
     assert not fine._core.doubts()

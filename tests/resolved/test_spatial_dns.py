@@ -25,7 +25,9 @@ def test_a_solid_strip_has_its_materials_stress():
 
 def test_an_extruded_strip_buckles_as_the_plane_one(tmp_path):
     plane = fm.square_cell(1.0, 0.87, mesh_size=0.15)
-    models = fm.DNS(plane, RUBBER), fm.DNS(extruded(plane, 0.1), RUBBER, shift=(0, 0, 0.05))
+    # The mixed element's share follows the mesh, so only the plain one is the same in both.
+    shifts = {plane: (0, 0), extruded(plane, 0.1): (0, 0, 0.05)}
+    models = (fm.DNS(cell, RUBBER, shift=shifts[cell], element="plain") for cell in shifts)
     flat, solid = (fm.solve(m, fm.strip(4.0), fm.compression(0.06), 2) for m in models)
     # The plane one is meshed anew.
     assert solid.stress == pytest.approx(flat.stress, rel=0.02)

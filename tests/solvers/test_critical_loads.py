@@ -47,7 +47,8 @@ def test_thin_ligaments_buckle_at_one_load(make, diameter):
 def test_the_resolved_strip_with_thin_ligaments():
     model = fm.DNS(fm.square_cell(10, 9.5), RUBBER)
     found = critical_strains(model, fm.strip(80), ((0.15, 3), (0.075, 1), (0.02, 4)))
-    assert found == pytest.approx([0.00626] * 3, rel=0.01)
+    finer = fm.DNS(fm.square_cell(10, 9.5, mesh_size=0.22), RUBBER)
+    assert found == pytest.approx(3 * critical_strains(finer, fm.strip(80), [(0.008, 1)]), rel=0.01)
 
 
 @pytest.mark.thorough
@@ -56,7 +57,8 @@ def test_the_resolved_strip_with_thin_ligaments():
 def test_an_imperfect_cell_has_a_critical_strain(make, by):
     few, many = critical_strains(make(out_of_round(by), RUBBER), fm.strip(120, mesh=4))
     assert few == pytest.approx(many, rel=0.01)
-    assert few == pytest.approx(0.0335, rel=0.05)
+    (perfect,) = critical_strains(make(out_of_round(0), RUBBER), fm.strip(120, mesh=4), [(0.05, 1)])
+    assert few == pytest.approx(perfect, rel=0.02)
 
 
 @pytest.mark.thorough
