@@ -21,6 +21,8 @@ _FACING = 1.4
 _REACH = 0.3
 # How many points of its own chain, on either side, a point cannot touch in a fold.
 _FOLD = 3
+# The curvature, in hole spacings, with which the wall falls away there.
+_ROUNDED = 100.0
 _PROJECTIONS = 20
 _NONE = np.zeros((3, 0), dtype=int)
 
@@ -133,6 +135,22 @@ class Search:
         near &= behind >= -0.7 * self.spacing[others] * np.abs(along)
         return np.array([np.broadcast_to(rows, own.shape)[near], own[near], others[near]])
 
+    def _fold_bounds(
+        self, points: np.ndarray, others: np.ndarray, place: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The places between which each foot stays, so that it keeps off the cusp of a fold.
+
+        There a foot would come and go. At its bound the wall is taken to curve away.
+        Walls that face each other at rest, as in a slit, have no such bound.
+        """
+        length, ahead = self._length[others], others - points
+        ahead = np.where(self._closed[others], (ahead + length // 2) % length - length // 2, ahead)
+        folds = ~self._facing(np.zeros(len(points)), points, others)
+        return (
+            np.where(folds & (ahead > 0), place - ahead + _FOLD, -np.inf),
+            np.where(folds & (ahead < 0), place - ahead - _FOLD, np.inf),
+        )
+
     def _project(
         self,
         x: np.ndarray,
@@ -144,6 +162,8 @@ class Search:
         """Slide each foot along its chain by Newton's method, and keep the points behind theirs."""
         first, length, closed = self._first[others], self._length[others], self._closed[others]
         place, target = (others - first).astype(float), x[states, points]
+        least, most = self._fold_bounds(points, others, place)
+        place = place.clip(least, most)
         low, high = place - 2 * _STRIDE, place + 2 * _STRIDE
         for _ in range(_PROJECTIONS):
             within = np.where(closed, place % length, place.clip(0, length - 1))
@@ -155,25 +175,27 @@ class Search:
             square = np.abs(slope) ** 2 + 1e-300
             curvature = square - (arm * bend.conj()).real
             step = (arm * slope.conj()).real / np.maximum(curvature, 0.3 * square)
+            held = ((place <= least) & (step < 0)) | ((place >= most) & (step > 0))
+            step[held] = 0
             # Between unevenly spaced nodes Newton's method overshoots, so the foot is bracketed.
             low, high = np.where(step > 0, place, low), np.where(step < 0, place, high)
             # No move passes the bracket's middle, or the foot could bounce between its ends.
             longest = np.minimum((high - low) / 2, 1)
-            place = place + step.clip(-longest, longest)
+            place = (place + step.clip(-longest, longest)).clip(least, most)
             if (np.minimum(np.abs(step), high - low) < 1e-7).all():
                 break
         normal = -1j * slope / np.sqrt(square)
-        keep = ((arm * normal.conj()).real < 0) & (np.abs(step) < 1e-2) & (curvature > 0.1 * square)
+        keep = ((arm * normal.conj()).real < 0) & (np.abs(step) < 1e-2)
+        bends = np.where(held, _ROUNDED, -self._size * (bend * normal.conj()).real / curvature)
+        offset = arm * normal.conj() / self._size
+        keep &= np.where(
+            held, -offset.real > _ROUNDED * offset.imag**2 / 2, curvature > 0.1 * square
+        )
         feet = stencils[:, 1]
         keep &= self._facing(turned[states, feet] - turned[states, points], points, feet)
         keep &= np.abs(arm) < self._reach
-        # At the tip of a fold the spline has a cusp, where a foot would come and go.
-        apart = np.abs(first + within - points)
-        slit = self._facing(np.zeros(len(points)), points, feet)
-        keep &= slit | (np.where(closed, np.minimum(apart, length - apart), apart) > _FOLD)
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
         powers = [[-one, -t, -(t**2), -(t**3)], [zero, one, 2 * t, 3 * t**2]]
         weights = np.zeros((len(t), 2, 5))
         weights[:, 0, 0], weights[..., 1:] = 1, np.moveaxis(np.array(powers), -1, 0) @ _SPLINE
-        bends = -self._size * (bend * normal.conj()).real[keep] / curvature[keep]
-        return Pairs(states[keep], np.column_stack([points, stencils])[keep], weights, bends)
+        return Pairs(states[keep], np.column_stack([points, stencils])[keep], weights, bends[keep])

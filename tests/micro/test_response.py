@@ -37,7 +37,7 @@ def assert_same(first, second, tolerance):
 
 
 def assert_consistent(model, q):
-    steps, response = 1e-5 / core_of(model).kinematics.units, model.response(q)
+    steps, response = 5e-6 / core_of(model).kinematics.units, model.response(q)
     stress = differentiate(lambda x: model.response(x).energy, q, steps)
     tangent = differentiate(lambda x: model.response(x).stress, q, steps)
     assert mismatch(response.stress, stress) < 1e-6
