@@ -2,7 +2,7 @@
 
     ./run mpirun -n 2 python demos/reproduce_paper.py [--quick] [--out DIR]
 
-It uses the default element. Every run is stored as it goes, so the command picks up where it stopped.
+It uses the default element. Every run is stored as it goes, so it picks up where it stopped.
 """
 
 import argparse

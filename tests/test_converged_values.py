@@ -54,7 +54,11 @@ def test_the_papers_cell_resolved():
     assert result.critical_strain == pytest.approx(EQUIBIAXIAL["critical"], rel=0.005)
 
 
-@pytest.mark.parametrize("row", rows("square"))
+def is_dear(row):
+    return pytest.mark.slow if row["bulk"] > 1e3 and row["diameter"] < 8.5 else pytest.mark.thorough
+
+
+@pytest.mark.parametrize("row", rows("square", is_dear))
 def test_square_cells_up_to_twenty_per_cent(row):
     known = {s: p for s, p in zip(row["strains"], row["stress"], strict=True) if p and s < 0.3}
     beyond = [1.015 * row["critical"]] * (max(known) < row["critical"])

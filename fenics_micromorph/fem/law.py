@@ -73,7 +73,7 @@ class Law:
         return Terms(whole, whole.energy, 0)
 
     def keep_all(self) -> None:
-        """Take the whole law at the points: for a model that solves for nothing, and cannot lock."""
+        """Take the whole law at the points, for a model that solves for nothing."""
         if self.element == MIXED:
             self.kept = np.inf
 

@@ -184,7 +184,8 @@ def test_suction_closes_the_holes_and_goes_on(coarse_cell):
 @pytest.mark.parallel
 @pytest.mark.parametrize("make", [fm.DNS, pointwise])
 def test_a_run_resumes_in_contact_on_any_ranks(make, tmp_path):
-    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 6)
+    # The overlap is measured on the elements' edges. Coarser ones bulge past the walls' spline.
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / (8 if make is fm.DNS else 6))
     model = fm.DNS(cell, RUBBER, contact=True) if make is fm.DNS else make(cell)
     edges = ("bottom", "top", "left", "right")
     moves = {"x": lambda X, t: -0.4 * t * X[0], "y": lambda X, t: -t * X[1], "pattern": "free"}

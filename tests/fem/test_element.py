@@ -134,6 +134,35 @@ def test_more_stays_at_the_points_of_a_finer_mesh_in_any_unit():
     assert kept(1e-3, 20) == middle
 
 
+@pytest.mark.thorough
+def test_the_plain_element_gives_the_pinned_numbers_of_format_2():
+    """Default meshes and found modes are its own too."""
+    cell, strip, load = fm.square_cell(10, 8.7), fm.strip(40, mesh=4), fm.compression(0.06)
+    ellipses = fm.lattice_cell(10 * np.eye(2), [fm.holes.ellipse(8.8, 8.4)])
+    stiff, plain = fm.materials.neo_hookean(shear=1, bulk=300), {"element": "plain"}
+    pinned = {
+        -0.050693823501: fm.Micromorphic(cell, RUBBER, **plain),
+        -0.046053950717: fm.Micromorphic(cell, stiff, kinematics="point", **plain),
+        -0.952335526302: fm.ClosedForm(cell, RUBBER, **plain),
+        -0.048156254887: fm.DNS(cell, stiff, **plain),
+        -0.050691569899: fm.Micromorphic(fm.find_modes(ellipses, RUBBER).cell, RUBBER, **plain),
+    }
+    stresses = [fm.solve(model, strip, load, 1).stress[0] for model in pinned.values()]
+    assert stresses == pytest.approx(list(pinned), rel=1e-7)
+
+
+def test_bad_elements_are_named(coarse_cell):
+    with pytest.raises(fm.InputError, match=r"element.*mixed"):
+        fm.FirstOrder(coarse_cell, RUBBER, element="cubic")
+    models = {
+        "core": fm.FirstOrder(coarse_cell, RUBBER, element="mixed"),
+        "skin": fm.Solid(RUBBER, element="plain"),
+    }
+    block = fm.rectangle(40, 40, regions=lambda X: np.where(X[0] < 20, "core", "skin"))
+    with pytest.raises(fm.InputError, match="must all have element"):
+        fm.solve(models, block, fm.compression(0.01), 1)
+
+
 @pytest.mark.parallel
 @pytest.mark.thorough
 def test_a_resolved_rubber_in_three_dimensions_is_the_same_on_any_ranks():

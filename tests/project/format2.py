@@ -1,4 +1,4 @@
-"""The run that `stored/format2` holds: a surrogate with contact, under suction, beside a solid."""
+"""The run in `stored/format2` and `format3`: a surrogate in contact and suction, beside a solid."""
 
 from pathlib import Path
 

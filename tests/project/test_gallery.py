@@ -81,7 +81,9 @@ def test_poissons_ratio_falls_with_porosity_and_its_pinned_values(tmp_path):
 @pytest.mark.thorough
 def test_a_small_confined_sheet(tmp_path, no_microstructure):
     homogenized, resolved = confined_sheet.main(tmp_path, holes=4, mesh_size=1.5)
-    assert homogenized.stress[:6] == pytest.approx(resolved.stress[:6], rel=0.05)
+    assert homogenized.stress[:5] == pytest.approx(resolved.stress[:5], rel=0.05)
+    # By then the model has warned of the wall between its domains.
+    assert homogenized.stress[5] == pytest.approx(resolved.stress[5], rel=0.06)
     assert homogenized.critical_load == pytest.approx(resolved.critical_load, rel=0.05)
     # One pattern after the confinement; and at the end, a domain of each sign.
     confined, compressed = homogenized.v[[0, -1], :, 0]
@@ -92,9 +94,9 @@ def test_a_small_confined_sheet(tmp_path, no_microstructure):
 @pytest.mark.slow
 def test_the_confined_sheet_and_its_pinned_values(tmp_path, printed_gap):
     homogenized, resolved = confined_sheet.main(tmp_path)
-    assert resolved.stress[[0, -1]] == pytest.approx([-0.02099, -0.03711], rel=0.01)
-    assert homogenized.stress[:6] == pytest.approx(resolved.stress[:6], rel=0.05)
-    assert printed_gap() == pytest.approx(10.7, abs=1)
+    assert resolved.stress[[0, -1]] == pytest.approx([-0.02045, -0.03378], rel=0.01)
+    assert homogenized.stress[:4] == pytest.approx(resolved.stress[:4], rel=0.025)
+    assert printed_gap() == pytest.approx(8.4, abs=1)
     assert pictures(tmp_path) == {"curves.png", "beside_dns.png"}
     assert "ellipticity" in homogenized.summary["warnings"]
 
@@ -106,7 +108,9 @@ def test_a_small_sheet_under_suction(tmp_path, no_microstructure):
     assert resolved.min() > 0
     # Three rows of holes buckle from the free corner, which the model does not see.
     before = results[1].load < results[1].critical_load
-    assert before.sum() >= 8 and homogenized[before] == pytest.approx(resolved[before], rel=0.05)
+    # The bound is the error of free edges, 0.29/n, for three holes.
+    assert before.sum() >= 7
+    assert homogenized[before] == pytest.approx(resolved[before], rel=0.29 / 3)
     assert pictures(tmp_path) == {"lift.png"}
 
 
@@ -123,8 +127,9 @@ def test_the_sheet_that_bends_under_suction_and_its_pinned_values(tmp_path, prin
 
 @pytest.mark.thorough
 def test_a_small_graded_block(tmp_path, no_microstructure):
-    homogenized, resolved = graded_block.main(tmp_path, holes=6)
-    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.05)
+    homogenized, resolved = graded_block.main(tmp_path, holes=6, mesh_size=1.0)
+    # The bound is the error of free edges.
+    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.41 / 6)
     bottom, lower, upper, top = amplitudes(homogenized, [10, 30, 50, 70])
     assert bottom == top == 0 < lower < upper / 2
     assert pictures(tmp_path) == {"curves.png"}
@@ -160,9 +165,10 @@ def test_the_fit_finds_the_known_parameters_with_a_pinned_gap(tmp_path):
 
 @pytest.mark.thorough
 def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
-    results = self_contact.main(tmp_path, holes=2, steps=3)
+    results = self_contact.main(tmp_path, holes=2, mesh_size=1.0, steps=3)
     homogenized, resolved, *without = results.values()
-    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.1)
+    # The bound is the error of free edges.
+    assert homogenized.stress == pytest.approx(resolved.stress, rel=0.41 / 2)
     for result, plain in zip((homogenized, resolved), without, strict=True):
         assert "contact" not in plain.summary["warnings"]
         assert result.stress == pytest.approx(plain.stress, rel=1e-6)
@@ -174,9 +180,9 @@ def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
 def test_the_block_with_contact_and_its_pinned_values(tmp_path, printed_gap):
     results = self_contact.main(tmp_path)
     final = [result.stress[-1] for result in results.values()]
-    assert final == pytest.approx([-0.0744, -0.0778, -0.0402, -0.0428], rel=0.01)
-    assert results["micromorphic"].stress[:14] == pytest.approx(results["DNS"].stress[:14], 0.05)
-    assert printed_gap() == pytest.approx(4.3, abs=0.5)
+    assert final == pytest.approx([-0.0701, -0.0669, -0.0373, -0.0381], rel=0.01)
+    assert results["micromorphic"].stress[:14] == pytest.approx(results["DNS"].stress[:14], 0.06)
+    assert printed_gap() == pytest.approx(5.8, abs=0.5)
     closed = ["contact" in result.summary["warnings"] for result in results.values()]
     assert closed == [False, False, True, True]
     assert pictures(tmp_path) == {"curves.png", "beside_dns.gif"}

@@ -77,6 +77,15 @@ def test_a_stored_surrogate_opens():
     assert surrogate.response(q).stress == pytest.approx(exact)
 
 
+def test_another_element_than_the_stored_one_is_refused(folder):
+    model = format2.full_model("mixed")
+    with pytest.raises(fm.InputError, match="made with element='plain'"):
+        fm.Surrogate(model, file=folder / "format2" / "surrogate.npz")
+    with pytest.raises(fm.InputError, match=r"cannot resume.*method"):
+        out = folder / "format2" / "result"
+        format2.solve(fm.Surrogate(model), [1.0, 2.5, 3.0], out=out, resume=True)
+
+
 def test_format_1_gains_what_it_lacks():
     result = fm.load(STORED / "micromorphic")
     assert result.critical_strains.tolist() == [result.critical_strain]
@@ -84,8 +93,9 @@ def test_format_1_gains_what_it_lacks():
 
 
 @pytest.mark.thorough
-def test_format_2_opens_and_resumes(folder):
-    out, path = folder / "format2" / "result", [1.0, 2.5, 3.0]
+@pytest.mark.parametrize(("name", "element"), [("format2", "plain"), ("format3", "mixed")])
+def test_later_formats_open_and_resume(folder, name, element):
+    out, path = folder / name / "result", [1.0, 2.5, 3.0]
     stored = fm.load(out)
     history = np.genfromtxt(out / "history.csv", delimiter=",", names=True)
     assert stored.stress == pytest.approx(history["stress"], rel=1e-12)
@@ -95,5 +105,5 @@ def test_format_2_opens_and_resumes(folder):
     assert len(core_of(surrogate).pressurised().fit.q) > 5
     resumed = format2.solve(surrogate, path, out=out, resume=True)
     assert resumed.stress == pytest.approx(
-        format2.solve(format2.full_model("plain"), path).stress, rel=0.01
+        format2.solve(format2.full_model(element), path).stress, rel=0.01
     )

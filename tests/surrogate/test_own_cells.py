@@ -19,14 +19,16 @@ from fenics_micromorph.surrogate.states import SurrogateStates
 BLOCK = fm.rectangle(12 * SIZE, 12 * SIZE, divisions=(4, 4))
 STRIP = fm.strip(12 * SIZE)
 SCRIPT = """
-import json
+import json, sys
 from mpi4py import MPI
 import fenics_micromorph as fm
 
 cell = fm.square_cell(1.0, 0.87, mesh_size=0.25)
 rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
-model = fm.Surrogate(fm.Micromorphic(cell, rubber, kinematics="point", contact=True))
-result = fm.solve(model, fm.rectangle(12.0, 12.0, divisions=(4, 4)), fm.compression(0.2), 2)
+model = fm.Micromorphic(cell, rubber, kinematics="point", contact=True, element=sys.argv[1])
+model = fm.Surrogate(model)
+strain = float(sys.argv[2])
+result = fm.solve(model, fm.rectangle(12.0, 12.0, divisions=(4, 4)), fm.compression(strain), 2)
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps({"facts": result.summary["surrogate"], "P1": result.P1.tolist()}))
 """
@@ -125,8 +127,11 @@ def test_own_cells_follow_a_block_into_contact(coarse_cell, no_polynomial):
 
 
 @pytest.mark.thorough
-def test_two_ranks_let_the_same_points_go():
-    one, two = (json.loads(jobs.finish(jobs.start("-c", SCRIPT, ranks=n))[0]) for n in (1, 2))
+@pytest.mark.parametrize("case", [("plain", "0.2"), ("mixed", "0.17")])
+def test_two_ranks_let_the_same_points_go(case):
+    """By 20 % the softer mixed element has localised, which magnifies round-off."""
+    started = (jobs.start("-c", SCRIPT, *case, ranks=n) for n in (1, 2))
+    one, two = (json.loads(jobs.finish(job)[0]) for job in started)
     assert two["facts"] == pytest.approx(one["facts"], rel=1e-6)
     assert one["facts"]["full_gauss_points"] > 0
     assert mismatch(two["P1"], one["P1"]) < 1e-8
