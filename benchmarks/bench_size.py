@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from harness import RUBBER, SIZE, job, paper_cell, table
+from harness import DIAMETER, RUBBER, SIZE, job, table
 from matplotlib.figure import Figure
 
 import fenics_micromorph as fm
@@ -36,7 +36,7 @@ def gaps(cell, specimen, load, steps):
 
 def squares(stacking):
     if stacking == "square":
-        cell, row, strain = paper_cell(), SIZE, 0.06
+        cell, row, strain = fm.square_cell(SIZE, DIAMETER), SIZE, 0.06
     else:
         cell, row, strain = fm.hexagonal_cell(1.386, 1.28), 1.386 * np.sqrt(3) / 2, 0.08
     blocks = [fm.rectangle(n * cell.size, n * row) for n in HOLES[stacking]]
@@ -47,7 +47,7 @@ def shapes():
     rows = []
     for name, (wide, high, strain, shear, steps) in SPECIMENS.items():
         specimen, load = fm.rectangle(wide * SIZE, high * SIZE), fm.compression(strain, shear=shear)
-        found = gaps(paper_cell(), specimen, load, steps)
+        found = gaps(fm.square_cell(SIZE, DIAMETER), specimen, load, steps)
         rows.append([name, f"{strain:.0%}", *(f"{gap:+.1%}" for gap in found.values())])
     return rows
 
