@@ -108,7 +108,7 @@ def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
     ],
 )
 def test_the_reference_columns(paper_model, holes, rows, orthogonality, expected):
-    model = fm.Micromorphic(paper_model.cell, RUBBER, orthogonality)
+    model = fm.Micromorphic(paper_model.cell, RUBBER, orthogonality, element="plain")
     column = fm.rectangle(6 * SIZE, holes * SIZE, divisions=(4, rows))
     result = fm.solve(model, column, fm.compression(0.06), 12)
     assert result.stress[[3, 7, 11]] == pytest.approx(expected, rel=0.03)

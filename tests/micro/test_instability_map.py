@@ -22,7 +22,7 @@ def test_the_map_is_symmetric_and_agrees_with_find_modes(coarse_cell):
 )
 def test_the_map_has_the_reference_critical_strains(name, critical):
     found = fm.instability_map(
-        fm.read_cell(shared(f"cells/{name}.msh")), RUBBER, angles=[0, 45, 90]
+        fm.read_cell(shared(f"cells/{name}.msh")), RUBBER, angles=[0, 45, 90], element="plain"
     )
     assert found.critical_strain == pytest.approx(critical, rel=0.005)
 

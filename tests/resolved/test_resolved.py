@@ -148,7 +148,9 @@ def test_the_reference_ensemble(ratio):
 )
 def test_the_reference_resolved_columns(paper_model, holes, expected):
     column = fm.rectangle(6 * SIZE, holes * SIZE)
-    result = fm.solve(fm.DNS(paper_model.cell, RUBBER), column, fm.compression(0.06), 3)
+    result = fm.solve(
+        fm.DNS(paper_model.cell, RUBBER, element="plain"), column, fm.compression(0.06), 3
+    )
     assert result.stress == pytest.approx(expected, rel=0.03)
 
 
