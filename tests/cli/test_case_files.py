@@ -28,7 +28,6 @@ def test_the_defaults_are_the_papers_problem(saved, tmp_path):
     assert main(["init", str(tmp_path / "new.toml")]) == 0
     defaults = read_case(saved("[cell]"))
     assert read_case(tmp_path / "new.toml") == defaults
-    defaults.cell.mesh_size = 0.997
     assert read_case(CASES / "compression.toml") == defaults
 
 
