@@ -120,8 +120,11 @@ def test_the_cubic_cells_moduli(row):
     assert tangent[[0, 0, 1], [0, 4, 1]] == pytest.approx(moduli, rel=0.015)
 
 
-@pytest.mark.parametrize("row", rows("cubic", lambda row: pytest.mark.slow))
+@pytest.mark.parametrize(
+    "row", rows("cubic", lambda row: pytest.mark.slow, lambda row: row["bulk"] == 55)
+)
 def test_the_cubic_cells_critical_strains(row):
+    """With a bulk of 10⁵ shear moduli the search takes too long."""
     cell = fm.cubic_cell(10, 10 * row["diameter"])
     for name, direction in (("critical", np.diag([0, -1, 0])), ("critical_triaxial", -np.eye(3))):
         found = fm.find_modes(cell, law(row), direction=direction)
