@@ -76,13 +76,14 @@ def test_refusals():
 
 
 @pytest.mark.slow
-def test_a_strip_of_eight_voids_past_buckling():
-    cell = fm.find_modes(fm.cubic_cell(1.0, 1.15, 0.25), RUBBER).cell
+def test_a_strip_of_eight_voids_past_buckling_with_a_pinned_size_effect():
+    cell, plain = fm.find_modes(fm.cubic_cell(1.0, 1.15, 0.25), RUBBER).cell, {"element": "plain"}
     job = fm.strip(8.0), fm.compression(0.16), 2
-    resolved = fm.solve(fm.DNS(cell, RUBBER), *job)
-    pointwise = fm.solve(fm.Micromorphic(cell, RUBBER, kinematics="point"), *job)
+    resolved = fm.solve(fm.DNS(cell, RUBBER, **plain), *job)
+    pointwise = fm.solve(fm.Micromorphic(cell, RUBBER, kinematics="point", **plain), *job)
     # A first-order strip is uniform.
-    classical = fm.solve(fm.FirstOrder(cell, RUBBER), fm.infinite(), fm.uniform(H22=-0.16), 1)
+    uniform = fm.infinite(), fm.uniform(H22=-0.16), 1
+    classical = fm.solve(fm.FirstOrder(cell, RUBBER, **plain), *uniform)
     assert pointwise.stress == pytest.approx(resolved.stress, rel=0.02)
     assert pointwise.critical_strain == pytest.approx(resolved.critical_strain, rel=0.02)
     assert classical.stress[-1] / resolved.stress[-1] == pytest.approx(0.905, abs=0.005)
