@@ -55,7 +55,8 @@ def test_the_papers_cell_resolved():
 
 
 def is_dear(row):
-    return pytest.mark.slow if row["bulk"] > 1e3 and row["diameter"] < 8.5 else pytest.mark.thorough
+    dear = row["diameter"] < 8.5 and (row["bulk"] > 1e3 or not row["c2"])
+    return pytest.mark.slow if dear else pytest.mark.thorough
 
 
 @pytest.mark.parametrize("row", rows("square", is_dear))

@@ -39,7 +39,7 @@ def cubic_cell(
         size: The void spacing ℓ.
         diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
             part at √2 `size`. Zero gives a cell with no voids.
-        mesh_size: The element size; by default that which gives 35,000 to 50,000 unknowns.
+        mesh_size: The element size; by default that which gives 35,000 to 60,000 unknowns.
         modes: "auto", "none", or a list of functions X -> UFL vector.
     """
     size = positive("size", size)
@@ -59,7 +59,9 @@ def cubic_cell(
     if radius < 0.5:
         return cell(4, 2)
     # With two triangles in a section, the plain element's struts would buckle over 3 % too late.
-    return cell(_HALVED, 3).with_plain(partial(cell, 4, 3))
+    # Slender struts bend more sharply, and need more layers.
+    layers = 3 if radius < 0.59 else 5
+    return cell(_HALVED, layers).with_plain(partial(cell, 4, 3))
 
 
 def _filled(wedge: Mesh) -> Mesh:
