@@ -199,13 +199,17 @@ class Surrogate(_Homogenized):
         named = chosen_element(model)
         if named and checked_element(element) not in (None, named):
             raise InputError(f"element = {element!r} differs from the model's, which is {named!r}")
-        element = element or named or (None if file is None else stored_element(Path(file)))
+        element = element or named
         super().__init__(lambda own: FittedModel(core_of(model, own), float(tolerance)), element)
         self._learner = self._core
+        # The file is opened last, since another rank may only just have saved it.
         if file is not None:
+            self._element = self._element or stored_element(Path(file))
+            self._core = self._under(self._element)
+            self.cell = self._core.cell
             self._core.load(Path(file))
 
-    def _under(self, element: str) -> CellModel:
+    def _under(self, element: str) -> FittedModel:
         self._learner = cast(FittedModel, super()._under(element))
         return self._learner
 
