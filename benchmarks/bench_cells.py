@@ -10,7 +10,7 @@ from dolfinx import fem
 from harness import RUBBER, fastest, job, paper_cell, table
 
 import fenics_micromorph as fm
-from fenics_micromorph.fem.element import element_energy
+from fenics_micromorph.element.energy import element_energy
 from fenics_micromorph.models.base import core_of
 
 CELLS, DGEMM_SIZE = 64, 1500

@@ -12,9 +12,9 @@ from harness import RUBBER, job, least_cpu, table
 from peer_meshes import DIAMETER, SPACING
 
 import fenics_micromorph as fm
-from fenics_micromorph.models.base import core_of, simulation_of
-from fenics_micromorph.simulation import Job
-from fenics_micromorph.solvers.newton import newton
+from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.models.base import core_of
+from fenics_micromorph.run.choice import simulation_of
 
 OURS = "ours"
 CELLS, HOLES, SMALL_STRAIN = 64, 16, 1e-3
@@ -118,7 +118,9 @@ def specimens(finalists, holes=HOLES):
     model, square = fm.DNS(default_cell(), RUBBER), fm.rectangle(holes * SPACING, holes * SPACING)
     load = fm.compression(SMALL_STRAIN)
     result = fm.solve(model, square, load, 1)
-    problem = simulation_of(model, Job(square, load, load.loads(1), newton, MPI.COMM_SELF)).problem
+    problem = simulation_of(
+        model, Job(square, load, load.loads(1), "newton", MPI.COMM_SELF)
+    ).problem
 
     def iteration():
         gradient = problem.evaluate(0 * problem.generic, 1e-5).gradient

@@ -10,9 +10,8 @@ from harness import RUBBER, SIZE, fastest, job, paper_cell, table, timed
 from matplotlib.figure import Figure
 
 import fenics_micromorph as fm
-from fenics_micromorph.models.base import simulation_of
-from fenics_micromorph.simulation import Job
-from fenics_micromorph.solvers.newton import newton
+from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.run.choice import simulation_of
 
 BACKENDS, LOAD, STEPS, LARGE = ("batched", "petsc"), fm.compression(0.04), 4, 100
 PICTURE = Path("results/side_bands.png")
@@ -48,7 +47,7 @@ def whole_runs(holes, rounds):
 
 def iterations(holes=16):
     """A residual, a stiffness, a factorisation and a solve, from rest."""
-    work = Job(square(holes), LOAD, LOAD.loads(1), newton, MPI.COMM_SELF)
+    work = Job(square(holes), LOAD, LOAD.loads(1), "newton", MPI.COMM_SELF)
 
     def iteration(problem):
         gradient = problem.evaluate(0 * problem.generic, 1e-5).gradient

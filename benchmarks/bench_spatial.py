@@ -5,7 +5,7 @@ from dolfinx import fem
 from harness import RUBBER, fastest, job, table
 
 import fenics_micromorph as fm
-from fenics_micromorph.micro.batched import backend
+from fenics_micromorph.micro.backends import batched as backend
 from fenics_micromorph.models.base import core_of
 
 ALONE = "`batched`: one cell, with its fronts in BLAS"

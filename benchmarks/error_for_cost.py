@@ -9,9 +9,9 @@ import numpy as np
 from harness import DIAMETER, RUBBER, SIZE, least_cpu
 
 import fenics_micromorph as fm
+from fenics_micromorph.bloch.cell_path import CellPath
 from fenics_micromorph.fem.solid import laws_by_group
 from fenics_micromorph.geometry.cells.smallest import primitive_part
-from fenics_micromorph.micro.cell_path import CellPath
 from fenics_micromorph.models.base import core_of
 
 CONVERGED = json.loads((Path(__file__).parents[1] / "tests/converged.json").read_text())

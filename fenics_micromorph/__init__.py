@@ -7,10 +7,11 @@ import gc as _gc
 _collecting = _gc.isenabled()
 _gc.disable()
 
-from fenics_micromorph import holes, materials, parallel
-from fenics_micromorph.driver import VERSION as __version__
-from fenics_micromorph.driver import solve
-from fenics_micromorph.errors import ConvergenceError, InputError, ValidityWarning
+from fenics_micromorph import holes, materials
+from fenics_micromorph.bloch.buckling import find_modes
+from fenics_micromorph.bloch.instabilities import instability_map
+from fenics_micromorph.common import parallel
+from fenics_micromorph.common.errors import ConvergenceError, InputError, ValidityWarning
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
 from fenics_micromorph.geometry.cells.from_file import read_cell
@@ -18,14 +19,14 @@ from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.geometry.specimens.box import box
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
 from fenics_micromorph.geometry.specimens.specimen import infinite, rectangle, strip
-from fenics_micromorph.instabilities import instability_map
 from fenics_micromorph.loads.conditions import displacement, pressure, traction
 from fenics_micromorph.loads.loading import compression, loading, uniform
-from fenics_micromorph.micro.buckling import find_modes
 from fenics_micromorph.models.base import Solid
 from fenics_micromorph.models.homogenized import ClosedForm, FirstOrder, Micromorphic, Surrogate
 from fenics_micromorph.models.resolved import DNS, Ensemble
 from fenics_micromorph.output.result import Result, load
+from fenics_micromorph.run.driver import VERSION as __version__
+from fenics_micromorph.run.driver import solve
 
 __all__ = [
     "DNS",

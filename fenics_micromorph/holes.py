@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError, finite, positive
+from fenics_micromorph.common.errors import InputError, finite, positive
 from fenics_micromorph.geometry.cells.from_shapes import Shape
 from fenics_micromorph.geometry.curves import Curve, ellipse_curve, polygon_sides, turn
 from fenics_micromorph.geometry.elements import cross, norm, rotation

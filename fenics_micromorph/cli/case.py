@@ -12,22 +12,22 @@ import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 import fenics_micromorph as fm
-from fenics_micromorph import limits
+from fenics_micromorph.bloch.buckling import Buckling
 from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import AnyCell, CellTable
 from fenics_micromorph.cli.load_table import AnyLoad
 from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
 from fenics_micromorph.cli.specimen_table import AnySpecimen
-from fenics_micromorph.errors import InputError, choice, count, plane_only
-from fenics_micromorph.fem.law import ELEMENTS
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, choice, count, plane_only
+from fenics_micromorph.element.law import ELEMENTS
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.loads.loading import Loading
-from fenics_micromorph.micro.buckling import Buckling
-from fenics_micromorph.micro.model import BACKENDS
+from fenics_micromorph.micro.meshed import BACKENDS
 from fenics_micromorph.models.base import Model, Models, Solid, lone_tile
 from fenics_micromorph.solvers.path import CORRECTORS
 

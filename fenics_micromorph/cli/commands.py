@@ -4,12 +4,12 @@ from importlib import resources
 from pathlib import Path
 
 import fenics_micromorph as fm
-from fenics_micromorph import driver
 from fenics_micromorph.cli.reading import read_case
 from fenics_micromorph.cli.sizes import describe
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.output.store import PICTURES
+from fenics_micromorph.run import driver
 
 
 def run(case: Path, out: Path, resume: bool, overwrite: bool, quiet: bool) -> None:

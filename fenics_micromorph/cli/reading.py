@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from fenics_micromorph.cli.case import Case
 from fenics_micromorph.cli.schema import complaints
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.decoding import decoded
 
 _MOST_BYTES, _MOST_COMPLAINTS = 10_000_000, 10

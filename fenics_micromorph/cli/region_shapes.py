@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, SerializeAsAny
 
 from fenics_micromorph.cli import schema
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 
 # The region that no shape covers.
 _REST = "rest"

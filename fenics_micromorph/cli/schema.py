@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from fenics_micromorph.errors import InputError, choice
+from fenics_micromorph.common.errors import InputError, choice
 
 _BRIEF = reprlib.Repr(maxstring=80, maxlist=8, maxlevel=3)
 

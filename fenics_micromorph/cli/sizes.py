@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.cli.case import Job
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.models.base import regional_cores
-from fenics_micromorph.regional import Regional
-from fenics_micromorph.resolved.dns import ResolvedModel
+from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.resolved.shifts import even_shifts
 
 # In bytes: the libraries; and by dimension the mesh, matrices and factors for each unknown.
@@ -89,7 +89,7 @@ def _resolved(
     number, unknowns = np.dot(domain.areas, [_densities(model) for model in domain.structures])
     sizes, runs = {"elements": f"about {number:,.0f}", "unknowns": f"about {unknowns:,.0f}"}, 1
     if regional.main.shifts > 1:
-        runs = len(even_shifts(regional, specimen.kind == "strip"))
+        runs = len(even_shifts(regional, specimen.layered))
         sizes["realisations"] = f"at most {runs:,}"
     return sizes, runs * unknowns * (each + 8 * steps)
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 
-from fenics_micromorph.aliases import Expr
+from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.contact.search import Search
 from fenics_micromorph.contact.walls import Walls
-from fenics_micromorph.fem.law import Law
-from fenics_micromorph.fem.pointwise import Program, differentiate
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.element.pointwise import Derivatives, Program, differentiate
 
 # Each stage of a spring: its stiffness, in shear moduli, and the overlaps over which it sets in,
 # in hole spacings. The second acts only where closed holes are squeezed further.
@@ -34,16 +34,16 @@ def contact_warning(contact: bool, load: float, where: str = "", dimension: int 
     )
 
 
-def overlap(row: Expr) -> Expr:
+def overlap(rows: Expr, bend: Expr) -> Expr:
     """How far a point lies behind a curve, from the arm and the slope at its foot, and the bend.
 
     It is exact to second order in the point's offset along the curve. That offset is zero at the
     foot, so the Hessian is exact, and changes of the bend do not enter it.
     """
-    arm, slope = (ufl.as_vector([row[0, i], row[0, i + 1]]) for i in (0, 2))
+    arm, slope = rows[0, :], rows[1, :]
     square = ufl.dot(slope, slope)
     across = (slope[0] * arm[1] - slope[1] * arm[0]) / ufl.sqrt(square)
-    return across - row[0, 4] * ufl.dot(arm, slope) ** 2 / (2 * square)
+    return across - bend * ufl.dot(arm, slope) ** 2 / (2 * square)
 
 
 def spring(depth: Expr) -> Expr:
@@ -58,8 +58,14 @@ def spring(depth: Expr) -> Expr:
 
 
 @functools.cache
-def _programs() -> tuple[Program, Program]:
-    return differentiate(overlap, 1, 5), differentiate(lambda x: spring(x[0, 0]), 1)
+def _program() -> Program:
+    """A spring's energy, in the arm and the slope at its foot, for a fixed bend."""
+    return differentiate(lambda rows, bend: spring(overlap(rows, bend)), 2, fixed=1)
+
+
+@functools.cache
+def _depth() -> Program:
+    return differentiate(overlap, 2, fixed=1).value_alone()
 
 
 @dataclass(frozen=True)
@@ -70,17 +76,13 @@ class Touching:
         states: The index of each spring's state in the batch.
         points: Its points.
         depth: Its overlap, in hole spacings.
-        energy: Its energy.
-        gradient: The derivative by its ten coordinates.
-        hessian: The second derivative.
+        energy: Its energy, with the derivatives by its ten coordinates.
     """
 
     states: np.ndarray
     points: np.ndarray
     depth: np.ndarray
-    energy: np.ndarray
-    gradient: np.ndarray
-    hessian: np.ndarray
+    energy: Derivatives
 
 
 class Penalty:
@@ -104,17 +106,7 @@ class Penalty:
             return None
         weights = pairs.weights / self._size
         rows = weights @ positions[pairs.states[:, None], pairs.points]
-        depth, slope, curvature = _programs()[0](
-            np.column_stack([rows.reshape(-1, 4), pairs.bends])
-        )
-        slope, curvature = slope[:, :4], curvature[:, :4, :4]
-        strengths = self._strengths[pairs.points[:, 0]]
-        energy, force, stiffness = (strengths * a.ravel() for a in _programs()[1](depth[:, None]))
-        by_rows = stiffness[:, None, None] * slope[:, :, None] * slope[:, None]
-        by_rows += force[:, None, None] * curvature
-        chain = np.zeros((len(depth), 4, 10))
-        chain[:, ::2, ::2] = chain[:, 1::2, 1::2] = weights
-        gradient = ((force[:, None] * slope)[:, None] @ chain)[:, 0]
-        return Touching(
-            pairs.states, pairs.points, depth, energy, gradient, chain.mT @ by_rows @ chain
-        )
+        inputs = np.column_stack([rows.reshape(-1, 4), pairs.bends])
+        by_rows = _program()(inputs).times(self._strengths[pairs.points[:, 0]])
+        shapes = np.einsum("sap,ij->saipj", weights, np.eye(2)).reshape(len(weights), 4, -1)
+        return Touching(pairs.states, pairs.points, _depth()(inputs)[0], by_rows.through(shapes))

@@ -10,12 +10,13 @@ import numpy as np
 import scipy
 import ufl
 
-from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.law import Law
-from fenics_micromorph.fem.pointwise import Program, differentiate
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.geometry import elements, periodic, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.kinematics.given import PRESSURE, Entries
 
 # A wall is tried with its compressive log strains multiplied by these. Elements read a peak too
 # low, and a crease can form before the waves do: in neo-Hookean rubber, at 1/1.4 of their strain.
@@ -41,6 +42,7 @@ class FreeWalls:
         classes: For each node, a number that its periodic images share.
         held: The nodes that have a support or a traction.
         dry: The facets that no pressure acts on.
+        given: The given entries of q, among which a pressure may be.
     """
 
     def __init__(
@@ -52,7 +54,9 @@ class FreeWalls:
         classes: np.ndarray,
         held: np.ndarray,
         dry: np.ndarray,
+        given: Entries,
     ) -> None:
+        self._pressure = np.array([entry is PRESSURE for entry in given])
         # Groups with one law are one material, whose borders are not singular.
         rows, groups = rim[0], np.array([laws.index(law) for law in laws])[mesh.groups[rim[1]]]
         pairs, joints, singular = _joints(mesh, rows, groups, classes)
@@ -72,12 +76,12 @@ class FreeWalls:
         self._tangents = self._to_unit @ chords
 
     @classmethod
-    def of_cell(cls, cell: Cell, laws: list[Law]) -> "FreeWalls":
+    def of_cell(cls, cell: Cell, laws: list[Law], given: Entries = ()) -> "FreeWalls":
         """The walls of a cell's holes."""
         rim = periodic.Rim(cell.mesh)
         inner, none = rim.contacts(cell.lattice).facing < 0, rim.facets[:0]
         walls = rim.facets[inner], rim.owners[inner]
-        return cls(cell.mesh, laws, cell.size, walls, rim.classes(cell.lattice), none, none)
+        return cls(cell.mesh, laws, cell.size, walls, rim.classes(cell.lattice), none, none, given)
 
     @classmethod
     def of_specimen(cls, boundary: Boundary, laws: list[Law], size: float) -> "FreeWalls":
@@ -86,11 +90,13 @@ class FreeWalls:
         rows, owners = elements.rim(mesh)
         inner = ~boundary.tied[rows].all(axis=1)
         held = np.concatenate([mesh.boundaries[name].ravel() for name in boundary.names])
-        dry = boundary.outline.rows if boundary.pressurised else rows[:0]
-        return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry)
+        given = tuple(boundary.loading.given)
+        dry = boundary.outline.rows if PRESSURE in given else rows[:0]
+        return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry, given)
 
-    def creased(self, displacements: np.ndarray, pressures: np.ndarray) -> bool:
-        """Whether a wall has creased or is about to, in any of some states given by node."""
+    def creased(self, displacements: np.ndarray, values: np.ndarray) -> bool:
+        """Whether a wall creases in any of some states: by node, and by given entry of q."""
+        pressures = values @ self._pressure
         moved = self._tangents + self._to_unit @ [self._chords_of(u) for u in displacements]
         squares = _least_eigenvalue(moved @ moved.mT)
         found = np.argwhere(squares < _SLIGHT**2)
@@ -98,14 +104,14 @@ class FreeWalls:
             return False
         states, places = found[squares[*found.T].argsort()].T
         moved, groups = moved[states, places], self._groups[places]
-        values, axes = np.linalg.eigh(moved @ moved.mT)
+        squares, axes = np.linalg.eigh(moved @ moved.mT)
         before, after = axes.mT @ self._tangents[places], axes.mT @ moved
         # A law may be weaker along one direction, so each has its own most compressed place.
         bins = np.rint(3 * before[:, 0, :, None] * before[:, 0, None]).reshape(len(places), -1)
         keys = bins @ 7.0 ** np.arange(bins.shape[1]) + 1j * (2 * groups + self._wet[places])
         worst = np.unique(keys, return_index=True)[1]
 
-        compressed = np.sqrt(values[worst].clip(1e-24, 1))
+        compressed = np.sqrt(squares[worst].clip(1e-24, 1))
         rows, margins = np.nonzero((compressed[:, :1] < _DEEP) | (np.arange(len(_MARGINS)) < 2))
         further = compressed[rows].clip(min=_FOLDED) ** _MARGINS[margins, None] / compressed[rows]
         rows, pressures = worst[rows], pressures[states] * self._wet[places]
@@ -137,7 +143,7 @@ def unstable(law: Law, before: np.ndarray, after: np.ndarray, pressure: np.ndarr
         after: What the deformation makes of them.
         pressure: That on each surface.
     """
-    N, found = _normal(before), np.zeros(len(before), dtype=bool)
+    N, found = elements.normal(before), np.zeros(len(before), dtype=bool)
     known, A = _balanced(law, before, after, pressure)
     turns = np.pi * np.arange(_WAVES if law.dimension == 3 else 1) / _WAVES
     along = np.column_stack([np.cos(turns), np.sin(turns)])[:, : law.dimension - 1] @ before[known]
@@ -149,7 +155,7 @@ def _balanced(
     law: Law, before: np.ndarray, after: np.ndarray, pressure: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The surfaces on which some F N balances the pressure, and their dP/dF there."""
-    d, N, n = law.dimension, _normal(before), _normal(after)
+    d, N, n = law.dimension, elements.normal(before), elements.normal(after)
     # Starting from J = 1 keeps a stiff bulk modulus from misleading Newton's method.
     across = n / (n**2).sum(axis=1, keepdims=True).clip(min=1e-300)
     for _ in range(_ITERATIONS):
@@ -205,7 +211,7 @@ def _joints(
     shape, d, arcs = mesh.facet_shape, mesh.dimension, mesh.points[rows]
     met, joints = elements.joints(mesh, rows, classes)
     slopes = shapes.functions(shape, rows.shape[1], shapes.nodes(shape)[joints])[1:]
-    normals = _normal(slopes.swapaxes(0, 1) @ arcs[:, None]).reshape(-1, d)
+    normals = elements.normal(slopes.swapaxes(0, 1) @ arcs[:, None]).reshape(-1, d)
     normals /= elements.norm(normals)[:, None]
     inward = (arcs.mean(axis=1, keepdims=True) - arcs[:, joints]).reshape(-1, d)
     (a, b), (pairs, local) = met.T, np.divmod(met, len(joints))
@@ -242,13 +248,6 @@ def _chords(
         )
         for slope, weights in zip(slopes, (across, along[joints] * [[1], [0]]), strict=False)
     ]
-
-
-def _normal(tangents: np.ndarray) -> np.ndarray:
-    """The outward normal, as long as the area that the tangents span."""
-    if tangents.shape[-1] == 3:
-        return np.cross(tangents[..., 0, :], tangents[..., 1, :])
-    return tangents[..., 0, ::-1] * [1, -1]
 
 
 def _least_eigenvalue(C: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What casts doubt on a run before it starts."""
 
-from fenics_micromorph.fem.law import Law
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 
 # The thinnest ligament, in hole spacings, that elements of a tenth of the spacing bend well.

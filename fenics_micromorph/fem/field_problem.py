@@ -12,20 +12,20 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.boundary.measures import measures
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.fem import meshes
-from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.means import Squares
-from fenics_micromorph.fem.measures import measures
 from fenics_micromorph.fem.system import SparseHessian, Unknowns, total
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.solvers.problem import Evaluation
 
 
 class Stored(NamedTuple):
-    """The stored energy less the pressure's work, and what an `Evaluation` says about it."""
+    """The energy, with that of the given entries, and what an `Evaluation` says about it."""
 
     energy: float
     error: float = 0.0
@@ -40,7 +40,7 @@ class FieldProblem(ABC):
 
     Attributes:
         load: That of the trial state.
-        pressure: The pressure there, as a constant for the weak form.
+        given: The given entries of q there, as constants for the weak form.
         labels: See `Unknowns.labels`.
         count: The number of unknowns on all ranks.
     """
@@ -58,7 +58,8 @@ class FieldProblem(ABC):
         self._dimension, self._components = mesh.points.shape[1], boundary.held.shape[1]
         space, self._nodes = meshes.nodal_space(self.domain, self._components)
         self._owned = space.dofmap.index_map.size_local
-        self.field, self.pressure = fem.Function(space), fem.Constant(self.domain, 0.0)
+        self.field = fem.Function(space)
+        self.given = [fem.Constant(self.domain, 0.0) for _ in boundary.loading.given]
         self.unknowns = Unknowns(self._nodes, self._owned, boundary.master, boundary.held, comm)
         self.labels, self.count = self.unknowns.labels, self.unknowns.total
         if not self.count:
@@ -73,19 +74,13 @@ class FieldProblem(ABC):
         self.load = 0.0
 
     def set_forms(
-        self,
-        residual: ufl.Form,
-        jacobian: ufl.Form,
-        by_pressure: ufl.Form | None,
-        modulus: float,
-        squares: Squares | None,
+        self, residual: ufl.Form, jacobian: ufl.Form, modulus: float, squares: Squares | None
     ) -> None:
-        """Compile the weak form, and its derivatives by the field and by the pressure.
+        """Compile the weak form, and its derivative by the field.
 
         `modulus` gives an unloaded specimen its scale of energy. `squares` complete the Jacobian.
         """
         self._residual = compile_form(residual)
-        self._by_pressure = None if by_pressure is None else compile_form(by_pressure)
         self._hessian = self._new_hessian(compile_form(jacobian), squares)
         self._modulus = modulus
         self._least_scale = 1e-6 * modulus * self.area
@@ -101,6 +96,17 @@ class FieldProblem(ABC):
     def _mean_strain(self) -> float:
         """A mean of the change of F that the field stands for."""
 
+    @abstractmethod
+    def _given_forces(self, change: np.ndarray) -> np.ndarray:
+        """This rank's contributions to the gradient's change with the given entries."""
+
+    def _given_values(self) -> np.ndarray:
+        return np.array([float(constant) for constant in self.given])
+
+    def _give(self, values: np.ndarray) -> None:
+        for constant, value in zip(self.given, values, strict=True):
+            constant.value = value
+
     def _internal_forces(self) -> np.ndarray:
         """This rank's contributions to the stored energy's gradient."""
         return fem.assemble_vector(self._residual).array
@@ -111,7 +117,8 @@ class FieldProblem(ABC):
 
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
         """See `Problem.evaluate`."""
-        prescribed, forces, self.pressure.value = self._conditions(load)
+        prescribed, forces, values = self._conditions(load)
+        self._give(values)
         self.load, self.field.x.array[:] = load, prescribed
         self.unknowns.expand(x, self.field.x.array)
         stored, error, branched, revised = self._stored_energy(exact)
@@ -128,15 +135,9 @@ class FieldProblem(ABC):
 
     def gradient_change(self, load: float, new_load: float) -> np.ndarray:
         """See `Problem.gradient_change`."""
-        moved, pushed, pressed = self._changes(load, new_load)
+        moved, pushed, given = self._changes(load, new_load)
         change = self._hessian.local_product(moved) - pushed
-        if self._by_pressure is not None:
-            change += pressed * self._pressure_forces(self._by_pressure)
-        return self.unknowns.reduce(change)
-
-    def _pressure_forces(self, form: fem.Form) -> np.ndarray:
-        """This rank's contributions to the gradient's derivative by the pressure."""
-        return fem.assemble_vector(form).array
+        return self.unknowns.reduce(change + self._given_forces(given) if given.any() else change)
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""
@@ -149,10 +150,13 @@ class FieldProblem(ABC):
 
     def load_change(self, load: float, new_load: float) -> float:
         """See `Problem.load_change`."""
-        moved, pushed, pressed = (np.abs(x).max(initial=0.0) for x in self._changes(load, new_load))
-        width = self.boundary.width
-        pushed *= width / self.boundary.section
-        largest = max(moved, max(pushed, pressed * width) / self._modulus)
+        moved, pushed, given = map(np.abs, self._changes(load, new_load))
+        width, units = (
+            self.boundary.width,
+            [g.unit(self._modulus) for g in self.boundary.loading.given],
+        )
+        strains = np.append(pushed / (self.boundary.section * self._modulus), given * units)
+        largest = max(moved.max(initial=0.0), width * strains.max(initial=0.0))
         return self.comm.allreduce(largest, MPI.MAX)
 
     def _changes(self, load: float, new_load: float) -> list[np.ndarray]:
@@ -161,13 +165,15 @@ class FieldProblem(ABC):
 
     @contextlib.contextmanager
     def _field_of(self, change: np.ndarray, load: float, new_load: float) -> Iterator[None]:
-        """For a while, let the field and the pressure be their changes in a step."""
+        """For a while, let the field and the given entries be their changes in a step."""
         values = self.field.x.array
-        kept = values.copy(), float(self.pressure)
-        values[:], _, self.pressure.value = self._changes(load, new_load)
+        kept = values.copy(), self._given_values()
+        values[:], _, given = self._changes(load, new_load)
+        self._give(given)
         self.unknowns.expand(change, values)
         yield
-        values[:], self.pressure.value = kept
+        values[:] = kept[0]
+        self._give(kept[1])
 
     def perturbed(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.perturbed`."""
@@ -233,10 +239,10 @@ class FieldProblem(ABC):
 
 def _local_conditions(
     boundary: Boundary, nodes: np.ndarray, owned: int, load: float
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The prescribed values on this rank's nodes, the forces on those it owns, and the pressure."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The prescribed values on this rank's nodes, the forces on its own, and the given entries."""
     prescribed, forces = np.zeros((2, len(nodes), boundary.held.shape[1]))
     d = boundary.mesh.points.shape[1]
     prescribed[:, :d] = boundary.displacements(load).take(nodes, axis=0)
     forces[:owned, :d] = boundary.forces(load).take(nodes[:owned], axis=0)
-    return prescribed.ravel(), forces.ravel(), boundary.pressure(load)
+    return prescribed.ravel(), forces.ravel(), boundary.loading.values(load)

@@ -19,9 +19,9 @@ from dolfinx import mesh as dolfinx_mesh
 from dolfinx.jit import ffcx_jit
 from ufl.corealg.traversal import unique_pre_traversal
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.locks import Lock
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.locks import Lock
 from fenics_micromorph.materials.expressions import derivatives_taken
 
 _FLAGS = ["-O2", "-g0", "-fno-math-errno"]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from mpi4py import MPI
 
 import numpy as np
+import scipy.sparse
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
@@ -109,6 +110,13 @@ def _option(name: str, value: int | None) -> Iterator[None]:
             options[name] = before
             # Unless it is read again, PETSc reports it as unused.
             options.getString(name)
+
+
+def serial_matrix(matrix: scipy.sparse.spmatrix) -> PETSc.Mat:
+    """A copy of a sparse matrix, for PETSc."""
+    rows = matrix.tocsr().sorted_indices()
+    csr = rows.indptr, rows.indices, rows.data
+    return PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=PETSc.COMM_SELF)
 
 
 def multiply(matrix: PETSc.Mat, x: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The energy on the elements' mean J, in DOLFINx's forms.
 
-A form sees one point at a time. So the means are taken first, and forms see each element's pressure
-as a given field. That gives the energy and its gradient. The Hessian lacks only the term Gᵀ G, with
-a row of G for each mean.
+A form sees one point at a time. So the means are taken first, and forms see them as a fixed field.
+That gives the energy and its gradient. The Hessian lacks only the term Gᵀ G, with a row of G for
+each mean.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,9 +14,10 @@ import ufl
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.fem.element import ElementEnergy, growth
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.fem.jit import compile_expression
+from fenics_micromorph.kinematics.given import growth
 
 
 class Means:
@@ -26,15 +27,15 @@ class Means:
         energies: That of each group.
         groups: The group of each local element, or -1 to leave it out.
         F: The deformation gradient.
-        mesh: Its mesh.
+        values: Those of the given entries of q, which are the same everywhere.
+        mesh: Their mesh.
         rule: The points and weights of the reference element.
         leaders: A label for each local element. Those with the same one, which must be of one
             group, share a mean. By default each has its own.
 
     Attributes:
         elements: The local numbers of those elements.
-        pressure: The slope of `on_mean` in each element, for `ElementEnergy.density`.
-        remainder: What the energy density has besides.
+        growth: The mean growth of each element, for `ElementEnergy.density`.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Means:
         energies: Sequence[ElementEnergy],
         groups: np.ndarray,
         F: Expr,
+        values: Sequence[Expr],
         mesh: dolfinx_mesh.Mesh,
         rule: tuple[np.ndarray, np.ndarray],
         leaders: np.ndarray | None = None,
@@ -54,8 +56,7 @@ class Means:
         first, self._shared = np.unique(first[index], return_inverse=True)
         self._parts = [(energies[k], groups[self.elements[first]] == k) for k in averaged]
         self._growth, self._mesh, self._rule = growth(F), mesh, rule
-        self._fields = fem.Function(fem.functionspace(mesh, ("DG", 0, (2,))))
-        self.pressure, self.remainder = self._fields
+        self._values, self.growth = values, fem.Function(fem.functionspace(mesh, ("DG", 0)))
         self._scales = np.zeros(len(first))
 
     def _integrals(self, integrand: Expr) -> Callable[[], np.ndarray]:
@@ -68,26 +69,23 @@ class Means:
 
     @cached_property
     def _volumes(self) -> Callable[[], np.ndarray]:
-        return self._integrals(ufl.as_vector([1, self._growth]))
+        return self._integrals(ufl.as_vector([1, self._growth, *self._values]))
 
     def update(self) -> None:
         """Take the means at the present F. Call it before assembling."""
-        integrals = self._volumes().reshape(-1, 2).T
-        volumes, changes = (np.bincount(self._shared, part) for part in integrals)
-        values = np.zeros((len(volumes), 2))
+        integrals = self._volumes().reshape(-1, 2 + len(self._values)).T
+        volumes, *sums = (np.bincount(self._shared, part) for part in integrals)
+        means = np.column_stack(sums) / volumes[:, None]
         for energy, own in self._parts:
-            mean = changes[own] / volumes[own]
-            value, slope, curvature = (part.ravel() for part in energy.mean_program(mean[:, None]))
-            values[own] = np.column_stack([slope, value - slope * mean])
-            self._scales[own] = curvature / volumes[own]
-        self._fields.x.array.reshape(-1, 2)[self._rows(self.elements)] = values[self._shared]
+            self._scales[own] = energy.mean_program(means[own])[2][:, 0, 0] / volumes[own]
+        self.growth.x.array[self._rows(self.elements)] = means[self._shared, 0]
 
     def of(self, elements: np.ndarray) -> np.ndarray:
-        """The pressure and the remainder in some local elements, as two columns."""
-        return self._fields.x.array.reshape(-1, 2)[self._rows(elements)]
+        """The mean growth of some local elements."""
+        return self.growth.x.array[self._rows(elements)]
 
     def _rows(self, elements: np.ndarray) -> np.ndarray:
-        return self._fields.function_space.dofmap.list[elements, 0]
+        return self.growth.function_space.dofmap.list[elements, 0]
 
     def squares(self, variable: fem.Function, space: fem.FunctionSpace) -> "Squares":
         """The missing term, for changes of a variable in a space."""

@@ -37,7 +37,7 @@ def even_parts(centres: np.ndarray, parts: int) -> np.ndarray:
 def distribute(mesh: Mesh, comm: MPI.Comm, leaders: np.ndarray | None = None) -> dolfinx_mesh.Mesh:
     """The DOLFINx mesh, with its elements spread evenly over the ranks, each with its leader."""
     ensure_communicators()
-    points = mesh.points[:, 1:2] if mesh.shape == "interval" else mesh.points
+    points = np.ascontiguousarray(mesh.points[:, mesh.axes])
     element = basix.ufl.element("Lagrange", mesh.shape, mesh.degree, shape=(points.shape[1],))
     mine = slice(None) if comm.rank == 0 else slice(0)
 

@@ -7,11 +7,11 @@ import numpy as np
 import ufl
 from dolfinx import mesh as dolfinx_mesh
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.fem.element import QUADRATURE_DEGREE, ElementEnergy
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.energy import QUADRATURE_DEGREE, ElementEnergy
+from fenics_micromorph.element.law import MIXED, Law
 from fenics_micromorph.fem.jit import with_constants
-from fenics_micromorph.fem.law import MIXED, Law
 from fenics_micromorph.fem.means import Means
 from fenics_micromorph.materials.expressions import Material
 
@@ -19,11 +19,15 @@ Materials = Material | Mapping[str, Material]
 
 
 def laws_by_group(
-    materials: Materials, names: tuple[str, ...], dimension: int, element: str = MIXED
+    materials: Materials,
+    names: tuple[str, ...],
+    dimension: int,
+    element: str = MIXED,
+    relaxes: bool = True,
 ) -> list[Law]:
     """One law for each group, from one material or from a mapping of group names."""
     if not isinstance(materials, Mapping):
-        return [Law(materials, "the material", dimension, element)] * len(names)
+        return [Law(materials, "the material", dimension, element, relaxes)] * len(names)
     given = {str(name).casefold(): material for name, material in materials.items()}
     if sorted(given) != sorted(name.casefold() for name in names):
         raise InputError(
@@ -31,7 +35,7 @@ def laws_by_group(
             f"but the cell's groups are {sorted(names)}"
         )
     return [
-        Law(given[name.casefold()], f"the material of {name!r}", dimension, element)
+        Law(given[name.casefold()], f"the material of {name!r}", dimension, element, relaxes)
         for name in names
     ]
 
@@ -46,19 +50,24 @@ def solid_measure(mesh: dolfinx_mesh.Mesh, groups: np.ndarray) -> ufl.Measure:
 
 
 def stored_energy(
-    energies: Sequence[ElementEnergy], F: Expr, dx: ufl.Measure, mesh: dolfinx_mesh.Mesh
+    energies: Sequence[ElementEnergy],
+    F: Expr,
+    values: Sequence[Expr],
+    dx: ufl.Measure,
+    mesh: dolfinx_mesh.Mesh,
 ) -> tuple[ufl.Form, Means | None]:
     """The energy of all elements, each with its group's law; and their means, if any has one.
 
-    The form's Hessian lacks the term that `Means.squares` gives.
+    `values` are those of the given entries of q. The form's Hessian lacks the term that
+    `Means.squares` gives.
     """
     means = None
     if any(energy.averaged for energy in energies):
         rule = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
-        means = Means(energies, dx.subdomain_data().values, F, mesh, rule)
+        means = Means(energies, dx.subdomain_data().values, F, values, mesh, rule)
     whole = len(set(energies)) == 1
     terms = []
     for group, energy in enumerate(energies[:1] if whole else energies):
-        density = energy.density(F, means.pressure) + means.remainder if means else energy.law(F)
+        density = energy.density(F, values, means.growth if means else 0)
         terms.append(with_constants(density, mesh) * (dx if whole else dx(group)))
     return sum(terms[1:], terms[0]), means

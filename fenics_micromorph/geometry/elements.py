@@ -28,6 +28,13 @@ def norm(vectors: np.ndarray) -> np.ndarray:
     return np.hypot(lengths, vectors[..., 2]) if vectors.shape[-1] == 3 else lengths
 
 
+def normal(tangents: np.ndarray) -> np.ndarray:
+    """Return a facet's outward normal, as long as the area that its d − 1 tangents span."""
+    if tangents.shape[-1] == 3:
+        return np.cross(tangents[..., 0, :], tangents[..., 1, :])
+    return tangents[..., 0, ::-1] * [1, -1]
+
+
 def determinant(*rows: np.ndarray) -> np.ndarray:
     """Return the signed area or volume that two or three vectors span."""
     return cross(*rows) if len(rows) == 2 else np.vecdot(cross(*rows[:2]), rows[2])
@@ -84,19 +91,26 @@ def facets(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
 def rim(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the facets that have an element on one side only, and that element."""
     rows, owners = facets(mesh)
-    free = twins(rows, mesh.corners) < 0
+    free = (
+        twins(rows, mesh.corners) < 0
+        if mesh.corners > 1
+        else np.bincount(rows[:, 0])[rows[:, 0]] == 1
+    )
     return rows[free], owners[free]
+
+
+def joint_places(mesh: Mesh) -> np.ndarray:
+    """Return the nodes by which a quadratic facet meets others: its ends, or its edges' middles."""
+    return np.arange(mesh.corners) + mesh.corners * (mesh.dimension - 2)
 
 
 def joints(mesh: Mesh, rows: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where quadratic facets meet, given a number for each node that its images share.
 
-    They meet at their ends or, in space, along edges, for which the middle nodes stand.
-
     Returns:
         Pairs of indices into `rows[:, places].ravel()`, and those places in a row.
     """
-    places = np.arange(mesh.corners) + mesh.corners * (mesh.dimension == 3)
+    places = joint_places(mesh)
     nodes = classes[rows[:, places].ravel()]
     order = nodes.argsort()
     return np.column_stack([order[:-1], order[1:]])[np.diff(nodes[order]) == 0], places

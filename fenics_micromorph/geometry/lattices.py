@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.elements import determinant, norm
+from fenics_micromorph.geometry.words import WORDS
 
 SQUARE = np.eye(2)
 HEXAGONAL = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
@@ -19,7 +20,7 @@ def coordinates(name: str, value: Any, ndim: int, dimension: int = 2) -> np.ndar
     except (TypeError, ValueError):
         array = np.empty(0)
     if array.ndim != ndim or array.shape[-1] != dimension or not np.isfinite(array).all():
-        vector = "pair" if dimension == 2 else "triple"
+        vector = WORDS[dimension].vector
         wanted = f"a {vector}" if ndim == 1 else f"a list of {vector}s"
         raise InputError(f"{name} = {value!r} must be {wanted} of finite numbers")
     return array
@@ -121,11 +122,6 @@ def period_along(lattice: np.ndarray, axis: int) -> float | None:
     return float(periods[level, axis].min()) if level.any() else None
 
 
-def period_along_x1(lattice: np.ndarray) -> float | None:
-    """Return `period_along` X1."""
-    return period_along(lattice, 0)
-
-
 def upright(periods: np.ndarray) -> np.ndarray:
     """Return of ±periods the one nearest to +X1, and the next one anticlockwise from it."""
     both = np.vstack([periods, -periods])
@@ -140,3 +136,17 @@ def along_axes(lattice: np.ndarray) -> np.ndarray:
     orders = np.array(list(permutations(range(len(lattice)))))
     best = lattice[orders[np.trace(cosines[orders], axis1=1, axis2=2).round(6).argmax()]]
     return np.where(best.diagonal()[:, None] < 0, -best, best) + 0.0
+
+
+def directions(dimension: int, reach: int) -> np.ndarray:
+    """Return unit vectors over half a circle or sphere, the axes and the diagonals among them.
+
+    There are 6 `reach` in the plane. In space they are at most 1/`reach` apart.
+    """
+    if dimension == 2:
+        angles = np.linspace(0, np.pi, 6 * reach, endpoint=False)
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    steps = around(reach, dimension)
+    half = steps[len(steps) // 2 :]
+    outer = half[np.abs(half).max(axis=1) == reach]
+    return outer / np.linalg.norm(outer, axis=1, keepdims=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fenics_micromorph.geometry.shapes import FACET, VERTICES
+from fenics_micromorph.geometry.words import WORDS, Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Mesh:
         boundaries: For each name, its facets as rows of node numbers, in Basix's order for their
             own shape and with the normal outward; or its points, as rows of one node.
         noise: How far apart rounded coordinates may have put nodes that match.
+        section: The width, times any depth, that a mesh of intervals stands for.
     """
 
     points: np.ndarray
@@ -30,6 +32,7 @@ class Mesh:
     group_names: tuple[str, ...] = ("solid",)
     boundaries: dict[str, np.ndarray] = field(default_factory=dict)
     noise: float = 0.0
+    section: float = 1.0
 
     @property
     def degree(self) -> int:
@@ -42,14 +45,24 @@ class Mesh:
         return self.points.shape[1]
 
     @property
+    def axes(self) -> list[int]:
+        """Those along which it extends."""
+        return [1] if self.shape == "interval" else list(range(self.dimension))
+
+    @property
+    def across(self) -> list[int]:
+        """The other axes, along which its fields are uniform. Only a strip has any."""
+        return [axis for axis in range(self.dimension) if axis not in self.axes]
+
+    @property
     def facet_shape(self) -> str:
-        """The shape of the facets, for any mesh but one of intervals."""
+        """The shape of the facets."""
         return FACET[self.shape]
 
     @property
-    def facet_word(self) -> str:
-        """What a message calls a facet."""
-        return "edge" if self.dimension == 2 else "face"
+    def words(self) -> Words:
+        """What messages call things in its dimension."""
+        return WORDS[self.dimension]
 
     @property
     def corners(self) -> int:

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, lattices, locating, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
@@ -221,7 +221,7 @@ def periodicity(mesh: Mesh, lattice: np.ndarray) -> "scipy.sparse.csr_matrix":
             matrix = matrix @ step.tocsr()
         if matrix[:, list(slaves)].count_nonzero():
             raise InputError(
-                f"the cell's opposite {mesh.facet_word}s cannot be tied: give it matching corners"
+                f"the cell's opposite {mesh.words.facet}s cannot be tied: give it matching corners"
             )
     return matrix[:, np.setdiff1d(lowest, list(slaves))].sorted_indices()
 

@@ -6,8 +6,16 @@ from typing import Any
 import basix
 import numpy as np
 
-VERTICES = {"interval": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4, "hexahedron": 8}
+VERTICES = {
+    "point": 1,
+    "interval": 2,
+    "triangle": 3,
+    "quadrilateral": 4,
+    "tetrahedron": 4,
+    "hexahedron": 8,
+}
 FACET = {
+    "interval": "point",
     "triangle": "interval",
     "quadrilateral": "interval",
     "tetrahedron": "triangle",
@@ -59,6 +67,8 @@ def mirrored(shape: str) -> np.ndarray:
 @cache
 def facets(shape: str) -> np.ndarray:
     """Return the nodes of a quadratic element's facets, with their normals pointing outward."""
+    if shape == "interval":
+        return edges(shape).T
     own, rows = nodes(shape), []
     for facet in basix.topology(basix.CellType[shape])[-2]:
         row = numbers(own, amid(FACET[shape], own[facet]))

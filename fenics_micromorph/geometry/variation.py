@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError, not_negative, place
+from fenics_micromorph.common.errors import InputError, not_negative, place
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator
 from fenics_micromorph.geometry.elements import cross, norm

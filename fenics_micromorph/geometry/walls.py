@@ -10,18 +10,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 
 
 class Outline:
-    """The boundary of a mesh, as short straight segments or, in space, as points on its faces."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        rim = elements.rim(mesh)[0]
-        self._mesh, self._rim = mesh, rim
-        if mesh.dimension == 3:
-            return
-        self._segments = (
-            rim if mesh.degree == 1 else np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
-        )
-        self._points = mesh.points
-        self._lips = rim[elements.doubles(mesh.points[rim])]
+    """The boundary of a mesh. That of a strip is two points, which cannot cross."""
 
     def crossing(
         self,
@@ -36,10 +25,28 @@ class Outline:
             periods: A periodic cell's lattice, so that holes across its edges are seen whole.
             F: The mean deformation gradient, which moves the cell's neighbours.
         """
-        if self._mesh.dimension == 3:
-            return self._pierced(
-                displacement, None if periods is None or F is None else periods @ F.T
-            )
+        return False
+
+
+def outline_of(mesh: Mesh) -> Outline:
+    """The outline that suits a mesh."""
+    return Outline() if mesh.across else {2: _Segments, 3: _Faces}[mesh.dimension](mesh)
+
+
+class _Segments(Outline):
+    def __init__(self, mesh: Mesh) -> None:
+        rim, self._points = elements.rim(mesh)[0], mesh.points
+        self._segments = (
+            rim if mesh.degree == 1 else np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
+        )
+        self._lips = rim[elements.doubles(mesh.points[rim])]
+
+    def crossing(
+        self,
+        displacement: np.ndarray,
+        periods: np.ndarray | None = None,
+        F: np.ndarray | None = None,
+    ) -> bool:
         near, far = (self._points + displacement)[self._lips].swapaxes(0, 1)
         chords = (near[:, 1] - near[:, 0] + far[:, 0] - far[:, 1]) / 2
         if (elements.cross(chords, far.mean(1) - near.mean(1)) > 1e-3 * (chords**2).sum(1)).any():
@@ -69,15 +76,25 @@ class Outline:
         first, second = after[a[facing]], after[b[facing]]
         return bool((_straddles(first, second) & _straddles(second, first)).any())
 
-    def _pierced(self, displacement: np.ndarray, periods: np.ndarray | None) -> bool:
+
+class _Faces(Outline):
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self._rim = mesh, elements.rim(mesh)[0]
+
+    def crossing(
+        self,
+        displacement: np.ndarray,
+        periods: np.ndarray | None = None,
+        F: np.ndarray | None = None,
+    ) -> bool:
         """Whether a point of the boundary now lies within an element."""
         mesh = replace(self._mesh, points=self._mesh.points + displacement)
         # A symmetric motion keeps vertices on the faces between elements, so centres are tried too.
         shape, vertices = mesh.facet_shape, np.unique(self._rim[:, : mesh.corners])
         centres = locating.frames(shape, mesh.points[self._rim], shapes.centre(shape))[0]
         points = np.vstack([mesh.points[vertices], centres])
-        if periods is not None:
-            points = (points + (lattices.around(1, 3) @ periods)[:, None]).reshape(-1, 3)
+        if periods is not None and F is not None:
+            points = (points + (lattices.around(1, 3) @ periods @ F.T)[:, None]).reshape(-1, 3)
             low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
             points = points[((points >= low) & (points <= high)).all(axis=1)]
         return bool((locating.holding(mesh, points, margin=0.01) >= 0).any())

@@ -1,23 +1,22 @@
 """The kinematics seam: all that is known of the ansatz u = v0 + Σ_k v_k φ_k + w.
 
     F = I + H + Σ_k [ a_k(X) ∇φ_k + φ_k ⊗ ∇v_k ] + ∇w
-    q = (H by rows, v_1, ∇v_1, v_2, …)
+    q = (H by rows, v_1, ∇v_1, v_2, …, the given entries)
 
-Under a pressure in the holes, q ends with that pressure. A theory says what amplitude a_k a mode
-has at X, from the cell's centre, and what w is held to.
+A theory says what amplitude a_k a mode has at X, from the cell's centre, and what w is held to.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import ufl
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.loads.loading import Loading
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.kinematics.given import Entries, on_outline
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,8 @@ class Kinematics(ABC):
         spacing: The hole spacing ℓ.
         orthogonality: The name of the constraints on w.
         turning: Whether the modes turn with the material.
-        compliance: What turns a pressure into a strain, or zero if q has none.
+        given: The entries that the load sets, with which q ends.
+        modulus: The stiffness that their units go by.
         windowed: Whether Ψ depends on the cell's outline. If not, any period gives the same Ψ.
     """
 
@@ -39,7 +39,8 @@ class Kinematics(ABC):
     spacing: float
     orthogonality: str = "mode"
     turning: bool = False
-    compliance: float = 0.0
+    given: Entries = ()
+    modulus: float = 1.0
     name: ClassVar[str]
     windowed: ClassVar[bool]
 
@@ -47,20 +48,19 @@ class Kinematics(ABC):
     def amplitude(self, v: Expr, gradient: Sequence[Expr], X: Sequence[Expr]) -> Expr:
         """A mode's amplitude at X. Vectors are given by component, in UFL or as arrays."""
 
+    def under(self, given: Entries, modulus: float) -> Self:
+        """The same with other given entries, in a cell of some stiffness."""
+        return replace(self, given=given, modulus=modulus)
+
     @property
     def components(self) -> int:
         """The length of the macro field (v0, v_1, v_2, …)."""
         return self.dimension + self.modes
 
     @property
-    def pressurised(self) -> bool:
-        """Whether q ends with a pressure."""
-        return self.compliance > 0
-
-    @property
     def size(self) -> int:
         """The length of q."""
-        return self.dimension * self.components + self.modes + self.pressurised
+        return self.dimension * self.components + self.modes + len(self.given)
 
     @property
     def strains(self) -> slice:
@@ -70,7 +70,12 @@ class Kinematics(ABC):
     @property
     def modal(self) -> slice:
         """Where q holds the amplitudes and their gradients."""
-        return slice(self.dimension**2, self.size - self.pressurised)
+        return slice(self.dimension**2, self.size - len(self.given))
+
+    @property
+    def values(self) -> slice:
+        """Where q holds the given entries."""
+        return slice(self.modal.stop, self.size)
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -86,7 +91,7 @@ class Kinematics(ABC):
     @cached_property
     def units(self) -> np.ndarray:
         """The factors that turn the entries of q into strains."""
-        return self.join(1.0, 1 / self.spacing, 1.0, self.compliance)
+        return self.join(1.0, 1 / self.spacing, 1.0, [g.unit(self.modulus) for g in self.given])
 
     def split(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """H, v and ∇v from rows of q; or P1, P2 and P3 from stresses."""
@@ -98,38 +103,30 @@ class Kinematics(ABC):
         H: np.ndarray | float,
         v: np.ndarray | float = 0.0,
         slopes: np.ndarray | float = 0.0,
-        pressure: np.ndarray | float = 0.0,
+        values: np.ndarray | Sequence[float] | float = 0.0,
     ) -> np.ndarray:
         """Rows of q, one for each H."""
         q = np.zeros((*np.shape(H)[:-2], self.size))
         of_H, of_slopes = np.split(self.gradients, [self.dimension])
         q[..., of_H], q[..., self.amplitudes], q[..., of_slopes] = H, v, slopes
-        if self.pressurised:
-            q[..., -1] = pressure
+        q[..., self.values] = values
         return q
 
-    def given(self, loading: Loading, load: float) -> np.ndarray:
-        """What a uniform load gives of q, and of the stress, as two rows."""
-        rows = np.zeros((2, self.size))
-        if loading.pressure:
-            rows[0, -1] = loading.pressure(load)
-        for row, levels in zip(rows, (loading.strains, loading.stresses), strict=True):
-            for index, level in levels.items():
-                row[self.gradients[index]] = level(load)
-        return rows
-
-    def pressure_of(self, q: np.ndarray) -> np.ndarray:
-        """The pressure in rows of q."""
-        return q[..., -1] * self.pressurised
-
-    def of_field(self, u: Expr, pressure: Expr = 0) -> Expr:
-        """q of the macro field. On a mesh of intervals, that varies along X2 alone."""
+    def of_field(self, u: Expr, axes: Sequence[int], values: Sequence[Expr] = ()) -> Expr:
+        """q of a macro field that varies along some axes. Given entries are zero by default."""
         G, entries = ufl.grad(u), dict.fromkeys(range(self.size), 0)
-        places = self.gradients[:, 1:2] if G.ufl_shape[1] == 1 else self.gradients
-        entries |= {place: G[index] for index, place in np.ndenumerate(places)}
+        entries |= {place: G[index] for index, place in np.ndenumerate(self.gradients[:, axes])}
         entries |= {place: u[k] for k, place in enumerate(self.amplitudes, self.dimension)}
-        entries |= {self.size - 1: pressure} if self.pressurised else {}
+        entries |= dict(enumerate(values, self.values.start))
         return ufl.as_vector(list(entries.values()))
+
+    def values_in(self, q: Expr) -> list[Expr]:
+        """The given entries of q in UFL."""
+        return [q[i] for i in range(self.size)[self.values]]
+
+    def outline_energy(self, q: Expr) -> Expr:
+        """What the given entries add to Ψ through the cell's outline."""
+        return on_outline(self.mean_gradient(q), self.given, self.values_in(q))
 
     def deformation_gradient(self, q: Expr, X: Expr, modes: list[Expr], w: Expr) -> Expr:
         """F in the cell."""
@@ -167,6 +164,22 @@ class Kinematics(ABC):
         left, _, right = np.linalg.svd(identity + H)
         return left @ right
 
+    def offset(self, q: Any, X: Any, modes: Any, w: Any) -> list[Any]:
+        """Σ a_k φ_k + w. All vectors are given by component, in UFL or as arrays."""
+        slopes = [[q[i] for i in row] for row in self.gradients[self.dimension :].tolist()]
+        pairs = zip(self.amplitudes.tolist(), slopes, strict=True)
+        sizes = [self.amplitude(q[i], slope, X) for i, slope in pairs]
+        return [
+            sum((a * phi[i] for a, phi in zip(sizes, modes, strict=True)), w[i])
+            for i in range(self.dimension)
+        ]
+
+    def position(self, q: Expr, X: Expr, modes: list[Expr], w: Expr) -> Expr:
+        """Where the point X of a wall lies. Walls run on into the next cell, so each mode has
+        the amplitude of the cell's centre all along them."""
+        centre = [0] * self.dimension
+        return self.mean_gradient(q) * X + ufl.as_vector(self.offset(q, centre, modes, w))
+
     def displacement(
         self, q: np.ndarray, X: np.ndarray, modes: np.ndarray, w: np.ndarray
     ) -> np.ndarray:
@@ -178,14 +191,9 @@ class Kinematics(ABC):
             modes: The modes there, by mode, then as X.
             w: The fluctuation there, as X.
         """
-        H, v, slopes = self.split(q)
-        for k, phi in enumerate(modes):
-            slope = list(slopes[:, k].T[..., None])
-            w = (
-                w
-                + self.amplitude(v[:, k, None], slope, list(np.moveaxis(X, -1, 0)))[..., None] * phi
-            )
-        return X @ H.mT + w @ self.frames(H).mT
+        H, vectors = self.split(q)[0], (np.moveaxis(X, -1, 0), np.moveaxis(modes, -1, 1))
+        offset = self.offset(q.T[..., None], *vectors, np.moveaxis(w, -1, 0))
+        return X @ H.mT + np.stack(offset, axis=-1) @ self.frames(H).mT
 
     def mirrored(self, signs: Sequence[int], flips: Sequence[int]) -> np.ndarray:
         """The signs that q takes if the axes take `signs`, and the modes `flips`."""

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.kinematics.base import Kinematics
 
 

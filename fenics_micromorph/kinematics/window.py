@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import ufl
 
-from fenics_micromorph.aliases import Expr
+from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.kinematics.base import Kinematics
 
 ORTHOGONALITIES = ("mode", "moments")

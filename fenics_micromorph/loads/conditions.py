@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, choice, finite, place
+from fenics_micromorph.common.errors import InputError, choice, finite, place
 from fenics_micromorph.geometry.specimens.parts import FACES, Part
+from fenics_micromorph.kinematics.given import PRESSURE, Given
 
 Value = float | Callable[[np.ndarray, float], Any] | None
 type Where = str | Sequence[float]
@@ -65,10 +66,15 @@ class Condition:
 
 @dataclass(frozen=True)
 class Level:
-    """One number along the path: a multiple of the load, or a function of it."""
+    """One number along the path: a multiple of the load, or a function of it.
+
+    Attributes:
+        entry: The given entry of q that it sets, if it is no component of H or P.
+    """
 
     name: str
     value: float | Callable[[float], float]
+    entry: Given | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.value):
@@ -138,7 +144,7 @@ def pressure(value: float | Callable[[float], float]) -> Level:
     Args:
         value: A number, which the load multiplies, or a function of the load.
     """
-    return Level("the pressure", value)
+    return Level("the pressure", value, PRESSURE)
 
 
 def _components(kind: str, *values: Value) -> tuple[Value, ...]:

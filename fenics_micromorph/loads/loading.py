@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, count, finite
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError, choice, count, finite
+from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.kinematics.given import PRESSURE, Given
 from fenics_micromorph.loads.conditions import Condition, Level, displacement
 from fenics_micromorph.loads.conditions import pressure as pressure_level
 
@@ -23,14 +26,14 @@ class Loading:
     Attributes:
         conditions: Those on boundaries, for a specimen's extent, and whether it is periodic.
         path: The ends of the legs. The first leg starts at zero.
-        pressure: That in the holes, if any.
+        given: What sets each given entry of q, such as a pressure in the holes.
         strains: The given components of a uniform load's H, by their indices.
         stresses: Those of its P.
     """
 
     conditions: Callable[[tuple[float, ...], bool], list[Condition]]
     path: tuple[float, ...]
-    pressure: Level | None = None
+    given: dict[Given, Level] = field(default_factory=dict)
     strains: Levels = field(default_factory=dict)
     stresses: Levels = field(default_factory=dict)
 
@@ -45,6 +48,24 @@ class Loading:
         spatial = [max(index) == 2 for index in self.strains | self.stresses]
         spatial += [z is not None for c in self.conditions((1, 1), True) for z in c.components[2:]]
         return 2 + any(spatial)
+
+    def values(self, load: float) -> np.ndarray:
+        """The given entries of q at a load."""
+        return np.array([level(load) for level in self.given.values()])
+
+    def recorded(self, load: float) -> Arrays:
+        """The same by name, as results hold them. Every result has a pressure."""
+        named = {entry.name: np.array(level(load)) for entry, level in self.given.items()}
+        return {PRESSURE.name: np.zeros(())} | named
+
+    def uniform_rows(self, kinematics: Kinematics, load: float) -> np.ndarray:
+        """What a uniform load gives of q, and of the stress, as two rows."""
+        rows = np.zeros((2, kinematics.size))
+        rows[0, kinematics.values] = self.values(load)
+        for row, levels in zip(rows, (self.strains, self.stresses), strict=True):
+            for index, level in levels.items():
+                row[kinematics.gradients[index]] = level(load)
+        return rows
 
     def check_dimension(self, dimension: int) -> None:
         """Refuse components along X3 for a cell that has no such axis."""
@@ -88,15 +109,20 @@ def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0)
             raise InputError(
                 f"{condition!r} must be a displacement(...), a traction(...) or a pressure(...)"
             )
-    pressures = [c for c in conditions if isinstance(c, Level)]
-    if len(pressures) > 1:
-        raise InputError("a load can have only one pressure")
+    given = _by_entry([c for c in conditions if isinstance(c, Level)])
+    held = [c for c in conditions if isinstance(c, Condition)]
+    return Loading(_pins if given and not held else lambda *_: held, _path("path", path), given)
 
-    given = [c for c in conditions if isinstance(c, Condition)]
-    free = bool(pressures) and not given
 
-    conditions_for = _pins if free else lambda *_: given
-    return Loading(conditions_for, _path("path", path), next(iter(pressures), None))
+def _by_entry(levels: list[Level]) -> dict[Given, Level]:
+    """In the order of their names, so that q has one layout however a load is written."""
+    given: dict[Given, Level] = {}
+    for level in levels:
+        assert level.entry is not None
+        if level.entry.name in (entry.name for entry in given):
+            raise InputError(f"a load can have only one {level.entry.name}")
+        given[level.entry] = level
+    return dict(sorted(given.items(), key=lambda pair: pair[0].name))
 
 
 def _pins(extent: tuple[float, ...], periodic: bool) -> list[Condition]:
@@ -214,5 +240,5 @@ def uniform(
     for (i, j), level in strains.items():
         if i == j and min(map(level, ends)) <= -1:
             raise InputError(f"{level.name} must stay above −1: write 7.5 % as 0.075")
-    inside = None if pressure is None else pressure_level(pressure)
+    inside = _by_entry([] if pressure is None else [pressure_level(pressure)])
     return Loading(lambda *_: [], ends, inside, strains, stresses)

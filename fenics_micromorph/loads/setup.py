@@ -1,12 +1,27 @@
-"""A load on a specimen of a given size."""
+"""A load on a specimen: as it is asked for, and at the size that a cell gives it."""
 
 from dataclasses import dataclass, replace
 
-from fenics_micromorph.errors import InputError
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.conditions import Condition
 from fenics_micromorph.loads.loading import Loading
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a model is asked to solve, at which loads, with which solver, and on which ranks."""
+
+    specimen: Specimen
+    loading: Loading
+    loads: np.ndarray
+    solver: str
+    comm: MPI.Comm
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fenics_micromorph.bloch.fit_check import misses_pattern
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.fem.creases import FreeWalls, crease_warning
-from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.geometry.walls import outline_of
 from fenics_micromorph.macro.gauss_points import GaussPoints
 from fenics_micromorph.macro.patch import Patch
 
@@ -21,8 +22,10 @@ class CellChecks:
     def __init__(self, cells: GaussPoints, patch: Patch, warnings: dict[str, str]) -> None:
         self._patch, self._model, self._warnings = patch, patch.model, warnings
         self._comm, self._labels = cells.comm, cells.labels[patch.points]
-        self._outline = Outline(self._model.cell.mesh)
-        self._walls = FreeWalls.of_cell(self._model.cell, self._model.laws)
+        self._outline = outline_of(self._model.cell.mesh)
+        self._walls = FreeWalls.of_cell(
+            self._model.cell, self._model.laws, self._model.kinematics.given
+        )
         self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
         self._fit_checked = not self._model.relaxes or self._model.cell.layout.is_uniform
         self._least_stretch = 1.0
@@ -74,7 +77,7 @@ class CellChecks:
             self._squeezed = self._patch.cell_q[point] if len(point) else None
         if critical is not None or ends_leg:
             q, self._squeezed, self._fit_checked = self._squeezed, None, critical is not None
-            if self._anywhere(q is not None and self._model.misses_pattern(q)):
+            if self._anywhere(q is not None and misses_pattern(self._model, q)):
                 self._warnings.setdefault(
                     "cell",
                     f"by load {load:.6g} the microstructure buckles in a pattern that does not fit "
@@ -134,7 +137,7 @@ class CellChecks:
         """Cells are judged as they are at their Gauss points, with no slope across a window."""
         kinematics = self._model.kinematics
         shapes = self._model.displacements(kinematics.join(*kinematics.split(q)[:2]), w)
-        return self._walls.creased(shapes, kinematics.pressure_of(q))
+        return self._walls.creased(shapes, q[:, kinematics.values])
 
     def _doubt_modes(self, reason: str) -> None:
         self._warnings.setdefault(

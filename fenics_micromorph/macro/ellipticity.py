@@ -2,21 +2,17 @@
 
 import numpy as np
 
+from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.bloch import spatial_normals
 
-_ANGLES = np.linspace(0, np.pi, 24, endpoint=False)
 # Pairs of a cell and a wave that are tested at a time, to bound the memory.
 _CHUNK = 200_000
 
 
-def wave_normals(shape: str, dimension: int = 2) -> np.ndarray:
-    """The directions of the waves that a mesh of this shape can hold."""
-    if shape == "interval":
-        return np.eye(dimension)[1:2]
-    if dimension == 3:
-        return spatial_normals(4)
-    return np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+def wave_normals(mesh: Mesh) -> np.ndarray:
+    """The directions of the waves that a mesh can hold."""
+    return lattices.directions(len(mesh.axes), 4) @ np.eye(mesh.dimension)[mesh.axes]
 
 
 def is_elliptic(

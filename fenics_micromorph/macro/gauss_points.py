@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.errors import place
+from fenics_micromorph.common.errors import place
 from fenics_micromorph.fem.field_problem import Stored
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.kinematics import Kinematics

@@ -6,9 +6,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.fem.law import Law
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.micro.states import CellStates
 
 
@@ -34,8 +35,8 @@ class PointModel(Protocol):
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """One rank's Gauss points, at rest."""
 
-    def pressurised(self) -> "PointModel":
-        """The model under a pressure in its holes."""
+    def under(self, given: Entries) -> "PointModel":
+        """The model with these given entries at the end of q."""
 
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """What must resist every plane wave at some states, or else bands may form."""

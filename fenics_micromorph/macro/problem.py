@@ -7,20 +7,19 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
-from fenics_micromorph.loads.setup import set_up
+from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
 from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints, field_kinematics
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.solid_means import SolidMeans, averaged, mean_leaders, on_mesh
 from fenics_micromorph.macro.ties import clamped_amplitudes, ties
 from fenics_micromorph.micro.model import CellModel
-from fenics_micromorph.regional import Regional
-from fenics_micromorph.simulation import Job
 
 # The amplitude, over the hole spacing, that Algorithm 1 starts from.
 SEED = 1e-3
@@ -49,28 +48,28 @@ class MacroProblem(CellProblem, FieldProblem):
             clamped = clamped_amplitudes(mesh, [links[k] for k in self.kinds], kinematics.modes)
             np.logical_or.at(boundary.held[:, kinematics.dimension :], boundary.master, clamped)
             boundary.held = boundary.held[boundary.master]
-        if mesh.shape == "interval":
+        if mesh.across:
             boundary.check_uniform(job.loading.samples(job.loads))
-        across = range(0, mesh.dimension, 2) if mesh.shape == "interval" else []
-        self.held_components = [i for i in across if _is_upright(regional.main, boundary, job, i)]
-        self.normals = wave_normals(mesh.shape, mesh.dimension)
+        self.held_components = [
+            i for i in mesh.across if _is_upright(regional.main, boundary, job, i)
+        ]
+        self.normals = wave_normals(mesh)
         boundary.held[:, self.held_components] = True
         models = [on_mesh(m, mesh, self.kinds == k, boundary.master) for k, m in enumerate(models)]
         leaders = mean_leaders(mesh, self.kinds, models)
         super().__init__(mesh, boundary, float(np.prod(setup.extent)), job.comm, leaders)
 
-        q = kinematics.of_field(self.field, self.pressure)
+        q = kinematics.of_field(self.field, mesh.axes, self.given)
         self._stress = self._at_gauss_points(q.ufl_shape)
         self._tangent = self._at_gauss_points(2 * q.ufl_shape)
         space = self.field.function_space
-        trial, test = map(kinematics.of_field, (ufl.TrialFunction(space), ufl.TestFunction(space)))
-        breadth = fem.Constant(self.domain, boundary.section if mesh.shape == "interval" else 1.0)
+        trial, test = (
+            kinematics.of_field(f(space), mesh.axes) for f in (ufl.TrialFunction, ufl.TestFunction)
+        )
+        breadth = fem.Constant(self.domain, mesh.section)
         dx = ufl.dx(domain=self.domain)
         residual = breadth * ufl.dot(self._stress, test) * dx
         jacobian = breadth * ufl.dot(self._tangent * trial, test) * dx
-        by_pressure = None
-        if kinematics.pressurised:
-            by_pressure = breadth * ufl.dot(self._tangent[:, kinematics.size - 1], test) * dx
 
         elements, points = np.asarray(self.domain.topology.original_cell_index), gauss_rule(mesh)[0]
         self._elements = np.arange(len(elements), dtype=np.int32)
@@ -82,16 +81,18 @@ class MacroProblem(CellProblem, FieldProblem):
             self.kinds[elements].repeat(len(points)),
             labels,
             positions,
-            sizes * float(breadth),
+            sizes,
             job.comm,
         )
         self.area = self.cells.area
         self._means = None
         if averaged(models):
             F = kinematics.mean_gradient(q)
-            self._means = SolidMeans(self.cells.patches, mesh, self.kinds, leaders, self.field, F)
+            self._means = SolidMeans(
+                self.cells.patches, mesh, self.kinds, leaders, self.field, F, self.given
+            )
         squares = self._means.squares if self._means else None
-        self.set_forms(residual, jacobian, by_pressure, regional.main.modulus, squares)
+        self.set_forms(residual, jacobian, regional.main.modulus, squares)
 
     def _at_gauss_points(self, shape: tuple[int, ...]) -> fem.Function:
         points, weights = gauss_rule(self.mesh)
@@ -111,6 +112,14 @@ class MacroProblem(CellProblem, FieldProblem):
         self._stress.x.array[:] = self.cells.responses.stress.ravel()
         self._tangent.x.array[:] = self.cells.responses.tangent.ravel()
         return stored
+
+    def _given_forces(self, change: np.ndarray) -> np.ndarray:
+        """The weak form, with the stresses' changes in their place."""
+        stress, responses = self._stress.x.array, self.cells.responses
+        stress[:] = (responses.tangent[:, :, self.kinematics.values] @ change).ravel()
+        forces = self._internal_forces()
+        stress[:] = responses.stress.ravel()
+        return forces
 
     def _mean_strain(self) -> float:
         return self.cells.mean_strain(self._q())

@@ -1,6 +1,6 @@
 """How much a specimen's edges matter, which homogenization sees only in part."""
 
-from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.geometry.cells.cell import Cell
 
 # Measured for the paper's cell: the error in stress times the number of holes between two such

@@ -1,15 +1,19 @@
 """A region with no microstructure: its law, evaluated at the macro Gauss points."""
 
+import functools
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.fem.element import ElementEnergy, element_energy
-from fenics_micromorph.fem.law import PLAIN, Law
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.element.energy import ElementEnergy, element_energy
+from fenics_micromorph.element.law import PLAIN, Law
+from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
@@ -24,39 +28,40 @@ class SolidModel:
         law: The material.
         tile: A cell with no holes. Nothing is solved on it.
         kept: How many shear moduli of bulk stay at the points. By default all of it does.
+        given: The given entries of q.
     """
 
-    def __init__(self, law: Law, tile: Cell, kept: float = np.inf) -> None:
+    def __init__(self, law: Law, tile: Cell, kept: float = np.inf, given: Entries = ()) -> None:
         self.law, self.laws, self.cell, self._kept = law, [law], tile, kept
-        self.kinematics: Kinematics = Window(tile.dimension, 0, tile.size)
+        self.kinematics: Kinematics = Window(
+            tile.dimension, 0, tile.size, given=given, modulus=self.modulus
+        )
         self.modes: np.ndarray = np.zeros((0, *tile.mesh.points.shape))
         self.description: dict[str, Any] = {"name": "solid", "element": law.element}
 
     @property
     def energy(self) -> ElementEnergy:
         """The law, as the macro elements take it."""
-        return element_energy(self.law, self._kept)
+        return element_energy(self.law, self._kept, self.kinematics.given)
 
     @property
     def modulus(self) -> float:
         """See `PointModel.modulus`."""
-        at_rest = self._whole_tangent(np.zeros((1, self.kinematics.size)))
+        at_rest = self.law.program(np.eye(self.law.dimension).reshape(1, -1))[2]
         return min(float(np.abs(at_rest).max()), _STIFFEST * self.law.shear)
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `PointModel.states`."""
-        return SolidStates(self.energy, count)
+        return SolidStates(self.energy, self.kinematics, count)
 
-    def pressurised(self) -> "SolidModel":
-        """See `PointModel.pressurised`. There are no holes."""
-        return self
+    def under(self, given: Entries) -> "SolidModel":
+        """See `PointModel.under`."""
+        return SolidModel(self.law, self.cell, self._kept, given)
 
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """See `PointModel.spare_stiffness`. The points' own tangent lacks most of the bulk."""
-        return self._whole_tangent(q)
-
-    def _whole_tangent(self, q: np.ndarray) -> np.ndarray:
-        return self.law.program(q + np.eye(self.law.dimension).ravel())[2]
+        whole = element_energy(self.law, np.inf, self.kinematics.given)
+        return _program(whole, self.kinematics)(np.pad(q, ((0, 0), (0, 1))))[2]
 
     def fluctuation_rates(self) -> np.ndarray:
         """See `PointModel.fluctuation_rates`."""
@@ -79,26 +84,36 @@ class SolidModel:
         }
 
 
+@functools.lru_cache(maxsize=32)
+def _program(energy: ElementEnergy, kinematics: Kinematics) -> Program:
+    """Ψ in q and the element's mean growth. Each point is a cell with no holes and no w."""
+
+    def density(row: Expr, mean: Expr) -> Expr:
+        q = row[0, :]
+        own = energy.density(kinematics.mean_gradient(q), kinematics.values_in(q), mean)
+        return own + kinematics.outline_energy(q)
+
+    return differentiate(density, 1, kinematics.size, fixed=1)
+
+
 class SolidStates(CellStates):
     """Points that have no state of their own.
 
     Attributes:
-        means: For each point, the pressure and the remainder of `Means`. Set them before `update`.
+        means: For each point, the mean growth of its element. Set them before `update`.
     """
 
-    def __init__(self, energy: ElementEnergy, count: int) -> None:
-        self._program, self._identity = energy.program, np.eye(energy.law.dimension).ravel()
-        self.means = np.zeros((count, 2))
+    def __init__(self, energy: ElementEnergy, kinematics: Kinematics, count: int) -> None:
+        self._program, self.means = _program(energy, kinematics), np.zeros(count)
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`. The tangent lacks the term that `Means.squares` gives."""
-        pressure, remainder = self.means.T
-        energy, stress, tangent = self._program(np.column_stack([q + self._identity, pressure]))
-        failed = ~np.isfinite(energy + remainder + tangent.sum(axis=(1, 2)))
+        energy, stress, tangent = self._program(np.column_stack([q, self.means]))
+        failed = ~np.isfinite(energy + tangent.sum(axis=(1, 2)))
         if failed.any():
             cause = "the solid turned inside out (J ≤ 0), or left its material's range"
             raise CellFailure(int(failed.argmax()), cause)
-        return Responses(energy + remainder, stress, tangent, np.zeros(len(q)))
+        return Responses(energy, stress, tangent, np.zeros(len(q)))
 
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""

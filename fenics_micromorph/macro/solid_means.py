@@ -1,11 +1,13 @@
 """How the solid regions of a macro mesh take their stiff volumetric energy on a mean J."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from dolfinx import fem
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.fem.element import kept_moduli
-from fenics_micromorph.fem.law import PLAIN
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.element.energy import kept_moduli
+from fenics_micromorph.element.law import PLAIN
 from fenics_micromorph.fem.means import Means
 from fenics_micromorph.geometry.clusters import clusters
 from fenics_micromorph.geometry.mesh import Mesh
@@ -23,10 +25,10 @@ _SHARING = {"triangle": 2, "tetrahedron": 8}
 def on_mesh(model: PointModel, mesh: Mesh, own: np.ndarray, classes: np.ndarray) -> PointModel:
     """The model for some elements, given a number for each node that its images share."""
     # An interval has one point, and one J for each node: it cannot lock.
-    if not isinstance(model, SolidModel) or model.law.element == PLAIN or mesh.shape == "interval":
+    if not isinstance(model, SolidModel) or model.law.element == PLAIN or mesh.across:
         return model
     kept = _LINEAR_KEPT if mesh.degree == 1 else kept_moduli(mesh, own, classes)
-    return SolidModel(model.law, model.cell, kept)
+    return SolidModel(model.law, model.cell, kept, model.kinematics.given)
 
 
 def averaged(models: list[PointModel]) -> dict[int, SolidModel]:
@@ -41,7 +43,7 @@ def mean_leaders(mesh: Mesh, kinds: np.ndarray, models: list[PointModel]) -> np.
 
 
 class SolidMeans:
-    """Hands the Gauss points of solids the pressure of their mean J.
+    """Hands the Gauss points of solids their mean J.
 
     Args:
         patches: Those of all regions.
@@ -50,6 +52,7 @@ class SolidMeans:
         leaders: See `mean_leaders`.
         field: The macro field.
         F: Its deformation gradient.
+        values: Those of the given entries of q.
 
     Attributes:
         squares: What the points' tangents leave out of the Hessian.
@@ -63,13 +66,16 @@ class SolidMeans:
         leaders: np.ndarray,
         field: fem.Function,
         F: Expr,
+        values: Sequence[Expr],
     ) -> None:
         solids, space = averaged([patch.model for patch in patches]), field.function_space
         local, rule = space.mesh.topology.original_cell_index, gauss_rule(mesh)
         groups = np.full(len(patches), -1)
         groups[list(solids)] = range(len(solids))
         energies = [model.energy for model in solids.values()]
-        self._means = Means(energies, groups[kinds[local]], F, space.mesh, rule, leaders[local])
+        self._means = Means(
+            energies, groups[kinds[local]], F, values, space.mesh, rule, leaders[local]
+        )
         self.squares = self._means.squares(field, space)
         self._states = [
             (patch.states, patch.points // len(rule[1]))

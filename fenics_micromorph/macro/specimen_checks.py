@@ -4,10 +4,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.errors import place
-from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.platens import through_platen
-from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.boundary.platens import through_platen
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.errors import place
+from fenics_micromorph.geometry.walls import outline_of
 from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.scale import scale_warning
@@ -24,8 +24,7 @@ class SpecimenChecks:
     def __init__(self, problem: MacroProblem | UniformProblem, warnings: dict[str, str]) -> None:
         self._problem, self._cells, self._warnings = problem, problem.cells, warnings
         self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
-        outlined = self._boundary is not None and problem.mesh.shape != "interval"
-        self._outline = Outline(problem.mesh) if outlined else None
+        self._outline = outline_of(problem.mesh)
         for patch in self._cells.patches:
             warnings |= patch.model.doubts()
         cell = self._cells.patches[0].model.cell
@@ -90,7 +89,7 @@ class SpecimenChecks:
 
     def _check_outside(self, load: float, boundary: Boundary, u: np.ndarray) -> None:
         """Only the cells' own walls are kept apart."""
-        folded = self._outline is not None and self._outline.crossing(u)
+        folded = self._outline.crossing(u)
         fault = through_platen(boundary, u, self._cells.kinematics.spacing)
         if fault := "the specimen's outside has folded through itself" if folded else fault:
             self._warnings.setdefault(

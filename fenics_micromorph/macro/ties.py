@@ -38,7 +38,7 @@ class Tie:
             H,
             v[:, self.modes] * self.factors,
             slopes[:, self.modes] * self.factors[:, None],
-            field.pressure_of(np.eye(field.size)),
+            np.eye(field.size)[:, field.values],
         )
 
 

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.fingerprint import mark, same
 from fenics_micromorph.fem.system import total
-from fenics_micromorph.fingerprint import mark, same
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.loads.setup import set_up
+from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
 from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.problem import SEED
 from fenics_micromorph.macro.ties import ties
-from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.dense import DenseHessian
 from fenics_micromorph.solvers.problem import Evaluation
 
@@ -39,7 +38,7 @@ class UniformProblem(CellProblem):
         self.cells = GaussPoints(
             [(model, ties([model])[0])], mine, mine, centre[mine], mine + 1.0, job.comm
         )
-        self.normals = wave_normals(self.mesh.shape, kinematics.dimension)
+        self.normals = wave_normals(self.mesh)
         self.held_components, self.load = [], 0.0
 
         free = [
@@ -52,7 +51,7 @@ class UniformProblem(CellProblem):
         self._hessian = DenseHessian(job.comm)
 
     def _given(self, load: float) -> np.ndarray:
-        return self.kinematics.given(self._loading, load)
+        return self._loading.uniform_rows(self.kinematics, load)
 
     def _rows(self, given: np.ndarray, x: np.ndarray) -> np.ndarray:
         q = np.tile(given, (len(self.cells.labels), 1))
@@ -130,7 +129,7 @@ class UniformProblem(CellProblem):
             "stress": P[1, 1],
             "H": H,
             "P": P,
-            "pressure": self.kinematics.pressure_of(q),
+            **self._loading.recorded(self.load),
             "driven": self.kinematics.split(np.abs(self._given(self.load)).sum(axis=0))[0],
             "moments": np.zeros(0),
             **dict.fromkeys(("reactions", "moves", "applied", "imposed"), none),

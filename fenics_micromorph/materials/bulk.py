@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import ufl
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import positive
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import positive
 from fenics_micromorph.materials.expressions import Material, Parameter, checked_function, parameter
 
 

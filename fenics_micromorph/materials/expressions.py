@@ -12,8 +12,8 @@ from ufl.algorithms.map_integrands import map_integrands
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.multifunction import MultiFunction
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
 
 Material = Callable[[Expr], Expr]
 # A number, or a DOLFINx constant.

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import ufl
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError, finite, not_negative, positive
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError, finite, not_negative, positive
 from fenics_micromorph.materials.bulk import with_bulk
 from fenics_micromorph.materials.expressions import Material, Parameter, parameter, value_of
 from fenics_micromorph.materials.stretches import of_log_stretches

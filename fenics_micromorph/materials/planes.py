@@ -4,8 +4,8 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.materials.bulk import WithBulk
 from fenics_micromorph.materials.expressions import (
     Material,

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import ufl
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.materials.expressions import Material, chained, checked_function, value_of
 
 Symmetric = Callable[[Expr, Expr, Expr], Expr]

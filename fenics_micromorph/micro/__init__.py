@@ -1,1 +1,1 @@
-"""The cell problem: its functional, constraints, back ends and models."""
+"""One cell: its functional, its back ends and its Newton loop."""

@@ -2,15 +2,16 @@
 
 Ψ(q) = min over w of (1/|Q|) ∫ ψ(F(q, X, w)) dX, under the kinematics' constraints on w.
 
-A pressure p in the holes adds −p times their growth, which is the whole's less the solid's.
+Given entries of q change ψ, and may add a term on the cell's outline: see `kinematics/given.py`.
 """
 
 import basix.ufl
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.fem.element import element_energies, growth
-from fenics_micromorph.fem.solid import Law, stored_energy
+from fenics_micromorph.element.energy import element_energies
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.fem.solid import stored_energy
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.space import CellSpace
 
@@ -31,15 +32,13 @@ class CellFunctional:
         self.q = self._real_function(kinematics.size)
         self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
         per_area = fem.Constant(space.mesh, 1 / space.cell.area)
-        self.energies = element_energies(laws, space.cell.mesh, space.classes)
-        stored, self.means = stored_energy(self.energies, self.F, space.dx, space.mesh)
+        self.energies = element_energies(laws, space.cell.mesh, space.classes, kinematics.given)
+        values = kinematics.values_in(self.q)
+        stored, self.means = stored_energy(self.energies, self.F, values, space.dx, space.mesh)
         self.energy = per_area * stored
-        if kinematics.pressurised:
-            solid = per_area * growth(self.F)
-            whole = growth(kinematics.mean_gradient(self.q)) / fem.Constant(
-                space.mesh, space.weights.sum()
-            )
-            self.energy += self.q[kinematics.size - 1] * (solid - whole) * space.dx
+        if kinematics.given:
+            outline = kinematics.outline_energy(self.q)
+            self.energy += outline / fem.Constant(space.mesh, space.weights.sum()) * space.dx
 
         means = ufl.as_vector(kinematics.constraints(X, modes, self.w))
         self.multipliers = self._real_function(len(means))

@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
-from fenics_micromorph.fem.element import element_energies
-from fenics_micromorph.fem.law import Law
+from fenics_micromorph.element.energy import element_energies
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.micro.space import CellSpace
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.micro.space import CellSpace
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.backend import Backend, Linearisation
+from fenics_micromorph.micro.backends.base import Backend, Linearisation
 from fenics_micromorph.micro.space import CellSpace
 
 # Bounds on Newton's decrement relative to the energy. Stresses are corrected to first order, so

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fenics_micromorph.micro.backend import Backend
+from fenics_micromorph.micro.backends.base import Backend
 from fenics_micromorph.micro.newton import CAUSES, INVERTED, LOOSE, TIGHT, CellSolver
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 

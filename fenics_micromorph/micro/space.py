@@ -11,11 +11,12 @@ import scipy.sparse
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.energy import QUADRATURE_DEGREE
+from fenics_micromorph.element.tables import tabulate
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.communicators import Rebuilt
-from fenics_micromorph.fem.element import QUADRATURE_DEGREE
 from fenics_micromorph.fem.jit import compile_expression, with_constants
 from fenics_micromorph.fem.solid import solid_measure
 from fenics_micromorph.geometry import shapes
@@ -108,12 +109,9 @@ class CellSpace:
         )
 
         shape, rows = cell.mesh.shape, cell.mesh.elements
-        self.points, weights = basix.make_quadrature(basix.CellType[shape], QUADRATURE_DEGREE)
-        table = shapes.functions(shape, rows.shape[1], self.points)
-        self._shapes, slopes = table[0], table[1:].transpose(1, 2, 0)
-        jacobian = cell.mesh.points[rows].mT[:, None] @ slopes
-        self.weights = np.abs(np.linalg.det(jacobian)) * weights
-        self.gradients = slopes @ np.linalg.inv(jacobian)
+        self.points = basix.make_quadrature(basix.CellType[shape], QUADRATURE_DEGREE)[0]
+        self._shapes = shapes.functions(shape, rows.shape[1], self.points)[0]
+        self.weights, self.gradients = tabulate(cell.mesh)
         shares = self.weights @ self._shapes / self.weights.sum()
         self._shares = np.bincount(rows.ravel(), shares.ravel())
 

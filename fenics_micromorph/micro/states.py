@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fenics_micromorph.element.pointwise import Derivatives
+
 
 class CellFailure(Exception):
     """A cell has no stable state near the one it was in."""
@@ -31,8 +33,7 @@ class Responses:
 
     def packed(self) -> np.ndarray:
         """The inverse of `unpack`."""
-        stress, energy = self.stress[:, None], self.energy[:, None, None]
-        return np.block([[self.tangent, stress.mT], [stress, 2 * energy]])
+        return Derivatives(self.energy, self.stress, self.tangent).packed()
 
     @classmethod
     def zeros(cls, count: int, size: int) -> "Responses":

@@ -2,12 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.fem.pointwise import Program, differentiate
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
 
@@ -24,13 +23,7 @@ def _programs(measure: Measure, dimension: int) -> list[Program]:
 
 @functools.lru_cache(maxsize=64)
 def _values(measure: Measure, dimension: int) -> list[Program]:
-    """The programs cut off after their values, as functions of no variables."""
-    return [
-        replace(
-            whole, steps=whole.steps[: whole.outputs[0] + 1], outputs=whole.outputs[:1], inputs=0
-        )
-        for whole in _programs(measure, dimension)
-    ]
+    return [whole.value_alone() for whole in _programs(measure, dimension)]
 
 
 def substituted(measure: Measure, kinematics: Kinematics, q: np.ndarray) -> np.ndarray:

@@ -1,26 +1,23 @@
-"""What all public models share, and how one or several become a simulation."""
+"""What all public models share, and how one or several fill the regions of a specimen."""
 
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.fem.law import MIXED, PLAIN, checked_element
-from fenics_micromorph.fem.solid import Law, Material, laws_by_group
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.element.law import MIXED, PLAIN, Law, checked_element
+from fenics_micromorph.fem.solid import Material, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
-from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.macro.model import PointModel
-from fenics_micromorph.macro.simulation import Homogenized
 from fenics_micromorph.macro.solid import SolidModel
 from fenics_micromorph.micro.model import CellModel
-from fenics_micromorph.regional import Regional
-from fenics_micromorph.resolved.dns import ResolvedModel
-from fenics_micromorph.simulation import Job, Simulation
+from fenics_micromorph.resolved.model import ResolvedModel
 
 # Solids alone are meshed as if so many holes lay along the shortest side, and along the longest.
 _SHORTEST, _LONGEST = 7, 20
@@ -33,21 +30,21 @@ class Model[Core: (CellModel, ResolvedModel)]:
 
     Args:
         make: Makes the internal model for an element.
-        simulation: Makes the simulation of such models.
         element: The user's choice, if any.
 
     Attributes:
         cell: The cell, with the modes in use.
     """
 
+    # Only models of one family can share a specimen.
+    _family: ClassVar[str]
+
     def __init__(
         self,
         make: Callable[[str], Core],
-        simulation: Callable[[Regional[Core], Job], Simulation],
         element: str | None,
     ) -> None:
         self._make: Callable[[str], Core] = functools.cache(make)
-        self._simulation: Callable[[Regional[Core], Job], Simulation] = simulation
         self._element = checked_element(element)
         self._core: Core = self._under(self._element or MIXED)
         self.cell: Cell = self._core.cell
@@ -124,14 +121,10 @@ def lone_tile(specimen: Specimen, loading: Loading) -> Cell:
     return _tile(len(lengths) if len(lengths) > 1 else loading.dimension, size).plain()
 
 
-def simulation_of(models: Models, job: Job, stored: str | None = None) -> Simulation:
-    """The model of a specimen, at rest. See `regional_cores`."""
-    regional, leader = regional_cores(models, job.specimen, job.loading, stored), _leader(models)
-    if isinstance(leader, Solid):
-        return Homogenized(regional, job)
-    if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
-        return Homogenized(regional.changed(_periodic), job)
-    return leader._simulation(regional, job)
+def family_of(models: Models) -> str:
+    """What solves them: "homogenized", "dns" or "ensemble"."""
+    leader = _leader(models)
+    return "homogenized" if isinstance(leader, Solid) else leader._family
 
 
 def _listed(models: Models) -> list[Model | Solid]:
@@ -146,7 +139,7 @@ def _leader(models: Models) -> Model | Solid:
             f"model = {models!r} must be a model, such as Micromorphic(...) or Solid(...); "
             "or a dictionary of them by region"
         )
-    if len({model._simulation for model in patterned}) > 1:
+    if len({model._family for model in patterned}) > 1:
         raise InputError("the regions must all be homogenized, all a DNS, or all an ensemble")
     if len({model.cell.dimension for model in patterned}) > 1:
         raise InputError("the regions' cells must all have two dimensions, or all three")
@@ -176,20 +169,3 @@ def _solid_beside(main: PointModel | ResolvedModel, law: Law) -> SolidModel | Re
         step = max(step, min(_COARSER * step, _COARSEST * tile.size))
     cell = dataclasses.replace(tile, mesh_size=step)
     return ResolvedModel(cell, [law], step, lambda: None, shifts=main.shifts, backend=main.backend)
-
-
-def _periodic(core: ResolvedModel) -> CellModel:
-    """A resolved medium without end is one period of its pattern, which buckles on its own."""
-    if core.variation:
-        raise InputError(
-            "infinite() repeats one period, so its holes cannot vary: "
-            "use hole_scale and the scatters on a rectangle, which may be periodic"
-        )
-    cell = dataclasses.replace(core.pattern() or core.cell, modes=())
-    if core.mesh_size != core.cell.mesh_size:
-        raise InputError(
-            "on infinite() a DNS solves the cell's own mesh: give mesh_size to the cell"
-        )
-    return CellModel(
-        "dns", cell, core.laws, Window(cell.dimension, 0, cell.size), core.backend, core.contact
-    )

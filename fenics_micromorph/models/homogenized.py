@@ -1,7 +1,6 @@
 """The models that solve or average a cell at each Gauss point."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,16 +8,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from fenics_micromorph.aliases import Location
-from fenics_micromorph.errors import InputError, choice, plane_only, positive
-from fenics_micromorph.fem.law import checked_element
+from fenics_micromorph.bloch.buckling import cell_for, with_modes
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError, choice, plane_only, positive
+from fenics_micromorph.element.law import checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
-from fenics_micromorph.macro.simulation import Homogenized
-from fenics_micromorph.micro.buckling import cell_for, with_modes
-from fenics_micromorph.micro.model import BACKENDS, AveragedModel, CellModel
+from fenics_micromorph.micro.meshed import BACKENDS, MeshedCell
+from fenics_micromorph.micro.model import AveragedModel, CellModel
 from fenics_micromorph.models.base import Model, chosen_element, core_of
 from fenics_micromorph.surrogate.model import FittedModel, stored_element
 
@@ -45,8 +44,7 @@ class Response:
 
 
 class _Homogenized(Model[CellModel]):
-    def __init__(self, make: Callable[[str], CellModel], element: str | None) -> None:
-        super().__init__(make, Homogenized, element)
+    _family = "homogenized"
 
     def response(self, q: Any) -> Response:
         """The stable state at q, reached from rest.
@@ -91,7 +89,7 @@ def _cell_model(
         plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
     if turning:
         plane_only("turning=True", cell.dimension)
-    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
+    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element, kind.relaxes)
     if turning and not all(law.objective for law in laws):
         raise InputError(
             "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
@@ -99,7 +97,8 @@ def _cell_model(
     # Finding modes takes a while, so all else is checked first.
     cell = with_modes(cell, material, element) if modal else dataclasses.replace(cell, modes=())
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
-    return kind(name, cell, laws, kinematics, backend, bool(contact))
+    meshed = MeshedCell(cell, laws, kinematics.windowed, backend, bool(contact), kind.relaxes)
+    return kind(name, meshed, meshed.solver(kinematics))
 
 
 class Micromorphic(_Homogenized):

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, count, finite, plane_only, positive
+from fenics_micromorph.bloch.buckling import cell_for, pattern_cell
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, choice, count, finite, plane_only, positive
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
-from fenics_micromorph.micro.buckling import cell_for, pattern_cell
 from fenics_micromorph.models.base import Model
-from fenics_micromorph.resolved.dns import Resolved, ResolvedModel
-from fenics_micromorph.resolved.ensemble import Realisations
+from fenics_micromorph.resolved.model import ResolvedModel
 
 
 class DNS(Model[ResolvedModel]):
@@ -37,6 +36,8 @@ class DNS(Model[ResolvedModel]):
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
+    _family = "dns"
+
     def __init__(
         self,
         cell: Cell,
@@ -54,14 +55,10 @@ class DNS(Model[ResolvedModel]):
     ) -> None:
         variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
         if np.shape(shift) not in ((2,), (checked_cell(cell).dimension,)):
-            raise InputError(
-                f"shift = {shift!r} must be {('two', 'three')[cell.dimension - 2]} numbers"
-            )
+            raise InputError(f"shift = {shift!r} must be {cell.mesh.words.number} numbers")
         shifted = tuple(finite("shift", part) for part in shift)
         make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
-        super().__init__(
-            functools.partial(make, shift=shifted, variation=variation), Resolved, element
-        )
+        super().__init__(functools.partial(make, shift=shifted, variation=variation), element)
 
 
 class Ensemble(Model[ResolvedModel]):
@@ -78,6 +75,8 @@ class Ensemble(Model[ResolvedModel]):
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
+    _family = "ensemble"
+
     def __init__(
         self,
         cell: Cell,
@@ -92,7 +91,7 @@ class Ensemble(Model[ResolvedModel]):
         plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
         number = count("shifts", shifts, limits.SHIFTS)
         make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
-        super().__init__(functools.partial(make, shifts=number), Realisations, element)
+        super().__init__(functools.partial(make, shifts=number), element)
 
 
 def _resolved_model(

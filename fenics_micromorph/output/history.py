@@ -21,6 +21,7 @@ def history_row(record: Record, index: int) -> dict[str, str]:
     # The supports come first among the boundaries that move.
     for name, moment, move in zip(supports, step["moments"], step["moves"], strict=False):
         row |= _columns(f"moment_{name}", moment) | _columns(f"displacement_{name}", move)
+    row |= {name: step[name] for name in record.geometry["given"][:, 0].tolist()}
     return {name: f"{value + 0:.14g}" for name, value in row.items()}
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.output.response import Axes, peak_sign
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.output.response import Axes, Quantity, peak_sign
 from fenics_micromorph.output.sheets import Sheet, read_sheet
 
 # What headers call each kind of quantity.
@@ -17,7 +17,6 @@ _WORDS = {
     "stress": "stress",
     "displacement": "displacement|extension|travel|stroke|deflection",
     "force": "force|load",
-    "pressure": "pressure|suction",
 }
 
 
@@ -52,11 +51,10 @@ def read_measured(
 
 def _by_kind(sheet: Sheet, axes: Axes) -> list[int]:
     """The columns whose headers name the quantities, or else the only two, in their order."""
-    named = {
-        kind: [c for c in sheet.filled if re.search(words, sheet.headers[c], re.IGNORECASE)]
-        for kind, words in _WORDS.items()
-    }
-    x, y = (named[quantity.kind] for quantity in axes)
+    x, y = (
+        [c for c in sheet.filled if re.search(_words(quantity), sheet.headers[c], re.IGNORECASE)]
+        for quantity in axes
+    )
     if len(x) == len(y) == 1 and x != y:
         return x + y
     if len(sheet.filled) == 2 and not any(sheet.headers):
@@ -66,6 +64,12 @@ def _by_kind(sheet: Sheet, axes: Axes) -> list[int]:
         f"which columns are the {axes[0].kind} and the {axes[1].kind}? "
         f"Give both as columns, from {_listed(sheet)}",
     )
+
+
+def _words(quantity: Quantity) -> str:
+    """A given entry of q goes by its name, or by the word that its label begins with."""
+    own = quantity.kind, quantity.label.partition(",")[0]
+    return _WORDS.get(quantity.kind) or "|".join(map(re.escape, own))
 
 
 def _by_name(sheet: Sheet, columns: Sequence[str | int]) -> list[int]:

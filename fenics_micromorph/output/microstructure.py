@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shapes import VERTICES
@@ -76,7 +76,7 @@ class _Region:
         q[:, kinematics.amplitudes] = self._at_points @ step["v"]
         (H, v, slopes), identity = kinematics.split(q), np.eye(kinematics.dimension)
         unturned = kinematics.frames(H).mT @ (identity + H) - identity
-        seen = kinematics.join(unturned, v, slopes, kinematics.pressure_of(q))
+        seen = kinematics.join(unturned, v, slopes, q[:, kinematics.values])
         modes, rates = np.split(self._shapes[:, :, None].swapaxes(0, 1), [kinematics.modes])
         w = np.einsum("pk,kpni->pni", seen, rates)
         # Each point is the centre of a cell of its own.

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fenics_micromorph.aliases import Location
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.output.measured import read_measured
 from fenics_micromorph.output.record import Record
 from fenics_micromorph.output.response import Axes, Response, axes_of, response_of

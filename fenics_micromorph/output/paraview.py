@@ -9,8 +9,8 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from fenics_micromorph import files
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common import files
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.output.record import Record, kinematics_of
 from fenics_micromorph.output.surfaces import element_means, mesh_of
 

@@ -1,18 +1,20 @@
 """What a run has recorded, as plain data, and how that is read from any release's files."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fenics_micromorph import files
-from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common import files
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.kinematics import THEORIES, Kinematics
+from fenics_micromorph.kinematics.given import PRESSURE, Given
 
-RESULT_FORMAT = 3
+RESULT_FORMAT = 4
 GEOMETRY = "geometry.npz"
 
 
@@ -56,8 +58,13 @@ def kinematics_of(geometry: Arrays) -> Kinematics:
         modes,
         float(geometry["size"]),
         turning=turning,
-        compliance=float(geometry["pressurised"]),
+        given=tuple(map(Given, geometry["given"][:, 0].tolist())),
     )
+
+
+def given_rows(given: Iterable[Given]) -> np.ndarray:
+    """What a result says of each given entry of q: its name and its two labels."""
+    return np.array([(entry.name, *entry.labels()) for entry in given], dtype=str).reshape(-1, 3)
 
 
 def regions_of(geometry: Arrays) -> list[Arrays]:
@@ -118,13 +125,15 @@ def _migrated(record: Record) -> Record:
         described.setdefault("element", "plain")
     supports = len(record.geometry.setdefault("loaded", record.geometry["supports"]))
     unknown = {"H": (2, 2), "P": (2, 2), "moments": (supports,), "moves": (supports, 2)}
+    # Before format 4, a pressure was the only given entry, and a DNS showed it only in its steps.
+    pressed = record.geometry.pop("pressurised", any(step.get("pressure") for step in record.steps))
+    record.geometry.setdefault("given", given_rows([PRESSURE] if pressed else []))
     for step in record.steps:
         step |= {
             name: np.full(shape, np.nan) for name, shape in unknown.items() if name not in step
         }
         step.setdefault("pressure", np.zeros(()))
     if "modes" in record.geometry:
-        record.geometry.setdefault("pressurised", np.array(False))
         record.geometry.setdefault("kinds", np.zeros(len(record.geometry["elements"]), dtype=int))
         record.geometry.setdefault("kinematics", np.array("window"))
         method.setdefault("kinematics", "window")

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.specimens.parts import FACES
+from fenics_micromorph.geometry.words import WORDS
 from fenics_micromorph.output.record import Record, travelled
 
 # A component of H below this share of the largest is not what the load is about.
@@ -19,7 +20,7 @@ class Quantity:
     """One axis.
 
     Attributes:
-        kind: "strain", "stress", "displacement", "force" or "pressure".
+        kind: "strain", "stress", "displacement", "force", or the name of a given entry of q.
         label: The axis's.
         name: The recorded array that holds it.
         index: Its entry there.
@@ -81,10 +82,10 @@ def axes_of(record: Record) -> Axes:
     driven = np.any([step.get("driven", np.zeros(H.shape[1:])) for step in record.steps], axis=0)
     for row, component in np.argwhere(pushed):
         driven[component, normals[names[row].casefold()]] = True
-    if not driven.any() and (pressures := record.series("pressure")).any():
-        sign = peak_sign(pressures)
-        label = "pressure, $p$" if sign > 0 else "suction, $-p$"
-        return Quantity("pressure", label, "pressure", sign=sign), STRAIN
+    for name, *labels in record.geometry["given"].tolist():
+        if not driven.any() and (values := record.series(name)).any():
+            sign = peak_sign(values)
+            return Quantity(name, labels[sign < 0], name, sign=sign), STRAIN
     strains = np.abs(H).max(axis=0)
     # P21 shows a shear only where P12 does not.
     work = np.abs(H * P).max(axis=0) * driven * (1 - np.tri(len(driven), k=-1) / 2)
@@ -108,7 +109,7 @@ def _punch(record: Record, candidates: np.ndarray) -> Axes:
     row, i = divmod(int(work.argmax()), work.shape[1])
     name, sign = str(record.geometry["loaded"][row]), peak_sign(moves[:, row, i])
     along = f"along ${'-' * (sign < 0)}X_{i + 1}$"
-    force = "force per thickness" if work.shape[1] == 2 else "force"
+    force = WORDS[work.shape[1]].force
     return (
         Quantity("displacement", f"displacement of {name} {along}", "moves", (i,), sign, name),
         Quantity("force", f"{force} {along}", "applied", (i,), sign, name),

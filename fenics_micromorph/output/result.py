@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.aliases import Location
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.output.overlay import overlay
 from fenics_micromorph.output.record import Record, kinematics_of, read_record, travelled
 from fenics_micromorph.output.surfaces import Panel

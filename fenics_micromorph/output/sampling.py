@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from matplotlib.tri import Triangulation
 
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output.solid_sampling import SolidSampler

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.decoding import decoded
 
 _MOST_BYTES = 100_000_000

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry import elements, locating, shapes
 from fenics_micromorph.output.surfaces import widened
 

@@ -18,10 +18,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph import files
-from fenics_micromorph.aliases import Location
-from fenics_micromorph.errors import InputError
-from fenics_micromorph.locks import Lock
+from fenics_micromorph.common import files
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.locks import Lock
+from fenics_micromorph.common.parallel import together
 from fenics_micromorph.output.history import history_row
 from fenics_micromorph.output.record import (
     GEOMETRY,
@@ -31,7 +32,6 @@ from fenics_micromorph.output.record import (
     step_files,
     step_path,
 )
-from fenics_micromorph.parallel import together
 
 CHECKPOINT_FORMAT = 2
 # The standard pictures, by the method of `Result` that draws each.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.bricks import bricks
@@ -52,7 +52,7 @@ def widened(geometry: Arrays) -> tuple[Mesh, np.ndarray]:
     """A result's mesh, with a strip given its section, and its own node for each node of that."""
     mesh = mesh_of(geometry)
     nodes = np.arange(len(mesh.points))
-    if mesh.shape != "interval":
+    if not mesh.across:
         return mesh, nodes
     across, *deep = (np.array([0, side]) for side in geometry["extent"][::2])
     heights = mesh.points[:, 1]

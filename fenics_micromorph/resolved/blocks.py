@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fenics_micromorph.fem.element import ElementEnergy
-from fenics_micromorph.fem.shapes import tabulate
+from fenics_micromorph.element.energy import ElementEnergy
+from fenics_micromorph.element.tables import tabulate
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.micro.batched.build import Bound, Kernel, doubles, material_numbers, pointer
-from fenics_micromorph.micro.batched.plan import Elements, make_plan
+from fenics_micromorph.kernel.build import Bound, Kernel, doubles, material_numbers, pointer
+from fenics_micromorph.kernel.plan import Elements, make_plan
 from fenics_micromorph.resolved.repeats import Kind
 
 
@@ -58,20 +58,20 @@ class Batch:
     def _call(self, function: Any, places: Any, *arguments: Any) -> Any:
         return function(self._bound.struct, self._bound.workspace, self._count, places, *arguments)
 
-    def forces(self, u: np.ndarray, pressure: float, out: np.ndarray) -> float:
+    def forces(self, u: np.ndarray, given: np.ndarray, out: np.ndarray) -> float:
         """Add the energy's gradient to `out`, and return the energy."""
         call = self._kernel.call.forces
-        return self._call(call, self._places, doubles(u), pressure, pointer("double", out))
+        return self._call(call, self._places, doubles(u), doubles(given), pointer("double", out))
 
     def squares(self, u: np.ndarray) -> float:
         """The integral of |∇u|²."""
         return self._call(self._kernel.call.squares, self._places, doubles(u))
 
     def multiply(
-        self, u: np.ndarray | None, pressure: float, x: np.ndarray, out: np.ndarray
+        self, u: np.ndarray | None, given: np.ndarray, x: np.ndarray, out: np.ndarray
     ) -> None:
         """Add to `out` the stiffness at u, or that at rest, times x."""
-        arguments = doubles(u), pressure, self._rest, doubles(x), pointer("double", out)
+        arguments = doubles(u), doubles(given), self._rest, doubles(x), pointer("double", out)
         self._call(self._kernel.call.multiply, self._places, *arguments)
 
     def solve_in(self, rows: np.ndarray) -> None:
@@ -90,9 +90,9 @@ class Batch:
         same = np.equal(*self.entries(numbers)).reshape(self._matrices.shape)
         return (same & (rows != columns)[:, None]).ravel()
 
-    def factorise(self, u: np.ndarray, pressure: float, shift: float) -> np.ndarray | None:
+    def factorise(self, u: np.ndarray, given: np.ndarray, shift: float) -> np.ndarray | None:
         """The lower triangles left on the borders, or None if some inner part is not positive."""
-        arguments = doubles(u), pressure, shift, self._rest, self._factors
+        arguments = doubles(u), doubles(given), shift, self._rest, self._factors
         call, out = self._kernel.call.factorise, pointer("double", self._matrices)
         return self._matrices.ravel() if self._call(call, self._places, *arguments, out) else None
 
@@ -114,7 +114,6 @@ class Blocks:
         kinds: The blocks on all ranks.
         energies: That of each group.
         kept: For each node of the mesh, whether the skeleton needs it.
-        pressurised: Whether a pressure acts.
 
     Attributes:
         kinds: Those that have nodes to condense, split so that their members keep the same.
@@ -123,15 +122,11 @@ class Blocks:
     """
 
     def __init__(
-        self,
-        kinds: Sequence[Kind],
-        energies: list[ElementEnergy],
-        kept: np.ndarray,
-        pressurised: bool,
+        self, kinds: Sequence[Kind], energies: list[ElementEnergy], kept: np.ndarray
     ) -> None:
         split = [pair for kind in kinds for pair in _by_kept_nodes(kind, kept) if not pair[1].all()]
         self.kinds, self._kept = [kind for kind, _ in split], [own for _, own in split]
-        self._energies, self._pressurised = energies, pressurised
+        self._energies = energies
         self.inner = np.zeros(len(kept), dtype=bool)
         self.batches: list[Batch] = []
         for kind, own in split:
@@ -160,7 +155,7 @@ class Blocks:
     def _batch(self, index: int) -> Batch:
         block = self.kinds[index].block
         shape = tabulate(block)[1].shape[1:]
-        kernel = Kernel(self._energies, shape, 0, self._pressurised)
+        kernel = Kernel(self._energies, shape, 0)
         block = replace(block, groups=material_numbers(self._energies)[block.groups])
         return Batch(kernel, block, self._kept[index], self._mine[index])
 

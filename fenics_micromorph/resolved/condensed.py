@@ -1,5 +1,7 @@
 """The Hessian of a resolved specimen whose blocks are condensed. PETSc sees only the skeleton."""
 
+from collections.abc import Sequence
+
 from mpi4py import MPI
 
 import numpy as np
@@ -23,11 +25,11 @@ class CondensedHessian(SparseHessian):
         unknowns: Unknowns,
         blocks: Blocks,
         field: fem.Function,
-        pressure: fem.Constant,
+        given: Sequence[fem.Constant],
         squares: Squares | None = None,
     ) -> None:
-        self._all, self._blocks, self._state = unknowns, blocks, (field, pressure)
-        self._u, self._pressure = np.zeros_like(field.x.array), 0.0
+        self._all, self._blocks, self._state = unknowns, blocks, (field, given)
+        self._u, self._given = np.zeros_like(field.x.array), np.zeros(len(given))
         super().__init__(form, self._skeleton(), squares)
 
     def _skeleton(self) -> Unknowns:
@@ -52,8 +54,8 @@ class CondensedHessian(SparseHessian):
 
     def assemble(self, couplings: Couplings | None = None) -> None:
         """See `SparseHessian.assemble`. The blocks wait for the shift."""
-        field, pressure = self._state
-        self._u[:], self._pressure = field.x.array, float(pressure)
+        field, given = self._state
+        self._u[:], self._given[:] = field.x.array, [*map(float, given)]
         if couplings is not None and self._blocks.inner[couplings.nodes].any():
             self._blocks.keep(np.append(couplings.nodes, couplings.likely))
             self._unknowns = self._skeleton()
@@ -64,7 +66,7 @@ class CondensedHessian(SparseHessian):
         """See `SparseHessian.local_product`."""
         product = super().local_product(field)
         for batch in self._blocks.batches:
-            batch.multiply(self._u, self._pressure, field, product)
+            batch.multiply(self._u, self._given, field, product)
         return product
 
     def factorise(self, shift: float) -> bool:
@@ -72,10 +74,13 @@ class CondensedHessian(SparseHessian):
         assert self._at_rest is not None
         self._shift, batches = shift, self._blocks.batches
         if shift == np.inf:
-            state, values = (0 * self._u, 0.0, 0.0), [self._at_rest, 0 * self._added.ravel()]
+            state, values = (
+                (0 * self._u, 0 * self._given, 0.0),
+                [self._at_rest, 0 * self._added.ravel()],
+            )
         else:
             plain = self._local.data + shift * self._at_rest if shift else self._local.data
-            state, values = (self._u, self._pressure, shift), [plain, self._added.ravel()]
+            state, values = (self._u, self._given, shift), [plain, self._added.ravel()]
         for batch in batches:
             if (borders := batch.factorise(*state)) is None:
                 break
@@ -106,5 +111,5 @@ class CondensedHessian(SparseHessian):
         self._all.expand(x, field)
         product = self._product(self._at_rest, field)
         for batch in self._blocks.batches:
-            batch.multiply(None, 0.0, field, product)
+            batch.multiply(None, self._given, field, product)
         return self._all.reduce(product)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.contact.penalty import Penalty, Touching
 from fenics_micromorph.contact.walls import walls_of
-from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.law import Law
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.system import Couplings
 
 # How many nodes to either side a point may slide before the matrix needs a new pattern.
@@ -36,8 +36,8 @@ class SpecimenContact:
             self.depth = 0.0
             return 0.0, forces
         nodes, self.depth = walls.nodes[touching.points], float(touching.depth.max())
-        np.add.at(forces, nodes, touching.gradient.reshape(*nodes.shape, -1))
-        return float(touching.energy.sum()), forces
+        np.add.at(forces, nodes, touching.energy.gradient.reshape(*nodes.shape, -1))
+        return float(touching.energy.value.sum()), forces
 
     def couplings(self) -> Couplings | None:
         """The second derivative at the last update."""
@@ -48,5 +48,5 @@ class SpecimenContact:
             self._near[points[:, 0], _SLIDE - 1 : _SLIDE + 2, None], self._near[points[:, 2], None]
         )
         return Couplings(
-            self._walls.nodes[points], self._touching.hessian, np.reshape(pairs, (2, -1)).T
+            self._walls.nodes[points], self._touching.energy.hessian, np.reshape(pairs, (2, -1)).T
         )

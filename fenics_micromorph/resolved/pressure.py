@@ -4,9 +4,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.fem import meshes
-from fenics_micromorph.fem.boundary import Boundary
 from fenics_micromorph.geometry import elements, shapes
 
 
@@ -20,9 +20,7 @@ def dry_facets(boundary: Boundary) -> np.ndarray:
         # On a periodic side, solid that is tied to nothing faces a hole.
         x = mesh.points[rim, 0] / boundary.width
         outside &= images | (np.abs(x.mean(axis=1) - 0.5) < 0.5 - 1e-9)
-    # Facets meet at their ends or, in space, along edges, for which the middle nodes stand.
-    joints = rim[:, :2] if mesh.dimension == 2 else rim[:, mesh.corners : 2 * mesh.corners]
-    joints = master[joints[~outside]]
+    joints = master[rim[~outside][:, elements.joint_places(mesh)]]
     links = np.column_stack([joints[:, 0].repeat(joints.shape[1]), joints.ravel()])
     holes = elements.components(len(master), links)
     loose = np.flatnonzero(np.bincount(joints.ravel()) % 2)

@@ -8,15 +8,18 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.fem.boundary import Boundary
-from fenics_micromorph.fem.element import element_energies, growth
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.parallel import together
+from fenics_micromorph.element.energy import element_energies
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.means import Squares
-from fenics_micromorph.fem.solid import Law, solid_measure, stored_energy
+from fenics_micromorph.fem.solid import solid_measure, stored_energy
 from fenics_micromorph.fem.system import SparseHessian, total
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.parallel import together
+from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.resolved.blocks import Blocks
 from fenics_micromorph.resolved.condensed import CondensedHessian
 from fenics_micromorph.resolved.contact import SpecimenContact
@@ -26,7 +29,7 @@ from fenics_micromorph.solvers.problem import StepFailure
 
 
 class ResolvedProblem(FieldProblem):
-    """Minimises ∫ ψ(I + ∇u) dX over the solid, less the pressure times the closed holes' growth.
+    """Minimises ∫ ψ(I + ∇u) dX over the solid, with what the given entries of q add.
 
     The kernel integrates over the blocks of `kinds`, and DOLFINx over the rest.
 
@@ -44,10 +47,11 @@ class ResolvedProblem(FieldProblem):
         contact: SpecimenContact | None = None,
         kinds: Sequence[Kind] = (),
     ) -> None:
-        dry = dry_facets(boundary) if boundary.pressurised else np.zeros((0, 3), dtype=int)
+        given = tuple(boundary.loading.given)
+        dry = dry_facets(boundary) if PRESSURE in given else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
-        energies = element_energies(laws, mesh, boundary.master)
-        self.blocks, self.contact = Blocks(kinds, energies, kept, boundary.pressurised), contact
+        energies = element_energies(laws, mesh, boundary.master, given)
+        self.blocks, self.contact = Blocks(kinds, energies, kept), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
         for kind in self.blocks.kinds:
             groups[kind.elements], leaders[kind.elements] = -1, kind.elements[:, :1]
@@ -57,36 +61,36 @@ class ResolvedProblem(FieldProblem):
 
         u, dx = self.field, solid_measure(self.domain, groups)(tuple(range(len(laws))))
         F = ufl.Identity(len(u)) + ufl.grad(u)
-        (energy, self._means), by_pressure = stored_energy(energies, F, dx, self.domain), None
-        if boundary.pressurised:
-            # The holes lose what the solid gains within the facets that no pressure acts on.
-            shrinkage = growth(F) * dx - swept_volume(u, boundary, dry)
-            energy, by_pressure = energy + self.pressure * shrinkage, ufl.derivative(shrinkage, u)
+        energy, self._means = stored_energy(energies, F, self.given, dx, self.domain)
+        for entry, value in zip(given, self.given, strict=True):
+            if entry is PRESSURE:
+                # A specimen's outline is the facets that no pressure acts on.
+                energy -= value * swept_volume(u, boundary, dry)
+            elif entry.on_outline(value, F) != 0:
+                raise InputError(f"the {entry.name} acts on a cell's outline, and a DNS has none")
         residual = ufl.derivative(energy, u)
         self._energy = compile_form(energy)
         self._square = compile_form(ufl.inner(ufl.grad(u), ufl.grad(u)) * dx)
         # Holes make a specimen far softer than its material.
         modulus = min(np.abs(own.stiffness).max() for own in energies) / 10
         squares = self._means.squares(u, u.function_space) if self._means else None
-        self.set_forms(residual, ufl.derivative(residual, u), by_pressure, modulus, squares)
+        self.set_forms(residual, ufl.derivative(residual, u), modulus, squares)
 
     def _new_hessian(self, form: fem.Form, squares: Squares | None) -> SparseHessian:
         if not self.blocks.kinds:
             return super()._new_hessian(form, squares)
-        return CondensedHessian(
-            form, self.unknowns, self.blocks, self.field, self.pressure, squares
-        )
+        return CondensedHessian(form, self.unknowns, self.blocks, self.field, self.given, squares)
 
-    def _in_blocks(self, pressure: float) -> tuple[float, np.ndarray]:
+    def _in_blocks(self) -> tuple[float, np.ndarray]:
         """The energy of this rank's blocks, and its gradient."""
-        u = self.field.x.array
+        u, given = self.field.x.array, self._given_values()
         forces = np.zeros(len(u))
-        return sum(batch.forces(u, pressure, forces) for batch in self.blocks.batches), forces
+        return sum(batch.forces(u, given, forces) for batch in self.blocks.batches), forces
 
     def _stored_energy(self, exact: bool) -> Stored:
         if self._means:
             self._means.update()
-        energy, self._forces = self._in_blocks(float(self.pressure))
+        energy, self._forces = self._in_blocks()
         (energy,) = total(self.comm, energy + fem.assemble_scalar(self._energy))
         if not np.isfinite(energy):
             raise StepFailure("an element turned inside out (J ≤ 0), or left its material's range")
@@ -101,10 +105,13 @@ class ResolvedProblem(FieldProblem):
         fem.assemble_vector(self._forces, self._residual)
         return self._forces
 
-    def _pressure_forces(self, form: fem.Form) -> np.ndarray:
-        # The energy is linear in the pressure.
-        pressed, free = (self._in_blocks(pressure)[1] for pressure in (self._modulus, 0.0))
-        return super()._pressure_forces(form) + (pressed - free) / self._modulus
+    def _given_forces(self, change: np.ndarray) -> np.ndarray:
+        """A secant, which is exact for a pressure. The mean J does not change."""
+        values, forces = self._given_values(), []
+        for given in (values + change, values):
+            self._give(given)
+            forces.append(self._in_blocks()[1] + super()._internal_forces())
+        return forces[0] - forces[1]
 
     def hessian(self) -> SparseHessian:
         """See `Problem.hessian`."""

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry import lattices
-from fenics_micromorph.regional import Regional
-from fenics_micromorph.resolved.dns import ResolvedModel
+from fenics_micromorph.resolved.model import ResolvedModel
 
 
 def even_shifts(regional: Regional[ResolvedModel], strip: bool) -> np.ndarray:
@@ -35,7 +35,7 @@ def _same(a: np.ndarray, b: np.ndarray) -> bool:
 def _over(primitive: np.ndarray, shares: np.ndarray, strip: bool) -> np.ndarray:
     if not strip:
         return lattices.grid(shares, shares) @ primitive
-    period = lattices.period_along_x1(primitive)
+    period = lattices.period_along(primitive, 0)
     if not period:
         raise InputError("the microstructure does not repeat along X1, so it cannot fill a strip")
     return np.outer(shares, [0, lattices.area(primitive) / period])

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.fem.boundary import Boundary
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
@@ -48,7 +48,7 @@ class Mirror:
         """What would be measured of a realisation's mirror image, whose displacement is given."""
         applied, imposed = boundary.by_name(float(record["load"]))
         return self.turned(record) | {
-            "pressure": record["pressure"],
+            **boundary.loading.recorded(float(record["load"])),
             "moves": np.array([boundary.facets(name).mean(field) for name in boundary.names]),
             "applied": applied,
             "imposed": imposed,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.errors import ConvergenceError, InputError
+from fenics_micromorph.common.errors import ConvergenceError, InputError
 from fenics_micromorph.solvers.bfgs import bfgs
 from fenics_micromorph.solvers.critical import CLUSTER, CriticalSearch, summit
 from fenics_micromorph.solvers.newton import Minimum, Unstable, newton

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 import ufl
 
-from fenics_micromorph.aliases import Expr
+from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
 from fenics_micromorph.micro.substitution import Substitution, substituted

@@ -19,9 +19,9 @@ class ErrorMeasure:
     def __init__(self, kinematics: Kinematics, at_rest: np.ndarray) -> None:
         self._modal = kinematics.modal
         self.modulus = float(np.diag(at_rest)[kinematics.gradients.diagonal()].max())
-        # A solid that hardly changes its volume has no stiffness against the pressure to go by.
-        pressure = kinematics.join(0.0, pressure=kinematics.compliance)
-        self.scales = np.sqrt(np.abs(np.diag(at_rest)[:-1]) / self.modulus) + pressure
+        self.scales = np.sqrt(np.abs(np.diag(at_rest)[:-1]) / self.modulus)
+        # A given entry may have no stiffness of its own to go by.
+        self.scales[kinematics.values] += kinematics.units[kinematics.values]
         self._stiffness = np.outer(self.scales, self.scales) * self.modulus
 
     def stress_norms(self, stress: np.ndarray) -> np.ndarray:

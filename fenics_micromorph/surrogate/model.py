@@ -6,10 +6,13 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fenics_micromorph import files
-from fenics_micromorph.errors import InputError, warn
-from fenics_micromorph.fem.law import PLAIN
-from fenics_micromorph.fingerprint import differences, fingerprint
+import numpy as np
+
+from fenics_micromorph.common import files
+from fenics_micromorph.common.errors import InputError, warn
+from fenics_micromorph.common.fingerprint import differences, fingerprint
+from fenics_micromorph.element.law import PLAIN
+from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import CellStates
 from fenics_micromorph.surrogate.few_states import FewStates
@@ -19,7 +22,9 @@ from fenics_micromorph.surrogate.measure import ErrorMeasure
 from fenics_micromorph.surrogate.states import SurrogateStates
 from fenics_micromorph.surrogate.symmetry import find_symmetries
 
-SURROGATE_FORMAT = 3
+SURROGATE_FORMAT = 4
+# How earlier formats began the names of arrays.
+_RENAMED = {"pressed_": "pressure_"}
 
 
 def stored_element(path: Path) -> str:
@@ -29,23 +34,34 @@ def stored_element(path: Path) -> str:
 
 
 class FittedModel(CellModel):
-    """A `CellModel` whose Gauss points ask a fit of another's energy."""
+    """A cell whose Gauss points ask a fit of its energy.
+
+    Args:
+        full: The model that it stands in for.
+        tolerance: See `Surrogate`.
+    """
 
     def __init__(self, full: CellModel, tolerance: float) -> None:
-        vars(self).update(vars(full))
-        self.description = full.description | {"name": "surrogate", "tolerance": tolerance}
+        super().__init__("surrogate", full.meshed, full.solver)
+        self.description["tolerance"] = tolerance
         at_rest = self.solver.rest.condensed[0]
         scales = ErrorMeasure(self.kinematics, at_rest).scales
         symmetries = find_symmetries(self.solver, scales, tolerance / 10)
         self.fit = Fit(at_rest, self.kinematics, *symmetries, tolerance)
-        self._writes = MPI.COMM_WORLD.rank == 0
-        self._full = full
-        self._pressed: FittedModel | None = None
+        self._full, self._writes = full, MPI.COMM_WORLD.rank == 0
+        # Each set of given entries has a fit of its own. Stored states wait for theirs by name.
+        self._others: dict[Entries, FittedModel] = {}
+        self._waiting: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
-    def pressurised(self) -> "FittedModel":
-        """See `CellModel.pressurised`. It has a fit of its own."""
-        self._pressed = self._pressed or FittedModel(self._full.pressurised(), self.fit.tolerance)
-        return self._pressed
+    def under(self, given: Entries) -> "FittedModel":
+        """See `CellModel.under`."""
+        if given == self.kinematics.given:
+            return self
+        if given not in self._others:
+            other = self._others[given] = FittedModel(self._full.under(given), self.fit.tolerance)
+            if states := self._waiting.pop(_prefix(given), None):
+                other.fit.note(*states)
+        return self._others[given]
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `CellModel.states`."""
@@ -59,12 +75,13 @@ class FittedModel(CellModel):
 
     def save(self, path: Path) -> None:
         """Write the solved states. The polynomial is fitted anew for each run."""
-        if self._writes or (self._pressed and self._pressed._writes and not len(self.fit.q)):
+        models = [self, *self._others.values()]
+        if next((model for model in models if len(model.fit.q)), self)._writes:
             arrays: dict[str, Any] = {"surrogate_of": json.dumps(fingerprint(self.identity()))}
             arrays["element"] = self.description["element"]
-            for prefix, model in (("", self), ("pressed_", self._pressed)):
-                if model is not None:
-                    arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = model.fit.solved()
+            solved = {_prefix(model.kinematics.given): model.fit.solved() for model in models}
+            for prefix, states in (self._waiting | solved).items():
+                arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = states
             path.parent.mkdir(parents=True, exist_ok=True)
             files.write_arrays(path, SURROGATE_FORMAT, arrays)
 
@@ -73,9 +90,12 @@ class FittedModel(CellModel):
         with files.open_arrays(path, SURROGATE_FORMAT) as saved:
             identity = json.loads(str(saved["surrogate_of"]))
             locked = saved["format"] == 1 and any(law.terms.bulk for law in self.laws)
-            prefixes = ["", "pressed_"][: 1 + ("pressed_q" in saved)]
+            prefixes = [
+                name.removesuffix("condensed") for name in saved if name.endswith("condensed")
+            ]
             parts = {
-                prefix: (saved[f"{prefix}q"], saved[f"{prefix}condensed"]) for prefix in prefixes
+                _RENAMED.get(prefix, prefix): (saved[f"{prefix}q"], saved[f"{prefix}condensed"])
+                for prefix in prefixes
             }
         if (element := stored_element(path)) != self.description["element"]:
             raise InputError(f"{path} was made with element={element!r}: leave the element open")
@@ -84,5 +104,9 @@ class FittedModel(CellModel):
         if locked:
             warn(f"{path} holds cells in which this rubber locked, so they are not used")
             return
-        for prefix, (q, condensed) in parts.items():
-            (self.pressurised() if prefix else self).fit.note(q, condensed)
+        self.fit.note(*parts.pop(""))
+        self._waiting = parts
+
+
+def _prefix(given: Entries) -> str:
+    return "".join(f"{entry.name}_" for entry in given)

@@ -50,7 +50,7 @@ def find_symmetries(
         tried = left if len(left) <= _AT_ONCE else _independent(group, left)
         changes, q = tried, np.tile(probe, (len(tried), 1))
         if first is None:
-            unpatterned = kinematics.join(H, pressure=kinematics.pressure_of(probe))
+            unpatterned = kinematics.join(H, values=probe[kinematics.values])
             changes, q = np.vstack([group, group, tried]), np.vstack([probe, unpatterned, q])
         if (matrices := solved(changes, q)) is None:
             return candidates[:1], False

@@ -11,8 +11,8 @@ from support import ROOT, RUBBER
 from support3d import extruded
 
 import fenics_micromorph as fm
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.creases import FreeWalls, unstable
-from fenics_micromorph.fem.law import Law
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
 

@@ -5,7 +5,7 @@ import pytest
 
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.geometry.walls import outline_of
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -15,4 +15,4 @@ def test_a_flat_side_may_curl_through_itself(order, turns, crosses):
     mesh = elements.quadratic(mesh) if order == 2 else mesh
     (x, y), angle = mesh.points.T, 2 * np.pi * turns
     curled = (1 / angle + x + 0.002 * y) * np.array([np.cos(angle * y), np.sin(angle * y)])
-    assert Outline(mesh).crossing(curled.T - [1 / angle, 0] - mesh.points) == crosses
+    assert outline_of(mesh).crossing(curled.T - [1 / angle, 0] - mesh.points) == crosses

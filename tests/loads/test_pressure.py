@@ -5,6 +5,7 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
 
 import fenics_micromorph as fm
+from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.models.base import core_of
 
 SUCTION = fm.uniform(P11=0, P22=0, pressure=-0.022)
@@ -34,7 +35,7 @@ def test_quoted_values_under_suction():
 def test_stress_and_tangent_by_the_pressure(coarse_cell, bulk):
     rubber = fm.materials.neo_hookean(shear=1.1, bulk=bulk)
     fast, plain = (
-        core_of(fm.Micromorphic(coarse_cell, rubber, backend=backend)).pressurised()
+        core_of(fm.Micromorphic(coarse_cell, rubber, backend=backend)).under((PRESSURE,))
         for backend in ("batched", "petsc")
     )
     q, steps = np.array([-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015, -0.01]), [1e-5] * 8
@@ -102,7 +103,10 @@ def test_a_surrogate_learns_the_pressure_and_keeps_it(coarse_cell, tmp_path):
     assert full.amplitude[-1] > 0.3
     surrogate.save(tmp_path / "fit.npz")
     if (tmp_path / "fit.npz").exists():
-        assert len(core_of(fm.Surrogate(model, file=tmp_path / "fit.npz")).pressurised().fit.q) > 5
+        assert (
+            len(core_of(fm.Surrogate(model, file=tmp_path / "fit.npz")).under((PRESSURE,)).fit.q)
+            > 5
+        )
 
 
 @pytest.mark.slow

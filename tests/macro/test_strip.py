@@ -5,10 +5,10 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
+from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.models.base import core_of
-from fenics_micromorph.regional import Regional
-from fenics_micromorph.simulation import Job
 from fenics_micromorph.solvers.newton import newton
 from fenics_micromorph.solvers.path import PathFollower
 
@@ -77,7 +77,7 @@ def test_a_step_may_end_on_the_bifurcation(coarse_model, offset):
 def test_newton_converges_quadratically(coarse_model):
     problem = MacroProblem(
         Regional(core_of(coarse_model)),
-        Job(fm.strip(6 * SIZE), LOAD, LOAD.loads(1), newton, MPI.COMM_WORLD),
+        Job(fm.strip(6 * SIZE), LOAD, LOAD.loads(1), "newton", MPI.COMM_WORLD),
     )
     follower = PathFollower(problem)
     assert list(follower.steps_to(0.06))[-1] == 0.06

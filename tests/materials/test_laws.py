@@ -10,8 +10,8 @@ from support import SIZE, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.material_table import _material
-from fenics_micromorph.fem.pointwise import differentiate
-from fenics_micromorph.fem.solid import Law
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.element.pointwise import differentiate
 
 BULK = 40.0
 PLANE = [0, 1, 3, 4]

@@ -8,7 +8,7 @@ from support import RUBBER, SIZE, differentiate, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.material_table import _material
-from fenics_micromorph.fem.solid import Law
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.materials import plane_stress
 
 GRADIENTS = np.array([[1, 0, 0, 1], [1.1, 0.2, -0.1, 0.85], [2.5, 0, 0, 2.5], [0.5, 0.1, 0, 0.6]])

@@ -9,9 +9,9 @@ import ufl
 from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.fem.pointwise import differentiate
-from fenics_micromorph.fem.rest_state import samples
-from fenics_micromorph.fem.solid import Law
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.element.pointwise import differentiate
+from fenics_micromorph.element.rest_state import samples
 
 pytestmark = pytest.mark.filterwarnings("error:.*the material")
 

@@ -7,7 +7,7 @@ from spatial import brick_cell
 from support import RUBBER, differentiate, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.fem.law import Law
+from fenics_micromorph.element.law import Law
 
 LANGEVIN = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
 

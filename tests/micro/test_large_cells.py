@@ -5,7 +5,7 @@ import pytest
 from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.micro.batched import backend
+from fenics_micromorph.micro.backends import batched as backend
 from fenics_micromorph.models.base import core_of
 
 CORED = [fm.holes.circle(0.7), fm.holes.circle(0.3, centre=(0.5, 0.5), group="core")]

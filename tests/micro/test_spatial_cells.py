@@ -11,12 +11,12 @@ from spatial import brick_cell, plane_and_extruded, rubber_stress, solid_model
 from support import RUBBER, differentiate, mismatch
 
 import fenics_micromorph as fm
+from fenics_micromorph.bloch import zone
+from fenics_micromorph.bloch.cell_path import CellPath
+from fenics_micromorph.bloch.directions import Direction
+from fenics_micromorph.bloch.onset import reached
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.cells.smallest import nearest_images
-from fenics_micromorph.micro import zone
-from fenics_micromorph.micro.cell_path import CellPath
-from fenics_micromorph.micro.directions import Direction
-from fenics_micromorph.micro.onset import reached
 
 H = np.array([[-0.04, 0.02, 0.01], [0.0, -0.06, 0.03], [-0.02, 0.01, 0.02]])
 Q = np.array([*H.flat, 0.01, 0.02, -0.01, 0.015])

@@ -35,15 +35,13 @@ def test_imports_run_as_the_map_says():
             assert level[other.split(".")[0]] <= level[name.split(".")[0]], (name, other)
 
 
-def test_only_the_driver_and_the_command_use_the_output():
+def test_only_runs_maps_and_commands_use_the_output():
     users = {name for name, used in imports().items() if any("output." in u for u in used)}
-    assert {name.split(".")[0] for name in users} == {
-        "output",
-        "resume",
-        "driver",
-        "instabilities",
-        "cli",
-    }
+    assert {name.split(".")[0] for name in users} == {"output", "run", "bloch", "cli"}
+
+
+def test_only_public_modules_lie_loose():
+    assert {path.stem for path in PACKAGE.glob("*.py")} == {"__init__", "__main__", "holes"}
 
 
 def test_no_file_reads_the_underscored_attributes_of_another():

@@ -10,6 +10,7 @@ from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.main import main
+from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.models.base import core_of
 
 STORED = Path(__file__).with_name("stored")
@@ -102,7 +103,7 @@ def test_later_formats_open_and_resume(folder, name, element):
     assert stored.pressure == pytest.approx([-0.004, -0.01]) and stored.amplitude[-1] > 0.1
     stored.plot_microstructure(out / "picture.png")
     surrogate = fm.Surrogate(format2.full_model(), file=out.with_name("surrogate.npz"))
-    assert len(core_of(surrogate).pressurised().fit.q) > 5
+    assert len(core_of(surrogate).under((PRESSURE,)).fit.q) > 5
     resumed = format2.solve(surrogate, path, out=out, resume=True)
     assert resumed.stress == pytest.approx(
         format2.solve(format2.full_model(element), path).stress, rel=0.01

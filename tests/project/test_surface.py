@@ -8,8 +8,8 @@ from mpi4py import MPI
 from support import ROOT
 
 import fenics_micromorph as fm
+from fenics_micromorph.bloch.buckling import Buckling
 from fenics_micromorph.cli import main, schema
-from fenics_micromorph.micro.buckling import Buckling
 from fenics_micromorph.models.homogenized import Response
 
 

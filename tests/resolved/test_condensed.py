@@ -7,9 +7,8 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.models.base import simulation_of
-from fenics_micromorph.simulation import Job
-from fenics_micromorph.solvers.newton import newton
+from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.run.choice import simulation_of
 
 pytestmark = pytest.mark.parallel
 BACKENDS = ("batched", "petsc")
@@ -95,7 +94,7 @@ def test_an_ensemble_and_bfgs():
 @pytest.mark.parametrize("specimen", [block(4, 4), block(1, 4, periodic=True)])
 def test_inertia_and_solves_in_random_states(specimen):
     load, comm = fm.compression(0.1), MPI.COMM_SELF
-    job, make = Job(specimen, load, load.loads(1), newton, comm), dns(shift=(SIZE / 2, 0))
+    job, make = Job(specimen, load, load.loads(1), "newton", comm), dns(shift=(SIZE / 2, 0))
     fast, plain = (simulation_of(make(backend), job).problem for backend in BACKENDS)
     assert np.array_equal(fast.labels, plain.labels)
     nodes, components = np.divmod(fast.labels, 2)

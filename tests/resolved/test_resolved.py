@@ -3,7 +3,7 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
-from fenics_micromorph.resolved import ensemble
+from fenics_micromorph.run import ensemble
 
 pytestmark = pytest.mark.parallel
 LOAD, STRIP = fm.compression(0.075), fm.strip(4 * SIZE)

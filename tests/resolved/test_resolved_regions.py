@@ -5,7 +5,7 @@ import pytest
 from support import RUBBER, SIZE, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.resolved import ensemble
+from fenics_micromorph.run import ensemble
 
 pytestmark = pytest.mark.parallel
 SOFT, STIFF = (fm.materials.neo_hookean(shear=g, bulk=3 * g) for g in (0.1, 20.0))

@@ -8,9 +8,9 @@ import pytest
 import fenics_micromorph as fm
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.macro.uniform import UniformProblem
-from fenics_micromorph.micro.contact_backend import ContactBackend
+from fenics_micromorph.micro.backends.contact import ContactBackend
+from fenics_micromorph.micro.backends.petsc import PetscBackend
 from fenics_micromorph.micro.functional import CellFunctional
-from fenics_micromorph.micro.petsc_backend import PetscBackend
 from fenics_micromorph.models.base import core_of
 
 

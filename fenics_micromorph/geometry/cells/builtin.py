@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, finite, positive
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, finite, positive
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import PATTERNS, Modes, analytical, checked

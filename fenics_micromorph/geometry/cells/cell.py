@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, count
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, count
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.words import WORDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +80,9 @@ def checked_cell(cell: object) -> Cell:
 def counts(name: str, values: Any, most: int, dimension: int = 2) -> tuple[int, ...]:
     """Return a whole number from 1 to `most` for each axis, or refuse anything else."""
     if not isinstance(values, tuple | list | np.ndarray) or len(values) != dimension:
-        wanted = "a pair of" if dimension == 2 else "three"
-        raise InputError(f"{name} = {values!r} must be {wanted} whole numbers")
+        raise InputError(
+            f"{name} = {values!r} must be a {WORDS[dimension].vector} of whole numbers"
+        )
     return tuple(count(name, value, most) for value in values)
 
 
@@ -108,7 +110,7 @@ def copied(cell: Cell, shifts: np.ndarray) -> Mesh:
     rim = periodic.Rim(cell.mesh)
     if rim.hanging(cell.lattice) or not rim.faces_match(cell.lattice):
         raise InputError(
-            f"the cell cannot be tiled, because its opposite {cell.mesh.facet_word}s do not match "
+            f"the cell cannot be tiled, because its opposite {cell.mesh.words.facet}s do not match "
             "node for node: mesh it periodically"
         )
     return elements.joined(cell.mesh, cell.mesh.points + shifts[:, None], rim.tolerance)

@@ -5,10 +5,11 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
+from fenics_micromorph.geometry.words import WORDS
 
 type Frame = tuple[np.ndarray, np.ndarray]  # a lattice and a centre
 type Strip = tuple[float, ...]  # between opposite sides: their normal, their middle, half its width
@@ -31,7 +32,7 @@ def frame(mesh: Mesh, given: np.ndarray | None) -> Frame:
     if given is None:
         if len(fitting) == 1:
             return fitting[0]
-        known = "parallelogram or hexagon" if mesh.dimension == 2 else "parallelepiped"
+        known = mesh.words.frame
         reason = f"its outline is no {known}"
         if outlines:
             reason = "several lattices fit its outline" if fitting else faults[0]
@@ -68,7 +69,7 @@ def _hull(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     try:
         hull = scipy.spatial.ConvexHull(points - points[0])
     except scipy.spatial.QhullError:
-        flat = "line" if points.shape[1] == 2 else "plane"
+        flat = WORDS[points.shape[1]].flat
         raise InputError(f"it is all but a {flat}: is a node misplaced?") from None
     if points.shape[1] == 2:
         corners = points[hull.vertices]
@@ -135,9 +136,8 @@ def _polygons(strips: list[Strip], tolerance: float) -> list[Frame]:
 
 def _fault(rim: Rim, sides: list[np.ndarray], solid: float, lattice: np.ndarray) -> str:
     """Say why the mesh does not repeat on a lattice, or return an empty string."""
-    size, edge, number = (
-        ("area", "edge", "two") if len(lattice) == 2 else ("volume", "face", "three")
-    )
+    words = WORDS[len(lattice)]
+    size, edge, number = words.size, words.facet, words.number
     if solid > lattices.area(lattice) * (1 + _TYPED):
         return f"the mesh covers more than one cell's {size}"
     contacts = rim.contacts(lattice)

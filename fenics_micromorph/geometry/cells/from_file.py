@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, place, warn
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, choice, place, warn
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -62,7 +62,7 @@ def read_cell(
         mesh, periods = _framed(saved, given)
         check_joined(saved, periodic.pieces(mesh, lattices.neighbours(periods)))
         if not periodic.holds_together(mesh, periods):
-            whole = "sheet" if mesh.dimension == 2 else "body"
+            whole = mesh.words.body
             raise InputError(
                 f"its copies make loose strips or islands, not one {whole}{_parting(saved)}"
             )
@@ -109,4 +109,4 @@ def _parting(mesh: Mesh) -> str:
     own, others = (mesh.points[np.unique(mesh.elements[part])] for part in (first, ~first))
     gaps = elements.norm(others[elements.nearest(others, own)] - own)
     where = place(own[gaps.argmin()])
-    return f": its pieces share no element {mesh.facet_word} along the seam at {where}"
+    return f": its pieces share no element {mesh.words.facet} along the seam at {where}"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, positive
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, positive
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts, tile
 from fenics_micromorph.geometry.cells.modes import Modes, checked

@@ -9,9 +9,9 @@ from typing import Any, cast
 import numpy as np
 import ufl
 
-from fenics_micromorph import limits
-from fenics_micromorph.aliases import Expr
-from fenics_micromorph.errors import InputError, choice
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError, choice
 from fenics_micromorph.geometry.elements import rotation
 
 type Mode = Callable[[Expr], Expr] | np.ndarray

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import PATTERNS, Mode, analytical

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, place, warn
+from fenics_micromorph.common.errors import InputError, place, warn
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.frames import frame
 from fenics_micromorph.geometry.mesh import Mesh
@@ -53,7 +53,7 @@ def warn_of_near_misses(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> 
     missed = (rim.contacts(lattice).facing < 0) & (loose.contacts(lattice).facing >= 0)
     if missed.any():
         warn(
-            f"the cell's {mesh.facet_word} near {place(rim.middles[missed.argmax()] + origin)} "
+            f"the cell's {mesh.words.facet} near {place(rim.middles[missed.argmax()] + origin)} "
             "all but meets the opposite one, and is left free. If they should be joined, save "
             "the coordinates with less rounding"
         )

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.abaqus_deck import Card, cards
 from fenics_micromorph.geometry.files.abaqus_parts import Label, Part
 from fenics_micromorph.geometry.files.contents import Block, Contents

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.abaqus_deck import Card
 from fenics_micromorph.geometry.files.element_kinds import kind_of
 

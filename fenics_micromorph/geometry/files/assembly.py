@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files import node_order
 from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.files.element_kinds import SOLIDS, SURFACES, check_kind

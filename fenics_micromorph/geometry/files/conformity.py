@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError, place, warn
+from fenics_micromorph.common.errors import InputError, place, warn
 from fenics_micromorph.geometry import elements, locating, shapes
 from fenics_micromorph.geometry.elements import cross, norm
 from fenics_micromorph.geometry.mesh import Mesh
@@ -47,14 +47,14 @@ def _refuse(cause: str) -> NoReturn:
 
 def _refuse_hanging(mesh: Mesh, point: np.ndarray) -> NoReturn:
     _refuse(
-        f"the hanging node at {place(point)} lies on a seam, on the {mesh.facet_word} of an "
+        f"the hanging node at {place(point)} lies on a seam, on the {mesh.words.facet} of an "
         "element that does not use it"
     )
 
 
 def _refuse_overlap(mesh: Mesh, point: np.ndarray) -> NoReturn:
     _refuse(
-        f"its pieces overlap, or meet along a seam with different {mesh.facet_word}s, "
+        f"its pieces overlap, or meet along a seam with different {mesh.words.facet}s, "
         f"near {place(point)}"
     )
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, numbered
 from fenics_micromorph.geometry.files.element_kinds import FACETS, kind_of, width_of
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
 from fenics_micromorph.geometry.files.element_kinds import from_vtk
 

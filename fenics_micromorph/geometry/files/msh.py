@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, numbered
 from fenics_micromorph.geometry.files.decoding import decoded
 from fenics_micromorph.geometry.files.element_kinds import dimension_of, width_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.contents import whole
 
 type Entity = tuple[int, int]  # a dimension and a number

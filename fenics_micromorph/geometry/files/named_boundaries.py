@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import place, warn
+from fenics_micromorph.common.errors import place, warn
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.mesh import Mesh

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.files.element_kinds import SURFACES, VERTICES, shape_of

@@ -2,7 +2,7 @@
 
 import re
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 
 _UNPACK = ": unpack it first"
 _MESH_IT = ", which holds geometry and no mesh: mesh it first, for example in Gmsh"

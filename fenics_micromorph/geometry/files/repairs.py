@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.files import named_boundaries
 from fenics_micromorph.geometry.files.assembly import RANGE
@@ -28,7 +28,7 @@ def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Ho
     corners = mesh.points[mesh.elements[:, :3]]
     edge = np.median(elements.norm(corners[:, 0] - corners[:, 1]))
     if edge < 1 / RANGE:
-        raise InputError(f"its elements have no {'area' if mesh.dimension == 2 else 'volume'}")
+        raise InputError(f"its elements have no {mesh.words.size}")
     tolerance = min(5e-6 * np.ptp(corners, axis=(0, 1)).max(), 1e-3 * edge)
     first = elements.coincident(mesh.points, tolerance)
     mesh = _distinct(replace(mesh, points=mesh.points[first]), first)
@@ -52,7 +52,7 @@ def check_joined(mesh: Mesh, pieces: np.ndarray) -> None:
     labels, sizes = np.unique(pieces, return_counts=True)
     if len(labels) > 1:
         raise InputError(
-            f"it falls into {len(labels)} loose pieces that share no element {mesh.facet_word}; "
+            f"it falls into {len(labels)} loose pieces that share no element {mesh.words.facet}; "
             f"the smallest is {_where(mesh, labels[sizes.argmin()])}"
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fenics_micromorph.errors import place, warn
+from fenics_micromorph.common.errors import place, warn
 from fenics_micromorph.geometry import elements, locating, shapes
 from fenics_micromorph.geometry.curves import turn
 from fenics_micromorph.geometry.matching import row_keys

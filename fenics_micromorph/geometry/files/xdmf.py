@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, whole
 from fenics_micromorph.geometry.files.element_kinds import VERTICES, from_vtk
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.curves import Curve
 from fenics_micromorph.geometry.layout import Layout

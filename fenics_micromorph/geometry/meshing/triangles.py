@@ -5,7 +5,7 @@ from dataclasses import replace
 import gmsh
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.gmsh_model import gmsh_model

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import choice, count, positive
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import choice, count, positive
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.mesh import Mesh

@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.curves import Curve, Locator
@@ -16,7 +17,6 @@ from fenics_micromorph.geometry.outlines import chains
 from fenics_micromorph.geometry.specimens.sides import facing_nodes
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.geometry.variation import Variation
-from fenics_micromorph.regional import Regional
 
 
 class Structure(Protocol):

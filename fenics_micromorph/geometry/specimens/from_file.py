@@ -3,8 +3,8 @@
 import os
 from dataclasses import dataclass, replace
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, count
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, choice, count
 from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.files.formats import about, read_mesh

@@ -23,6 +23,5 @@ def gauss_points(mesh: Mesh, elements: np.ndarray) -> tuple[np.ndarray, np.ndarr
     points, weights = gauss_rule(mesh)
     table = basix.ufl.element("Lagrange", mesh.shape, mesh.degree).tabulate(1, points)
     nodes = mesh.points[mesh.elements[elements]]
-    along = nodes[..., 1:2] if mesh.shape == "interval" else nodes
-    sizes = np.abs(np.linalg.det(np.einsum("jpa,eai->epij", table[1:], along)))
-    return (table[0] @ nodes).reshape(-1, nodes.shape[-1]), (sizes * weights).ravel()
+    sizes = np.abs(np.linalg.det(np.einsum("jpa,eai->epij", table[1:], nodes[..., mesh.axes])))
+    return (table[0] @ nodes).reshape(-1, nodes.shape[-1]), (sizes * weights).ravel() * mesh.section

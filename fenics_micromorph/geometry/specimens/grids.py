@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, finite
+from fenics_micromorph.common.errors import InputError, finite
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
 _MOST_DIVISIONS = 24  # of a side, by default
 
 
-def intervals(heights: np.ndarray, dimension: int = 2) -> Mesh:
-    """Return linear elements between nodes at the given heights."""
+def intervals(heights: np.ndarray, extent: tuple[float, ...]) -> Mesh:
+    """Return linear elements between nodes at the given heights, for a strip of some extent."""
     nodes = np.arange(len(heights))
     return Mesh(
-        np.outer(heights, np.eye(dimension)[1]),
+        np.outer(heights, np.eye(len(extent))[1]),
         np.column_stack([nodes[:-1], nodes[1:]]),
         "interval",
         np.zeros(len(heights) - 1, dtype=int),
         boundaries={"bottom": nodes[:1, None], "top": nodes[-1:, None]},
+        section=float(np.prod(extent[::2])),
     )
 
 

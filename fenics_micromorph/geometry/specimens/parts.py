@@ -6,7 +6,7 @@ from itertools import batched
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
@@ -89,7 +89,7 @@ def named(mesh: Mesh, parts: Iterable[Part], extent: tuple[float, ...]) -> Mesh:
 
 def _facets_of(mesh: Mesh, part: Part, slack: float) -> np.ndarray:
     """Return the facets that make up a part of an edge or a face."""
-    if mesh.shape == "interval" or part.edge not in mesh.boundaries:
+    if mesh.across or part.edge not in mesh.boundaries:
         wanted = "two dimensions with the edge" if mesh.dimension == 2 else "3D with the face"
         raise InputError(f"between needs a specimen in {wanted} {part.edge!r}")
     if max(part.spans()) >= mesh.dimension:
@@ -114,8 +114,7 @@ def _node_at(mesh: Mesh, point: np.ndarray, extent: np.ndarray, slack: float) ->
     """Return the nearest node as a boundary, if the point lies in the specimen."""
     if len(point) != mesh.dimension:
         raise InputError(f"the point {place(point)} must have {mesh.dimension} coordinates")
-    seen = point * np.eye(len(point))[1] if mesh.shape == "interval" else point
-    gaps = np.linalg.norm(mesh.points - seen, axis=1)
+    gaps = np.linalg.norm((mesh.points - point)[:, mesh.axes], axis=1)
     around = mesh.points[mesh.elements[(mesh.elements == gaps.argmin()).any(axis=1)]]
     outside = np.abs(point - extent / 2) > extent / 2 + slack
     if outside.any() or gaps.min() > np.ptp(around, axis=1).max():

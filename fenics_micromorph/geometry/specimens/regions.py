@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, warn
+from fenics_micromorph.common.errors import InputError, warn
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, periodic, pins
 from fenics_micromorph.geometry.curves import VOID, Curve
 from fenics_micromorph.geometry.mesh import Mesh

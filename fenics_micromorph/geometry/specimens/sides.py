@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import MATCH
 from fenics_micromorph.geometry.specimens.parts import FACES

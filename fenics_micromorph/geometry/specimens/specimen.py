@@ -3,13 +3,13 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from fenics_micromorph import limits
-from fenics_micromorph.errors import InputError, choice, count, finite, positive
+from fenics_micromorph.common import limits
+from fenics_micromorph.common.errors import InputError, choice, count, finite, positive
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.mesh import Mesh
@@ -29,8 +29,6 @@ class Specimen(ABC):
         kind: "strip", "rectangle", "box", "file" or "infinite".
         periodic: Whether the sides are periodic: in X1, and in three dimensions also in X3.
         meshing: The version of the rules for default meshes. A resumed run keeps its own.
-        period: A strip's width, if that is not the cell's.
-        period_x3: Likewise its depth.
         parts: The points and stretches of edges that its meshes must name.
         regions: What divides a rectangle or a box into regions, if anything does.
     """
@@ -38,10 +36,10 @@ class Specimen(ABC):
     kind: str
     periodic: bool
     meshing: int = field(default=2, kw_only=True)
-    period: float | None = field(default=None, kw_only=True)
-    period_x3: float | None = field(default=None, kw_only=True)
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
+    # Whether nothing tells one place along X1 from another.
+    layered: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -52,12 +50,15 @@ class Specimen(ABC):
         """Return the width, the height and any depth. A strip is one period wide and deep."""
         extent = self._extent(cell)
         if len(extent) != cell.dimension:
-            fitting = "rectangle" if cell.dimension == 2 else "box"
             raise InputError(
                 f"the specimen has {len(extent)} dimensions, and the cell has {cell.dimension}: "
-                f"use a {fitting}, a strip, or a mesh in {cell.dimension}D"
+                f"use a {cell.mesh.words.block}, a strip, or a mesh in {cell.dimension}D"
             )
         return extent
+
+    def fitting(self, pattern: Callable[[], Cell | None]) -> "Specimen":
+        """Return the specimen to resolve, given what finds a cell that holds the pattern."""
+        return self
 
     def mesh(self, cell: Cell) -> Mesh:
         """Return the macro mesh, or refuse a specimen that is smaller than one cell."""
@@ -100,28 +101,35 @@ class Specimen(ABC):
 class _Strip(Specimen):
     height: float
     nodes: str | tuple[float, ...]
+    # The periods that set its width and depth, where they run along those axes; else the cell's do.
+    lattice: np.ndarray | None = None
+    layered = True
 
     @property
     def lengths(self) -> tuple[float, ...]:
         return (self.height,)
 
+    def fitting(self, pattern: Callable[[], Cell | None]) -> Specimen:
+        cell = pattern() if self.meshing > 1 else None
+        return replace(self, lattice=cell.lattice) if cell else self
+
     def _extent(self, cell: Cell) -> tuple[float, ...]:
-        def side(axis: int, given: float | None) -> float:
-            period = given or lattices.period_along(cell.lattice, axis)
+        def side(axis: int) -> float:
+            fitted = self.lattice is not None and lattices.period_along(self.lattice, axis)
+            period = fitted or lattices.period_along(cell.lattice, axis)
             return period or cell.area ** (1 / cell.dimension)
 
-        depth = [side(2, self.period_x3)] if cell.dimension == 3 else []
-        return side(0, self.period), self.height, *depth
+        return tuple(self.height if axis == 1 else side(axis) for axis in range(cell.dimension))
 
     def _mesh(self, cell: Cell) -> Mesh:
         if not isinstance(self.nodes, str):
-            return grids.intervals(np.array(self.nodes), cell.dimension)
+            return grids.intervals(np.array(self.nodes), self.extent(cell))
         ratio = self.height / cell.size
         if self.nodes == "coarse":
             sizes = grids.coarse_sizes(ratio)
         else:
             sizes = np.ones(within_limit(max(10, round(ratio))))
-        return grids.intervals(grids.nodes_from(sizes, self.height), cell.dimension)
+        return grids.intervals(grids.nodes_from(sizes, self.height), self.extent(cell))
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +248,7 @@ def rectangle(
 def side_pairs(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the nodes on "right" or "front", and the image of each that is on neither."""
     master = np.arange(len(mesh.points))
-    for axis in range(0, mesh.dimension, 2):
+    for axis in sorted({0, 2} & set(mesh.axes)):
         far, near = facing_nodes(mesh, axis)
         step = np.arange(len(master))
         step[far] = near

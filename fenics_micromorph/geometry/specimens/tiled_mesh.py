@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fenics_micromorph.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements, lattices, periodic, pins
 from fenics_micromorph.geometry.cells.cell import Cell, copied
 from fenics_micromorph.geometry.mesh import Mesh

@@ -13,9 +13,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from fenics_micromorph import files
-from fenics_micromorph.aliases import Arrays
-from fenics_micromorph.errors import choice
+from fenics_micromorph.common import files
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import choice
 
 # From Okabe and Ito's palette for colour-blind readers.
 LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fenics_micromorph.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.surfaces import Panel, rotations, viewed

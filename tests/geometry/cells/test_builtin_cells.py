@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
 from fenics_micromorph.geometry.cells.cell import tile
 from fenics_micromorph.geometry.elements import rotation

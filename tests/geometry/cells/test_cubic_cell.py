@@ -10,7 +10,7 @@ from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.cell import tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.cells.smallest import smallest_period
-from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.geometry.walls import outline_of
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_the_smallest_period_is_that_of_the_mode(coarse, waves, volume):
 
 
 def test_walls_that_pass_through_each_other_are_seen(coarse):
-    outline, X = Outline(coarse.mesh), coarse.mesh.points
+    outline, X = outline_of(coarse.mesh), coarse.mesh.points
     assert not outline.crossing(-0.3 * X, coarse.lattice, 0.7 * np.eye(3))
     assert outline.crossing(0 * X, coarse.lattice, 0.93 * np.eye(3))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
 from fenics_micromorph.geometry.cells.from_shapes import lattice_cell
 from fenics_micromorph.holes import circle, ellipse, polygon

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
 from fenics_micromorph.geometry.cells.cell import tile
 from fenics_micromorph.geometry.cells.from_file import read_cell

@@ -9,7 +9,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.grids import grid
-from fenics_micromorph.micro.batched.tree import Sizes, elimination_tree
+from fenics_micromorph.kernel.tree import Sizes, elimination_tree
 
 READERS = pytest.mark.parametrize("read", [fm.read_cell, fm.read_specimen])
 

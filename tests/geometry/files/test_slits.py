@@ -11,7 +11,7 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.walls import Outline
+from fenics_micromorph.geometry.walls import outline_of
 
 pytestmark = pytest.mark.filterwarnings("error::fenics_micromorph.ValidityWarning")
 RUBBER = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
@@ -117,7 +117,11 @@ def test_lips_that_pass_through_each_other_are_seen(read):
     )
     opening = np.zeros_like(mesh.points)
     opening[near, 1], opening[far, 1] = 0.01 * upwards[:, 0], -0.01 * upwards[:, 0]
-    assert [Outline(mesh).crossing(sign * opening) for sign in (1, 0, -1)] == [False, False, True]
+    assert [outline_of(mesh).crossing(sign * opening) for sign in (1, 0, -1)] == [
+        False,
+        False,
+        True,
+    ]
 
 
 @pytest.fixture

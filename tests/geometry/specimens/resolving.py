@@ -2,10 +2,10 @@
 
 from types import SimpleNamespace
 
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry.specimens import resolved_mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.variation import checked_variation
-from fenics_micromorph.regional import Regional
 
 
 def structure(cell, shift=(0, 0), size=None, *, scale=None, scatter=(0, 0), seed=0):

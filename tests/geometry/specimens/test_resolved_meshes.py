@@ -5,7 +5,7 @@ import pytest
 from resolving import resolve
 from support import RUBBER
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell
 from fenics_micromorph.geometry.cells.from_file import read_cell

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from fenics_micromorph.errors import InputError
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.specimens.from_file import read_specimen
 from fenics_micromorph.geometry.specimens.specimen import rectangle, side_pairs, strip
 

@@ -7,11 +7,11 @@ import pytest
 from resolving import structure
 
 import fenics_micromorph as fm
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
-from fenics_micromorph.regional import Regional
 from fenics_micromorph.resolved.repeats import find_kinds
 
 TURNED = elements.rotation(0.3).T

@@ -1,0 +1,1 @@
+"""A specimen's supports and tractions on a mesh, and what is measured there."""

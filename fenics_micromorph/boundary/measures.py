@@ -1,0 +1,48 @@
+"""What an experiment would measure of a specimen: its means, and what its boundaries do."""
+
+import numpy as np
+
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.geometry.elements import cross
+
+
+def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: float) -> Arrays:
+    """From the displacement and the internal forces, by node.
+
+    Reactions and moments have a row for each support. `moves`, `applied` and `imposed` have one
+    for each boundary with any condition: its mean displacement, the sum of its tractions, and the
+    size of the displacement that is prescribed on it.
+    """
+    points, nodes, (bottom, top, height) = boundary.mesh.points, boundary.supported, boundary.ends
+    # The virtual work of the displacement X_j e_i is the integral of P_ij.
+    P = internal.T @ points / (boundary.section * height)
+    edges = {name: boundary.facets(name) for name in boundary.names}
+    reactions = boundary.reactions(internal, load)
+    places = points[nodes] + u[nodes]
+    arms = {name: places - edges[name].mean(points) - edges[name].mean(u) for name in reactions}
+    applied, imposed = boundary.by_name(load)
+    return {
+        "strain": (u[bottom, 1].mean() - u[top, 1].mean()) / height,
+        "stress": P[1, 1],
+        "H": _mean_gradient(boundary, u),
+        "P": P,
+        **boundary.loading.recorded(load),
+        "reactions": np.array([forces.sum(axis=0) for forces in reactions.values()]),
+        "moments": np.array([cross(arms[name], reactions[name]).sum(axis=0) for name in reactions]),
+        "moves": np.array([edge.mean(u) for edge in edges.values()]),
+        "applied": applied,
+        "imposed": imposed,
+    }
+
+
+def _mean_gradient(boundary: Boundary, u: np.ndarray) -> np.ndarray:
+    """∮ u ⊗ n over ∮ X ⊗ n, which is exact for a uniform strain also where the edges cut holes."""
+    outline = boundary.outline
+    moved, placed = (
+        np.einsum(
+            "fpi,fpj->ij", outline.shapes @ (x[outline.rows] - outline.mean(x)), outline.normals
+        )
+        for x in (u, boundary.mesh.points)
+    )
+    return moved @ np.linalg.pinv(placed)

@@ -1,0 +1,280 @@
+"""A specimen's supports and tractions, on the nodes of its mesh."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.boundary.tractions import Facets, Traction
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError, choice
+from fenics_micromorph.common.fingerprint import mark, same
+from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.specimen import side_pairs
+from fenics_micromorph.loads.conditions import AXES
+from fenics_micromorph.loads.setup import Setup
+
+_ALONG = np.array([0.0, 0.13, 0.37, 0.5, 0.81])
+
+
+class Boundary:
+    """Conditions on a field with the components (u_1, …, u_d, v_1, v_2, …).
+
+    Args:
+        mesh: The field's mesh.
+        setup: The specimen and its conditions.
+        modes: The number of amplitudes in the field.
+        holes: The mesh of a resolved plane specimen's holes.
+        box: In three dimensions instead, a mesh of the box that a resolved specimen fills.
+
+    Attributes:
+        section: The specimen's width, times its depth in three dimensions.
+        master: For each node, the node whose unknowns it shares across periodic sides.
+        tied: Marks the nodes that share theirs with another.
+        held: By node and component, whether the value is prescribed.
+        supported: The nodes at which any displacement is.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        setup: Setup,
+        modes: int = 0,
+        holes: Mesh | None = None,
+        box: Mesh | None = None,
+    ) -> None:
+        self.mesh, self.width, self._holes = mesh, setup.extent[0], holes
+        self._box = box
+        self._extent, self.section = setup.extent, math.prod(setup.extent[::2])
+        self.loading, periodic = setup.loading, setup.specimen.periodic
+        self.master = np.arange(len(mesh.points))
+        if periodic:
+            far, near = side_pairs(mesh)
+            self.master[far] = near
+        self.tied = np.bincount(self.master)[self.master] > 1
+        if not mesh.boundaries:
+            raise InputError("the specimen has no named boundaries to hold it by")
+        self._conditions = named = [
+            replace(c, boundary=choice("boundary", c.boundary, mesh.boundaries))
+            for c in setup.conditions
+        ]
+        self._supports = [c for c in named if c.kind == "displacement"]
+        self._tractions = [
+            Traction(
+                c,
+                self.facets(c.boundary),
+                Facets(holes, holes.boundaries[c.boundary]) if holes else None,
+                np.diag(setup.extent)[::2] if periodic else np.zeros((0, mesh.dimension)),
+                Facets(box, box.boundaries[c.boundary]).sizes.sum() if box else None,
+            )
+            for c in named
+            if c.kind == "traction"
+        ]
+
+        self.held = np.zeros((len(mesh.points), mesh.points.shape[1] + modes), dtype=bool)
+        self._holds: dict[str, np.ndarray] = {}
+        for support in self._supports:
+            nodes = self._masters_on(support.boundary)
+            given = [value is not None for value in support.components]
+            self.held[nodes] |= [*given, *[support.holds_pattern] * modes]
+            self._holds.setdefault(support.boundary, np.zeros(mesh.points.shape, dtype=bool))
+            self._holds[support.boundary][nodes] |= given
+        self.held = self.held[self.master]
+        self.supported = np.flatnonzero(self.held[:, : mesh.dimension].any(axis=1))
+        self._check_supported(periodic)
+        if self.displacements(0.0).any() or self.forces(0.0).any():
+            raise InputError("displacements and tractions must be zero at load 0, the rest state")
+
+    @property
+    def support_names(self) -> list[str]:
+        """The boundaries that have reactions."""
+        return list(self._holds)
+
+    @property
+    def names(self) -> list[str]:
+        """The boundaries that have any condition, the supports first."""
+        return list(dict.fromkeys([*self._holds, *(c.boundary for c in self._conditions)]))
+
+    def facets(self, name: str) -> Facets:
+        """A named boundary's."""
+        return Facets(self.mesh, self.mesh.boundaries[name])
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The lowest nodes, the highest nodes, and the height between them."""
+        level = self.mesh.points[:, 1] - self.mesh.points[:, 1].min()
+        height = float(level.max())
+        return (
+            np.flatnonzero(level < 1e-9 * height),
+            np.flatnonzero(level > (1 - 1e-9) * height),
+            height,
+        )
+
+    @cached_property
+    def outline(self) -> Facets:
+        """The facets around the specimen. Those around a resolved one's holes are not."""
+        mesh = self.mesh
+        rim = elements.rim(mesh)[0]
+        if self._box:
+            faces = np.array([self._box.points.min(axis=0), self._box.points.max(axis=0)])
+            gaps = np.abs(mesh.points[rim][:, :, None] - faces).max(axis=1)
+            rim = rim[gaps.min(axis=(1, 2)) < 1e-9 * self.width]
+        elif self._holes and len(self._holes.points):
+            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, -1]])[0]
+            rim = rim[gaps > 1e-12 * np.ptp(mesh.points)]
+        return Facets(mesh, rim)
+
+    def displacements(self, load: float) -> np.ndarray:
+        """The prescribed displacements by node, zero where they are free."""
+        values = np.zeros(self.mesh.points.shape)
+        values[self.supported] = self._prescribed(load)
+        return values
+
+    def _prescribed(self, load: float) -> np.ndarray:
+        """The same on the supported nodes, which are few."""
+        values, given = (np.zeros(self.mesh.points[self.supported].shape, t) for t in (float, bool))
+        for support in self._supports:
+            nodes = np.unique(self.mesh.boundaries[support.boundary])
+            rows = self.supported.searchsorted(nodes)
+            for i, value in enumerate(support.components):
+                if value is not None:
+                    values[rows, i] = support.values(i, self.mesh.points[nodes], load)
+                    given[rows, i] = True
+        # Periodic images are one node, so either may set it.
+        tied, master = (
+            np.zeros_like(values),
+            self.supported.searchsorted(self.master[self.supported]),
+        )
+        rows, components = np.nonzero(given)
+        tied[master[rows], components] = values[given]
+        if np.abs(tied[master] - values)[given].max() > 1e-9 * np.abs(values).max():
+            raise InputError("the displacements differ between the periodic sides, which are one")
+        return tied[master]
+
+    def forces(self, load: float) -> np.ndarray:
+        """The nodal forces of the tractions."""
+        forces = np.zeros(self.mesh.points.shape)
+        for traction in self._tractions:
+            traction.add_to(forces, load)
+        return forces
+
+    def by_name(self, load: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each of `names`, the sum of its tractions, and the size of its given displacement."""
+        applied, imposed = np.zeros((2, len(self.names), self.mesh.points.shape[1]))
+        for traction in self._tractions:
+            traction.add_to(forces := np.zeros(self.mesh.points.shape), load)
+            applied[self.names.index(traction.condition.boundary)] += forces.sum(axis=0)
+        prescribed = np.abs(self._prescribed(load))
+        for row, holds in enumerate(self._holds.values()):
+            # A corner that a later support moves does not make this one a driver.
+            imposed[row] = [
+                np.median(u[on]) if on.any() else 0
+                for u, on in zip(prescribed.T, holds[self.supported].T, strict=True)
+            ]
+        return applied, imposed
+
+    def reactions(self, internal: np.ndarray, load: float) -> dict[str, np.ndarray]:
+        """Each support's forces on the supported nodes. Those in common are shared."""
+        nodes = self.supported
+        holds = {name: holds[self.master[nodes]] for name, holds in self._holds.items()}
+        shared = (internal[nodes] - self.forces(load)[nodes]) / np.maximum(sum(holds.values()), 1)
+        return {name: shared * own for name, own in holds.items()}
+
+    def judged_at(self, loads: np.ndarray) -> np.ndarray:
+        """As many of the loads as can tell of the conditions: one, unless any is a function."""
+        varies = any(callable(value) for c in self._conditions for value in c.components)
+        return loads if varies else loads[[np.abs(loads).argmax()]]
+
+    def marks(self, loads: Sequence[float]) -> np.ndarray:
+        """For each load, itself and fingerprints of the displacements, forces and given entries."""
+        parts = self.displacements, self.forces, lambda t: self.loading.values(t).tolist() or 0.0
+        return np.reshape([[t, *np.ravel([mark(f(t)) for f in parts])] for t in loads], (-1, 13))
+
+    def applied(self, step: Arrays) -> bool:
+        """Whether a recorded step was taken under these conditions."""
+        if "conditions" in step:
+            pair = step["conditions"], self.marks(step["conditions"][:, 0].tolist())
+            return same(*(marks[:, 1:].reshape(-1, 4) for marks in pair))
+        # Format 1 shows them only in the supports' displacements, and in the total force.
+        load, u = float(step["load"]), step["displacement"]
+        prescribed, total = self.displacements(load), self.forces(load).sum(axis=0)
+        moved = np.abs(u - prescribed)[self.held[:, : u.shape[1]]].max()
+        forces = np.vstack([step["reactions"], total])
+        balanced = np.abs(forces.sum(axis=0)).max() <= 1e-6 * np.abs(forces).max()
+        resting = not (prescribed.any() or total.any())
+        return bool((balanced or resting) and moved < 1e-9 * self.width and not self.loading.given)
+
+    def silent_rollers(self) -> dict[str, np.ndarray]:
+        """The nodes of each edge that leaves the pattern free only because nothing was said."""
+        rollers = [c for c in self._supports if not (c.pattern_given or c.holds_pattern)]
+        edges = [c.boundary for c in rollers if not c.is_point]
+        rows = {name: self.mesh.boundaries[name] for name in edges}
+        return {
+            name: np.unique(rows[name])
+            for name in edges
+            if rows[name].shape[1] >= self.mesh.corners
+        }
+
+    def check_uniform(self, loads: np.ndarray) -> None:
+        """Refuse conditions that vary along a strip, whose mesh has no extent there."""
+        for condition, load in itertools.product(self._conditions, self.judged_at(loads)):
+            heights = self.mesh.points[self.mesh.boundaries[condition.boundary].ravel(), 1]
+            lines = [
+                heights[:1] if k == 1 else _ALONG * side for k, side in enumerate(self._extent)
+            ]
+            points = lattices.grid(*lines)
+            for i in range(points.shape[1]):
+                values = condition.values(i, points, load)
+                if np.ptp(values) > 1e-9 * np.abs(values).max():
+                    axes, cure = ("X1", "rectangle") if len(lines) == 2 else ("X1 or X3", "box")
+                    raise InputError(
+                        f"the {condition.kind} on {condition.boundary!r} varies along {axes}, and "
+                        f"a strip does not: use a {cure} with periodic=True"
+                    )
+
+    def edge_kinds(self) -> dict[str, np.ndarray]:
+        """Which facets of the outline are free, and which hold the pattern."""
+        outline = self.master[self.outline.rows]
+
+        def along(nodes: list[np.ndarray]) -> np.ndarray:
+            parts = [np.isin(outline, part).all(axis=1) for part in nodes]
+            return np.any([*parts, np.zeros(len(outline), dtype=bool)], axis=0)
+
+        held = [self._masters_on(support.boundary) for support in self._supports]
+        clamped = [nodes for nodes, c in zip(held, self._supports, strict=True) if c.holds_pattern]
+        tied = self.master[self.master != np.arange(len(self.master))]
+        # The end of a strip is no edge that a column could be softened by.
+        free = ~along([*held, tied]) & (not self.mesh.across)
+        return {"free": free, "clamped": along(clamped)}
+
+    def _masters_on(self, boundary: str) -> np.ndarray:
+        return np.unique(self.master[self.mesh.boundaries[boundary]])
+
+    def _check_supported(self, periodic: bool) -> None:
+        points = self.mesh.points
+        held = self.held[:, : points.shape[1]]
+        for i in range(points.shape[1]):
+            if not held[:, i].any():
+                raise InputError(
+                    f"the specimen has no supports along X{i + 1}: prescribe the {AXES[i]} "
+                    "displacement on a boundary that has solid on it, or at a point"
+                )
+        for name, holds in self._holds.items():
+            if not holds.any():
+                raise InputError(f"the support on {name!r} has no solid to hold")
+        if not periodic and _may_turn(points, held):
+            raise InputError("the supports leave the specimen free to turn")
+
+
+def _may_turn(points: np.ndarray, held: np.ndarray) -> bool:
+    """Whether some rigid turn, with a translation, moves nothing that is held."""
+    axes = np.eye(points.shape[1])
+    spins = np.array([np.outer(a, b) - np.outer(b, a) for a, b in itertools.combinations(axes, 2)])
+    moves = [points[on] @ spins[:, i].T for i, on in enumerate(held.T)]
+    resisted = np.vstack([move - move.mean(axis=0) for move in moves])
+    return bool(np.linalg.svd(resisted, compute_uv=False).min() < 1e-9 * np.ptp(points))

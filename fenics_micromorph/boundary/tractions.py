@@ -1,0 +1,103 @@
+"""Nodal forces from tractions, also on an edge or a face that cuts holes."""
+
+import basix
+import numpy as np
+
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.loads.conditions import Condition
+
+_DEGREE = 5
+
+
+class Facets:
+    """A quadrature rule on some facets of a mesh.
+
+    Attributes:
+        shapes: The shape functions, by point and node.
+        points: The positions, by facet and point.
+        sizes: The weights there. The end of a strip stands for its section, and a point for 1.
+        normals: The outward normals, times those weights.
+    """
+
+    def __init__(self, mesh: Mesh, rows: np.ndarray) -> None:
+        self.rows, nodes = rows, mesh.points[rows]
+        if rows.shape[1] == 1:
+            self.shapes, self.points = np.ones((1, 1)), nodes
+            self.sizes = np.full((len(rows), 1), mesh.section)
+            self.normals = np.sign(nodes - mesh.points.mean(axis=0)) * self.sizes[..., None]
+            return
+        points, weights = basix.make_quadrature(basix.CellType[mesh.facet_shape], _DEGREE)
+        table = shapes.functions(mesh.facet_shape, rows.shape[1], np.asarray(points))
+        self.shapes, (self.points, *tangents) = table[0], table[:, None] @ nodes
+        normals = elements.normal(np.stack(tangents, axis=-2))
+        self.normals = normals * np.asarray(weights)[:, None]
+        self.sizes = np.linalg.norm(self.normals, axis=2)
+
+    def mean(self, nodal: np.ndarray) -> np.ndarray:
+        """The mean of a nodal field."""
+        return np.tensordot(self.sizes, self.shapes @ nodal[self.rows]) / self.sizes.sum()
+
+
+class Traction:
+    """A traction on a boundary. What falls on a hole goes to the solid on either side of it.
+
+    On a face, where the solid may be all one piece, the solid shares that evenly.
+
+    Args:
+        condition: The traction.
+        solid: The boundary's facets on the solid.
+        void: Those in holes, if the specimen is resolved and plane.
+        periods: The specimen's periods, as rows, if it has any.
+        area: That of a resolved specimen's face, with its voids.
+    """
+
+    def __init__(
+        self,
+        condition: Condition,
+        solid: Facets,
+        void: Facets | None,
+        periods: np.ndarray,
+        area: float | None = None,
+    ) -> None:
+        self.condition, self._solid = condition, solid
+        self._void = void if void is not None and len(void.rows) else None
+        if not len(solid.rows):
+            raise InputError(f"the traction on {condition.boundary!r} has no solid to act on")
+        self._scale = area / solid.sizes.sum() if area else 1.0
+        if self._void is not None:
+            labels = elements.components(solid.rows.max() + 1, solid.rows[:, :2])[solid.rows[:, 0]]
+            self._pieces = np.unique(labels, return_inverse=True)[1]
+            self._sizes = np.bincount(self._pieces, solid.sizes.sum(axis=1))
+            moments = np.einsum("fp,fpi->if", solid.sizes, solid.points)
+            centres = np.array([np.bincount(self._pieces, m) for m in moments]) / self._sizes
+            copies = np.vstack([(0, 0), -periods, periods])[:, None] + centres.T
+            takers, self._shares = _levers(self._void.points.reshape(-1, 2), np.vstack(copies))
+            self._takers = takers % len(self._sizes)
+
+    def add_to(self, forces: np.ndarray, load: float) -> None:
+        """Add the nodal forces at a load."""
+        solid = self._solid
+        for i in range(forces.shape[1]):
+            values = self._scale * self._values(solid, i, load)
+            if self._void is not None:
+                lost = (self._values(self._void, i, load) * self._void.sizes).reshape(-1, 1)
+                taken = np.zeros(len(self._sizes))
+                np.add.at(taken, self._takers, self._shares * lost)
+                values = values + (taken / self._sizes)[self._pieces, None]
+            np.add.at(forces[:, i], solid.rows, (values * solid.sizes) @ solid.shapes)
+
+    def _values(self, facets: Facets, component: int, load: float) -> np.ndarray:
+        points = facets.points.reshape(-1, facets.points.shape[-1])
+        return self.condition.values(component, points, load).reshape(facets.sizes.shape)
+
+
+def _levers(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, the nearest centre on either side, and their shares by the lever rule."""
+    arms = centres - points[:, None]
+    distances, each = np.linalg.norm(arms, axis=2), np.arange(len(points))
+    near = distances.argmin(axis=1)
+    beyond = np.where(np.einsum("pci,pi->pc", arms, arms[each, near]) < 0, distances, np.inf)
+    share = distances[each, near] / (distances[each, near] + beyond.min(axis=1))
+    return np.column_stack([near, beyond.argmin(axis=1)]), np.column_stack([1 - share, share])

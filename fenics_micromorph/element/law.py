@@ -1,0 +1,149 @@
+"""A checked material: its energy in UFL and as code, its symmetries, and whether it locks."""
+
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError, choice, warn
+from fenics_micromorph.element.pointwise import Program
+from fenics_micromorph.element.rest_state import moduli, read, samples
+from fenics_micromorph.element.volumetric import Terms, found_terms
+from fenics_micromorph.materials.bulk import WithBulk, bulk_energy
+from fenics_micromorph.materials.expressions import Material, value_of
+
+MIXED, PLAIN = ELEMENTS = "mixed", "plain"
+# In shear moduli: the plain element keeps all of a bulk modulus up to the first at its points,
+# and only the second of one far above it.
+_MODERATE, _KEPT = 100, 3
+# How many times stiffer than its softest strain another may be, at the points, before it locks.
+# A change of volume is held to less by the mixed element, whose meshes count on the mean J.
+_LOCKING, _BULK_LOCKING = 200, {MIXED: 10, PLAIN: 200}
+
+
+def checked_element(element: str | None) -> str | None:
+    """The name of an element, or None if the user leaves it open."""
+    return None if element is None else choice("element", element, ELEMENTS)
+
+
+class Law:
+    """A material with no energy or stress at rest, whose energy is NaN where J ≤ 0.
+
+    Unless the solid `relaxes`, nothing can lock, so the mixed element keeps it at the points.
+
+    Attributes:
+        dimension: That of space, and of its F.
+        element: The name of the element that it is to be integrated with.
+        program: The energy and its derivatives as straight-line code, in F by rows.
+        shear: The least stiffness at rest.
+        terms: The energy, with the terms apart that an element may take on its mean J.
+        kept: What the element passes to `averaged_share`, or None if the mesh decides.
+        warnings: What was warned of, by kind: "locking", "dimension" or "constant".
+    """
+
+    def __init__(
+        self,
+        material: Material,
+        name: str,
+        dimension: int = 2,
+        element: str = MIXED,
+        relaxes: bool = True,
+    ) -> None:
+        if not callable(material):
+            raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
+        self._name, self.dimension, self.element = name, dimension, element
+        self._whole, doubt = read(material, name, dimension)
+        self.program: Program = self._whole.program
+        self.shear = float(moduli(self._whole.stiffness)[0][0])
+        self.terms = (
+            found_terms(self._whole, self.shear) if element == MIXED else self._declared(material)
+        )
+        self.kept: float | None = None if self.terms.bulk else 0.0
+        if self.terms.bulk and element == PLAIN:
+            # It falls off with no jump, which would upset a fit of the moduli.
+            ratio = self.terms.bulk / self.shear
+            self.kept = 1 / (1 / max(_KEPT, _MODERATE * (_MODERATE / ratio) ** 2) - 1 / ratio)
+        found = {"dimension": doubt, "locking": self._locking()}
+        self.warnings: dict[str, str] = {kind: text for kind, text in found.items() if text}
+        for text in self.warnings.values():
+            warn(text)
+        if element == MIXED and not relaxes:
+            self.kept = np.inf
+
+    def _declared(self, material: Material) -> Terms:
+        """The plain element knows only the term of `with_bulk`, and only a very stiff one."""
+        whole = self._whole
+        if isinstance(material, WithBulk):
+            bulk = value_of(material.bulk)
+            if bulk > (1 + 1e-9) * _MODERATE * self.shear:
+                stiff = bulk_energy(bulk, ufl.det(whole.F))
+                return Terms(whole, whole.written(material.law), stiff)
+        return Terms(whole, whole.energy, 0)
+
+    def averaged_share(self, kept: float) -> float:
+        """The share of the stiff terms that acts on the mean J.
+
+        At the points there stays the bulk modulus in series with `kept` shear moduli. So the
+        compliance that the element adds is the same for any bulk modulus.
+        """
+        return self.terms.bulk and self.terms.bulk / (self.terms.bulk + kept * self.shear)
+
+    def __call__(self, F: Expr) -> Expr:
+        """The energy density."""
+        return self._whole(F)
+
+    def signature(self) -> np.ndarray:
+        """Stresses at some deformations, which tell this law from another. Every run asks."""
+        self.check_constants()
+        return np.nan_to_num(self.program(samples(12, 0.5, self.dimension).reshape(12, -1))[1])
+
+    def check_constants(self) -> None:
+        """Warn if a DOLFINx constant has changed since the law read it."""
+        for constant, value in self._whole.constants.items():
+            if not np.array_equal(constant.value, value):
+                self.warnings["constant"] = (
+                    f"a constant in {self._name} is now {constant.value}, but the model keeps the "
+                    f"{value} that it was made with: make a new model for the new value"
+                )
+                warn(self.warnings["constant"])
+
+    def invariant_under(self, Q: np.ndarray) -> bool:
+        """Whether ψ(F Q) = ψ(F) for a rotation Q, or ψ(Q F Qᵀ) = ψ(F) for a reflection."""
+        return self._unchanged(lambda F: F @ Q if np.linalg.det(Q) > 0 else Q @ F @ Q.T)
+
+    @property
+    def objective(self) -> bool:
+        """Whether ψ(R F) = ψ(F) for every rotation R."""
+        spins = np.triu(np.random.default_rng(0).uniform(0.4, 2.3, (2, *[self.dimension] * 2)), 1)
+        identity, skews = np.eye(self.dimension), spins - spins.mT
+        turns = np.linalg.solve(identity - skews, identity + skews)
+        return all(self._unchanged(R.__matmul__) for R in turns)
+
+    def _unchanged(self, change: Callable[[np.ndarray], np.ndarray]) -> bool:
+        F = samples(200, 0.9, self.dimension)
+        before, after = (self.program(x.reshape(len(F), -1))[0] for x in (F, change(F)))
+        # A large bulk modulus must not hide what the rest of the law does.
+        share = 1 / max(self.terms.bulk / (_MODERATE * self.shear), 1)
+        slack = 1e-13 * np.abs(self._whole.stiffness).max()
+        return np.allclose(after, before, max(1e-9 * share, 1e-13), slack, equal_nan=True)
+
+    def _locking(self) -> str | None:
+        identity = np.eye(self.dimension).ravel()
+        averaged = self.terms.bulk * self.averaged_share(self.kept or 0)
+        at_points = self._whole.stiffness - averaged * np.outer(identity, identity)
+        (*_, stiffest), (*_, volumetric) = moduli(at_points)
+        softest, in_bulk = self.shear, volumetric >= 0.9
+        if stiffest <= (_BULK_LOCKING[self.element] if in_bulk else _LOCKING) * softest:
+            return None
+        start = f"{self._name} is {stiffest / softest:.0f} times stiffer"
+        effect = "so the elements lock, and stresses come out too high"
+        if not in_bulk:
+            return (
+                f"{start} against one strain than against another, {effect}. "
+                "Halve mesh_size until they settle"
+            )
+        return (
+            f"{start} in bulk than in shear, {effect}. Take the stiff volumetric term out of the "
+            f"function, and give it as fm.materials.with_bulk(law, bulk={stiffest:.4g})"
+        )

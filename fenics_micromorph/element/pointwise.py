@@ -1,0 +1,236 @@
+"""A UFL function of a few numbers and its first two derivatives, as straight-line code."""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import ufl
+from ffcx.ir.analysis.graph import build_scalar_graph
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.materials.expressions import derivatives_taken, substitute, symbol
+
+# A number times the product of some steps.
+_Term = tuple[float, tuple[int, ...]]
+
+
+def _erf(x: np.ndarray) -> np.ndarray:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+# For each UFL operator: how NumPy evaluates it, and how C spells it on a vector of lanes.
+OPERATORS: dict[str, tuple[Callable[..., Any], str]] = {
+    "Sum": (operator.add, "{} + {}"),
+    "Product": (operator.mul, "{} * {}"),
+    "Division": (np.divide, "{} / {}"),
+    "Power": (np.power, "EACH2(pow, {}, {})"),
+    "Abs": (np.abs, "EACH(fabs, {})"),
+    "Sqrt": (np.sqrt, "EACH(sqrt, {})"),
+    "Ln": (np.log, "logarithm({})"),
+    "Exp": (np.exp, "EACH(exp, {})"),
+    "Sin": (np.sin, "EACH(sin, {})"),
+    "Cos": (np.cos, "EACH(cos, {})"),
+    "Tan": (np.tan, "EACH(tan, {})"),
+    "Sinh": (np.sinh, "EACH(sinh, {})"),
+    "Cosh": (np.cosh, "EACH(cosh, {})"),
+    "Tanh": (np.tanh, "EACH(tanh, {})"),
+    "Asin": (np.arcsin, "EACH(asin, {})"),
+    "Acos": (np.arccos, "EACH(acos, {})"),
+    "Atan": (np.arctan, "EACH(atan, {})"),
+    "Atan2": (np.arctan2, "EACH2(atan2, {}, {})"),
+    "Erf": (_erf, "EACH(erf, {})"),
+    "MinValue": (np.minimum, "EACH2(fmin, {}, {})"),
+    "MaxValue": (np.maximum, "EACH2(fmax, {}, {})"),
+    "LT": (operator.lt, "(vec)({} < {})"),
+    "GT": (operator.gt, "(vec)({} > {})"),
+    "LE": (operator.le, "(vec)({} <= {})"),
+    "GE": (operator.ge, "(vec)({} >= {})"),
+    "EQ": (operator.eq, "(vec)({} == {})"),
+    "NE": (operator.ne, "(vec)({} != {})"),
+    "AndCondition": (np.logical_and, "(vec)((mask){} & (mask){})"),
+    "OrCondition": (np.logical_or, "(vec)((mask){} | (mask){})"),
+    "NotCondition": (np.logical_not, "(vec)~(mask){}"),
+    "Conditional": (np.where, "choose({}, {}, {})"),
+}
+
+
+class Derivatives(NamedTuple):
+    """A function at a batch of points."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+    def times(self, factors: np.ndarray | float) -> "Derivatives":
+        """Multiplied by a number, or by one for each point."""
+        return Derivatives(*((part.T * factors).T for part in self))
+
+    def through(self, matrix: np.ndarray) -> "Derivatives":
+        """By new variables, which a matrix takes to the old ones; or one for each point does."""
+        gradient = (self.gradient[:, None] @ matrix)[:, 0]
+        return Derivatives(self.value, gradient, matrix.mT @ self.hessian @ matrix)
+
+    def packed(self) -> np.ndarray:
+        """The matrices [[hessian, gradient], [gradient, 2 value]]."""
+        gradient, value = self.gradient[:, None], self.value[:, None, None]
+        return np.block([[self.hessian, gradient.mT], [gradient, 2 * value]])
+
+
+@dataclass(frozen=True)
+class Program:
+    """Scalar operations in order. Each result is named by its position.
+
+    Attributes:
+        steps: ("input", i), ("constant", i), or an operator with the positions of its operands.
+        constants: The numbers in the function. Other values seldom change the steps.
+        outputs: The positions of the value, the gradient, and the Hessian's lower triangle.
+        inputs: How many numbers the function is differentiated by. Fixed ones may follow them.
+    """
+
+    steps: tuple[tuple[Any, ...], ...]
+    constants: tuple[float, ...]
+    outputs: tuple[int, ...]
+    inputs: int
+
+    def table(self, x: np.ndarray) -> np.ndarray:
+        """Return the outputs at the rows of `x`, as columns."""
+        results: list[Any] = []
+        with np.errstate(all="ignore"):
+            for name, *operands in self.steps:
+                if name == "input":
+                    results.append(x[:, operands[0]])
+                elif name == "constant":
+                    results.append(np.float64(self.constants[operands[0]]))
+                else:
+                    results.append(OPERATORS[name][0](*(results[i] for i in operands)))
+        table = np.empty((len(x), len(self.outputs)), order="F")
+        for column, i in enumerate(self.outputs):
+            table[:, column] = results[i]
+        return table
+
+    def __call__(self, x: np.ndarray) -> Derivatives:
+        """Return values, gradients and Hessians at the rows of `x`."""
+        table, n = self.table(x), self.inputs
+        hessian = np.empty((len(x), n, n))
+        rows, columns = np.nonzero(np.tri(n))
+        hessian[:, rows, columns] = hessian[:, columns, rows] = table[:, 1 + n :]
+        return Derivatives(table[:, 0], table[:, 1 : 1 + n], hessian)
+
+    def value_alone(self) -> "Program":
+        """The program cut off after its value, as a function of no variables."""
+        steps = self.steps[: self.outputs[0] + 1]
+        return replace(self, steps=steps, outputs=self.outputs[:1], inputs=0)
+
+
+def differentiate(
+    function: Callable[..., Expr],
+    dimension: int = 2,
+    columns: int | None = None,
+    *,
+    scalars: int = 0,
+    fixed: int = 0,
+) -> Program:
+    """Differentiate a scalar function of a tensor twice, with UFL. By default it is square.
+
+    After the tensor, the function takes so many `scalars`, by which it is differentiated too, and
+    then so many `fixed` ones.
+    """
+    columns = columns or dimension
+    inputs = dimension * columns + scalars
+    source = symbol(inputs + fixed)
+    x = ufl.variable(ufl.as_vector([source[i] for i in range(inputs)]) if fixed else source)
+    others = [x[i] if i < inputs else source[i] for i in range(inputs - scalars, inputs + fixed)]
+    value = ufl.as_ufl(function(_tensor(x, dimension, columns), *others))
+    gradient = ufl.diff(value, x)
+    hessian = ufl.diff(gradient, x)
+    outputs = [value, *(gradient[i] for i in range(inputs))]
+    outputs += [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
+    return _flatten(outputs, source, inputs)
+
+
+def evaluate(scalars: Sequence[Expr], symbolic: Expr, tensors: np.ndarray) -> np.ndarray:
+    """The values of scalars, as columns, with each of some tensors in a symbol's place."""
+    source = symbol(tensors[0].size)
+    known = {symbolic: _tensor(source, *tensors.shape[1:])}
+    outputs = [substitute(ufl.as_ufl(scalar), known) for scalar in scalars]
+    return _flatten(outputs, source, 0).table(tensors.reshape(len(tensors), -1))
+
+
+def _tensor(x: Expr, rows: int, columns: int) -> Expr:
+    return ufl.as_matrix([[x[columns * i + j] for j in range(columns)] for i in range(rows)])
+
+
+def _flatten(scalars: Sequence[Expr], source: ufl.Constant, inputs: int) -> Program:
+    lowered = apply_derivatives(apply_algebra_lowering(derivatives_taken(ufl.as_vector(scalars))))
+    graph = build_scalar_graph(remove_complex_nodes(lowered))
+    writer = _Writer()
+    terms: dict[Expr, _Term] = {}
+    outputs: dict[int, int] = {}
+    term: _Term
+    for node in graph.nodes.values():
+        expression = node["expression"]
+        name, operands = type(expression).__name__, expression.ufl_operands
+        if isinstance(expression, ufl.classes.ScalarValue | ufl.classes.Zero):
+            term = (float(expression), ())
+        elif name == "Indexed" and operands[0] == source:
+            term = (1.0, (writer.emit("input", int(operands[1][0])),))
+        elif name in OPERATORS:
+            term = writer.apply(name, *(terms[operand] for operand in operands))
+        else:
+            raise InputError(
+                f"the material uses {name} ({expression}); "
+                "it may depend only on F, plain numbers and DOLFINx constants, "
+                "through elementary functions"
+            )
+        terms[expression] = term
+        for component in node.get("component", ()):
+            outputs[component] = writer.value(term)
+    ordered = tuple(outputs[i] for i in sorted(outputs))
+    return Program(tuple(writer.steps), tuple(writer.constants), ordered, inputs)
+
+
+class _Writer:
+    """Writes each step once. Derivatives are mostly long products of the same few factors, so a
+    product stays a number times a sorted list of steps until its value is needed."""
+
+    def __init__(self) -> None:
+        self.steps: dict[tuple[Any, ...], int] = {}
+        self.constants: dict[float, int] = {}
+
+    def emit(self, *step: Any) -> int:
+        return self.steps.setdefault(step, len(self.steps))
+
+    def value(self, term: _Term) -> int:
+        number, factors = term
+        if number != 1 or not factors:
+            factors += (
+                self.emit("constant", self.constants.setdefault(number, len(self.constants))),
+            )
+        return functools.reduce(functools.partial(self.emit, "Product"), factors)
+
+    def apply(self, name: str, *terms: _Term) -> _Term:
+        (a, first), (b, second) = terms[0], terms[-1]
+        if name == "Product":
+            return a * b, tuple(sorted(first + second, reverse=True))
+        if name == "Division" and b:
+            return self.apply("Product", terms[0], self._power(terms[1], -1))
+        if name == "Power" and a and not second and b in range(-16, 17):
+            return self._power(terms[0], int(b))
+        if name == "Sum" and first and second and a:
+            return a, (self.emit(name, self.value((1.0, first)), self.value((b / a, second))),)
+        return 1.0, (self.emit(name, *map(self.value, terms)),)
+
+    def _power(self, base: _Term, exponent: int) -> _Term:
+        number, factors = base
+        if exponent < 0 and factors:
+            factors = (self.emit("Division", self.value((1.0, ())), self.value((1.0, factors))),)
+        return number**exponent, tuple(sorted(factors * abs(exponent), reverse=True))

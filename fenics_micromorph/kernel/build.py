@@ -1,0 +1,207 @@
+"""Print the materials as C, compile the kernel for this CPU, and cache it."""
+
+import ctypes
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+import scipy.linalg.cython_blas
+
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.energy import ElementEnergy
+from fenics_micromorph.element.pointwise import OPERATORS, Program, differentiate
+from fenics_micromorph.fem.jit import cache_directory
+from fenics_micromorph.kernel.plan import STRIP, Plan
+from fenics_micromorph.kinematics.given import growth
+
+_FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
+# Tried in turn. GCC's generic tuning suits these loops better than its tuning for AMD's Zen.
+_TARGETS = [["-march=native", "-mtune=generic"], ["-mcpu=native"], []]
+
+
+def _read(name: str) -> str:
+    return (Path(__file__).parent / name).read_text()
+
+
+@functools.cache
+def interface() -> cffi.FFI:
+    """The kernel's types and functions."""
+    ffi = cffi.FFI()
+    ffi.cdef(_read("plan.h"))
+    return ffi
+
+
+def _function(name: str, programs: list[Program], offset: int) -> str:
+    """C for a value and its derivatives, by group. The constants start at `offset` at run time."""
+    lines = [f"INLINE void {name}(int64_t group, const double *c, const vec *x, vec *out) {{"]
+    for group, program in enumerate(programs):
+        lines.append(f"  if (group == {group}) {{" if group < len(programs) - 1 else "  {")
+        for index, (step, *operands) in enumerate(program.steps):
+            if step == "input":
+                value = f"x[{operands[0]}]"
+            elif step == "constant":
+                value = f"SPLAT(c[{offset + operands[0]}])"
+            else:
+                value = OPERATORS[step][1].format(*(f"t{i}" for i in operands))
+            lines.append(f"    const vec t{index} = {value};")
+        lines += [f"    out[{i}] = t{index};" for i, index in enumerate(program.outputs)]
+        lines.append("    return;\n  }")
+        offset += len(program.constants)
+    return "\n".join([*lines, "}"])
+
+
+def _material_source(energies: list[ElementEnergy], dimension: int) -> tuple[str, np.ndarray]:
+    """C for the parts of each group's energy, and the constants that it reads."""
+    functions = {"material": [energy.program for energy in energies]}
+    if averaged := any(energy.averaged for energy in energies):
+        functions["volume_change"] = [differentiate(growth, dimension)]
+        functions["on_mean"] = [energy.mean_program for energy in energies]
+    parts = [f"#define MEAN_VOLUME {int(averaged)}", f"#define GIVEN {len(energies[0].given)}"]
+    constants: list[float] = []
+    for name, programs in functions.items():
+        parts.append(_function(name, programs, len(constants)))
+        constants += [number for program in programs for number in program.constants]
+    return "\n".join(parts), np.array(constants)
+
+
+class Kernel:
+    """The compiled kernel for some materials and one shape of element.
+
+    Args:
+        energies: That of each group.
+        shape: The numbers of an element's points, of its nodes, and of dimensions.
+        variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
+        large: Whether to take one cell at a time, and leave its fronts to BLAS.
+
+    Attributes:
+        call: The functions of `plan.h`.
+    """
+
+    def __init__(
+        self,
+        energies: list[ElementEnergy],
+        shape: tuple[int, ...],
+        variables: int,
+        large: bool = False,
+    ) -> None:
+        distinct = list(dict.fromkeys(energies))
+        materials, self.constants = _material_source(distinct, shape[-1])
+        names = "POINTS", "NODES", "DIM", "VARIABLES", "STRIP"
+        sizes = zip(names, (*shape, variables, STRIP * large), strict=True)
+        dense = (
+            ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
+        )
+        last = "linearise.c" if variables else "condense.c"
+        parts = [
+            *(f"#define {name} {size}" for name, size in sizes),
+            *map(_read, ["lanes.h", "plan.h"]),
+            materials,
+            *map(_read, ["stresses.h", "element.h", *dense, "fronts.h", last]),
+        ]
+        compiler, flags = os.environ.get("CC", "cc"), os.environ.get("MICROMORPH_CFLAGS")
+        self.call = _load("\n".join(parts), compiler, flags)
+        self.lanes: int = self.call.lanes()
+        if large:
+            self.call.use_blas(_blas("dgemm"))
+
+
+def material_numbers(energies: list[ElementEnergy]) -> np.ndarray:
+    """For each group, the number under which a kernel knows its material."""
+    return np.array([*map(list(dict.fromkeys(energies)).index, energies)])
+
+
+def _blas(name: str) -> Any:
+    """A routine of SciPy's BLAS, which SciPy offers to compiled code in a capsule."""
+    capsule, api = scipy.linalg.cython_blas.__pyx_capi__[name], ctypes.pythonapi
+    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
+    opener = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = opener(("PyCapsule_GetPointer", api))(capsule, label(capsule))
+    return interface().cast("void *", address)
+
+
+def pointer(kind: str, array: np.ndarray) -> Any:
+    """An array as the kernel takes it."""
+    return interface().from_buffer(f"{kind}[]", array)
+
+
+def doubles(array: np.ndarray | None) -> Any:
+    """The same for numbers that the kernel only reads, or a null pointer."""
+    if array is None:
+        return interface().NULL
+    return pointer("double", np.ascontiguousarray(array, dtype=np.float64))
+
+
+class Bound:
+    """A plan as the kernel takes it, with its workspace and any further fields of the struct."""
+
+    def __init__(self, kernel: Kernel, plan: Plan, **fields: Any) -> None:
+        # The C struct only points to these, so they are kept here.
+        self._fields = fields | {
+            "tasks": pointer("Task", plan.tasks),
+            "rows": pointer("int32_t", plan.rows),
+            "tables": pointer("double", plan.tables),
+            "constants": doubles(kernel.constants),
+            "task_count": len(plan.tasks),
+            "stack_size": plan.stack_size,
+            "factor_size": plan.factor_size,
+            "panel_size": plan.panel_size,
+        }
+        self.struct = interface().new("Plan *", self._fields)
+        size = kernel.call.workspace_size(self.struct)
+        self.workspace = pointer("char", np.zeros(size, dtype=np.uint8))
+
+
+@functools.cache
+def _load(source: str, compiler: str, flags: str | None) -> Any:
+    key = hashlib.sha256(repr((source, compiler, flags, _FLAGS, _processor())).encode())
+    library = cache_directory() / f"kernel-{key.hexdigest()[:32]}.so"
+    try:
+        return interface().dlopen(str(library))
+    except OSError:
+        _compile(source, compiler, flags, library)
+        return interface().dlopen(str(library))
+
+
+def _compile(source: str, compiler: str, flags: str | None, library: Path) -> None:
+    targets = _TARGETS if flags is None else [shlex.split(flags)]
+    with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+        output = Path(folder, library.name)
+        for target in targets:
+            command = [
+                *shlex.split(compiler),
+                *_FLAGS,
+                *target,
+                "-xc",
+                "-",
+                "-lm",
+                "-o",
+                str(output),
+            ]
+            try:
+                run = subprocess.run(command, input=source, text=True, capture_output=True)
+            except OSError as error:
+                raise InputError(f"no C compiler {compiler!r}: install gcc, or set CC") from error
+            if run.returncode == 0:
+                # Renaming is atomic, so rival ranks and killed runs leave no half-written file.
+                output.replace(library)
+                return
+    raise InputError(f"{compiler} could not compile the cell kernel:\n{run.stderr[-2000:]}")
+
+
+@functools.cache
+def _processor() -> str:
+    """What tells the CPUs of a cluster apart, whose nodes share one cache."""
+    try:
+        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
+    except OSError:
+        return platform.machine() + platform.processor()
+    wanted = ("flags", "Features", "model name", "CPU part", "cpu\t")
+    return platform.machine() + "".join(line for line in first if line.startswith(wanted))

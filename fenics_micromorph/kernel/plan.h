@@ -1,0 +1,56 @@
+/* What Python hands to the kernel. Read by both the C compiler and cffi. */
+
+/* An element or a front of the elimination tree. Each leaves an update matrix for its parent. */
+typedef struct {
+  int64_t pivots;   /* unknowns eliminated here; none for an element */
+  int64_t rest;     /* rows of the update matrix, the dense border last */
+  int64_t rows;     /* offset into rows: the unknowns, pivots first */
+  int64_t targets;  /* offset into rows: where the update's rows lie in the parent */
+  int64_t update;   /* offset into the stack */
+  int64_t data;     /* a front's offset into the factor; an element's into the tables */
+  int64_t sibling;  /* the parent's next child, or -1 */
+  int64_t child;    /* a front's first child; an element's material group */
+} Task;
+
+typedef struct {
+  int64_t task_count, unknowns, stride, multipliers;
+  int64_t stack_size, factor_size, panel_size; /* in vectors */
+  const Task *tasks;
+  const int32_t *rows;
+  const int32_t *order;      /* the caller's number of each unknown, then the inverse map */
+  const double *tables;      /* by element: weights, dF/dq of the modes, shape gradients */
+  const double *constraints; /* by multiplier and unknown */
+  const double *constants;   /* of the materials */
+  const int64_t *slots;       /* the places in the panels of the entries that springs add */
+  const int64_t *slot_starts; /* by task, and past the last: the first of its slots */
+} Plan;
+
+int lanes(void);
+int64_t workspace_size(const Plan *plan);
+
+/* For large_fronts.h */
+void use_blas(void *dgemm);
+
+/* For cells: linearise.c */
+void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
+void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
+               const double *shift, const double *force, const double *springs,
+               double *condensed, float *steps, double *decrement, _Bool *stable);
+
+/* For the blocks of a resolved specimen: condense.c */
+int64_t factors_size(const Plan *plan, int64_t blocks);
+int64_t element_size(void);
+void at_rest(const Plan *plan, void *workspace, double *rest);
+double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+              const double *u, const double *given, double *out);
+double squares(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+               const double *u);
+void multiply(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+              const double *u, const double *given, const double *rest, const double *x, double *out);
+_Bool factorise(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+                const double *u, const double *given, double shift, const double *rest, void *memory,
+                double *borders);
+void forward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+             void *memory, const double *loads, double *out);
+void backward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+              void *memory, const double *solved, double *out);

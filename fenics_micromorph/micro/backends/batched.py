@@ -1,0 +1,123 @@
+"""The batched back end's Python side: tabulate the UFL functional once, then call the kernel."""
+
+import numpy as np
+import scipy.sparse
+import ufl
+
+from fenics_micromorph.contact.springs import Springs
+from fenics_micromorph.element.pointwise import Program, differentiate
+from fenics_micromorph.kernel.build import Bound, Kernel, doubles, material_numbers, pointer
+from fenics_micromorph.kernel.plan import Elements, make_plan
+from fenics_micromorph.kernel.slots import Slots
+from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.micro.backends.base import Linearisation, constraint_rows
+from fenics_micromorph.micro.functional import CellFunctional
+
+# The solver's flops for each unknown, past which the fronts of several cells overflow the cache.
+_LARGE = 40_000
+
+
+class BatchedBackend:
+    """A `Backend` that works on several cells with each instruction, unless they are large."""
+
+    def __init__(self, functional: CellFunctional) -> None:
+        self._kinematics = kinematics = functional.kinematics
+        space, d = functional.space, kinematics.dimension
+        mesh = space.cell.mesh
+        self._outline = _outline_program(kinematics) if kinematics.given else None
+        self._constraints = constraint_rows(functional)
+        # The first node is held.
+        self._elements = Elements(
+            space.expansion[mesh.elements.ravel()][:, 1:],
+            space.weights / space.cell.area,
+            space.gradients,
+            material_numbers(functional.energies)[mesh.groups],
+            _modal_table(functional),
+        )
+        self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
+        self._plan()
+        large = self.plan.solver_flops > _LARGE * space.size
+        shape = space.weights.shape[1], self.plan.most_rows // d, d
+        self._kernel = Kernel(functional.energies, shape, kinematics.size, large)
+        self.lanes = self._kernel.lanes
+        self._bare = self._linked = self._bound()
+
+    def _plan(self) -> None:
+        columns, multipliers = self._kinematics.size + 1, len(self._constraints)
+        self.plan = make_plan(self._elements, columns, multipliers, self._links[1:, 1:])
+
+    def _bound(self) -> Bound:
+        d, columns = self._kinematics.dimension, self._kinematics.size + 1
+        plan, (multipliers, stride) = self.plan, self._constraints.shape
+        order, inverse = plan.order + d, np.zeros(stride, dtype=np.int32)
+        inverse[order] = np.arange(len(order))
+        self._slots = Slots(self._links, plan.fronts(), order, columns, d)
+        return Bound(
+            self._kernel,
+            plan,
+            unknowns=len(order),
+            stride=stride,
+            multipliers=multipliers,
+            order=pointer("int32_t", np.concatenate([order, inverse], dtype=np.int32)),
+            constraints=doubles(self._constraints[:, order]),
+            slots=pointer("int64_t", self._slots.offsets),
+            slot_starts=pointer("int64_t", self._slots.starts),
+        )
+
+    def linearise(
+        self,
+        q: np.ndarray,
+        w: np.ndarray,
+        shift: np.ndarray | None = None,
+        force: np.ndarray | None = None,
+        springs: Springs | None = None,
+    ) -> Linearisation:
+        """See `Backend.linearise`. Springs get a plan of their own, which grows as walls slide."""
+        planned, extra = self._bare, None
+        if springs is not None:
+            if not self._slots.fit(springs):
+                self._links = self._links + springs.links()
+                self._plan()
+                self._linked = self._bound()
+            planned, extra = self._linked, self._slots.values(springs, self.lanes)
+        result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
+        self._kernel.call.linearise(
+            planned.struct,
+            planned.workspace,
+            len(q),
+            *map(doubles, (q, w, shift, force, extra)),
+            pointer("double", result.condensed),
+            pointer("float", result.steps),
+            pointer("double", result.decrement),
+            pointer("_Bool", result.stable),
+        )
+        self._add_outline(q, result.condensed)
+        return result
+
+    def average(self, q: np.ndarray) -> np.ndarray:
+        """See `Backend.average`."""
+        condensed = np.empty((len(q), q.shape[1] + 1, q.shape[1] + 1))
+        self._kernel.call.average(
+            self._bare.struct, len(q), doubles(q), pointer("double", condensed)
+        )
+        self._add_outline(q, condensed)
+        return condensed
+
+    def _add_outline(self, q: np.ndarray, condensed: np.ndarray) -> None:
+        """Add the energy on the cell's outline, which no element knows."""
+        if self._outline is not None:
+            condensed += self._outline(q).packed()
+
+
+def _outline_program(kinematics: Kinematics) -> Program:
+    return differentiate(lambda q: kinematics.outline_energy(q[0, :]), 1, kinematics.size)
+
+
+def _modal_table(functional: CellFunctional) -> np.ndarray:
+    """dF/dq for the modes' entries of q. F is linear in q, so this holds in every state."""
+    space, kinematics = functional.space, functional.kinematics
+    (count, points), entries = space.weights.shape, kinematics.dimension**2
+    if not kinematics.modes:
+        return np.zeros((count, 0, points, entries))
+    table = space.at_points(ufl.diff(functional.F, functional.q))
+    return table.reshape(count, points, entries, -1)[..., kinematics.modal].transpose(0, 3, 1, 2)

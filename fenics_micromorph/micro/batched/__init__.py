@@ -1,1 +1,0 @@
-"""The fast back end: cells side by side in the CPU's vector lanes."""

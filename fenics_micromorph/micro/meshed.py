@@ -1,0 +1,79 @@
+"""A cell's mesh, modes and materials, made ready to be solved under any kinematics."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.law import MIXED, Law
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.smallest import smallest_period
+from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.micro.backends.base import Backend
+from fenics_micromorph.micro.backends.batched import BatchedBackend
+from fenics_micromorph.micro.backends.contact import ContactBackend
+from fenics_micromorph.micro.backends.petsc import PetscBackend
+from fenics_micromorph.micro.backends.rebuilt import RebuiltBackend
+from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.mode_checks import check_modes
+from fenics_micromorph.micro.newton import CellSolver
+from fenics_micromorph.micro.space import CellSpace
+
+BACKENDS: dict[str, Callable[[CellFunctional], Backend]] = {
+    "batched": BatchedBackend,
+    "petsc": functools.partial(RebuiltBackend, PetscBackend),
+}
+
+
+class MeshedCell:
+    """What models share that differ only in their given entries of q, or in their Gauss points.
+
+    Args:
+        cell: The whole cell, with the modes in use.
+        laws: Those of its groups.
+        whole: Whether to solve all of it. If not, the smallest period of its pattern will do.
+        backend: A name in `BACKENDS`.
+        contact: Whether the walls are kept apart.
+        relaxes: Whether w is solved for.
+
+    Attributes:
+        modes: Their values, by mode, node of the whole cell, and component.
+        space: The space of w, on as much of the cell as has to be solved.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        laws: list[Law],
+        whole: bool = True,
+        backend: str = "batched",
+        contact: bool = False,
+        relaxes: bool = True,
+    ) -> None:
+        self.cell, self.laws, self.backend, self.contact = cell, laws, backend, contact
+        interpolates = relaxes and laws[0].element == MIXED
+        self.space = CellSpace(cell, interpolates)
+        self.modes = self.space.modes_at_nodes()
+        check_modes(self.space, self.modes)
+        self._sources = np.arange(len(cell.mesh.points))
+        if not whole:
+            part, self._sources = smallest_period(cell, self.modes)
+            self.space = self.space if part is cell else CellSpace(part, interpolates)
+        self._solvers: dict[Kinematics, CellSolver] = {}
+
+    def solver(self, kinematics: Kinematics) -> CellSolver:
+        """What finds its stable states."""
+        if kinematics not in self._solvers:
+            functional = CellFunctional(self.space, self.laws, kinematics)
+            backend = BACKENDS[self.backend](functional)
+            backend = ContactBackend(backend, functional) if self.contact else backend
+            solver = CellSolver(self.space, kinematics, backend)
+            if not solver.stable_at_rest:
+                raise InputError("the cell has no stiffness at rest: part of it can move freely")
+            self._solvers[kinematics] = solver
+        return self._solvers[kinematics]
+
+    def at_nodes(self, w: np.ndarray) -> np.ndarray:
+        """A stack of unknowns as fields with zero mean, on the whole cell's nodes."""
+        return self.space.at_nodes(w)[:, self._sources]

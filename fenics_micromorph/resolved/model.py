@@ -1,0 +1,46 @@
+"""A microstructure that is to be meshed over a whole specimen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.variation import Variation
+
+
+@dataclass(frozen=True)
+class ResolvedModel:
+    """A microstructure and its materials, to be meshed over a whole specimen.
+
+    Attributes:
+        pattern: Gives a cell that holds the pattern, or None if there is no pattern.
+        shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
+        shifts: How many shifts an ensemble takes along each period.
+        variation: How the holes differ from the cell's, if they do.
+        contact: Whether walls are kept apart.
+        backend: "batched" to condense the blocks that repeat, or "petsc".
+    """
+
+    cell: Cell
+    laws: list[Law]
+    mesh_size: float
+    pattern: Callable[[], Cell | None]
+    shift: tuple[float, ...] = (0.0, 0.0)
+    shifts: int = 1
+    variation: Variation | None = None
+    contact: bool = False
+    backend: str = "batched"
+
+    def misfit(self, extent: tuple[float, ...]) -> dict[str, str]:
+        """A warning, if periodic sides this far apart keep the pattern from forming."""
+        cell = self.pattern()
+        for axis in range(0, len(extent), 2):
+            period = lattices.period_along(cell.lattice, axis) if cell else None
+            repeats = extent[axis] / period if period else 1.0
+            if abs(repeats - round(repeats)) >= 1e-3:
+                return {
+                    "cell": f"the pattern repeats every {period:.6g} along X{axis + 1}, and does "
+                    "not fit between the periodic sides, so the result is too stiff past buckling"
+                }
+        return {}

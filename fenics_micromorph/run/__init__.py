@@ -1,0 +1,1 @@
+"""A model on its way along a load path: `solve`, what is recorded, and resuming."""

@@ -1,0 +1,112 @@
+"""Direct numerical simulation: the specimen with every hole meshed. Section 2 of the paper."""
+
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.boundary.platens import through_platen
+from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.parallel import together
+from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
+from fenics_micromorph.fem.creases import FreeWalls, crease_warning
+from fenics_micromorph.fem.doubts import input_warnings
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
+from fenics_micromorph.geometry.walls import outline_of
+from fenics_micromorph.loads.setup import Job, set_up
+from fenics_micromorph.resolved.contact import SpecimenContact
+from fenics_micromorph.resolved.model import ResolvedModel
+from fenics_micromorph.resolved.problem import ResolvedProblem
+from fenics_micromorph.resolved.repeats import find_kinds
+from fenics_micromorph.resolved.windows import Windows
+from fenics_micromorph.run.simulation import SinglePath
+
+
+class Resolved(SinglePath):
+    """The `Simulation` of one resolved specimen.
+
+    Attributes:
+        filler: The mesh of the holes.
+    """
+
+    def __init__(self, regional: Regional[ResolvedModel], job: Job) -> None:
+        model, comm = regional.main, job.comm
+        self._model = model
+        self.setup = set_up(job.specimen.fitting(model.pattern), job.loading, model.cell)
+        self._extent = self.setup.extent
+        with together(comm):
+            domain = Domain(self.setup.specimen, regional)
+            meshes = None if comm.rank else resolve(domain)
+        self.laws = laws = [law for region in domain.structures for law in region.laws]
+        mesh, self.filler, tiles = comm.bcast(meshes)
+        plain = [k for k, region in enumerate(domain.structures) if region.backend == "petsc"]
+        tiles[np.isin(tiles[:, 0], plain), 0] = -1
+        kinds = find_kinds(mesh, tiles)
+        if mesh.dimension == 2:
+            boundary = Boundary(mesh, self.setup, holes=self.filler)
+            area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
+        else:
+            boundary, area = Boundary(mesh, self.setup, box=domain.mesh), domain.areas.sum()
+        self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
+        self._boundary = boundary
+        problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
+        self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
+        self._nodal_field = problem.nodal_field
+        super().__init__(problem, job.solver)
+        self._outline, self._windows = outline_of(mesh), Windows(mesh.points, model.cell)
+        self._walls = FreeWalls.of_specimen(boundary, laws, model.cell.size)
+        for kind, region in enumerate(domain.structures):
+            self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
+            self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
+
+    def geometry(self) -> Arrays:
+        """See `Simulation.geometry`."""
+        size = np.array(self._model.cell.size)
+        return super().geometry() | {"extent": np.array(self._extent), "size": size}
+
+    def _accepted(self, load: float) -> None:
+        """A hole can fold and turn inside out within a requested step, and then looks sound."""
+        u, values = self._nodal_field(), self._boundary.loading.values(load)
+        if "crease" not in self.warnings and self._walls.creased(u[None], values[None]):
+            self.warnings["crease"] = crease_warning(load)
+        if "crease" in self.warnings:
+            self._check_holes(load, u)
+
+    def _check_holes(self, load: float, u: np.ndarray) -> None:
+        contact = self._contact
+        if "contact" not in self.warnings and (
+            contact.depth > MOST_OVERLAP if contact else self._outline.crossing(u)
+        ):
+            self.warnings["contact"] = contact_warning(contact is not None, load)
+
+    def record(self) -> Arrays:
+        """See `Simulation.record`."""
+        measured = self.measure()
+        u, load = measured["displacement"], self.follower.load
+        self._check_holes(load, u)
+        if fault := through_platen(self._boundary, u, self._model.cell.size):
+            self.warnings.setdefault(
+                "outside", f"by load {load:.6g} {fault}, which nothing prevents"
+            )
+        return measured | {"amplitude": self._windows.fluctuation(u)}
+
+    def report(self) -> dict[str, Any]:
+        """See `Simulation.report`."""
+        method = {
+            "name": "dns",
+            "shift": list(self._model.shift),
+            "mesh_size": self._model.mesh_size,
+            "contact": self._model.contact,
+            "element": self.laws[0].element,
+        }
+        if self._model.variation:
+            method |= self._model.variation.report()
+        share = self._condensed / len(self.problem.mesh.elements)
+        return super().report() | {"method": method, "condensed": share}
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Simulation.identity`."""
+        return {"material": [law.signature() for law in self.laws]} | super().identity()

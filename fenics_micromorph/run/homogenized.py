@@ -1,0 +1,171 @@
+"""A homogenized specimen along a load path: what it records, and how it resumes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.kinematics.given import PRESSURE
+from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.macro.cell_checks import CellChecks
+from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.macro.patch import Patch, has_cells
+from fenics_micromorph.macro.problem import MacroProblem
+from fenics_micromorph.macro.specimen_checks import SpecimenChecks
+from fenics_micromorph.macro.uniform import UniformProblem
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.run.simulation import Shards, SinglePath, own_rows
+
+# How many whole cells a result keeps, along the specimen's height.
+_KEPT_CELLS = 7
+
+
+class Homogenized(SinglePath):
+    """The `Simulation` of cells and solids. Arrays of any region but the first have a prefix."""
+
+    problem: MacroProblem | UniformProblem
+
+    def __init__(self, regional: Regional[PointModel], job: Job) -> None:
+        self._regional, self._comm, self._ends = regional, job.comm, job.loading.path
+        self.laws = [law for model in regional.distinct() for law in model.laws]
+        if PRESSURE in job.loading.given and not isinstance(regional.main, CellModel):
+            raise InputError(
+                "a pressure acts in the holes, and a Solid has none: load its boundaries"
+            )
+        regional = regional.changed(lambda model: model.under(tuple(job.loading.given)))
+        self._solved_before = _linearisations(regional.distinct())
+        if job.specimen.kind == "infinite" and regional.by_name:
+            raise InputError("infinite() has no regions: give it one model")
+        uniform = job.specimen.kind == "infinite"
+        problem = UniformProblem(regional.main, job) if uniform else MacroProblem(regional, job)
+        super().__init__(problem, job.solver)
+        self._cells = cells = self.problem.cells
+        self._checks = SpecimenChecks(self.problem, self.warnings)
+        self._cell_checks = [
+            CellChecks(cells, patch, self.warnings) for patch in filter(has_cells, cells.patches)
+        ]
+        self._patches = {f"region{k}_" * (k > 0): patch for k, patch in enumerate(cells.patches)}
+
+        self._positions = cells.everyones(cells.positions)
+        labels = np.sort(np.concatenate(job.comm.allgather(cells.labels[cells.patches[0].points])))
+        points = self._positions[labels]
+        low, high = points.min(axis=0), points.max(axis=0)
+        line = np.linspace(low, high, _KEPT_CELLS)
+        line[:, ::2] = (low + high)[::2] / 2
+        self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
+
+    def _accepted(self, load: float) -> None:
+        for checks in self._cell_checks:
+            checks.check_onset()
+            checks.check_between(load)
+            checks.check_fit(load, self.follower.critical.load, load in self._ends)
+
+    def geometry(self) -> Arrays:
+        """See `Simulation.geometry`."""
+        arrays = super().geometry() | {
+            "extent": np.array(self.problem.setup.extent),
+            "gauss_points": self._positions,
+            "kinds": self.problem.kinds,
+        }
+        if has_cells(self._cells.patches[0]):
+            arrays["kept_cells"] = self._kept
+        for prefix, patch in self._patches.items():
+            arrays |= {prefix + name: array for name, array in self._cell_arrays(patch).items()}
+        return arrays
+
+    def _cell_arrays(self, patch: Patch[PointModel]) -> Arrays:
+        """A region's cell, with its modes and its rates laid out as the macro field's q."""
+        model, cell = patch.model, patch.model.cell
+        shares = patch.matrix[self._cells.kinematics.amplitudes][:, model.kinematics.amplitudes]
+        return {
+            "solid": np.array(not has_cells(patch)),
+            "size": np.array(cell.size),
+            "cell_points": cell.mesh.points,
+            "cell_elements": cell.mesh.elements,
+            "cell_groups": cell.mesh.groups,
+            "lattice": cell.lattice,
+            "modes": np.tensordot(shares, model.modes, 1),
+            "kinematics": np.array(model.kinematics.name),
+            "turning": np.array(model.kinematics.turning),
+            "fluctuation_rates": np.tensordot(patch.matrix, model.fluctuation_rates(), 1),
+        }
+
+    def record(self) -> Arrays:
+        """See `Simulation.record`."""
+        cells, v, load = self._cells, self.problem.amplitudes(), self.follower.load
+        for checks in self._cell_checks:
+            checks.check(load)
+        measured = self.measure()
+        self._checks.check(load, measured["displacement"], v)
+        if has_cells(main := cells.patches[0]):
+            measured["cell_displacements"] = self._kept_shapes(main)
+        return measured | {
+            "amplitude": np.linalg.norm(v, axis=1).max(),
+            "v": v,
+            "q": cells.everyones(cells.q),
+            "stresses": cells.everyones(cells.responses.stress),
+            "energy_density": cells.everyones(cells.responses.energy),
+        }
+
+    def _kept_shapes(self, main: Patch[CellModel]) -> np.ndarray:
+        labels, shapes = self._cells.labels[main.points], {}
+        mine = np.flatnonzero(np.isin(labels, self._kept))
+        if len(mine):
+            moved = main.model.displacements(main.q[mine], main.states.fluctuations(mine))
+            shapes = dict(zip(labels[mine], moved, strict=True))
+        shapes = {label: u for part in self._comm.allgather(shapes) for label, u in part.items()}
+        return np.array([shapes[k] for k in self._kept], dtype=np.float32)
+
+    def report(self) -> dict[str, Any]:
+        """See `Simulation.report`."""
+        report, regional = super().report(), self._regional
+        for prefix, patch in self._patches.items():
+            report |= {prefix + name: facts for name, facts in patch.states.report().items()}
+        solved = _linearisations([patch.model for patch in self._cells.patches])
+        report["counts"]["cell_linearisations"] = self._comm.allreduce(solved - self._solved_before)
+        method = dict(regional.main.description)
+        if regional.by_name:
+            method["regions"] = {name: m.description for name, m in regional.by_name.items()}
+        unknowns = regional.main.space.size if isinstance(regional.main, CellModel) else 0
+        sizes = {"gauss_points": len(self._positions), "cell_unknowns": unknowns}
+        return report | sizes | {"method": method}
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Simulation.identity`."""
+        parts = [model.identity() for model in self._regional.distinct()]
+        identity = {name: [a for part in parts for a in part.get(name, [])] for name in parts[0]}
+        identity |= super().identity()
+        identity["specimen"] += [self.problem.kinds] * (len(parts) > 1)
+        return identity
+
+    def export(self) -> Arrays:
+        """See `Simulation.export`."""
+        shard = super().export()
+        for prefix, patch in self._patches.items():
+            shared = patch.states.export_shared() if self._comm.rank == 0 else {}
+            shard[f"{prefix}cells"] = self._cells.labels[patch.points]
+            shard |= {f"{prefix}cell_{name}": rows for name, rows in patch.states.export().items()}
+            shard |= {f"{prefix}shared_{name}": array for name, array in shared.items()}
+        return shard
+
+    def restore(self, shards: Shards) -> None:
+        """See `Simulation.restore`."""
+        first = next(shards())
+        for prefix, patch in self._patches.items():
+            shared, own = (
+                {name: name.removeprefix(start) for name in first if name.startswith(start)}
+                for start in (f"{prefix}shared_", f"{prefix}cell_")
+            )
+            patch.states.restore_shared({short: first[name] for name, short in shared.items()})
+            rows = own_rows(shards, f"{prefix}cells", self._cells.labels[patch.points], list(own))
+            patch.states.restore({short: rows[name] for name, short in own.items()})
+        super().restore(shards)
+        for checks in self._cell_checks:
+            checks.check_onset(judge=False)
+
+
+def _linearisations(models: Sequence[PointModel]) -> int:
+    return sum(model.solver.linearisations for model in models if isinstance(model, CellModel))

@@ -1,0 +1,206 @@
+"""A specimen on its way along a load path: what `solve` drives, records and checkpoints."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.solvers.path import CORRECTORS, PathFollower
+from fenics_micromorph.solvers.problem import Problem
+
+Shards = Callable[[], Iterator[Mapping[str, np.ndarray]]]
+
+
+class Simulation(ABC):
+    """All methods are collective, and all but `export` return the same on every rank.
+
+    Attributes:
+        warnings: What casts doubt on the steps recorded so far, by kind.
+        laws: The materials.
+    """
+
+    warnings: dict[str, str]
+    laws: list[Law]
+
+    @abstractmethod
+    def advance(self, load: float) -> None:
+        """Go to a load, or raise `ConvergenceError`."""
+
+    @abstractmethod
+    def geometry(self) -> Arrays:
+        """The result's arrays that do not change with the load."""
+
+    @abstractmethod
+    def record(self) -> Arrays:
+        """The result's arrays at the load reached."""
+
+    @abstractmethod
+    def report(self) -> dict[str, Any]:
+        """The critical load and strain, sizes and counts, as plain data."""
+
+    @abstractmethod
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """By name, the arrays that tell this case from another."""
+
+    @abstractmethod
+    def applied(self, step: Arrays) -> bool:
+        """Whether an earlier run's step was taken under this one's conditions."""
+
+    @abstractmethod
+    def export(self) -> Arrays:
+        """This rank's shard of a checkpoint."""
+
+    @abstractmethod
+    def restore(self, shards: Shards) -> None:
+        """Continue from the shards that any number of ranks exported."""
+
+
+class Measured(Problem, Protocol):
+    """A `Problem` that can be recorded and checkpointed. All methods are collective.
+
+    Attributes:
+        labels: The numbers of this rank's unknowns, which do not depend on the ranks.
+        count: The number of unknowns on all ranks.
+    """
+
+    mesh: Mesh
+    labels: np.ndarray
+    count: int
+
+    def measure(self) -> Arrays:
+        """The trial state's displacement, its means, and what its boundaries do."""
+
+    def boundary_names(self) -> tuple[list[str], list[str]]:
+        """Those of the supports, and of all boundaries with a condition."""
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Simulation.identity`."""
+
+    def marks(self, loads: list[float]) -> np.ndarray:
+        """For each load, a row of itself and of the conditions' fingerprints."""
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Simulation.applied`."""
+
+
+class SinglePath(Simulation):
+    """A simulation of one problem that is spread over all ranks."""
+
+    def __init__(self, problem: Measured, solver: str) -> None:
+        self.problem = problem
+        self.follower = PathFollower(problem, CORRECTORS[solver])
+        self.warnings = {}
+        self._critical_states: list[dict[str, Any]] = []
+        # What was measured at the last accepted loads, as plain data.
+        self._trail = [self._snapshot()]
+        self._visited: list[float] = []
+
+    def advance(self, load: float) -> None:
+        """See `Simulation.advance`."""
+        for reached in self.follower.steps_to(load):
+            self._trail = [*self._trail[-2:], self._snapshot()]
+            for critical in self.follower.critical.loads[len(self._critical_states) :]:
+                self._critical_states.append(self._interpolated(critical))
+            self._visited.append(reached)
+            self._accepted(reached)
+
+    def _snapshot(self) -> dict[str, Any]:
+        measured = self.problem.measure() | {"load": np.array(self.follower.load)}
+        return {k: np.asarray(v).tolist() for k, v in measured.items() if k != "displacement"}
+
+    def _interpolated(self, load: float) -> dict[str, Any]:
+        a, b = sorted(self._trail, key=lambda state: abs(state["load"] - load))[:2]
+        share = (load - a["load"]) / (b["load"] - a["load"]) if a["load"] != b["load"] else 0.0
+        return {name: (a[name] + share * np.subtract(b[name], a[name])).tolist() for name in a}
+
+    def _accepted(self, load: float) -> None:
+        """Look at a state that the solver has accepted, whether it was requested or not."""
+
+    def geometry(self) -> Arrays:
+        """See `Simulation.geometry`."""
+        return mesh_arrays(self.problem.mesh, *self.problem.boundary_names())
+
+    def report(self) -> dict[str, Any]:
+        """See `Simulation.report`."""
+        states = self._critical_states
+        first = states[0] if states and "stress" in states[0] else None
+        return {
+            **bifurcations(self.follower.critical.loads, [s["strain"] for s in states], first),
+            "unknowns": self.problem.count,
+            "counts": dict(self.follower.counts),
+        }
+
+    def identity(self) -> dict[str, list[np.ndarray]]:
+        """See `Simulation.identity`."""
+        return self.problem.identity()
+
+    def applied(self, step: Arrays) -> bool:
+        """See `Simulation.applied`."""
+        return self.problem.applied(step)
+
+    def measure(self) -> Arrays:
+        """What every record holds, with the conditions at the loads visited since the last."""
+        visited, self._visited = self._visited, []
+        return self.problem.measure() | {"conditions": self.problem.marks(visited)}
+
+    def export(self) -> Arrays:
+        """See `Simulation.export`."""
+        vectors, progress = self.follower.export()
+        plain = json.dumps(progress | {"states": self._critical_states, "trail": self._trail})
+        return {"labels": self.problem.labels, "vectors": vectors, "path": np.array(plain)}
+
+    def restore(self, shards: Shards) -> None:
+        """See `Simulation.restore`."""
+        saved = json.loads(str(next(shards())["path"]))
+        rows = own_rows(shards, "labels", self.problem.labels, ["vectors"])
+        self.follower.restore(rows["vectors"], saved)
+        # Format 1 has the first critical strain alone, and no trail.
+        first = saved.get("critical_strain")
+        self._critical_states = saved.get("states", [] if first is None else [{"strain": first}])
+        self._trail = saved.get("trail") or [self._snapshot()]
+
+
+def bifurcations(
+    loads: list[float], strains: list[float], first: dict[str, Any] | None
+) -> dict[str, Any]:
+    """What a summary says of a path's bifurcations. `first` is what is measured at the first."""
+    return {
+        "critical_load": next(iter(loads), None),
+        "critical_strain": next(iter(strains), None),
+        "critical_state": first,
+        "critical_loads": list(loads),
+        "critical_strains": list(strains),
+    }
+
+
+def mesh_arrays(mesh: Mesh, supports: list[str], loaded: list[str]) -> Arrays:
+    """What every result says about its mesh."""
+    return {
+        "points": mesh.points,
+        "elements": mesh.elements,
+        "shape": np.array(mesh.shape),
+        "groups": mesh.groups,
+        "supports": np.array(supports, dtype=str),
+        "loaded": np.array(loaded, dtype=str),
+    }
+
+
+def own_rows(shards: Shards, key: str, labels: np.ndarray, names: list[str]) -> Arrays:
+    """Collect the rows with given labels from shards that list their own labels under `key`."""
+    first = next(shards())
+    rows = {name: np.empty((len(labels), *first[name].shape[1:])) for name in names}
+    found = 0
+    for shard in shards():
+        _, mine, theirs = np.intersect1d(labels, shard[key], return_indices=True)
+        found += len(mine)
+        for name in names if len(mine) else ():
+            rows[name][mine] = shard[name][theirs]
+    if found != len(labels):
+        raise InputError("the checkpoint is incomplete")
+    return rows
