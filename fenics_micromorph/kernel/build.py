@@ -100,8 +100,10 @@ class Kernel:
             ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
         )
         last = "linearise.c" if variables else "condense.c"
+        dgemm, integer = _blas("dgemm") if large else (None, None)
         parts = [
             *(f"#define {name} {size}" for name, size in sizes),
+            *[f"#define BLAS_INT {integer}"] * large,
             *map(_read, ["lanes.h", "plan.h"]),
             materials,
             *map(_read, ["stresses.h", "element.h", *dense, "fronts.h", last]),
@@ -110,7 +112,7 @@ class Kernel:
         self.call = _load("\n".join(parts), compiler, flags)
         self.lanes: int = self.call.lanes()
         if large:
-            self.call.use_blas(_blas("dgemm"))
+            self.call.use_blas(dgemm)
 
 
 def material_numbers(energies: list[ElementEnergy]) -> np.ndarray:
@@ -118,13 +120,19 @@ def material_numbers(energies: list[ElementEnergy]) -> np.ndarray:
     return np.array([*map(list(dict.fromkeys(energies)).index, energies)])
 
 
-def _blas(name: str) -> Any:
-    """A routine of SciPy's BLAS, which SciPy offers to compiled code in a capsule."""
+def _blas(name: str) -> tuple[Any, str]:
+    """A routine of SciPy's BLAS, which comes in a capsule, and C's name for its integers."""
     capsule, api = scipy.linalg.cython_blas.__pyx_capi__[name], ctypes.pythonapi
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     opener = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     address = opener(("PyCapsule_GetPointer", api))(capsule, label(capsule))
-    return interface().cast("void *", address)
+    # The capsule's name is the signature. It may spell the type as an alias, which tells no width.
+    if b" int *" in label(capsule):
+        wide = False
+    else:
+        build = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+        wide = b"int64" in label(capsule) or build.get("cython blas ilp64", False)
+    return interface().cast("void *", address), "int64_t" if wide else "int32_t"
 
 
 def pointer(kind: str, array: np.ndarray) -> Any:

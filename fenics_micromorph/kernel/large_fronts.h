@@ -1,8 +1,9 @@
 /* The dense work of large fronts, one cell at a time, by BLAS. To BLAS, our rows are columns.
    `scaled` has room for STRIP rows of the panel and STRIP rows of the update. */
 
-typedef void Gemm(char *, char *, int *, int *, int *, double *, const vec *, int *, const vec *,
-                  int *, double *, vec *, int *);
+typedef BLAS_INT Count;
+typedef void Gemm(char *, char *, Count *, Count *, Count *, double *, const vec *, Count *,
+                  const vec *, Count *, double *, vec *, Count *);
 static Gemm *gemm;
 
 void use_blas(void *dgemm) { gemm = dgemm; }
@@ -10,8 +11,8 @@ void use_blas(void *dgemm) { gemm = dgemm; }
 #define LEAF 16
 
 /* C = beta C - A B^T. A has m rows, B has n, and both have k columns. */
-INLINE void subtract(int m, int n, int k, const vec *A, int a_step, const vec *B, int b_step,
-                     double beta, vec *C, int c_step) {
+INLINE void subtract(Count m, Count n, Count k, const vec *A, Count a_step, const vec *B,
+                     Count b_step, double beta, vec *C, Count c_step) {
   gemm("T", "N", &n, &m, &k, &(double){-1}, B, &b_step, A, &a_step, &beta, C, &c_step);
 }
 

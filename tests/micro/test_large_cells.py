@@ -1,10 +1,15 @@
 """The kernel that takes one cell at a time, against the one that takes several."""
 
+import ctypes
+
+import cffi
 import numpy as np
 import pytest
+import scipy.linalg.cython_blas
 from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
+from fenics_micromorph.kernel import build
 from fenics_micromorph.micro.backends import batched as backend
 from fenics_micromorph.models.base import core_of
 
@@ -38,3 +43,32 @@ def test_blas_gives_what_the_lanes_do(case, monkeypatch):
         assert first.stable.tolist() == second.stable.tolist()
         assert extra or first.stable[[0, 2]].tolist() == [True, False]
     assert mismatch(single.backend.average(q), several.backend.average(q)) < 1e-12
+
+
+@pytest.mark.thorough
+def test_a_blas_with_wide_integers_gives_the_same(monkeypatch):
+    ffi, api = cffi.FFI(), ctypes.pythonapi
+    kinds = "char *, char *, {0}, {0}, {0}, double *, double *, {0}, double *, {0}, double *, "
+    kinds = f"({kinds}double *, {{0}})"
+    address = int(build.interface().cast("uintptr_t", build._blas("dgemm")[0]))
+    own = build._blas("dgemm")[1]
+    dgemm, seen = ffi.cast("void (*)" + kinds.format(f"{own} *"), address), []
+
+    @ffi.callback("void " + kinds.format("int64_t *"))
+    def wide(*given):
+        counts = {k: given[k][0] for k in (2, 3, 4, 7, 9, 12)}
+        seen.append(all(0 <= n < 2**20 for n in counts.values()))
+        if seen[-1]:
+            dgemm(
+                *(ffi.new(f"{own} *", counts[k]) if k in counts else x for k, x in enumerate(given))
+            )
+
+    name = ("void " + kinds.format("int64_t *")).encode()
+    new = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
+    capsule = new(("PyCapsule_New", api))(int(ffi.cast("uintptr_t", wide)), name, None)
+    cell, q = fm.square_cell(1.0, 0.5, mesh_size=0.25), [0, 0.01, 0, -0.01]
+    expected = fm.FirstOrder(cell, RUBBER).response(q).tangent
+    monkeypatch.setattr(backend, "_LARGE", 0)
+    monkeypatch.setitem(scipy.linalg.cython_blas.__pyx_capi__, "dgemm", capsule)
+    assert mismatch(fm.FirstOrder(cell, RUBBER).response(q).tangent, expected) < 1e-10
+    assert seen and all(seen)
