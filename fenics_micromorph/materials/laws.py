@@ -1,6 +1,7 @@
 """The built-in laws. Each takes a 3×3 F, or a 2×2 one in plane strain.
 
-Ī1 = J^(−2/3) I1 and λ̄ = J^(−1/3) λ are isochoric.
+Ī1 = J^(−2/3) I1 and λ̄ = J^(−1/3) λ are isochoric. In the laws that are written with them, `bulk`
+is the bulk modulus at rest. In the others it is only a part of it.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,17 +20,27 @@ _LANGEVIN = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
 
 
 def bertoldi(*, c1: Parameter, c2: Parameter, bulk: Parameter) -> Material:
-    """The paper's law: ψ = c1 (I1 − 3) + c2 (I1 − 3)² − 2 c1 ln J + bulk/2 (J − 1)²."""
+    """The paper's law: ψ = c1 (I1 − 3) + c2 (I1 − 3)² − 2 c1 ln J + bulk/2 (J − 1)².
+
+    At rest the shear modulus is 2 c1, and the bulk modulus is `bulk` + 4/3 c1 + 8 c2.
+    """
     return _bertoldi(parameter(positive, "c1", c1), parameter(not_negative, "c2", c2), bulk)
 
 
 def neo_hookean(*, shear: Parameter, bulk: Parameter) -> Material:
-    """ψ = shear/2 (I1 − 3) − shear ln J + bulk/2 (J − 1)²."""
+    """ψ = shear/2 (I1 − 3) − shear ln J + bulk/2 (J − 1)².
+
+    `bulk` is Lamé's λ. The bulk modulus at rest is `bulk` + 2/3 `shear`, so for a compressible
+    solid of bulk modulus K, give `bulk` = K − 2/3 `shear`.
+    """
     return _bertoldi(parameter(positive, "shear", shear) / 2, 0.0, bulk)
 
 
 def mooney_rivlin(*, c1: Parameter, c2: Parameter, bulk: Parameter) -> Material:
-    """ψ = c1 (I1 − 3) + c2 (I2 − 3) − 2 (c1 + 2 c2) ln J + bulk/2 (J − 1)²."""
+    """ψ = c1 (I1 − 3) + c2 (I2 − 3) − 2 (c1 + 2 c2) ln J + bulk/2 (J − 1)².
+
+    At rest the shear modulus is 2 (c1 + c2), and the bulk modulus is `bulk` + 4/3 c1 + 16/3 c2.
+    """
     c1, c2 = parameter(positive, "c1", c1), parameter(not_negative, "c2", c2)
 
     def energy(F: Expr) -> Expr:

@@ -154,3 +154,17 @@ def test_bad_numbers_are_named(name, numbers, cause):
 def test_a_bad_law_in_stretches_is_named(energy, cause):
     with pytest.raises(fm.InputError, match=cause):
         fm.materials.principal(energy)
+
+
+@pytest.mark.parametrize(
+    ("law", "shear", "bulk"),
+    [
+        (fm.materials.neo_hookean(shear=1.2, bulk=2), 1.2, 2 + 2 / 3 * 1.2),
+        (fm.materials.bertoldi(c1=0.6, c2=0.3, bulk=2), 1.2, 2 + 4 / 3 * 0.6 + 8 * 0.3),
+        (fm.materials.mooney_rivlin(c1=0.6, c2=0.3, bulk=2), 1.8, 2 + 4 / 3 * 0.6 + 16 / 3 * 0.3),
+        (fm.materials.yeoh(c1=0.6, c2=0.3, bulk=2), 1.2, 2),
+    ],
+)
+def test_the_moduli_at_rest_are_as_the_manual_says(law, shear, bulk):
+    C = differentiate(law, 3)(np.eye(3).reshape(1, 9)).hessian[0]
+    assert [C[1, 1], C[0, 4]] == pytest.approx([shear, bulk - 2 / 3 * shear])
