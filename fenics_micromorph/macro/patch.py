@@ -41,7 +41,8 @@ class Patch[Model: PointModel]:
         kinematics = self.model.kinematics
         spare = self.model.spare_stiffness(self.q, self.responses.tangent)
         free = ~np.isin(np.arange(kinematics.components), held)
-        return self.points[~is_elliptic(kinematics, spare, normals, free)]
+        at_rest = self.model.solver.rest.condensed[0] if isinstance(self.model, CellModel) else None
+        return self.points[~is_elliptic(kinematics, spare, normals, free, at_rest)]
 
 
 def has_cells(patch: Patch[Any]) -> TypeGuard[Patch[CellModel]]:

@@ -18,9 +18,6 @@ from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 from fenics_micromorph.micro.substitution import Turning
 
-# Imperfect cells kink before a wave's stiffness is zero, so it counts as lost at this share.
-_MARGIN = 0.03
-
 
 class CellModel:
     """What the macro problem, the surrogate and the command know of a homogenized model.
@@ -60,7 +57,7 @@ class CellModel:
 
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """What must resist every plane wave at some states, or else bands may form."""
-        return tangent - _MARGIN * self.solver.rest.condensed[0, :-1, :-1]
+        return tangent
 
     def under(self, given: Entries) -> "CellModel":
         """The same model, with these given entries at the end of q."""
