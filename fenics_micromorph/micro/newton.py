@@ -18,6 +18,9 @@ _ROUND_OFF = 1e-16
 _DESCENT_ITERATIONS = 1000
 # Changes of strain: the largest in one step of `reach`, and one too short to be worth halving.
 _STRIDE, _SHORT = 0.025, 1e-3
+# Cells that are stable at so many times their state have all but the whole of their stiffness.
+# That is only tried where it leaves their strain below the second number.
+_FAR, _MODERATE = 20, 0.1
 # The energy scale of an unloaded cell is that of this strain.
 SMALL_STRAIN = 1e-3
 
@@ -167,6 +170,10 @@ class CellSolver:
 
     def margin(self, cells: Cells) -> float:
         """The lowest stiffness of these cells' w, relative to that at rest."""
+        # One factorisation tells that, and an eigenvalue takes ten.
+        q, w = _FAR * cells.q, _FAR * cells.w
+        if np.abs(q * self.units).max() < _MODERATE and self._linearise(q, w).stable.all():
+            return 1.0
         return self._lowest_stiffness(cells) / self._stiffness_at_rest
 
     def movement(self, steps: np.ndarray, change: np.ndarray) -> float:
