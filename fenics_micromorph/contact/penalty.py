@@ -29,8 +29,9 @@ def contact_warning(contact: bool, load: float, where: str = "", dimension: int 
             "they are pressed together so hard that the result is somewhat too soft"
         )
     return (
-        f"a hole has closed{where} by load {load:.6g}; with no self-contact, the results mean "
-        f"nothing from there on{': give the model contact=True' * (dimension == 2)}"
+        f"a hole has closed{where} by load {load:.6g}; with no self-contact its walls pass through "
+        "each other, so the result is too soft there, and the forces are too low once many have "
+        f"closed{': give the model contact=True' * (dimension == 2)}"
     )
 
 
