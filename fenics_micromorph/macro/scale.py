@@ -1,7 +1,12 @@
 """How much a specimen's edges matter, which homogenization sees only in part."""
 
+import numpy as np
+import scipy
+
 from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.voids import border_facets, enclosures, wall_facets
 
 # Measured for the paper's cell: the error in stress times the number of holes between two such
 # edges, before and after buckling.
@@ -9,14 +14,16 @@ _EDGES = {"free": (0.29, 0.41, "stiff"), "clamped": (0.07, 0.25, "soft")}
 # The same for free edges that cut holes, whose stubs carry nothing: from the hexagonal cell.
 _CUT = (0.9, 0.9, "stiff")
 _NOTABLE = 0.05
+# A hole that is narrower than this share of the widest does not count as one.
+_SMALL = 0.3
 
 
 def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
     """The message for a specimen whose edges are likely to cause a notable error."""
     if cell.layout.is_uniform:
         return None
-    outline, kinds = boundary.outline, boundary.edge_kinds()
-    shares = {kind: outline.sizes[on].sum() * cell.size / (2 * area) for kind, on in kinds.items()}
+    outline, kinds, spacing = boundary.outline, boundary.edge_kinds(), hole_spacing(cell)
+    shares = {kind: outline.sizes[on].sum() * spacing / (2 * area) for kind, on in kinds.items()}
     # The cells lie as in a DNS with no shift. Voids that overlap are cut by any face.
     cuts = cell.dimension == 2 and (cell.layout.group_at(outline.points[kinds["free"]]) < 0).any()
     edges = _EDGES | {"free": _CUT} if cuts else _EDGES
@@ -35,3 +42,24 @@ def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
         f"likely too {sense} by about {before * share:.0%} before buckling and {after * share:.0%} "
         "after, and by more if it bends; fm.DNS is the better tool at this size"
     ).replace("%", " %")
+
+
+def hole_spacing(cell: Cell) -> float:
+    """How far apart the holes are, or else the inclusions. A period may hold several."""
+    mesh, d = cell.mesh, cell.dimension
+    walls = wall_facets(mesh, cell.lattice)
+    holes = enclosures(
+        mesh, cell.lattice, cell.periodicity, walls if len(walls) else border_facets(mesh)
+    )
+    if not holes or any(len(hole.runs) for hole in holes):
+        return cell.size
+    widest = max(hole.width for hole in holes)
+    centres = np.array([hole.centre for hole in holes if hole.width > _SMALL * widest])
+    basis = lattices.reduced(cell.lattice)
+    centres = centres @ np.linalg.inv(basis) % 1 @ basis
+    images = (centres + (lattices.around(1, d) @ basis)[:, None]).reshape(-1, d)
+    nearest = np.median(scipy.spatial.KDTree(images).query(centres, [2])[0])
+    # Holes in pairs or at random lie nearer to one neighbour than their number says.
+    spacing = max(nearest, (cell.area / len(centres)) ** (1 / d))
+    # The centres are only as good as the mesh.
+    return float(spacing) if spacing < 0.97 * cell.size else cell.size
