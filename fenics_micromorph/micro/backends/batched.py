@@ -32,7 +32,7 @@ class BatchedBackend:
             space.weights / space.cell.area,
             space.gradients,
             material_numbers(functional.energies)[mesh.groups],
-            _modal_table(functional),
+            modal_table(functional),
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
         self._plan()
@@ -113,7 +113,7 @@ def _outline_program(kinematics: Kinematics) -> Program:
     return differentiate(lambda q: kinematics.outline_energy(q[0, :]), 1, kinematics.size)
 
 
-def _modal_table(functional: CellFunctional) -> np.ndarray:
+def modal_table(functional: CellFunctional) -> np.ndarray:
     """dF/dq for the modes' entries of q. F is linear in q, so this holds in every state."""
     space, kinematics = functional.space, functional.kinematics
     (count, points), entries = space.weights.shape, kinematics.dimension**2
