@@ -1,7 +1,6 @@
 """The stiffness of a loaded cell against waves of any wave vector."""
 
 from collections.abc import Iterator, Sequence
-from typing import SupportsFloat
 
 import numpy as np
 import scipy
@@ -9,6 +8,7 @@ import ufl
 from dolfinx import fem
 
 from fenics_micromorph.bloch.wave_factors import OnFaces, PlaneFactors, Sparse, SpatialFactors
+from fenics_micromorph.bloch.zone import WaveVector
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.micro.functional import CellFunctional
@@ -17,7 +17,6 @@ from fenics_micromorph.micro.functional import CellFunctional
 _TARGET = -0.1
 # In space, condensing onto the faces pays from this many waves, and up to this many unknowns there.
 _MANY_WAVES, _MOST_OUTER = 5, 6000
-type WaveVector = Sequence[SupportsFloat]
 
 
 class BlochAnalysis:

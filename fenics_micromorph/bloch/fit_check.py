@@ -7,7 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fenics_micromorph.bloch import zone
-from fenics_micromorph.bloch.analysis import BlochAnalysis, WaveVector
+from fenics_micromorph.bloch.analysis import BlochAnalysis
+from fenics_micromorph.bloch.bounds import LoadedCell
+from fenics_micromorph.bloch.zone import WaveVector
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.communicators import Rebuilt
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
@@ -35,32 +37,52 @@ _checks: "WeakKeyDictionary[MeshedCell, dict[Kinematics, _FitCheck | _PrimitiveF
 )
 
 
-def misses_pattern(model: CellModel, q: np.ndarray) -> bool:
-    """Whether a wave that is longer than the solved cell buckles first, at one row of q."""
+def missed_pattern(model: CellModel, q: np.ndarray, w: np.ndarray | None = None) -> str | None:
+    """What is at fault if a wave that is longer than the solved cell buckles first, at a row of q.
+
+    That is "modes" if the whole cell would hold the wave, since only the period of its modes is
+    solved; and otherwise "cell". The w at that q, if it is at hand, may spare a solve.
+    """
     checks = _checks.setdefault(model.meshed, {})
     if (kinematics := model.kinematics) not in checks:
         plane = kinematics.dimension == 2
         checks[kinematics] = (
             _FitCheck(model.laws, model.solver) if plane else _PrimitiveFitCheck(model)
         )
-    return checks[kinematics].longer_wave_buckles(q)
+    if not (waves := checks[kinematics].buckled_first(q, w)):
+        return None
+    periods = model.cell.lattice @ np.linalg.inv(checks[kinematics].lattice)
+    phases = np.array(waves, dtype=float) @ periods.T
+    return "modes" if (np.abs(phases - np.rint(phases)) < 1e-3).all(axis=1).any() else "cell"
 
 
 class _FitCheck:
     """Compares a plane cell's own buckling with that of waves that do not fit it."""
 
     def __init__(self, laws: list[Law], solver: CellSolver) -> None:
-        parts = solver.space, laws, solver.kinematics
+        self.lattice = solver.space.cell.lattice
+        self._parts = parts = solver.space, laws, solver.kinematics
         self._solver, self._bloch = solver, Rebuilt(lambda: BlochAnalysis(CellFunctional(*parts)))
 
-    def longer_wave_buckles(self, q: np.ndarray) -> bool:
-        """Whether one has buckled at a row of q, and before any that the cell holds."""
-        return self.buckles_before(q, _WAVES, [(0, 0)])
+    def buckled_first(self, q: np.ndarray, w: np.ndarray | None) -> Sequence[WaveVector]:
+        """Those that have buckled at a row of q, and before any that the cell holds."""
+        return self.buckled_before(q, self.doubtful(q, w, _WAVES), [(0, 0)])
 
-    def buckles_before(
+    def doubtful[W: WaveVector](
+        self, q: np.ndarray, w: np.ndarray | None, waves: Sequence[W]
+    ) -> list[W]:
+        """Those of some waves that no cheap proof clears."""
+        if w is None:
+            cell = self._solver.reach(self._solver.rest, q, TIGHT)[0]
+            q, w = cell.q, cell.w
+        return LoadedCell(*self._parts, q[0], w[0]).doubtful(waves)
+
+    def buckled_before(
         self, q: np.ndarray, waves: Sequence[WaveVector], others: Sequence[WaveVector]
-    ) -> bool:
-        """Whether one of some waves has buckled at a row of q, and before all the others."""
+    ) -> Sequence[WaveVector]:
+        """Those of some waves that have buckled at a row of q, and before all the others."""
+        if not waves:
+            return []
         cell, bloch = self._solver.reach(self._solver.rest, q, TIGHT)[0], self._bloch()
         bloch.load(cell.q[0], cell.w[0])
 
@@ -68,7 +90,7 @@ class _FitCheck:
             return not any(bloch.below(waves, bound))
 
         if exceed(waves, 0.0):
-            return False
+            return []
         # Lower the bar until the others clear it.
         low, high = -1.0, 0.0
         while not exceed(others, low):
@@ -76,28 +98,34 @@ class _FitCheck:
         while high - low > _CLEAR:
             middle = (low + high) / 2
             low, high = (middle, high) if exceed(others, middle) else (low, middle)
-        return not exceed(waves, low - _CLEAR)
+        return list(bloch.below(waves, low - _CLEAR))
 
 
 class _PrimitiveFitCheck:
     """The same in three dimensions, on the primitive cell under the same H and given entries."""
 
     def __init__(self, model: CellModel) -> None:
-        self._lattice, self._laws = model.space.cell.lattice, model.laws
+        self._solved, self._laws = model.space.cell.lattice, model.laws
         self._part, self._kinematics = (
             primitive_cell(replace(model.cell, modes=())),
             model.kinematics,
         )
-        meshed = MeshedCell(self._part, self._laws, backend=model.meshed.backend)
-        self._check = _FitCheck(self._laws, meshed.solver(replace(self._kinematics, modes=0)))
+        self._is_solved = self._part.mesh is model.space.cell.mesh and not model.kinematics.modes
+        solver = model.solver
+        if not self._is_solved:
+            meshed = MeshedCell(self._part, self._laws, backend=model.meshed.backend)
+            solver = meshed.solver(replace(self._kinematics, modes=0))
+        self._check, self.lattice = _FitCheck(self._laws, solver), self._part.lattice
 
-    def longer_wave_buckles(self, q: np.ndarray) -> bool:
-        """See `misses_pattern`."""
+    def buckled_first(self, q: np.ndarray, w: np.ndarray | None) -> Sequence[WaveVector]:
+        """See `_FitCheck.buckled_first`."""
         part, check, kinematics = self._part, self._check, self._kinematics
-        H, held = kinematics.split(q)[0], zone.held_waves(self._lattice, part.lattice)
+        H, held = kinematics.split(q)[0], zone.held_waves(self._solved, part.lattice)
         waves = [*held, *zone.tried_waves(part.dimension)]
         alike = zone.representatives(waves, part, self._laws, lambda Q: zone.keeps(Q, H[0]))
         # A wave that the cell does not hold may be the image of one that it does.
         own = sorted({alike[wave] for wave in held})
         bare = replace(kinematics, modes=0).join(H, values=q[:, kinematics.values])
-        return check.buckles_before(bare, sorted({*alike.values()} - {*own}), own)
+        longer = sorted({*alike.values()} - {*own})
+        longer = check.doubtful(bare, w if self._is_solved else None, longer)
+        return check.buckled_before(bare, longer, own)

@@ -5,8 +5,9 @@ A wave vector is given by its phase along each period of a cell, in turns.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.smallest import nearest_images
 
 type Wave = tuple[Fraction, ...]
+type WaveVector = Sequence[SupportsFloat]
 # The mismatch of nodes, in periods, that still counts as a symmetry.
 _MATCH = 1e-7
 

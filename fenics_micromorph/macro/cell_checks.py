@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.bloch.fit_check import misses_pattern
+from fenics_micromorph.bloch.fit_check import missed_pattern
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.fem.creases import FreeWalls, crease_warning
 from fenics_micromorph.geometry.walls import outline_of
@@ -14,6 +14,9 @@ from fenics_micromorph.macro.patch import Patch
 _LEAST_OVERLAP = 0.9
 # The stretch of a cell below which its holes are watched between the requested steps too.
 _SQUEEZED = 0.92
+# The largest share of a region that may count as too small for a pattern.
+_LARGEST_SPOT = 0.05
+_MISSED = {"cell": "does not fit the cell", "modes": "fits the cell, but is none of its modes"}
 
 
 class CellChecks:
@@ -22,6 +25,7 @@ class CellChecks:
     def __init__(self, cells: GaussPoints, patch: Patch, warnings: dict[str, str]) -> None:
         self._patch, self._model, self._warnings = patch, patch.model, warnings
         self._comm, self._labels = cells.comm, cells.labels[patch.points]
+        self._weights = cells.weights[patch.points]
         self._outline = outline_of(self._model.cell.mesh)
         self._walls = FreeWalls.of_cell(
             self._model.cell, self._model.laws, self._model.kinematics.given
@@ -71,19 +75,35 @@ class CellChecks:
         """
         if self._fit_checked:
             return
-        least, point = self._lowest(np.linalg.norm(self._F(), -2, (1, 2)))
-        if least < self._least_stretch and critical is None:
+        least, point = self._most_squeezed()
+        if fresh := least < self._least_stretch and critical is None:
             self._least_stretch = least
             self._squeezed = self._patch.cell_q[point] if len(point) else None
         if critical is not None or ends_leg:
             q, self._squeezed, self._fit_checked = self._squeezed, None, critical is not None
-            if self._anywhere(q is not None and misses_pattern(self._model, q)):
+            w = self._patch.states.fluctuations(point) if fresh and len(point) else None
+            fault = None if q is None else missed_pattern(self._model, q, w)
+            for found in filter(None, self._comm.allgather(fault)):
                 self._warnings.setdefault(
                     "cell",
-                    f"by load {load:.6g} the microstructure buckles in a pattern that does not fit "
-                    "the cell, so the result is too stiff; use the cell that fm.find_modes returns "
-                    "for this direction of loading",
+                    f"by load {load:.6g} the microstructure buckles, where it is squeezed most, in "
+                    f"a pattern that {_MISSED[found]}, so the result is too stiff there; use the "
+                    "cell that fm.find_modes returns for this direction of loading",
                 )
+
+    def _most_squeezed(self) -> tuple[float, np.ndarray]:
+        """As `_lowest` for the least stretch, but of a part that is large enough for a pattern.
+
+        At the corner of a clamp the strain has no bound, in a spot that no wave fits into.
+        """
+        own = np.linalg.norm(self._F(), -2, (1, 2)), self._weights, self._labels
+        stretches, weights, labels = np.hstack(self._comm.allgather(np.array(own)))
+        if not len(labels):
+            return np.inf, np.zeros(0, dtype=int)
+        order = np.lexsort([labels, stretches])
+        room = min(self._model.cell.area, _LARGEST_SPOT * weights.sum())
+        chosen = order[weights[order].cumsum().searchsorted(room)]
+        return stretches[chosen], np.flatnonzero(self._labels == labels[chosen])
 
     def _F(self) -> np.ndarray:
         H = self._model.kinematics.split(self._patch.cell_q)[0]
