@@ -23,6 +23,7 @@ from fenics_micromorph.geometry.cells.modes import AnalyticalMode
 
 # A rounded pattern is under way once its speed has risen by this factor.
 _GROWING = 1.2
+_COMPRESSION, _MAX_STRAIN = ((0.0, 0.0), (0.0, -1.0)), 0.3
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ def find_modes(
     cell: Cell,
     material: Materials,
     *,
-    direction: Any = ((0.0, 0.0), (0.0, -1.0)),
-    max_strain: float = 0.3,
+    direction: Any = _COMPRESSION,
+    max_strain: float = _MAX_STRAIN,
     element: str | None = None,
 ) -> Buckling:
     """Load the microstructure until it buckles, and find the pattern by Bloch analysis.
@@ -130,7 +131,7 @@ class Microstructure:
         onset = self._first_onset(path, direction)
         if onset.load is None:
             return Buckling("none", None, 0, None, None, direction.reach(path, onset.state))
-        if not onset.rounded and onset.long_wave <= min(onset.margins.values()):
+        if _is_long(onset):
             found = _placed("long-wave", direction, path, onset)
             if modes and onset.state.speed > _GROWING * path.rest.speed:
                 own = first_onset(path, direction.progress(path))
@@ -140,6 +141,26 @@ class Microstructure:
                     return replace(found, repeat=(1,) * cell.dimension, cell=cell)
             return found
 
+        cell, repeat = self._holding(onset)
+        # Copies of the same mesh buckle at the same load.
+        if modes or cell is self._cell:
+            path, onset = self._on_cell(cell, direction, path, onset)
+        found = replace(_placed("pattern", direction, path, onset), repeat=repeat)
+        if not modes:
+            return found
+        cell, multiplicity = self._with_modes(cell, path, onset)
+        return replace(found, cell=cell, multiplicity=multiplicity)
+
+    @threadpool_limits.wrap(1)
+    def pattern(self, direction: Direction) -> Cell | None:
+        """A cell that holds the first pattern, without its modes; or None if there is none."""
+        onset = self._first_onset(
+            CellPath(self._primitive, self._laws, direction.loading), direction
+        )
+        return None if onset.load is None or _is_long(onset) else self._holding(onset)[0]
+
+    def _holding(self, onset: Onset) -> tuple[Cell, tuple[int, ...]]:
+        """The cell, or copies of the primitive one, and how many of those the pattern spans."""
         waves = self._waves[:1] if onset.rounded else _pattern_waves(onset.margins)
         repeat = tuple(
             math.lcm(*(part.denominator for part in parts)) for parts in zip(*waves, strict=True)
@@ -147,15 +168,7 @@ class Microstructure:
         periods = self._cell.lattice @ np.linalg.inv(self._primitive.lattice)
         phases = np.array(waves, dtype=float) @ periods.T
         fits = np.abs(phases - np.rint(phases)).max() <= 1e-3
-        cell = self._cell if fits else tile(self._primitive, repeat)
-        # Copies of the same mesh buckle at the same load.
-        if modes or fits:
-            path, onset = self._on_cell(cell, direction, path, onset)
-        found = replace(_placed("pattern", direction, path, onset), repeat=repeat)
-        if not modes:
-            return found
-        cell, multiplicity = self._with_modes(cell, path, onset)
-        return replace(found, cell=cell, multiplicity=multiplicity)
+        return self._cell if fits else tile(self._primitive, repeat), repeat
 
     def _first_onset(self, path: CellPath, direction: Direction) -> Onset:
         if self._plane:
@@ -212,13 +225,23 @@ def with_modes(cell: Cell, material: Materials, element: str) -> Cell:
     return buckling.cell
 
 
-def pattern_cell(cell: Cell, material: Materials, element: str) -> Cell | None:
-    """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
+def needs_search(cell: Cell) -> bool:
+    """Whether the cell may have a pattern that it does not hold."""
     # Named and computed modes were found to fit when they were made.
     known = [isinstance(mode, AnalyticalMode | np.ndarray) for mode in cell.modes]
-    if cell.layout.is_uniform:
-        return None
-    return cell if known and all(known) else find_modes(cell, material, element=element).cell
+    return not (cell.layout.is_uniform or (known and all(known)))
+
+
+def pattern_cell(cell: Cell, material: Materials, element: str) -> Cell | None:
+    """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
+    if not needs_search(cell):
+        return None if cell.layout.is_uniform else cell
+    direction = Direction(_COMPRESSION, _MAX_STRAIN, cell.dimension)
+    return Microstructure(cell, material, element).pattern(direction)
+
+
+def _is_long(onset: Onset) -> bool:
+    return not onset.rounded and onset.long_wave <= min(onset.margins.values())
 
 
 def _pattern_waves(margins: dict[Wave, float]) -> list[Wave]:

@@ -1,6 +1,7 @@
 """A periodic cell's equilibria under a uniform load, with strains and stresses both given."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,22 +43,25 @@ class CellPath:
     """
 
     def __init__(self, cell: Cell, laws: list[Law], loading: Loading) -> None:
-        self.space, self._loading = CellSpace(cell), loading
+        self.space, self._laws, self._loading = CellSpace(cell), laws, loading
         self._leg = next(filter(None, loading.path), 1.0)
         self.sense = float(np.sign(self._leg))
         self.kinematics = Window(len(cell.lattice), 0, cell.size)
-        functional = self._start(laws)
+        self._start()
         if loading.given:
             self.kinematics = self.kinematics.under(tuple(loading.given), self._solver.modulus)
-            functional = self._start(laws)
-        self.bloch = BlochAnalysis(functional)
+            self._start()
         self._free = np.array([self.kinematics.gradients[i] for i in loading.stresses], dtype=int)
         self.rest = self._state(0.0, self._solver.rest)
 
-    def _start(self, laws: list[Law]) -> CellFunctional:
-        functional = CellFunctional(self.space, laws, self.kinematics)
+    def _start(self) -> None:
+        functional = CellFunctional(self.space, self._laws, self.kinematics)
         self._solver = CellSolver(self.space, self.kinematics, BatchedBackend(functional))
-        return functional
+
+    @cached_property
+    def bloch(self) -> BlochAnalysis:
+        """The cell's waves."""
+        return BlochAnalysis(CellFunctional(self.space, self._laws, self.kinematics))
 
     def move(self, start: State, load: float) -> State | None:
         """The equilibrium on the same branch, or None if one step does not reach it."""

@@ -2,20 +2,31 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 
+import numpy as np
+
+from fenics_micromorph.bloch.buckling import needs_search
+from fenics_micromorph.bloch.unbuckled import stays_unbuckled
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.kinematics.window import Window
-from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.loads.loading import Loading
+from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.models.base import Models, family_of, regional_cores
+from fenics_micromorph.resolved.layer import layer_load
 from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.run.dns import Resolved
 from fenics_micromorph.run.ensemble import Realisations
 from fenics_micromorph.run.homogenized import Homogenized
 from fenics_micromorph.run.simulation import Simulation
 
+# A layer may buckle at its ends before the medium does, so its load is taken this much larger.
+_SAFETY = 1.5
 _SIMULATIONS: dict[str, Callable[[Regional, Job], Simulation]] = {
     "homogenized": Homogenized,
     "dns": Resolved,
@@ -23,12 +34,44 @@ _SIMULATIONS: dict[str, Callable[[Regional, Job], Simulation]] = {
 }
 
 
-def simulation_of(models: Models, job: Job, stored: str | None = None) -> Simulation:
-    """The model of a specimen, at rest. See `regional_cores`."""
+def simulation_of(
+    models: Models, job: Job, stored: str | None = None, earlier: Arrays | None = None
+) -> Simulation:
+    """The model of a specimen, at rest, given the element and geometry of a run that it resumes."""
     regional = regional_cores(models, job.specimen, job.loading, stored)
+    if isinstance(regional.main, ResolvedModel):
+        regional = regional.changed(partial(_with_pattern_needed, regional, job, earlier))
     if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
         return Homogenized(regional.changed(_periodic), job)
     return _SIMULATIONS[family_of(models)](regional, job)
+
+
+def _with_pattern_needed(
+    regional: Regional[ResolvedModel], job: Job, earlier: Arrays | None, core: ResolvedModel
+) -> ResolvedModel:
+    """The model, spared the search for its pattern if the load stays short of any."""
+    specimen, cell = job.specimen, core.cell
+    repeats = specimen.kind == "infinite" or (specimen.periodic and specimen.kind != "file")
+    if not repeats or core.variation or not needs_search(cell):
+        return core
+    setup = set_up(specimen, job.loading, regional.main.cell)
+    # A run that is resumed keeps the period that it began with.
+    keeps = earlier is not None and specimen.kind in ("infinite", "strip")
+    if earlier is not None and keeps:
+        name, own = ("extent", setup.extent) if specimen.periodic else ("lattice", cell.lattice)
+        if np.shape(own) != earlier[name].shape or not np.allclose(earlier[name], own, 1e-9, 0):
+            return core
+    loading: Loading | None = job.loading
+    if specimen.periodic:
+        domain = Domain(setup.specimen, regional)
+        if not domain.wraps(kind := [model is core for model in domain.structures].index(True)):
+            return core
+        # Stiff neighbours leave a region all the strain, and the ends leave it to fewer holes.
+        crowding = domain.areas.sum() / domain.areas[kind]
+        loading = layer_load(setup, crowding * max(_SAFETY, 1 + cell.size / setup.extent[1]))
+    if loading and stays_unbuckled(dataclasses.replace(cell, modes=()), core.laws, loading):
+        return dataclasses.replace(core, pattern=lambda: None)
+    return dataclasses.replace(core, pattern=lambda: None, missed=core.pattern) if keeps else core
 
 
 def _periodic(core: ResolvedModel) -> CellModel:
