@@ -102,17 +102,19 @@ def run(
     with contextlib.ExitStack() as stack:
         # Ranks fill the cores, and threads on top of them only fight.
         stack.enter_context(threadpool_limits(1))
-        store = element = None
+        store = element = earlier = None
         if options.out is not None:
             store = Store(options.out, options.resume, options.overwrite, options.comm)
             stack.callback(store.close)
             if store.earlier is not None:
                 specimen = replace(specimen, meshing=int(store.earlier.geometry["meshing"]))
                 element = store.earlier.summary["method"]["element"]
+                earlier = store.earlier.geometry
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
-        simulation = simulation_of(model, Job(specimen, load, loads, solver, options.comm), element)
+        job = Job(specimen, load, loads, solver, options.comm)
+        simulation = simulation_of(model, job, element, earlier)
         summary = {
             "format": RESULT_FORMAT,
             "case": options.case,
