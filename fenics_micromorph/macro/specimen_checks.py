@@ -4,10 +4,13 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.boundary.platens import through_platen
+from fenics_micromorph.boundary.leaks import homogenized_leak
+from fenics_micromorph.boundary.platens import outside_warning, through_platen
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.errors import place
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.walls import outline_of
+from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.scale import scale_warning
@@ -30,6 +33,10 @@ class SpecimenChecks:
         cell = self._cells.patches[0].model.cell
         if self._boundary and (message := scale_warning(cell, self._boundary, self._cells.area)):
             warnings["scale"] = message
+        if isinstance(problem, MacroProblem) and PRESSURE in problem.boundary.loading.given:
+            kinds = problem.kinds[elements.rim(problem.mesh)[1]]
+            for kind, patch in enumerate(self._cells.patches):
+                warnings |= homogenized_leak(patch.model.cell, problem.boundary, kinds == kind)
 
     def check(self, load: float, u: np.ndarray, v: np.ndarray) -> None:
         """Judge a requested step, given the displacement and the amplitudes by node."""
@@ -92,9 +99,7 @@ class SpecimenChecks:
         folded = self._outline.crossing(u)
         fault = through_platen(boundary, u, self._cells.kinematics.spacing)
         if fault := "the specimen's outside has folded through itself" if folded else fault:
-            self._warnings.setdefault(
-                "outside", f"by load {load:.6g} {fault}, which nothing prevents"
-            )
+            self._warnings.setdefault("outside", outside_warning(load, fault))
 
     def _check_rollers(self, rollers: dict[str, np.ndarray], sizes: np.ndarray) -> None:
         least = max(0.1 * sizes.max(), 1e-3 * self._cells.kinematics.spacing)

@@ -27,7 +27,10 @@ def dry_facets(boundary: Boundary) -> np.ndarray:
     wet = ~outside
     wet[wet] = ~np.isin(holes[joints[:, 0]], holes[loose])
     if not wet.any():
-        raise InputError("the pressure has nothing to act on: the specimen has no closed holes")
+        raise InputError(
+            "the pressure has nothing to act on: the specimen has no closed holes. Holes that a "
+            "side cuts are open, and so are voids that run from cell to cell as far as a side"
+        )
     return rim[~wet & ~images]
 
 

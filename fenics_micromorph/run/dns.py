@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.boundary.platens import through_platen
+from fenics_micromorph.boundary.leaks import resolved_leak
+from fenics_micromorph.boundary.platens import outside_warning, through_platen
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.parallel import together
@@ -16,6 +17,7 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 from fenics_micromorph.geometry.walls import outline_of
+from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.model import ResolvedModel
@@ -61,6 +63,8 @@ class Resolved(SinglePath):
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
             self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
+            if PRESSURE in job.loading.given:
+                self.warnings |= resolved_leak(region.cell, boundary)
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
@@ -88,9 +92,7 @@ class Resolved(SinglePath):
         u, load = measured["displacement"], self.follower.load
         self._check_holes(load, u)
         if fault := through_platen(self._boundary, u, self._model.cell.size):
-            self.warnings.setdefault(
-                "outside", f"by load {load:.6g} {fault}, which nothing prevents"
-            )
+            self.warnings.setdefault("outside", outside_warning(load, fault))
         return measured | {"amplitude": self._windows.fluctuation(u)}
 
     def report(self) -> dict[str, Any]:
