@@ -56,10 +56,10 @@ def test_kinks_draw_a_warning(paper_model, perfect, steps):
     assert "modes" not in found
 
 
-def test_ellipticity_is_judged_on_all_gradients_together():
+def test_ellipticity_is_judged_on_all_gradients_together(coarse_cell):
     kinematics, draw = THEORIES["point"](2, 2, 1.0), np.random.default_rng(0)
     noise = draw.normal(size=(200, 10, 10))
-    tangents, normals = 4 * np.eye(10) + noise + noise.mT, wave_normals("triangle")
+    tangents, normals = 4 * np.eye(10) + noise + noise.mT, wave_normals(coarse_cell.mesh)
     waves = np.zeros((len(normals), 4, 10))
     for component, places in enumerate([[0, 1], [2, 3], [5, 6], [8, 9]]):
         waves[:, component, places] = normals
