@@ -156,7 +156,7 @@ def test_a_spot_that_is_smaller_than_a_cell_misses_no_pattern():
 def test_the_corners_of_a_free_block_do_not_condemn_the_cubic_cell():
     warnings.simplefilter("ignore", fm.ValidityWarning)
     model = fm.Micromorphic(fm.cubic_cell(10, 11.5, mesh_size=10), RUBBER, kinematics="point")
-    result = fm.solve(fm.Surrogate(model, 0.02), fm.box(100, 100, 100), fm.compression(0.145), 1)
+    result = fm.solve(fm.Surrogate(model, 0.02), fm.box(100, 100, 100), fm.compression(0.16), 1)
     assert result.critical_strain and "cell" not in result.summary["warnings"]
 
 
