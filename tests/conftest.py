@@ -1,4 +1,5 @@
 import functools
+from importlib import metadata
 
 from mpi4py import MPI
 
@@ -8,6 +9,9 @@ from support import DIAMETER, RUBBER, SIZE, shared
 from threadpoolctl import threadpool_limits
 
 import fenics_micromorph as fm
+
+# Setuptools lists all installed packages again for each form that it compiles.
+metadata.entry_points = functools.cache(metadata.entry_points)
 
 
 def pytest_collection_modifyitems(config, items):

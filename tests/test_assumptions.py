@@ -31,6 +31,7 @@ def test_a_resolved_strip_is_wide_enough_for_the_pattern(repeat):
     assert right.critical_strain < 0.06
 
 
+@pytest.mark.filterwarnings("ignore:.*does not fit")
 def test_periodic_sides_that_miss_the_pattern_draw_a_warning(coarse_cell):
     for holes, keys in ((3, ["cell"]), (2, [])):
         sheet = fm.rectangle(holes * SIZE, 2 * SIZE, periodic=True)
@@ -38,6 +39,7 @@ def test_periodic_sides_that_miss_the_pattern_draw_a_warning(coarse_cell):
         assert list(result.summary["warnings"]) == keys
 
 
+@pytest.mark.filterwarnings("ignore:.*does not fit", "ignore:.*lost ellipticity")
 def test_a_cell_that_misses_the_pattern_draws_a_warning(one_hole, coarse_cell):
     def warnings(model, strain):
         return fm.solve(model, fm.strip(120, mesh=2), fm.compression(strain), 1).summary["warnings"]
@@ -126,6 +128,7 @@ def test_every_method_carries_the_whole_traction(coarse_cell, periodic):
         assert mismatch(fm.solve(model, *job).reactions["bottom"], [0, 2e-5 * SIZE**2]) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:the pattern reaches the roller")
 def test_a_pattern_that_reaches_a_roller_draws_a_warning(coarse_model):
     def warnings(strain, **pattern):
         top = fm.displacement("top", y=-100, **pattern)
@@ -184,6 +187,7 @@ def test_a_load_that_periodic_sides_cannot_carry_is_refused(coarse_model):
     ("diameter", "mesh_size", "keys"),
     [(9.5, None, []), (9.5, 1, ["mesh"]), (9.5, 2.5, ["mesh"]), (9.5, 0.5, []), (8.7, None, [])],
 )
+@pytest.mark.filterwarnings("ignore:the ligaments are only")
 def test_thin_ligaments_on_a_coarse_mesh_draw_a_warning(diameter, mesh_size, keys):
     model = fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=mesh_size), RUBBER)
     result = fm.solve(model, fm.infinite(), fm.uniform(H22=1e-4), 1)

@@ -15,6 +15,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.remembered import remembered
 from fenics_micromorph.materials.expressions import derivatives_taken, substitute, symbol
 
 # A number times the product of some steps.
@@ -150,11 +151,26 @@ def differentiate(
     x = ufl.variable(ufl.as_vector([source[i] for i in range(inputs)]) if fixed else source)
     others = [x[i] if i < inputs else source[i] for i in range(inputs - scalars, inputs + fixed)]
     value = ufl.as_ufl(function(_tensor(x, dimension, columns), *others))
-    gradient = ufl.diff(value, x)
-    hessian = ufl.diff(gradient, x)
-    outputs = [value, *(gradient[i] for i in range(inputs))]
-    outputs += [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
-    return _flatten(outputs, source, inputs)
+
+    def derivatives() -> list[Expr]:
+        gradient = ufl.diff(value, x)
+        hessian = ufl.diff(gradient, x)
+        outputs = [value, *(gradient[i] for i in range(inputs))]
+        return outputs + [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
+
+    # The variable goes into the key, so that it is told from any of the function's own.
+    parts = remembered(
+        ufl.as_vector([x[0], value]),
+        source,
+        f"derivatives by {inputs}",
+        lambda: vars(_flatten(derivatives(), source, inputs)),
+    )
+    return Program(
+        tuple(map(tuple, parts["steps"])),
+        tuple(parts["constants"]),
+        tuple(parts["outputs"]),
+        inputs,
+    )
 
 
 def evaluate(scalars: Sequence[Expr], symbolic: Expr, tensors: np.ndarray) -> np.ndarray:

@@ -1,12 +1,8 @@
 """Compile UFL forms through a cache that ranks and jobs can share."""
 
 import contextlib
-import functools
 import os
-import struct
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -17,10 +13,11 @@ import ufl
 from dolfinx import default_scalar_type, fem
 from dolfinx import mesh as dolfinx_mesh
 from dolfinx.jit import ffcx_jit
+from ffcx.naming import compute_signature
 from ufl.corealg.traversal import unique_pre_traversal
 
 from fenics_micromorph.common.aliases import Expr
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.cache import cache_directory, is_cut
 from fenics_micromorph.common.locks import Lock
 from fenics_micromorph.materials.expressions import derivatives_taken
 
@@ -28,49 +25,17 @@ _FLAGS = ["-O2", "-g0", "-fno-math-errno"]
 _MODULE_FILES = ("c", "cached", "so")
 
 
-@functools.cache
-def cache_directory() -> Path:
-    """The first writable one of the user's cache folder and a private temporary folder."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    candidates = [
-        Path(home, "fenics-micromorph").absolute(),
-        Path(tempfile.gettempdir(), f"fenics-micromorph-{os.getuid()}"),
-    ]
-    for folder in candidates:
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            # Libraries are loaded from here, so another user's folder will not do.
-            if folder.stat().st_uid == os.getuid():
-                _remove_cut_libraries(folder)
-                return folder
-    raise InputError(
-        f"cannot write compiled code to {candidates[0]} or {candidates[1]}: "
-        "set XDG_CACHE_HOME to a writable folder"
-    )
-
-
-def _remove_cut_libraries(folder: Path) -> None:
-    """Loading a library that a crash or a full disk has cut short would kill the process."""
-    with Lock(folder / "lock"):
-        for library in [*folder.glob("*.so"), *folder.glob("forms/*.so")]:
-            with library.open("rb") as stream:
-                header = stream.read(64).ljust(64, b"\0")
-            # A 64-bit ELF file ends with its table of sections.
-            table, entry, entries = struct.unpack_from("=Q10xHH", header, 40)
-            cut = (
-                header.startswith(b"\x7fELF\2") and table + entry * entries > library.stat().st_size
-            )
-            if cut or not any(header[16:]):
-                library.unlink()
-
-
 @contextlib.contextmanager
-def _exclusive_cache() -> Iterator[dict[str, Any]]:
-    """Hold FFCx's cache, and yield the options that use it. A killed holder frees the lock."""
-    folder = cache_directory() / "forms"
-    folder.mkdir(exist_ok=True)
-    with Lock(folder.parent / "lock"):
+def _exclusive_cache(signature: str) -> Iterator[dict[str, Any]]:
+    """Hold a shelf of FFCx's cache, and yield the options that use it.
+
+    Jobs compile on other shelves meanwhile. A killed holder frees the lock.
+    """
+    folder = cache_directory() / "forms" / signature[:2]
+    folder.mkdir(parents=True, exist_ok=True)
+    with Lock(folder.with_suffix(".lock")):
+        for library in filter(is_cut, folder.glob("*.so")):
+            library.unlink()
         # A library's ending names its Python version, and other versions may share the cache.
         parts = {(name.partition(".")[0], name.rpartition(".")[2]) for name in os.listdir(folder)}
         for module in {module for module, _ in parts}:
@@ -89,7 +54,7 @@ def _exclusive_cache() -> Iterator[dict[str, Any]]:
 def compile_form(form: ufl.Form) -> fem.Form:
     """Compile a form. Ranks take turns, so the first one compiles and the others load."""
     form = derivatives_taken(form)
-    with _exclusive_cache() as options:
+    with _exclusive_cache(form.signature()) as options:
         if form.empty() or form.ufl_domain().ufl_cargo().comm.size == 1:
             return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
         ffcx_jit(MPI.COMM_SELF, form, {"scalar_type": default_scalar_type}, options)
@@ -99,7 +64,7 @@ def compile_form(form: ufl.Form) -> fem.Form:
 
 def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
     """Compile an expression for evaluation at reference points."""
-    with _exclusive_cache() as options:
+    with _exclusive_cache(compute_signature([(expression, points)], "")) as options:
         return fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
 
 

@@ -1,5 +1,6 @@
 """Print the materials as C, compile the kernel for this CPU, and cache it."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -15,10 +16,10 @@ import cffi
 import numpy as np
 import scipy.linalg.cython_blas
 
+from fenics_micromorph.common.cache import cache_directory, is_cut
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.element.pointwise import OPERATORS, Program, differentiate
-from fenics_micromorph.fem.jit import cache_directory
 from fenics_micromorph.kernel.plan import STRIP, Plan
 from fenics_micromorph.kinematics.given import growth
 
@@ -163,11 +164,11 @@ class Bound:
 def _load(source: str, compiler: str, flags: str | None) -> Any:
     key = hashlib.sha256(repr((source, compiler, flags, _FLAGS, _processor())).encode())
     library = cache_directory() / f"kernel-{key.hexdigest()[:32]}.so"
-    try:
-        return interface().dlopen(str(library))
-    except OSError:
-        _compile(source, compiler, flags, library)
-        return interface().dlopen(str(library))
+    with contextlib.suppress(OSError):
+        if not is_cut(library):
+            return interface().dlopen(str(library))
+    _compile(source, compiler, flags, library)
+    return interface().dlopen(str(library))
 
 
 def _compile(source: str, compiler: str, flags: str | None, library: Path) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
@@ -31,19 +31,19 @@ class Model[Core: (CellModel, ResolvedModel)]:
     Args:
         make: Makes the internal model for an element.
         element: The user's choice, if any.
+        family: See `family_of`. Only models of one family can share a specimen.
 
     Attributes:
         cell: The cell, with the modes in use.
     """
 
-    # Only models of one family can share a specimen.
-    _family: ClassVar[str]
-
     def __init__(
         self,
         make: Callable[[str], Core],
         element: str | None,
+        family: str = "homogenized",
     ) -> None:
+        self._family = family
         self._make: Callable[[str], Core] = functools.cache(make)
         self._element = checked_element(element)
         self._core: Core = self._under(self._element or MIXED)

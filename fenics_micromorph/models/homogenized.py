@@ -44,8 +44,6 @@ class Response:
 
 
 class _Homogenized(Model[CellModel]):
-    _family = "homogenized"
-
     def response(self, q: Any) -> Response:
         """The stable state at q, reached from rest.
 

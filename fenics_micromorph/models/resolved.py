@@ -36,8 +36,6 @@ class DNS(Model[ResolvedModel]):
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
-    _family = "dns"
-
     def __init__(
         self,
         cell: Cell,
@@ -58,7 +56,9 @@ class DNS(Model[ResolvedModel]):
             raise InputError(f"shift = {shift!r} must be {cell.mesh.words.number} numbers")
         shifted = tuple(finite("shift", part) for part in shift)
         make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
-        super().__init__(functools.partial(make, shift=shifted, variation=variation), element)
+        super().__init__(
+            functools.partial(make, shift=shifted, variation=variation), element, "dns"
+        )
 
 
 class Ensemble(Model[ResolvedModel]):
@@ -75,8 +75,6 @@ class Ensemble(Model[ResolvedModel]):
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
-    _family = "ensemble"
-
     def __init__(
         self,
         cell: Cell,
@@ -91,7 +89,7 @@ class Ensemble(Model[ResolvedModel]):
         plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
         number = count("shifts", shifts, limits.SHIFTS)
         make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
-        super().__init__(functools.partial(make, shifts=number), element)
+        super().__init__(functools.partial(make, shifts=number), element, "ensemble")
 
 
 def _resolved_model(

@@ -27,7 +27,7 @@ def test_polar_and_spline_holes(tmp_path):
 def test_a_direction_may_be_a_uniform_load(tmp_path):
     case = read_case(written(tmp_path, "direction = {H22 = -0.3, p11 = 0, pressure = -1}"))
     load = case.cell.load()
-    assert (load.strains[1, 1](1), list(load.stresses), load.pressure(1)) == (-0.3, [(0, 0)], -1)
+    assert (load.strains[1, 1](1), list(load.stresses), *load.values(1)) == (-0.3, [(0, 0)], -1)
     assert case.model_dump()["cell"]["direction"] == {"h22": -0.3, "p11": 0, "pressure": -1}
 
 

@@ -58,6 +58,7 @@ def test_the_reference_under_uniaxial_stress(reference_cell):
     assert result.H[:, 0, 0] == pytest.approx(expected["H11"], rel=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:.*surface creases", "ignore:a hole has closed")
 def test_quoted_values_and_no_effect_before_the_walls_touch():
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
     pressed = fm.solve(pointwise(cell), MEDIUM, UNIAXIAL, 7)
@@ -92,6 +93,7 @@ def test_the_back_ends_agree_in_contact(coarse_cell):
     assert mismatch(fast.tangent, plain.tangent) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:.*surface creases")
 def test_steps_units_and_unloading(coarse_cell):
     cycle = fm.uniform(H22=-0.35, P11=0, path=[1, 0])
     one, many = (fm.solve(pointwise(coarse_cell), MEDIUM, cycle, n) for n in (1, 10))

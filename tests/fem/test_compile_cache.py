@@ -1,8 +1,11 @@
 """Caches of compiled code that are cold, shared, damaged or out of reach."""
 
 import jobs
+import numpy as np
 import pytest
+import ufl
 
+from fenics_micromorph.element.pointwise import differentiate
 from fenics_micromorph.fem import jit
 
 JOB = """
@@ -26,11 +29,26 @@ def assert_solves(job, uninterrupted):
 def test_another_pythons_modules_stay_in_the_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "cache_directory", lambda: tmp_path)
     whole = {f"whole{end}" for end in (".c", ".c.cached", ".cpython-399-x86_64-linux-gnu.so")}
-    (tmp_path / "forms").mkdir()
+    (shelf := tmp_path / "forms" / "ab").mkdir(parents=True)
     for name in {*whole, "begun.c", "lost.c", "lost.c.cached"}:
-        (tmp_path / "forms" / name).touch()
-    with jit._exclusive_cache():
-        assert {path.name for path in (tmp_path / "forms").iterdir()} == whole
+        (shelf / name).write_bytes(b"x" * 64)
+    with jit._exclusive_cache("abc"):
+        assert {path.name for path in shelf.iterdir()} == whole
+
+
+def test_remembered_derivatives_belong_to_their_own_function():
+    F, (i, j) = np.array([[1.3, 0.2], [-0.4, 0.9]]), ufl.indices(2)
+    functions = [
+        (lambda F: F[i, j] * F[i, j], 2 * F),
+        (lambda F: F[i, j] * F[j, i], 2 * F.T),
+        (lambda F: F[i, i] * F[j, j], 2 * np.trace(F) * np.eye(2)),
+        (lambda F: 2.5 * F[0, 1], [[0, 2.5], [0, 0]]),
+        (lambda F: 2.5 * F[1, 0], [[0, 0], [2.5, 0]]),
+        (lambda F: (2.5 + 1e-15) * F[1, 0], [[0, 0], [2.5 + 1e-15, 0]]),
+    ]
+    for function, slope in 2 * functions:
+        found = differentiate(function)(F.reshape(1, 4)).gradient
+        np.testing.assert_allclose(found[0], np.ravel(slope), rtol=2e-16)
 
 
 @pytest.mark.thorough
@@ -40,14 +58,16 @@ def test_a_cold_cache_is_shared_and_a_damaged_one_is_mended(tmp_path, uninterrup
         assert_solves(job, uninterrupted)
 
     cache = tmp_path / "fenics-micromorph"
-    begun, cut, emptied, *_ = sorted(cache.glob("forms/*.so"))
+    begun, cut, emptied, *_ = sorted(cache.glob("forms/*/*.so"))
     module = begun.name.partition(".")[0]
-    for path in list(cache.glob(f"forms/{module}.*")):
+    for path in list(begun.parent.glob(f"{module}.*")):
         path.unlink()
-    (cache / "forms" / f"{module}.c").touch()
+    begun.with_name(f"{module}.c").touch()
     emptied.write_bytes(b"")
     for library in (cut, next(cache.glob("kernel-*.so"))):
         library.write_bytes(library.read_bytes()[:5000])
+    for program in cache.glob("programs/*.json"):
+        program.write_text(program.read_text().replace("Product", "Sum"))
     assert_solves(jobs.start("-c", JOB, XDG_CACHE_HOME=tmp_path), uninterrupted)
 
 

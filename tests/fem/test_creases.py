@@ -61,7 +61,7 @@ def test_a_thin_sheet_is_judged_by_its_own_law():
 
 def squeezed(cell, material, *stretches):
     walls = FreeWalls.of_cell(cell, [Law(material, "the material", cell.dimension)])
-    return walls.creased((cell.mesh.points * (np.array(stretches) - 1))[None], NO_PRESSURE)
+    return walls.creased((cell.mesh.points * (np.array(stretches) - 1))[None], np.zeros((1, 0)))
 
 
 def test_the_weak_direction_counts_even_if_another_is_compressed_more(coarse_cell):

@@ -90,6 +90,7 @@ def test_holes_across_periodic_sides_are_closed(paper_model):
 
 
 @pytest.mark.parallel
+@pytest.mark.filterwarnings("ignore:.*surface creases", "ignore:a hole has closed")
 def test_a_surrogate_learns_the_pressure_and_keeps_it(coarse_cell, tmp_path):
     model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point")
     load = fm.loading(fm.displacement("bottom", x=0, y=0), fm.pressure(lambda t: -0.03 * t**2))

@@ -104,6 +104,7 @@ def test_the_back_ends_follow_the_same_path(coarse_model):
     assert second.stress == pytest.approx(first.stress, rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*lost ellipticity")
 def test_unloading_retraces_the_path(coarse_model):
     result = fm.solve(coarse_model, fm.strip(5 * SIZE), fm.compression([0.075, 0, 0.05]), [3, 3, 2])
     assert result.strain == pytest.approx([0.025, 0.05, 0.075, 0.05, 0.025, 0, 0.025, 0.05])

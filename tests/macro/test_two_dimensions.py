@@ -80,6 +80,7 @@ def test_a_free_pattern_has_no_boundary_layer(coarse_model):
     assert short.stress == pytest.approx(tall.stress, rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*lost ellipticity")
 def test_the_reaction_is_the_slope_of_the_energy(coarse_model):
     # All Gauss points of this mesh weigh the same.
     specimen = fm.rectangle(4 * SIZE, 4 * SIZE, divisions=(2, 4), grading=1)

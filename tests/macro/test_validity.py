@@ -7,8 +7,9 @@ import pytest
 from support import RUBBER, SIZE
 
 import fenics_micromorph as fm
+from fenics_micromorph.geometry.lattices import directions
 from fenics_micromorph.kinematics import THEORIES
-from fenics_micromorph.macro.ellipticity import is_elliptic, wave_normals
+from fenics_micromorph.macro.ellipticity import is_elliptic
 
 pytestmark = pytest.mark.parallel
 TINY = fm.compression(1e-4)
@@ -59,7 +60,7 @@ def test_kinks_draw_a_warning(paper_model, perfect, steps):
 def test_ellipticity_is_judged_on_all_gradients_together():
     kinematics, draw = THEORIES["point"](2, 2, 1.0), np.random.default_rng(0)
     noise = draw.normal(size=(200, 10, 10))
-    tangents, normals = 4 * np.eye(10) + noise + noise.mT, wave_normals("triangle")
+    tangents, normals = 4 * np.eye(10) + noise + noise.mT, directions(2, 4)
     waves = np.zeros((len(normals), 4, 10))
     for component, places in enumerate([[0, 1], [2, 3], [5, 6], [8, 9]]):
         waves[:, component, places] = normals

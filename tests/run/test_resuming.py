@@ -140,6 +140,7 @@ def test_resuming_a_finished_run_restores_its_tables(tmp_path, uninterrupted):
     jobs.assert_same(tmp_path, uninterrupted())
 
 
+@pytest.mark.filterwarnings("ignore:the steps that are stored in format 1")
 def test_a_resumed_run_keeps_the_default_mesh_that_it_began_with(tmp_path):
     model, column = jobs.model(), fm.rectangle(20, 500)
     first = fm.solve(

@@ -53,6 +53,7 @@ def test_it_follows_full_solves(coarse_model, case):
     assert mismatch(fitted.P1, full.P1) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:.*lost ellipticity")
 def test_it_works_with_turning_modes(coarse_cell):
     compare(fm.Micromorphic(coarse_cell, RUBBER, "moments", turning=True), *CASES["shear"])
 

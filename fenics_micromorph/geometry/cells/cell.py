@@ -80,9 +80,7 @@ def checked_cell(cell: object) -> Cell:
 def counts(name: str, values: Any, most: int, dimension: int = 2) -> tuple[int, ...]:
     """Return a whole number from 1 to `most` for each axis, or refuse anything else."""
     if not isinstance(values, tuple | list | np.ndarray) or len(values) != dimension:
-        raise InputError(
-            f"{name} = {values!r} must be a {WORDS[dimension].vector} of whole numbers"
-        )
+        raise InputError(f"{name} = {values!r} must be {WORDS[dimension].number} whole numbers")
     return tuple(count(name, value, most) for value in values)
 
 

@@ -1,0 +1,90 @@
+"""Keep what has been worked out from a UFL expression, since differentiating a law takes long."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ffcx
+import ufl
+
+from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.cache import cache_directory
+
+
+def remembered(expression: Expr, source: Expr, task: str, work: Callable[[], Any]) -> Any:
+    """What `work` gives as plain data, or what it gave any job for the same task and expression.
+
+    Args:
+        expression: All that the result depends on, besides the task.
+        source: Its one symbol.
+        task: What is done with it.
+        work: What does that.
+    """
+    key = _digest(repr((_makers(), task, _spelling(expression, source))))
+    path = cache_directory() / "programs" / f"{key}.json"
+    with contextlib.suppress(OSError, ValueError):
+        check, text = path.read_text().split("\n")
+        if check == _digest(text):
+            return json.loads(text)
+    text = json.dumps(work())
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            # Renaming is atomic, so rival ranks see all of the file or none.
+            Path(folder, key).write_text(f"{_digest(text)}\n{text}")
+            os.replace(Path(folder, key), path)
+    return json.loads(text)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+@functools.cache
+def _makers() -> str:
+    """What tells the code that does the work from that of another release."""
+    package = Path(__file__).parents[1]
+    own = [
+        (package / name).read_text("utf-8")
+        for name in ("element/pointwise.py", "materials/expressions.py")
+    ]
+    return _digest(repr((own, ufl.__version__, ffcx.__version__)))
+
+
+def _spelling(expression: Expr, source: Expr) -> list[Any]:
+    """The nodes of an expression, free of the counters by which UFL names indices and labels."""
+    places: dict[int, int] = {}
+    names: dict[Any, int] = {}
+    nodes: dict[tuple[Any, ...], int] = {}
+
+    def name(counted: Any) -> Any:
+        fixed = isinstance(counted, ufl.classes.FixedIndex)
+        return (
+            int(counted)
+            if fixed
+            else f"#{names.setdefault((type(counted), counted.count()), len(names))}"
+        )
+
+    def place(node: Expr) -> int:
+        if id(node) not in places:
+            if isinstance(node, ufl.classes.MultiIndex):
+                parts = tuple(map(name, node))
+            elif isinstance(node, ufl.classes.Label):
+                parts = (name(node),)
+            elif isinstance(node, ufl.classes.FloatValue):
+                parts = (float(node).hex(),)
+            elif isinstance(node, ufl.classes.Terminal):
+                parts = (str(node.ufl_shape) if node is source else repr(node),)
+            else:
+                parts = tuple(map(place, node.ufl_operands))
+            places[id(node)] = nodes.setdefault((type(node).__name__, *parts), len(nodes))
+        return places[id(node)]
+
+    place(expression)
+    return list(nodes)
