@@ -23,7 +23,7 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
     arms = {name: places - edges[name].mean(points) - edges[name].mean(u) for name in reactions}
     applied, imposed = boundary.by_name(load)
     return {
-        "strain": (u[bottom, 1].mean() - u[top, 1].mean()) / height,
+        "strain": (bottom.mean(u) - top.mean(u))[1] / height,
         "stress": P[1, 1],
         "H": _mean_gradient(boundary, u),
         "P": P,

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from fenics_micromorph.boundary.reactions import dealt
 from fenics_micromorph.boundary.tractions import Facets, Traction
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, choice
@@ -102,18 +103,23 @@ class Boundary:
 
     def facets(self, name: str) -> Facets:
         """A named boundary's."""
-        return Facets(self.mesh, self.mesh.boundaries[name])
+        point = any(c.is_point for c in self._conditions if c.boundary == name)
+        return Facets(self.mesh, self.mesh.boundaries[name], point)
 
     @cached_property
-    def ends(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The lowest nodes, the highest nodes, and the height between them."""
+    def ends(self) -> tuple[Facets, Facets, float]:
+        """The lowest facets, the highest facets, and the height between them.
+
+        An end that is not flat has only its farthest nodes.
+        """
         level = self.mesh.points[:, 1] - self.mesh.points[:, 1].min()
-        height = float(level.max())
-        return (
-            np.flatnonzero(level < 1e-9 * height),
-            np.flatnonzero(level > (1 - 1e-9) * height),
-            height,
-        )
+        height, rim = float(level.max()), self.outline.rows
+
+        def end(on: np.ndarray) -> Facets:
+            flat = rim[on[rim].all(axis=1)]
+            return Facets(self.mesh, flat if len(flat) else np.argwhere(on))
+
+        return end(level < 1e-9 * height), end(level > (1 - 1e-9) * height), height
 
     @cached_property
     def outline(self) -> Facets:
@@ -179,11 +185,15 @@ class Boundary:
         return applied, imposed
 
     def reactions(self, internal: np.ndarray, load: float) -> dict[str, np.ndarray]:
-        """Each support's forces on the supported nodes. Those in common are shared."""
-        nodes = self.supported
-        holds = {name: holds[self.master[nodes]] for name, holds in self._holds.items()}
-        shared = (internal[nodes] - self.forces(load)[nodes]) / np.maximum(sum(holds.values()), 1)
-        return {name: shared * own for name, own in holds.items()}
+        """Each support's forces on the supported nodes."""
+        forces = internal - self.forces(load)
+        found = {name: np.zeros(forces[self.supported].shape) for name in self._holds}
+        for i, own in enumerate(forces.T):
+            names = [name for name, holds in self._holds.items() if holds[:, i].any()]
+            parts = dealt(own, list(map(self.facets, names)), self.master)
+            for name, part in zip(names, parts, strict=True):
+                found[name][:, i] = part[self.supported]
+        return found
 
     def judged_at(self, loads: np.ndarray) -> np.ndarray:
         """As many of the loads as can tell of the conditions: one, unless any is a function."""

@@ -18,14 +18,16 @@ class Facets:
         shapes: The shape functions, by point and node.
         points: The positions, by facet and point.
         sizes: The weights there. The end of a strip stands for its section, and a point for 1.
+        are_points: Whether the rows are points, on which a traction is a force.
         normals: The outward normals, times those weights.
     """
 
-    def __init__(self, mesh: Mesh, rows: np.ndarray) -> None:
+    def __init__(self, mesh: Mesh, rows: np.ndarray, point: bool = False) -> None:
         self.rows, nodes = rows, mesh.points[rows]
+        self.are_points = point or rows.shape[1] < mesh.corners
         if rows.shape[1] == 1:
             self.shapes, self.points = np.ones((1, 1)), nodes
-            self.sizes = np.full((len(rows), 1), mesh.section)
+            self.sizes = np.full((len(rows), 1), 1.0 if self.are_points else mesh.section)
             self.normals = np.sign(nodes - mesh.points.mean(axis=0)) * self.sizes[..., None]
             return
         points, weights = basix.make_quadrature(basix.CellType[mesh.facet_shape], _DEGREE)

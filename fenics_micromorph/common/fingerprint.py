@@ -1,11 +1,26 @@
 """Tell cases and models apart, in a way that round-off on another machine does not upset."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+# By name, the arrays that tell one case from another.
+type Identity = dict[str, list[np.ndarray]]
 Fingerprint = dict[str, list[list[float]]]
+# The parts that files before format 4 lack.
+_ADDED = {"regions", "hole spacing", "material at large strains"}
 
 
-def fingerprint(identity: dict[str, list[np.ndarray]]) -> Fingerprint:
+def joined(parts: Iterable[Identity]) -> Identity:
+    """Several identities as one, each name with the arrays of all that have it."""
+    whole: Identity = {}
+    for part in parts:
+        for name, arrays in part.items():
+            whole.setdefault(name, []).extend(arrays)
+    return whole
+
+
+def fingerprint(identity: Identity) -> Fingerprint:
     """Reduce each array to its `mark`."""
     return {name: [mark(array) for array in arrays] for name, arrays in identity.items()}
 
@@ -26,8 +41,10 @@ def same(a: np.ndarray, b: np.ndarray) -> bool:
     return bool((np.abs(a - b)[:, 1:] <= 1e-9 * a[:, 1:2]).all())
 
 
-def differences(first: Fingerprint, second: Fingerprint) -> list[str]:
+def differences(stored: Fingerprint, new: Fingerprint) -> list[str]:
     """The names of the parts that differ."""
-    if first.keys() != second.keys():
+    if stored.keys() - _ADDED != new.keys() - _ADDED:
         return ["method"]
-    return [name for name in first if not same(np.array(first[name]), np.array(second[name]))]
+    found = [n for n in stored if n in new and not same(np.array(stored[n]), np.array(new[n]))]
+    # Another material differs in both its parts.
+    return [name for name in found if not any(name.startswith(f"{other} at ") for other in found)]

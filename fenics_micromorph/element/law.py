@@ -7,6 +7,7 @@ import ufl
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError, choice, warn
+from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.pointwise import Program
 from fenics_micromorph.element.rest_state import moduli, read, samples
 from fenics_micromorph.element.volumetric import Terms, found_terms
@@ -25,6 +26,15 @@ _LOCKING, _BULK_LOCKING = 200, {MIXED: 10, PLAIN: 200}
 def checked_element(element: str | None) -> str | None:
     """The name of an element, or None if the user leaves it open."""
     return None if element is None else choice("element", element, ELEMENTS)
+
+
+def _far_samples(dimension: int) -> np.ndarray:
+    """Seeded deformations that keep the volume, with stretches of up to 4."""
+    shears = np.random.default_rng(0).standard_normal((24, dimension, dimension))
+    strains, axes = np.linalg.eigh(shears + shears.mT)
+    strains -= strains.mean(axis=1, keepdims=True)
+    strains *= (np.linspace(0.2, np.log(4), len(axes)) / np.abs(strains).max(axis=1))[:, None]
+    return (axes * np.exp(strains)[:, None]) @ axes.mT
 
 
 class Law:
@@ -94,9 +104,17 @@ class Law:
         return self._whole(F)
 
     def signature(self) -> np.ndarray:
-        """Stresses at some deformations, which tell this law from another. Every run asks."""
+        """Stresses at some deformations, which tell this law from another."""
+        return self._stresses(samples(12, 0.5, self.dimension))
+
+    def identity(self) -> Identity:
+        """The same, and more where a stiff bulk modulus hides nothing. Every run asks."""
         self.check_constants()
-        return np.nan_to_num(self.program(samples(12, 0.5, self.dimension).reshape(12, -1))[1])
+        far = np.arcsinh(self._stresses(_far_samples(self.dimension)) / self.shear)
+        return {"material": [self.signature()], "material at large strains": [far]}
+
+    def _stresses(self, F: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self.program(F.reshape(len(F), -1))[1])
 
     def check_constants(self) -> None:
         """Warn if a DOLFINx constant has changed since the law read it."""

@@ -16,6 +16,7 @@ from fenics_micromorph.boundary.measures import measures
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.means import Squares
@@ -93,8 +94,8 @@ class FieldProblem(ABC):
         """Bring the state up to date with the field."""
 
     @abstractmethod
-    def _mean_strain(self) -> float:
-        """A mean of the change of F that the field stands for."""
+    def _mean_strain(self, even: bool) -> float:
+        """A mean of the change of F that the field stands for; if `even`, the root mean square."""
 
     @abstractmethod
     def _given_forces(self, change: np.ndarray) -> np.ndarray:
@@ -142,7 +143,16 @@ class FieldProblem(ABC):
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""
         with self._field_of(change, load, new_load):
-            return self._mean_strain()
+            return self._mean_strain(even=False)
+
+    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.spread`."""
+        with self._field_of(change, load, new_load):
+            return self._mean_strain(even=True)
+
+    def inner_stride(self) -> np.ndarray:
+        """See `Problem.inner_stride`."""
+        return np.zeros(3)
 
     def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.inner_distance`."""
@@ -216,7 +226,7 @@ class FieldProblem(ABC):
         """See `Measured.boundary_names`."""
         return self.boundary.support_names, self.boundary.names
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Measured.identity`."""
         mesh, boundary = self.mesh, self.boundary
         return {"specimen": [mesh.points, mesh.elements, boundary.master], "load": [boundary.held]}

@@ -31,7 +31,7 @@ def _exclusive_cache(signature: str) -> Iterator[dict[str, Any]]:
 
     Jobs compile on other shelves meanwhile. A killed holder frees the lock.
     """
-    folder = cache_directory() / "forms" / signature[:2]
+    folder = cache_directory() / "shelves" / signature[:2]
     folder.mkdir(parents=True, exist_ok=True)
     with Lock(folder.with_suffix(".lock")):
         for library in filter(is_cut, folder.glob("*.so")):

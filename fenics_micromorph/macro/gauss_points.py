@@ -91,14 +91,15 @@ class GaussPoints:
         """The rows of all ranks, in the order of their labels."""
         return np.concatenate(self.comm.allgather(rows))[self._order]
 
-    def mean_strain(self, change: np.ndarray) -> float:
-        """A mean of the change of F that a change of q stands for."""
+    def mean_strain(self, change: np.ndarray, even: bool = False) -> float:
+        """A mean of the change of F for a change of q; if `even`, the root mean square."""
         # A mode's gradient is of the order of π over the hole spacing.
         strains = change * self.kinematics.units
         strains[:, self.kinematics.modal] *= np.pi
         # A high power makes a few Gauss points count, since one failed cell fails the step.
-        powers = self.weights @ (strains**2).sum(axis=1) ** 4
-        return float(total(self.comm, powers)[0] / self.area) ** (1 / 8)
+        power = 2 if even else 8
+        powers = self.weights @ (strains**2).sum(axis=1) ** (power // 2)
+        return float(total(self.comm, powers)[0] / self.area) ** (1 / power)
 
     def movement(self, change: np.ndarray) -> float:
         """See `CellStates.movement`."""
@@ -106,6 +107,13 @@ class GaussPoints:
             patch.states.movement(change[patch.points] @ patch.matrix) for patch in self.patches
         ]
         return self.comm.allreduce(max(each), MPI.MAX)
+
+    def stride(self) -> np.ndarray:
+        """The root mean squares of `CellStates.strides`."""
+        squares = sum(
+            self.weights[p.points] @ p.states.strides(len(p.points)) ** 2 for p in self.patches
+        )
+        return np.sqrt(total(self.comm, *np.asarray(squares)) / self.area)
 
     def margin(self) -> float:
         """See `CellStates.margin`."""
@@ -152,6 +160,10 @@ class CellProblem:
     def inner_margin(self) -> float:
         """See `Problem.inner_margin`."""
         return self.cells.margin()
+
+    def inner_stride(self) -> np.ndarray:
+        """See `Problem.inner_stride`."""
+        return self.cells.stride()
 
     def note_equilibrium(self) -> None:
         """See `Problem.note_equilibrium`."""

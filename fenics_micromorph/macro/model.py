@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import Kinematics
@@ -47,5 +48,5 @@ class PointModel(Protocol):
     def doubts(self) -> dict[str, str]:
         """By kind, what casts doubt on any run."""
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """By name, the arrays that tell this model from another."""

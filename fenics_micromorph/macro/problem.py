@@ -121,8 +121,8 @@ class MacroProblem(CellProblem, FieldProblem):
         stress[:] = responses.stress.ravel()
         return forces
 
-    def _mean_strain(self) -> float:
-        return self.cells.mean_strain(self._q())
+    def _mean_strain(self, even: bool) -> float:
+        return self.cells.mean_strain(self._q(), even)
 
     def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.inner_distance`."""

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.energy import ElementEnergy, element_energy
 from fenics_micromorph.element.law import PLAIN, Law
 from fenics_micromorph.element.pointwise import Program, differentiate
@@ -71,9 +72,9 @@ class SolidModel:
         """See `PointModel.doubts`."""
         return dict(self.law.warnings)
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `PointModel.identity`."""
-        material, mesh = {"material": [self.law.signature()]}, self.cell.mesh
+        material, mesh = self.law.identity(), self.cell.mesh
         if self.law.element != PLAIN:
             return material
         # Stored fingerprints of the plain element describe a solid as its tile, with w = 0.

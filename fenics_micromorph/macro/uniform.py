@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.fingerprint import mark, same
+from fenics_micromorph.common.fingerprint import Identity, mark, same
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.specimens import grids
@@ -91,6 +91,10 @@ class UniformProblem(CellProblem):
         """See `Problem.distance`."""
         return self.cells.mean_strain(self._change(change, load, new_load))
 
+    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.spread`."""
+        return self.distance(change, load, new_load)
+
     def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.inner_distance`."""
         return self.cells.movement(self._change(change, load, new_load))
@@ -139,7 +143,7 @@ class UniformProblem(CellProblem):
         """See `Measured.boundary_names`."""
         return [], []
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Measured.identity`."""
         return {"specimen": [self.mesh.points], "load": [self.comm.bcast(self.labels)]}
 

@@ -7,6 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.common.errors import ConvergenceError
+from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.kinematics.given import Entries
@@ -93,7 +94,7 @@ class CellModel:
                 found["mesh"] = message
         return found
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """By name, the arrays that tell this model from another."""
         mesh, kinematics = self.cell.mesh, self.kinematics
         switches = [not self.relaxes, kinematics.orthogonality == "moments", kinematics.turning]
@@ -103,7 +104,8 @@ class CellModel:
         return {
             "cell": [mesh.points, mesh.elements, mesh.groups, self.cell.lattice],
             "modes": [self.modes],
-            "material": [law.signature() for law in self.laws],
+            **joined(law.identity() for law in self.laws),
+            "hole spacing": [np.array(self.cell.size)],
             "method": [np.append(switches, later)],
         }
 

@@ -8,6 +8,7 @@ import numpy as np
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backends.base import Backend, Linearisation
 from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.solvers.leaps import unexplained
 
 # Bounds on Newton's decrement relative to the energy. Stresses are corrected to first order, so
 # their relative error is of the order of the bound itself.
@@ -172,6 +173,13 @@ class CellSolver:
     def movement(self, steps: np.ndarray, change: np.ndarray) -> float:
         """The largest strain of w for changes of q, given `Cells.steps`."""
         return self.strain_of((change[:, None].astype(np.float32) @ steps[:, :-1])[:, 0]).max()
+
+    def stride(self, start: Cells, end: Cells) -> np.ndarray:
+        """By cell, the strains of w's move as dw/dq at each end predicts it, and of its leap."""
+        first, last = start.predict(start.q), end.predict(end.q)
+        early, late = start.predict(end.q) - first, last - end.predict(start.q)
+        sides = map(self.strain_of, (last - first - early, late - early, last - first - late))
+        return np.column_stack([self.strain_of(early), self.strain_of(late), unexplained(*sides)])
 
     @cached_property
     def _stiffness_at_rest(self) -> float:

@@ -71,6 +71,13 @@ class SolvedStates(CellStates):
         steps, chunks = self._trial.steps, chunks_of(np.arange(len(change) * self._may_buckle))
         return max((self._solver.movement(steps[c], change[c]) for c in chunks), default=0.0)
 
+    def strides(self, count: int) -> np.ndarray:
+        """See `CellStates.strides`."""
+        found = super().strides(count)
+        for chunk in chunks_of(np.arange(count * self._may_buckle)):
+            found[chunk] = self._solver.stride(self._committed[chunk], self._trial[chunk])
+        return found
+
     def export(self) -> dict[str, np.ndarray]:
         """See `CellStates.export`. Newton's method regains the digits that are dropped."""
         return {"q": self._committed.q, "w": self._committed.w.astype(np.float32)}

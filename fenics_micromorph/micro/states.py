@@ -89,6 +89,10 @@ class CellStates(ABC):
         """The largest strain of any w for these changes of q, if w itself may buckle."""
         return 0.0
 
+    def strides(self, count: int) -> np.ndarray:
+        """`CellSolver.stride` of all `count` cells since the last commit, where w may buckle."""
+        return np.zeros((count, 3))
+
     def export(self) -> dict[str, np.ndarray]:
         """The committed states, as arrays with a row for each cell."""
         return {}

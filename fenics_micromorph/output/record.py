@@ -119,6 +119,7 @@ def _migrated(record: Record) -> Record:
         first = record.summary[name]
         record.summary.setdefault(f"{name}s", [] if first is None else [first])
     record.summary.setdefault("critical_state", None)
+    record.summary.setdefault("snaps", None)
     method = record.summary["method"]
     method.setdefault("contact", False)
     for described in (method, *method.get("regions", {}).values()):

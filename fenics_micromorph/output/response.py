@@ -52,7 +52,7 @@ STRESS = Quantity("stress", "compressive stress, $-P_{22}$", "stress", sign=-1)
 
 @dataclass(frozen=True)
 class Response:
-    """A curve from rest, through the steps and the critical point.
+    """A curve from rest, through the steps, the critical point and both ends of each snap.
 
     Attributes:
         points: Its corners, shape (points, 2).
@@ -60,6 +60,7 @@ class Response:
         spread: An ensemble's standard deviation of the second quantity at each, if it is known.
         critical: The first bifurcation, with NaN for what is not known, or None.
         later: The other bifurcations, on the curve.
+        jumps: The corners at which snaps start. Each ends at the next one.
     """
 
     points: np.ndarray
@@ -67,6 +68,7 @@ class Response:
     spread: np.ndarray | None
     critical: np.ndarray | None
     later: np.ndarray
+    jumps: np.ndarray
 
 
 def axes_of(record: Record) -> Axes:
@@ -75,6 +77,7 @@ def axes_of(record: Record) -> Axes:
         return STRAIN, STRESS
     names, (H, P) = record.geometry["loaded"].tolist(), map(record.series, "HP")
     pushed = (np.abs(record.series("imposed")) + np.abs(record.series("applied"))).any(axis=0)
+    pushed &= _last_drivers(record)
     normals = {name: axis for name, (axis, _) in FACES.items() if axis < H.shape[1]}
     punches = pushed & np.array([name.casefold() not in normals for name in names], bool)[:, None]
     if punches.any():
@@ -100,6 +103,17 @@ def axes_of(record: Record) -> Axes:
         Quantity("strain", f"{word} strain, ${minus}H{index}$ (%)", "H", (i, j), sign),
         Quantity("stress", f"{word} stress, ${minus}P{index}$", "P", (i, j), sign),
     )
+
+
+def _last_drivers(record: Record) -> np.ndarray:
+    """By boundary and component, whether it still changes when the last one does.
+
+    What is set first and then held, such as a confinement, is not what a test is about.
+    """
+    conditions = np.array([record.series(name) for name in ("imposed", "applied")])
+    changes = np.abs(np.diff(conditions, axis=1, prepend=0 * conditions[:, :1]))
+    changing = (changes > 1e-9 * np.abs(conditions).max(axis=1, keepdims=True)).any(axis=0)
+    return changing[np.flatnonzero(changing.any(axis=(1, 2))).max(initial=0)]
 
 
 def _punch(record: Record, candidates: np.ndarray) -> Axes:
@@ -137,29 +151,49 @@ def response_of(record: Record, axes: Axes) -> Response:
             of = f" of {quantity.boundary!r}" if quantity.boundary else " that is drawn"
             raise InputError(f"the {record.name} result has not recorded the {quantity.kind}{of}")
     summary, loads = record.summary, np.append(0, record.series("load"))
-    along = reached = travelled(loads)
-    places, critical = _places(loads, summary["critical_loads"]), None
+    reached, snaps = travelled(loads), _snaps(record, loads)
+    places = _places(loads, summary["critical_loads"], snaps)
+    # Each corner is its place along the path, its point, and what it is.
+    corners = [(at, point, "step") for at, point in zip(reached, points, strict=True)]
+    for start, snap in snaps:
+        ends = [np.array([q.of(record, snap[side]) for q in axes]) for side in ("before", "after")]
+        width = abs(snap["after"]["load"] - snap["before"]["load"])
+        corners += [(start + width / 3, ends[0], "jump"), (start + 2 * width / 3, ends[1], "")]
+    critical, smooth = None, [at for at in places if at not in (start for start, _ in snaps)]
     if places:
         state = summary["critical_state"] or {"strain": summary["critical_strain"]}
         critical = np.array([quantity.of(record, state) for quantity in axes])
-    steps = np.arange(1, len(points))
-    if critical is not None and np.isfinite(critical).all():
-        after = max(int(along.searchsorted(places[0])), 1)
-        points, along = np.insert(points, after, critical, 0), np.insert(along, after, places[0])
-        steps += steps >= after
+        if smooth[:1] == places[:1]:
+            corners += [(smooth[0], critical, "")] * bool(np.isfinite(critical).all())
+            del smooth[0]
+    along, points, kinds = map(np.array, zip(*sorted(corners, key=lambda c: c[0]), strict=True))
     spread = None
     if axes[1] == STRESS and "spread" in record.steps[0]:
         spread = np.interp(along, reached, np.append(0, record.series("spread")))
-    later = np.column_stack([np.interp(places[1:], along, values) for values in points.T])
-    return Response(points, steps, spread, critical, later)
+    later = np.column_stack([np.interp(smooth, along, values) for values in points.T])
+    steps, jumps = (np.flatnonzero(kinds == kind) for kind in ("step", "jump"))
+    return Response(points, steps[1:], spread, critical, later, jumps)
 
 
-def _places(loads: np.ndarray, critical: list[float]) -> list[float]:
-    """How far along the path each bifurcation lies: where its load is next met."""
+def _snaps(record: Record, loads: np.ndarray) -> list[tuple[float, dict[str, Any]]]:
+    """Each snap, and how far along the path it starts. An ensemble's mean has none."""
+    counts, along = [int(step.get("snaps", 0)) for step in record.steps], travelled(loads)
+    steps = np.searchsorted(counts, np.arange(counts[-1]), side="right")
+    return [
+        (float(along[step] + abs(snap["before"]["load"] - loads[step])), snap)
+        for step, snap in zip(steps, record.summary["snaps"] or [], strict=False)
+    ]
+
+
+def _places(
+    loads: np.ndarray, critical: list[float], snaps: list[tuple[float, dict[str, Any]]]
+) -> list[float]:
+    """How far along the path each critical load lies: at its snap, or where it is next met."""
     along, places = travelled(loads), [0.0]
     slack = 1e-9 * along[-1]
     for load in critical:
         met = np.abs(load - loads[:-1]) + np.abs(load - loads[1:]) <= np.diff(along) + slack
-        found = (along[:-1] + np.abs(load - loads[:-1]))[met]
+        own = [start for start, snap in snaps if snap["before"]["load"] == load]
+        found = np.array(own) if own else (along[:-1] + np.abs(load - loads[:-1]))[met]
         places += found[found >= places[-1] - slack][:1].tolist()
     return places[1:]

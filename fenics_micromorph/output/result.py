@@ -8,9 +8,10 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.common.aliases import Location
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, warn
 from fenics_micromorph.output.overlay import overlay
 from fenics_micromorph.output.record import Record, kinematics_of, read_record, travelled
+from fenics_micromorph.output.snaps import Snap
 from fenics_micromorph.output.surfaces import Panel
 
 _MOST_FRAMES = 100
@@ -104,7 +105,7 @@ class Result:
 
     @property
     def critical_load(self) -> float | None:
-        """The load at which the specimen first buckled, or None if it did not."""
+        """The load at which the specimen first buckled or snapped, or None if it did not."""
         return self.summary["critical_load"]
 
     @property
@@ -114,13 +115,20 @@ class Result:
 
     @property
     def critical_loads(self) -> np.ndarray:
-        """The loads of all bifurcations, in the order of the path."""
+        """The loads of all bifurcations and snaps, in the order of the path."""
         return np.array(self.summary["critical_loads"])
 
     @property
     def critical_strains(self) -> np.ndarray:
         """The nominal strains at those loads."""
         return np.array(self.summary["critical_strains"])
+
+    @property
+    def snaps(self) -> list[Snap]:
+        """The jumps on the path, in its order. An ensemble lists each realisation's in turn."""
+        if self.summary["snaps"] is None:
+            warn("this result was stored in a format that lists no snaps: solve the case again")
+        return [Snap.of(stored) for stored in self.summary["snaps"] or []]
 
     @property
     def points(self) -> np.ndarray:

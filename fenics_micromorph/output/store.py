@@ -33,7 +33,7 @@ from fenics_micromorph.output.record import (
     step_path,
 )
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 # The standard pictures, by the method of `Result` that draws each.
 PICTURES = {
     "plot": "history.png",

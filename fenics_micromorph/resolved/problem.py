@@ -118,7 +118,7 @@ class ResolvedProblem(FieldProblem):
         self._hessian.assemble(self.contact.couplings() if self.contact else None)
         return self._hessian
 
-    def _mean_strain(self) -> float:
+    def _mean_strain(self, even: bool) -> float:
         in_blocks = sum(batch.squares(self.field.x.array) for batch in self.blocks.batches)
         (square,) = total(self.comm, in_blocks + fem.assemble_scalar(self._square))
         return float(square / self.area) ** 0.5

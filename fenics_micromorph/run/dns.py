@@ -7,6 +7,7 @@ import numpy as np
 from fenics_micromorph.boundary.platens import through_platen
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
@@ -107,6 +108,10 @@ class Resolved(SinglePath):
         share = self._condensed / len(self.problem.mesh.elements)
         return super().report() | {"method": method, "condensed": share}
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Simulation.identity`."""
-        return {"material": [law.signature() for law in self.laws]} | super().identity()
+        own = {
+            "regions": [self.problem.mesh.groups],
+            "hole spacing": [np.array(self._model.cell.size)],
+        }
+        return joined(law.identity() for law in self.laws) | own | super().identity()

@@ -11,6 +11,7 @@ import numpy as np
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import ConvergenceError
+from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.fem.filler import Filler
@@ -145,6 +146,7 @@ class Realisations(Simulation):
         )
         model = self._model
         return bifurcations(loads, strains, self._critical_state(reports)) | {
+            "snaps": [snap for report in reports for snap in report["snaps"]],
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
             "condensed": float(np.mean([report["condensed"] for report in reports])),
@@ -168,7 +170,7 @@ class Realisations(Simulation):
             images += [state | mirror.turned(state) for mirror in mirrors]
         return {n: np.tensordot(weights, [m[n] for m in images], 1).tolist() for n in images[0]}
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Simulation.identity`."""
         return self._comm.bcast(self._members[0].identity() if self._comm.rank == 0 else None)
 

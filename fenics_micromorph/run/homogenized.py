@@ -7,6 +7,7 @@ import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.loads.setup import Job
@@ -133,11 +134,10 @@ class Homogenized(SinglePath):
         sizes = {"gauss_points": len(self._positions), "cell_unknowns": unknowns}
         return report | sizes | {"method": method}
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Simulation.identity`."""
         parts = [model.identity() for model in self._regional.distinct()]
-        identity = {name: [a for part in parts for a in part.get(name, [])] for name in parts[0]}
-        identity |= super().identity()
+        identity = joined(parts) | super().identity()
         identity["specimen"] += [self.problem.kinds] * (len(parts) > 1)
         return identity
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.fingerprint import differences
+from fenics_micromorph.common.fingerprint import differences, mark
 from fenics_micromorph.output.record import Record, travelled
 from fenics_micromorph.run.simulation import Simulation
 
@@ -15,10 +15,16 @@ def remaining_loads(
     # Format 1 knew the conditions only at three fixed loads.
     stored = dict(earlier.summary["fingerprint"])
     stored["load"] = stored["load"][:1]
+    if earlier.name == "dns":
+        stored.setdefault("regions", [mark(earlier.geometry["groups"])])
     changed = differences(stored, new.summary["fingerprint"])
     for key in ("method", "solver"):
         if earlier.summary[key] != new.summary[key] and key not in changed:
             changed.append(key)
+    # Results have a column for each boundary with a condition. Format 1 knew only the supports.
+    lists = ["supports", "loaded"][: 1 + ("imposed" in earlier.steps[0])]
+    if not changed and any(earlier.geometry[k].tolist() != new.geometry[k].tolist() for k in lists):
+        changed.append("names or the order of the load's boundaries")
     shifts = earlier.geometry.get("shifts", 0), new.geometry.get("shifts", 0)
     if not changed and not np.array_equal(*shifts):
         changed.append("symmetry of the ensemble")

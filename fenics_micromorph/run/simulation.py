@@ -9,6 +9,7 @@ import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.solvers.path import CORRECTORS, PathFollower
@@ -45,7 +46,7 @@ class Simulation(ABC):
         """The critical load and strain, sizes and counts, as plain data."""
 
     @abstractmethod
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """By name, the arrays that tell this case from another."""
 
     @abstractmethod
@@ -79,7 +80,7 @@ class Measured(Problem, Protocol):
     def boundary_names(self) -> tuple[list[str], list[str]]:
         """Those of the supports, and of all boundaries with a condition."""
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Simulation.identity`."""
 
     def marks(self, loads: list[float]) -> np.ndarray:
@@ -97,6 +98,7 @@ class SinglePath(Simulation):
         self.follower = PathFollower(problem, CORRECTORS[solver])
         self.warnings = {}
         self._critical_states: list[dict[str, Any]] = []
+        self._snaps: list[dict[str, Any]] = []
         # What was measured at the last accepted loads, as plain data.
         self._trail = [self._snapshot()]
         self._visited: list[float] = []
@@ -105,10 +107,19 @@ class SinglePath(Simulation):
         """See `Simulation.advance`."""
         for reached in self.follower.steps_to(load):
             self._trail = [*self._trail[-2:], self._snapshot()]
+            if self.follower.lost:
+                self._note_snap(self.follower.lost)
             for critical in self.follower.critical.loads[len(self._critical_states) :]:
                 self._critical_states.append(self._interpolated(critical))
             self._visited.append(reached)
             self._accepted(reached)
+
+    def _note_snap(self, energy: float) -> None:
+        """It is the last critical load. No state is interpolated across it."""
+        before, after = self._trail[-2:]
+        self._snaps.append({"before": before, "after": after, "energy": energy})
+        self._critical_states[len(self.follower.critical.loads) - 1 :] = [before]
+        self._trail = [after]
 
     def _snapshot(self) -> dict[str, Any]:
         measured = self.problem.measure() | {"load": np.array(self.follower.load)}
@@ -132,11 +143,12 @@ class SinglePath(Simulation):
         first = states[0] if states and "stress" in states[0] else None
         return {
             **bifurcations(self.follower.critical.loads, [s["strain"] for s in states], first),
+            "snaps": list(self._snaps),
             "unknowns": self.problem.count,
             "counts": dict(self.follower.counts),
         }
 
-    def identity(self) -> dict[str, list[np.ndarray]]:
+    def identity(self) -> Identity:
         """See `Simulation.identity`."""
         return self.problem.identity()
 
@@ -147,12 +159,17 @@ class SinglePath(Simulation):
     def measure(self) -> Arrays:
         """What every record holds, with the conditions at the loads visited since the last."""
         visited, self._visited = self._visited, []
-        return self.problem.measure() | {"conditions": self.problem.marks(visited)}
+        return self.problem.measure() | {
+            "conditions": self.problem.marks(visited),
+            "snaps": np.array(len(self._snaps)),
+        }
 
     def export(self) -> Arrays:
         """See `Simulation.export`."""
         vectors, progress = self.follower.export()
-        plain = json.dumps(progress | {"states": self._critical_states, "trail": self._trail})
+        plain = json.dumps(
+            progress | {"states": self._critical_states, "trail": self._trail, "snaps": self._snaps}
+        )
         return {"labels": self.problem.labels, "vectors": vectors, "path": np.array(plain)}
 
     def restore(self, shards: Shards) -> None:
@@ -163,6 +180,7 @@ class SinglePath(Simulation):
         # Format 1 has the first critical strain alone, and no trail.
         first = saved.get("critical_strain")
         self._critical_states = saved.get("states", [] if first is None else [{"strain": first}])
+        self._snaps = saved.get("snaps", [])
         self._trail = saved.get("trail") or [self._snapshot()]
 
 

@@ -16,7 +16,7 @@ _NEAR = np.array([0.005, 0.08])
 # Below this μ, steps are at most this share of the load.
 _SOFT, _CAUTIOUS = 0.1, 0.06
 # A peak counts once μ has been below this, if its speed is this many times the least before it.
-_SOFTENED, _SURGE, _LATER_SURGE = 0.9, 1.2, 3.0
+_SOFTENED, _SURGE, _LATER_SURGE = 0.9, 1.2, 1.3
 # On the way to such a peak, steps are at most this share of the load.
 _SURGING = 0.4
 # A peak is narrowed down to this share of the load, or until its speeds differ by this little.
@@ -35,6 +35,7 @@ class CriticalSearch:
         load: The first critical load.
         sharp: Whether the pattern grows as a square root from there.
         later: The others, in the order of the path.
+        open: Whether the last one may yet turn out to be a snap.
     """
 
     samples: list[tuple[float, float, float]] = field(default_factory=lambda: [(0.0, 1.0, 0.0)])
@@ -43,6 +44,7 @@ class CriticalSearch:
     load: float | None = None
     sharp: bool = False
     later: list[float] = field(default_factory=list)
+    open: bool = False
 
     @property
     def loads(self) -> list[float]:
@@ -66,13 +68,28 @@ class CriticalSearch:
         """The path has reversed, so earlier samples say nothing of what lies ahead."""
         self.samples = self.samples[-1:]
 
+    def forget_speeds(self) -> None:
+        """Those so far cannot be compared with those to come."""
+        self.samples = [(load, margin, 0.0) for load, margin, _ in self.samples]
+        self.least_speed = 0.0
+
     def found(self, load: float) -> None:
         """Note a critical load, unless it is known."""
         if self.load is None:
-            self.load = load
+            self.load, self.open = load, True
+            self.forget_speeds()
         elif not self.is_near(load):
-            self.later.append(load)
+            self.later, self.open = [*self.later, load], True
         self.least_speed = 0.0
+
+    def snapped(self, load: float, reach: float) -> None:
+        """Note a snap. A critical load that was found within reach, just before, was this one."""
+        loads = self.loads
+        if self.open and abs(loads[-1] - load) <= reach:
+            loads.pop()
+        self.load, *self.later = *loads, load
+        self.samples, self.least_speed, self.sharp = [(load, 0.0, 0.0)], 0.0, False
+        self.open = False
 
     def is_near(self, load: float) -> bool:
         """Whether a load belongs to a known bifurcation."""

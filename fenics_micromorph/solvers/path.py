@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from fenics_micromorph.common.errors import ConvergenceError, InputError
 from fenics_micromorph.solvers.bfgs import bfgs
 from fenics_micromorph.solvers.critical import CLUSTER, CriticalSearch, summit
+from fenics_micromorph.solvers.leaps import Stride, stride_of
+from fenics_micromorph.solvers.lookout import Hasty, Lookout
 from fenics_micromorph.solvers.newton import Minimum, Unstable, newton
 from fenics_micromorph.solvers.predictor import SPIKE, Branch
 from fenics_micromorph.solvers.problem import Problem, StepFailure
@@ -21,12 +23,12 @@ CORRECTORS: dict[str, Corrector] = {"newton": newton, "bfgs": bfgs}
 _FIRST_DISTANCE, _DISTANCE = 0.005, 0.06
 # A step that multiplies the speed by more than this may have jumped a rounded bifurcation.
 _JUMP = 2.0
-# Steps of this share of the load are short enough to place a bifurcation.
-_FINE = 0.015
-# How many bifurcations are placed so. Where a specimen localises, they come in hundreds.
-_PLACED = 4
+# Steps of this share of the load are short enough to have jumped no first bifurcation.
+_SHORT = 0.015
 _SHORTEST = 1e-5
 _REPEATS = 30
+# As a share of the energy. A smaller loss may be that of the step itself.
+_LEAST_LOSS = 1e-7
 # A step of this many iterations, or fewer, doubles the next.
 _EASY = 10
 
@@ -36,21 +38,20 @@ class PathFollower:
 
     Attributes:
         branch: This rank's unknowns at the load reached, and what led there.
-        critical: The bifurcations on the way.
+        lost: The energy that the last step lost, if it was a snap.
         counts: Accepted and rejected steps, and the corrector's iterations.
     """
 
     def __init__(self, problem: Problem, corrector: Corrector = newton) -> None:
         self.problem, self._correct = problem, corrector
         rest = np.zeros_like(problem.generic)
-        self.branch, self.critical = Branch(rest, 0.0, rest), CriticalSearch()
+        self.branch, self._lookout = Branch(rest, 0.0, rest), Lookout()
         self._mode = problem.generic
         self._stride: float | None = None
-        # A load at which the present branch is known to be unstable.
-        self._ceiling: float | None = None
+        self.lost: float | None = None
         self._watching = True
         self.counts: Counter[str] = Counter(steps=0, rejected_steps=0, iterations=0)
-        problem.evaluate(rest, 0.0)
+        self._energy = problem.evaluate(rest, 0.0).energy
         self._hessian = problem.hessian()
         if not self._hessian.factorise(0.0):
             raise InputError("the specimen can move without straining: its stiffness is singular")
@@ -60,6 +61,11 @@ class PathFollower:
     def load(self) -> float:
         """The load reached."""
         return self.branch.load
+
+    @property
+    def critical(self) -> CriticalSearch:
+        """The bifurcations and snaps on the way."""
+        return self._lookout.critical
 
     def steps_to(self, target: float) -> Iterator[float]:
         """Go to a load, and yield each load accepted on the way, or raise `ConvergenceError`."""
@@ -94,78 +100,86 @@ class PathFollower:
 
     def _step(self, rate: np.ndarray, speed: float, target: float, length: float) -> None:
         """Take one step of this length, or as long a one as converges and jumps nothing."""
-        critical, start, first = self.critical, self.load, length
+        problem, lookout, critical = self.problem, self._lookout, self.critical
+        start, first, direction = self.load, length, float(np.sign(target - self.load))
         shortest = _SHORTEST * max(abs(start), length)
-        fine = max(_FINE * abs(start), 100 * shortest)
-        tidy = critical.load is not None
+        short, tidy = max(_SHORT * abs(start), 100 * shortest), critical.load is not None
+        lookout.begin(start, length, speed)
+        forced = False
         while True:
-            load, free = self._next_load(target, length, fine)
-            predicted = self.branch.predict(self.problem, rate, load)
-            guess = self.problem.coherent(predicted) if tidy else predicted
+            unwatched = forced or not self._watching
+            longest, free = (length, True) if unwatched else lookout.allowed(start, direction)
+            load = self._towards(target, min(length, longest))
+            predicted = self.branch.predict(problem, rate, load)
+            guess = problem.coherent(predicted) if tidy and not lookout.abrupt else predicted
             try:
                 minimum = self._solve(guess, load, free)
-                self._hessian = minimum.hessian
                 back, _, new_speed = self._tangent(start, load)
-                if critical.load is None and length > fine and new_speed > _JUMP * speed > 0:
-                    raise StepFailure("the step may have jumped a bifurcation")
+                stride = stride_of(problem, minimum.x - self.branch.x, (rate, back), start, load)
+                snaps = self._watching and lookout.judge(start, load, stride, minimum, forced)
+                hurried = critical.load is None and new_speed > _JUMP * speed > 0
+                if hurried and abs(load - start) > short and not forced:
+                    raise Hasty("the step may have jumped a bifurcation")
+                self.lost = None
+                if snaps:
+                    minimum = self._weighed(minimum, load, back)
                 break
             except StepFailure as failure:
-                self.problem.rollback()
+                problem.rollback()
                 self.counts["rejected_steps"] += 1
-                if isinstance(failure, Unstable) and critical.load is not None:
-                    self._ceiling = load
+                unstable = isinstance(failure, Unstable)
+                if unstable and (critical.load is not None or lookout.abrupt):
+                    lookout.ceiling = load
+                elif isinstance(failure, Hasty):
+                    length = abs(load - start) / 2
                 elif guess is not predicted:
                     tidy = False
-                elif isinstance(failure, Unstable) and length < 100 * shortest:
+                elif unstable and length < 100 * shortest:
                     # The loss of stability came with no warning from the eigenvalue.
                     critical.found((start + load) / 2)
                 elif (length := abs(load - start) / 2) < shortest:
-                    raise ConvergenceError(
-                        f"no stable state found past load {start:.6g}: {failure}"
-                    ) from None
-        self.problem.commit()
+                    if forced or lookout.landing is None:
+                        raise ConvergenceError(
+                            f"no stable state found past load {start:.6g}: {failure}"
+                        ) from None
+                    # No short step finds the way down from the branch's end, but a longer one has.
+                    forced, length = True, abs(lookout.landing - start)
+        problem.commit()
         self.counts["steps"] += 1
+        lookout.speed = new_speed
         if length < first or self._stride is None:
             self._stride = length
         if len(minimum.decrements) <= _EASY or self._correct is not newton:
             self._stride = max(self._stride, 2 * length)
         self._remember(minimum, load, rate)
         if self._watching:
-            if self.problem.dot(rate, back) < 0:
+            if problem.dot(rate, back) < 0:
                 critical.turn()
-            self._watch(minimum, start, new_speed)
+            self._watch(minimum, start, new_speed, stride)
 
-    def _next_load(self, target: float, length: float, fine: float) -> tuple[float, bool]:
-        """The load to try, and whether the step may leave its branch."""
-        load, critical = self._towards(target, length), self.critical
-        if critical.load is None:
-            return load, False
-        if not self._watching or critical.is_near(self.load) or len(critical.loads) >= _PLACED:
-            return load, True
-        gap = (self._ceiling or self.load) - self.load
-        if gap * (target - self.load) <= 0:
-            return load, False
-        if abs(gap) <= fine:
-            return load, True
-        return self._towards(target, min(length, abs(gap) / 2)), False
+    def _weighed(self, minimum: Minimum, load: float, back: np.ndarray) -> Minimum:
+        """Set `lost` from the new branch's energy at the old load, and return to the new load."""
+        earlier = minimum.x + (self.load - load) * back
+        lost = self._energy - self.problem.evaluate(earlier, self.load, exact=True).energy
+        self.lost = float(lost) if lost > _LEAST_LOSS * minimum.state.scale else None
+        again = self._solve(minimum.x, load, True)
+        return replace(minimum, x=again.x, state=again.state, hessian=again.hessian)
 
-    def _watch(self, minimum: Minimum, start: float, speed: float) -> None:
-        """Look for a bifurcation in the step from `start` that has just been accepted."""
-        critical, ceiling = self.critical, self._ceiling
-        if critical.load is None:
+    def _watch(self, minimum: Minimum, start: float, speed: float, stride: Stride) -> None:
+        """Look for an event in the step from `start` that has just been accepted."""
+        lookout, critical = self._lookout, self.critical
+        if self.lost:
+            lookout.note_snap(start)
+            self._stride = max(self._stride or 0.0, _SHORT * lookout.scale)
+        elif critical.load is not None:
+            lookout.note_later(start, self.load, stride, minimum)
+        else:
+            lookout.reached(start, self.load)
             critical.add(self.load, self._margin(), speed)
             if critical.load is not None:
                 self._stride = CLUSTER * abs(critical.load)
             elif peak := critical.peak():
                 self._place_first(peak)
-            return
-        critical.add(self.load, speed=speed)
-        passed = ceiling is not None and (self.load - ceiling) * (ceiling - start) >= 0
-        self._ceiling = None if passed else ceiling
-        if (minimum.switched or (passed and minimum.concave)) and not critical.is_near(start):
-            critical.found((start + (ceiling if ceiling and passed else self.load)) / 2)
-        elif peak := critical.peak():
-            critical.found(summit(peak, None))
 
     def _margin(self) -> float:
         # The last mode is a good start, but may be orthogonal to one that has overtaken it.
@@ -182,8 +196,9 @@ class PathFollower:
             list(self.steps_to(load))
             return self._tangent(peak[0][0])[2]
 
-        self._watching, self.critical.load = False, peak[1][0]
-        self.critical.load, self.critical.least_speed = summit(peak, speed_at), 0.0
+        self._watching = False
+        self.critical.found(peak[1][0])
+        self.critical.load = summit(peak, speed_at)
         speed_at(end)
         self._watching = True
 
@@ -196,13 +211,16 @@ class PathFollower:
             switched, concave = switched or minimum.switched, concave or minimum.concave
             if self.problem.confirm():
                 minimum.switched, minimum.concave = switched, concave
+                self._hessian = minimum.hessian
                 return minimum
         raise StepFailure("the cell model did not reach its tolerance")
 
     def _remember(self, minimum: Minimum, load: float, rate: np.ndarray) -> None:
-        old, critical = self.branch, self.critical.load
+        old, critical, self._energy = self.branch, self.critical.load, minimum.state.energy
         crossed = critical is not None and (critical - old.load) * (load - critical) > 0
-        if critical is not None and crossed and self.critical.sharp and abs(load) > abs(old.load):
+        if self.lost:
+            self.branch = Branch(minimum.x, load, old.x)
+        elif critical is not None and crossed and self.critical.sharp and abs(load) > abs(old.load):
             at_origin = old.x + (critical - old.load) * rate
             self.branch = Branch(minimum.x, load, at_origin, critical, critical)
         elif crossed or minimum.switched:
@@ -218,8 +236,7 @@ class PathFollower:
             "previous_load": branch.previous_load,
             "origin": branch.origin,
             "stride": self._stride,
-            "ceiling": self._ceiling,
-            "critical": asdict(self.critical),
+            **self._lookout.export(),
         }
         vectors = np.column_stack([branch.x, branch.previous, self._mode])
         return vectors, {"progress": progress, "counts": dict(self.counts)}
@@ -227,12 +244,8 @@ class PathFollower:
     def restore(self, vectors: np.ndarray, saved: dict[str, Any]) -> None:
         """Return to an exported state."""
         x, previous, self._mode = np.ascontiguousarray(vectors.T)
-        progress, search = saved["progress"], dict(saved["progress"]["critical"])
-        if search.pop("first_speed", None) is not None:
-            # Format 1 measured speeds in another way.
-            search["samples"] = [(load, margin, 0.0) for load, margin, _ in search["samples"]]
-        self.critical, self.counts = CriticalSearch(**search), Counter(saved["counts"])
-        self._stride, self._ceiling = progress["stride"], progress.get("ceiling")
+        progress, self.counts = saved["progress"], Counter(saved["counts"])
+        self._stride, self._lookout = progress["stride"], Lookout.restored(progress)
         try:
             minimum = newton(self.problem, x, progress["load"])
         except StepFailure as failure:
@@ -240,4 +253,4 @@ class PathFollower:
         self.problem.commit()
         history = progress["previous_load"], progress["origin"]
         self.branch = Branch(minimum.x, progress["load"], previous, *history)
-        self._hessian = minimum.hessian
+        self._hessian, self._energy = minimum.hessian, minimum.state.energy

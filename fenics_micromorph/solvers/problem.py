@@ -73,6 +73,12 @@ class Problem(Protocol):
     def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """The same for the condensed unknowns, if they may buckle on their own."""
 
+    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """As `distance`, but the root mean square, in which small places count for little."""
+
+    def inner_stride(self) -> np.ndarray:
+        """The same for the condensed unknowns since the last commit: see `CellSolver.stride`."""
+
     def load_change(self, load: float, new_load: float) -> float:
         """How much the conditions change between two loads, whatever the state."""
 

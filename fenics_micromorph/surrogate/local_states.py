@@ -122,6 +122,14 @@ class LocalStates:
         moves = (self._solver.movement(self._stacked(c).steps, change[c]) for c in chunks)
         return max(moves, default=0.0)
 
+    def strides(self, count: int) -> np.ndarray:
+        """See `CellStates.strides`. They are those between the members' solves."""
+        found = np.zeros((count, 3))
+        for chunk in chunks_of(self._may_buckle()):
+            start = Cells.joined([self._committed_cells[member] for member in chunk])
+            found[self.points[chunk]] = self._solver.stride(start, self._stacked(chunk))
+        return found
+
     def fluctuations(self, points: np.ndarray) -> np.ndarray:
         """The unknowns w of some members, just after a commit."""
         members = (self.points == points[:, None]).argmax(axis=1)

@@ -76,6 +76,10 @@ class SurrogateStates(CellStates):
         """See `CellStates.movement`."""
         return self._local.movement(change)
 
+    def strides(self, count: int) -> np.ndarray:
+        """See `CellStates.strides`."""
+        return self._local.strides(count)
+
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""
         w, own = np.empty((len(indices), self._solver.space.size)), self._has_cell()[indices]

@@ -61,8 +61,9 @@ def test_a_dead_nodes_lock_does_not_block_a_resume(tmp_path, monkeypatch):
 
 def test_a_dead_nodes_lock_does_not_hang_the_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "cache_directory", lambda: tmp_path)
-    dead = left_by_a_dead_node(tmp_path / "lock", monkeypatch)
-    with jit._exclusive_cache():
+    (tmp_path / "shelves").mkdir()
+    dead = left_by_a_dead_node(tmp_path / "shelves" / "ab.lock", monkeypatch)
+    with jit._exclusive_cache("abc"):
         assert dead.lost()
 
 

@@ -29,7 +29,7 @@ def assert_solves(job, uninterrupted):
 def test_another_pythons_modules_stay_in_the_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "cache_directory", lambda: tmp_path)
     whole = {f"whole{end}" for end in (".c", ".c.cached", ".cpython-399-x86_64-linux-gnu.so")}
-    (shelf := tmp_path / "forms" / "ab").mkdir(parents=True)
+    (shelf := tmp_path / "shelves" / "ab").mkdir(parents=True)
     for name in {*whole, "begun.c", "lost.c", "lost.c.cached"}:
         (shelf / name).write_bytes(b"x" * 64)
     with jit._exclusive_cache("abc"):
@@ -58,7 +58,7 @@ def test_a_cold_cache_is_shared_and_a_damaged_one_is_mended(tmp_path, uninterrup
         assert_solves(job, uninterrupted)
 
     cache = tmp_path / "fenics-micromorph"
-    begun, cut, emptied, *_ = sorted(cache.glob("forms/*/*.so"))
+    begun, cut, emptied, *_ = sorted(cache.glob("shelves/*/*.so"))
     module = begun.name.partition(".")[0]
     for path in list(begun.parent.glob(f"{module}.*")):
         path.unlink()

@@ -119,7 +119,7 @@ def test_files_are_versioned_and_hold_no_pickles(tmp_path, method):
     assert len(paths) == 3
     for path in paths:
         with np.load(path, allow_pickle=False) as arrays:
-            assert arrays["format"] == (2 if "checkpoint" in path.parts else 4)
+            assert arrays["format"] == (3 if "checkpoint" in path.parts else 4)
             assert not any(array.dtype.hasobject for array in arrays.values())
     assert json.loads((tmp_path / "summary.json").read_text())["format"] == 4
 

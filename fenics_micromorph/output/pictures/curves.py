@@ -56,7 +56,16 @@ def _history(axes: Axes, overlay: Overlay, step: int) -> None:
     for (name, curve), colour in zip(overlay.responses, colours, strict=False):
         x, y = curve.points.T
         dots, label = [0, *curve.steps], name if several else None
-        axes.plot(x, y, "o-", color=colour, markersize=3.5, markevery=dots, label=label)
+        # No state lies within a jump, so the line breaks there.
+        broken = np.insert(curve.points, curve.jumps + 1, np.nan, axis=0)
+        dots = [dot + int((curve.jumps < dot).sum()) for dot in dots]
+        axes.plot(*broken.T, "o-", color=colour, markersize=3.5, markevery=dots, label=label)
+        for start in curve.jumps:
+            ends = curve.points[start : start + 2]
+            label = "snaps" if curve is own and start == curve.jumps[0] else None
+            axes.plot(*ends.T, ":", color=colour, label=label)
+            head = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", tuple(ends[1]), tuple(ends[0]), arrowprops=head)
         if curve.spread is not None:
             band, label = (y - curve.spread, y + curve.spread), "± one standard deviation"
             axes.fill_between(x, *band, color=colour, alpha=0.2, lw=0, label=label)
