@@ -244,21 +244,30 @@ def largest_piece(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
 
 def holds_together(mesh: Mesh, lattice: np.ndarray) -> bool:
     """Tell whether copies of a mesh make one body, and not strips or islands."""
+    return directions(mesh, lattice) == [len(lattice)]
+
+
+def directions(mesh: Mesh, lattice: np.ndarray) -> list[int]:
+    """Return for each of the `pieces` the number of directions in which its copies join."""
     rim = Rim(mesh)
     contacts, labels = rim.contacts(lattice), elements.pieces(mesh)
     steps = np.rint(contacts.shifts @ np.linalg.inv(lattice)).astype(int)
     ends = labels[np.column_stack([rim.owners, rim.owners[contacts.facing]])]
     links = np.unique(np.hstack([ends, steps])[contacts.facing >= 0], axis=0)
     # Walk from piece to piece. A walk that returns to a piece does so in some other cell.
-    cells, reached, returns = {0: np.zeros(len(lattice))}, [0], [np.zeros(len(lattice))]
-    for piece in reached:
-        for _, other, *step in links[links[:, 0] == piece].tolist():
-            if other not in cells:
-                cells[other] = cells[piece] + step
-                reached.append(other)
-            returns.append(cells[piece] + step - cells[other])
-    spans = np.linalg.matrix_rank(np.array(returns)) == len(lattice)
-    return len(cells) == len(np.unique(labels)) and spans
+    cells, found = dict[int, np.ndarray](), []
+    for start in np.unique(labels).tolist():
+        if start in cells:
+            continue
+        cells[start], reached, returns = np.zeros(len(lattice)), [start], [np.zeros(len(lattice))]
+        for piece in reached:
+            for _, other, *step in links[links[:, 0] == piece].tolist():
+                if other not in cells:
+                    cells[other] = cells[piece] + step
+                    reached.append(other)
+                returns.append(cells[piece] + step - cells[other])
+        found.append(int(np.linalg.matrix_rank(np.array(returns))))
+    return found
 
 
 def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:

@@ -7,8 +7,9 @@ import scipy
 
 from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cells import voxels
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.periodic import Rim
+from fenics_micromorph.geometry.periodic import Contacts, Rim
 from fenics_micromorph.geometry.words import WORDS
 
 type Frame = tuple[np.ndarray, np.ndarray]  # a lattice and a centre
@@ -146,7 +147,19 @@ def _fault(rim: Rim, sides: list[np.ndarray], solid: float, lattice: np.ndarray)
     for side in sides:
         alone = side[contacts.facing[side] < 0]
         if 0 < len(alone) < len(side):
-            return (
-                f"the solid on its {edge} at {place(rim.middles[alone[0]])} has no solid opposite"
-            )
+            if voxels.steps(rim, lattice) is not None:
+                return ""
+            if len(alone := _unopposed(rim, lattice, contacts, side)):
+                where = place(rim.middles[alone[0]])
+                return f"the solid on its {edge} at {where} has no solid opposite"
     return ""
+
+
+def _unopposed(rim: Rim, lattice: np.ndarray, contacts: Contacts, side: np.ndarray) -> np.ndarray:
+    """Return a side's facets that meet none, but for slivers beside a round face's coarser mesh."""
+    meeting = contacts.facing[side] >= 0
+    alone, shift = side[~meeting], contacts.shifts[side[meeting.argmax()]]
+    if len(lattice) == 2 or not rim.hanging(lattice):
+        return alone
+    opposite = (contacts.shifts == -shift).all(axis=1)
+    return alone[rim.locate(rim.middles[alone] + shift, opposite)[0] < 0]

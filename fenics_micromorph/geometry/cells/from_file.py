@@ -9,6 +9,7 @@ import numpy as np
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, place, warn
 from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry.cells import voxels
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
@@ -60,13 +61,17 @@ def read_cell(
         )
         checked(modes, saved.dimension)
         mesh, periods = _framed(saved, given)
-        check_joined(saved, periodic.pieces(mesh, lattices.neighbours(periods)))
+        origin = saved.points[0] - mesh.points[0]
+        mesh = voxels.without_specks(mesh, periods, origin)
+        placed = replace(mesh, points=mesh.points + origin)
+        check_joined(placed, periodic.pieces(mesh, lattices.neighbours(periods)))
         if not periodic.holds_together(mesh, periods):
             whole = mesh.words.body
             raise InputError(
                 f"its copies make loose strips or islands, not one {whole}{_parting(saved)}"
             )
-        warn_of_near_misses(mesh, periods, saved.points[0] - mesh.points[0])
+        warn_of_near_misses(mesh, periods, origin)
+        voxels.warn_of_seams(mesh, periods)
         mesh = replace(mesh, points=periodic.snapped(mesh, periods))
         ends = mesh.points[elements.facets(mesh)[0]]
         mesh_size = float(np.median(elements.norm(ends[:, 1] - ends[:, 0])))

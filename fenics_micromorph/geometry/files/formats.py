@@ -8,14 +8,15 @@ from pathlib import Path
 
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files import (
-    abaqus,
     fluent,
+    headers,
     medit,
     meshio_formats,
     msh,
     not_meshes,
     xdmf,
 )
+from fenics_micromorph.geometry.files.abaqus import deck, reader
 from fenics_micromorph.geometry.files.assembly import assembled
 from fenics_micromorph.geometry.files.contents import Contents
 from fenics_micromorph.geometry.files.decoding import plain_text
@@ -66,6 +67,9 @@ def read_mesh(
         data = file.read_bytes()
     except OSError as error:
         raise InputError(str(error.strerror)) from None
+    headers.check(headers.announced(data, file), most, triangles)
+    if most < headers.cells_of_vtk(data):
+        headers.check(meshio_formats.counts_of_vtk(data), most, triangles)
     try:
         points, blocks = _contents(data, file)
     except InputError:
@@ -73,7 +77,7 @@ def read_mesh(
     except (ValueError, OverflowError) as error:
         raise InputError(f"it is damaged ({str(error)[:200]})") from None
     mesh = assembled(points, blocks, triangles=triangles)
-    return mended(mesh, blocks if named else [], most, duplicates, holds)
+    return mended(mesh, blocks, named, most, duplicates, holds)
 
 
 def _contents(data: bytes, file: Path) -> Contents:
@@ -98,11 +102,11 @@ def _contents(data: bytes, file: Path) -> Contents:
         return medit.read(text)
     if has(r"\A\(\s*\d+[\s(]"):
         return fluent.read(data if b"Binary Section" in data else text.encode())
-    if has(r"^[ \t]*\*(node|element|include|heading|part)[ \t]*(,|$)"):
-        return abaqus.read(text, file.parent)
+    if deck.is_deck(text):
+        return reader.read(text, file.parent)
     if has(r"\A<[\s\S]*<Topology\b"):
         return xdmf.read(text, file.parent)
-    not_meshes.refuse(not_meshes.by_content(text))
+    not_meshes.refuse(not_meshes.by_content(text) or not_meshes.by_name(file))
     if named and (named != "dolfin-xml" or "<dolfin" in text):
         return meshio_formats.read(named, data, text, file)
     not_meshes.refuse(not_meshes.by_syntax(text))

@@ -9,15 +9,18 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, warn
+from fenics_micromorph.geometry.files import left_out, nastran
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
 from fenics_micromorph.geometry.files.element_kinds import from_vtk
 
+_MOST_PHASES = 16  # of an image; more values are shades of grey
 SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
 _OWN = {"abaqus", "ansys", "gmsh", "xdmf", "vtk", "vtu", "svg"}  # told by their contents
 _VTK_SUFFIXES = {
@@ -36,6 +39,7 @@ _SHAPES = {
     "polygon": "polygon",
 }
 _TAGS = re.compile(r"physical|CellEntityIds|:ref|:tag|cell_tags|mat|region|domain|group", re.I)
+_IMAGE = r"ImageData|RectilinearGrid|STRUCTURED_POINTS|RECTILINEAR_GRID"
 _NO_TAGS = re.compile(r"geometrical|^vtk|partition|rank", re.I)
 
 
@@ -64,9 +68,21 @@ def read_vtk(data: bytes, text: str, file: Path) -> Contents:
     return read("vtu" if plain else "pyvista", data, text, file, _VTK_SUFFIXES[kind])
 
 
+def counts_of_vtk(data: bytes) -> Iterator[tuple[str, int]]:
+    """Yield the shapes in an unstructured grid with their numbers, which its header lumps."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "mesh"), Path(folder, "arrays.npz")
+        source.write_bytes(data)
+        _convert("count", source, target, SECONDS * (1 + len(data) / 5e6))
+        with np.load(target) as saved:
+            yield from ((shape, int(number)) for shape, number in saved.items())
+
+
 def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Contents:
     """Read a file of a format of meshio, as a copy if its encoding or its `suffix` is not plain."""
     plain = _plain(form, data, text)
+    if form == "nastran":
+        nastran.check(text)
     with tempfile.TemporaryDirectory() as folder:
         source, target = file.resolve(), Path(folder, "arrays.npz")
         if suffix or plain != data:
@@ -74,7 +90,9 @@ def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Con
             source.write_bytes(plain)
         _convert(form, source, target, SECONDS * (1 + len(data) / 5e6))
         with np.load(target) as saved:
-            points, blocks = _contents(dict(saved))
+            arrays = dict(saved)
+    _warn_of_data(arrays, image=re.search(_IMAGE, text[:1000]) is not None)
+    points, blocks = _contents(arrays)
     _check_counts(form, text, len(points) + sum(len(block.nodes) for block in blocks))
     return points, blocks
 
@@ -128,6 +146,27 @@ def _check_counts(form: str, text: str, read: int) -> None:
         listed = len(" ".join(types).split())
     if listed > announced:
         raise ValueError("it holds more than it announces")
+
+
+def _warn_of_data(arrays: dict[str, np.ndarray], image: bool) -> None:
+    """Warn of a thickness, and of an image whose voids are still in it."""
+    shades, number = [], sum(len(rows) for key, rows in arrays.items() if key.startswith("cells"))
+    tags = {k[7:]: values for k, values in arrays.items() if k.startswith("data")}
+    for key, values in arrays.items():
+        if key.startswith(("data", "field")) and len(values):
+            left_out.field(name := key.split(" ", 2)[2], values)
+            if values.min() < values.max() and not _NO_TAGS.search(name):
+                shades.append(name)
+    if image and shades:
+        groups = set(_groups(tags, number).tolist())
+        # A few phases that are called materials, or numbered from 1, are all meant as solid.
+        phases = 1 < len(groups) <= _MOST_PHASES
+        if not phases or not (any(map(_TAGS.search, tags)) or min(groups - {""}) > "0"):
+            warn(
+                f"every pixel or voxel of the image is read as solid, whatever its {shades[0]!r}. "
+                "If some are void, threshold the image and save the solid as a .vtu file. If none "
+                "is, give the phases as whole numbers from 1, in its cell data"
+            )
 
 
 def _contents(arrays: dict[str, np.ndarray]) -> Contents:

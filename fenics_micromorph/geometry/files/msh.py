@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.geometry.files import left_out
 from fenics_micromorph.geometry.files.contents import Block, Contents, numbered
 from fenics_micromorph.geometry.files.decoding import decoded
 from fenics_micromorph.geometry.files.element_kinds import dimension_of, width_of
@@ -21,7 +22,7 @@ from fenics_micromorph.geometry.files.msh_sections import Entity, Numbers, entit
 type Run = tuple[int, int, np.ndarray]  # element type, physical group, rows of node numbers
 
 _HEADER = re.compile(rb"^\$MeshFormat\r?\n(\d(?:\.\d)?)\s+([01])\s+([48])\s", re.MULTILINE)
-_TYPES = {
+TYPES = {
     15: "vertex",
     1: "line",
     8: "line3",
@@ -81,7 +82,16 @@ def read(data: bytes) -> Contents:
         early = version == 4
         tags, points = _nodes_4(nodes, size, early)
         runs = list(_elements_4(cells, size, early, *entities(data, binary, size, early)))
+    for name, values in [] if binary else _fields(data):
+        left_out.field(name, values)
     return _contents(tags, points, runs, _names(data), nodes, cells)
+
+
+def _fields(data: bytes) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the name and the values of the scalars on nodes or elements, in a text file."""
+    for name, body in re.findall(rb'\$(?:Element|Node)Data\n\d\n"(.*)"\n([^$]*)', data):
+        values = re.findall(rb"^\d+ +([-+.\deE]+)$", body, re.MULTILINE)
+        yield decoded(name), np.array(values, dtype=float)
 
 
 def _names(data: bytes) -> dict[tuple[int, int], str]:
@@ -91,13 +101,14 @@ def _names(data: bytes) -> dict[tuple[int, int], str]:
     return {(int(dim), int(tag)): name for dim, tag, name in rows}
 
 
-def _width(element: int) -> int:
-    if element not in _TYPES:
+def nodes_of(element: int) -> int:
+    """Return the number of nodes of a type of element."""
+    if element not in TYPES:
         raise InputError(
             f"its elements of Gmsh type {element} are wedges or pyramids, or of too high an order: "
             "a plane mesh may be of order 1 to 5, and a solid one of order 1 or 2"
         )
-    return width_of(_TYPES[element])
+    return width_of(TYPES[element])
 
 
 def _nodes_2(numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +127,7 @@ def _parametric_nodes_2(numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
 def _elements_1(numbers: Numbers) -> Iterator[Run]:
     for _ in range(numbers.count()):
         element, group = numbers.take("i4", 5)[1:3].tolist()
-        yield element, group, numbers.take("i4", _width(element))[None]
+        yield element, group, numbers.take("i4", nodes_of(element))[None]
 
 
 def _elements_2(numbers: Numbers) -> Iterator[Run]:
@@ -126,7 +137,7 @@ def _elements_2(numbers: Numbers) -> Iterator[Run]:
         element, number, labels = head if numbers.binary else (head[1], 1, head[2])
         # Only in a binary file does an element's own number follow the head.
         first = int(numbers.binary)
-        width = _width(element)
+        width = nodes_of(element)
         rows = numbers.take("i4", number * (first + labels + width)).reshape(number, -1)
         if labels < 0:
             raise ValueError("an element has a negative number of tags")
@@ -167,7 +178,7 @@ def _elements_4(
 ) -> Iterator[Run]:
     saved = set()
     for dim, entity, element, number in _blocks_4(numbers, size, early):
-        width = 1 + _width(element)
+        width = 1 + nodes_of(element)
         rows = numbers.take("i4" if early else size, width * number).reshape(-1, width)
         for group in groups.get((dim, entity)) or [0]:
             yield element, group, rows[:, 1:]
@@ -192,7 +203,7 @@ def _contents(
         gathered[element, abs(group)].append(rows)
     blocks = []
     for (element, group), parts in gathered.items():
-        kind = _TYPES[element]
+        kind = TYPES[element]
         name = names.get((dimension_of(kind), group), str(group)) if group else None
         blocks.append(Block(kind, indices(np.concatenate(parts)), name))
     return points, blocks

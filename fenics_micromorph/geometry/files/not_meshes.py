@@ -1,20 +1,23 @@
 """Name the files that are mistaken for meshes."""
 
 import re
+from pathlib import Path
 
 from fenics_micromorph.common.errors import InputError
 
 _UNPACK = ": unpack it first"
 _MESH_IT = ", which holds geometry and no mesh: mesh it first, for example in Gmsh"
+_THRESHOLD = ": threshold it, for example in ParaView, and save the solid as a .vtu file"
+_COMSOL = "a COMSOL file: export the mesh from COMSOL as a NASTRAN file, or its data as .vtu"
 _SIGNATURES = {
     rb"PK\x03\x04|PK\x05\x06": "a zip archive" + _UNPACK,
     rb"\x1f\x8b": "a gzip archive" + _UNPACK,
     rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "a compressed archive" + _UNPACK,
     rb".{257}ustar": "a tar archive" + _UNPACK,
-    rb"\x89PNG": "a PNG image",
+    rb"\x89PNG": "a PNG image" + _THRESHOLD,
     rb"\xff\xd8\xff": "a JPEG image",
     rb"GIF8[79]a": "a GIF image",
-    rb"II\*\x00|MM\x00\*": "a TIFF image",
+    rb"II\*\x00|MM\x00\*": "a TIFF image" + _THRESHOLD,
     rb"BM.{4}\x00{4}|RIFF.{4}WEBP": "an image",
     rb"%PDF": "a PDF document",
     rb"\x93NUMPY": "a NumPy array",
@@ -34,6 +37,7 @@ _OPENINGS = {
     r"(\$.*\n)*\*KEYWORD": "an LS-DYNA deck: export the mesh in another format",
 }
 _CONTENTS = {
+    r"\A#.*COMSOL|^\d+ +(Mesh|Geom\d?) +# class": _COMSOL,
     r"\A.{0,72}S[ 0]{6}1$": "an IGES file" + _MESH_IT,
     r"^[ \t]*(SetFactory|(Point|Line|Rectangle|Disk|Plane Surface)\s*\(.*\)\s*=|Merge\s+\")": (
         "a Gmsh .geo script, which is never run: mesh it first, with `gmsh -2` or `gmsh -3`"
@@ -43,6 +47,9 @@ _CONTENTS = {
     r"\A#!|^(import \w+|from [\w.]+ import )": "a script, which is never run",
     r"^\[(cell|material|specimen|load)\]": "a case file",
 }
+_ENDINGS = dict.fromkeys(["mphtxt", "mphbin", "mph"], _COMSOL) | dict.fromkeys(
+    ["nii", "nrrd", "mha", "mhd", "dcm", "raw"], "a scan" + _THRESHOLD
+)
 _SYNTAXES = {
     r"\A.HDF\n": "an HDF5 file: give the .xdmf file that describes it",
     r"\A[{\[]\s*[\"{\[]": "a JSON file",
@@ -61,6 +68,12 @@ def by_signature(data: bytes, text: str) -> str | None:
 def by_content(text: str) -> str | None:
     """Return what some line shows a file to be, if that is no mesh."""
     return next((kind for part, kind in _CONTENTS.items() if re.search(part, text, re.M)), None)
+
+
+def by_name(file: Path) -> str | None:
+    """Return what the end of a file's name shows it to be, if that is no mesh."""
+    ending = file.name.lower().removesuffix(".gz").rpartition(".")[2]
+    return _ENDINGS.get(ending)
 
 
 def by_syntax(text: str) -> str | None:

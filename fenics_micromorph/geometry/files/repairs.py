@@ -6,7 +6,7 @@ import numpy as np
 
 from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements
-from fenics_micromorph.geometry.files import named_boundaries
+from fenics_micromorph.geometry.files import left_out, named_boundaries
 from fenics_micromorph.geometry.files.assembly import RANGE
 from fenics_micromorph.geometry.files.conformity import check_conforming
 from fenics_micromorph.geometry.files.contents import Block
@@ -15,12 +15,15 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shapes import VERTICES
 
 
-def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Holds | None) -> Mesh:
+def mended(
+    mesh: Mesh, blocks: list[Block], named: bool, most: int, duplicates: str, holds: Holds | None
+) -> Mesh:
     """Return a valid mesh, with no spare nodes or elements.
 
     Args:
         mesh: The elements as the file has them.
-        named: The blocks to take boundaries from.
+        blocks: The file's contents.
+        named: Whether to keep the named boundaries.
         most: The limit on the number of elements.
         duplicates: What to do with nodes at the same place.
         holds: Tells whether a mesh in several pieces is nevertheless one body.
@@ -37,11 +40,13 @@ def mended(mesh: Mesh, named: list[Block], most: int, duplicates: str, holds: Ho
     closed = elements.anticlockwise(replace(mesh, elements=first[mesh.elements]))
     _check_untangled(closed)
     check_conforming(closed, tolerance)
+    left_out.bridges(closed, blocks, first)
 
-    mesh = replace(mesh, boundaries=named_boundaries.named_facets(named, mesh.facet_shape))
+    blocks = blocks if named else []
+    mesh = replace(mesh, boundaries=named_boundaries.named_facets(blocks, mesh.facet_shape))
     turned = elements.anticlockwise(mesh)
     slit = slit_facets(turned, first, duplicates, holds)
-    boundaries = named_boundaries.with_nodes(turned, named, first).boundaries
+    boundaries = named_boundaries.with_nodes(turned, blocks, first).boundaries
     mesh = replace(turned if slit.any() else mesh, boundaries=boundaries)
     mesh = elements.anticlockwise(elements.welded(mesh, tolerance, slit))
     return replace(mesh, boundaries={k: rows for k, rows in mesh.boundaries.items() if len(rows)})

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.geometry.files import left_out
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, whole
 from fenics_micromorph.geometry.files.element_kinds import VERTICES, from_vtk
 
@@ -53,12 +54,20 @@ def read(text: str, folder: Path) -> Contents:
         meshes = root.findall(".//Geometry")
         if len(meshes) != 1:
             raise InputError(f"it holds {len(meshes)} meshes, not one")
+        for attribute in root.iter("Attribute"):
+            if left_out.is_thickness(name := attribute.get("Name", "")):
+                left_out.field(name, _array(attribute, folder))
         grids = root.findall(".//Grid[Topology]")
         return _array(meshes[0], folder), [b for grid in grids for b in _blocks(grid, folder)]
     except InputError:
         raise
     except (ElementTree.ParseError, OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"its XDMF data are truncated, damaged or missing ({error})") from None
+
+
+def shape_named(topology: str) -> str | None:
+    """Return the shape of a topology's elements, if they have just one."""
+    return next((shape for k, shape in _SHAPES.items() if topology.lower().startswith(k)), None)
 
 
 def _array(parent: ElementTree.Element, folder: Path) -> np.ndarray:
@@ -87,8 +96,7 @@ def _blocks(grid: ElementTree.Element, folder: Path) -> list[Block]:
     nodes = whole(_array(topology, folder))
     if kind == "mixed":
         cells = _mixed(nodes.ravel().tolist())
-    elif start := next((start for start in _SHAPES if kind.startswith(start)), None):
-        shape = _SHAPES[start]
+    elif shape := shape_named(kind):
         fewest = VERTICES.get(shape, 3)
         width = int(topology.get("NodesPerElement") or kind.partition("_")[2] or fewest)
         rows = nodes if nodes.ndim == 2 and nodes.shape[1] > 1 else nodes.reshape(-1, width)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.geometry.files.abaqus_deck import Card
+from fenics_micromorph.geometry.files.abaqus.deck import Card, key, shown
+from fenics_micromorph.geometry.files.decoding import real
 from fenics_micromorph.geometry.files.element_kinds import kind_of
 
 type Label = tuple[str, int]  # an instance's name, which is empty for the part itself, and a number
@@ -20,38 +21,41 @@ _NO_BODY = re.compile(r"MASS|ROTARYI|SPRING.|DASHPOT.|CONN[23]D2")
 
 @dataclass
 class Part:
-    """What a part, an instance or the assembly defines. Names are keys in lower case.
+    """What a part, an instance or the assembly defines. Labels are held as their keys.
 
     Attributes:
         nodes: The positions, by number.
         elements: The kind and the nodes, by number. A kind is empty if it has no extent.
+        types: Abaqus's name for the kind of each element, by number.
         sets: By "nset", "elset" or "surface" and by name, the members with their faces or 0.
         names: The names as they were first written. Internal sets have none.
-        sections: The material of each element set that has one.
+        sections: That of each element set that has one.
+        constraints: Each *Tie and *Equation.
     """
 
     nodes: dict[int, list[float]] = field(default_factory=dict)
     elements: dict[int, tuple[str, list[int]]] = field(default_factory=dict)
+    types: dict[int, str] = field(default_factory=dict)
     sets: dict[tuple[str, str], list[tuple[Label, int]]] = field(default_factory=dict)
     names: dict[tuple[str, str], str] = field(default_factory=dict)
-    sections: dict[str, str] = field(default_factory=dict)
+    sections: dict[str, Card] = field(default_factory=dict)
+    constraints: list[Card] = field(default_factory=list)
 
-    def add_nodes(self, card: Card) -> None:
-        """Take in a *Node."""
-        if card.options.get("system", "R").upper() != "R":
+    def add_nodes(self, card: Card) -> list[int]:
+        """Take in a *Node, and return its numbers."""
+        if not card.says("system", "rectangular", default="r"):
             raise InputError("its nodes are not in rectangular coordinates")
         numbers = []
         for row in filter(None, card.rows()):
             numbers.append(int(row[0]))
-            point = [*map(_real, row[1:4]), 0.0, 0.0, 0.0][:3]
+            point = [*map(real, row[1:4]), 0.0, 0.0, 0.0][:3]
             if self.nodes.setdefault(numbers[-1], point) != point:
                 raise ValueError(f"two different nodes have the number {row[0]}")
-        if "nset" in card.options:
-            self.extend("nset", card.needed("nset"), [(("", n), 0) for n in numbers])
+        return numbers
 
-    def add_elements(self, card: Card) -> None:
-        """Take in an *Element."""
-        name, numbers, row = card.needed("type").upper(), [], list[int]()
+    def add_elements(self, card: Card) -> list[int]:
+        """Take in an *Element, and return its numbers."""
+        name, numbers, row = key(card.needed("type")).upper(), [], list[int]()
         shape, width = _shape(name)
         for line, fields in zip(card.lines, card.rows(), strict=True):
             row += map(int, fields)
@@ -66,22 +70,22 @@ class Part:
             row = []
         if row:
             raise ValueError(f"the element {row[0]} lacks nodes")
-        if "elset" in card.options:
-            self.extend("elset", card.needed("elset"), [(("", n), 0) for n in numbers])
+        self.types |= dict.fromkeys(numbers, name)
+        return numbers
 
     def extend(
         self, kind: str, name: str, members: list[tuple[Label, int]], internal: bool = False
     ) -> None:
         """Add members to a set."""
-        self.sets.setdefault((kind, name.lower()), []).extend(members)
+        self.sets.setdefault((kind, key(name)), []).extend(members)
         if not internal:
-            self.names.setdefault((kind, name.lower()), name)
+            self.names.setdefault((kind, key(name)), shown(name))
 
     def move(self, rows: list[list[str]]) -> None:
         """Shift an instance, and then turn it about an axis through two points."""
         points = np.array(list(self.nodes.values())).reshape(-1, 3)
         for row in rows:
-            values = np.array([_real(value) for value in row])
+            values = np.array([real(value) for value in row])
             if len(values) <= 3:
                 points = points + np.pad(values, (0, 3 - len(values)))
             elif len(values) == 7 and (length := np.linalg.norm(values[3:6] - values[:3])):
@@ -92,14 +96,6 @@ class Part:
             else:
                 raise ValueError("an instance has no valid translation or rotation")
         self.nodes = dict(zip(self.nodes, points.tolist(), strict=True))
-
-
-def _real(text: str) -> float:
-    """Return a number as Fortran reads it: empty for zero, and with D for an exponent."""
-    value = float(text.lower().replace("d", "e") or 0)
-    if not abs(value) < 1e100:
-        raise InputError("some coordinates are not finite numbers")
-    return value
 
 
 def _shape(name: str) -> tuple[str, int]:
