@@ -10,6 +10,7 @@ import numpy as np
 
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.decoding import decoded
+from fenics_micromorph.output.tables import Row, curves
 
 _MOST_BYTES = 100_000_000
 _DELIMITERS = "\t;| ,"
@@ -23,8 +24,6 @@ _NUMBERS = {
 }
 _UNIT = re.compile(r"|[(\[].*[)\]]|[-%1sN]|[kMG]?Pa|[kmc]N|[mcμn]?m|in|psi|bar|lbf|sec|\w+/\w+")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|min|max", re.IGNORECASE)
-
-type _Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Sheet:
     delimiter: str
     headers: list[str]
     units: list[str]
-    rows: list[_Row]
+    rows: list[Row]
     filled: list[int]
 
     def fault(self, line: int, text: str) -> InputError:
@@ -91,14 +90,19 @@ class Sheet:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """Find the table in a file, below any titles."""
+    """Find the table in a file, among any titles and tables of results."""
     lines = _lines(path)
     splits = {delimiter: _split(lines, delimiter) for delimiter in _DELIMITERS}
     delimiter = max(splits, key=lambda key: sum(_is_data(row) for _, row in splits[key][:500]))
-    rows = splits[delimiter]
-    first = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), None)
-    if first is None:
+    if not any(_is_data(row) for _, row in splits[delimiter]):
         raise InputError(f"{path} has no line with two numbers: save the curve as a CSV file")
+    table, *others = curves(splits[delimiter], _is_data)
+    if others:
+        raise InputError(
+            f"{path}, line {others[0].above[0][0]}: a second table starts here, and either may be "
+            "the curve: keep one in the file, with one row of headers"
+        )
+    rows, first = table.above + table.data, len(table.above)
     data = [(line, row) for line, row in rows[first:] if not _is_comment(row)]
     width = max(len(row) for _, row in rows)
     above = [_padded([row[0].lstrip("# "), *row[1:]], width) for _, row in rows[:first]]
@@ -140,7 +144,7 @@ def _lines(path: Path) -> list[str]:
     return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b\x1a\0]", "", text))
 
 
-def _split(lines: list[str], delimiter: str) -> list[_Row]:
+def _split(lines: list[str], delimiter: str) -> list[Row]:
     """The rows that hold anything, with the numbers of their lines."""
     if delimiter == " ":
         lines = [re.sub(r"^#\s+", "#", line.strip()) for line in lines]

@@ -117,6 +117,29 @@ def test_measured_curves_as_they_are_saved(tmp_path, text, columns):
     assert ("reversed" in label) == ("-0.5" in str(text))
 
 
+CURVE = '1,Time,Strain,Stress\n,(s),(%),(MPa)\n"","1.0","1.0","0.5"\n"","2.0","2.5","1250.5"\n'
+RESULTS = ',Maximum stress,Strain at break,Time at break\n,(MPa),(%),(s)\n"1","20.0","2.0","3.0"\n'
+STATISTICS = '"2","22.0","2.2","3.2"\n"3","24.0","2.4","3.4"\n"Mean","22.0","2.2","3.2"\n'
+
+
+@pytest.mark.parametrize("columns", [None, ("Strain", "Stress"), (3, 4)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Results Table 1\n{RESULTS}\n{CURVE}",
+        f"{RESULTS}{STATISTICS}{CURVE}",
+        f"{CURVE}\nResults Table 1\n{RESULTS}{STATISTICS}",
+        f"Results Table 1\n{RESULTS}\nResults Table 2\n{RESULTS}\n{CURVE}".replace(",", ";"),
+        f"Probe,Fmax,Weg\n1,20.0,2.0\n\n{CURVE}",
+        f"Width,10.0,Depth,2.0\n{CURVE}",
+        f"Test results\n{CURVE}",
+    ],
+    ids=range(7),
+)
+def test_the_curve_is_told_from_tables_of_results(tmp_path, text, columns):
+    assert measured(tmp_path, text, columns)[1].tolist() == [[1, 0.5], [2.5, 1250.5]]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -130,6 +153,9 @@ def test_measured_curves_as_they_are_saved(tmp_path, text, columns):
         ("id,strain,stress\na,0.01,1\nTotal,0.01,1", "line 3: this sums"),
         ("travel,force\n0.01,0.5", "1 'travel', 2 'force'"),
         ("strain,stress 1,stress 2\n0.01,1,2", "which columns"),
+        (f"{CURVE}\n{CURVE}", "line 6: a second table"),
+        (f"Results\n{CURVE}\n{CURVE}", "line 7: a second table"),
+        ("strain,stress\n0.01,1\n0.02,2\nnow,unloading\n0.01,1", "line 4: a second table"),
         ("", "no line with two numbers"),
     ],
 )

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.output.overlay import Overlay
 from fenics_micromorph.output.pictures.canvas import LINES, caption, save
+from fenics_micromorph.output.pictures.lettering import plain
 from fenics_micromorph.output.record import Record
+from fenics_micromorph.output.response import Quantity
 from fenics_micromorph.output.sampling import sampler_of
 
 Curves = dict[str, np.ndarray]
@@ -55,7 +57,7 @@ def _history(axes: Axes, overlay: Overlay, step: int) -> None:
     colours = itertools.cycle([LINES[0], *LINES[2:]])
     for (name, curve), colour in zip(overlay.responses, colours, strict=False):
         x, y = curve.points.T
-        dots, label = [0, *curve.steps], name if several else None
+        dots, label = [0, *curve.steps], plain(name) if several else None
         axes.plot(x, y, "o-", color=colour, markersize=3.5, markevery=dots, label=label)
         if curve.spread is not None:
             band, label = (y - curve.spread, y + curve.spread), "± one standard deviation"
@@ -71,12 +73,20 @@ def _history(axes: Axes, overlay: Overlay, step: int) -> None:
         axes.axvline(at, color=LINES[1], linestyle="--", label=label)
     if overlay.measured is not None:
         label, points = overlay.measured
-        axes.plot(*points.T, ".-", color="0.25", lw=0.7, markersize=3, label=label, zorder=1.5)
+        axes.plot(
+            *points.T, ".-", color="0.25", lw=0.7, markersize=3, label=plain(label), zorder=1.5
+        )
     if own.steps[step] != own.steps[-1]:
         marked = own.points[own.steps[step]]
         axes.plot(*marked, "ko", markerfacecolor="none", markersize=9, label="the step shown")
-    axes.set(xlabel=across.label, ylabel=up.label)
+    axes.set(xlabel=_label(across), ylabel=_label(up))
     axes.locator_params(axis="x", nbins=7)
+
+
+def _label(quantity: Quantity) -> str:
+    """An axis's label, in which a boundary's name stands beside symbols."""
+    name = f"of {quantity.boundary}"
+    return quantity.label.replace(name, plain(name), 1)
 
 
 def _centre_line(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:
