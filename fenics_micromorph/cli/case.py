@@ -17,6 +17,8 @@ from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import AnyCell, CellTable
 from fenics_micromorph.cli.load_table import AnyLoad
 from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
+from fenics_micromorph.cli.memory import cell_memory
+from fenics_micromorph.cli.sketch import Sketch
 from fenics_micromorph.cli.specimen_table import AnySpecimen
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, count, plane_only
@@ -32,6 +34,7 @@ from fenics_micromorph.models.base import Model, Models, Solid, lone_tile
 from fenics_micromorph.solvers.path import CORRECTORS
 
 METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble", "solid")
+_LARGE = 600e6  # bytes for one cell, which a check does not take
 
 
 class _Method(schema.Table):
@@ -107,8 +110,12 @@ class Case(schema.Table):
     variation: _Variation | None = None
     regions: Annotated[dict[str, _Region], BeforeValidator(schema.folded)] = {}
 
-    def build(self) -> Job:
-        """Make the model, the specimen and the load. What is quick to refuse comes first."""
+    def build(self, to_solve: bool = True) -> Job:
+        """Make the model, the specimen and the load. What is quick to refuse comes first.
+
+        Args:
+            to_solve: If not, a model with a large cell is only a `Sketch`.
+        """
         with _table("method"):
             count("shifts", self.method.shifts, limits.SHIFTS)
         with _table("load"):
@@ -125,7 +132,7 @@ class Case(schema.Table):
         resolved = self.model_dump()
         if not solid:
             resolved["cell"]["mesh_size"] = self.cell.mesh_size or cell.mesh_size
-        return Job(self._models(specimen, cell), specimen, load, resolved)
+        return Job(self._models(specimen, cell, to_solve), specimen, load, resolved)
 
     def find_modes(self) -> Buckling:
         """How the case's microstructure first buckles."""
@@ -138,10 +145,10 @@ class Case(schema.Table):
         with _table("cell"):
             return self.cell.build(), material
 
-    def _models(self, specimen: Specimen, cell: Cell) -> Models:
+    def _models(self, specimen: Specimen, cell: Cell, to_solve: bool) -> Models:
         """One model, or one for each region. Those with no table share the case's own."""
         if not self.regions:
-            return self._model(_Region(), cell)
+            return self._model(_Region(), cell, to_solve)
         if self.method.name == "surrogate" and self.method.file:
             raise InputError("[method] file holds the surrogate of one cell, so not of regions")
         cells = {}
@@ -159,11 +166,13 @@ class Case(schema.Table):
         for name, region in self.regions.items():
             with _table(f"regions.{name}"):
                 choice("the region", name, names)
-                models[name] = self._model(region, cells[name])
+                models[name] = self._model(region, cells[name], to_solve)
         rest = [name for name in names if name not in models]
-        return dict.fromkeys(rest, self._model(_Region(), cell)) | models if rest else models
+        return (
+            dict.fromkeys(rest, self._model(_Region(), cell, to_solve)) | models if rest else models
+        )
 
-    def _model(self, region: _Region, cell: Cell) -> Model | Solid:
+    def _model(self, region: _Region, cell: Cell, to_solve: bool) -> Model | Solid:
         table: CellTable = region.cell or self.cell
         material = _material(region.material or self.material)
         method = self.method
@@ -184,12 +193,14 @@ class Case(schema.Table):
             )
         if method.name == "ensemble":
             return fm.Ensemble(cell, material, shifts=method.shifts, **resolved)
-        if method.name == "first-order":
-            return fm.FirstOrder(cell, material, contact=method.contact, **shared)
         if method.name == "closed-form" and method.contact:
             raise InputError("[method] the closed-form model has no contact, since its w is zero")
         if method.name == "closed-form":
             plane_only("[method] the closed-form model", cell.dimension)
+        if not to_solve and cell_memory(cell) > _LARGE:
+            return Sketch(cell, material, method)
+        if method.name == "first-order":
+            return fm.FirstOrder(cell, material, contact=method.contact, **shared)
         if table.modes == "auto":
             buckling = fm.find_modes(cell, material, direction=table.load(), element=method.element)
             if buckling.cell is None:

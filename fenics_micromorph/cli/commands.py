@@ -48,7 +48,7 @@ def init(file: Path) -> None:
 
 def check(case: Path) -> None:
     """Validate a case, and print its size and memory."""
-    facts = describe(read_case(case).build())
+    facts = describe(read_case(case).build(to_solve=False))
     print(f"{case} is valid.")
     for name, fact in facts.items():
         print(f"  {name:<16}{fact}")

@@ -1,11 +1,16 @@
 """Check a job as far as can be done without solving, and say how large it is."""
 
+from typing import Any
+
 import numpy as np
 
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.cli.case import Job
+from fenics_micromorph.cli.memory import cell_memory
+from fenics_micromorph.cli.sketch import Sizes
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.loads.setup import set_up
@@ -31,7 +36,7 @@ def describe(job: Job) -> dict[str, str]:
         f"{' × '.join(f'{side / cell.size:.4g}' for side in extent)} hole spacings",
         "steps": f"{steps:,}",
     }
-    if not isinstance(regional.main, CellModel | ResolvedModel):
+    if not isinstance(regional.main, CellModel | Sizes | ResolvedModel):
         del facts["cell"]
         facts["specimen"] = " × ".join(f"{side:g}" for side in extent)
     if regional.by_name:
@@ -48,11 +53,14 @@ def _homogenized(
 ) -> tuple[dict[str, str], float]:
     model = regional.main
     specimen, kinematics = job.specimen, model.kinematics
-    own = model.space.size if isinstance(model, CellModel) else 0
+    own = _unknowns(model)
     of_cell = {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"} if own else {}
+    if isinstance(model, Sizes) and model.guessed:
+        of_cell["modes"] = f"not sought in so large a cell; {kinematics.modes} are allowed for"
+    solvers = sum(cell_memory(_solved(core)) for core in regional.distinct() if _unknowns(core))
     setup, each = set_up(specimen, job.load, model.cell), _PER_UNKNOWN[kinematics.dimension]
     if specimen.kind == "infinite":
-        return of_cell, own * each
+        return of_cell, solvers
     mesh = setup.specimen.mesh(model.cell)
     boundary = Boundary(mesh, setup, kinematics.modes)
     unknowns = np.count_nonzero(~boundary.held[np.unique(boundary.master)])
@@ -61,9 +69,9 @@ def _homogenized(
     points, variables = counts.sum(), max(region.kinematics.size for region in models)
     # A solved cell keeps w and dw/dq, both committed and on trial.
     kept = sum(
-        count * region.space.size * (12 + 4 * region.kinematics.size)
+        count * _unknowns(region) * (12 + 4 * region.kinematics.size)
         for count, region in zip(counts.tolist(), models, strict=True)
-        if isinstance(region, CellModel) and region.keeps_cells(count)
+        if isinstance(region, CellModel | Sizes) and region.keeps_cells(count)
     )
     cells = 2 * kept + 48 * points * variables**2
     step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
@@ -72,7 +80,19 @@ def _homogenized(
         "macro unknowns": f"{unknowns:,}",
         "Gauss points": f"{points:,}",
     }
-    return sizes, float(cells + (unknowns + own) * each + steps * step)
+    return sizes, float(cells + solvers + unknowns * each + steps * step)
+
+
+def _solved(model: Any) -> Cell:
+    """As much of a model's cell as is solved."""
+    return model.space.cell if isinstance(model, CellModel) else model.cell
+
+
+def _unknowns(model: object) -> int:
+    """Those of a model's cell, if it has one."""
+    if not isinstance(model, CellModel | Sizes):
+        return 0
+    return model.cell.dimension * _solved(model).periodicity.shape[1]
 
 
 def _resolved(

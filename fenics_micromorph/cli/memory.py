@@ -1,0 +1,45 @@
+"""The memory that one cell's solver will take, found without making it."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry import lattices, shapes
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.kernel.tree import Sizes, elimination_tree, postorder
+
+# In bytes, as measured. For each unknown, by dimension: the meshes, the tables and the vectors.
+_PER_UNKNOWN = {2: 2000, 3: 2500}
+# For each entry of a factor or a front, and of the dense matrix on the cell's faces.
+_PER_ENTRY, _PER_FACE_ENTRY = 11, 22
+
+
+@lru_cache(maxsize=4)
+def cell_memory(cell: Cell) -> float:
+    """The bytes that it takes to solve a cell, and to test its stability."""
+    tie, d = cell.periodicity, cell.dimension
+    linear = d * tie.shape[1] * _PER_UNKNOWN[d]
+    if d == 2:
+        return linear
+    factor, fronts = _entries(cell)
+    # Waves are tested on the smallest period, whose stiffness is condensed onto its faces.
+    copies = cell.area / lattices.area(cell.layout.primitive)
+    faces = 2 * d * (tie.shape[0] - tie.shape[1]) / copies ** (2 / 3)
+    return linear + _PER_ENTRY * (factor + fronts + factor / copies) + _PER_FACE_ENTRY * faces**2
+
+
+def _entries(cell: Cell) -> tuple[float, float]:
+    """The entries of the factor, and of the fronts that are held at once.
+
+    Only the vertices are ordered, which is cheap. Each stands for its share of a surface's nodes.
+    """
+    mesh, tie = cell.mesh, cell.periodicity
+    vertices = tie.indices[tie.indptr[:-1]][mesh.elements[:, : shapes.VERTICES[mesh.shape]]]
+    used, columns = np.unique(vertices.ravel(), return_inverse=True)
+    rows = np.arange(len(vertices)).repeat(vertices.shape[1])
+    incidence = scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns)))
+    share = 3 * (tie.shape[1] / len(used)) ** (2 / 3)
+    fronts = postorder(elimination_tree(incidence, Sizes(round(share), 0)))
+    p, r = share * np.array([(len(front.pivots), len(front.rest)) for front in fronts]).T
+    return float(p @ (p / 2 + r)), float((p * (p + r)).max() + 1.5 * (r**2).max())
