@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, place, warn
-from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry import lattices, locating, shapes
 from fenics_micromorph.geometry.cells.frames import frame
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
@@ -50,7 +50,14 @@ def framed(mesh: Mesh, given: np.ndarray | None, noise: float) -> tuple[Mesh, np
 def warn_of_near_misses(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> None:
     """Warn of edges that stay free, though they all but meet those of the next cell."""
     rim, loose = Rim(mesh), Rim(replace(mesh, noise=_NEARLY * np.ptp(mesh.points, axis=0).max()))
-    missed = (rim.contacts(lattice).facing < 0) & (loose.contacts(lattice).facing >= 0)
+    near = loose.contacts(lattice)
+    missed = (rim.contacts(lattice).facing < 0) & (near.facing >= 0)
+    if mesh.dimension == 3 and missed.any():
+        # A sliver beside a round face's coarser mesh lies in its plane, and leaves no gap.
+        normals = locating.normals(rim.shape, rim.arcs, shapes.centre(rim.shape))
+        gaps = np.vecdot(rim.middles + near.shifts - rim.middles[near.facing], normals)
+        opposed = np.vecdot(normals, normals[near.facing]) < -0.9
+        missed &= opposed & (np.abs(gaps) > rim.tolerance / 2)
     if missed.any():
         warn(
             f"the cell's {mesh.words.facet} near {place(rim.middles[missed.argmax()] + origin)} "

@@ -335,6 +335,7 @@ def test_solid_meshes_that_are_refused(junction, saved):
         return np.vstack([own[0], others]), np.vstack([own[1], more + len(own[0])])
 
     notch = np.linalg.norm(fine[small].mean(axis=1) - (0.1, 0.4, 0.4), axis=1) > 0.1
+    uneven = np.where(fine == 0.75, 0.83, fine)  # so that they are no voxels
     bent = junction.mesh.elements.copy()
     bent[0, 4:] = len(junction.mesh.points) + np.arange(6)
     moved = junction.mesh.points[junction.mesh.elements[0, 4:]] + 1e-3
@@ -345,7 +346,7 @@ def test_solid_meshes_that_are_refused(junction, saved):
         (beside(0.2 * points + 0.1, rows), "overlap"),
         (beside(0.5 * points + 1, rows), "pieces"),
         ((np.vstack([junction.mesh.points, moved]), bent), "corners of a face"),
-        ((fine, small[notch]), r"solid on its face at \(1, 0.375, 0.375\) has no solid opposite"),
+        ((uneven, small[notch]), r"solid on its face at \(1, 0.375, 0.375\) has no solid opposite"),
         ((points, rows, split), "mixes tetrahedra and hexahedra"),
         (
             (junction.mesh.points, junction.mesh.elements[1:], junction.mesh.elements[:1, :4]),
@@ -370,6 +371,7 @@ def test_solid_meshes_that_are_refused(junction, saved):
 def test_a_floating_inclusion_is_refused(saved):
     points, rows = cubes(5)
     ring = np.abs(points[rows].mean(axis=1) - 0.5).max(axis=1)
+    points[np.isclose(points, 0.2)] = 0.13  # so that they are no voxels
     with pytest.raises(fm.InputError, match=r"2 loose pieces.*face.*\(0.5, 0.5, 0.5\)"):
         fm.read_cell(saved(points, rows[~np.isclose(ring, 0.2)]))
 

@@ -1,7 +1,7 @@
 """What the types and the sections of elements say beyond their shape."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cache
 from typing import NamedTuple
 
@@ -54,16 +54,15 @@ def by_traits(deck: list[Card], model: Model, mesh: Numbered, groups: Groups) ->
         return _traits(name, cards.get(section), isotropic, mesh.dimension)
 
     traits = {label: traits_of(types[label], id(sections.get(label))) for label in mesh.body}
+    # An element in several groups belongs to the smallest.
+    sizes = Counter(name for label in traits for name in set(groups.get(label, ())))
+    homes = {k: min(groups.get(k) or [""], key=lambda name: (sizes[name], name)) for k in traits}
     kinds: dict[str, set[_Traits]] = defaultdict(set)
     for label, own in traits.items():
-        for name in groups.get(label) or [""]:
-            kinds[name].add(own)
+        kinds[homes[label]].add(own)
     names = {(name, own): _name(name, own, every) for name, every in kinds.items() for own in every}
     _warn_of_traits({name or "solid": own for (_, own), name in names.items()})
-    return groups | {
-        label: [names[name, own] for name in groups.get(label) or [""]]
-        for label, own in traits.items()
-    }
+    return groups | {label: [names[homes[label], own]] for label, own in traits.items()}
 
 
 def _traits(name: str, section: Card | None, isotropic: set[str], dimension: int) -> _Traits:
