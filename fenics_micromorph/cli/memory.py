@@ -24,7 +24,8 @@ def cell_memory(cell: Cell) -> float:
         return linear
     factor, fronts = _entries(cell)
     # Waves are tested on the smallest period, whose stiffness is condensed onto its faces.
-    copies = cell.area / lattices.area(cell.layout.primitive)
+    # A skew period is cut from the mesh with ragged faces, and saves nothing.
+    copies = int((1.001 * cell.area / lattices.area(cell.layout.primitive)) ** (1 / 3)) ** 3
     faces = 2 * d * (tie.shape[0] - tie.shape[1]) / copies ** (2 / 3)
     return linear + _PER_ENTRY * (factor + fronts + factor / copies) + _PER_FACE_ENTRY * faces**2
 

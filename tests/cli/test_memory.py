@@ -42,7 +42,7 @@ def test_the_estimate_is_near_the_measured_peak(tmp_path):
     points = np.indices((n + 1,) * 3, float).reshape(3, -1).T
     meshio.write(tmp_path / "a.xdmf", meshio.Mesh(points, [("hexahedron", rows)]))
     text = f'[cell]\nkind = "file"\nfile = "a.xdmf"\n[specimen]\nkind = "infinite"\n{FIRST_ORDER}'
-    (tmp_path / "case.toml").write_text(f'{text}[load]\nkind = "uniform"\nH22 = -0.001\nsteps = 1')
+    (tmp_path / "case.toml").write_text(f"{text}[load]\nH22 = -0.001\nsteps = 1")
 
     def peak(*words):
         script = "import sys; from fenics_micromorph.cli.main import main; main(sys.argv[1:]); "
@@ -55,6 +55,5 @@ def test_the_estimate_is_near_the_measured_peak(tmp_path):
     said, checking = peak("check", "case.toml")
     estimate = float(re.search(r"about ([\d,]+) MB", said)[1].replace(",", ""))
     said, running = peak("run", "case.toml", "--out", "out")
-    print(estimate, checking, running)
     assert "The result is in" in said
     assert checking < estimate / 3 and 2 / 3 < estimate / running < 2

@@ -4,6 +4,7 @@ A header that cannot be made out announces nothing, and the reader then names th
 """
 
 import re
+import struct
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -21,13 +22,14 @@ type Counts = Iterator[tuple[str, int]]
 # In place of a shape: elements that may be of the solid, or of its boundaries.
 ANY = "any"
 _SHARE = 3  # at least one in so many of those belongs to the solid
+_MOST_TOLD_APART = 600_000  # elements whose types are looked at one by one
 _HEAD = 20_000  # bytes
 
 
 def check(counts: Counts, most: int, triangles: bool) -> None:
     """Refuse elements past the limit. With `triangles`, each quadrilateral will make two."""
     totals: Counter[int] = Counter()
-    with suppress(ValueError, LookupError, OverflowError, OSError):
+    with suppress(ValueError, LookupError, OverflowError, OSError, struct.error):
         for shape, number in counts:
             split = triangles and shape == "quad"
             totals[-1 if shape == ANY else dimension_of(shape)] += number * (1 + split)
@@ -99,16 +101,7 @@ def _gmsh(data: bytes) -> Counts:
     version, binary = data[data.index(b"$MeshFormat") :][:100].split()[1:3]
     start = data.index(b"\n", data.index(b"$Elements")) + 1
     if float(version) < 4:
-        number = int(data[start : start + 30].split()[0])
-        yield ANY, number
-        if binary == b"0" and number < 1e6:
-            # An entity's elements are listed once for each of its groups.
-            heads = re.compile(rb"\n *\d+ (\d+ [2-9] \d+ \d+) ").findall(data, start)
-            most: dict[tuple[int, int], int] = {}
-            for head, own in Counter(heads).items():
-                kind, _, _, entity = map(int, head.split())
-                most[kind, entity] = max(own, most.get((kind, entity), 0))
-            yield from ((shape_of(msh.TYPES[kind]), own) for (kind, _), own in most.items())
+        yield from _gmsh_2(data, start, binary != b"0")
     elif binary == b"0":
         ends = np.flatnonzero(np.frombuffer(data, np.uint8, offset=start) == ord("\n")) + start
         head, line = data[start : ends[0]].split(), 0
@@ -123,6 +116,28 @@ def _gmsh(data: bytes) -> Counts:
             kind, number = np.frombuffer(data, "<i4,<u8", 1, place + 8).item()
             yield shape_of(msh.TYPES[kind]), number
             place += 20 + 8 * number * (1 + msh.nodes_of(kind))
+
+
+def _gmsh_2(data: bytes, start: int, binary: bool) -> Counts:
+    place = data.index(b"\n", start) + 1
+    yield ANY, (left := int(data[start:place]))
+    if left > _MOST_TOLD_APART:
+        return
+    heads: Counter[tuple[int, ...]] = Counter()  # by type, group and entity
+    if not binary:
+        lines = Counter(re.compile(rb"\n *\d+ (\d+) [2-9] (\d+ \d+) ").findall(data, start))
+        heads.update({tuple(map(int, b" ".join(head).split())): n for head, n in lines.items()})
+    while binary and left > 0:
+        kind, number, tags = struct.unpack_from("<3i", data, place)
+        if number < 1 or tags < 2:
+            return
+        size = 4 * (1 + tags + msh.nodes_of(kind))
+        for row in range(place + 16, place + 16 + number * size, size):
+            heads[kind, *struct.unpack_from("<2i", data, row)] += 1
+        place, left = place + 12 + number * size, left - number
+    # An entity's elements are listed once for each of its groups.
+    most = {(kind, entity): n for (kind, _, entity), n in reversed(heads.most_common())}
+    yield from ((shape_of(msh.TYPES[kind]), number) for (kind, _), number in most.items())
 
 
 def _xdmf(data: bytes) -> Counts:

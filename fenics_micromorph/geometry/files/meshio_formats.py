@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError, warn
-from fenics_micromorph.geometry.files import left_out, nastran
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.geometry.files import nastran
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
+from fenics_micromorph.geometry.files.data_arrays import groups_of, warn_of_data
 from fenics_micromorph.geometry.files.element_kinds import from_vtk
 
-_MOST_PHASES = 16  # of an image; more values are shades of grey
 SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
 _OWN = {"abaqus", "ansys", "gmsh", "xdmf", "vtk", "vtu", "svg"}  # told by their contents
 _VTK_SUFFIXES = {
@@ -38,9 +38,7 @@ _SHAPES = {
     "VTK_LAGRANGE_HEXAHEDRON": "hexahedron",
     "polygon": "polygon",
 }
-_TAGS = re.compile(r"physical|CellEntityIds|:ref|:tag|cell_tags|mat|region|domain|group", re.I)
 _IMAGE = r"ImageData|RectilinearGrid|STRUCTURED_POINTS|RECTILINEAR_GRID"
-_NO_TAGS = re.compile(r"geometrical|^vtk|partition|rank", re.I)
 
 
 def format_of(file: Path) -> str | None:
@@ -91,7 +89,7 @@ def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Con
         _convert(form, source, target, SECONDS * (1 + len(data) / 5e6))
         with np.load(target) as saved:
             arrays = dict(saved)
-    _warn_of_data(arrays, image=re.search(_IMAGE, text[:1000]) is not None)
+    warn_of_data(arrays, image=re.search(_IMAGE, text[:1000]) is not None)
     points, blocks = _contents(arrays)
     _check_counts(form, text, len(points) + sum(len(block.nodes) for block in blocks))
     return points, blocks
@@ -148,27 +146,6 @@ def _check_counts(form: str, text: str, read: int) -> None:
         raise ValueError("it holds more than it announces")
 
 
-def _warn_of_data(arrays: dict[str, np.ndarray], image: bool) -> None:
-    """Warn of a thickness, and of an image whose voids are still in it."""
-    shades, number = [], sum(len(rows) for key, rows in arrays.items() if key.startswith("cells"))
-    tags = {k[7:]: values for k, values in arrays.items() if k.startswith("data")}
-    for key, values in arrays.items():
-        if key.startswith(("data", "field")) and len(values):
-            left_out.field(name := key.split(" ", 2)[2], values)
-            if values.min() < values.max() and not _NO_TAGS.search(name):
-                shades.append(name)
-    if image and shades:
-        groups = set(_groups(tags, number).tolist())
-        # A few phases that are called materials, or numbered from 1, are all meant as solid.
-        phases = 1 < len(groups) <= _MOST_PHASES
-        if not phases or not (any(map(_TAGS.search, tags)) or min(groups - {""}) > "0"):
-            warn(
-                f"every pixel or voxel of the image is read as solid, whatever its {shades[0]!r}. "
-                "If some are void, threshold the image and save the solid as a .vtu file. If none "
-                "is, give the phases as whole numbers from 1, in its cell data"
-            )
-
-
 def _contents(arrays: dict[str, np.ndarray]) -> Contents:
     points = arrays.pop("points")
     entries: list[tuple[Any, ...]] = [
@@ -176,7 +153,7 @@ def _contents(arrays: dict[str, np.ndarray]) -> Contents:
     ]
     cells = [_cells(name, rows) for role, _, name, rows in entries if role == "cells"]
     tags = {name: values for role, _, name, values in entries if role == "data"}
-    names = _groups(tags, sum(len(rows) for _, rows in cells)).astype(object)
+    names = groups_of(tags, sum(len(rows) for _, rows in cells)).astype(object)
     blocks = []
     for role, number, name, members in entries:
         if role == "family":
@@ -201,17 +178,3 @@ def _cells(kind: str, rows: np.ndarray) -> tuple[str, np.ndarray]:
     if kind == "voxel":
         return "hexahedron", rows[:, [0, 1, 3, 2, 4, 5, 7, 6]]
     return from_vtk(_SHAPES[kind], rows) if kind in _SHAPES else (kind, rows)
-
-
-def _groups(tags: dict[str, np.ndarray], number: int) -> np.ndarray:
-    """Return each element's group, from the whole numbers on cells that look most like tags."""
-    for name in sorted(tags, key=lambda name: not _TAGS.search(name)):
-        values, likely = tags[name], _TAGS.search(name)
-        if len(values) != number or _NO_TAGS.search(name) or not (np.abs(values) < 2**31).all():
-            continue
-        serial = values.dtype.kind == "f" or len(np.unique(values)) == number
-        if not (values % 1).any() and (likely or not serial):
-            zero = (values == 0) & bool(re.search(":|cell_tags", name))
-            ungrouped = zero | ((values == -1) & (name != "cell_tags"))
-            return np.where(ungrouped, "", values.astype(int).astype(str))
-    return np.full(number, "")

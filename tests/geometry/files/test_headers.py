@@ -23,6 +23,7 @@ def thorough(*values):
     [
         ("a.msh", [SKIN, SOLID], {"file_format": "gmsh22", "binary": False}),
         ("a.msh", [SOLID], {"file_format": "gmsh", "binary": False}),
+        ("a.msh", [SKIN, SOLID], {"file_format": "gmsh22"}),
         ("a.msh", [SOLID], {"file_format": "gmsh"}),
         ("a.msh", [SOLID], {"file_format": "ansys"}),
         *((f"a.{end}", [SKIN, SOLID], {}) for end in ("mesh", "meshb", "inp", "bdf", "med", "vol")),

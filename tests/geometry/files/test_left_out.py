@@ -164,6 +164,12 @@ def test_nastran(said, loud, silent):
     nastran.check(bulk(*silent))
 
 
+@pytest.mark.thorough
+def test_the_groups_of_nastran_are_those_that_the_warning_names(read):
+    with pytest.warns(fm.ValidityWarning, match="'2' by 0.5"):
+        assert read(bulk("PSHELL,1,1,2.", "PSHELL,2,1,1."), "a.bdf").group_names == ("1", "2")
+
+
 @pytest.mark.parametrize(
     ("cards", "cause"),
     [
