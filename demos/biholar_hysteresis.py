@@ -12,13 +12,14 @@ from mpi4py import MPI
 
 import fenics_micromorph as fm
 
-PINCH, TRAVEL = 2.4, 0.8  # of each pin in mm, and of the platen in cm
+PINCH, TRAVEL = 1.9, 0.7  # of each pin in mm, and of the platen in cm
 
 
-def main(out: Path = Path("results/biholar_hysteresis"), mesh_size: float = 1.5, steps: int = 20):
+def experiment(mesh_size: float = 1.5):
+    """The model, the specimen and the load."""
     holes = [fm.holes.circle(7), fm.holes.circle(10, centre=(10, 0))]
     cell = fm.lattice_cell([(10, 10), (10, -10)], holes, mesh_size=mesh_size)
-    model = fm.DNS(cell, fm.materials.neo_hookean(shear=1.0, bulk=50.0), contact=True)
+    model = fm.DNS(cell, fm.materials.neo_hookean(shear=1.0, bulk=50.0))
 
     # The load pinches the sheet from 0 to 1. Beyond that it is 1 plus the platen's travel in cm.
     pins = [
@@ -26,9 +27,13 @@ def main(out: Path = Path("results/biholar_hysteresis"), mesh_size: float = 1.5,
         for x, way in ((3.5, 1), (56.5, -1))
         for y in (20, 40)
     ]
-    platen = fm.displacement("top", x=0, y=lambda X, load: -10 * max(load - 1, 0))
-    load = fm.loading(fm.displacement("bottom", x=0, y=0), platen, *pins, path=[1, 1 + TRAVEL, 1])
-    result = fm.solve(model, fm.rectangle(60, 60), load, [1, steps, steps])
+    platen = fm.displacement("top", y=lambda X, load: -10 * max(load - 1, 0))
+    load = fm.loading(fm.displacement("bottom", y=0), platen, *pins, path=[1, 1 + TRAVEL, 1])
+    return model, fm.rectangle(60, 60), load
+
+
+def main(out: Path = Path("results/biholar_hysteresis"), steps: int = 20) -> fm.Result:
+    result = fm.solve(*experiment(), [1, steps, steps])
 
     if MPI.COMM_WORLD.rank == 0:
         for snap in result.snaps:
