@@ -7,7 +7,7 @@ import gc as _gc
 _collecting = _gc.isenabled()
 _gc.disable()
 
-from fenics_micromorph import holes, materials
+from fenics_micromorph import holes, materials, shapes
 from fenics_micromorph.bloch.buckling import find_modes
 from fenics_micromorph.bloch.instabilities import instability_map
 from fenics_micromorph.common import parallel
@@ -58,6 +58,7 @@ __all__ = [
     "read_cell",
     "read_specimen",
     "rectangle",
+    "shapes",
     "solve",
     "square_cell",
     "strip",

@@ -6,10 +6,11 @@
 from abc import abstractmethod
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, SerializeAsAny
+from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, ValidationInfo, WrapValidator
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
+from fenics_micromorph.cli.region_shapes import AnyPlace, PlaceTable
 from fenics_micromorph.cli.schema import Number, Table
 from fenics_micromorph.loads.loading import Loading
 
@@ -36,15 +37,30 @@ class _Compression(LoadTable):
         return fm.compression(self.strain, shear=self.shear, pattern=self.pattern, ends=self.ends)
 
 
+_NAME_OR_POINT = schema.must_be(
+    "a name in quotes, a point [X1, X2] or [X1, X2, X3], or a shape such as {x = [0, 10], y = 0}"
+)
+
+
+def _boundary(data: Any, handler: Any, info: ValidationInfo) -> Any:
+    """A table is a shape, whose own complaints say more than a list of what else it might be."""
+    if isinstance(data, dict):
+        return TypeAdapter(AnyPlace).validate_python(data)
+    return _NAME_OR_POINT.func(data, handler, info)  # type: ignore[call-arg, arg-type]
+
+
 class _Traction(Table):
-    boundary: Annotated[
-        str | list[float], schema.must_be("a name in quotes, or a point [X1, X2] or [X1, X2, X3]")
-    ]
+    boundary: Annotated[SerializeAsAny[str | list[float] | PlaceTable], WrapValidator(_boundary)]
     between: schema.Spans | None = None
     name: schema.Text | None = None
     x: Number | None = None
     y: Number | None = None
     z: Number | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Those of `traction` or `displacement`."""
+        where = self.boundary
+        return dict(self) | {"boundary": where.build() if isinstance(where, PlaceTable) else where}
 
 
 class _Displacement(_Traction):
@@ -59,8 +75,8 @@ class _Conditions(LoadTable):
 
     def build(self) -> Loading:
         return fm.loading(
-            *(fm.displacement(**table.model_dump()) for table in self.displacement),
-            *(fm.traction(**table.model_dump()) for table in self.traction),
+            *(fm.displacement(**table.arguments()) for table in self.displacement),
+            *(fm.traction(**table.arguments()) for table in self.traction),
             *([] if self.pressure is None else [fm.pressure(self.pressure)]),
             path=self.path,
         )

@@ -125,6 +125,7 @@ Count = Annotated[int, Field(gt=0), must_be("a whole number greater than zero")]
 Counts = Annotated[int | list[int], must_be("a whole number, or a list of them")]
 CountPair = Annotated[list[int], _TWO, must_be("two whole numbers, such as [2, 2]")]
 Pair = Annotated[_Pair, must_be("two finite numbers, such as [0.0, 1.0]")]
+Range = Annotated[_Pair | float, must_be("two finite numbers, such as [0.0, 1.0], or one")]
 Pairs = Annotated[list[_Pair], must_be("a list of pairs of finite numbers")]
 _THREE = Field(min_length=3, max_length=3)
 type _Triple = Annotated[list[float], _THREE]

@@ -3,7 +3,6 @@
 # Pydantic copies mutable defaults.
 # ruff: noqa: RUF012
 
-import functools
 from typing import Annotated
 
 from pydantic import SerializeAsAny
@@ -11,7 +10,7 @@ from pydantic import SerializeAsAny
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import Duplicates
-from fenics_micromorph.cli.region_shapes import AnyShape, names_at
+from fenics_micromorph.cli.region_shapes import AnyShape
 from fenics_micromorph.cli.schema import Positive, Table
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 
@@ -51,7 +50,7 @@ class _Rectangle(SpecimenTable):
     regions: list[AnyShape] = []
 
     def build(self) -> Specimen:
-        regions = functools.partial(names_at, self.regions) if self.regions else None
+        regions = [(shape.name, shape.build()) for shape in self.regions]
         return getattr(fm, self.kind)(
             **self.model_dump(exclude={"kind", "regions"}), regions=regions
         )

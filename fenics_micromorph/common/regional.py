@@ -5,6 +5,15 @@ from dataclasses import dataclass, field
 
 from fenics_micromorph.common.errors import InputError
 
+# Where a function tells the regions: its probes along each side of a grid, by dimension, and along
+# each of a few lines.
+PROBES, LINE_PROBES = {2: 301, 3: 61}, 10_000
+_NOT_FOUND = (
+    ". Nothing of {} was found. A shape may lie outside the specimen, or under later ones. Of a "
+    f"function's regions, a layer under 1/{LINE_PROBES:,} of the side can be missed, and a spot "
+    f"under 1/{PROBES[2] - 1}, or 1/{PROBES[3] - 1} in 3D: state those with fm.shapes"
+)
+
 
 @dataclass(frozen=True)
 class Regional[Core]:
@@ -23,9 +32,12 @@ class Regional[Core]:
             return [self.main] * len(names)
         given = {name.casefold(): core for name, core in self.by_name.items()}
         if sorted(given) != sorted(name.casefold() for name in names):
+            missing = sorted(given.keys() - {name.casefold() for name in names})
             raise InputError(
                 f"models are given for {sorted(self.by_name)}, "
                 f"but the specimen's regions are {sorted(names)}"
+                + _NOT_FOUND.format(" or ".join(map(repr, missing)))
+                * bool(missing)
             )
         return [given[name.casefold()] for name in names]
 

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, choice, finite, place
-from fenics_micromorph.geometry.specimens.parts import FACES, Part
+from fenics_micromorph.geometry.cells.from_shapes import Shape
+from fenics_micromorph.geometry.places import Place
+from fenics_micromorph.geometry.specimens.parts import Part
+from fenics_micromorph.geometry.specimens.placed import FACES
 from fenics_micromorph.kinematics.given import PRESSURE, Given
 
 Value = float | Callable[[np.ndarray, float], Any] | None
-type Where = str | Sequence[float]
+type Where = str | Sequence[float] | Place
 type Between = Sequence[float] | Sequence[Sequence[float]] | None
 AXES = "xyz"
 
@@ -21,7 +24,7 @@ class Condition:
     """A displacement or a traction on one boundary, by component.
 
     Attributes:
-        part: The point or the stretch of an edge that the boundary's name stands for, if any.
+        part: The point, the stretch of an edge or the place that the name stands for, if any.
         holds_pattern: Whether every v_k is zero there.
         pattern_given: Whether the user has said so.
     """
@@ -47,7 +50,12 @@ class Condition:
     @property
     def is_point(self) -> bool:
         """Whether it acts at a point that is given by its coordinates."""
-        return self.part is not None and self.part.edge is None
+        return self.part is not None and self.part.is_point
+
+    @property
+    def varies(self) -> bool:
+        """Whether any component is a function."""
+        return any(map(callable, self.components))
 
     def values(self, component: int, points: np.ndarray, load: float) -> np.ndarray:
         """One component at the rows of `points`."""
@@ -106,16 +114,19 @@ def displacement(
     """Prescribe components of the displacement on a boundary, or at a point.
 
     Args:
-        boundary: The boundary's name, or a point's coordinates.
+        boundary: The boundary's name; a point's coordinates; or a shape of `fm.shapes`, for the
+            part of the specimen's outline within it.
         x: A number, which the load multiplies, or a function of (X, load), where X has the shape
-            (d, points). None leaves the component free.
+            (d, points). A function is taken at the mesh's nodes, with a warning if it strays
+            from them in between. None leaves the component free.
         y: Likewise.
         z: Likewise, in three dimensions.
         pattern: "clamped" holds every v_k at zero there, and "free" does not. By default the
             pattern is clamped on an edge or a face where all components are prescribed.
         between: Two coordinates along a rectangle's edge, to hold only the stretch between them.
             On a box's face, such a pair for the first axis in it, or a pair for each of the two.
-        name: What results call a point or a stretch; by default "(0, 0)" or "top[10:20]".
+        name: What results call a point, a stretch or a shape; by default such as "(0, 0)",
+            "top[10:20]" or "box(x=10:20, y=40)".
     """
     label, part = _located(boundary, between, name)
     given = pattern is not None
@@ -133,7 +144,11 @@ def traction(
     between: Between = None,
     name: str | None = None,
 ) -> Condition:
-    """Apply a dead force per undeformed length or area, or at a point. See `displacement`."""
+    """Apply a dead force per undeformed length or area, or at a point. See `displacement`.
+
+    A function is sampled. It can miss a patch under 1/10,000 of the boundary's length, or in 3D
+    under 1/100 of its width: give such a patch as the boundary.
+    """
     label, part = _located(boundary, between, name)
     return Condition("traction", label, _components("traction", x, y, z), part)
 
@@ -158,6 +173,16 @@ def _components(kind: str, *values: Value) -> tuple[Value, ...]:
 
 def _located(boundary: Where, between: Between, name: str | None) -> tuple[str, Part | None]:
     """The name of where a condition acts, and what the specimen must provide for it."""
+    if isinstance(boundary, Place):
+        if between is not None:
+            raise InputError(f"between is for an edge, and {boundary} is a shape")
+        name = str(name or boundary)
+        return name, Part(name, None, (), boundary)
+    if isinstance(boundary, Shape) or callable(boundary):
+        raise InputError(
+            "a boundary is a name, a point, or a box, circle or polygon of fm.shapes: "
+            "it cannot be a function, or a hole of fm.holes"
+        )
     if isinstance(boundary, tuple | list | np.ndarray):
         if between is not None:
             raise InputError(f"between is for an edge, and {boundary!r} is a point")
@@ -166,7 +191,9 @@ def _located(boundary: Where, between: Between, name: str | None) -> tuple[str, 
         return name, Part(name, None, point)
     if between is None:
         if name is not None:
-            raise InputError(f"name = {name!r} is for a point or a stretch, and needs between")
+            raise InputError(
+                f"name = {name!r} is for a point, a shape or a stretch, which needs between"
+            )
         return str(boundary), None
     edge = choice("the edge", boundary, FACES)
     ends = _numbers("between", between, [(2,), (2, 2)], "two numbers, or two such pairs on a face")

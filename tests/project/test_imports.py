@@ -41,7 +41,12 @@ def test_only_runs_maps_and_commands_use_the_output():
 
 
 def test_only_public_modules_lie_loose():
-    assert {path.stem for path in PACKAGE.glob("*.py")} == {"__init__", "__main__", "holes"}
+    assert {path.stem for path in PACKAGE.glob("*.py")} == {
+        "__init__",
+        "__main__",
+        "holes",
+        "shapes",
+    }
 
 
 def test_no_file_reads_the_underscored_attributes_of_another():

@@ -53,7 +53,7 @@ def triangulate(border: np.ndarray, inner: np.ndarray, size: float) -> tuple[Mes
     if (found < 0).any():
         x, y = arcs[found.argmin(), 2]
         raise InputError(f"outlines cross or leave a sliver too thin to mesh near ({x:g}, {y:g})")
-    _bend(mesh, rows[found, 2], arcs[:, 2])
+    bend(mesh, rows[found, 2], arcs[:, 2])
     return mesh, lines
 
 
@@ -109,8 +109,13 @@ def _linear(vertices: np.ndarray, lines: np.ndarray, outer: int) -> tuple[np.nda
     return coordinates.reshape(-1, 3)[order, :2], tags[order].searchsorted(triangles).reshape(-1, 3)
 
 
-def _bend(mesh: Mesh, nodes: np.ndarray, targets: np.ndarray) -> None:
-    """Move middle nodes onto their arcs, as far as the elements around them stay valid."""
+def bend(
+    mesh: Mesh, nodes: np.ndarray, targets: np.ndarray, alike: np.ndarray | None = None
+) -> None:
+    """Move middle nodes onto their arcs, as far as the elements around them stay valid.
+
+    Those with the same number in `alike` move equally far, as periodic images must.
+    """
     straight = mesh.points[nodes]
     bent = replace(mesh, elements=mesh.elements[np.isin(mesh.elements, nodes).any(axis=1)])
     floor = 0.1 * elements.jacobians(bent)[:, 0]
@@ -119,6 +124,7 @@ def _bend(mesh: Mesh, nodes: np.ndarray, targets: np.ndarray) -> None:
         mesh.points[nodes] = straight + share[:, None] * (targets - straight)
         folded = bent.elements[elements.jacobians(bent).min(axis=1) < floor]
         relax = np.isin(nodes, folded) & (share > 0)
+        relax = relax if alike is None else np.isin(alike, alike[relax])
         if not relax.any():
             return
         share[relax] -= 0.125

@@ -1,7 +1,6 @@
 """The box, a specimen in three dimensions."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +8,9 @@ import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import choice, count, positive
-from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.geometry.specimens.parts import with_faces
 from fenics_micromorph.geometry.specimens.regions import checked_regions
 from fenics_micromorph.geometry.specimens.specimen import Specimen, within_limit
 
@@ -35,15 +31,12 @@ class _Box(Specimen):
         width, height, depth = self.sides
         ratios = [side / cell.size for side in self.sides]
         across, up, deep = self.divisions or self._default_divisions(*ratios)
-        lines = self._lines(
+        lines = (
             np.linspace(0, width, across + 1),
             grids.nodes_from(grids.graded_sizes(up, self.grading, ratios[1]), height),
             np.linspace(0, depth, deep + 1),
         )
-        mesh = with_faces(bricks(lines, self.element), self.sides)
-        if self.regions:
-            return self.regions.divide(mesh, self.order, self.periodic)
-        return elements.quadratic(mesh) if self.order == 2 else mesh
+        return self._filled(lines, self.element, self.order)
 
     def _default_divisions(self, width: float, height: float, depth: float) -> list[int]:
         """Few elements, since each Gauss point is dear: the rows resolve the ends' layers."""
@@ -69,7 +62,7 @@ def box(
     order: int = 2,
     grading: float | None = None,
     periodic: bool = False,
-    regions: Callable[[np.ndarray], Any] | None = None,
+    regions: Any = None,
 ) -> Specimen:
     """Return a box, with the boundaries "bottom", "top", "left", "right", "back" and "front".
 
@@ -79,12 +72,15 @@ def box(
         depth: Its extent along X3, from "back" to "front".
         divisions: The numbers of bricks along each axis. By default there are 2 to 4 across and
             4 to 8 rows; a slender column gets more rows.
-        element: "hexahedron", or "tetrahedron" for six in each brick.
+        element: "hexahedron", or "tetrahedron" for six in each brick. Where round or slanted
+            shapes must be followed, quadratic tetrahedra take the place of hexahedra.
         order: 1 or 2.
         grading: The tallest row's height over that of the top and bottom rows. By default these
             are ℓ high, unless equal rows are lower.
         periodic: Whether the sides are periodic, along both X1 and X3.
-        regions: A function from X, of shape (3, points), to the name of each point's region.
+        regions: Shapes by name, as for `rectangle`. Or a function from X, of shape (3, points), to
+            each point's name. That is sampled, so it can miss a layer that is under 1/10,000 of
+            the side thick, and a feature that is under 1/60 of it thick and under 1/6 wide.
     """
     sides = positive("width", width), positive("height", height), positive("depth", depth)
     element = choice("element", element, ("hexahedron", "tetrahedron"))

@@ -143,7 +143,7 @@ class Domain[Kind: Structure]:
 
 def _macro_mesh(specimen: Specimen, cell: Cell) -> Mesh:
     """Return a quadratic mesh with the specimen's outline, regions and named boundaries."""
-    if specimen.kind == "file" or specimen.regions:
+    if specimen.kind == "file" or specimen.regions or not specimen.fits_grid:
         return elements.quadratic(specimen.mesh(cell))
     lines = [np.array([0, length]) for length in specimen.extent(cell)]
     return elements.quadratic(specimen.grid(*lines))

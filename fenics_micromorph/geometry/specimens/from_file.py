@@ -4,13 +4,14 @@ import os
 from dataclasses import dataclass, replace
 
 from fenics_micromorph.common import limits
-from fenics_micromorph.common.errors import InputError, choice, count
+from fenics_micromorph.common.errors import choice, count
 from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.files.formats import about, read_mesh
 from fenics_micromorph.geometry.files.repairs import check_joined
 from fenics_micromorph.geometry.files.seams import DUPLICATES
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.placed import with_flat_sides
 from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 
 
@@ -23,7 +24,10 @@ class _Meshed(Specimen):
         return tuple(self.macro.points.max(axis=0).tolist())
 
     def _mesh(self, cell: Cell) -> Mesh:
-        return self.macro
+        if self.meshing < 3:
+            # A name's ends are nodes of a resolved mesh, so new names would change a stored one.
+            return self.macro
+        return with_flat_sides(self.macro, (part.name for part in self.parts))
 
 
 def read_specimen(
@@ -33,7 +37,11 @@ def read_specimen(
     periodic: bool = False,
     duplicates: str = "auto",
 ) -> Specimen:
-    """Read a specimen from a mesh file whose named surfaces, curves, points or sets bound it.
+    """Read a specimen from a mesh file.
+
+    Its boundaries are the file's named surfaces, curves, points and sets. It also has "bottom",
+    "top", "left", "right", "back" and "front", where it has facets in that side of its bounding
+    box and the file has not used the name. Any other boundary is given by a shape of `fm.shapes`.
 
     Args:
         path: The mesh. It is moved so that its lowest coordinates are zero.
@@ -46,7 +54,7 @@ def read_specimen(
     mesh = _macro_mesh(path, order, choice("duplicates", duplicates, DUPLICATES))
     if periodic:
         with about(path):
-            side_pairs(mesh)
+            side_pairs(with_flat_sides(mesh))
     return _Meshed("file", bool(periodic), mesh)
 
 
@@ -56,9 +64,6 @@ def _macro_mesh(path: str | os.PathLike[str], order: int | None, duplicates: str
     with about(path):
         mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False, duplicates=duplicates)
         check_joined(mesh, elements.pieces(mesh))
-        if not mesh.boundaries:
-            sides = ("edges in physical curves", "faces in physical surfaces")[mesh.dimension - 2]
-            raise InputError(f"it has no named boundaries: put its {sides} or sets")
     if order == 2 and mesh.degree == 1:
         mesh = pins.carried(mesh, elements.quadratic(mesh))
     elif order == 1 and mesh.degree == 2:

@@ -1,33 +1,20 @@
 """Points and parts of edges or faces that a load names, and the mesh lines that they need."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import batched
 
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, place
-from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-
-# The axis that each edge of a rectangle runs along.
-EDGES = {"bottom": 0, "top": 0, "left": 1, "right": 1}
-# The axis that each face of a box is normal to, and whether it lies at that axis's far end.
-FACES = {
-    "bottom": (1, False),
-    "top": (1, True),
-    "left": (0, False),
-    "right": (0, True),
-    "back": (2, False),
-    "front": (2, True),
-}
-# As a share of the specimen's size.
-_SAME = 1e-6
+from fenics_micromorph.geometry.places import Box, Place
+from fenics_micromorph.geometry.specimens.placed import FACES, SAME, facets_within, outline
 
 
 @dataclass(frozen=True)
 class Part:
-    """A part of an edge or a face or, with no edge, a point.
+    """A part of an edge or a face, the outline within a shape or, with neither, a point.
 
     Attributes:
         coordinates: The point; or the start and the end along the first axis that runs in the edge
@@ -37,22 +24,41 @@ class Part:
     name: str
     edge: str | None
     coordinates: tuple[float, ...]
+    shape: Place | None = None
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it is given by a point's coordinates."""
+        return self.edge is None and self.shape is None
 
     def spans(self) -> dict[int, tuple[float, ...]]:
         """The start and the end of a part of an edge or a face, by axis."""
         axes = [axis for axis in range(3) if axis != FACES[str(self.edge)][0]]
         return dict(zip(axes, batched(self.coordinates, 2), strict=False))
 
-    def marks(self, axis: int) -> tuple[float, ...]:
-        """The coordinates along an axis at which a mesh needs nodes."""
+    def marks(self, axis: int, extent: tuple[float, ...]) -> Sequence[float]:
+        """The coordinates along an axis at which a grid needs lines."""
+        if self.shape is None:
+            return self.spans().get(axis, ()) if self.edge else self.coordinates[axis : axis + 1]
+        if len(extent) == 3:
+            return self.shape.marks(axis) if self.shape.is_aligned else ()
+        sides, slack = (0, extent[1 - axis]), SAME * max(extent)
+        return [mark for level in sides for mark in self.shape.crossings(axis, level, slack)]
+
+    def patches(self, extent: tuple[float, ...]) -> list[Place]:
+        """The shapes whose borders an unstructured mesh needs on its outline."""
         if self.edge is None:
-            return self.coordinates[axis : axis + 1]
-        return self.spans().get(axis, ())
+            return [self.shape] if self.shape else []
+        normal, far = FACES[self.edge]
+        whole = {axis: (0, side) for axis, side in enumerate(extent)}
+        side = whole | {normal: (far * (*extent, 0)[normal],) * 2}
+        bands = (side | {axis: span} for axis, span in self.spans().items())
+        return [Box(tuple(band[axis] for axis in whole)) for band in bands]
 
 
 def with_lines(lines: np.ndarray, marks: Iterable[float]) -> np.ndarray:
     """Return grid lines with one at each mark: a near one moved there, or else a new one."""
-    slack, fixed = _SAME * lines[-1], [lines[0], lines[-1]]
+    slack, fixed = SAME * lines[-1], [lines[0], lines[-1]]
     inner = [mark for mark in sorted(marks) if slack < mark < lines[-1] - slack]
     keep = np.ones(len(lines), dtype=bool)
     for mark in inner:
@@ -63,23 +69,30 @@ def with_lines(lines: np.ndarray, marks: Iterable[float]) -> np.ndarray:
     return np.unique([*fixed, *lines[keep]])
 
 
-def with_faces(mesh: Mesh, extent: tuple[float, ...]) -> Mesh:
-    """Return a mesh that lies in a box at the origin, with its facets on each face named."""
-    rows, slack = elements.facets(mesh)[0], 1e-3 * _SAME * max(extent)
-    boundaries = {
-        name: rows[(np.abs(mesh.points[:, axis] - far * extent[axis]) < slack)[rows].all(axis=1)]
-        for name, (axis, far) in FACES.items()
-    }
-    return replace(mesh, boundaries=boundaries)
+def named(
+    mesh: Mesh,
+    parts: Iterable[Part],
+    extent: tuple[float, ...],
+    periodic: bool = False,
+    holed: bool = False,
+) -> Mesh:
+    """Return the mesh with a boundary for each part, or refuse one that it does not have.
 
-
-def named(mesh: Mesh, parts: Iterable[Part], extent: tuple[float, ...]) -> Mesh:
-    """Return the mesh with a boundary for each part, or refuse one that it does not have."""
-    boundaries, slack = dict(mesh.boundaries), _SAME * max(extent)
+    Args:
+        mesh: It has its sides' names.
+        parts: What is to be named.
+        extent: The specimen's.
+        periodic: Whether the specimen's sides are.
+        holed: Whether the mesh resolves the holes of a box.
+    """
+    boundaries, slack = dict(mesh.boundaries), SAME * max(extent)
     for part in dict.fromkeys(parts):
         if part.name.casefold() in map(str.casefold, boundaries):
             raise InputError(f"the name {part.name!r} is given to two boundaries")
-        if part.edge is None:
+        if part.shape:
+            rows = outline(mesh, periodic, holed)
+            boundaries[part.name] = facets_within(mesh, rows, part.shape, part.name)
+        elif part.is_point:
             spot = np.array(part.coordinates)
             boundaries[part.name] = _node_at(mesh, spot, np.array(extent), slack)
         else:

@@ -1,4 +1,4 @@
-"""Divide the mesh of a rectangle or a box into regions, by a function of position."""
+"""Divide the mesh of a rectangle or a box into regions, that a function of position tells."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError, warn
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.common.errors import InputError, place, warn
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens import probes
+from fenics_micromorph.geometry.specimens.stated import stated
 
-_PROBES = {2: 301, 3: 61}  # along each side, by dimension
-_BISECTIONS = 40
 # The share of a region's area that a mesh may get wrong.
 _MISPLACED = 0.03
+_CURE = "refine it, or state the region with fm.shapes"
 
 
 @dataclass(frozen=True)
@@ -31,51 +32,38 @@ class Regions:
         except Exception as error:
             raise InputError(f"regions must map X to one name a point: {error}") from error
 
-    def marks(self, extent: tuple[float, ...], axis: int) -> list[float]:
-        """Return the coordinates of the straight or plane borders that run across an axis."""
-        shape = (_PROBES[len(extent)],) * len(extent)
-        probes = _probes(extent).reshape(*shape, -1).swapaxes(0, axis)
-        names = self.at(probes.reshape(-1, len(extent))).reshape(shape)
-        changes = names[1:] != names[:-1]
-        found = self._borders(probes[:-1][changes], probes[1:][changes])[:, axis]
-        shares = (found / extent[axis]).round(10)
-        if len(extent) == 3:
-            # A curved border has no coordinate in common over three probes each way.
-            levels = np.full(changes.shape, np.nan)
-            levels[changes] = shares
-            patches = np.lib.stride_tricks.sliding_window_view(levels, (3, 3), axis=(1, 2))
-            flat = (patches == patches[..., :1, :1]).all(axis=(3, 4))
-            return (np.unique(patches[..., 0, 0][flat]) * extent[axis]).tolist()
-        places, counts = np.unique(shares, return_counts=True)
-        # A curved border has a coordinate twice at most, and a few more times with its mirrors.
-        return (places[counts > 4] * extent[axis]).tolist()
-
-    def divide(self, mesh: Mesh, order: int, periodic: bool) -> Mesh:
+    def divide(self, mesh: Mesh, order: int, periodic: bool, witnesses: np.ndarray) -> Mesh:
         """Return a linear mesh at an order, with a group for each region and nodes on borders.
 
         In three dimensions no node moves, so a border that is no grid plane becomes steps.
+        The `witnesses` are those of a survey.
         """
-        extent, plane = np.ptp(mesh.points, axis=0), mesh.dimension == 2
+        extent, plane = tuple(np.ptp(mesh.points, axis=0)), mesh.dimension == 2
         fitted = self._fitted(mesh, periodic) if plane else mesh
         fitted = self._split(fitted) if mesh.shape == "triangle" else fitted
         centres = fitted.points[fitted.elements].mean(axis=1)
         names, groups = np.unique(self.at(centres), return_inverse=True)
-        for name in np.setdiff1d(self.at(_probes(extent)), names).tolist():
-            raise InputError(f"the region {name!r} is too small for the mesh: refine it")
+        seen = self.at(witnesses)
+        for name in np.setdiff1d(np.append(self.at(probes.grid(extent)), seen), names).tolist():
+            raise InputError(f"the region {name!r} is too small for the mesh: {_CURE}")
+        nearest = elements.nearest(fitted.points, witnesses)
         fitted = replace(fitted, groups=groups, group_names=tuple(names.tolist()))
         if order == 2:
             fitted = elements.quadratic(fitted)
-            fitted = self._curved(fitted) if plane else fitted
+            fitted = self._curved(fitted, thin=len(witnesses) > 0) if plane else fitted
         points, weights = elements.quadrature(fitted)
+        # Some of a tetrahedron's points lie on its edges, and so on the border.
+        points += 1e-6 * (points.mean(axis=1, keepdims=True) - points)
         true = self.at(points.reshape(-1, mesh.dimension)).reshape(weights.shape)
         for group, name in enumerate(names.tolist()):
             inside = true == name
             share = weights[inside != (groups == group)[:, None]].sum() / weights[inside].sum()
+            lost = (seen == name) & ~np.isin(nearest, fitted.elements[groups == group])
             if share > _MISPLACED:
-                warn(
-                    f"the mesh misplaces {share:.0%} of the region {name!r}: "
-                    f"use more divisions, {'triangles, ' * plane}or a mesh file"
-                )
+                warn(f"the mesh misplaces {share:.0%} of the region {name!r}: {_CURE}")
+            elif lost.any():
+                spot = place(witnesses[lost][0])
+                warn(f"the mesh misses the part of the region {name!r} at {spot}: {_CURE}")
         return fitted
 
     def _cuts(self, mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -85,7 +73,7 @@ class Regions:
         middles = points[mesh.elements].mean(axis=1)[owners]
         start, end = (points[rows[:, i]] + 1e-7 * (middles - points[rows[:, i]]) for i in (0, 1))
         cut = self.at(start) != self.at(end)
-        rows, found = rows[cut, :2], self._borders(start[cut], end[cut])
+        rows, found = rows[cut, :2], probes.borders(self.at, start[cut], end[cut])
         return rows, found, np.linalg.norm(points[rows] - found[:, None], axis=2)
 
     def _split(self, mesh: Mesh) -> Mesh:
@@ -129,7 +117,7 @@ class Regions:
         on_edge = (mesh.points == 0) | (mesh.points == mesh.points.max(axis=0))
         return _moved(mesh, np.where(on_edge, mesh.points, points), facing)
 
-    def _curved(self, mesh: Mesh) -> Mesh:
+    def _curved(self, mesh: Mesh, thin: bool) -> Mesh:
         """Move the middles of the edges between regions onto the border."""
         rows, owners = elements.facets(mesh)
         twins = elements.twins(rows)
@@ -137,26 +125,19 @@ class Regions:
         start, end, middle = mesh.points[rows].swapaxes(0, 1)
         across = 0.2 * (end - start)[:, ::-1] * [1, -1]
         crossed = self.at(middle - across) != self.at(middle + across)
+        if thin:
+            # A middle that is on its border already could jump to that of a thin neighbour.
+            crossed &= self.at(middle - 1e-6 * across) == self.at(middle + 1e-6 * across)
         points = mesh.points.copy()
-        points[rows[crossed, 2]] = self._borders(
-            (middle - across)[crossed], (middle + across)[crossed]
+        points[rows[crossed, 2]] = probes.borders(
+            self.at, (middle - across)[crossed], (middle + across)[crossed]
         )
         return _moved(mesh, points, np.arange(len(points)))
 
-    def _borders(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        """Return where the region changes between pairs of points."""
-        first = self.at(start)
-        for _ in range(_BISECTIONS):
-            middle = (start + end) / 2
-            same = (self.at(middle) == first)[:, None]
-            start, end = np.where(same, middle, start), np.where(same, end, middle)
-        return (start + end) / 2
 
-
-def checked_regions(function: Callable[[np.ndarray], Any] | None) -> Regions | None:
-    """Return the regions that a user's function gives, if there is one."""
-    if function is not None and not callable(function):
-        raise InputError(f"regions = {function!r} must be a function from X to names")
+def checked_regions(given: Any) -> Regions | None:
+    """Return the regions that a user's function or shapes give, if there are any."""
+    function = given if given is None or callable(given) else stated(given)
     return Regions(function) if function else None
 
 
@@ -167,8 +148,3 @@ def _moved(mesh: Mesh, points: np.ndarray, facing: np.ndarray) -> Mesh:
         back = np.union1d(mesh.elements[flat], facing[mesh.elements[flat]])
         points[back] = mesh.points[back]
     return replace(mesh, points=points)
-
-
-def _probes(extent: Any) -> np.ndarray:
-    number = _PROBES[len(extent)]
-    return lattices.grid(*[(np.arange(number) + 0.5) / number] * len(extent)) * extent

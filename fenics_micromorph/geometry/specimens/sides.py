@@ -6,7 +6,7 @@ import scipy
 from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import MATCH
-from fenics_micromorph.geometry.specimens.parts import FACES
+from fenics_micromorph.geometry.specimens.placed import FACES
 
 
 def facing_nodes(mesh: Mesh, axis: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """Specimens: what all have in common, the strip and the rectangle."""
 
+import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,11 +15,14 @@ from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.bricks import bricks
+from fenics_micromorph.geometry.meshing.conforming import Drawing, conforming
 from fenics_micromorph.geometry.periodic import MATCH
-from fenics_micromorph.geometry.specimens import grids
-from fenics_micromorph.geometry.specimens.parts import Part, named, with_faces, with_lines
+from fenics_micromorph.geometry.specimens import grids, probes
+from fenics_micromorph.geometry.specimens.parts import Part, named, with_lines
+from fenics_micromorph.geometry.specimens.placed import with_faces
 from fenics_micromorph.geometry.specimens.regions import Regions, checked_regions
 from fenics_micromorph.geometry.specimens.sides import facing_nodes
+from fenics_micromorph.geometry.specimens.stated import Stated
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +33,14 @@ class Specimen(ABC):
         kind: "strip", "rectangle", "box", "file" or "infinite".
         periodic: Whether the sides are periodic: in X1, and in three dimensions also in X3.
         meshing: The version of the rules for default meshes. A resumed run keeps its own.
-        parts: The points and stretches of edges that its meshes must name.
+            Before 3, shapes were sampled like functions, and functions less finely.
+        parts: The points, stretches of edges and places that its meshes must name.
         regions: What divides a rectangle or a box into regions, if anything does.
     """
 
     kind: str
     periodic: bool
-    meshing: int = field(default=2, kw_only=True)
+    meshing: int = field(default=3, kw_only=True)
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
     # Whether nothing tells one place along X1 from another.
@@ -54,7 +59,19 @@ class Specimen(ABC):
                 f"the specimen has {len(extent)} dimensions, and the cell has {cell.dimension}: "
                 f"use a {cell.mesh.words.block}, a strip, or a mesh in {cell.dimension}D"
             )
+        for shape in filter(None, (part.shape for part in self.parts)):
+            if np.isfinite(shape.bounds(len(extent))[:, ::2]).any() and self.layered:
+                raise InputError(
+                    f"{shape} ends sideways, and a strip does not: give a box with only y, or use "
+                    f"a {cell.mesh.words.block} with periodic=True"
+                )
         return extent
+
+    @property
+    def fits_grid(self) -> bool:
+        """Whether grid lines can follow the parts. In the plane, those have only ends."""
+        shapes = filter(None, (part.shape for part in self.parts))
+        return len(self.lengths) < 3 or all(shape.is_aligned for shape in shapes)
 
     def fitting(self, pattern: Callable[[], Cell | None]) -> "Specimen":
         """Return the specimen to resolve, given what finds a cell that holds the pattern."""
@@ -70,23 +87,72 @@ class Specimen(ABC):
                 f"the specimen is smaller than one cell: its {name} is {least:g}, and the cell's "
                 f"period is {period:g}. Are they in the same unit?"
             )
-        return named(self._mesh(cell), self.parts, extent)
+        return named(self._mesh(cell), self.parts, extent, self.periodic)
 
     def grid(self, *given: np.ndarray) -> Mesh:
         """Return quadrilaterals or hexahedra on grid lines and those of the parts, with names."""
-        lines, extent = self._lines(*given), tuple(line[-1] for line in given)
+        extent = tuple(line[-1] for line in given)
+        element = "quadrilateral" if len(given) == 2 else "hexahedron"
+        mesh = self._on_lines(given, self._survey(extent).marks, element)
+        return named(mesh, self.parts, extent, self.periodic)
+
+    @property
+    def _stated(self) -> Stated | None:
+        function = self.regions.function if self.regions else None
+        return function if isinstance(function, Stated) and self.meshing > 2 else None
+
+    def _survey(self, extent: tuple[float, ...]) -> probes.Survey:
+        if self.regions and not self._stated:
+            return probes.survey(self.regions.at, extent, thin=self.meshing > 2)
+        marks = self._stated.marks(extent) if self._stated else [[] for _ in extent]
+        return probes.Survey(marks, np.empty((0, len(extent))))
+
+    def _on_lines(self, given: Sequence[np.ndarray], marks: list[list[float]], shape: str) -> Mesh:
+        """Return linear elements on grid lines, those at the marks, and those of the parts."""
+        extent = tuple(line[-1] for line in given)
+        lines = [
+            with_lines(
+                line, [*marks[k], *(x for part in self.parts for x in part.marks(k, extent))]
+            )
+            for k, line in enumerate(given)
+        ]
+        within_limit(math.prod(len(line) - 1 for line in lines))
         if len(lines) == 2:
-            return named(grids.grid(lines[0], lines[1], "quadrilateral"), self.parts, extent)
-        return named(with_faces(bricks(lines, "hexahedron"), extent), self.parts, extent)
+            return grids.grid(lines[0], lines[1], shape)
+        return with_faces(bricks(lines, shape), extent)
 
-    def _lines(self, *lines: np.ndarray) -> list[np.ndarray]:
-        extent = tuple(line[-1] for line in lines)
+    def _filled(self, lines: Sequence[np.ndarray], element: str, order: int) -> Mesh:
+        """Return a rectangle's or a box's mesh: on grid lines, if those can follow its shapes."""
+        stated, survey = self._stated, self._survey(self.lengths)
+        sampled = None if stated else self.regions
+        aligned = not stated or all(shape.is_aligned for shape in stated.shapes)
+        if not sampled and not (aligned and self.fits_grid):
+            mesh = self._unstructured(lines, element, order)
+            return stated.named(mesh) if stated else mesh
+        mesh = self._on_lines(lines, survey.marks, element)
+        if sampled:
+            # A part's ends must stay where they are, and those of named boundaries do.
+            held = [
+                p for p in self.parts if self.meshing > 2 and len(lines) == 2 and not p.is_point
+            ]
+            sides, mesh = mesh.boundaries, named(mesh, held, self.lengths, self.periodic)
+            mesh = sampled.divide(mesh, order, self.periodic, survey.witnesses)
+            return replace(mesh, boundaries={name: mesh.boundaries[name] for name in sides})
+        mesh = stated.on_grid(mesh) if stated else mesh
+        return elements.quadratic(mesh) if order == 2 else mesh
 
-        def marks(axis: int) -> list[float]:
-            borders = self.regions.marks(extent, axis) if self.regions else []
-            return [*borders, *(mark for part in self.parts for mark in part.marks(axis))]
-
-        return [with_lines(line, marks(axis)) for axis, line in enumerate(lines)]
+    def _unstructured(self, lines: Sequence[np.ndarray], element: str, order: int) -> Mesh:
+        extent = self.lengths
+        patches = [shape for part in self.parts for shape in part.patches(extent)]
+        points = [part.coordinates for part in self.parts if part.is_point]
+        # `named` refuses the others.
+        points = [x for x in points if len(x) == len(extent) and (np.clip(x, 0, extent) == x).all()]
+        groups = self._stated.groups if self._stated else []
+        drawing = Drawing(lines, groups, patches, points, self.periodic)
+        if element == "hexahedron":
+            # Linear tetrahedra would be far stiffer than what was asked for.
+            element, order = "tetrahedron", 2
+        return with_faces(conforming(drawing, element, order), extent)
 
     def _extent(self, cell: Cell) -> tuple[float, ...]:
         """Return its length along each axis."""
@@ -153,11 +219,7 @@ class _Rectangle(Specimen):
         if unset and self.meshing > 1 and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
-        x, y = self._lines(x, y)
-        mesh = grids.grid(x, y, self.element)
-        if self.regions:
-            return self.regions.divide(mesh, self.order, self.periodic)
-        return elements.quadratic(mesh) if self.order == 2 else mesh
+        return self._filled([x, y], self.element, self.order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +273,7 @@ def rectangle(
     order: int = 2,
     grading: float | None = None,
     periodic: bool = False,
-    regions: Callable[[np.ndarray], Any] | None = None,
+    regions: Any = None,
 ) -> Specimen:
     """Return a rectangle, with the boundaries "bottom", "top", "left" and "right".
 
@@ -225,7 +287,11 @@ def rectangle(
         grading: The tallest row's height over that of the top and bottom rows. By default these
             are ℓ high, unless equal rows are lower.
         periodic: Whether the left and right sides are periodic.
-        regions: A function from X, of shape (2, points), to the name of each point's region.
+        regions: A dictionary from names to shapes of `fm.shapes`, or to lists of them; or a list
+            of such pairs. Later ones cover earlier ones, what none covers is "rest", and the mesh
+            follows them all. Or a function from X, of shape (2, points), to each point's name.
+            That is sampled, so it can miss a layer that is under 1/10,000 of the side thick, and
+            a feature that is under 1/300 of it thick and under 1/32 long.
     """
     width, height = positive("width", width), positive("height", height)
     element = choice("element", element, ("triangle", "quadrilateral"))

@@ -9,7 +9,8 @@ from fenics_micromorph.geometry import elements, lattices, periodic, pins
 from fenics_micromorph.geometry.cells.cell import Cell, copied
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
-from fenics_micromorph.geometry.specimens.parts import FACES, named, with_faces
+from fenics_micromorph.geometry.specimens.parts import named
+from fenics_micromorph.geometry.specimens.placed import FACES, with_faces
 from fenics_micromorph.geometry.specimens.sides import facing_nodes
 
 
@@ -32,7 +33,8 @@ def tiled(domain: Domain) -> tuple[Mesh, Mesh]:
             raise InputError(f"the voids cut the specimen off from its {name} face")
     for axis in (0, 2) if specimen.periodic else ():
         _check_sides(solid, axis, extent[axis])
-    solid = named(solid, [part for part in specimen.parts if part.edge], tuple(extent))
+    patches = [part for part in specimen.parts if not part.is_point]
+    solid = named(solid, patches, tuple(extent), specimen.periodic, holed=True)
     solid = pins.carried(domain.mesh, solid)
     filler = elements.select(solid, slice(0))
     return solid, replace(filler, group_names=("filler",))
