@@ -1,18 +1,17 @@
 """Nodal forces from tractions, also on an edge or a face that cuts holes."""
 
-import basix
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.common.regional import LINE_PROBES
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.facet_rules import facet_rule
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.loads.conditions import Condition
 
-_DEGREE = 5
-
 
 class Facets:
-    """A quadrature rule on some facets of a mesh.
+    """A quadrature rule on some facets of a mesh, whose edges may each be cut into `pieces`.
 
     Attributes:
         shapes: The shape functions, by point and node.
@@ -21,19 +20,26 @@ class Facets:
         normals: The outward normals, times those weights.
     """
 
-    def __init__(self, mesh: Mesh, rows: np.ndarray) -> None:
+    def __init__(self, mesh: Mesh, rows: np.ndarray, pieces: int = 1) -> None:
+        self.mesh = mesh
         self.rows, nodes = rows, mesh.points[rows]
         if rows.shape[1] == 1:
             self.shapes, self.points = np.ones((1, 1)), nodes
             self.sizes = np.full((len(rows), 1), mesh.section)
             self.normals = np.sign(nodes - mesh.points.mean(axis=0)) * self.sizes[..., None]
             return
-        points, weights = basix.make_quadrature(basix.CellType[mesh.facet_shape], _DEGREE)
-        table = shapes.functions(mesh.facet_shape, rows.shape[1], np.asarray(points))
-        self.shapes, (self.points, *tangents) = table[0], table[:, None] @ nodes
-        normals = elements.normal(np.stack(tangents, axis=-2))
-        self.normals = normals * np.asarray(weights)[:, None]
+        self.shapes, self.points, self.normals = facet_rule(mesh, rows, pieces)
         self.sizes = np.linalg.norm(self.normals, axis=2)
+
+    def fine(self, times: int = 1) -> "Facets":
+        """The same with a rule for narrow features: 10,000 pieces or more, `times` finer."""
+        if self.rows.shape[1] == 1:
+            return self
+        sizes = self.sizes.sum(axis=1)
+        # The largest facet sets the number, as far as the small ones leave that affordable.
+        each = LINE_PROBES * min(sizes.max() / sizes.sum(), 4 / len(sizes))
+        pieces = int(np.ceil(each ** (1 / (self.mesh.dimension - 1)) - 1e-6))
+        return Facets(self.mesh, self.rows, times * max(pieces, 1))
 
     def mean(self, nodal: np.ndarray) -> np.ndarray:
         """The mean of a nodal field."""
@@ -51,6 +57,7 @@ class Traction:
         void: Those in holes, if the specimen is resolved and plane.
         periods: The specimen's periods, as rows, if it has any.
         area: That of a resolved specimen's face, with its voids.
+        fine: Whether to sample a function finely. Runs stored with older meshes did not.
     """
 
     def __init__(
@@ -60,11 +67,14 @@ class Traction:
         void: Facets | None,
         periods: np.ndarray,
         area: float | None = None,
+        fine: bool = True,
     ) -> None:
-        self.condition, self._solid = condition, solid
-        self._void = void if void is not None and len(void.rows) else None
         if not len(solid.rows):
             raise InputError(f"the traction on {condition.boundary!r} has no solid to act on")
+        void = void if void is not None and len(void.rows) else None
+        if fine and condition.varies:
+            solid, void = solid.fine(), void and void.fine()
+        self.condition, self._solid, self._void = condition, solid, void
         self._scale = area / solid.sizes.sum() if area else 1.0
         if self._void is not None:
             labels = elements.components(solid.rows.max() + 1, solid.rows[:, :2])[solid.rows[:, 0]]
