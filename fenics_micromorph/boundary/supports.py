@@ -9,17 +9,16 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from fenics_micromorph.boundary.sampling import across_strip, check_sampled
 from fenics_micromorph.boundary.tractions import Facets, Traction
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, choice
 from fenics_micromorph.common.fingerprint import mark, same
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
 from fenics_micromorph.loads.conditions import AXES
 from fenics_micromorph.loads.setup import Setup
-
-_ALONG = np.array([0.0, 0.13, 0.37, 0.5, 0.81])
 
 
 class Boundary:
@@ -71,6 +70,7 @@ class Boundary:
                 Facets(holes, holes.boundaries[c.boundary]) if holes else None,
                 np.diag(setup.extent)[::2] if periodic else np.zeros((0, mesh.dimension)),
                 Facets(box, box.boundaries[c.boundary]).sizes.sum() if box else None,
+                fine=setup.specimen.meshing > 2,
             )
             for c in named
             if c.kind == "traction"
@@ -89,6 +89,8 @@ class Boundary:
         self._check_supported(periodic)
         if self.displacements(0.0).any() or self.forces(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
+        for condition in named:
+            check_sampled(condition, self.facets(condition.boundary), self.loading)
 
     @property
     def support_names(self) -> list[str]:
@@ -224,14 +226,13 @@ class Boundary:
         """Refuse conditions that vary along a strip, whose mesh has no extent there."""
         for condition, load in itertools.product(self._conditions, self.judged_at(loads)):
             heights = self.mesh.points[self.mesh.boundaries[condition.boundary].ravel(), 1]
-            lines = [
-                heights[:1] if k == 1 else _ALONG * side for k, side in enumerate(self._extent)
-            ]
-            points = lattices.grid(*lines)
+            points = across_strip(self._extent, heights[0])
             for i in range(points.shape[1]):
                 values = condition.values(i, points, load)
                 if np.ptp(values) > 1e-9 * np.abs(values).max():
-                    axes, cure = ("X1", "rectangle") if len(lines) == 2 else ("X1 or X3", "box")
+                    axes, cure = (
+                        ("X1", "rectangle") if points.shape[1] == 2 else ("X1 or X3", "box")
+                    )
                     raise InputError(
                         f"the {condition.kind} on {condition.boundary!r} varies along {axes}, and "
                         f"a strip does not: use a {cure} with periodic=True"
