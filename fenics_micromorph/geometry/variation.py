@@ -1,5 +1,6 @@
 """Holes that differ from the cell's: graded with position, and scattered at random."""
 
+import contextlib
 import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fenics_micromorph.common.errors import InputError, not_negative, place
+from fenics_micromorph.common.errors import InputError, not_negative, place, warn
+from fenics_micromorph.common.regional import PROBES
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator
 from fenics_micromorph.geometry.elements import cross, norm
@@ -49,11 +51,13 @@ class Variation:
         spacing, piece = lattices.shortest(layout.primitive), Locator(outline)
         margin = norm(lattices.reduced(layout.lattice)).max() + self.place_scatter
         box = lattices.grid(*([-margin, side + margin] for side in extent))
+        taken: list[float] = []
         holes = [
             hole
             for number, walls in enumerate(_holes(layout))
-            for hole in self._images(layout, number, walls, box, extent, period, piece)
+            for hole in self._images(layout, number, walls, box, extent, period, piece, taken)
         ]
+        self._check_seen(taken, extent)
         # Inclusions stay as they are.
         fixed = [
             curve.moved(shift)
@@ -76,8 +80,12 @@ class Variation:
         extent: np.ndarray,
         period: float | None,
         piece: Locator,
+        taken: list[float],
     ) -> Iterator[_Hole]:
-        """Yield the varied copies of one of the cell's holes that may reach a piece."""
+        """Yield the varied copies of one of the cell's holes that may reach a piece.
+
+        The values of `hole_scale` are added to `taken`.
+        """
         ring = _ring(walls)
         centre, shifts = _centroid(ring.points), layout.shifts_over(ring, box)
         radius, copies = norm(ring.points - centre).max(), np.zeros((1, 2))
@@ -88,6 +96,7 @@ class Variation:
             copies = np.outer(np.arange(-reach, reach + 1), [period, 0])
         places = centre + shifts
         scales = self._scales(places.clip(0, extent))
+        taken.extend(scales)
         depths = np.array([piece.feet(places + copy).distance for copy in copies]).T
         cells = np.rint(shifts @ np.linalg.inv(layout.lattice)).astype(int) % 2**32
         for spot, scale, depth, cell in zip(places, scales, depths, cells.tolist(), strict=True):
@@ -106,6 +115,20 @@ class Variation:
             for copy in copies[reaches & (scale >= _LEAST_SCALE)]:
                 target = spot + copy + (move.real, move.imag)
                 yield [replace(w, points=target + factor * (w.points - centre)) for w in walls]
+
+    def _check_seen(self, taken: list[float], extent: np.ndarray) -> None:
+        """Warn of a `hole_scale` that varies only between the holes."""
+        if self.hole_scale is None or len(set(taken)) != 1:
+            return
+        probes = lattices.grid(*[(np.arange(PROBES[2]) + 0.5) / PROBES[2]] * 2) * extent
+        # It need only have values at the holes.
+        with contextlib.suppress(InputError):
+            other = np.abs(self._scales(probes) - taken[0]) > 1e-9
+            if other.any():
+                warn(
+                    f"hole_scale is {taken[0]:g} at every hole's centroid, where alone it is "
+                    f"taken, so its other value at {place(probes[other][0])} changes nothing"
+                )
 
     def _scales(self, centres: np.ndarray) -> np.ndarray:
         if self.hole_scale is None or not len(centres):
