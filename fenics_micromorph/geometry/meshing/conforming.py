@@ -171,7 +171,7 @@ class _Model:
         return np.where(points > self._extent - _SAME / 10, extent, inner)
 
     def _set_sizes(self, around: int, factor: float) -> None:
-        """Ask for the grid's element size at each height, and for less near circles and short sides."""
+        """Ask for the grid's element size at each height, and for less near small features."""
         lines, circles = [self._scaled(x) for x in self._drawing.lines], self._drawing.circles
         rows = np.diff(lines[1])
         sides = np.array([rows, *(np.full_like(rows, np.diff(x).max()) for x in lines[::2])])

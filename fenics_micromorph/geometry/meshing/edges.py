@@ -27,6 +27,7 @@ class Piece:
         forward: The indices of the domain's sides that have the piece on their left.
         backward: Those that have it on their right, and a neighbour on their left.
         tiling: The tiles that its mesh is to repeat in, if any.
+        finest: Its least detail, which must not be taken for a touch.
     """
 
     layout: Layout
@@ -34,6 +35,7 @@ class Piece:
     forward: Sequence[int]
     backward: Sequence[int] = ()
     tiling: Tiling | None = None
+    finest: float = np.inf
 
     def outline(self, sides: list[Curve]) -> list[Curve]:
         """Return the sides around the piece, with the piece on their left."""
@@ -151,7 +153,10 @@ def cut(pieces: Sequence[Piece], sides: list[Curve], shifts: np.ndarray) -> list
 
 def _snap(piece: Piece) -> float:
     scales = [10 * curve.clearance for curve in piece.layout.curves]
-    return min(piece.size, lattices.shortest(piece.layout.primitive) / 10, *scales) / 100
+    return (
+        min(piece.size, lattices.shortest(piece.layout.primitive) / 10, 10 * piece.finest, *scales)
+        / 100
+    )
 
 
 class _Cut:
@@ -164,7 +169,7 @@ class _Cut:
 
     def __init__(self, piece: Piece, outline: list[Curve], border: _Border) -> None:
         self._size, self._border, self._locator = piece.size, border, Locator(outline)
-        self._sizes = piece.layout.sizes(piece.size)
+        self._sizes, self._finest = piece.layout.sizes(piece.size), piece.finest
         region = np.concatenate([side.points for side in outline])
         tiling = piece.tiling
         self._seams = Seams(tiling, self._locator, region, border.snap) if tiling else None
@@ -206,6 +211,7 @@ class _Cut:
     def _clipped(
         self, curve: Curve, divide: Callable[[Curve, bool], np.ndarray]
     ) -> Iterator[np.ndarray]:
+        curve = _sharpened(curve, self._locator, self._finest)
         return _clipped(curve, self._locator, self._border, self._size, divide)
 
     def tiles(self) -> Tiles | None:
@@ -221,12 +227,24 @@ class _Cut:
             points = seam.points + shifts[:, None]
             depths = self._locator.feet(points.reshape(-1, 2)).distance.reshape(points.shape[:2])
             inside = depths > self._border.snap
-            for i in np.flatnonzero(inside.any(axis=1)):
+            # A thin region may lie between two of the seam's points.
+            doubt = (np.abs(depths).min(axis=1) < seam.lengths[1]) & (
+                self._finest < 3 * seam.lengths[1]
+            )
+            for i in np.flatnonzero(inside.any(axis=1) | doubt):
                 copy = seam.moved(shifts[i])
                 parts = self._clipped(copy, lambda part, _: part.arcs(self._sizes))
-                arcs.append(copy.arcs(self._sizes) if inside[i].all() else np.concatenate([*parts]))
+                whole = inside[i].all() and not doubt[i]
+                arcs.append(
+                    copy.arcs(self._sizes)
+                    if whole
+                    else np.concatenate([np.empty((0, 3, 2)), *parts])
+                )
                 banks.append(np.tile(tiles[i], (len(arcs[-1]), 1)))
-        return Tiles(np.concatenate(arcs), np.concatenate(banks), self._seams.tile_at)
+        seams = np.concatenate(arcs)
+        # Both ends of a stretch that only nicks the border may have found the same node.
+        keep = (seams[:, 0] != seams[:, 1]).any(axis=1)
+        return Tiles(seams[keep], np.concatenate(banks)[keep], self._seams.tile_at)
 
     def face(self) -> None:
         """A thin ligament along the border is meshed well when nodes face each other across it."""
@@ -242,6 +260,18 @@ def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]
     ends = arcs[:, :2].reshape(-1, 2)
     lines = elements.coincident(ends, tolerance).reshape(-1, 2)
     return np.concatenate([ends[lines], arcs[:, 2:]], axis=1), elements.twins(lines) < 0
+
+
+def _sharpened(curve: Curve, locator: Locator, finest: float) -> Curve:
+    """Halve a curve's segments near a border, until none can step over a region this thin."""
+    while (coarse := np.diff(curve.lengths) > finest / 3).any():
+        points, gaps = curve.points, np.abs(locator.feet(curve.points).distance)
+        split = np.flatnonzero(coarse & (gaps[:-1] + gaps[1:] < 1.01 * np.diff(curve.lengths)))
+        if not len(split):
+            break
+        middles = (points[split] + points[split + 1]) / 2
+        curve = replace(curve, points=np.insert(points, split + 1, middles, axis=0))
+    return curve
 
 
 def _clipped(

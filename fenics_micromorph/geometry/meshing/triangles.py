@@ -69,7 +69,7 @@ def _loops(vertices: np.ndarray, lines: np.ndarray) -> list[list[int]]:
     loops = []
     walk: list[int] = []
     visited: dict[int, int] = {}
-    while leaving:
+    while leaving or walk:
         start = int(lines[walk[-1], 1]) if walk else next(reversed(leaving))
         if start not in leaving:
             raise InputError("the outline of the domain is not closed, and cannot be meshed")

@@ -10,7 +10,7 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.geometry.curves import Curve, Locator
+from fenics_micromorph.geometry.curves import Curve, Locator, polygon_sides
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.triangles import check_count
 from fenics_micromorph.geometry.outlines import chains
@@ -66,6 +66,11 @@ class Domain[Kind: Structure]:
         self._check_count()
         self.periods = self._periods() if specimen.periodic else np.empty((0, mesh.dimension))
 
+    @property
+    def has_fine_borders(self) -> bool:
+        """Whether to allow for thin regions. The meshes of older runs did not."""
+        return self.specimen.meshing > 2 and len(self.structures) > 1
+
     def wraps(self, kind: int) -> bool:
         """Whether a structure reaches both periodic sides."""
         if not self.specimen.periodic:
@@ -93,7 +98,8 @@ class Domain[Kind: Structure]:
         found = chains(mesh.points, rows[keep], np.column_stack([banks[keep], *named]), spacing)
         labels = np.array([label for _, label in found])
         names = {name: np.flatnonzero(labels[:, i]).tolist() for i, name in enumerate(curves, 2)}
-        return [side for side, _ in found], labels[:, :2], names
+        sides = [_evened(side, spacing) if self.has_fine_borders else side for side, _ in found]
+        return sides, labels[:, :2], names
 
     def is_symmetric(self, signs: np.ndarray) -> bool:
         """Whether a reflection about the centre lines maps the regions' borders onto their like."""
@@ -139,6 +145,14 @@ class Domain[Kind: Structure]:
                     f"structure, which {hint} along X{axis + 1}"
                 )
         return period
+
+
+def _evened(side: Curve, spacing: float) -> Curve:
+    """Space a straight side's points evenly: crowded ones hide a thin region's other side."""
+    start, end = side.points[[0, -1]]
+    if elements.norm(end - start) < (1 - 1e-12) * side.lengths[-1]:
+        return side
+    return polygon_sides(np.array([start, end]), spacing)[0]
 
 
 def _macro_mesh(specimen: Specimen, cell: Cell) -> Mesh:

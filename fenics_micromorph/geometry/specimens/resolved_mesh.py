@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, place, warn
 from fenics_micromorph.geometry import elements, periodic, pins
 from fenics_micromorph.geometry.curves import VOID, Curve
 from fenics_micromorph.geometry.mesh import Mesh
@@ -51,6 +51,7 @@ def resolve(domain: Domain) -> ResolvedMesh:
         whole = fill_pieces(pieces, sides, names, shifts)
 
     body = _main_body(whole, periods)
+    _check_joined(domain, whole, body)
     solid, filler = elements.select(whole, body), elements.select(whole, ~body)
     solid = pins.carried(domain.mesh, solid)
     filler = replace(
@@ -67,9 +68,24 @@ def resolve(domain: Domain) -> ResolvedMesh:
     return ResolvedMesh(_paired(solid, periods), _paired(filler, periods), tiles)
 
 
-def _tiles(solid: Mesh, domain: Domain, pieces: dict[int, Piece]) -> np.ndarray:
+def _kinds(domain: Domain) -> np.ndarray:
+    """Return the structure of each of the resolved mesh's groups."""
     counts = [len(structure.cell.layout.group_names) for structure in domain.structures]
-    kinds = np.repeat(np.arange(len(counts)), counts)[solid.groups]
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def _check_joined(domain: Domain, whole: Mesh, body: np.ndarray) -> None:
+    """Warn if a region, or a piece of a plain solid, floats in a hole and is left out."""
+    kinds = np.append(_kinds(domain), -1)[whole.groups]
+    for kind, structure in enumerate(domain.structures):
+        loose = (kinds == kind) & ~body
+        if loose.any() and (structure.cell.layout.is_uniform or not body[kinds == kind].any()):
+            spot = place(whole.points[whole.elements[loose.argmax(), 0]])
+            warn(f"the region at {spot} is joined to no other solid, so the DNS leaves it out")
+
+
+def _tiles(solid: Mesh, domain: Domain, pieces: dict[int, Piece]) -> np.ndarray:
+    kinds = _kinds(domain)[solid.groups]
     centres = solid.points[solid.elements[:, :3]].mean(axis=1)
     tiles = np.full((len(centres), 3), -1)
     for kind, piece in pieces.items():
@@ -90,6 +106,8 @@ def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) ->
     layout = layout.among(sum(groups, ()), sum(map(len, groups[:kind])))
     forward, backward = (np.flatnonzero(bank == label).tolist() for bank in banks.T)
     piece = Piece(layout, structure.mesh_size, forward, backward)
+    if domain.has_fine_borders:
+        piece = replace(piece, finest=_finest(piece.outline(sides)))
     if structure.variation is None:
         # Release 1.0.0 meshed in one piece, and its checkpoints need that mesh.
         tiling = (
@@ -100,6 +118,15 @@ def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) ->
     extent = domain.mesh.points.max(axis=0)
     varied = structure.variation.applied(layout, piece.outline(sides), extent, period)
     return replace(piece, layout=varied)
+
+
+def _finest(outline: list[Curve]) -> float:
+    """Return the shortest side around a piece, or its mean thickness if that is less."""
+    lengths, origin = [side.lengths[-1] for side in outline], outline[0].points[0]
+    doubled = sum(
+        elements.cross(s.points[:-1] - origin, s.points[1:] - origin).sum() for s in outline
+    )
+    return min(*lengths, doubled / sum(lengths))
 
 
 def _main_body(whole: Mesh, periods: np.ndarray) -> np.ndarray:
