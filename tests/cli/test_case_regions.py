@@ -86,3 +86,45 @@ def test_a_gradient_is_its_function(tmp_path):
 def test_faults_are_named(tmp_path, old, new, cause):
     with pytest.raises(fm.InputError, match=cause):
         built(tmp_path, CASE.replace(old, new))
+
+
+PLACED = """
+method.name = "solid"
+[specimen]
+kind = "rectangle"
+width = 20
+height = 10
+regions = [{ name = "rib", shape = "polygon", vertices = [[5, 0], [5.1, 0], [9.1, 10], [9, 10]] }]
+[regions.rib]
+material = { law = "neo-hookean", shear = 100, bulk = 200 }
+[load]
+steps = 1
+displacement = [{ boundary = { y = 0 }, name = "foot", x = 0, y = 0 }]
+traction = [{ boundary = { shape = "circle", centre = [13, 10], diameter = 3 }, y = -1e-4 }]
+"""
+
+
+@pytest.mark.filterwarnings("error")
+def test_polygons_and_boundaries_by_place(tmp_path):
+    job = built(tmp_path, PLACED)
+    result = fm.solve(job.model, job.specimen, job.load, 1)
+    assert result.reactions["foot"][0, 1] == pytest.approx(3e-4)
+    assert job.case["load"]["traction"][0]["boundary"]["diameter"] == 3
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (
+            "diameter = 3",
+            "radius = 3",
+            r"load.traction.boundary\] number 1 has the unknown key radius",
+        ),
+        ("diameter = 3", "diameter = -3", "diameter = -3 must be a finite number greater"),
+        ("{ y = 0 }", "3", "must be a name in quotes, a point .* or a shape"),
+        ("[9.1, 10], [9, 10]", "[9, 10], [9.1, 10]", "neither cross"),
+    ],
+)
+def test_faults_of_shapes_are_named(tmp_path, old, new, cause):
+    with pytest.raises(fm.InputError, match=cause):
+        built(tmp_path, PLACED.replace(old, new))
