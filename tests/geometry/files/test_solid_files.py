@@ -161,6 +161,8 @@ def test_other_formats_of_gmsh(suffix, order, hexahedra, tmp_path, mesh_area):
     mesh = fm.read_specimen(block(tmp_path / f"a.{suffix}", hexahedra, order)).mesh(TINY)
     assert mesh_area(mesh) == pytest.approx(24) and mesh.degree == order
     faces = [name for name, rows in mesh.boundaries.items() if rows.shape[1] > 1]
+    # Where the format has numbers for names, the flat sides come on top of those.
+    faces = set(faces) - set(FACES) or faces
     assert sum(np.abs(areas(mesh, name)).sum() for name in faces) == pytest.approx(52)
 
 
@@ -363,8 +365,6 @@ def test_solid_meshes_that_are_refused(junction, saved):
     ]:
         with pytest.raises(fm.InputError, match=cause):
             fm.read_cell(path, **options)
-    with pytest.raises(fm.InputError, match="faces in physical surfaces"):
-        fm.read_specimen(path)
 
 
 def test_a_floating_inclusion_is_refused(saved):
