@@ -47,8 +47,9 @@ def test_a_region_may_be_a_slab_a_ball_or_a_rod(tmp_path):
     shapes[1:] = [f'shape = "circle"\ndiameter = 2\n{centre}' for centre in shapes[1:]]
     text = BOX + "".join(f'[[specimen.regions]]\nname = "a"\n{shape}\n' for shape in shapes)
     written(tmp_path, CELL + text)
-    X = np.array([[0.5, 0, 0.5], [0.5, 0, 2], [2, 0, 0.5]]).T
-    held = [shape.holds(X).tolist() for shape in read_case(tmp_path / "case.toml").specimen.regions]
+    X = np.array([[0.5, 0, 0.5], [0.5, 0, 2], [2, 0, 0.5]])
+    tables = read_case(tmp_path / "case.toml").specimen.regions
+    held = [table.build().holds(X).tolist() for table in tables]
     assert held == [[True, False, True], [True, False, False], [True, True, False]]
 
 

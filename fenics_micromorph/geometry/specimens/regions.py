@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from fenics_micromorph.common.errors import InputError, place, warn
 from fenics_micromorph.geometry import elements
@@ -46,7 +47,8 @@ class Regions:
         seen = self.at(witnesses)
         for name in np.setdiff1d(np.append(self.at(probes.grid(extent)), seen), names).tolist():
             raise InputError(f"the region {name!r} is too small for the mesh: {_CURE}")
-        nearest = elements.nearest(fitted.points, witnesses)
+        # A feature that the mesh has is at one of the nodes around each of its points.
+        around = scipy.spatial.KDTree(fitted.points).query(witnesses, k=4)[1]
         fitted = replace(fitted, groups=groups, group_names=tuple(names.tolist()))
         if order == 2:
             fitted = elements.quadratic(fitted)
@@ -58,7 +60,7 @@ class Regions:
         for group, name in enumerate(names.tolist()):
             inside = true == name
             share = weights[inside != (groups == group)[:, None]].sum() / weights[inside].sum()
-            lost = (seen == name) & ~np.isin(nearest, fitted.elements[groups == group])
+            lost = (seen == name) & ~np.isin(around, fitted.elements[groups == group]).any(axis=1)
             if share > _MISPLACED:
                 warn(f"the mesh misplaces {share:.0%} of the region {name!r}: {_CURE}")
             elif lost.any():

@@ -61,7 +61,9 @@ def test_patches_on_a_box(cells):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("model", [fm.FirstOrder, fm.DNS, fm.Ensemble])
+@pytest.mark.parametrize(
+    "model", [fm.FirstOrder, fm.DNS, pytest.param(fm.Ensemble, marks=pytest.mark.slow)]
+)
 def test_a_shape_is_the_stretch_that_it_holds(model, cells):
     warnings.filterwarnings("ignore", "the specimen is only")
     made = model(cells[2], LAW, **({"shifts": 2} if model is fm.Ensemble else {}))
