@@ -1,11 +1,13 @@
 """The errors and the warning that users see, and the checks on numbers that raise them."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 from mpi4py import MPI
@@ -29,8 +31,24 @@ class ValidityWarning(UserWarning):
     """The numbers are converged, but the model may not describe the specimen."""
 
 
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextlib.contextmanager
+def listening() -> Iterator[list[str]]:
+    """Also keep the messages that `warn` is given for a while."""
+    heard: list[str] = []
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `ValidityWarning` once, not once for each rank."""
+    if (heard := _heard.get()) is not None and message not in heard:
+        heard.append(message)
     if MPI.COMM_WORLD.rank == 0:
         warnings.warn(message, ValidityWarning, skip_file_prefixes=(os.path.dirname(__file__),))
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from fenics_micromorph.common.aliases import Arrays, Location
-from fenics_micromorph.common.errors import ConvergenceError, InputError, choice, warn
+from fenics_micromorph.common.errors import ConvergenceError, InputError, choice, listening, warn
 from fenics_micromorph.common.fingerprint import fingerprint
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.loading import Loading
@@ -32,6 +32,8 @@ from fenics_micromorph.run.simulation import Simulation
 from fenics_micromorph.solvers.path import CORRECTORS
 
 VERSION = metadata.version("fenics-micromorph")
+# The kind of the warnings that were issued while the specimen was meshed and loaded.
+_SET_UP = "specimen"
 
 
 def solve(
@@ -112,7 +114,12 @@ def run(
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
-        simulation = simulation_of(model, Job(specimen, load, loads, solver, options.comm), element)
+        with listening() as heard:
+            job = Job(specimen, load, loads, solver, options.comm)
+            simulation = simulation_of(model, job, element)
+        # Only the first rank may have meshed the specimen.
+        if heard := [m for m in options.comm.bcast(heard) if m not in simulation.warnings.values()]:
+            simulation.warnings[_SET_UP] = "; ".join(heard)
         summary = {
             "format": RESULT_FORMAT,
             "case": options.case,
@@ -141,7 +148,7 @@ def _follow(
     draws = options.comm.rank == 0
     if store is not None and store.earlier is not None:
         loads = _resume(simulation, loads, result, store)
-    done, warned = len(result.steps), set[str]()
+    done, warned = len(result.steps), {simulation.warnings.get(_SET_UP)}
     shown = sys.stderr.isatty() if options.progress is None else options.progress
     hidden = options.comm.rank > 0 or not shown
     with tqdm(loads, initial=done, total=done + len(loads), unit="step", disable=hidden) as bar:
