@@ -9,17 +9,17 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from fenics_micromorph.boundary.reactions import dealt
+from fenics_micromorph.boundary.sampling import across_strip, check_sampled
 from fenics_micromorph.boundary.tractions import Facets, Traction
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, choice
 from fenics_micromorph.common.fingerprint import mark, same
-from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
 from fenics_micromorph.loads.conditions import AXES
 from fenics_micromorph.loads.setup import Setup
-
-_ALONG = np.array([0.0, 0.13, 0.37, 0.5, 0.81])
 
 
 class Boundary:
@@ -71,6 +71,7 @@ class Boundary:
                 Facets(holes, holes.boundaries[c.boundary]) if holes else None,
                 np.diag(setup.extent)[::2] if periodic else np.zeros((0, mesh.dimension)),
                 Facets(box, box.boundaries[c.boundary]).sizes.sum() if box else None,
+                fine=setup.specimen.meshing > 2,
             )
             for c in named
             if c.kind == "traction"
@@ -89,6 +90,8 @@ class Boundary:
         self._check_supported(periodic)
         if self.displacements(0.0).any() or self.forces(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
+        for condition in named:
+            check_sampled(condition, self.facets(condition.boundary), self.loading)
 
     @property
     def support_names(self) -> list[str]:
@@ -102,18 +105,23 @@ class Boundary:
 
     def facets(self, name: str) -> Facets:
         """A named boundary's."""
-        return Facets(self.mesh, self.mesh.boundaries[name])
+        point = any(c.is_point for c in self._conditions if c.boundary == name)
+        return Facets(self.mesh, self.mesh.boundaries[name], point=point)
 
     @cached_property
-    def ends(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The lowest nodes, the highest nodes, and the height between them."""
+    def ends(self) -> tuple[Facets, Facets, float]:
+        """The lowest facets, the highest facets, and the height between them.
+
+        An end that is not flat has only its farthest nodes.
+        """
         level = self.mesh.points[:, 1] - self.mesh.points[:, 1].min()
-        height = float(level.max())
-        return (
-            np.flatnonzero(level < 1e-9 * height),
-            np.flatnonzero(level > (1 - 1e-9) * height),
-            height,
-        )
+        height, rim = float(level.max()), self.outline.rows
+
+        def end(on: np.ndarray) -> Facets:
+            flat = rim[on[rim].all(axis=1)]
+            return Facets(self.mesh, flat if len(flat) else np.argwhere(on))
+
+        return end(level < 1e-9 * height), end(level > (1 - 1e-9) * height), height
 
     @cached_property
     def outline(self) -> Facets:
@@ -179,11 +187,15 @@ class Boundary:
         return applied, imposed
 
     def reactions(self, internal: np.ndarray, load: float) -> dict[str, np.ndarray]:
-        """Each support's forces on the supported nodes. Those in common are shared."""
-        nodes = self.supported
-        holds = {name: holds[self.master[nodes]] for name, holds in self._holds.items()}
-        shared = (internal[nodes] - self.forces(load)[nodes]) / np.maximum(sum(holds.values()), 1)
-        return {name: shared * own for name, own in holds.items()}
+        """Each support's forces on the supported nodes."""
+        forces = internal - self.forces(load)
+        found = {name: np.zeros(forces[self.supported].shape) for name in self._holds}
+        for i, own in enumerate(forces.T):
+            names = [name for name, holds in self._holds.items() if holds[:, i].any()]
+            parts = dealt(own, list(map(self.facets, names)), self.master)
+            for name, part in zip(names, parts, strict=True):
+                found[name][:, i] = part[self.supported]
+        return found
 
     def judged_at(self, loads: np.ndarray) -> np.ndarray:
         """As many of the loads as can tell of the conditions: one, unless any is a function."""
@@ -224,14 +236,13 @@ class Boundary:
         """Refuse conditions that vary along a strip, whose mesh has no extent there."""
         for condition, load in itertools.product(self._conditions, self.judged_at(loads)):
             heights = self.mesh.points[self.mesh.boundaries[condition.boundary].ravel(), 1]
-            lines = [
-                heights[:1] if k == 1 else _ALONG * side for k, side in enumerate(self._extent)
-            ]
-            points = lattices.grid(*lines)
+            points = across_strip(self._extent, heights[0])
             for i in range(points.shape[1]):
                 values = condition.values(i, points, load)
                 if np.ptp(values) > 1e-9 * np.abs(values).max():
-                    axes, cure = ("X1", "rectangle") if len(lines) == 2 else ("X1 or X3", "box")
+                    axes, cure = (
+                        ("X1", "rectangle") if points.shape[1] == 2 else ("X1 or X3", "box")
+                    )
                     raise InputError(
                         f"the {condition.kind} on {condition.boundary!r} varies along {axes}, and "
                         f"a strip does not: use a {cure} with periodic=True"

@@ -9,13 +9,16 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.geometry.files import nastran
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
+from fenics_micromorph.geometry.files.data_arrays import groups_of, warn_of_data
 from fenics_micromorph.geometry.files.element_kinds import from_vtk
 
 SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
@@ -35,8 +38,7 @@ _SHAPES = {
     "VTK_LAGRANGE_HEXAHEDRON": "hexahedron",
     "polygon": "polygon",
 }
-_TAGS = re.compile(r"physical|CellEntityIds|:ref|:tag|cell_tags|mat|region|domain|group", re.I)
-_NO_TAGS = re.compile(r"geometrical|^vtk|partition|rank", re.I)
+_IMAGE = r"ImageData|RectilinearGrid|STRUCTURED_POINTS|RECTILINEAR_GRID"
 
 
 def format_of(file: Path) -> str | None:
@@ -64,9 +66,21 @@ def read_vtk(data: bytes, text: str, file: Path) -> Contents:
     return read("vtu" if plain else "pyvista", data, text, file, _VTK_SUFFIXES[kind])
 
 
+def counts_of_vtk(data: bytes) -> Iterator[tuple[str, int]]:
+    """Yield the shapes in an unstructured grid with their numbers, which its header lumps."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "mesh"), Path(folder, "arrays.npz")
+        source.write_bytes(data)
+        _convert("count", source, target, SECONDS * (1 + len(data) / 5e6))
+        with np.load(target) as saved:
+            yield from ((shape, int(number)) for shape, number in saved.items())
+
+
 def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Contents:
     """Read a file of a format of meshio, as a copy if its encoding or its `suffix` is not plain."""
     plain = _plain(form, data, text)
+    if form == "nastran":
+        nastran.check(text)
     with tempfile.TemporaryDirectory() as folder:
         source, target = file.resolve(), Path(folder, "arrays.npz")
         if suffix or plain != data:
@@ -74,7 +88,9 @@ def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Con
             source.write_bytes(plain)
         _convert(form, source, target, SECONDS * (1 + len(data) / 5e6))
         with np.load(target) as saved:
-            points, blocks = _contents(dict(saved))
+            arrays = dict(saved)
+    warn_of_data(arrays, image=re.search(_IMAGE, text[:1000]) is not None)
+    points, blocks = _contents(arrays)
     _check_counts(form, text, len(points) + sum(len(block.nodes) for block in blocks))
     return points, blocks
 
@@ -137,7 +153,7 @@ def _contents(arrays: dict[str, np.ndarray]) -> Contents:
     ]
     cells = [_cells(name, rows) for role, _, name, rows in entries if role == "cells"]
     tags = {name: values for role, _, name, values in entries if role == "data"}
-    names = _groups(tags, sum(len(rows) for _, rows in cells)).astype(object)
+    names = groups_of(tags, sum(len(rows) for _, rows in cells)).astype(object)
     blocks = []
     for role, number, name, members in entries:
         if role == "family":
@@ -162,17 +178,3 @@ def _cells(kind: str, rows: np.ndarray) -> tuple[str, np.ndarray]:
     if kind == "voxel":
         return "hexahedron", rows[:, [0, 1, 3, 2, 4, 5, 7, 6]]
     return from_vtk(_SHAPES[kind], rows) if kind in _SHAPES else (kind, rows)
-
-
-def _groups(tags: dict[str, np.ndarray], number: int) -> np.ndarray:
-    """Return each element's group, from the whole numbers on cells that look most like tags."""
-    for name in sorted(tags, key=lambda name: not _TAGS.search(name)):
-        values, likely = tags[name], _TAGS.search(name)
-        if len(values) != number or _NO_TAGS.search(name) or not (np.abs(values) < 2**31).all():
-            continue
-        serial = values.dtype.kind == "f" or len(np.unique(values)) == number
-        if not (values % 1).any() and (likely or not serial):
-            zero = (values == 0) & bool(re.search(":|cell_tags", name))
-            ungrouped = zero | ((values == -1) & (name != "cell_tags"))
-            return np.where(ungrouped, "", values.astype(int).astype(str))
-    return np.full(number, "")

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.output.overlay import Overlay
 from fenics_micromorph.output.pictures.canvas import LINES, caption, save
+from fenics_micromorph.output.pictures.lettering import plain
 from fenics_micromorph.output.record import Record
+from fenics_micromorph.output.response import Quantity
 from fenics_micromorph.output.sampling import sampler_of
 
 Curves = dict[str, np.ndarray]
@@ -55,8 +57,17 @@ def _history(axes: Axes, overlay: Overlay, step: int) -> None:
     colours = itertools.cycle([LINES[0], *LINES[2:]])
     for (name, curve), colour in zip(overlay.responses, colours, strict=False):
         x, y = curve.points.T
-        dots, label = [0, *curve.steps], name if several else None
-        axes.plot(x, y, "o-", color=colour, markersize=3.5, markevery=dots, label=label)
+        dots, label = [0, *curve.steps], plain(name) if several else None
+        # No state lies within a jump, so the line breaks there.
+        broken = np.insert(curve.points, curve.jumps + 1, np.nan, axis=0)
+        dots = [dot + int((curve.jumps < dot).sum()) for dot in dots]
+        axes.plot(*broken.T, "o-", color=colour, markersize=3.5, markevery=dots, label=label)
+        for start in curve.jumps:
+            ends = curve.points[start : start + 2]
+            label = "snaps" if curve is own and start == curve.jumps[0] else None
+            axes.plot(*ends.T, ":", color=colour, label=label)
+            head = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", tuple(ends[1]), tuple(ends[0]), arrowprops=head)
         if curve.spread is not None:
             band, label = (y - curve.spread, y + curve.spread), "± one standard deviation"
             axes.fill_between(x, *band, color=colour, alpha=0.2, lw=0, label=label)
@@ -71,12 +82,20 @@ def _history(axes: Axes, overlay: Overlay, step: int) -> None:
         axes.axvline(at, color=LINES[1], linestyle="--", label=label)
     if overlay.measured is not None:
         label, points = overlay.measured
-        axes.plot(*points.T, ".-", color="0.25", lw=0.7, markersize=3, label=label, zorder=1.5)
+        axes.plot(
+            *points.T, ".-", color="0.25", lw=0.7, markersize=3, label=plain(label), zorder=1.5
+        )
     if own.steps[step] != own.steps[-1]:
         marked = own.points[own.steps[step]]
         axes.plot(*marked, "ko", markerfacecolor="none", markersize=9, label="the step shown")
-    axes.set(xlabel=across.label, ylabel=up.label)
+    axes.set(xlabel=_label(across), ylabel=_label(up))
     axes.locator_params(axis="x", nbins=7)
+
+
+def _label(quantity: Quantity) -> str:
+    """An axis's label, in which a boundary's name stands beside symbols."""
+    name = f"of {quantity.boundary}"
+    return quantity.label.replace(name, plain(name), 1)
 
 
 def _centre_line(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:
