@@ -14,6 +14,13 @@ import fenics_micromorph as fm
 metadata.entry_points = functools.cache(metadata.entry_points)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_xdist_auto_num_workers(config):
+    """Ranks must run the same tests together, and one file gains nothing from workers."""
+    one_file = len(config.args) == 1 and ".py" in config.args[0]
+    return 0 if MPI.COMM_WORLD.size > 1 or one_file else None
+
+
 def pytest_collection_modifyitems(config, items):
     """On several ranks, run only the tests that all ranks can run together."""
     if MPI.COMM_WORLD.size > 1:

@@ -154,6 +154,7 @@ def test_each_pattern_at_a_roller_has_its_shift(paper_model, pattern, shift):
     assert homogenized.stress == pytest.approx(resolved.stress, rel=0.12)
 
 
+@pytest.mark.thorough
 def test_the_default_hexagonal_cell_finds_the_flower():
     model = fm.Micromorphic(fm.hexagonal_cell(1.386, 1.28), RUBBER, "moments")
     moves = {"x": lambda X, t: -t * X[0], "y": lambda X, t: -t * X[1], "pattern": "free"}

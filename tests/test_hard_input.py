@@ -90,6 +90,7 @@ def test_bad_arguments_are_named(coarse_model, call, cause):
         call(coarse_model)
 
 
+@pytest.mark.thorough
 def test_a_pattern_that_ripples_with_the_mesh_draws_a_warning(recwarn):
     cell = fm.square_cell(1.0, 0.48, mesh_size=0.2)
     result = fm.solve(fm.Micromorphic(cell, RUBBER), fm.strip(5.0), fm.compression(0.125), 1)
@@ -97,6 +98,7 @@ def test_a_pattern_that_ripples_with_the_mesh_draws_a_warning(recwarn):
     assert result.v.min() < 0 < result.v.max()
 
 
+@pytest.mark.thorough
 def test_moments_do_not_shear_an_upright_strip(coarse_cell, recwarn):
     model = fm.Micromorphic(coarse_cell, RUBBER, "moments")
     upright = fm.solve(model, STRIP, fm.compression(0.06), 1)

@@ -40,6 +40,7 @@ def test_a_pointwise_cell(cell):
         ({"kinematics": "point"}, 12, -0.04638369),
     ],
 )
+@pytest.mark.thorough
 def test_the_strip(cell, options, ratio, stress):
     result = fm.solve(
         fm.Micromorphic(cell, RUBBER, element="plain", **options), fm.strip(ratio * SIZE), LOAD, 1

@@ -17,7 +17,8 @@ _CURE = "give a narrow patch as the boundary, with a shape of fm.shapes"
 
 def check_sampled(condition: Condition, facets: Facets, loading: Loading) -> None:
     """Warn if a function has features that the nodes, or the rule for tractions, cannot see."""
-    if not condition.varies or condition.is_point or not len(facets.rows):
+    # The end of a strip has no extent, and `Boundary.check_uniform` looks across it.
+    if not condition.varies or condition.is_point or facets.mesh.across or not len(facets.rows):
         return
     every = loading.samples(np.array(loading.path))
     loads = every[np.linspace(0, len(every) - 1, 5).astype(int)]

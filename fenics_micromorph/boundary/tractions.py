@@ -28,7 +28,9 @@ class Facets:
         if rows.shape[1] == 1:
             self.shapes, self.points = np.ones((1, 1)), nodes
             self.sizes = np.full((len(rows), 1), 1.0 if self.are_points else mesh.section)
-            self.normals = np.sign(nodes - mesh.points.mean(axis=0)) * self.sizes[..., None]
+            # Only the ends of a strip face anywhere.
+            outward = np.sign(nodes - mesh.points.mean(axis=0)) if mesh.across else 0 * nodes
+            self.normals = outward * self.sizes[..., None]
             return
         self.shapes, self.points, self.normals = facet_rule(mesh, rows, pieces)
         self.sizes = np.linalg.norm(self.normals, axis=2)

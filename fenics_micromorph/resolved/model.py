@@ -15,7 +15,6 @@ class ResolvedModel:
 
     Attributes:
         pattern: Gives a cell that holds the pattern, or None if none is to be held.
-        missed: The same for a pattern that the specimen was made too narrow for.
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ.
         shifts: How many shifts an ensemble takes along each period.
         variation: How the holes differ from the cell's, if they do.
@@ -32,11 +31,10 @@ class ResolvedModel:
     variation: Variation | None = None
     contact: bool = False
     backend: str = "batched"
-    missed: Callable[[], Cell | None] | None = None
 
     def misfit(self, extent: tuple[float, ...]) -> dict[str, str]:
         """A warning, if periodic sides this far apart keep the pattern from forming."""
-        cell = (self.missed or self.pattern)()
+        cell = self.pattern()
         for axis in range(0, len(extent), 2):
             period = lattices.period_along(cell.lattice, axis) if cell else None
             repeats = extent[axis] / period if period else 1.0
@@ -44,7 +42,5 @@ class ResolvedModel:
                 return {
                     "cell": f"the pattern repeats every {period:.6g} along X{axis + 1}, and does "
                     "not fit between the periodic sides, so the result is too stiff past buckling"
-                    + ": run it afresh, and the strip will be wider"
-                    * bool(self.missed)
                 }
         return {}

@@ -4,11 +4,8 @@ import dataclasses
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from fenics_micromorph.bloch.buckling import needs_search
 from fenics_micromorph.bloch.unbuckled import stays_unbuckled
-from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry.specimens.domain import Domain
@@ -35,32 +32,38 @@ _SIMULATIONS: dict[str, Callable[[Regional, Job], Simulation]] = {
 
 
 def simulation_of(
-    models: Models, job: Job, stored: str | None = None, earlier: Arrays | None = None
+    models: Models, job: Job, stored: str | None = None, kept: bool = False
 ) -> Simulation:
-    """The model of a specimen, at rest, given the element and geometry of a run that it resumes."""
+    """The model of a specimen, at rest.
+
+    Args:
+        models: One, or one for each region.
+        job: What they are to solve.
+        stored: The element of a run that this one resumes.
+        kept: Whether this one is stored, and so may be taken further later.
+    """
     regional = regional_cores(models, job.specimen, job.loading, stored)
     if isinstance(regional.main, ResolvedModel):
-        regional = regional.changed(partial(_with_pattern_needed, regional, job, earlier))
+        regional = regional.changed(partial(_with_pattern_needed, regional, job, kept))
     if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
         return Homogenized(regional.changed(_periodic), job)
     return _SIMULATIONS[family_of(models)](regional, job)
 
 
 def _with_pattern_needed(
-    regional: Regional[ResolvedModel], job: Job, earlier: Arrays | None, core: ResolvedModel
+    regional: Regional[ResolvedModel], job: Job, kept: bool, core: ResolvedModel
 ) -> ResolvedModel:
-    """The model, spared the search for its pattern if the load stays short of any."""
+    """The model, spared the search for its pattern if the load stays short of any.
+
+    The pattern sets a strip's width, and so its reactions. It also sets the period of a medium,
+    which a run cannot change when it is resumed.
+    """
     specimen, cell = job.specimen, core.cell
-    repeats = specimen.kind == "infinite" or (specimen.periodic and specimen.kind != "file")
-    if not repeats or core.variation or not needs_search(cell):
+    sheet = specimen.periodic and specimen.kind != "file" and not specimen.layered
+    spared = sheet or (specimen.kind == "infinite" and not kept)
+    if not spared or core.variation or not needs_search(cell):
         return core
     setup = set_up(specimen, job.loading, regional.main.cell)
-    # A run that is resumed keeps the period that it began with.
-    keeps = earlier is not None and specimen.kind in ("infinite", "strip")
-    if earlier is not None and keeps:
-        name, own = ("extent", setup.extent) if specimen.periodic else ("lattice", cell.lattice)
-        if np.shape(own) != earlier[name].shape or not np.allclose(earlier[name], own, 1e-9, 0):
-            return core
     loading: Loading | None = job.loading
     if specimen.periodic:
         domain = Domain(setup.specimen, regional)
@@ -71,7 +74,7 @@ def _with_pattern_needed(
         loading = layer_load(setup, crowding * max(_SAFETY, 1 + cell.size / setup.extent[1]))
     if loading and stays_unbuckled(dataclasses.replace(cell, modes=()), core.laws, loading):
         return dataclasses.replace(core, pattern=lambda: None)
-    return dataclasses.replace(core, pattern=lambda: None, missed=core.pattern) if keeps else core
+    return core
 
 
 def _periodic(core: ResolvedModel) -> CellModel:

@@ -104,20 +104,19 @@ def run(
     with contextlib.ExitStack() as stack:
         # Ranks fill the cores, and threads on top of them only fight.
         stack.enter_context(threadpool_limits(1))
-        store = element = earlier = None
+        store = element = None
         if options.out is not None:
             store = Store(options.out, options.resume, options.overwrite, options.comm)
             stack.callback(store.close)
             if store.earlier is not None:
                 specimen = replace(specimen, meshing=int(store.earlier.geometry["meshing"]))
                 element = store.earlier.summary["method"]["element"]
-                earlier = store.earlier.geometry
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
         with listening() as heard:
             job = Job(specimen, load, loads, solver, options.comm)
-            simulation = simulation_of(model, job, element, earlier)
+            simulation = simulation_of(model, job, element, kept=store is not None)
         # Only the first rank may have meshed the specimen.
         if heard := [m for m in options.comm.bcast(heard) if m not in simulation.warnings.values()]:
             simulation.warnings[_SET_UP] = "; ".join(heard)

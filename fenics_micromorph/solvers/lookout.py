@@ -12,13 +12,15 @@ from fenics_micromorph.solvers.problem import StepFailure
 
 # Shares of the load to which events are placed. Before a snap the state moves as the load's root.
 _FINE, _SHARP = 0.01, 5e-5
+# The share in which a snap is then passed. Right at its start the energy is too flat to descend.
+_ACROSS = 1e-3
 # How many events are placed, if they are no snaps. Where a specimen localises, there are hundreds.
 _PLACED = 4
 # Changes of F: a leap for which a step is shortened, and the least that counts as a snap.
-_LEAP, _SNAP = 0.004, 0.01
-# A later bifurcation may lie in a step whose speed rises by this factor, or whose tangent turns by
-# this angle. Such a step is shortened to this share of the load.
-_RISE, _TURN, _WARY = 1.15, 0.45, 0.03
+_LEAP, _SNAP = 0.0075, 0.015
+# A later bifurcation may lie in a step whose tangent turns by this angle, or by half of it while
+# its speed rises by this factor. Such a step is shortened to this share of the load.
+_TURN, _RISE, _WARY = 0.45, 1.15, 0.03
 # At one state, speeds differ by this share only under different changes of the conditions.
 _KINK = 0.1
 # Round-off must not make a step of an allowed length too long.
@@ -62,32 +64,39 @@ class Lookout:
 
     def allowed(self, start: float, direction: float) -> tuple[float, bool]:
         """How long the next step may be, and whether it may leave its branch."""
-        critical, finest = self.critical, (_SHARP if self.abrupt else _FINE) * self.scale
-        gap = 0.0 if self.ceiling is None else (self.ceiling - start) * direction
+        critical, gap = self.critical, self._gap(start, direction)
         if gap <= 0:
             return np.inf, critical.is_near(start) or len(critical.loads) >= _PLACED
-        if gap > finest:
-            return gap / 2, False
-        return finest, self.abrupt or critical.load is not None
+        if gap > (_SHARP if self.abrupt else _FINE):
+            return self.scale * gap / 2, False
+        if self.abrupt:
+            return _ACROSS * self.scale, True
+        return _FINE * self.scale, critical.load is not None
+
+    def _gap(self, start: float, direction: float) -> float:
+        """The share of the load that is left to the ceiling."""
+        return 0.0 if self.ceiling is None else (self.ceiling - start) * direction / self.scale
 
     def judge(
         self, start: float, load: float, stride: Stride, minimum: Minimum, forced: bool
     ) -> bool:
         """Whether a converged step may be a snap. Unless `forced`, one too long raises `Hasty`."""
         share, critical = abs(load - start) / (_SLACK * self.scale), self.critical
-        if share <= _SHARP or forced:
-            return stride.leap + stride.slowed > _SNAP
-        if stride.leap > _LEAP:
+        large = stride.leap + max(stride.slowed, 0) > _SNAP
+        at_end = self.abrupt and 0 < self._gap(start, np.sign(load - start)) <= _SHARP
+        if forced or at_end or share <= _SHARP:
+            return large
+        if stride.leap > _LEAP and (large or share > _FINE):
             self.landing = load
-            if minimum.concave or minimum.switched or share <= _FINE:
+            if stride.leap > _SNAP or minimum.concave or minimum.switched or share <= _FINE:
                 self.ceiling, self.abrupt = load, share <= _FINE
             raise Hasty("the step may have passed a snap")
         *_, before, last = 0.0, *(speed for *_, speed in critical.samples)
         if stride.slowed > _SNAP and last > _RISE * before > 0:
             raise Hasty("so steep a tangent, as just before a snap, could explain a whole leap")
         placing = 0 < len(critical.loads) < _PLACED and not critical.is_near(start)
-        changed = stride.turn > _TURN or stride.speed > _RISE * last > 0
-        if placing and share > _WARY and changed and stride.bent > _LEAP:
+        changed = stride.turn > _TURN / (1 + (stride.speed > _RISE * last > 0))
+        if placing and share > _WARY and changed and stride.bent > _LEAP / 2:
             raise Hasty("the step may have passed a bifurcation")
         return False
 

@@ -137,7 +137,9 @@ class PathFollower:
                 elif unstable and length < 100 * shortest:
                     # The loss of stability came with no warning from the eigenvalue.
                     critical.found((start + load) / 2)
-                elif (length := abs(load - start) / 2) < shortest:
+                elif (length := abs(load - start) / 2) < shortest or (
+                    free and lookout.abrupt and not forced
+                ):
                     if forced or lookout.landing is None:
                         raise ConvergenceError(
                             f"no stable state found past load {start:.6g}: {failure}"

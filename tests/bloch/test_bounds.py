@@ -117,9 +117,8 @@ def test_a_dns_short_of_buckling_searches_for_no_pattern(one_hole, searches):
         fm.FirstOrder(one_hole, RUBBER).response([0, 0, 0, -0.01]).P1[1, 1], rel=1e-8
     )
     for specimen, load in [
-        (fm.strip(20), push),
-        (fm.strip(20), fm.compression(0.0)),
-        (fm.strip(20), fm.loading(BASE, fm.traction("top", y=-0.005), fm.pressure(-0.001))),
+        (sheet := fm.rectangle(20, 20, periodic=True), fm.compression(0.0)),
+        (sheet, fm.loading(BASE, fm.traction("top", y=-0.005), fm.pressure(-0.001))),
         (fm.rectangle(30, 20, periodic=True), push),
     ]:
         assert not fm.solve(model, specimen, load, 1).summary["warnings"]
@@ -136,9 +135,10 @@ def test_a_dns_short_of_buckling_searches_for_no_pattern(one_hole, searches):
     ],
     ids=["traction", "suction", "cycle"],
 )
-def test_a_strip_that_may_buckle_holds_the_pattern(one_hole, load):
-    strip = fm.solve(fm.DNS(one_hole, RUBBER), fm.strip(20), load, 1)
-    assert np.ptp(strip.points[:, 0]) == pytest.approx(20)
+@pytest.mark.filterwarnings("ignore:.*does not fit")
+def test_a_narrow_sheet_that_may_buckle_is_warned_of(one_hole, load):
+    sheet = fm.solve(fm.DNS(one_hole, RUBBER), fm.rectangle(10, 20, periodic=True), load, 1)
+    assert "cell" in sheet.summary["warnings"]
 
 
 @pytest.mark.thorough
@@ -161,16 +161,8 @@ def test_a_medium_that_buckles_holds_the_pattern(one_hole, coarse_cell):
     ],
     ids=["strip", "infinite"],
 )
-def test_a_resumed_run_keeps_its_period(one_hole, specimen, load, tmp_path, monkeypatch):
-    def solve(end, name):
-        model = fm.DNS(one_hole, RUBBER)
-        return fm.solve(model, specimen, load(end), 1, out=tmp_path / name, resume=True)
-
-    solve(0.005, "narrow")
-    with pytest.warns(fm.ValidityWarning, match="does not fit"):
-        assert "cell" in solve(0.05, "narrow").summary["warnings"]
-    # A run that has searched is wide, however small its load.
-    with monkeypatch.context() as patch:
-        patch.setattr("fenics_micromorph.run.choice.stays_unbuckled", lambda *_: False)
-        solve(0.005, "wide")
-    assert len(solve(0.01, "wide").load) == 2
+def test_a_run_that_begins_small_can_be_taken_past_buckling(one_hole, specimen, load, tmp_path):
+    model = fm.DNS(one_hole, RUBBER)
+    fm.solve(model, specimen, load(0.005), 1, out=tmp_path)
+    resumed = fm.solve(model, specimen, load(0.05), 1, out=tmp_path, resume=True)
+    assert resumed.stress[-1] == pytest.approx(fm.solve(model, specimen, load(0.05), 1).stress[-1])

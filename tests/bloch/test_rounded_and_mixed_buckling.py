@@ -82,6 +82,8 @@ def test_mixed_control_is_followed_past_its_path(coarse_cell):
     assert pytest.approx(found.H, rel=2e-3, abs=1e-8) == again.H
 
 
+@pytest.mark.filterwarnings("ignore:.*lost ellipticity")
+@pytest.mark.thorough
 def test_bloch_waves_under_suction_buckle_with_the_whole_cell():
     one_hole = fm.lattice_cell(SIZE * np.eye(2), [circle(8.67)], mesh_size=2.5)
     found = fm.find_modes(one_hole, RUBBER, direction=SUCTION)

@@ -44,6 +44,7 @@ def test_regions_are_checked_under_every_method(tmp_path, method):
     assert facts["regions"] == "band, plate, rest"
 
 
+@pytest.mark.thorough
 def test_resolved_and_homogenized_regions_agree(tmp_path):
     jobs = [built(tmp_path, f"{CASE}name = '{name}'") for name in ("dns", "first-order")]
     dns, first = (fm.solve(job.model, job.specimen, fm.compression(1e-4), 1) for job in jobs)

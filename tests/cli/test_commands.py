@@ -188,6 +188,7 @@ def test_modes_follow_the_direction(capsys):
     assert "found no pattern" in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 def test_a_warning_is_one_line(capsys):
     assert command("run case.toml --out out", SMALL.replace("0.01,", "0.6,")) == 0
     lines = capsys.readouterr().err.splitlines()

@@ -94,6 +94,7 @@ def test_the_back_ends_agree_in_contact(coarse_cell):
 
 
 @pytest.mark.filterwarnings("ignore:.*surface creases")
+@pytest.mark.thorough
 def test_steps_units_and_unloading(coarse_cell):
     cycle = fm.uniform(H22=-0.35, P11=0, path=[1, 0])
     one, many = (fm.solve(pointwise(coarse_cell), MEDIUM, cycle, n) for n in (1, 10))

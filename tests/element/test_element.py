@@ -47,6 +47,7 @@ def test_curved_elements_carry_a_high_pressure_exactly(backend):
     assert mismatch(response.tangent, A) < 1e-10
 
 
+@pytest.mark.thorough
 def test_only_some_groups_may_be_stiff():
     laws, q = {"solid": rubber(2), "core": rubber(1e4)}, [-0.02, 0.03, 0.01, -0.01]
     fast, plain = (

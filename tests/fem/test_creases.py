@@ -91,6 +91,7 @@ def cell_model(diameter):
 
 
 @pytest.mark.parametrize("diameter", [7, 8])
+@pytest.mark.thorough
 def test_it_warns_where_the_converged_branch_ends(diameter):
     rows = json.loads((ROOT / "tests/converged.json").read_text())["square"]
     (row,) = (r for r in rows if (r["diameter"], r["c2"], r["bulk"]) == (diameter, 0.3, 55))
@@ -99,6 +100,7 @@ def test_it_warns_where_the_converged_branch_ends(diameter):
     assert strain == pytest.approx(row["end"][0], abs=0.015) and "refining does not" in message
 
 
+@pytest.mark.thorough
 def test_converged_states_are_silent():
     paper = cell_model(8.696)
     assert not warned(paper, fm.infinite(), fm.uniform(H22=-0.21, P11=0))
@@ -112,6 +114,7 @@ def test_the_closed_form_is_not_judged():
 
 
 @pytest.mark.parallel
+@pytest.mark.thorough
 def test_a_resolved_strip_warns_only_in_deep_compression():
     model = fm.DNS(fm.square_cell(10, 8, mesh_size=1.5), RUBBER)
     assert not warned(model, fm.strip(40), fm.compression(0.08), 1)

@@ -67,6 +67,7 @@ def sweep(make, count):
 
 @pytest.mark.parametrize("count", [4, pytest.param(600, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("backend", ["batched", "petsc"])
+@pytest.mark.thorough
 def test_many_models_stay_alive(backend, count, monkeypatch):
     if count < 600:
         monkeypatch.setattr(communicators, "_KEPT", 2)

@@ -22,6 +22,7 @@ def test_the_reference_under_suction(reference_cell):
         assert result.H[:, i, i] == pytest.approx(expected[name], rel=0.005)
 
 
+@pytest.mark.thorough
 def test_quoted_values_under_suction():
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
     model = fm.Micromorphic(cell, RUBBER, kinematics="point", element="plain")
@@ -91,6 +92,7 @@ def test_holes_across_periodic_sides_are_closed(paper_model):
 
 @pytest.mark.parallel
 @pytest.mark.filterwarnings("ignore:.*surface creases", "ignore:a hole has closed")
+@pytest.mark.thorough
 def test_a_surrogate_learns_the_pressure_and_keeps_it(coarse_cell, tmp_path):
     model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point")
     load = fm.loading(fm.displacement("bottom", x=0, y=0), fm.pressure(lambda t: -0.03 * t**2))

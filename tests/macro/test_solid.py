@@ -105,6 +105,7 @@ def test_solids_are_springs_in_series():
     assert result.stress == pytest.approx(-2e-6 / (0.5 / 52 + 1.5 / 406), rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_solid_beside_cells_locks_only_with_the_plain_element(coarse_cell):
     rubber = fm.materials.neo_hookean(shear=1, bulk=2000)
 

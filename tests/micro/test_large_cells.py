@@ -27,6 +27,7 @@ CASES = {
 @pytest.mark.parametrize(
     "case", ["fine", pytest.param("two materials", marks=pytest.mark.thorough)]
 )
+@pytest.mark.thorough
 def test_blas_gives_what_the_lanes_do(case, monkeypatch):
     several = core_of(CASES[case]()).solver
     monkeypatch.setattr(backend, "_LARGE", 0)

@@ -160,6 +160,7 @@ def test_edges_that_do_not_match_are_interpolated():
     assert_same(fast.response(Q), fm.Micromorphic(cell, RUBBER).response(Q), 2e-3)
 
 
+@pytest.mark.thorough
 def test_two_materials_lie_between_their_bounds():
     inclusion = fm.holes.circle(0.6, group="hard")
     cell = fm.lattice_cell(np.eye(2), [inclusion], mesh_size=0.15, modes="none")
@@ -209,6 +210,7 @@ def test_an_impossible_state_is_no_result(variant):
         VARIANTS[variant](solid, RUBBER).response([-1.5, 0, 0, 0, 0, 0, 0])
 
 
+@pytest.mark.thorough
 def test_a_cell_snaps_where_its_branch_ends(monkeypatch):
     model = fm.FirstOrder(fm.hexagonal_cell(1.0, 0.92, mesh_size=0.25), RUBBER)
     q = np.array([-0.07, -0.0065, -0.077, -0.099])

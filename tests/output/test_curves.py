@@ -66,6 +66,7 @@ def test_later_bifurcations_lie_on_their_own_leg(stored):
     assert later[:, 0] == pytest.approx([5.5, 2]) and later[1, 1] == pytest.approx(unloading)
 
 
+@pytest.mark.thorough
 def test_overlays_and_results_of_format_1(stored, coarse_model, tmp_path):
     old, path = fm.load(ROOT / "tests/project/stored/micromorphic"), tmp_path / "curves.png"
     assert pytest.approx(np.array([100 * old.strain, -old.stress])) == curve_of(old).points[1:].T

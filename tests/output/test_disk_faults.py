@@ -70,6 +70,7 @@ def test_a_full_disk_at_each_write_in_turn(tmp_path, model):
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.thorough)])
+@pytest.mark.thorough
 def test_the_command_on_a_full_disk(tmp_path, case, model, uninterrupted, ranks):
     out = tmp_path / "out"
     job = jobs.start("-c", LIMITED_COMMAND, "run", case, "--out", out, ranks=ranks)

@@ -51,6 +51,7 @@ def test_cells_show_their_pattern(stored, tmp_path, capfd):
     assert not capfd.readouterr().err
 
 
+@pytest.mark.thorough
 def test_side_by_side_and_moving(stored, tmp_path):
     result, dns = fm.load(stored("strip")), fm.load(stored("dns"))
     result.plot_microstructure(tmp_path / "one.png", step=1)

@@ -45,6 +45,7 @@ def test_a_stored_result_opens_whole(method, tmp_path):
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("micromorphic", 1e-8), ("surrogate", 0.01)])
+@pytest.mark.thorough
 def test_a_stored_checkpoint_resumes(folder, method, tolerance):
     case = folder / f"{method}.toml"
     longer = (

@@ -36,6 +36,7 @@ def test_stiff_plates_clamp_the_core(coarse_cell):
     assert between.critical_strain * 1.5 == pytest.approx(alone.critical_strain, rel=5e-3)
 
 
+@pytest.mark.thorough
 def test_bands_of_two_cells_agree_with_the_homogenized_model():
     cells = {"core": (7.0, RUBBER), "plate": (5.0, SOFT)}
     resolved, homogenized = (

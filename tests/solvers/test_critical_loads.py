@@ -82,6 +82,7 @@ def test_the_summit_of_an_imperfect_pitchfork_is_the_perfect_critical_load():
         assert summit([(t, speed(t)) for t in bracket], speed) == pytest.approx(1, abs=2e-3)
 
 
+@pytest.mark.thorough
 def test_a_column_patterns_and_then_bends(coarse_cell):
     model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point")
     column = fm.rectangle(6 * SIZE, 24 * SIZE, divisions=(2, 8))

@@ -107,6 +107,7 @@ def test_own_cells_follow_full_ones_there_and_back(pointwise, no_polynomial, sol
 
 
 @pytest.mark.filterwarnings("ignore:.*surface creases")
+@pytest.mark.thorough
 def test_an_own_cell_does_not_miss_that_its_walls_touch(coarse_cell, no_polynomial):
     """The path is smooth until then, so the cubic has come to be trusted far."""
     model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", contact=True)

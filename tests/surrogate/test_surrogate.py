@@ -54,6 +54,7 @@ def test_it_follows_full_solves(coarse_model, case):
 
 
 @pytest.mark.filterwarnings("ignore:.*lost ellipticity")
+@pytest.mark.thorough
 def test_it_works_with_turning_modes(coarse_cell):
     compare(fm.Micromorphic(coarse_cell, RUBBER, "moments", turning=True), *CASES["shear"])
 

@@ -139,6 +139,7 @@ def notched(squares, saved_arrays):
     return path
 
 
+@pytest.mark.thorough
 def test_a_slit_in_a_specimen(notched, read):
     cell = fm.square_cell(0.01, 0.005, mesh_size=0.004)
     load = fm.loading(fm.displacement("1", x=0, y=0), fm.displacement("2", x=0, y=1e-4))

@@ -68,7 +68,7 @@ def test_bad_boxes_are_refused(four_holes):
         (lambda: fm.box(4, 4, 4).mesh(four_holes), "3 dimensions, and the cell has 2"),
         (lambda: fm.rectangle(4, 4).mesh(CELL), "use a box"),
         (lambda: fm.box(4, 4, 0.004).mesh(CELL), "its depth is 0.004.*same unit"),
-        (lambda: fm.box(4, 4, 4, divisions=(2, 2)), "a triple of whole numbers"),
+        (lambda: fm.box(4, 4, 4, divisions=(2, 2)), "three whole numbers"),
         (lambda: fm.box(4, 4, 4, divisions=(999,) * 3), "past the limit"),
         (lambda: fm.box(4, 4, -1), "depth"),
     ]:

@@ -100,7 +100,7 @@ def test_sides_that_do_not_match(four_holes):
         (lambda: strip(4, mesh=[0, 3]), "must rise"),
         (lambda: strip(4, mesh=2.5), "whole number"),
         (lambda: rectangle(4, 4, divisions=(9999, 9999)), "past the limit"),
-        (lambda: rectangle(4, 4, divisions=4), "pair"),
+        (lambda: rectangle(4, 4, divisions=4), "two whole numbers"),
         (lambda: rectangle(4, 4, grading=0.5), "at least 1"),
         (lambda: rectangle(4, 4, order=3), "from 1 to 2"),
     ],
