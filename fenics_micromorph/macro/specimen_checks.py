@@ -42,11 +42,15 @@ class SpecimenChecks:
         """Judge a requested step, given the displacement and the amplitudes by node."""
         self._check_ellipticity()
         if self._boundary:
+            self._check_outside(load, self._boundary, u)
+            self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(v, axis=1))
+
+    def check_between(self, load: float) -> None:
+        """Judge any accepted state. A stiffness may be lost and regained between two reports."""
+        if self._boundary:
             for patch in filter(has_cells, self._cells.patches):
                 self._check_gradient_stiffness(load, patch)
             self._check_shear_stiffness(load)
-            self._check_outside(load, self._boundary, u)
-            self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(v, axis=1))
 
     def _anywhere(self, found: bool | np.bool_) -> bool:
         return self._cells.comm.allreduce(bool(found), MPI.LOR)

@@ -157,8 +157,7 @@ def response_of(record: Record, axes: Axes) -> Response:
     corners = [(at, point, "step") for at, point in zip(reached, points, strict=True)]
     for start, snap in snaps:
         ends = [np.array([q.of(record, snap[side]) for q in axes]) for side in ("before", "after")]
-        width = abs(snap["after"]["load"] - snap["before"]["load"])
-        corners += [(start + width / 3, ends[0], "jump"), (start + 2 * width / 3, ends[1], "")]
+        corners += [(start, ends[0], "jump"), (start, ends[1], "")]
     critical, smooth = None, [at for at in places if at not in (start for start, _ in snaps)]
     if places:
         state = summary["critical_state"] or {"strain": summary["critical_strain"]}

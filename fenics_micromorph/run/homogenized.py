@@ -59,6 +59,7 @@ class Homogenized(SinglePath):
         self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
 
     def _accepted(self, load: float) -> None:
+        self._checks.check_between(load)
         for checks in self._cell_checks:
             checks.check_onset()
             checks.check_between(load)

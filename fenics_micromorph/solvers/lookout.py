@@ -17,7 +17,7 @@ _ACROSS = 1e-3
 # How many events are placed, if they are no snaps. Where a specimen localises, there are hundreds.
 _PLACED = 4
 # Changes of F: a leap for which a step is shortened, and the least that counts as a snap.
-_LEAP, _SNAP = 0.0075, 0.015
+LEAP, _SNAP = 0.0075, 0.015
 # A later bifurcation may lie in a step whose tangent turns by this angle, or by half of it while
 # its speed rises by this factor. Such a step is shortened to this share of the load.
 _TURN, _RISE, _WARY = 0.45, 1.15, 0.03
@@ -86,7 +86,7 @@ class Lookout:
         at_end = self.abrupt and 0 < self._gap(start, np.sign(load - start)) <= _SHARP
         if forced or at_end or share <= _SHARP:
             return large
-        if stride.leap > _LEAP and (large or share > _FINE):
+        if stride.leap > LEAP and (large or share > _FINE):
             self.landing = load
             if stride.leap > _SNAP or minimum.concave or minimum.switched or share <= _FINE:
                 self.ceiling, self.abrupt = load, share <= _FINE
@@ -96,7 +96,7 @@ class Lookout:
             raise Hasty("so steep a tangent, as just before a snap, could explain a whole leap")
         placing = 0 < len(critical.loads) < _PLACED and not critical.is_near(start)
         changed = stride.turn > _TURN / (1 + (stride.speed > _RISE * last > 0))
-        if placing and share > _WARY and changed and stride.bent > _LEAP / 2:
+        if placing and share > _WARY and changed and stride.bent > LEAP / 2:
             raise Hasty("the step may have passed a bifurcation")
         return False
 

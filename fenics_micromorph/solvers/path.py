@@ -1,5 +1,6 @@
 """Follow the stable path of a problem through given loads, with steps of its own choice."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,7 +12,7 @@ from fenics_micromorph.common.errors import ConvergenceError, InputError
 from fenics_micromorph.solvers.bfgs import bfgs
 from fenics_micromorph.solvers.critical import CLUSTER, CriticalSearch, summit
 from fenics_micromorph.solvers.leaps import Stride, stride_of
-from fenics_micromorph.solvers.lookout import Hasty, Lookout
+from fenics_micromorph.solvers.lookout import LEAP, Hasty, Lookout
 from fenics_micromorph.solvers.newton import Minimum, Unstable, newton
 from fenics_micromorph.solvers.predictor import SPIKE, Branch
 from fenics_micromorph.solvers.problem import Problem, StepFailure
@@ -27,8 +28,8 @@ _JUMP = 2.0
 _SHORT = 0.015
 _SHORTEST = 1e-5
 _REPEATS = 30
-# As a share of the energy. A smaller loss may be that of the step itself.
-_LEAST_LOSS = 1e-7
+# As a share of the energy. A smaller loss may be round-off.
+_LEAST_LOSS = 1e-9
 # A step of this many iterations, or fewer, doubles the next.
 _EASY = 10
 
@@ -38,7 +39,7 @@ class PathFollower:
 
     Attributes:
         branch: This rank's unknowns at the load reached, and what led there.
-        lost: The energy that the last step lost, if it was a snap.
+        lost: The energy that the last step lost, if it was a snap. Such a step keeps its load.
         counts: Accepted and rejected steps, and the corrector's iterations.
     """
 
@@ -122,7 +123,7 @@ class PathFollower:
                     raise Hasty("the step may have jumped a bifurcation")
                 self.lost = None
                 if snaps:
-                    minimum = self._weighed(minimum, load, back)
+                    minimum, load = self._landed(minimum, load, back)
                 break
             except StepFailure as failure:
                 problem.rollback()
@@ -159,13 +160,22 @@ class PathFollower:
                 critical.turn()
             self._watch(minimum, start, new_speed, stride)
 
-    def _weighed(self, minimum: Minimum, load: float, back: np.ndarray) -> Minimum:
-        """Set `lost` from the new branch's energy at the old load, and return to the new load."""
-        earlier = minimum.x + (self.load - load) * back
-        lost = self._energy - self.problem.evaluate(earlier, self.load, exact=True).energy
-        self.lost = float(lost) if lost > _LEAST_LOSS * minimum.state.scale else None
-        again = self._solve(minimum.x, load, True)
-        return replace(minimum, x=again.x, state=again.state, hessian=again.hessian)
+    def _landed(self, leapt: Minimum, load: float, back: np.ndarray) -> tuple[Minimum, float]:
+        """Go back to the old load. If the new branch is there too, and lower, it was a snap.
+
+        Returns:
+            The state to accept, and its load.
+        """
+        problem, start = self.problem, self.load
+        with contextlib.suppress(StepFailure):
+            landed = self._solve(leapt.x + (start - load) * back, start, True)
+            lost = self._energy - landed.state.energy
+            apart = stride_of(problem, landed.x - self.branch.x, (back, back), start, start).leap
+            if lost > _LEAST_LOSS * landed.state.scale and apart > LEAP:
+                self.lost = float(lost)
+                return landed, start
+        again = self._solve(leapt.x, load, True)
+        return replace(again, switched=leapt.switched, concave=leapt.concave), load
 
     def _watch(self, minimum: Minimum, start: float, speed: float, stride: Stride) -> None:
         """Look for an event in the step from `start` that has just been accepted."""

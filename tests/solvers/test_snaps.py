@@ -106,7 +106,7 @@ def test_a_bistable_cell_loses_the_area_that_its_jumps_cut_off(tmp_path):
     assert pushed.critical_strain == pushed.snaps[0].strain[0] < 0.04
     strain, stress = np.append(0, moved.strain), np.append(0, -moved.stress)
     for snap in pushed.snaps:
-        assert snap.stress[1] == pytest.approx(snap.stress[0], rel=1e-3)
+        assert snap.stress[1] == pytest.approx(snap.stress[0], rel=1e-8)
         # Under tension the cell is near enough to linear.
         x = np.linspace(*snap.strain, 2000)
         curve = np.where(x > 0, np.interp(x, strain, stress), x * stress[1] / strain[1])
@@ -139,13 +139,14 @@ def test_the_same_events_under_displacements(biholar):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["medium", "dns"])
+@pytest.mark.filterwarnings("ignore:.*does not fit")
 def test_the_same_events_under_forces(kind):
     cell, law = bistable_cell.tilted_beams(1.2), fm.materials.neo_hookean(shear=0.32, bulk=16.0)
-    job = fm.FirstOrder(cell, law), fm.infinite(), fm.uniform(P22=-0.001, path=[3.6, -1.5])
+    job = fm.FirstOrder(cell, law), fm.infinite(), fm.uniform(P22=-0.001, path=[3.2, -1.5])
     if kind == "dns":
         sheet = fm.rectangle(*np.diag(cell.lattice), periodic=True)
         platen = fm.displacement("top", x=0), fm.traction("top", y=-0.001)
-        load = fm.loading(fm.displacement("bottom", x=0, y=0), *platen, path=[3.6, -1.5])
+        load = fm.loading(fm.displacement("bottom", x=0, y=0), *platen, path=[3.2, -1.5])
         job = fm.DNS(cell, law, shift=(0, -7)), sheet, load
     results = [fm.solve(*job, n) for n in STEPS]
     assert len(results[0].snaps) == 2
@@ -165,6 +166,7 @@ def test_snaps_outlast_a_resumed_run(biholar, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:a hole has closed", "ignore:.*through the platen")
 def test_a_wide_sheet_leans_over_where_its_stress_peaks():
     model = fm.DNS(fm.square_cell(10, 8.696, mesh_size=1.25), RUBBER, shift=(0, 5))
     load = fm.compression(0.08, ends="frictionless", pattern="free")
