@@ -17,4 +17,4 @@ nav:
   - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md, three-dimensions.md]
   - Running: [case-files.md, results.md, faults.md, clusters.md]
   - Background: [theory.md, element.md, validation.md, performance.md, limits.md]
-  - Reference: [api.md, architecture.md]
+  - Reference: [api.md, architecture.md, fast-paths.md]

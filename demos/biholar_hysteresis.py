@@ -3,7 +3,7 @@
     ./run python demos/biholar_hysteresis.py
 
 The test is that of Florijn, Coulais and van Hecke (2014), here in plane strain. The pins set one
-pattern, and the platen forces the opposite one. Between the two, the sheet snaps.
+pattern, and the platen works against it. The sheet leans over, and then snaps into a slanted band.
 """
 
 from pathlib import Path

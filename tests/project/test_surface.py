@@ -11,6 +11,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.bloch.buckling import Buckling
 from fenics_micromorph.cli import main, schema
 from fenics_micromorph.models.homogenized import Response
+from fenics_micromorph.output.snaps import Snap
 
 
 def signature(name, function):
@@ -34,7 +35,7 @@ def python_surface():
             for member in (member for member in dir(value) if not member.startswith("_")):
                 attribute, path = getattr(value, member), f"{name}.{member}"
                 yield signature(path, attribute) if callable(attribute) else path
-    for returned in (Buckling, Response):
+    for returned in (Buckling, Response, Snap):
         yield from (f"{returned.__name__}.{name}" for name in returned.__dataclass_fields__)
 
 

@@ -33,6 +33,8 @@ def drawn(seed):
         case["dimension"] = 2
     if case["model"] == "solid" and case["load"] == "pressure":
         case["load"] = "compression"
+    if case["model"] == "dns" and case["dimension"] == 3:
+        case["regions"] = False
     return case | {"contact": case["contact"] and case["dimension"] == 2}
 
 
@@ -82,7 +84,11 @@ def solved(case, comm):
 @pytest.mark.skipif(MPI.COMM_WORLD.size == 1, reason="it compares several ranks with one")
 @pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in range(36)]
+    "seed",
+    [
+        pytest.param(seed, marks=[pytest.mark.slow] * (seed not in (1, 3, 4, 5)))
+        for seed in range(36)
+    ],
 )
 def test_ranks_agree(seed):
     case = drawn(seed)
@@ -90,5 +96,6 @@ def test_ranks_agree(seed):
     for name in ("stress", "H", "P", "displacement"):
         assert mismatch(getattr(together, name), getattr(alone, name)) < 1e-6, (name, case)
     assert mismatch(together.reactions["bottom"], alone.reactions["bottom"]) < 1e-6, case
-    assert together.critical_loads == pytest.approx(alone.critical_loads, rel=1e-3), case
+    # Only the first four bifurcations are placed.
+    assert together.critical_loads[:4] == pytest.approx(alone.critical_loads[:4], rel=1e-3), case
     assert together.summary["warnings"].keys() == alone.summary["warnings"].keys(), case

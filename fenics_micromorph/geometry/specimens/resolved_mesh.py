@@ -109,7 +109,7 @@ def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) ->
     if domain.has_fine_borders:
         piece = replace(piece, finest=_finest(piece.outline(sides)))
     if structure.variation is None:
-        # Release 1.0.0 meshed in one piece, and its checkpoints need that mesh.
+        # Format 1 meshed in one piece, and its checkpoints need that mesh.
         tiling = (
             tiling_of(structure.cell.layout, piece.size) if domain.specimen.meshing > 1 else None
         )
