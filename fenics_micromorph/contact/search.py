@@ -23,6 +23,8 @@ _REACH = 0.3
 _FOLD = 3
 # The curvature, in hole spacings, with which the wall falls away there.
 _ROUNDED = 100.0
+# A point at which a wall turns left by this angle at rest is a corner, and faces as either side.
+_CORNER = 0.8
 _PROJECTIONS = 20
 _NONE = np.zeros((3, 0), dtype=int)
 
@@ -79,7 +81,7 @@ class Search:
         kinks = (
             np.angle(self._segments / self._segments[self._stencils[:, 0]] * np.exp(1e-3j)) - 1e-3
         )
-        self._headings = np.cumsum(kinks)
+        self._headings, self._is_corner = np.cumsum(kinks), kinks > _CORNER
         self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
         self._size, self._reach = size, _REACH * size
 
@@ -127,6 +129,7 @@ class Search:
         coarse, angles = own[:, ::_STRIDE], angles.astype(np.float32)
         further = angles[:, None, ::_STRIDE] - angles[:, :, None]
         facing = self._facing(further, own[:, :, None], coarse[:, None])
+        facing |= np.roll(facing, 1, axis=1) & self._is_corner[own][..., None]
         gaps = np.where(facing, np.abs(at[:, :, None] - at[:, None, ::_STRIDE]), np.inf)
         others = np.take_along_axis(coarse, gaps.argmin(axis=2), 1)
         near = gaps.min(axis=2, initial=np.inf) < self._reach + _STRIDE * self.spacing[others]
@@ -192,7 +195,11 @@ class Search:
             held, -offset.real > _ROUNDED * offset.imag**2 / 2, curvature > 0.1 * square
         )
         feet = stencils[:, 1]
-        keep &= self._facing(turned[states, feet] - turned[states, points], points, feet)
+        sides = points, np.where(self._is_corner[points], self._stencils[points, 0], points)
+        facing = [
+            self._facing(turned[states, feet] - turned[states, own], own, feet) for own in sides
+        ]
+        keep &= facing[0] | facing[1]
         keep &= np.abs(arm) < self._reach
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
         powers = [[-one, -t, -(t**2), -(t**3)], [zero, one, 2 * t, 3 * t**2]]

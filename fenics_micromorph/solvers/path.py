@@ -117,7 +117,9 @@ class PathFollower:
                 minimum = self._solve(guess, load, free)
                 back, _, new_speed = self._tangent(start, load)
                 stride = stride_of(problem, minimum.x - self.branch.x, (rate, back), start, load)
-                snaps = self._watching and lookout.judge(start, load, stride, minimum, forced)
+                # A tidied guess has left the branch on purpose.
+                judged = self._watching and guess is predicted
+                snaps = judged and lookout.judge(start, load, stride, minimum, forced)
                 hurried = critical.load is None and new_speed > _JUMP * speed > 0
                 if hurried and abs(load - start) > short and not forced:
                     raise Hasty("the step may have jumped a bifurcation")

@@ -37,6 +37,7 @@ def command(line, text=SMALL):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "solid"])
+@pytest.mark.filterwarnings("default:the specimen is only")
 def test_one_case_runs_under_every_method(capsys, method):
     assert command("run case.toml --out out --quiet", f"{SMALL}name = '{method}'") == 0
     printed, warned = capsys.readouterr()
