@@ -1,7 +1,9 @@
 """Find how a microstructure first buckles, and make a cell with that pattern's modes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from fenics_micromorph.bloch.onset import CLOSE, Onset, first_onset
 from fenics_micromorph.bloch.onset_modes import with_modes_of_part, with_own_modes
 from fenics_micromorph.bloch.zone import Wave
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.recipes import as_now
 from fenics_micromorph.element.law import MIXED, PLAIN, checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
@@ -93,16 +96,22 @@ def find_modes(
         max_strain: Where the search ends.
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
-
-    def search(element: str | None) -> Buckling:
-        structure = Microstructure(cell, material, element)
-        return structure.buckling(Direction(direction, max_strain, cell.dimension))
-
+    search = partial(_search, cell, as_now(material), as_now(direction), max_strain)
     found = search(element)
     if found.cell is None or element is not None:
         return found
-    own = found.cell
-    return replace(found, cell=own.with_plain(lambda: search(PLAIN).cell or own))
+    return replace(found, cell=found.cell.with_plain(partial(_plain_twin, search, found.cell)))
+
+
+def _search(
+    cell: Cell, material: Materials, direction: Any, max_strain: float, element: str | None
+) -> Buckling:
+    structure = Microstructure(cell, material, element)
+    return structure.buckling(Direction(direction, max_strain, cell.dimension))
+
+
+def _plain_twin(search: Callable[[str], Buckling], mixed: Cell) -> Cell:
+    return search(PLAIN).cell or mixed
 
 
 def cell_for(cell: Cell, element: str) -> Cell:
@@ -213,8 +222,8 @@ def _placed(kind: str, direction: Direction, path: CellPath, onset: Onset) -> Bu
 
 
 def with_modes(cell: Cell, material: Materials, element: str) -> Cell:
-    """The cell itself or, if its modes are "auto", one that has the modes of compression."""
-    if not isinstance(checked_cell(cell).modes, str):
+    """The element's cell or, if its modes are "auto", one that has the modes of compression."""
+    if not isinstance((cell := cell_for(cell, element)).modes, str):
         return cell
     buckling = find_modes(cell, material, element=element)
     if buckling.cell is None:
@@ -234,7 +243,7 @@ def needs_search(cell: Cell) -> bool:
 
 def pattern_cell(cell: Cell, material: Materials, element: str) -> Cell | None:
     """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
-    if not needs_search(cell):
+    if not needs_search(cell := cell_for(cell, element)):
         return None if cell.layout.is_uniform else cell
     direction = Direction(_COMPRESSION, _MAX_STRAIN, cell.dimension)
     return Microstructure(cell, material, element).pattern(direction)

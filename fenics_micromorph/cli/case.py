@@ -67,8 +67,11 @@ class _Variation(schema.Table):
         """Those of `DNS`."""
         keywords = self.model_dump(exclude={"scale", "gradient"})
         if self.scale != 1 or any(self.gradient):
-            keywords["hole_scale"] = lambda X: self.scale + np.dot(self.gradient, X)
+            keywords["hole_scale"] = self._scale_at
         return keywords
+
+    def _scale_at(self, X: np.ndarray) -> np.ndarray:
+        return self.scale + np.dot(self.gradient, X)
 
 
 class _Region(schema.Table):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, choice, finite, place
+from fenics_micromorph.common.recipes import Remade, with_recipe
 from fenics_micromorph.geometry.cells.from_shapes import Shape
 from fenics_micromorph.geometry.places import Place
 from fenics_micromorph.geometry.specimens.parts import Part
@@ -19,8 +20,8 @@ type Between = Sequence[float] | Sequence[Sequence[float]] | None
 AXES = "xyz"
 
 
-@dataclass(frozen=True)
-class Condition:
+@dataclass(frozen=True, repr=False)
+class Condition(Remade):
     """A displacement or a traction on one boundary, by component.
 
     Attributes:
@@ -72,8 +73,8 @@ class Condition:
         return values
 
 
-@dataclass(frozen=True)
-class Level:
+@dataclass(frozen=True, repr=False)
+class Level(Remade):
     """One number along the path: a multiple of the load, or a function of it.
 
     Attributes:
@@ -101,6 +102,7 @@ class Level:
         return finite(f"{self.name} at load {load:g}", value)
 
 
+@with_recipe
 def displacement(
     boundary: Where,
     *,
@@ -135,6 +137,7 @@ def displacement(
     return Condition("displacement", label, components, part, holds, given)
 
 
+@with_recipe
 def traction(
     boundary: Where,
     *,
@@ -153,6 +156,7 @@ def traction(
     return Condition("traction", label, _components("traction", x, y, z), part)
 
 
+@with_recipe
 def pressure(value: float | Callable[[float], float]) -> Level:
     """Apply a pressure in all closed holes, over that outside. A negative one is suction.
 

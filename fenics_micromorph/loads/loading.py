@@ -9,6 +9,7 @@ import numpy as np
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, choice, count, finite
+from fenics_micromorph.common.recipes import Remade, with_recipe
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.kinematics.given import PRESSURE, Given
 from fenics_micromorph.loads.conditions import Condition, Level, displacement
@@ -19,8 +20,8 @@ type Levels = dict[tuple[int, int], Level]
 _SAMPLES = 100
 
 
-@dataclass(frozen=True)
-class Loading:
+@dataclass(frozen=True, repr=False)
+class Loading(Remade):
     """Conditions, and the loads at which each leg of the path ends.
 
     Attributes:
@@ -98,6 +99,7 @@ def _path(name: str, ends: Any) -> tuple[float, ...]:
     return tuple(finite(name, end) for end in (ends if several else [ends]))
 
 
+@with_recipe
 def loading(*conditions: Condition | Level, path: float | Sequence[float] = 1.0) -> Loading:
     """Apply conditions while the load goes from zero to each value of `path` in turn.
 
@@ -140,6 +142,7 @@ def _zero_in_space(extent: tuple[float, ...]) -> float | None:
     return 0.0 if len(extent) == 3 else None
 
 
+@with_recipe
 def compression(
     strain: float | Sequence[float],
     *,
@@ -190,6 +193,7 @@ def compression(
     return Loading(conditions, path)
 
 
+@with_recipe
 def uniform(
     *,
     H11: Number = None,

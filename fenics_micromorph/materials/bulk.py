@@ -6,6 +6,7 @@ import ufl
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import positive
+from fenics_micromorph.common.recipes import Remade, with_recipe
 from fenics_micromorph.materials.expressions import Material, Parameter, checked_function, parameter
 
 
@@ -14,8 +15,8 @@ def bulk_energy(bulk: Parameter, J: Expr) -> Expr:
     return bulk / 2 * (J - 1) ** 2
 
 
-@dataclass(frozen=True, eq=False)
-class WithBulk:
+@dataclass(frozen=True, eq=False, repr=False)
+class WithBulk(Remade):
     """The material that `with_bulk` returns."""
 
     law: Material
@@ -26,6 +27,7 @@ class WithBulk:
         return self.law(F) + bulk_energy(self.bulk, ufl.det(F))
 
 
+@with_recipe
 def with_bulk(law: Material, *, bulk: Parameter) -> Material:
     """ψ = law(F) + bulk/2 (J − 1)², in a form that does not lock however large `bulk` is."""
     bulk = parameter(positive, "bulk", bulk)

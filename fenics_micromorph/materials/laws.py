@@ -11,6 +11,7 @@ import ufl
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError, finite, not_negative, positive
+from fenics_micromorph.common.recipes import with_recipe
 from fenics_micromorph.materials.bulk import with_bulk
 from fenics_micromorph.materials.expressions import Material, Parameter, parameter, value_of
 from fenics_micromorph.materials.stretches import of_log_stretches
@@ -19,6 +20,7 @@ from fenics_micromorph.materials.stretches import of_log_stretches
 _LANGEVIN = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
 
 
+@with_recipe
 def bertoldi(*, c1: Parameter, c2: Parameter, bulk: Parameter) -> Material:
     """The paper's law: ψ = c1 (I1 − 3) + c2 (I1 − 3)² − 2 c1 ln J + bulk/2 (J − 1)².
 
@@ -27,6 +29,7 @@ def bertoldi(*, c1: Parameter, c2: Parameter, bulk: Parameter) -> Material:
     return _bertoldi(parameter(positive, "c1", c1), parameter(not_negative, "c2", c2), bulk)
 
 
+@with_recipe
 def neo_hookean(*, shear: Parameter, bulk: Parameter) -> Material:
     """ψ = shear/2 (I1 − 3) − shear ln J + bulk/2 (J − 1)².
 
@@ -36,6 +39,7 @@ def neo_hookean(*, shear: Parameter, bulk: Parameter) -> Material:
     return _bertoldi(parameter(positive, "shear", shear) / 2, 0.0, bulk)
 
 
+@with_recipe
 def mooney_rivlin(*, c1: Parameter, c2: Parameter, bulk: Parameter) -> Material:
     """ψ = c1 (I1 − 3) + c2 (I2 − 3) − 2 (c1 + 2 c2) ln J + bulk/2 (J − 1)².
 
@@ -51,6 +55,7 @@ def mooney_rivlin(*, c1: Parameter, c2: Parameter, bulk: Parameter) -> Material:
     return with_bulk(energy, bulk=bulk)
 
 
+@with_recipe
 def yeoh(*, c1: Parameter, c2: Parameter = 0.0, c3: Parameter = 0.0, bulk: Parameter) -> Material:
     """ψ = c1 (Ī1 − 3) + c2 (Ī1 − 3)² + c3 (Ī1 − 3)³ + bulk/2 (J − 1)²."""
     c1 = parameter(positive, "c1", c1)
@@ -58,12 +63,14 @@ def yeoh(*, c1: Parameter, c2: Parameter = 0.0, c3: Parameter = 0.0, bulk: Param
     return _isochoric(lambda I1: c1 * (I1 - 3) + c2 * (I1 - 3) ** 2 + c3 * (I1 - 3) ** 3, bulk)
 
 
+@with_recipe
 def gent(*, shear: Parameter, jm: Parameter, bulk: Parameter) -> Material:
     """ψ = −shear jm/2 ln(1 − (Ī1 − 3)/jm) + bulk/2 (J − 1)²."""
     shear, jm = parameter(positive, "shear", shear), parameter(positive, "jm", jm)
     return _isochoric(lambda I1: -shear * jm / 2 * _ln_one_less((I1 - 3) / jm), bulk)
 
 
+@with_recipe
 def arruda_boyce(*, mu: Parameter, limit: Parameter, bulk: Parameter) -> Material:
     """ψ = mu Σ a_i (Ī1^i − 3^i) / limit^(2i − 2) + bulk/2 (J − 1)², to five terms.
 
@@ -80,6 +87,7 @@ def arruda_boyce(*, mu: Parameter, limit: Parameter, bulk: Parameter) -> Materia
     return _isochoric(energy, bulk)
 
 
+@with_recipe
 def ogden(*, mu: Sequence[Parameter], alpha: Sequence[Parameter], bulk: Parameter) -> Material:
     """ψ = Σ 2 mu/alpha² (λ̄1^alpha + λ̄2^alpha + λ̄3^alpha − 3) + bulk/2 (J − 1)²."""
     mu, alpha = _terms("mu", mu), _terms("alpha", alpha)

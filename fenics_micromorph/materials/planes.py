@@ -6,6 +6,7 @@ from ufl.algorithms import expand_derivatives
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.recipes import with_recipe
 from fenics_micromorph.materials.bulk import WithBulk
 from fenics_micromorph.materials.expressions import (
     Material,
@@ -29,6 +30,7 @@ def embedded(F: Expr, thickness: Expr) -> Expr:
     return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, thickness]])
 
 
+@with_recipe
 def plane_strain(law: Material) -> Material:
     """Give a law a 3×3 F with F33 = 1, even if it would take a 2×2 one."""
     if isinstance(law, WithBulk):
@@ -37,6 +39,7 @@ def plane_strain(law: Material) -> Material:
     return lambda F: law(embedded(F, 1))
 
 
+@with_recipe
 def plane_stress(law: Material, *, incompressible: bool = False) -> Material:
     """A thin sheet, whose thickness stretch F33 makes the energy of a 3×3 law least.
 

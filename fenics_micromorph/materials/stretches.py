@@ -14,6 +14,7 @@ import ufl
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.recipes import with_recipe
 from fenics_micromorph.materials.expressions import Material, chained, checked_function, value_of
 
 Symmetric = Callable[[Expr, Expr, Expr], Expr]
@@ -22,6 +23,7 @@ Symmetric = Callable[[Expr, Expr, Expr], Expr]
 _GAP = 2e-3
 
 
+@with_recipe
 def principal(energy: Symmetric) -> Material:
     """The isotropic law ψ = energy(λ1, λ2, λ3), with an exact tangent at equal stretches too.
 

@@ -1,11 +1,12 @@
 """What all public models share, and how one or several fill the regions of a specimen."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.recipes import Described, Memo, as_now, described
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.element.law import MIXED, PLAIN, Law, checked_element
 from fenics_micromorph.fem.solid import Material, laws_by_group
@@ -25,11 +26,11 @@ _SHORTEST, _LONGEST = 7, 20
 _COARSER, _COARSEST = 3, 0.5
 
 
-class Model[Core: (CellModel, ResolvedModel)]:
+class Model[Core: (CellModel, ResolvedModel)](Described):
     """What all models share.
 
     Args:
-        make: Makes the internal model for an element.
+        make: Makes the internal model for an element. It is pickled in place of that model.
         element: The user's choice, if any.
         family: See `family_of`. Only models of one family can share a specimen.
 
@@ -44,17 +45,25 @@ class Model[Core: (CellModel, ResolvedModel)]:
         family: str = "homogenized",
     ) -> None:
         self._family = family
-        self._make: Callable[[str], Core] = functools.cache(make)
+        self._make: Memo[Core] = Memo(make, portable=False)
         self._element = checked_element(element)
         self._core: Core = self._under(self._element or MIXED)
         self.cell: Cell = self._core.cell
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_core", "cell")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._core = self._under(self._element or MIXED)
+        self.cell = self._core.cell
 
     def _under(self, element: str) -> Core:
         """The internal model that a run with this element takes."""
         return self._make(element)
 
 
-class Solid:
+class Solid(Described):
     """A material with no microstructure: a whole specimen, or a region beside those of any method.
 
     Args:
@@ -62,9 +71,10 @@ class Solid:
         element: "mixed" or "plain"; by default that of the other regions, or "mixed".
     """
 
+    @described
     def __init__(self, material: Material, *, element: str | None = None) -> None:
         self._element = checked_element(element)
-        self._laws = functools.cache(functools.partial(laws_by_group, material, ("solid",)))
+        self._laws = Memo(partial(laws_by_group, as_now(material), ("solid",)), portable=False)
         # Any law can be read in the plane, so its faults show at once.
         self._laws(2, self._element or MIXED)
 

@@ -1,6 +1,7 @@
 """The models that solve or average a cell at each Gauss point."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from fenics_micromorph.bloch.buckling import cell_for, with_modes
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError, choice, plane_only, positive
+from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.element.law import checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
@@ -62,12 +64,22 @@ class _Homogenized(Model[CellModel]):
         return Response(float(at.energy[0]), stress, at.tangent[0], *kinematics.split(stress))
 
 
+def _maker(
+    kind: type[CellModel], name: str, cell: Cell, material: Materials, backend: str, **options: Any
+) -> Callable[[str], CellModel]:
+    """What makes the internal model for an element. The modes that it finds are pickled with it."""
+    material = as_now(material)
+    patterned = Memo(partial(with_modes, cell, material))
+    return partial(_cell_model, kind, name, cell, material, backend, patterned, **options)
+
+
 def _cell_model(
     kind: type[CellModel],
     name: str,
     cell: Cell,
     material: Materials,
     backend: str,
+    patterned: Callable[[str], Cell],
     element: str,
     theory: str = "window",
     orthogonality: str = "mode",
@@ -93,7 +105,7 @@ def _cell_model(
             "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
         )
     # Finding modes takes a while, so all else is checked first.
-    cell = with_modes(cell, material, element) if modal else dataclasses.replace(cell, modes=())
+    cell = patterned(element) if modal else dataclasses.replace(cell, modes=())
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
     meshed = MeshedCell(cell, laws, kinematics.windowed, backend, bool(contact), kind.relaxes)
     return kind(name, meshed, meshed.solver(kinematics))
@@ -116,6 +128,7 @@ class Micromorphic(_Homogenized):
             but a run that is resumed keeps its own.
     """
 
+    @described
     def __init__(
         self,
         cell: Cell,
@@ -128,14 +141,15 @@ class Micromorphic(_Homogenized):
         contact: bool = False,
         element: str | None = None,
     ) -> None:
-        make = partial(_cell_model, CellModel, "micromorphic", cell, material, backend)
-        options = (kinematics, orthogonality, turning, contact)
-        super().__init__(lambda element: make(element, *options), element)
+        make = _maker(CellModel, "micromorphic", cell, material, backend, theory=kinematics)
+        make = partial(make, orthogonality=orthogonality, turning=turning, contact=contact)
+        super().__init__(make, element)
 
 
 class ClosedForm(_Homogenized):
     """The closed-form model, with w = 0: section 4 of the paper. See `Micromorphic`."""
 
+    @described
     def __init__(
         self,
         cell: Cell,
@@ -146,13 +160,14 @@ class ClosedForm(_Homogenized):
         element: str | None = None,
     ) -> None:
         plane_only("the closed-form model", checked_cell(cell).dimension, "use Micromorphic")
-        make = partial(_cell_model, AveragedModel, "closed-form", cell, material, backend)
-        super().__init__(partial(make, turning=turning), element)
+        make = _maker(AveragedModel, "closed-form", cell, material, backend, turning=turning)
+        super().__init__(make, element)
 
 
 class FirstOrder(_Homogenized):
     """Classical FE², with a periodic w and no modes. The cell buckles on its own."""
 
+    @described
     def __init__(
         self,
         cell: Cell,
@@ -162,8 +177,14 @@ class FirstOrder(_Homogenized):
         contact: bool = False,
         element: str | None = None,
     ) -> None:
-        make = partial(_cell_model, CellModel, "first-order", cell, material, backend)
-        super().__init__(partial(make, contact=contact, modal=False), element)
+        make = _maker(
+            CellModel, "first-order", cell, material, backend, contact=contact, modal=False
+        )
+        super().__init__(make, element)
+
+
+def _fitted(model: _Homogenized, tolerance: float, element: str) -> FittedModel:
+    return FittedModel(core_of(model, element), tolerance)
 
 
 class Surrogate(_Homogenized):
@@ -181,6 +202,7 @@ class Surrogate(_Homogenized):
 
     _core: FittedModel
 
+    @described
     def __init__(
         self,
         model: Micromorphic | FirstOrder,
@@ -197,7 +219,7 @@ class Surrogate(_Homogenized):
         if named and checked_element(element) not in (None, named):
             raise InputError(f"element = {element!r} differs from the model's, which is {named!r}")
         element = element or named
-        super().__init__(lambda own: FittedModel(core_of(model, own), float(tolerance)), element)
+        super().__init__(partial(_fitted, model, float(tolerance)), element)
         self._learner = self._core
         # The file is opened last, since another rank may only just have saved it.
         if file is not None:
@@ -205,6 +227,21 @@ class Surrogate(_Homogenized):
             self._core = self._under(self._element)
             self.cell = self._core.cell
             self._core.load(Path(file))
+
+    def __getstate__(self) -> dict[str, Any]:
+        cores = cast(dict[tuple[str], FittedModel], self._make.values)
+        learnt = {element: core.learnt() for (element,), core in cores.items()}
+        return super().__getstate__() | {
+            "learnt": learnt,
+            "_learner": self._learner.description["element"],
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        learnt, last = state.pop("learnt"), state.pop("_learner")
+        super().__setstate__(state)
+        for element, states in learnt.items():
+            self._under(element).recall(states)
+        self._under(last)
 
     def _under(self, element: str) -> FittedModel:
         self._learner = cast(FittedModel, super()._under(element))

@@ -10,6 +10,7 @@ import numpy as np
 from fenics_micromorph.bloch.buckling import cell_for, pattern_cell
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, count, finite, plane_only, positive
+from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
@@ -36,6 +37,7 @@ class DNS(Model[ResolvedModel]):
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
+    @described
     def __init__(
         self,
         cell: Cell,
@@ -55,7 +57,7 @@ class DNS(Model[ResolvedModel]):
         if np.shape(shift) not in ((2,), (checked_cell(cell).dimension,)):
             raise InputError(f"shift = {shift!r} must be {cell.mesh.words.number} numbers")
         shifted = tuple(finite("shift", part) for part in shift)
-        make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
+        make = _maker(cell, material, mesh_size, contact, backend)
         super().__init__(
             functools.partial(make, shift=shifted, variation=variation), element, "dns"
         )
@@ -75,6 +77,7 @@ class Ensemble(Model[ResolvedModel]):
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
+    @described
     def __init__(
         self,
         cell: Cell,
@@ -88,13 +91,21 @@ class Ensemble(Model[ResolvedModel]):
     ) -> None:
         plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
         number = count("shifts", shifts, limits.SHIFTS)
-        make = functools.partial(_resolved_model, cell, material, mesh_size, contact, backend)
+        make = _maker(cell, material, mesh_size, contact, backend)
         super().__init__(functools.partial(make, shifts=number), element, "ensemble")
+
+
+def _maker(cell: Cell, material: Materials, *options: Any) -> Callable[..., ResolvedModel]:
+    """What makes the internal model. The pattern that it finds is pickled with it."""
+    material = as_now(material)
+    pattern = Memo(functools.partial(pattern_cell, cell, material))
+    return functools.partial(_resolved_model, cell, material, pattern, *options)
 
 
 def _resolved_model(
     cell: Cell,
     material: Materials,
+    pattern: Callable[[str], Cell | None],
     mesh_size: float | None,
     contact: bool,
     backend: str,
@@ -114,7 +125,7 @@ def _resolved_model(
         meshed,
         laws,
         size,
-        functools.cache(lambda: pattern_cell(cell, material, element)),
+        functools.partial(pattern, element),
         contact=bool(contact),
         backend=choice("backend", backend, ("batched", "petsc")),
         **placing,

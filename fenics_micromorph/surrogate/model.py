@@ -22,6 +22,9 @@ from fenics_micromorph.surrogate.measure import ErrorMeasure
 from fenics_micromorph.surrogate.states import SurrogateStates
 from fenics_micromorph.surrogate.symmetry import find_symmetries
 
+# Rows of q and their condensed matrices, by the names of the given entries.
+type Learnt = dict[str, tuple[np.ndarray, np.ndarray]]
+
 SURROGATE_FORMAT = 4
 # How earlier formats began the names of arrays.
 _RENAMED = {"pressed_": "pressure_"}
@@ -51,7 +54,7 @@ class FittedModel(CellModel):
         self._full, self._writes = full, MPI.COMM_WORLD.rank == 0
         # Each set of given entries has a fit of its own. Stored states wait for theirs by name.
         self._others: dict[Entries, FittedModel] = {}
-        self._waiting: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._waiting: Learnt = {}
 
     def under(self, given: Entries) -> "FittedModel":
         """See `CellModel.under`."""
@@ -73,14 +76,23 @@ class FittedModel(CellModel):
         """See `CellModel.keeps_cells`."""
         return not is_worth_fitting(points)
 
+    def learnt(self) -> Learnt:
+        """The solved states that are worth keeping."""
+        models = [self, *self._others.values()]
+        return self._waiting | {_prefix(m.kinematics.given): m.fit.solved() for m in models}
+
+    def recall(self, learnt: Learnt) -> None:
+        """Take note of what another such model has learnt."""
+        self._waiting = dict(learnt)
+        self.fit.note(*self._waiting.pop(""))
+
     def save(self, path: Path) -> None:
         """Write the solved states. The polynomial is fitted anew for each run."""
         models = [self, *self._others.values()]
         if next((model for model in models if len(model.fit.q)), self)._writes:
             arrays: dict[str, Any] = {"surrogate_of": json.dumps(fingerprint(self.identity()))}
             arrays["element"] = self.description["element"]
-            solved = {_prefix(model.kinematics.given): model.fit.solved() for model in models}
-            for prefix, states in (self._waiting | solved).items():
+            for prefix, states in self.learnt().items():
                 arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = states
             path.parent.mkdir(parents=True, exist_ok=True)
             files.write_arrays(path, SURROGATE_FORMAT, arrays)
@@ -104,8 +116,7 @@ class FittedModel(CellModel):
         if locked:
             warn(f"{path} holds cells in which this rubber locked, so they are not used")
             return
-        self.fit.note(*parts.pop(""))
-        self._waiting = parts
+        self.recall(parts)
 
 
 def _prefix(given: Entries) -> str:

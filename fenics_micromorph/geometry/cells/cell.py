@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import scipy
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, count
+from fenics_micromorph.common.recipes import Memo
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.layout import Layout
@@ -18,7 +19,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.words import WORDS
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cell:
     """One period of the microstructure and of its pattern.
 
@@ -40,10 +41,25 @@ class Cell:
     # No copy inherits this, since a changed cell has another twin.
     _twin: "Callable[[], Cell] | None" = field(default=None, init=False, repr=False)
 
+    def __repr__(self) -> str:
+        number, mesh = len(self.modes), self.mesh
+        modes = (
+            "modes to be found"
+            if isinstance(self.modes, str)
+            else f"{number} mode{'s' * (number != 1)}"
+        )
+        return (
+            f"<Cell: {self.dimension}D, hole spacing {self.size:.6g}, "
+            f"{len(mesh.elements):,} elements, {modes}>"
+        )
+
     def with_plain(self, twin: "Callable[[], Cell]") -> "Cell":
-        """The same cell, for which the plain element takes another: see `plain`."""
+        """The same cell, for which the plain element takes another: see `plain`.
+
+        `twin` is pickled with the cell, so it must be no closure.
+        """
         cell = replace(self)
-        object.__setattr__(cell, "_twin", cache(twin))
+        object.__setattr__(cell, "_twin", Memo(twin))
         return cell
 
     def plain(self) -> "Cell":

@@ -9,6 +9,7 @@ import itertools
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -47,13 +48,7 @@ def cubic_cell(
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
     lengths = size * _lengths(radius)
-
-    def cell(triangles: int, layers: int) -> Cell:
-        mesh = _filled(_valid_wedge(radius, triangles, layers))
-        mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
-        layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
-        return Cell(mesh, 2 * primitive, size, chosen, layout, step or float(lengths.max() / 2))
-
+    cell = partial(_cell, size, radius, chosen, step or float(lengths.max() / 2))
     if step:
         return cell(*_divisions(radius, lengths / step))
     if radius < 0.5:
@@ -62,6 +57,13 @@ def cubic_cell(
     # Slender struts bend more sharply, and need more layers.
     layers = 3 if radius < 0.59 else 5
     return cell(_HALVED, layers).with_plain(partial(cell, 4, 3))
+
+
+def _cell(size: float, radius: float, modes: Any, step: float, triangles: int, layers: int) -> Cell:
+    mesh = _filled(_valid_wedge(radius, triangles, layers))
+    mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
+    layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
+    return Cell(mesh, 2 * primitive, size, modes, layout, step)
 
 
 def _filled(wedge: Mesh) -> Mesh:

@@ -22,7 +22,7 @@ from fenics_micromorph.geometry.meshing.triangles import check_count
 _LONGEST = 10  # a shape's extent, in periods
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shape:
     """A hole or an inclusion, as the functions in `holes` make it.
 
@@ -33,6 +33,11 @@ class Shape:
 
     outline: tuple[Curve, ...]
     group: str | None
+
+    def __repr__(self) -> str:
+        spans = np.ptp(np.concatenate([curve.points for curve in self.outline]), axis=0)
+        kind = f"Inclusion of {self.group!r}" if self.group else "Hole"
+        return f"<{kind}: {spans[0]:.4g} × {spans[1]:.4g}>"
 
     def __post_init__(self) -> None:
         if self.group is not None and not (isinstance(self.group, str) and self.group.strip()):
@@ -66,13 +71,14 @@ def lattice_cell(
     n1, n2 = counts("repeat", repeat, limits.CELL_ELEMENTS)
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
-    layout = _layout(primitive, shapes)
-
-    def cell(graded: bool) -> Cell:
-        own = replace(layout, graded=graded)
-        return with_modes(tile(_meshed(own, size, step), repeat), chosen)
-
+    cell = partial(_tiled, _layout(primitive, shapes), size, step, (n1, n2), chosen)
     return cell(True).with_plain(partial(cell, False)) if mesh_size is None else cell(False)
+
+
+def _tiled(
+    layout: Layout, size: float, step: float, repeat: tuple[int, int], modes: Any, graded: bool
+) -> Cell:
+    return with_modes(tile(_meshed(replace(layout, graded=graded), size, step), repeat), modes)
 
 
 def primitive_cell(cell: Cell) -> Cell:

@@ -15,7 +15,7 @@ from fenics_micromorph.geometry.specimens.regions import checked_regions
 from fenics_micromorph.geometry.specimens.specimen import Specimen, within_limit
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Box(Specimen):
     sides: tuple[float, ...]
     divisions: tuple[int, ...] | None

@@ -15,7 +15,7 @@ from fenics_micromorph.geometry.specimens.placed import with_flat_sides
 from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Meshed(Specimen):
     macro: Mesh
 

@@ -25,7 +25,7 @@ from fenics_micromorph.geometry.specimens.sides import facing_nodes
 from fenics_micromorph.geometry.specimens.stated import Stated
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Specimen(ABC):
     """The macroscopic domain, with its lower-left corner at the origin.
 
@@ -45,6 +45,13 @@ class Specimen(ABC):
     regions: Regions | None = field(default=None, kw_only=True)
     # Whether nothing tells one place along X1 from another.
     layered: ClassVar[bool] = False
+
+    def __repr__(self) -> str:
+        sides = " × ".join(f"{length:.6g}" for length in self.lengths)
+        facts = [self.kind, f"{sides} high" if self.layered else sides]
+        facts += ["periodic"] * (self.periodic and not self.layered)
+        facts += ["with regions"] * (self.regions is not None)
+        return f"<Specimen: {', '.join(filter(None, facts))}>"
 
     @property
     @abstractmethod
@@ -163,7 +170,7 @@ class Specimen(ABC):
         """Return the macro mesh for a cell's hole spacing."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Strip(Specimen):
     height: float
     nodes: str | tuple[float, ...]
@@ -198,7 +205,7 @@ class _Strip(Specimen):
         return grids.intervals(grids.nodes_from(sizes, self.height), self.extent(cell))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Rectangle(Specimen):
     width: float
     height: float
@@ -222,7 +229,7 @@ class _Rectangle(Specimen):
         return self._filled([x, y], self.element, self.order)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Infinite(Specimen):
     @property
     def lengths(self) -> tuple[float, ...]:
