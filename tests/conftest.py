@@ -1,4 +1,5 @@
 import functools
+import os
 from importlib import metadata
 
 from mpi4py import MPI
@@ -12,6 +13,8 @@ import fenics_micromorph as fm
 
 # Setuptools lists all installed packages again for each form that it compiles.
 metadata.entry_points = functools.cache(metadata.entry_points)
+# What a job prints must not depend on how busy the machine is.
+os.environ["MICROMORPH_QUIET"] = "1"
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -9,6 +9,8 @@ from dolfinx import fem
 
 from fenics_micromorph.bloch.wave_factors import OnFaces, PlaneFactors, Sparse, SpatialFactors
 from fenics_micromorph.bloch.zone import WaveVector
+from fenics_micromorph.common.errors import place
+from fenics_micromorph.common.progress import note
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.micro.functional import CellFunctional
@@ -86,6 +88,7 @@ class BlochAnalysis:
 
     def count_below(self, wave: WaveVector, bound: float) -> int:
         """How many eigenvalues lie below a bound, which one factorisation tells."""
+        note(f"testing the wave {place(map(float, wave))}")
         T = self._maps(wave)[1]
         shifted = T.conj().T @ (self._stiffness - bound * self._at_rest) @ T
         return self._factorised(shifted).negatives()

@@ -17,6 +17,7 @@ from fenics_micromorph.bloch.onset import CLOSE, Onset, first_onset
 from fenics_micromorph.bloch.onset_modes import with_modes_of_part, with_own_modes
 from fenics_micromorph.bloch.zone import Wave
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.recipes import as_now
 from fenics_micromorph.element.law import MIXED, PLAIN, checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
@@ -103,6 +104,7 @@ def find_modes(
     return replace(found, cell=found.cell.with_plain(partial(_plain_twin, search, found.cell)))
 
 
+@doing("searching for modes")
 def _search(
     cell: Cell, material: Materials, direction: Any, max_strain: float, element: str | None
 ) -> Buckling:
@@ -160,6 +162,7 @@ class Microstructure:
         cell, multiplicity = self._with_modes(cell, path, onset)
         return replace(found, cell=cell, multiplicity=multiplicity)
 
+    @doing("searching for the pattern")
     @threadpool_limits.wrap(1)
     def pattern(self, direction: Direction) -> Cell | None:
         """A cell that holds the first pattern, without its modes; or None if there is none."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fenics_micromorph.bloch.analysis import BlochAnalysis, long_wave_margin
+from fenics_micromorph.common.progress import note
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics.window import Window
@@ -65,6 +66,7 @@ class CellPath:
 
     def move(self, start: State, load: float) -> State | None:
         """The equilibrium on the same branch, or None if one step does not reach it."""
+        note(f"load {load:.6g}")
         (q, stress), cell, free = self._given(load), start.cell, self._free
         q[free] = (start.q + (load - start.load) * start.rate)[free]
         for _ in range(_ITERATIONS):

@@ -7,6 +7,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.cli.reading import read_case
 from fenics_micromorph.cli.sizes import describe
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.progress import doing, reporting
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.output.store import PICTURES
 from fenics_micromorph.run import driver
@@ -14,24 +15,30 @@ from fenics_micromorph.run import driver
 
 def run(case: Path, out: Path, resume: bool, overwrite: bool, quiet: bool) -> None:
     """Solve a case."""
-    tables = read_case(case)
-    job, learnt = tables.build(), out / "surrogate.npz"
-    surrogate = job.model if isinstance(job.model, fm.Surrogate) else None
-    if surrogate and learnt.exists() and not (resume or overwrite):
-        raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
-    progress = False if quiet else None
-    options = driver.Options(tables.method.solver, out, resume, overwrite, progress, case=job.case)
-    result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
-    if surrogate:
-        surrogate.save(learnt)
-    result.plot(out / PICTURES["plot"])
-    result.plot_fields(out / PICTURES["plot_fields"])
+    with reporting(False if quiet else None):
+        result = _solved(case, out, resume, overwrite)
+        with doing("drawing"):
+            result.plot(out / PICTURES["plot"])
+            result.plot_fields(out / PICTURES["plot_fields"])
     if not quiet:
         critical = result.critical_strain
         print(f"Stress {result.stress[-1]:.6g} at strain {result.strain[-1]:.6g}.")
         if critical is not None:
             print(f"Critical strain {critical:.5g}.")
         print(f"The result is in {out}.")
+
+
+def _solved(case: Path, out: Path, resume: bool, overwrite: bool) -> fm.Result:
+    tables = read_case(case)
+    job, learnt = tables.build(), out / "surrogate.npz"
+    surrogate = job.model if isinstance(job.model, fm.Surrogate) else None
+    if surrogate and learnt.exists() and not (resume or overwrite):
+        raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
+    options = driver.Options(tables.method.solver, out, resume, overwrite, case=job.case)
+    result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
+    if surrogate:
+        surrogate.save(learnt)
+    return result
 
 
 def init(file: Path) -> None:
@@ -46,6 +53,7 @@ def init(file: Path) -> None:
     print(f"Wrote {file}.")
 
 
+@doing("checking the case")
 def check(case: Path) -> None:
     """Validate a case, and print its size and memory."""
     facts = describe(read_case(case).build(to_solve=False))
@@ -56,7 +64,8 @@ def check(case: Path) -> None:
 
 def modes(case: Path, out: Path | None) -> None:
     """Find and draw the buckling modes of a case's cell."""
-    buckling = read_case(case).find_modes()
+    with reporting():
+        buckling = read_case(case).find_modes()
     print(buckling)
     if buckling.cell is not None:
         from fenics_micromorph.output.pictures.cells import draw_modes

@@ -19,6 +19,7 @@ from ufl.corealg.traversal import unique_pre_traversal
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.cache import cache_directory, is_cut
 from fenics_micromorph.common.locks import Lock
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.materials.expressions import derivatives_taken
 
 _FLAGS = ["-O2", "-g0", "-fno-math-errno"]
@@ -33,7 +34,7 @@ def _exclusive_cache(signature: str) -> Iterator[dict[str, Any]]:
     """
     folder = cache_directory() / "shelves" / signature[:2]
     folder.mkdir(parents=True, exist_ok=True)
-    with Lock(folder.with_suffix(".lock")):
+    with doing("compiling a form, or loading it"), Lock(folder.with_suffix(".lock")):
         for library in filter(is_cut, folder.glob("*.so")):
             library.unlink()
         # A library's ending names its Python version, and other versions may share the cache.

@@ -18,6 +18,7 @@ import scipy.linalg.cython_blas
 
 from fenics_micromorph.common.cache import cache_directory, is_cut
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.element.pointwise import OPERATORS, Program, differentiate
 from fenics_micromorph.kernel.plan import STRIP, Plan
@@ -179,6 +180,7 @@ def _load(source: str, compiler: str, flags: str | None) -> Any:
     return interface().dlopen(str(library))
 
 
+@doing("compiling the cell kernel")
 def _compile(source: str, compiler: str, flags: str | None, library: Path) -> None:
     targets = _TARGETS if flags is None else [shlex.split(flags)]
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:

@@ -12,6 +12,7 @@ import numpy as np
 from fenics_micromorph.bloch.buckling import cell_for, with_modes
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError, choice, plane_only, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.element.law import checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
@@ -59,7 +60,8 @@ class _Homogenized(Model[CellModel]):
             raise InputError(f"q = {q!r} must be {kinematics.size} numbers") from error
         if row.shape != (kinematics.size,) or not np.isfinite(row).all():
             raise InputError(f"q = {q!r} must be {kinematics.size} finite numbers")
-        at = self._core.response(row[None])
+        with doing("solving the cell"):
+            at = self._core.response(row[None])
         stress = at.stress[0]
         return Response(float(at.energy[0]), stress, at.tangent[0], *kinematics.split(stress))
 
@@ -73,6 +75,7 @@ def _maker(
     return partial(_cell_model, kind, name, cell, material, backend, patterned, **options)
 
 
+@doing("preparing the cell")
 def _cell_model(
     kind: type[CellModel],
     name: str,
@@ -183,6 +186,7 @@ class FirstOrder(_Homogenized):
         super().__init__(make, element)
 
 
+@doing("preparing the surrogate")
 def _fitted(model: _Homogenized, tolerance: float, element: str) -> FittedModel:
     return FittedModel(core_of(model, element), tolerance)
 

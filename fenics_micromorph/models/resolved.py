@@ -10,6 +10,7 @@ import numpy as np
 from fenics_micromorph.bloch.buckling import cell_for, pattern_cell
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, count, finite, plane_only, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
@@ -102,6 +103,7 @@ def _maker(cell: Cell, material: Materials, *options: Any) -> Callable[..., Reso
     return functools.partial(_resolved_model, cell, material, pattern, *options)
 
 
+@doing("preparing the model")
 def _resolved_model(
     cell: Cell,
     material: Materials,

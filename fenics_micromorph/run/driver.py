@@ -14,11 +14,11 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.common.errors import ConvergenceError, InputError, choice, listening, warn
 from fenics_micromorph.common.fingerprint import fingerprint
+from fenics_micromorph.common.progress import counting, doing, note, reporting
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.loads.setup import Job
@@ -63,7 +63,9 @@ def solve(
         out: A folder that receives each step as it ends, with a checkpoint.
         resume: Continue the run in `out`, if there is one.
         overwrite: Replace the result in `out`, if there is one.
-        progress: Whether rank 0 shows a progress bar; by default, if it writes to a terminal.
+        progress: Whether rank 0 tells of each step, on stderr: by a bar on a terminal, or else by
+            lines. By default a terminal gets the bar, and anything else a line whenever it has
+            been silent for 2.5 s.
         comm: The ranks that share the work.
 
     Raises:
@@ -102,6 +104,7 @@ def run(
     if options.resume and options.out is None:
         raise InputError("to resume, give the folder of the run as out")
     with contextlib.ExitStack() as stack:
+        stack.enter_context(reporting(options.progress, options.comm))
         # Ranks fill the cores, and threads on top of them only fight.
         stack.enter_context(threadpool_limits(1))
         store = element = None
@@ -114,7 +117,7 @@ def run(
         started = time.perf_counter()
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(options.comm)
-        with listening() as heard:
+        with doing("setting up the specimen"), listening() as heard:
             job = Job(specimen, load, loads, solver, options.comm)
             simulation = simulation_of(model, job, element, kept=store is not None)
         # Only the first rank may have meshed the specimen.
@@ -149,19 +152,20 @@ def _follow(
     if store is not None and store.earlier is not None:
         loads = _resume(simulation, loads, result, store)
     done, warned = len(result.steps), {simulation.warnings.get(_SET_UP)}
-    shown = sys.stderr.isatty() if options.progress is None else options.progress
-    hidden = options.comm.rank > 0 or not shown
-    with tqdm(loads, initial=done, total=done + len(loads), unit="step", disable=hidden) as bar:
-        for load in bar:
+    with counting(done, done + len(loads)) as ended:
+        for number, load in enumerate(loads, done + 1):
+            step = f"step {number} of {done + len(loads)}"
             started = time.perf_counter()
             try:
-                simulation.advance(float(load))
+                with doing(step):
+                    simulation.advance(float(load))
             except ConvergenceError as error:
                 error.result = Result(result, draws)
                 result.summary |= {"complete": False, "error": str(error)}
                 if store is not None:
                     store.note_failure(result)
                 raise
+            note(f"recording {step}")
             record = simulation.record() | {"load": load}
             result.steps.append({name: np.asarray(value) for name, value in record.items()})
             summary["timings"]["solve"] += time.perf_counter() - started
@@ -170,7 +174,7 @@ def _follow(
             result.summary["complete"] = len(result.steps) == done + len(loads)
             if store is not None:
                 store.append(result, simulation.export())
-            bar.set_postfix_str(f"strain {record['strain']:.4g}, stress {record['stress']:.5g}")
+            ended(f"{step}: strain {record['strain']:.4g}, stress {record['stress']:.5g}")
             for message in set(simulation.warnings.values()) - warned:
                 warned.add(message)
                 warn(message)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fenics_micromorph.common.progress import note
 from fenics_micromorph.solvers.problem import Evaluation, Hessian, Problem, StepFailure
 
 # Newton's decrement relative to the energy is the square of the relative error.
@@ -23,6 +24,8 @@ _ITERATIONS, _DESCENT_ITERATIONS = 150, 600
 _OBSTACLES, _HEADWAY = 20, 0.25
 # After this many trials off a saddle, a revised energy is taken to be why no minimum is found.
 _DOUBTED = 4
+# On one rank. Factors for more take seconds, in a call during which nothing can be said.
+_MANY_UNKNOWNS = 300_000
 
 
 class Unstable(StepFailure):
@@ -48,6 +51,8 @@ class Minimum:
 
 def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) -> Minimum:
     """Minimise the energy from x, or raise `StepFailure`."""
+    long = len(x) > _MANY_UNKNOWNS
+    note(f"load {load:.6g}, first residual", long)
     state = problem.evaluate(x, load)
     decrements: list[float] = []
     obstacles: list[StepFailure] = []
@@ -58,6 +63,8 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
         if state.branched and not may_switch:
             raise Unstable("a cell buckled")
         before = decrements[-1] if decrements else np.inf
+        error = f", error {np.sqrt(abs(before)):.0e}" if decrements else ""
+        note(f"load {load:.6g}, iteration {len(decrements) + 1}{error}", long)
         fresh = not (fresh and not shift and not state.revised and before < _SETTLED)
         if fresh:
             hessian = problem.hessian()

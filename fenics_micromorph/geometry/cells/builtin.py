@@ -7,6 +7,7 @@ import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, finite, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import PATTERNS, Modes, analytical, checked
@@ -48,6 +49,7 @@ def hexagonal_cell(
     return _cell("hexagonal", size, diameter, mesh_size, modes)
 
 
+@doing("meshing the cell")
 def _cell(pattern: str, size: float, diameter: float, step: float | None, modes: Modes) -> Cell:
     size = positive("size", size)
     ratio = finite("diameter", diameter) / size

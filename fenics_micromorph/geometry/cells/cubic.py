@@ -15,6 +15,7 @@ import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, finite, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -59,6 +60,7 @@ def cubic_cell(
     return cell(_HALVED, layers).with_plain(partial(cell, 4, 3))
 
 
+@doing("meshing the cell")
 def _cell(size: float, radius: float, modes: Any, step: float, triangles: int, layers: int) -> Cell:
     mesh = _filled(_valid_wedge(radius, triangles, layers))
     mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)

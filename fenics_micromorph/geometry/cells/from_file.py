@@ -8,6 +8,7 @@ import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, place, warn
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells import voxels
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -22,6 +23,7 @@ from fenics_micromorph.geometry.mesh_repeats import structure_of
 from fenics_micromorph.geometry.outlines import layout_of
 
 
+@doing("reading the cell")
 def read_cell(
     path: str | os.PathLike[str],
     lattice: Any = None,

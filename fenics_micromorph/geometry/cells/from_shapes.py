@@ -9,6 +9,7 @@ import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts, tile
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -44,6 +45,7 @@ class Shape:
             raise InputError(f"group = {self.group!r} must be a name, or None for a void")
 
 
+@doing("meshing the cell")
 def lattice_cell(
     lattice: Any,
     holes: Sequence[Shape],

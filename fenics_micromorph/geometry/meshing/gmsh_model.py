@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 import gmsh
 
+from fenics_micromorph.common.progress import doing
+
 # Defaults are listed too, because a user's session may have changed them.
 _OPTIONS = {
     "General.Terminal": 0,
@@ -64,7 +66,8 @@ def gmsh_model() -> Iterator[None]:
         gmsh.option.setNumber(name, value)
     gmsh.model.add("fenics_micromorph")
     try:
-        yield
+        with doing("running gmsh"):
+            yield
     finally:
         if borrowed:
             gmsh.model.remove()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import choice, count
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.files.formats import about, read_mesh
@@ -30,6 +31,7 @@ class _Meshed(Specimen):
         return with_flat_sides(self.macro, (part.name for part in self.parts))
 
 
+@doing("reading the specimen")
 def read_specimen(
     path: str | os.PathLike[str],
     *,

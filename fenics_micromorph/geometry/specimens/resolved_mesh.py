@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, place, warn
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, periodic, pins
 from fenics_micromorph.geometry.curves import VOID, Curve
 from fenics_micromorph.geometry.mesh import Mesh
@@ -33,6 +34,7 @@ class ResolvedMesh(NamedTuple):
     tiles: np.ndarray
 
 
+@doing("meshing the holes")
 def resolve(domain: Domain) -> ResolvedMesh:
     """Mesh a specimen whose material at X is that of its region's structure at X + shift."""
     if domain.mesh.dimension == 3:
