@@ -13,6 +13,7 @@ from fenics_micromorph.bloch.buckling import Microstructure
 from fenics_micromorph.bloch.directions import Direction
 from fenics_micromorph.common.errors import ConvergenceError, InputError, count, finite
 from fenics_micromorph.common.parallel import together
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 
@@ -87,11 +88,14 @@ def instability_map(
     diagonals = -np.column_stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     diagonals = (diagonals / np.abs(diagonals).max(axis=1, keepdims=True)).round(14)
     matrices = diagonals[:, None] * np.eye(2) + 0.0
-    with together(comm, ConvergenceError):
+    with doing("mapping instabilities"), together(comm, ConvergenceError):
         dimension = checked_cell(cell).dimension
         directions = [Direction(H, max_strain, dimension) for H in matrices[comm.rank :: comm.size]]
         structure = Microstructure(cell, material, element)
-        mine = [structure.buckling(direction, modes=False) for direction in directions]
+        mine = []
+        for number, direction in enumerate(directions, 1):
+            with doing(f"direction {number} of {len(directions)}"):
+                mine.append(structure.buckling(direction, modes=False))
     shares = comm.allgather(mine)
     found = [shares[i % comm.size][i // comm.size] for i in range(len(degrees))]
     return InstabilityMap(

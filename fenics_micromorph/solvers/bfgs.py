@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fenics_micromorph.common.progress import note
 from fenics_micromorph.solvers.newton import ENERGY_NOISE, TOLERANCE, Minimum, newton
 from fenics_micromorph.solvers.problem import Evaluation, Problem, StepFailure
 
@@ -20,6 +21,7 @@ def bfgs(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) 
     pairs: list[tuple[np.ndarray, np.ndarray, float]] = []
     decrements: list[float] = []
     while len(decrements) < _ITERATIONS:
+        note(f"load {load:.6g}, BFGS iteration {len(decrements) + 1}")
         step, weights = -state.gradient, []
         for s, y, rho in reversed(pairs):
             weights.append(rho * problem.dot(s, step))
