@@ -2,6 +2,7 @@
 
 # ruff: noqa: E402
 import gc as _gc
+from typing import Any as _Any
 
 # Collecting garbage while the libraries load finds none, and slows the start by a fifth.
 _collecting = _gc.isenabled()
@@ -12,6 +13,7 @@ from fenics_micromorph.bloch.buckling import find_modes
 from fenics_micromorph.bloch.instabilities import instability_map
 from fenics_micromorph.common import parallel
 from fenics_micromorph.common.errors import ConvergenceError, InputError, ValidityWarning
+from fenics_micromorph.geometry import shown as _shown
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
 from fenics_micromorph.geometry.cells.from_file import read_cell
@@ -66,6 +68,15 @@ __all__ = [
     "uniform",
 ]
 
+
+def _draw_preview(*arguments: _Any) -> _Any:
+    """Matplotlib is slow to load, so that waits for the first picture."""
+    from fenics_micromorph.output.pictures.previews import draw_preview
+
+    return draw_preview(*arguments)
+
+
+_shown.painters.append(_draw_preview)
 if _collecting:
     _gc.enable()
 parallel.abort_on_uncaught_errors()

@@ -16,11 +16,12 @@ from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.shown import Shown
 from fenics_micromorph.geometry.words import WORDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cell:
+class Cell(Shown):
     """One period of the microstructure and of its pattern.
 
     Attributes:

@@ -17,6 +17,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.meshing.conforming import Drawing, conforming
 from fenics_micromorph.geometry.periodic import MATCH
+from fenics_micromorph.geometry.shown import Shown
 from fenics_micromorph.geometry.specimens import grids, probes
 from fenics_micromorph.geometry.specimens.parts import Part, named, with_lines
 from fenics_micromorph.geometry.specimens.placed import with_faces
@@ -26,7 +27,7 @@ from fenics_micromorph.geometry.specimens.stated import Stated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Specimen(ABC):
+class Specimen(Shown, ABC):
     """The macroscopic domain, with its lower-left corner at the origin.
 
     Attributes:

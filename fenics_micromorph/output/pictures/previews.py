@@ -1,0 +1,122 @@
+"""A cell or a specimen at rest, before anything is solved."""
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.cells.builtin import square_cell
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.cubic import cubic_cell
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.output import surfaces
+from fenics_micromorph.output.pictures import canvas
+from fenics_micromorph.output.pictures.lettering import plain
+
+_FILLS = ["#9cc7e4", "#f0b47c", "#8fd3bd", "#e3b3cf", "#ece58a", "#c3c7cc"]
+_MOST_OUTLINED = 6000  # elements, past which their edges would hide the colours
+_MOST_NAMED = 12  # boundaries, past which their names would hide each other
+_LABEL = {"ha": "center", "va": "center", "fontsize": 9}
+_PLATE = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+
+
+def draw_preview(thing: Cell | Specimen, path: Location | None, axes: Axes | None) -> Figure:
+    """See `Shown.plot`."""
+    if axes is None:
+        axes = Figure(figsize=(4.8, 4.2), layout="constrained").add_subplot()
+    elif not isinstance(axes, Axes):
+        raise InputError(f"ax = {axes!r} must be one Matplotlib Axes")
+    if isinstance(thing, Cell):
+        _fill(axes, thing.mesh, meshed=True)
+    elif len(thing.lengths) > 1:
+        mesh = thing.mesh(_blank(thing.lengths))
+        # Other meshes depend on the cell, which is not known yet.
+        _fill(axes, mesh, meshed=thing.kind == "file")
+        _name_boundaries(axes, mesh)
+    else:
+        _draw_endless(axes, *thing.lengths)
+    axes.set_title(repr(thing).strip("<>"), fontsize=10)
+    figure = axes.figure.figure
+    if path is not None and MPI.COMM_WORLD.rank == 0:
+        canvas.save(figure, Path(path))
+    return figure
+
+
+def _blank(lengths: tuple[float, ...]) -> Cell:
+    """A cell with no holes, for which a specimen's mesh is fine enough to show its regions."""
+    size = min(min(lengths) / 2, max(lengths) / 30)
+    make = square_cell if len(lengths) == 2 else cubic_cell
+    return make(size, 0.0, mesh_size=size, modes="none")
+
+
+def _fill(axes: Axes, mesh: Mesh, meshed: bool) -> None:
+    """Paint the solid, with a colour for each group."""
+    seen, owners = surfaces.skin(mesh)
+    faces, names = surfaces.triangles(seen), mesh.group_names
+    colours = [_FILLS[k % len(_FILLS)] for k in range(len(names))]
+    canvas.paint(
+        axes,
+        surfaces.viewed(mesh.points),
+        faces,
+        mesh.groups[owners].repeat(len(faces) // len(seen)),
+        cmap=ListedColormap(colours),
+        norm=Normalize(-0.5, len(names) - 0.5),
+        flat=True,
+        lines=surfaces.outlines(mesh) if meshed and len(seen) <= _MOST_OUTLINED else None,
+    )
+    if mesh.dimension == 2:
+        rim = mesh.points[elements.rim(mesh)[0][:, [0, mesh.degree, 1]]]
+        axes.add_collection(LineCollection(list(rim), colors="#22262b", lw=0.8))
+        axes.set_axis_on()
+        axes.set(xlabel="$X_1$", ylabel="$X_2$", frame_on=False)
+    if len(names) > 1:
+        keys = [Patch(color=c, label=plain(name)) for c, name in zip(colours, names, strict=True)]
+        axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _name_boundaries(axes: Axes, mesh: Mesh) -> None:
+    """Write each name on its boundary, unless that lies on the far side."""
+    points = surfaces.viewed(mesh.points)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    for name, rows in list(mesh.boundaries.items())[:_MOST_NAMED]:
+        own = points[np.unique(rows)]
+        if not len(own):
+            continue
+        at = (own.min(axis=0) + own.max(axis=0)) / 2
+        if mesh.dimension == 2:
+            # The middle of a curved boundary lies off it.
+            distances = elements.norm(own - at)
+            at = own[distances <= 1.001 * distances.min()][:2].mean(axis=0)
+        elif at[2] < middle[2]:
+            continue
+        upright = mesh.dimension == 2 and np.ptp(own[:, 1]) > 2 * np.ptp(own[:, 0])
+        axes.text(at[0], at[1], plain(name), rotation=90 * upright, bbox=_PLATE, **_LABEL)
+    axes.margins(0.06)
+
+
+def _draw_endless(axes: Axes, height: float | None = None) -> None:
+    """A piece of a strip, or with no height of a medium, with arrows where it goes on."""
+    side = height or 1.0
+    axes.fill_between([0, side], 0, side, color=_FILLS[0], lw=0)
+    axes.set(aspect="equal", frame_on=False, xticks=[], xlim=(-0.2 * side, 1.2 * side))
+    for way in np.array([(1, 0), (-1, 0), *[(0, 1), (0, -1)] * (height is None)]):
+        start, end = (tuple(side * (0.5 + reach * way)) for reach in (0.42, 0.66))
+        axes.annotate("", end, start, arrowprops={"arrowstyle": "->"})
+    axes.text(side / 2, side / 2, "without end", **_LABEL)
+    if height is None:
+        axes.set(yticks=[], ylim=(-0.2, 1.2))
+        return
+    axes.set_ylabel("$X_2$")
+    for name, level in (("bottom", 0.0), ("top", height)):
+        axes.plot([0, side], [level, level], color="#22262b", lw=0.8)
+        axes.text(side / 2, level, name, bbox=_PLATE, **_LABEL)
