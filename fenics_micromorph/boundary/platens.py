@@ -34,7 +34,8 @@ def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None
             whole = np.array_equal(np.flatnonzero(on_side), nodes) and len(nodes) > 1
             if whole and boundary.held[nodes, axis].all() and np.ptp(u[nodes, axis]) < slack:
                 beyond = sign * (moved[:, axis] - moved[nodes[0], axis])
-                beyond[_beside(points, moved, nodes, axis)] = 0
+                if beyond.max() > _THROUGH * size:
+                    beyond[_beside(points, moved, nodes, axis)] = 0
                 if beyond.max() > _THROUGH * size:
                     point = place(points[beyond.argmax()])
                     return f"the point X = {point} has passed through the platen at {name!r}"
