@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import inspect
 import io
 import os
@@ -25,6 +26,9 @@ _FAILED, _BAD_INPUT = 1, 2
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code. Under MPI, an error ends all ranks."""
+    if argv is None:
+        # The libraries live as long as the command, so no collection needs to go through them.
+        gc.freeze()
     world, kept = MPI.COMM_WORLD, _Kept()
     with _plain_output(), _stopped_by_signals(kept):
         try:

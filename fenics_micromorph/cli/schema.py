@@ -27,7 +27,7 @@ _BRIEF = reprlib.Repr(maxstring=80, maxlist=8, maxlevel=3)
 class Table(BaseModel):
     """A table that takes only its own keys, and no text for a number."""
 
-    model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="forbid")
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -39,6 +39,7 @@ class _Segments(Outline):
         self._segments = (
             rim if mesh.degree == 1 else np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
         )
+        self._before = mesh.points[self._segments]
         self._lips = rim[elements.doubles(mesh.points[rim])]
 
     def crossing(
@@ -47,19 +48,20 @@ class _Segments(Outline):
         periods: np.ndarray | None = None,
         F: np.ndarray | None = None,
     ) -> bool:
-        near, far = (self._points + displacement)[self._lips].swapaxes(0, 1)
+        near, far = (self._points[self._lips] + displacement[self._lips]).swapaxes(0, 1)
         chords = (near[:, 1] - near[:, 0] + far[:, 0] - far[:, 1]) / 2
         if (elements.cross(chords, far.mean(1) - near.mean(1)) > 1e-3 * (chords**2).sum(1)).any():
             return True
-        before = self._points[self._segments]
-        after = before + displacement[self._segments]
+        before = self._before
+        after = before + displacement.take(self._segments, axis=0)
         if periods is not None and F is not None:
             shifts = (np.mgrid[-1:2, -1:2].reshape(2, -1).T @ periods)[:, None, None]
             before, after = ((before + shifts), (after + shifts @ F.T))
             before, after = before.reshape(-1, 2, 2), after.reshape(-1, 2, 2)
-        lengths = np.linalg.norm(after[:, 1] - after[:, 0], axis=1)
-        tree = scipy.spatial.KDTree(after.mean(axis=1))
-        a, b = tree.query_pairs(lengths.max(), output_type="ndarray").T
+        lengths = elements.norm(after[:, 1] - after[:, 0])
+        a, b = _crossed(after, lengths)
+        if not len(a):
+            return False
         # The solid lies to the left of a segment.
         clear = -1e-2 * lengths.min() ** 2
         facing = (_side(before[a], before[b].mean(1)) < clear) & (
@@ -73,8 +75,7 @@ class _Segments(Outline):
         if periods is None:
             # The outside may also fold where it was flat.
             facing |= elements.norm((before[a] - before[b]).mean(axis=1)) > lengths.min() / 2
-        first, second = after[a[facing]], after[b[facing]]
-        return bool((_straddles(first, second) & _straddles(second, first)).any())
+        return bool(facing.any())
 
 
 class _Faces(Outline):
@@ -98,6 +99,20 @@ class _Faces(Outline):
             low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
             points = points[((points >= low) & (points <= high)).all(axis=1)]
         return bool((locating.holding(mesh, points, margin=0.01) >= 0).any())
+
+
+def _crossed(segments: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of segments that cross. Every step asks, so the cheapest tests come first."""
+    middles = (segments[:, 0] + segments[:, 1]) / 2
+    tree = scipy.spatial.KDTree(middles, balanced_tree=False, compact_nodes=False)
+    a, b = tree.query_pairs(lengths.max(), output_type="ndarray").T
+    gaps = elements.norm(middles.take(a, axis=0) - middles.take(b, axis=0))
+    near = 2 * gaps <= lengths[a] + lengths[b]
+    a, b = a[near], b[near]
+    for _ in range(2):
+        across = _straddles(segments.take(a, axis=0), segments.take(b, axis=0))
+        b, a = a[across], b[across]
+    return a, b
 
 
 def _side(segments: np.ndarray, points: np.ndarray) -> np.ndarray:
