@@ -5,6 +5,8 @@ theme:
   highlightjs: false
 markdown_extensions: [tables, fenced_code]
 plugins: [search]
+hooks: [docs/hooks/equations.py, docs/hooks/reference.py]
+exclude_docs: hooks/
 validation:
   omitted_files: warn
   unrecognized_links: warn
