@@ -10,6 +10,8 @@ from markdown.inlinepatterns import InlineProcessor
 
 _LOG = logging.getLogger("mkdocs.hooks.equations")
 _BLOCK = '<span style="display: block; overflow-x: auto; padding: 0.4em 0">{}</span>'
+# A browser's own choice may be a font that cannot place subscripts. Each system has one of these.
+_FONTS = '"Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math'
 
 
 class _Formula(InlineProcessor):
@@ -31,3 +33,8 @@ class _Equations(Extension):
 def on_config(config: Any) -> None:
     """Add the extension."""
     config.markdown_extensions.append(_Equations())
+
+
+def on_post_page(output: str, **_: Any) -> str:
+    """Name the fonts."""
+    return output.replace("</head>", f"<style>math {{ font-family: {_FONTS} }}</style></head>", 1)
