@@ -15,6 +15,7 @@ from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.record import kinematics_of
 
 _MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
+_TINY = 50_000  # triangles, past which each is a few pixels wide, and its corners draw it
 
 
 def draw_fields(path: Path, name: str, frame: Arrays) -> None:
@@ -22,7 +23,7 @@ def draw_fields(path: Path, name: str, frame: Arrays) -> None:
     mesh, nodes = surfaces.widened(frame)
     seen, owners = surfaces.skin(mesh)
     points = surfaces.viewed(mesh.points + frame["displacement"][nodes])
-    faces = surfaces.triangles(seen)
+    faces = surfaces.triangles(seen[:, :3] if seen.shape[1] == 6 and len(seen) > _TINY else seen)
     panels = _panels(frame, nodes, faces, owners.repeat(len(faces) // len(seen)))
     lines = surfaces.outlines(mesh) if "v" in frame and len(seen) <= _MOST_OUTLINED else None
     width, height = canvas.panel_size(
@@ -53,7 +54,7 @@ def _panels(
     if "v" not in frame:
         angles = surfaces.rotations(frame["points"], faces, u)
         turned = {"cmap": canvas.SIGNED, "norm": canvas.symmetric(np.abs(angles).max(), 1)}
-        return {r"$\|u\|$": (elements.norm(u), plain), "rotation (degrees)": (angles, turned)}
+        return {"‖u‖": (elements.norm(u), plain), "rotation (degrees)": (angles, turned)}
 
     scale = canvas.symmetric(np.abs(frame["v"]).max(initial=0), 1e-4 * float(frame["size"]))
     panels: dict[str, Any] = {r"$\|v_0\|$": (elements.norm(u), plain)}
