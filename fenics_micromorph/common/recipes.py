@@ -66,8 +66,9 @@ def with_recipe[**P, T](make: Callable[P, T]) -> Callable[P, T]:
         made: Any = make(*args, **keywords)
         made = _Function(made) if inspect.isfunction(made) else made
         kept = {key: as_now(value) for key, value in keywords.items()}
+        public: Callable[..., T] = recording
         # Frozen dataclasses refuse a plain assignment.
-        vars(made)["_recipe"] = functools.partial(recording, *map(as_now, args), **kept)
+        vars(made)["_recipe"] = functools.partial(public, *map(as_now, args), **kept)
         return made
 
     return recording

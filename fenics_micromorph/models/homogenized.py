@@ -68,7 +68,7 @@ class _Homogenized(Model[CellModel]):
 
 def _maker(
     kind: type[CellModel], name: str, cell: Cell, material: Materials, backend: str, **options: Any
-) -> Callable[[str], CellModel]:
+) -> Callable[..., CellModel]:
     """What makes the internal model for an element. The modes that it finds are pickled with it."""
     material = as_now(material)
     patterned = Memo(partial(with_modes, cell, material))

@@ -1,6 +1,7 @@
 """A cell or a specimen at rest, before anything is solved."""
 
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -26,7 +27,7 @@ from fenics_micromorph.output.pictures.lettering import plain
 _FILLS = ["#9cc7e4", "#f0b47c", "#8fd3bd", "#e3b3cf", "#ece58a", "#c3c7cc"]
 _MOST_OUTLINED = 6000  # elements, past which their edges would hide the colours
 _MOST_NAMED = 12  # boundaries, past which their names would hide each other
-_LABEL = {"ha": "center", "va": "center", "fontsize": 9}
+_LABEL: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9}
 _PLATE = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 
 
