@@ -1,11 +1,13 @@
 """The square and hexagonal cells, meshed with all their symmetries."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, finite, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import PATTERNS, Modes, analytical, checked
@@ -47,6 +49,7 @@ def hexagonal_cell(
     return _cell("hexagonal", size, diameter, mesh_size, modes)
 
 
+@doing("meshing the cell")
 def _cell(pattern: str, size: float, diameter: float, step: float | None, modes: Modes) -> Cell:
     size = positive("size", size)
     ratio = finite("diameter", diameter) / size
@@ -80,7 +83,7 @@ def _cell(pattern: str, size: float, diameter: float, step: float | None, modes:
     curves = (hole.moved(np.full(2, size / 2 * square)),) if ratio else ()
     layout = Layout(primitive, primitive, curves, graded=fitted)
     cell = Cell(replace(mesh, points=size * mesh.points), 2 * primitive, size, chosen, layout, step)
-    return cell.with_plain(lambda: _cell(pattern, size, diameter, step, modes)) if fitted else cell
+    return cell.with_plain(partial(_cell, pattern, size, diameter, step, modes)) if fitted else cell
 
 
 def _mirrored(wedge: Mesh, sides: int) -> Mesh:

@@ -9,11 +9,13 @@ import itertools
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, finite, positive
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -47,13 +49,7 @@ def cubic_cell(
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
     lengths = size * _lengths(radius)
-
-    def cell(triangles: int, layers: int) -> Cell:
-        mesh = _filled(_valid_wedge(radius, triangles, layers))
-        mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
-        layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
-        return Cell(mesh, 2 * primitive, size, chosen, layout, step or float(lengths.max() / 2))
-
+    cell = partial(_cell, size, radius, chosen, step or float(lengths.max() / 2))
     if step:
         return cell(*_divisions(radius, lengths / step))
     if radius < 0.5:
@@ -62,6 +58,14 @@ def cubic_cell(
     # Slender struts bend more sharply, and need more layers.
     layers = 3 if radius < 0.59 else 5
     return cell(_HALVED, layers).with_plain(partial(cell, 4, 3))
+
+
+@doing("meshing the cell")
+def _cell(size: float, radius: float, modes: Any, step: float, triangles: int, layers: int) -> Cell:
+    mesh = _filled(_valid_wedge(radius, triangles, layers))
+    mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
+    layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
+    return Cell(mesh, 2 * primitive, size, modes, layout, step)
 
 
 def _filled(wedge: Mesh) -> Mesh:

@@ -17,6 +17,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.meshing.conforming import Drawing, conforming
 from fenics_micromorph.geometry.periodic import MATCH
+from fenics_micromorph.geometry.shown import Shown
 from fenics_micromorph.geometry.specimens import grids, probes
 from fenics_micromorph.geometry.specimens.parts import Part, named, with_lines
 from fenics_micromorph.geometry.specimens.placed import with_faces
@@ -25,8 +26,8 @@ from fenics_micromorph.geometry.specimens.sides import facing_nodes
 from fenics_micromorph.geometry.specimens.stated import Stated
 
 
-@dataclass(frozen=True, eq=False)
-class Specimen(ABC):
+@dataclass(frozen=True, eq=False, repr=False)
+class Specimen(Shown, ABC):
     """The macroscopic domain, with its lower-left corner at the origin.
 
     Attributes:
@@ -45,6 +46,13 @@ class Specimen(ABC):
     regions: Regions | None = field(default=None, kw_only=True)
     # Whether nothing tells one place along X1 from another.
     layered: ClassVar[bool] = False
+
+    def __repr__(self) -> str:
+        sides = " × ".join(f"{length:.6g}" for length in self.lengths)
+        facts = [self.kind, f"{sides} high" if self.layered else sides]
+        facts += ["periodic"] * (self.periodic and not self.layered)
+        facts += ["with regions"] * (self.regions is not None)
+        return f"<Specimen: {', '.join(filter(None, facts))}>"
 
     @property
     @abstractmethod
@@ -163,7 +171,7 @@ class Specimen(ABC):
         """Return the macro mesh for a cell's hole spacing."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Strip(Specimen):
     height: float
     nodes: str | tuple[float, ...]
@@ -198,7 +206,7 @@ class _Strip(Specimen):
         return grids.intervals(grids.nodes_from(sizes, self.height), self.extent(cell))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Rectangle(Specimen):
     width: float
     height: float
@@ -222,7 +230,7 @@ class _Rectangle(Specimen):
         return self._filled([x, y], self.element, self.order)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Infinite(Specimen):
     @property
     def lengths(self) -> tuple[float, ...]:
