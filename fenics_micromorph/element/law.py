@@ -43,6 +43,7 @@ class Law:
     Unless the solid `relaxes`, nothing can lock, so the mixed element keeps it at the points.
 
     Attributes:
+        material: The function, as it was given.
         dimension: That of space, and of its F.
         element: The name of the element that it is to be integrated with.
         program: The energy and its derivatives as straight-line code, in F by rows.
@@ -63,6 +64,7 @@ class Law:
         if not callable(material):
             raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
         self._name, self.dimension, self.element = name, dimension, element
+        self.material = material
         self._whole, doubt = read(material, name, dimension)
         self.program: Program = self._whole.program
         self.shear = float(moduli(self._whole.stiffness)[0][0])

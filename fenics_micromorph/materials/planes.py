@@ -1,5 +1,7 @@
 """A law for a 3×3 F as one for a 2×2 F: plane strain, and thin sheets in plane stress."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
@@ -29,12 +31,35 @@ def embedded(F: Expr, thickness: Expr) -> Expr:
     return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, thickness]])
 
 
+@dataclass(frozen=True, eq=False)
+class InPlane:
+    """A law for a 3×3 F, as `plane_strain` and `plane_stress` return it.
+
+    Attributes:
+        kind: What sets F33: "strain" holds it, "stress" relaxes it, and "volume" keeps J = 1.
+    """
+
+    law: Material
+    kind: str
+
+    def __call__(self, F: Expr) -> Expr:
+        """The energy density."""
+        if self.kind == "stress":
+            return _relaxed(self.law, F)[0]
+        return self.law(embedded(F, self.thickness(F)))
+
+    def thickness(self, F: Expr) -> Expr:
+        """F33."""
+        if self.kind == "stress":
+            return _relaxed(self.law, F)[1]
+        return 1 if self.kind == "strain" else 1 / ufl.det(F)
+
+
 def plane_strain(law: Material) -> Material:
     """Give a law a 3×3 F with F33 = 1, even if it would take a 2×2 one."""
     if isinstance(law, WithBulk):
         return WithBulk(plane_strain(law.law), law.bulk)
-    checked_function("law", law)
-    return lambda F: law(embedded(F, 1))
+    return InPlane(checked_function("law", law), "strain")
 
 
 def plane_stress(law: Material, *, incompressible: bool = False) -> Material:
@@ -48,13 +73,12 @@ def plane_stress(law: Material, *, incompressible: bool = False) -> Material:
         raise InputError(f"incompressible = {incompressible!r} must be True or False")
     _check_spatial(checked_function("law", law), incompressible)
     if incompressible:
-        shape = law.law if isinstance(law, WithBulk) else law
-        return lambda F: shape(embedded(F, 1 / ufl.det(F)))
-    return lambda F: _relaxed(law, F)
+        return InPlane(law.law if isinstance(law, WithBulk) else law, "volume")
+    return InPlane(law, "stress")
 
 
-def _relaxed(law: Material, F: Expr) -> Expr:
-    """The least energy over the thickness stretch, or NaN where Newton's method misses it."""
+def _relaxed(law: Material, F: Expr) -> tuple[Expr, Expr]:
+    """The least energy over the thickness stretch, NaN if it is missed; and that stretch."""
     variable = ufl.variable(symbol())
     energy = expand_derivatives(law(embedded(F, variable)))
     slope = expand_derivatives(ufl.diff(energy, variable))
@@ -75,7 +99,7 @@ def _relaxed(law: Material, F: Expr) -> Expr:
     stretch = held(stretch)
     energy, force, stiffness = at(stretch, energy, slope, curvature)
     converged = ufl.lt(abs(force), _CONVERGED * stretch * stiffness)
-    return energy - force**2 / (2 * held(stiffness)) + nan_unless(converged)
+    return energy - force**2 / (2 * held(stiffness)) + nan_unless(converged), stretch
 
 
 def _check_spatial(law: Material, incompressible: bool) -> None:
