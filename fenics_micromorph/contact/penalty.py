@@ -111,3 +111,14 @@ class Penalty:
         by_rows = _program()(inputs).times(self._strengths[pairs.points[:, 0]])
         shapes = np.einsum("sap,ij->saipj", weights, np.eye(2)).reshape(len(weights), 4, -1)
         return Touching(pairs.states, pairs.points, _depth()(inputs)[0], by_rows.through(shapes))
+
+    def pressures(self, positions: np.ndarray) -> np.ndarray:
+        """For one state, the force on each unit of the deformed walls' length, at their points."""
+        forces = np.zeros_like(positions)
+        if (touching := self(positions[None])) is not None:
+            pushes = touching.energy.gradient.reshape(*touching.points.shape, -1)
+            np.add.at(forces, touching.points, pushes)
+        arms = positions[self.walls.neighbours(np.array([-1, 1]))] - positions[:, None]
+        # By Simpson's rule, the middle of a quadratic facet bears twice as much as a vertex.
+        shares = (1 + np.arange(len(positions)) % 2) / 3
+        return np.linalg.norm(forces, axis=1) / (shares * np.linalg.norm(arms, axis=2).sum(axis=1))

@@ -40,6 +40,7 @@ class MeshedCell:
     Attributes:
         modes: Their values, by mode, node of the whole cell, and component.
         space: The space of w, on as much of the cell as has to be solved.
+        sources: For each node of the whole cell, the node of that part that stands for it.
     """
 
     def __init__(
@@ -56,9 +57,9 @@ class MeshedCell:
         self.space = CellSpace(cell, interpolates)
         self.modes = self.space.modes_at_nodes()
         check_modes(self.space, self.modes)
-        self._sources = np.arange(len(cell.mesh.points))
+        self.sources = np.arange(len(cell.mesh.points))
         if not whole:
-            part, self._sources = smallest_period(cell, self.modes)
+            part, self.sources = smallest_period(cell, self.modes)
             self.space = self.space if part is cell else CellSpace(part, interpolates)
         self._solvers: dict[Kinematics, CellSolver] = {}
 
@@ -76,4 +77,4 @@ class MeshedCell:
 
     def at_nodes(self, w: np.ndarray) -> np.ndarray:
         """A stack of unknowns as fields with zero mean, on the whole cell's nodes."""
-        return self.space.at_nodes(w)[:, self._sources]
+        return self.space.at_nodes(w)[:, self.sources]

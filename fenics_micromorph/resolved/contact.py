@@ -23,6 +23,7 @@ class SpecimenContact:
         master = boundary.master
         tied = np.flatnonzero(np.bincount(master)[master] > 1)
         walls = walls_of(boundary.mesh, master, tied)
+        self._master = master
         self._walls, self._penalty = walls, Penalty(walls, laws, size)
         self._near = walls.nodes[walls.neighbours(np.arange(-_SLIDE, _SLIDE + 1))]
         self._touching: Touching | None = None
@@ -38,6 +39,12 @@ class SpecimenContact:
         nodes, self.depth = walls.nodes[touching.points], float(touching.depth.max())
         np.add.at(forces, nodes, touching.energy.gradient.reshape(*nodes.shape, -1))
         return float(touching.energy.value.sum()), forces
+
+    def pressures(self, u: np.ndarray) -> np.ndarray:
+        """See `Penalty.pressures`. They are by node, and zero off the walls."""
+        walls, found = self._walls, np.zeros(len(u))
+        found[self._master[walls.nodes]] = self._penalty.pressures(walls.points + u[walls.nodes])
+        return found[self._master]
 
     def couplings(self) -> Couplings | None:
         """The second derivative at the last update."""

@@ -46,7 +46,7 @@ def simulation_of(
     if isinstance(regional.main, ResolvedModel):
         regional = regional.changed(partial(_with_pattern_needed, regional, job, kept))
     if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
-        return Homogenized(regional.changed(_periodic), job)
+        return Homogenized(regional.changed(periodic_cell), job)
     return _SIMULATIONS[family_of(models)](regional, job)
 
 
@@ -77,7 +77,7 @@ def _with_pattern_needed(
     return core
 
 
-def _periodic(core: ResolvedModel) -> CellModel:
+def periodic_cell(core: ResolvedModel) -> CellModel:
     """A resolved medium without end is one period of its pattern, which buckles on its own."""
     if core.variation:
         raise InputError(

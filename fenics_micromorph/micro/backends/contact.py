@@ -42,8 +42,17 @@ class ContactBackend:
 
     def touching(self, q: np.ndarray, w: np.ndarray) -> Touching | None:
         """The contact springs of cells in the states (q, w)."""
+        return self._penalty(self._positions(q, w))
+
+    def pressures(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """See `Penalty.pressures`. They are by independent node, for one cell."""
+        found = np.zeros(self._near.shape[0])
+        found[self._nodes] = self._penalty.pressures(self._positions(q[None], w[None])[0])
+        return found
+
+    def _positions(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
         moved = w.reshape(len(w), -1, self._rest.shape[1])[:, self._nodes]
-        return self._penalty(self._rest + np.tensordot(q, self._rates, (1, 2)) + moved)
+        return self._rest + np.tensordot(q, self._rates, (1, 2)) + moved
 
     def linearise(
         self,
