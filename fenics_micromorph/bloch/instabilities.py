@@ -1,9 +1,8 @@
 """The first instability of a microstructure over the directions of biaxial strain."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
@@ -11,10 +10,14 @@ import numpy as np
 
 from fenics_micromorph.bloch.buckling import Microstructure
 from fenics_micromorph.bloch.directions import Direction
+from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import ConvergenceError, InputError, count, finite
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_ANGLES = 3600
 
@@ -47,14 +50,23 @@ class InstabilityMap:
         ]
         return "\n".join(["  angle  critical strain  kind", *lines])
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the map, in the format that the path's ending names. All ranks must call this."""
+    def __repr__(self) -> str:
+        buckling = np.isfinite(self.critical_strain).sum()
+        return f"<InstabilityMap: {len(self.angles)} directions, of which {buckling} buckle>"
+
+    def plot(self, path: Location | None = None, *, ax: Any = None) -> "Figure | None":
+        """Draw the map, and return the figure.
+
+        Args:
+            path: A file to write, by rank 0 alone. Its ending gives its format.
+            ax: Matplotlib axes for the plane of strains, or two to add the plot over the angle.
+        """
+        if path is not None and MPI.COMM_WORLD.rank > 0:
+            return None
         from fenics_micromorph.output.pictures.instabilities import draw_map
 
         strains = -np.diagonal(self.directions, axis1=1, axis2=2)
-        with together(MPI.COMM_WORLD):
-            if MPI.COMM_WORLD.rank == 0:
-                draw_map(Path(path), strains, self.critical_strain, self.searched, self._labels())
+        return draw_map(path, ax, strains, self.critical_strain, self.searched, self._labels())
 
     def _labels(self) -> list[str]:
         return [

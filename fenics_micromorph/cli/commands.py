@@ -2,12 +2,16 @@
 
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.reading import read_case
 from fenics_micromorph.cli.sizes import describe
+from fenics_micromorph.common import files
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.output.colours import colour_named
+from fenics_micromorph.output.record import GEOMETRY, RESULT_FORMAT
 from fenics_micromorph.output.store import PICTURES
 from fenics_micromorph.run import driver
 
@@ -85,15 +89,31 @@ def plot(
     beside: list[Path],
     measured: Path | None,
     columns: list[str] | None,
+    axes: list[str] | None,
+    colour: str | None,
+    case: Path | None,
 ) -> None:
     """Draw a stored result."""
     result, others = fm.load(folder), {str(other): fm.load(other) for other in beside}
-    result.plot(folder / PICTURES["plot"], beside=others, measured=measured, columns=columns)
-    print(f"Wrote {folder / PICTURES['plot']}.")
+    options: dict[str, Any] = {} if case is None else {"model": read_case(case).build().model}
+    if colour is not None:
+        colour_named(options.setdefault("colour", colour))
+    if options:
+        # A missing or wrong case is an error, and no reason to skip a picture.
+        geometry = files.read_arrays(folder / GEOMETRY, RESULT_FORMAT)
+        at = (
+            geometry["gauss_points"][geometry["kept_cells"][0]]
+            if "kept_cells" in geometry
+            else None
+        )
+        result.local(at=at, model=options.pop("model", None))
+    (x, y), curve = axes or (None, None), folder / PICTURES["plot"]
+    result.plot(curve, beside=others, measured=measured, columns=columns, x=x, y=y)
+    print(f"Wrote {curve}.")
     for method, name in PICTURES.items():
         if method != "plot" and (method != "animate" or animate):
             try:
-                getattr(result, method)(folder / name)
+                getattr(result, method)(folder / name, **options)
             except InputError as reason:
                 print(f"No {name}: {reason}.")
             else:

@@ -80,6 +80,9 @@ def _parser() -> argparse.ArgumentParser:
     plot("--beside", type=Path, action="append", default=[], metavar="DIR", help="overlay a result")
     plot("--measured", type=Path, metavar="FILE.csv", help="overlay a measured curve")
     plot("--columns", nargs=2, metavar=("X", "Y"), help="its columns, by header or number")
+    plot("--axes", nargs=2, metavar=("X", "Y"), help="the curve's axes, named as in history.csv")
+    plot("--colour", metavar="FIELD", help="colour the solid: von_mises, stretch, cauchy22, ...")
+    plot("--case", type=Path, metavar="CASE.toml", help="the run's case, to solve its cells again")
     return parser
 
 

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shapes import VERTICES
+from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.record import kinematics_of, regions_of
 from fenics_micromorph.output.sampling import Sampler, sampler_of
@@ -24,6 +26,9 @@ class Microstructure:
     Attributes:
         points: Their undeformed nodes.
         faces: Their node numbers.
+
+    A step may hold more than a run records. For region k, `solved{k}` lists some Gauss points, and
+    `w{k}` has their solved cells by node. `colours{k}` is likewise, or on a solid region's mesh.
     """
 
     def __init__(self, geometry: Arrays) -> None:
@@ -34,37 +39,53 @@ class Microstructure:
             return
         for kind, region in enumerate(regions_of(geometry)):
             make = _SolidRegion if region.get("solid") else _Region
-            self._regions.append(make(region, geometry["kinds"] == kind))
+            self._regions.append(make(region, kind))
         self.points = np.vstack([region.points for region in self._regions])
         offsets = np.cumsum([0, *(len(region.points) for region in self._regions)])
         self.faces = np.vstack([r.faces + n for r, n in zip(self._regions, offsets, strict=False)])
 
     def displacement(self, step: Arrays) -> np.ndarray:
-        """The nodes' displacement: u = v0 + Σ v_k φ_k + w, with w linear in q, if homogenized."""
+        """The nodes' displacement: u = v0 + Σ v_k φ_k + w, if homogenized."""
         if not self._regions:
             return step["displacement"]
         return np.vstack([region.displacement(step) for region in self._regions])
+
+    def colours(self, step: Arrays) -> np.ndarray:
+        """The step's colours, at the nodes."""
+        if not self._regions:
+            return step["colours"]
+        return np.concatenate([region.colours(step) for region in self._regions])
 
 
 class _SolidRegion:
     """Macro elements that have no microstructure, as they are."""
 
-    def __init__(self, geometry: Arrays, members: np.ndarray) -> None:
-        mesh, nodes = surfaces.widened(geometry | {"elements": geometry["elements"][members]})
+    def __init__(self, geometry: Arrays, kind: int) -> None:
+        (mesh, nodes), members = surfaces.widened(geometry), geometry["kinds"] == kind
+        mesh = replace(mesh, elements=mesh.elements[members], groups=mesh.groups[members])
         used, faces = np.unique(surfaces.triangles(surfaces.skin(mesh)[0]), return_inverse=True)
         self.points, self.faces, self._nodes = mesh.points[used], faces.reshape(-1, 3), nodes[used]
+        self._kind, self._used = kind, used
 
     def displacement(self, step: Arrays) -> np.ndarray:
         return step["displacement"][self._nodes]
+
+    def colours(self, step: Arrays) -> np.ndarray:
+        return step[f"colours{self._kind}"][self._used]
 
 
 class _Region:
     """One kind of cell, laid over the macro elements that have it."""
 
-    def __init__(self, geometry: Arrays, members: np.ndarray) -> None:
-        self._geometry, self._members = geometry, members
-        own = geometry | {"elements": geometry["elements"][members]}
-        self.points, self.faces, self._shapes = _tiled(own)
+    def __init__(self, geometry: Arrays, kind: int) -> None:
+        self._geometry, self._kind, self._members = geometry, kind, geometry["kinds"] == kind
+        own = geometry | {"elements": geometry["elements"][self._members]}
+        self.points, self.faces, carried = _tiled(own)
+        self._shapes, X, nodes = carried[:, :-2], carried[:, -2], carried[:, -1, 0].round()
+        # Each point is a node of the cell, unless clipping has made it.
+        self._nodes, cell = nodes.astype(int), geometry["cell_points"]
+        if (made := elements.norm(cell[self._nodes] - X) > 1e-6 * geometry["size"]).any():
+            self._nodes[made] = elements.nearest(cell, X[made])
         self._at_points = sampler_of(own).matrix(self.points)
 
     def displacement(self, step: Arrays) -> np.ndarray:
@@ -74,14 +95,39 @@ class _Region:
         nodal = [surfaces.nodal_means(mesh.elements, entry, 1.0 * self._members) for entry in means]
         q = self._at_points @ np.column_stack(nodal)
         q[:, kinematics.amplitudes] = self._at_points @ step["v"]
-        (H, v, slopes), identity = kinematics.split(q), np.eye(kinematics.dimension)
-        unturned = kinematics.frames(H).mT @ (identity + H) - identity
-        seen = kinematics.join(unturned, v, slopes, q[:, kinematics.values])
         modes, rates = np.split(self._shapes[:, :, None].swapaxes(0, 1), [kinematics.modes])
-        w = np.einsum("pk,kpni->pni", seen, rates)
+        w = np.einsum("pk,kpni->pni", _unturned(kinematics, q), rates)
+        if (solved := step.get(f"solved{self._kind}")) is not None:
+            # Only what is not linear is blended, so the pattern still fades at a clamped edge.
+            seen = _unturned(kinematics, step["q"][solved])
+            linear = np.tensordot(seen, self._geometry["fluctuation_rates"], 1)
+            w += self._blended(solved, step[f"w{self._kind}"] - linear)[:, None]
         # Each point is the centre of a cell of its own.
         own = kinematics.displacement(q, 0 * w, modes, w)
         return self._at_points @ step["displacement"] + own[:, 0]
+
+    def colours(self, step: Arrays) -> np.ndarray:
+        values = step[f"colours{self._kind}"][..., None]
+        return self._blended(step[f"solved{self._kind}"], values)[:, 0]
+
+    def _blended(self, solved: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Fields by cell, node and component, taken to each point from the cells around it."""
+        axes = surfaces.mesh_of(self._geometry).axes
+        tree = scipy.spatial.KDTree(self._geometry["gauss_points"][solved][:, axes])
+        gaps, cells = tree.query(self.points[:, axes], 2 * len(axes) + 1)
+        # Shepard's weights fall to zero at the farthest cell, so that nothing jumps.
+        nearness = 1 / (gaps + 1e-9 * self._geometry["size"])
+        weights = (nearness - (1 - 1e-6) * nearness[:, -1:]) ** 2
+        weights /= weights.sum(axis=1, keepdims=True)
+        around = fields[cells.clip(max=len(solved) - 1), self._nodes[:, None]]
+        return np.einsum("pc,pci->pi", weights, around)
+
+
+def _unturned(kinematics: Kinematics, q: np.ndarray) -> np.ndarray:
+    """Rows of q as their cells see them."""
+    (H, v, slopes), identity = kinematics.split(q), np.eye(kinematics.dimension)
+    unturned = kinematics.frames(H).mT @ (identity + H) - identity
+    return kinematics.join(unturned, v, slopes, q[:, kinematics.values])
 
 
 def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,7 +144,8 @@ def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         cell = replace(cell, elements=cell.elements[:, : VERTICES[cell.shape]])
     X = cell.points
     centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
-    shapes = np.concatenate([geometry["modes"], geometry["fluctuation_rates"]]).swapaxes(0, 1)
+    labels = X, np.indices(X.shape)[0]
+    shapes = np.vstack([geometry["modes"], geometry["fluctuation_rates"], labels]).swapaxes(0, 1)
     return (_clipped if cell.dimension == 2 else _selected)(geometry, cell, centres, shapes)
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fenics_micromorph.common.aliases import Location
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, choice
 from fenics_micromorph.output.measured import read_measured
 from fenics_micromorph.output.record import Record
-from fenics_micromorph.output.response import Axes, Response, axes_of, response_of
+from fenics_micromorph.output.response import Axes, Response, axes_of, quantities_of, response_of
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,15 @@ def overlay(
     records: list[tuple[str, Record]],
     measured: Location | None,
     columns: Sequence[str | int] | None,
+    x: str | None = None,
+    y: str | None = None,
 ) -> Overlay:
     """See `Result.plot`."""
-    axes = axes_of(records[0][1])
+    (across, up), known = axes_of(records[0][1]), quantities_of(records[0][1])
+    axes = (
+        across if x is None else known[choice("x", x, known)],
+        up if y is None else known[choice("y", y, known)],
+    )
     responses = [(label, response_of(record, axes)) for label, record in records]
     if measured is None:
         if columns is not None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fenics_micromorph.common import files
 from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output.record import Record, kinematics_of
 from fenics_micromorph.output.surfaces import element_means, mesh_of
 
@@ -58,22 +59,28 @@ def _entry(step: int) -> str:
 
 
 def _write_step(frame: Arrays, path: Path) -> None:
-    mesh, displacement = mesh_of(frame), _spatial(frame["displacement"])
-    on_elements = {}
+    mesh, on_nodes, on_elements = mesh_of(frame), {}, {}
     if "v" in frame:
-        on_nodes = {"v0": displacement} | {f"v{k}": v for k, v in enumerate(frame["v"].T, 1)}
+        moved, on_nodes = "v0", {f"v{k}": v for k, v in enumerate(frame["v"].T, 1)}
         stresses = kinematics_of(frame).split(element_means(mesh, frame["stresses"]))
         on_elements = {f"P{k}": P.reshape(len(P), -1) for k, P in enumerate(stresses, 1) if P.size}
         on_elements["energy"] = element_means(mesh, frame["energy_density"])
     elif "deviation" in frame:
-        on_nodes = {"u_mean": displacement, "sigma": frame["deviation"]}
+        moved, on_nodes = "u_mean", {"sigma": frame["deviation"]}
     else:
-        on_nodes, on_elements = {"u": displacement}, {"group": mesh.groups}
+        moved, on_elements = "u", {"group": mesh.groups}
+    write_grid(path, mesh, {moved: frame["displacement"]}, on_nodes, on_elements)
+
+
+def write_grid(
+    path: Path, mesh: Mesh, vectors: Arrays, on_nodes: Arrays, on_elements: Arrays
+) -> None:
+    """Write a .vtu file. The `vectors` are on the nodes, and get three components."""
     kind, order = _CELLS[mesh.shape, mesh.elements.shape[1]]
     grid = meshio.Mesh(
         _spatial(mesh.points),
         [(kind, mesh.elements[:, order])],
-        point_data=on_nodes,
+        point_data={name: _spatial(field) for name, field in vectors.items()} | on_nodes,
         cell_data={name: [values] for name, values in on_elements.items()},
     )
     with files.atomic(path) as stream:

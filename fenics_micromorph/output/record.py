@@ -81,6 +81,11 @@ def regions_of(geometry: Arrays) -> list[Arrays]:
     ]
 
 
+def caption(step: Arrays) -> str:
+    """The state of a step, in a few words."""
+    return f"strain {100 * step['strain'] + 0:.3g} %, stress {step['stress'] + 0:.4g}"
+
+
 def travelled(loads: np.ndarray) -> np.ndarray:
     """The distance of each load along the path from rest."""
     return np.cumsum(np.abs(np.diff(loads, prepend=0.0)))

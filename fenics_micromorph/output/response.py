@@ -1,5 +1,6 @@
 """What a load does: the two quantities that show it, and a result's curve in them."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -103,6 +104,26 @@ def axes_of(record: Record) -> Axes:
         Quantity("strain", f"{word} strain, ${minus}H{index}$ (%)", "H", (i, j), sign),
         Quantity("stress", f"{word} stress, ${minus}P{index}$", "P", (i, j), sign),
     )
+
+
+def quantities_of(record: Record) -> dict[str, Quantity]:
+    """What a user may put on an axis, named as in `history.csv`."""
+    found = {"strain": STRAIN, "stress": STRESS}
+    found |= {name: Quantity(name, name, name) for name in ("load", "amplitude", "pressure")}
+    found |= {
+        name: Quantity(name, label, name) for name, label, _ in record.geometry["given"].tolist()
+    }
+    dimension = len(record.geometry["extent"])
+    for i, j in np.ndindex(dimension, dimension):
+        index = f"{i + 1}{j + 1}"
+        found[f"H{index}"] = Quantity("strain", f"strain, $H_{{{index}}}$ (%)", "H", (i, j))
+        found[f"P{index}"] = Quantity("stress", f"stress, $P_{{{index}}}$", "P", (i, j))
+    for name, i in itertools.product(record.geometry["loaded"].tolist(), range(dimension)):
+        end, words = f"{name}_{'xyz'[i]}", f"of {name} along $X_{i + 1}$"
+        moved, force = f"displacement {words}", f"reaction {words}"
+        found[f"displacement_{end}"] = Quantity("displacement", moved, "moves", (i,), 1, name)
+        found[f"reaction_{end}"] = Quantity("force", force, "applied", (i,), 1, name)
+    return found
 
 
 def _last_drivers(record: Record) -> np.ndarray:

@@ -12,6 +12,7 @@ from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
+from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.fem.creases import FreeWalls, crease_warning
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.geometry import elements
@@ -20,6 +21,7 @@ from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 from fenics_micromorph.geometry.walls import outline_of
 from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.loads.setup import Job, set_up
+from fenics_micromorph.local.laws import written
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.resolved.problem import ResolvedProblem
@@ -70,7 +72,9 @@ class Resolved(SinglePath):
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
         size = np.array(self._model.cell.size)
-        return super().geometry() | {"extent": np.array(self._extent), "size": size}
+        given, master = tuple(self._boundary.loading.given), self._boundary.master
+        laws = written(element_energies(self.laws, self.problem.mesh, master, given))
+        return super().geometry() | {"extent": np.array(self._extent), "size": size, "laws": laws}
 
     def _accepted(self, load: float) -> None:
         """A hole can fold and turn inside out within a requested step, and then looks sound."""
@@ -94,6 +98,8 @@ class Resolved(SinglePath):
         self._check_holes(load, u)
         if fault := through_platen(self._boundary, u, self._model.cell.size):
             self.warnings.setdefault("outside", outside_warning(load, fault))
+        if self._contact:
+            measured["contact_pressure"] = self._contact.pressures(u)
         return measured | {"amplitude": self._windows.fluctuation(u)}
 
     def report(self) -> dict[str, Any]:

@@ -24,9 +24,9 @@ from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.models.base import Models
 from fenics_micromorph.output.record import RESULT_FORMAT, Record, given_rows
-from fenics_micromorph.output.result import Result
 from fenics_micromorph.output.store import Store
 from fenics_micromorph.run.choice import simulation_of
+from fenics_micromorph.run.result import Result
 from fenics_micromorph.run.resume import remaining_loads
 from fenics_micromorph.run.simulation import Simulation
 from fenics_micromorph.solvers.path import CORRECTORS
@@ -157,7 +157,7 @@ def _follow(
             try:
                 simulation.advance(float(load))
             except ConvergenceError as error:
-                error.result = Result(result, draws)
+                error.result = Result(result, draws, simulation.models)
                 result.summary |= {"complete": False, "error": str(error)}
                 if store is not None:
                     store.note_failure(result)
@@ -174,7 +174,7 @@ def _follow(
             for message in set(simulation.warnings.values()) - warned:
                 warned.add(message)
                 warn(message)
-    return Result(result, draws)
+    return Result(result, draws, simulation.models)
 
 
 def _resume(simulation: Simulation, loads: np.ndarray, result: Record, store: Store) -> np.ndarray:

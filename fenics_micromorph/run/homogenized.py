@@ -11,10 +11,13 @@ from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.local.laws import written
 from fenics_micromorph.macro.cell_checks import CellChecks
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
+from fenics_micromorph.macro.solid import SolidModel
+from fenics_micromorph.macro.solid_means import averaged, mean_leaders
 from fenics_micromorph.macro.specimen_checks import SpecimenChecks
 from fenics_micromorph.macro.uniform import UniformProblem
 from fenics_micromorph.micro.model import CellModel
@@ -44,6 +47,7 @@ class Homogenized(SinglePath):
         problem = UniformProblem(regional.main, job) if uniform else MacroProblem(regional, job)
         super().__init__(problem, job.solver)
         self._cells = cells = self.problem.cells
+        self.models = [patch.model for patch in cells.patches]
         self._checks = SpecimenChecks(self.problem, self.warnings)
         self._cell_checks = [
             CellChecks(cells, patch, self.warnings) for patch in filter(has_cells, cells.patches)
@@ -76,6 +80,10 @@ class Homogenized(SinglePath):
             arrays["kept_cells"] = self._kept
         for prefix, patch in self._patches.items():
             arrays |= {prefix + name: array for name, array in self._cell_arrays(patch).items()}
+            if isinstance(patch.model, SolidModel):
+                arrays[f"{prefix}laws"] = written([patch.model.energy])
+        if averaged(models := list(self.models)):
+            arrays["leaders"] = mean_leaders(self.problem.mesh, self.problem.kinds, models)
         return arrays
 
     def _cell_arrays(self, patch: Patch[PointModel]) -> Arrays:
@@ -103,7 +111,7 @@ class Homogenized(SinglePath):
         measured = self.measure()
         self._checks.check(load, measured["displacement"], v)
         if has_cells(main := cells.patches[0]):
-            measured["cell_displacements"] = self._kept_shapes(main)
+            measured |= self._kept_shapes(main)
         return measured | {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
@@ -112,21 +120,25 @@ class Homogenized(SinglePath):
             "energy_density": cells.everyones(cells.responses.energy),
         }
 
-    def _kept_shapes(self, main: Patch[CellModel]) -> np.ndarray:
+    def _kept_shapes(self, main: Patch[CellModel]) -> Arrays:
         labels, shapes = self._cells.labels[main.points], {}
         mine = np.flatnonzero(np.isin(labels, self._kept))
         if len(mine):
-            moved = main.model.displacements(main.q[mine], main.states.fluctuations(mine))
-            shapes = dict(zip(labels[mine], moved, strict=True))
+            w = main.states.fluctuations(mine)
+            pairs = zip(main.model.displacements(main.q[mine], w), w, strict=True)
+            shapes = dict(zip(labels[mine], pairs, strict=True))
         shapes = {label: u for part in self._comm.allgather(shapes) for label, u in part.items()}
-        return np.array([shapes[k] for k in self._kept], dtype=np.float32)
+        return {
+            name: np.array([shapes[k][i] for k in self._kept], dtype=np.float32)
+            for i, name in enumerate(("cell_displacements", "kept_w"))
+        }
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
         report, regional = super().report(), self._regional
         for prefix, patch in self._patches.items():
             report |= {prefix + name: facts for name, facts in patch.states.report().items()}
-        solved = _linearisations([patch.model for patch in self._cells.patches])
+        solved = _linearisations(self.models)
         report["counts"]["cell_linearisations"] = self._comm.allreduce(solved - self._solved_before)
         method = dict(regional.main.description)
         if regional.by_name:

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.solvers.path import CORRECTORS, PathFollower
 from fenics_micromorph.solvers.problem import Problem
 
@@ -24,10 +25,12 @@ class Simulation(ABC):
     Attributes:
         warnings: What casts doubt on the steps recorded so far, by kind.
         laws: The materials.
+        models: Those of a homogenized specimen's regions, which its result solves cells with.
     """
 
     warnings: dict[str, str]
     laws: list[Law]
+    models: Sequence[PointModel] = ()
 
     @abstractmethod
     def advance(self, load: float) -> None:

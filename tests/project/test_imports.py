@@ -35,9 +35,9 @@ def test_imports_run_as_the_map_says():
             assert level[other.split(".")[0]] <= level[name.split(".")[0]], (name, other)
 
 
-def test_only_runs_maps_and_commands_use_the_output():
+def test_only_runs_maps_local_fields_and_commands_use_the_output():
     users = {name for name, used in imports().items() if any("output." in u for u in used)}
-    assert {name.split(".")[0] for name in users} == {"output", "run", "bloch", "cli"}
+    assert {name.split(".")[0] for name in users} == {"output", "local", "run", "bloch", "cli"}
 
 
 def test_only_public_modules_lie_loose():

@@ -1,7 +1,9 @@
 """What the pictures share: colours, panels, and saving."""
 
 import contextlib
+import io
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,8 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from fenics_micromorph.common import files
-from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.errors import choice
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError, choice
+from fenics_micromorph.output.colours import ROTATION, Colour
 
 # From Okabe and Ito's palette for colour-blind readers.
 LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
@@ -23,10 +26,6 @@ LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 SIGNED = LinearSegmentedColormap.from_list(
     "signed", ["#08457e", "#3d8fd1", "#c3c7cc", "#ee9b3a", "#a63c06"]
 )
-ROTATION = {
-    2: "rotation of the material (degrees)",
-    3: "rotation about the line of sight (degrees)",
-}
 _PIXELS = 1100  # along the longer side of a solid's image
 
 
@@ -35,9 +34,44 @@ def symmetric(largest: float, least: float = 1e-30) -> Normalize:
     return Normalize(-max(largest, least), max(largest, least))
 
 
-def caption(step: Arrays) -> str:
-    """The state of a step, in a few words."""
-    return f"strain {100 * step['strain'] + 0:.3g} %, stress {step['stress'] + 0:.4g}"
+def scale(colour: Colour, values: np.ndarray) -> ScalarMappable:
+    """The colours for some values. A margin keeps round-off from filling the scale."""
+    largest = np.abs(values).max()
+    if colour.signed:
+        return ScalarMappable(symmetric(largest, 1 if colour is ROTATION else 1e-30), SIGNED)
+    low = values.min()
+    return ScalarMappable(
+        Normalize(low, max(values.max(), low + 1e-4 * largest + 1e-30)), "viridis"
+    )
+
+
+def label(colour: Colour, dimension: int) -> str:
+    """That of a colour bar."""
+    seen = colour is ROTATION and dimension == 3
+    return "rotation about the line of sight (degrees)" if seen else colour.label
+
+
+class Picture(Figure):
+    """A figure that a notebook shows, though pyplot does not know of it."""
+
+    def png(self) -> bytes:
+        """As a notebook shows it."""
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=100, facecolor="white")
+        return stream.getvalue()
+
+    _repr_png_ = png
+
+
+def given_axes(ax: Any, least: int = 1, most: int = 1) -> list[Axes]:
+    """The axes that a user has passed, as a list, which is empty if there are none."""
+    listed = [] if ax is None else [ax] if isinstance(ax, Axes) else list(np.ravel(ax))
+    if not all(isinstance(axes, Axes) for axes in listed):
+        raise InputError(f"ax = {ax!r} must be Matplotlib axes, as from plt.subplots()")
+    if ax is not None and not least <= len(listed) <= most:
+        wanted = least if least == most else f"{least} to {most}"
+        raise InputError(f"ax must hold {wanted} axes for this picture, not {len(listed)}")
+    return listed
 
 
 def panel_size(points: np.ndarray, longest: float) -> np.ndarray:
@@ -90,9 +124,15 @@ def created(path: Path) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def save(figure: Figure, path: Path, dpi: int = 170) -> None:
-    """Write a figure in the format that the path's ending names."""
+def finished(axes: Axes, path: Location | None, dpi: int = 170) -> Figure:
+    """The axes' figure, written to any path in the format that its ending names."""
+    figure = axes.figure.figure
+    if path is None:
+        return figure
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path = {path!r} must be the name of a file: give axes as ax=...")
     formats = figure.canvas.get_supported_filetypes()
-    kind = choice(f"the ending of {path}", path.suffix[1:] or "png", formats)
-    with created(path) as stream:
+    kind = choice(f"the ending of {path}", Path(path).suffix[1:] or "png", formats)
+    with created(Path(path)) as stream:
         figure.savefig(stream, format=kind, dpi=dpi, facecolor="white")
+    return figure

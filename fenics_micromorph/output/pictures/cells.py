@@ -3,28 +3,38 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
+from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.pictures import canvas, scenes
+from fenics_micromorph.output.record import caption
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
 _MODE_DEGREES = 15
 
 
-def draw_cells(path: Path, name: str, frame: Arrays) -> None:
-    """See `Result.plot_cells`."""
+def draw_cells(
+    path: Location | None,
+    ax: Axes | None,
+    name: str,
+    frame: Arrays,
+    colour: Colour,
+    values: np.ndarray | None,
+) -> Figure:
+    """See `Result.plot_cells`. Any colour but the rotation has values by cell and node."""
     levels = frame["gauss_points"][frame["kept_cells"], 1] / frame["extent"][1]
     order = np.argsort(levels)
     labels = [f"$X_2/L$ = {level:.2f}" for level in levels[order]]
     shapes = frame["cell_displacements"][order].astype(float)
-    title = f"{name}: {canvas.caption(frame)}"
-    _draw_row(path, title, surfaces.cell_of(frame), shapes, labels)
+    title = f"{name}: {caption(frame)}"
+    values = None if values is None else values[order]
+    return _draw_row(path, title, surfaces.cell_of(frame), shapes, labels, ax, colour, values)
 
 
 def draw_modes(path: Path, title: str, cell: Cell, modes: np.ndarray) -> None:
@@ -37,10 +47,21 @@ def draw_modes(path: Path, title: str, cell: Cell, modes: np.ndarray) -> None:
     _draw_row(path, title, cell.mesh, small * _MODE_DEGREES / largest * modes, labels)
 
 
-def _draw_row(path: Path, title: str, mesh: Mesh, shapes: np.ndarray, labels: list[str]) -> None:
+def _draw_row(
+    path: Location | None,
+    title: str,
+    mesh: Mesh,
+    shapes: np.ndarray,
+    labels: list[str],
+    ax: Axes | None = None,
+    colour: Colour = ROTATION,
+    values: np.ndarray | None = None,
+) -> Figure:
+    given = canvas.given_axes(ax)
     X, faces = mesh.points, surfaces.triangles(surfaces.skin(mesh)[0])
-    angles = np.array([surfaces.rotations(X, faces, u) for u in shapes])
-    colours = ScalarMappable(canvas.symmetric(np.abs(angles).max(), 1), canvas.SIGNED)
+    if values is None:
+        values = np.array([surfaces.rotations(X, faces, u) for u in shapes])
+    colours = canvas.scale(colour, values)
     points = surfaces.viewed(X + shapes - (X + shapes).mean(axis=1, keepdims=True))
     width, height, *_ = 2 * np.abs(points).max(axis=(0, 1))
     pitch = 1.14 * width
@@ -52,20 +73,20 @@ def _draw_row(path: Path, title: str, mesh: Mesh, shapes: np.ndarray, labels: li
         np.vstack([faces + k * len(X) for k in range(len(labels))]),
     )
     if mesh.dimension == 2:
-        rgb = colours.to_rgba(angles.ravel(), bytes=True)[:, :3]
+        rgb = colours.to_rgba(values.ravel(), bytes=True)[:, :3]
         image = scenes.slab_image(*row, rgb, window, _PIXELS)
     else:
-        colours.set_array(angles.ravel())
+        colours.set_array(values.ravel())
         image = scenes.solid_image(*row, colours, window, _PIXELS)
 
     inches = _INCHES * max(1, 4 / len(labels)) ** 0.6
     size = (max(inches * len(labels), 5), inches * aspect + 1.35)
-    figure = Figure(figsize=size, layout="constrained")
-    axes = figure.add_subplot(title=title, frame_on=False, yticks=[])
+    (axes,) = given or [canvas.Picture(figsize=size, layout="constrained").add_subplot()]
+    axes.set(title=title, frame_on=False, yticks=[])
     axes.imshow(image, extent=(-0.5, len(labels) - 0.5, 0, aspect), interpolation="lanczos")
     axes.set_xticks(range(len(labels)), labels, fontsize=11)
     axes.tick_params(length=0)
-    bar = figure.colorbar(colours, ax=axes, location="bottom", shrink=3.2 / size[0], aspect=32)
-    bar.set_label(canvas.ROTATION[mesh.dimension])
+    bar = axes.figure.colorbar(colours, ax=axes, location="bottom", shrink=3.2 / size[0], aspect=32)
+    bar.set_label(canvas.label(colour, mesh.dimension))
     bar.outline.set_visible(False)
-    canvas.save(figure, path)
+    return canvas.finished(axes, path)

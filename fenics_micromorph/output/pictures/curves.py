@@ -1,27 +1,32 @@
 """What the load does, beside one step's fields over the height."""
 
 import itertools
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.output.overlay import Overlay
-from fenics_micromorph.output.pictures.canvas import LINES, caption, save
+from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes
 from fenics_micromorph.output.pictures.lettering import plain
-from fenics_micromorph.output.record import Record
+from fenics_micromorph.output.record import Record, caption
 from fenics_micromorph.output.response import Quantity
 from fenics_micromorph.output.sampling import sampler_of
 
 Curves = dict[str, np.ndarray]
 
 
-def draw_curves(path: Path, record: Record, step: int, overlay: Overlay) -> None:
+def draw_curves(
+    path: Location | None, ax: Axes | None, record: Record, step: int, overlay: Overlay
+) -> Figure:
     """See `Result.plot`."""
+    for axes in given_axes(ax):
+        _history(axes, overlay, step)
+        _tidy(axes)
+        return finished(axes, path)
     geometry, steps = record.geometry, record.steps
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Picture(figsize=(11, 4), layout="constrained")
     history, mean, pattern = figure.subplots(1, 3, width_ratios=[1.7, 1, 1])
     figure.suptitle(f"{record.name}: {caption(steps[step])}")
     _history(history, overlay, step)
@@ -43,11 +48,15 @@ def draw_curves(path: Path, record: Record, step: int, overlay: Overlay) -> None
         pattern.set_visible(False)
         pattern.get_gridspec().set_width_ratios([1.7, 1, 1e-3])
     for axes in (history, mean, pattern):
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False)
-    save(figure, path)
+        _tidy(axes)
+    return finished(history, path)
+
+
+def _tidy(axes: Axes) -> None:
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False)
 
 
 def _history(axes: Axes, overlay: Overlay, step: int) -> None:

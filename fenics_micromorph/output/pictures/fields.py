@@ -1,23 +1,24 @@
 """The deformed mesh of a result, coloured by each of its fields."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
+from fenics_micromorph.output.colours import Colour
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.record import kinematics_of
+from fenics_micromorph.output.record import caption, kinematics_of
 
 _MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
 
 
-def draw_fields(path: Path, name: str, frame: Arrays) -> None:
+def draw_fields(path: Location | None, ax: Any, name: str, frame: Arrays) -> Figure:
     """See `Result.plot_fields`."""
     mesh, nodes = surfaces.widened(frame)
     seen, owners = surfaces.skin(mesh)
@@ -31,13 +32,40 @@ def draw_fields(path: Path, name: str, frame: Arrays) -> None:
     rows = math.ceil(len(panels) * (width + 1.1) / 14)
     columns = math.ceil(len(panels) / rows)
     size = (columns * (width + 1.1), rows * (height + 0.4) + 0.4)
-    figure = Figure(figsize=size, layout="compressed")
-    figure.suptitle(f"{name}: {canvas.caption(frame)}")
-    for number, (title, (values, style)) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(rows, columns, number, title=title)
+    if not (grid := canvas.given_axes(ax, 1, len(panels))):
+        figure = canvas.Picture(figsize=size, layout="compressed")
+        figure.suptitle(f"{name}: {caption(frame)}")
+        grid = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
+    for axes, (title, (values, style)) in zip(grid, panels.items(), strict=False):
+        axes.set_title(title)
         colours = canvas.paint(axes, points, faces, values, lines=lines, **style)
-        figure.colorbar(colours, ax=axes, aspect=8 * height)
-    canvas.save(figure, path)
+        axes.figure.colorbar(colours, ax=axes, aspect=8 * height)
+    return canvas.finished(grid[0], path)
+
+
+def draw_solid(
+    path: Location | None,
+    ax: Any,
+    title: str,
+    mesh: Mesh,
+    u: np.ndarray,
+    colour: Colour,
+    values: np.ndarray | None,
+    ring: np.ndarray | None = None,
+) -> Figure:
+    """A deformed mesh with values by node, or its rotation. The ring's place is undeformed."""
+    faces, points = surfaces.triangles(surfaces.skin(mesh)[0]), surfaces.viewed(mesh.points + u)
+    values = surfaces.rotations(mesh.points, faces, u) if values is None else values
+    width, height = canvas.panel_size(points, 4.5)
+    size, colours = (max(width, 3.6) + 1.3, max(height + 0.7, 3)), canvas.scale(colour, values)
+    (axes,) = canvas.given_axes(ax) or [canvas.Picture(size, layout="compressed").add_subplot()]
+    canvas.paint(axes, points, faces, values, colours.cmap, colours.norm)
+    if ring is not None:
+        moved = ring + u[elements.norm(mesh.points - ring).argmin()]
+        axes.plot(*surfaces.viewed(moved)[:2], "o", color="r", mfc="none", ms=12, clip_on=False)
+    axes.set_title(title, fontsize=10)
+    axes.figure.colorbar(colours, ax=axes, label=canvas.label(colour, mesh.dimension))
+    return canvas.finished(axes, path)
 
 
 def _panels(

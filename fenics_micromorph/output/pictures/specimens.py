@@ -2,31 +2,35 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.aliases import Arrays, Location
+from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.pictures import canvas
+from fenics_micromorph.output.record import caption
 from fenics_micromorph.output.surfaces import Panel, rotations, viewed
 
 _FRAME_MILLISECONDS, _LAST_MILLISECONDS = 160, 1500
 
 
-def draw_specimens(path: Path, panels: list[Panel]) -> None:
+def draw_specimens(path: Location | None, ax: Any, panels: list[Panel], colour: Colour) -> Figure:
     """See `Result.plot_microstructure`."""
-    canvas.save(next(_frames(panels)), path, dpi=200)
+    return canvas.finished(next(_frames(panels, colour, ax)), path, dpi=200)
 
 
-def animate_specimens(path: Path, panels: list[Panel]) -> None:
+def animate_specimens(path: Path, panels: list[Panel], colour: Colour) -> None:
     """See `Result.animate`."""
-    palette = _palette(lit=panels[0].geometry["extent"].size == 3)
+    palette = _palette(colour, lit=panels[0].geometry["extent"].size == 3)
     images = []
-    for figure in _frames(panels):
+    for axes in _frames(panels, colour):
+        figure = axes.figure.figure
         surface = FigureCanvasAgg(figure)
         surface.draw()
         # The first frame's layout holds for all, so that nothing jumps.
@@ -41,40 +45,47 @@ def animate_specimens(path: Path, panels: list[Panel]) -> None:
         )
 
 
-def _palette(lit: bool) -> Image.Image:
+def _palette(colour: Colour, lit: bool) -> Image.Image:
     """A GIF's 256 colours. Left to itself, Pillow would spend few on the scale's ends."""
     brightness = np.linspace(0.55, 1, 8) if lit else np.ones(1)
-    scale = canvas.SIGNED(np.linspace(0, 1, 216 // len(brightness)), bytes=True)[:, :3]
+    cmap = canvas.scale(colour, np.ones(1)).cmap
+    scale = cmap(np.linspace(0, 1, 216 // len(brightness)), bytes=True)[:, :3]
     greys = np.linspace((0, 0, 0), (255, 255, 255), 40)
     colours = np.vstack([*np.multiply.outer(brightness, scale), greys]).astype(np.uint8)
     return Image.fromarray(colours[None]).quantize()
 
 
-def _frames(panels: list[Panel]) -> Iterator[Figure]:
-    """One figure, redrawn for each frame."""
+def _frames(panels: list[Panel], colour: Colour, ax: Any = None) -> Iterator[Axes]:
+    """The first axes of one figure, which is redrawn for each frame."""
+    grid = canvas.given_axes(ax, len(panels), len(panels))
     solids = [Microstructure(panel.geometry) for panel in panels]
 
     def deformed(solid: Microstructure, step: Arrays) -> tuple[np.ndarray, np.ndarray]:
         u = solid.displacement(step)
-        return viewed(solid.points + u), rotations(solid.points, solid.faces, u)
+        turned = colour is ROTATION
+        values = rotations(solid.points, solid.faces, u) if turned else solid.colours(step)
+        return viewed(solid.points + u), values
 
-    corners, largest = [], 0.0
+    # The slivers that clipping leaves have wild rotations. Any other peak is what is looked for.
+    corners, limits, stray = [], [], 0.25 * (colour is ROTATION)
     for solid, panel in zip(solids, panels, strict=True):
-        for points, angles in (deformed(solid, step) for step in panel.steps):
+        for points, values in (deformed(solid, step) for step in panel.steps):
             corners += [points.min(axis=0), points.max(axis=0)]
-            largest = max(largest, np.percentile(np.abs(angles), 99.5))
+            limits.append(np.percentile(values, [stray, 100 - stray]))
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-    width, height = canvas.panel_size(np.array(corners), 5.5)
-    size = (len(panels) * max(width + 0.2, 2.5) + 1, max(height + 0.7, 3))
-    figure = Figure(figsize=size, dpi=180, layout="constrained", facecolor="white")
-    grid = figure.subplots(1, len(panels), squeeze=False)[0]
-    colours = ScalarMappable(canvas.symmetric(largest, 1), canvas.SIGNED)
-    figure.colorbar(colours, ax=grid, label=canvas.ROTATION[len(low)], shrink=0.7, aspect=25)
+    if not grid:
+        width, height = canvas.panel_size(np.array(corners), 5.5)
+        size = (len(panels) * max(width + 0.2, 2.5) + 1, max(height + 0.7, 3))
+        figure = canvas.Picture(figsize=size, dpi=180, layout="constrained", facecolor="white")
+        grid = list(figure.subplots(1, len(panels), squeeze=False)[0])
+    colours, label = canvas.scale(colour, np.array(limits)), canvas.label(colour, len(low))
+    grid[0].figure.colorbar(colours, ax=grid, label=label, shrink=0.7, aspect=25)
     for frame in range(len(panels[0].steps)):
         for axes, solid, panel in zip(grid, solids, panels, strict=True):
-            points, angles = deformed(solid, panel.steps[frame])
-            axes.clear()
-            canvas.paint(axes, points, solid.faces, angles, cmap=colours.cmap, norm=colours.norm)
+            points, values = deformed(solid, panel.steps[frame])
+            if frame:
+                axes.clear()
+            canvas.paint(axes, points, solid.faces, values, cmap=colours.cmap, norm=colours.norm)
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-            axes.set_title(f"{panel.name}\n{canvas.caption(panel.steps[frame])}", fontsize=10)
-        yield figure
+            axes.set_title(f"{panel.name}\n{caption(panel.steps[frame])}", fontsize=10)
+        yield grid[0]

@@ -1,0 +1,1 @@
+"""Stresses and strains in the solid itself, from what a run has recorded."""

@@ -1,0 +1,153 @@
+"""The cells of one region of a homogenized result, solved again in the recorded states."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import ConvergenceError, place
+from fenics_micromorph.element.energy import element_energies
+from fenics_micromorph.element.law import MIXED
+from fenics_micromorph.geometry import elements
+from fenics_micromorph.local.fields import Body, LocalFields
+from fenics_micromorph.local.laws import PointLaw
+from fenics_micromorph.local.solids import gradients_of, stresses_of
+from fenics_micromorph.micro.backends.batched import modal_table
+from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.newton import CAUSES, TIGHT, Cells
+from fenics_micromorph.micro.solved_states import chunks_of
+from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.micro.states import Responses
+from fenics_micromorph.micro.substitution import Turning
+
+# How far a cell's stress may lie from the run's: in any case, and in a surrogate's tolerances.
+_AGREEMENT, _TOLERANCES = 2e-3, 3
+_CHUNK_UNKNOWNS = 200_000
+
+
+class RegionCells:
+    """A run keeps the q of every cell, but the w of few. All work here is serial.
+
+    Args:
+        model: The region's, under the run's given entries.
+        matrix: See `Patch.matrix`.
+        geometry: The result's.
+        steps: Likewise.
+        members: The region's Gauss points.
+        tolerance: That of the surrogate that made the run, or zero.
+
+    Attributes:
+        strays: For each Gauss point whose stress is not the run's, by what share it differs.
+    """
+
+    def __init__(
+        self,
+        model: CellModel,
+        matrix: np.ndarray,
+        geometry: Arrays,
+        steps: list[Arrays],
+        members: np.ndarray,
+        tolerance: float,
+    ) -> None:
+        self.model, self.members, self._matrix = model, members, matrix
+        self._geometry, self._steps = geometry, steps
+        self._bound = _AGREEMENT + _TOLERANCES * tolerance
+        self.strays: dict[int, float] = {}
+
+    def solved(self, step: int, points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Some Gauss points, each with its unknowns w."""
+        solver = self.model.solver
+        if not self.model.relaxes:
+            yield from ((point, solver.rest.w[0]) for point in points)
+            return
+        anchors = self._anchors(step, points)
+        for chunk in chunks_of(points, int(np.clip(_CHUNK_UNKNOWNS // solver.space.size, 1, 64))):
+            z = self._seen(step, chunk).z
+            start = anchors[self._nearest(z, anchors.q)]
+            cells, status, _ = solver.reach(start, z, TIGHT)
+            errors = self._errors(step, chunk, cells, status)
+            if len(again := np.flatnonzero(errors > self._bound)):
+                other, outcome = self._retraced(step, chunk[again])
+                new = self._errors(step, chunk[again], other, outcome)
+                better = new < errors[again]
+                cells[again[better]], errors[again[better]] = other[better], new[better]
+            if np.isinf(errors).any():
+                where = place(self._geometry["gauss_points"][chunk[errors.argmax()]])
+                cause = CAUSES[status[errors.argmax()]]
+                raise ConvergenceError(f"the cell at {where} cannot be solved again: {cause}")
+            pairs = zip(chunk, errors, strict=True)
+            self.strays |= {int(point): error for point, error in pairs if error > self._bound}
+            yield from zip(chunk, cells.w, strict=True)
+
+    def _seen(self, step: int, points: np.ndarray) -> Turning:
+        return Turning(self.model.kinematics, self._steps[step]["q"][points] @ self._matrix)
+
+    def _nearest(self, z: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return (((z[:, None] - known) * self.model.solver.units) ** 2).sum(axis=2).argmin(axis=1)
+
+    def _anchors(self, step: int, points: np.ndarray) -> Cells:
+        """The run's own cells that are nearest to some points', since they are on its branch."""
+        solver, kept = self.model.solver, self._geometry["kept_cells"]
+        if "kept_w" not in self._steps[step] or not np.isin(kept, self.members).all():
+            return solver.rest
+        z, w = self._seen(step, kept).z, self._steps[step]["kept_w"]
+        used = np.unique(self._nearest(self._seen(step, points).z, z))
+        start = solver.rest[0 * used]
+        start.q[:], start.w[:], start.steps[:] = z[used], w[used], 0
+        cells, status, _ = solver.move(start, z[used], TIGHT)
+        return solver.rest if status.all() else cells[status == 0]
+
+    def _retraced(self, step: int, points: np.ndarray) -> tuple[Cells, np.ndarray]:
+        """Take cells from rest through all the recorded states, for those with several branches."""
+        cells = self.model.solver.rest[0 * points]
+        for earlier in range(step + 1):
+            cells, status, _ = self.model.solver.reach(cells, self._seen(earlier, points).z, TIGHT)
+        return cells, status
+
+    def _errors(
+        self, step: int, points: np.ndarray, cells: Cells, status: np.ndarray
+    ) -> np.ndarray:
+        """The distance of the cells' stresses from the run's, relative to those."""
+        solver, kinematics = self.model.solver, self.model.kinematics
+        at = self._seen(step, points).to_q(Responses.unpack(cells.condensed, cells.decrement))
+        recorded = self._steps[step]["stresses"] @ np.linalg.pinv(self._matrix.T)
+
+        def size(stresses: np.ndarray) -> np.ndarray:
+            return np.linalg.norm((stresses / solver.units)[:, : kinematics.values.start], axis=1)
+
+        # A medium that is free to shrink has no stress, so its energy sets the scale too.
+        strained = np.sqrt(solver.modulus * solver.energy_scale(cells.condensed)) / 10
+        typical = np.sqrt(np.mean(size(recorded[self.members]) ** 2))
+        scale = np.maximum(size(recorded[points]), np.maximum(strained, typical))
+        return np.where(status == 0, size(at.stress - recorded[points]) / scale, np.inf)
+
+    @cached_property
+    def _tables(self) -> tuple[CellSpace, np.ndarray, list[PointLaw], np.ndarray]:
+        """The whole cell's space, dF/dq of its modes, its laws and its quadrature points."""
+        model, part = self.model, self.model.space
+        interpolates = model.relaxes and model.laws[0].element == MIXED
+        space = part if part.cell is model.cell else CellSpace(model.cell, interpolates)
+        table = modal_table(CellFunctional(space, model.laws, model.kinematics))
+        given = model.kinematics.given
+        energies = element_energies(model.laws, part.cell.mesh, part.classes, given)
+        points = elements.quadrature(model.cell.mesh)[0].reshape(-1, space.dimension)
+        return space, table, list(map(PointLaw.of, energies)), points
+
+    def fields(self, step: int, point: int, w: np.ndarray, title: str = "") -> LocalFields:
+        """Those of one solved cell."""
+        model, (space, table, laws, points) = self.model, self._tables
+        kinematics, mesh, d = model.kinematics, model.cell.mesh, space.dimension
+        q = self._steps[step]["q"][point] @ self._matrix
+        H, z = kinematics.split(q)[0], self._seen(step, np.array([point])).z[0]
+        F = gradients_of(space.gradients, model.meshed.at_nodes(w[None])[0, mesh.elements])
+        F += np.tensordot(table, q[kinematics.modal], (1, 0)).reshape(F.shape)
+        F = np.eye(d) + H + kinematics.frames(H) @ F
+        pressures = np.zeros(len(mesh.points))
+        if model.walls:
+            pressures = model.walls.pressures(z, w)[model.space.classes[model.meshed.sources]]
+        body = Body(mesh, model.displacements(q[None], w[None])[0], pressures, title)
+        stresses = stresses_of(laws, mesh.groups, F, space.weights, q[kinematics.values])
+        at = self._geometry["gauss_points"][point]
+        return LocalFields(body, points, space.weights.ravel(), *stresses, at)
