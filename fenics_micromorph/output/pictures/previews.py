@@ -1,6 +1,5 @@
 """A cell or a specimen at rest, before anything is solved."""
 
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -13,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fenics_micromorph.common.aliases import Location
-from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -25,18 +23,16 @@ from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.pictures.lettering import plain
 
 _FILLS = ["#9cc7e4", "#f0b47c", "#8fd3bd", "#e3b3cf", "#ece58a", "#c3c7cc"]
+_INCHES = (4.8, 4.2)
 _MOST_OUTLINED = 6000  # elements, past which their edges would hide the colours
 _MOST_NAMED = 12  # boundaries, past which their names would hide each other
 _LABEL: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9}
 _PLATE = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 
 
-def draw_preview(thing: Cell | Specimen, path: Location | None, axes: Axes | None) -> Figure:
+def draw_preview(thing: Cell | Specimen, path: Location | None, ax: Axes | None) -> Figure:
     """See `Shown.plot`."""
-    if axes is None:
-        axes = Figure(figsize=(4.8, 4.2), layout="constrained").add_subplot()
-    elif not isinstance(axes, Axes):
-        raise InputError(f"ax = {axes!r} must be one Matplotlib Axes")
+    (axes,) = canvas.given_axes(ax) or [canvas.Picture(_INCHES, layout="constrained").add_subplot()]
     if isinstance(thing, Cell):
         _fill(axes, thing.mesh, meshed=True)
     elif len(thing.lengths) > 1:
@@ -47,10 +43,7 @@ def draw_preview(thing: Cell | Specimen, path: Location | None, axes: Axes | Non
     else:
         _draw_endless(axes, *thing.lengths)
     axes.set_title(repr(thing).strip("<>"), fontsize=10)
-    figure = axes.figure.figure
-    if path is not None and MPI.COMM_WORLD.rank == 0:
-        canvas.save(figure, Path(path))
-    return figure
+    return canvas.finished(axes, None if MPI.COMM_WORLD.rank else path)
 
 
 def _blank(lengths: tuple[float, ...]) -> Cell:
