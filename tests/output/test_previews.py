@@ -38,7 +38,7 @@ def test_a_specimen_shows_its_regions_and_boundaries_in_given_axes():
 
 
 def test_what_is_no_axes_is_refused():
-    with pytest.raises(fm.InputError, match="Matplotlib Axes"):
+    with pytest.raises(fm.InputError, match="Matplotlib axes"):
         fm.infinite().plot(ax=Figure())
 
 
