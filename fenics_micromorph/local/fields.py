@@ -115,8 +115,12 @@ class LocalFields:
         from fenics_micromorph.output.pictures.fields import draw_solid
 
         body, chosen = self._body, colour_named(colour)
-        values = painted(self, body.mesh, chosen)
-        return draw_solid(path, ax, body.title, body.mesh, body.displacement, chosen, values)
+        values, title = painted(self, body.mesh, chosen), body.title
+        if values is not None:
+            # Means at the nodes blunt the peaks.
+            exact = getattr(self, chosen.name)[:, *chosen.index]
+            title += f"\nfrom {exact.min():.4g} to {exact.max():.4g}"
+        return draw_solid(path, ax, title, body.mesh, body.displacement, chosen, values)
 
     def save(self, path: Location) -> None:
         """Write a .vtu file for ParaView. A node has the mean of the points nearest to it."""

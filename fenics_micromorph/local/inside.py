@@ -28,7 +28,7 @@ from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.record import Record, caption, kinematics_of, regions_of
 
 # By dimension, the most cells of a region that are solved for one picture.
-_MOST_DRAWN = {2: 400, 3: 27}
+_MOST_DRAWN = {2: 400, 3: 12}
 _PASS = "pass the model that was solved, as model=..., or its case file to the command, as --case"
 
 

@@ -143,6 +143,11 @@ def _migrated(record: Record) -> Record:
         record.geometry.setdefault("kinds", np.zeros(len(record.geometry["elements"]), dtype=int))
         record.geometry.setdefault("kinematics", np.array("window"))
         method.setdefault("kinematics", "window")
+        # Earlier formats stored a solid as a cell with no modes and no w.
+        solids = any(m["name"] == "solid" for m in (method, *method.get("regions", {}).values()))
+        for k, region in enumerate(regions_of(record.geometry)):
+            bare = not (region["modes"].any() or region["fluctuation_rates"].any())
+            record.geometry.setdefault(f"region{k}_" * (k > 0) + "solid", np.array(solids and bare))
     for described in (method, *method.get("regions", {}).values()):
         # A solid has none of a cell's options, though earlier releases listed them.
         if described["name"] == "solid":

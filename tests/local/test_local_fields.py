@@ -7,10 +7,14 @@ from mpi4py import MPI
 import meshio
 import numpy as np
 import pytest
+import scipy
 import ufl
-from support import RUBBER, SIZE, mismatch, reference
+from support import ROOT, RUBBER, SIZE, mismatch, reference
+from support3d import extruded
 
 import fenics_micromorph as fm
+from fenics_micromorph.output.colours import ROTATION
+from fenics_micromorph.output.microstructure import Microstructure
 
 SHEAR, BULK = 1.0, 20.0
 NEO = fm.materials.neo_hookean(shear=SHEAR, bulk=BULK)
@@ -107,7 +111,10 @@ def pulled(material):
     return fm.solve(fm.Solid(material), fm.infinite(), fm.uniform(H11=0.3, H12=0.1, H22=-0.2), 1)
 
 
-@pytest.mark.parametrize("plane", ["as it is", "strain", "stress", "incompressible"])
+@pytest.mark.parametrize(
+    "plane",
+    ["as it is", "strain", pytest.param("stress", marks=pytest.mark.thorough), "incompressible"],
+)
 def test_the_third_direction_has_its_closed_form(plane):
     wrap = {
         "as it is": lambda law: law,
@@ -119,7 +126,7 @@ def test_the_third_direction_has_its_closed_form(plane):
     (F,), J = fields.F, np.linalg.det(fields.F[0])
     expected = SHEAR / J * (F @ F.T - np.eye(3)) + BULK * (J - 1) * np.eye(3)
     if plane == "incompressible":
-        assert J == pytest.approx(1)
+        assert pytest.approx(1) == J
         expected -= expected[2, 2] * np.eye(3)
     assert (F[2, 2] == 1) == (plane in ("as it is", "strain"))
     assert mismatch(fields.cauchy[0], expected) < 1e-9
@@ -136,32 +143,137 @@ def test_a_law_for_the_plane_alone_has_no_third_stress():
     assert np.isnan(fields.von_mises).all() and np.isfinite(fields.cauchy[:, :2]).all()
 
 
+def plate_with_hole(path, around):
+    """A square of side 80 with a hole of radius 1, on rings that grow from the hole."""
+    rings = around // 2
+    turn = np.exp(1j * np.pi * np.arange(2 * around) / around)
+    far = 40 / np.maximum(np.abs(turn.real), np.abs(turn.imag))
+    z = (turn * far ** np.linspace(0, 1, 2 * rings + 1)[:, None]).ravel()
+    ring, ray = 2 * np.indices((rings, around)).reshape(2, -1, 1)
+    halves = ([0, 2, 2, 1, 2, 1], [0, 0, 2, 0, 1, 1]), ([0, 2, 0, 1, 1, 0], [0, 2, 2, 1, 2, 1])
+    rows = np.vstack([(ring + i) * len(turn) + (ray + j) % len(turn) for i, j in halves])
+    points = np.column_stack([z.real, z.imag, 0 * z.real])
+    meshio.write_points_cells(path, points, [("triangle6", rows)])
+    return fm.read_cell(path, modes="none")
+
+
+def kirsch_errors(cell, law, poisson):
+    """Of the hoop stress and of σ33 within three radii, as root mean squares; and of the peak."""
+    load = fm.uniform(P11=0, P22=(pull := 1e-4))
+    fields = fm.solve(fm.FirstOrder(cell, law), fm.infinite(), load, 1).local()
+    z = fields.points @ [1, 1j]
+    s, cosine = 1 / np.abs(z) ** 2, np.cos(2 * np.angle(z))
+    hoop = pull / 2 * (1 + s + (1 + 3 * s**2) * cosine)
+    along = np.column_stack([-z.imag, z.real, 0 * s]) / np.abs(z)[:, None]
+    found = np.einsum("pi,pij,pj->p", along, fields.cauchy, along)
+    pairs = (found, hoop), (fields.cauchy[:, 2, 2], poisson * pull * (1 + 2 * s * cosine))
+    near = fields.weights * (s > 1 / 9)
+    errors = [np.sqrt(near @ (a - b) ** 2 / (near @ b**2)) for a, b in pairs]
+    return np.array([*errors, abs(found.max() / hoop.max() - 1)])
+
+
 @pytest.mark.thorough
 def test_kirschs_hole(tmp_path):
-    """Under plane strain, σ33 = ν (σ11 + σ22), which takes the element's pressure."""
-    radius, pull = 1.0, 1e-4
-    cell = fm.lattice_cell(
-        [(40, 0), (0, 40)], [fm.holes.circle(2 * radius)], mesh_size=2, modes="none"
+    coarse, fine = (
+        kirsch_errors(plate_with_hole(tmp_path / "plate.vtu", n), NEO, BULK / (2 * (BULK + SHEAR)))
+        for n in (32, 64)
     )
-    load = fm.uniform(P11=0, P22=pull)
-    fields = fm.solve(fm.FirstOrder(cell, NEO), fm.infinite(), load, 1).local()
-    z = (fields.points + 20) % 40 @ [1, 1j] - (20 + 20j)
-    s, angle = radius**2 / np.abs(z) ** 2, np.angle(z) - np.pi / 2
-    hoop = pull / 2 * (1 + s - (1 + 3 * s**2) * np.cos(2 * angle))
-    along = np.column_stack([-z.imag, z.real, 0 * s]) / np.abs(z)[:, None]
-    found, near = np.einsum("pi,pij,pj->p", along, fields.cauchy, along), s > 1 / 9
-    normal = BULK / (2 * (BULK + SHEAR)) * pull * (1 - 2 * s * np.cos(2 * angle))
-    print(
-        "KIRSCH",
-        mismatch(found[near], hoop[near]),
-        found.max() / hoop.max(),
-        found.max() / pull,
-        mismatch(fields.cauchy[near, 2, 2], normal[near]),
-        near.sum(),
+    assert (fine < 0.03).all() and (fine[:2] < coarse[:2] / 2).all()
+
+
+@pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
+@pytest.mark.parametrize(
+    "resolved",
+    [pytest.param(False, marks=pytest.mark.thorough), pytest.param(True, marks=pytest.mark.slow)],
+)
+def test_a_closed_slot_passes_on_the_stress(resolved):
+    """Once its flat walls touch, the solid is as good as whole, and they bear its σ22."""
+    slot = fm.holes.polygon([(-3, -0.05), (3, -0.05), (3, 0.05), (-3, 0.05)])
+    cell = fm.lattice_cell([(10, 0), (0, 10)], [slot], mesh_size=1, modes="none")
+    if resolved:
+        model = fm.DNS(cell, NEO, contact=True, shift=(5, 5))
+        job = fm.rectangle(10, 10, periodic=True), fm.compression(0.03)
+    else:
+        model, job = fm.FirstOrder(cell, NEO, contact=True), (fm.infinite(), fm.uniform(H22=-0.03))
+    result = fm.solve(model, *job, 2)
+    fields = result.local()
+    middle, nodes = (np.abs(X - 5 * resolved) for X in (fields.points, fields.nodes))
+    pressure = fields.contact_pressure[(nodes[:, 0] < 1.5) & (nodes[:, 1] < 0.051)]
+    stress = fields.cauchy[(middle < [1.5, 0.5]).all(axis=1), 1, 1].mean()
+    assert len(pressure) > 5 and pressure == pytest.approx(-stress, rel=0.05)
+    assert not fields.contact_pressure[nodes[:, 1] > 0.06].any()
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
+def test_closed_holes_are_not_drawn_crossed(coarse_cell):
+    model = fm.Micromorphic(coarse_cell, RUBBER, contact=True)
+    result = fm.solve(model, fm.infinite(), fm.uniform(H22=-0.3, P11=0), 2)
+    solid, fields = Microstructure(result._record.geometry), result.local()
+    assert fields.contact_pressure.any()
+    # The cell around the point (2ℓ, 2ℓ) lies whole within the picture.
+    gaps, nodes = scipy.spatial.KDTree(solid.points).query(fields.nodes + 2 * SIZE)
+    exact = fields.displacement + 2 * SIZE * result.H[-1].sum(axis=1)
+    solved, linear = result._inside(None).drawn(-1, ROTATION), result._record.steps[-1]
+    assert gaps.max() < 1e-4
+    assert np.abs(solid.displacement(solved)[nodes] - exact).max() < 1e-4 * SIZE
+    assert np.abs(solid.displacement(linear)[nodes] - exact).max() > 1e-2 * SIZE
+
+
+@pytest.mark.thorough
+def test_turning_modes_and_regions(coarse_cell, tmp_path):
+    core = fm.Micromorphic(coarse_cell, RUBBER, turning=True, kinematics="point")
+    models = {"plate": fm.Solid(NEO), "core": core}
+
+    def regions(X):
+        return np.where(X[1] < 60, "core", "plate")
+
+    block = fm.rectangle(60, 90, divisions=(1, 3), regions=regions)
+    load = fm.loading(fm.displacement("bottom", x=0, y=0), fm.displacement("top", x=6, y=-3))
+    fm.solve(models, block, load, 1, out=tmp_path)
+    result = fm.load(tmp_path)
+    plate = result.local(at=(30, 61))
+    assert mismatch(plate.P[:, :2, :2], result.P1[-1, result.gauss_points[:, 1] > 60]) < 1e-9
+    fields = result.local(at=(30, 59), model=dict(reversed(models.items())))
+    point = np.linalg.norm(result.gauss_points - fields.at, axis=1).argmin()
+    # The solid turns with the cell, so its mean P is the macro one.
+    assert mismatch(mean(fields, fields.P[:, :2, :2], 4 * SIZE**2), result.P1[-1, point]) < 1e-3
+
+
+@pytest.mark.slow
+def test_a_prism_has_the_fields_of_its_section(coarse_cell):
+    """A cell in space finds σ33 with no formula for it."""
+    plain = {"element": "plain"}
+    cells = coarse_cell.plain(), extruded(coarse_cell.plain(), 2.0)
+    loads = fm.uniform(H22=-0.01), fm.uniform(H22=-0.01, H33=0)
+    flat, deep = (
+        fm.solve(fm.FirstOrder(cell, NEO, **plain), fm.infinite(), load, 1).local()
+        for cell, load in zip(cells, loads, strict=True)
     )
-    assert mismatch(found[near], hoop[near]) < 0.05
-    assert found.max() == pytest.approx(hoop.max(), rel=0.03)
-    assert mismatch(fields.cauchy[near, 2, 2], normal[near]) < 0.1
+    assert mismatch(mean(deep, deep.P, 2.0), mean(flat, flat.P, 1.0)) < 0.01
+
+
+@pytest.mark.thorough
+def test_earlier_formats_work_with_their_model():
+    folder = ROOT / "tests/project/stored"
+    cell, result = fm.read_cell(folder / "cell.msh", modes="square"), fm.load(folder / "dns")
+    with pytest.raises(fm.InputError, match="model="):
+        result.local()
+    fields = result.local(model=fm.DNS(cell, RUBBER))
+    found = mean(fields, fields.P[:, 1, 1], 8 * SIZE**2)
+    assert found == pytest.approx(result.stress[-1], rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
+def test_a_blocks_peak_stretch_is_that_of_its_dns():
+    cell, side = fm.square_cell(SIZE, 8.67), 16 * SIZE
+    job, inner = (fm.rectangle(side, side), fm.compression(0.08), 2), []
+    for model in (fm.DNS(cell, RUBBER), fm.Micromorphic(cell, RUBBER)):
+        peaks = fm.solve(model, *job).peaks()
+        away = (np.abs(peaks.points - side / 2) < side / 4).all(axis=1)
+        inner.append(peaks.stretch[away].max())
+    assert inner[1] == pytest.approx(inner[0], rel=0.03)
 
 
 @pytest.mark.thorough
@@ -194,7 +306,7 @@ def test_a_pressure_in_the_holes_is_no_stress_of_the_solid(coarse_model):
 @pytest.mark.thorough
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_solids_stress_is_the_runs(degree):
-    block = fm.rectangle(2, 1, divisions=(4, 2), degree=degree)
+    block = fm.rectangle(2, 1, divisions=(4, 2), order=degree)
     result = fm.solve(fm.Solid(RUBBER), block, fm.compression(0.05), 1)
     fields = result.local()
     assert mismatch(fields.P[:, :2, :2], result.P1[-1]) < 1e-9

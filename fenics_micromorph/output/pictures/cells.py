@@ -30,7 +30,7 @@ def draw_cells(
     """See `Result.plot_cells`. Any colour but the rotation has values by cell and node."""
     levels = frame["gauss_points"][frame["kept_cells"], 1] / frame["extent"][1]
     order = np.argsort(levels)
-    labels = [f"$X_2/L$ = {level:.2f}" for level in levels[order]]
+    labels = ["$X_2/L$ = " * (ax is None) + f"{level:.2f}" for level in levels[order]]
     shapes = frame["cell_displacements"][order].astype(float)
     title = f"{name}: {caption(frame)}"
     values = None if values is None else values[order]

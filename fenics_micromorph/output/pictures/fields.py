@@ -57,7 +57,7 @@ def draw_solid(
     faces, points = surfaces.triangles(surfaces.skin(mesh)[0]), surfaces.viewed(mesh.points + u)
     values = surfaces.rotations(mesh.points, faces, u) if values is None else values
     width, height = canvas.panel_size(points, 4.5)
-    size, colours = (max(width, 3.6) + 1.3, max(height + 0.7, 3)), canvas.scale(colour, values)
+    size, colours = (max(width, 3.6) + 1.3, max(height + 0.9, 3)), canvas.scale(colour, values)
     (axes,) = canvas.given_axes(ax) or [canvas.Picture(size, layout="compressed").add_subplot()]
     canvas.paint(axes, points, faces, values, colours.cmap, colours.norm)
     if ring is not None:
