@@ -15,6 +15,6 @@ nav:
   - tutorial.md
   - gallery.md
   - Your own problem: [cells.md, buckling.md, materials.md, specimens.md, methods.md, three-dimensions.md]
-  - Running: [case-files.md, results.md, faults.md, clusters.md]
+  - Running: [case-files.md, results.md, stresses.md, faults.md, clusters.md]
   - Background: [theory.md, element.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, architecture.md]
