@@ -24,13 +24,6 @@ _ITERATIONS = 8
 _THINNER, _THICKER, _CONVERGED = -0.6, 1.5, 1e-11
 
 
-def embedded(F: Expr, thickness: Expr) -> Expr:
-    """The 3×3 deformation gradient with a 2×2 F in its plane."""
-    if F.ufl_shape != (2, 2):
-        raise InputError("the law is in plane strain or plane stress already, and takes no 3×3 F")
-    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, thickness]])
-
-
 @dataclass(frozen=True, eq=False)
 class InPlane:
     """A law for a 3×3 F, as `plane_strain` and `plane_stress` return it.
@@ -53,6 +46,13 @@ class InPlane:
         if self.kind == "stress":
             return _relaxed(self.law, F)[1]
         return 1 if self.kind == "strain" else 1 / ufl.det(F)
+
+
+def embedded(F: Expr, thickness: Expr) -> Expr:
+    """The 3×3 deformation gradient with a 2×2 F in its plane."""
+    if F.ufl_shape != (2, 2):
+        raise InputError("the law is in plane strain or plane stress already, and takes no 3×3 F")
+    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, thickness]])
 
 
 def plane_strain(law: Material) -> Material:

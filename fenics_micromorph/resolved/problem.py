@@ -34,6 +34,7 @@ class ResolvedProblem(FieldProblem):
     The kernel integrates over the blocks of `kinds`, and DOLFINx over the rest.
 
     Attributes:
+        energies: Each group's law on this mesh's elements.
         blocks: Those that are condensed.
     """
 
@@ -50,7 +51,7 @@ class ResolvedProblem(FieldProblem):
         given = tuple(boundary.loading.given)
         dry = dry_facets(boundary) if PRESSURE in given else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
-        energies = element_energies(laws, mesh, boundary.master, given)
+        self.energies = energies = element_energies(laws, mesh, boundary.master, given)
         self.blocks, self.contact = Blocks(kinds, energies, kept), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
         for kind in self.blocks.kinds:

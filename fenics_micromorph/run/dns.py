@@ -12,7 +12,6 @@ from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
-from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.fem.creases import FreeWalls, crease_warning
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.geometry import elements
@@ -59,7 +58,7 @@ class Resolved(SinglePath):
         self._boundary = boundary
         problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
         self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
-        self._nodal_field = problem.nodal_field
+        self._nodal_field, self._energies = problem.nodal_field, problem.energies
         super().__init__(problem, job.solver)
         self._outline, self._windows = outline_of(mesh), Windows(mesh.points, model.cell)
         self._walls = FreeWalls.of_specimen(boundary, laws, model.cell.size)
@@ -71,9 +70,7 @@ class Resolved(SinglePath):
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
-        size = np.array(self._model.cell.size)
-        given, master = tuple(self._boundary.loading.given), self._boundary.master
-        laws = written(element_energies(self.laws, self.problem.mesh, master, given))
+        size, laws = np.array(self._model.cell.size), written(self._energies)
         return super().geometry() | {"extent": np.array(self._extent), "size": size, "laws": laws}
 
     def _accepted(self, load: float) -> None:

@@ -82,12 +82,12 @@ def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:
         found.append(laws[fits.index(True)])
     if "laws" in record.geometry:
         return Physics()
-    # Earlier formats have the plain element, and format 1 had no mean J at all.
-    kept = [law.kept if record.geometry["meshing"] > 1 else np.inf for law in found]
-    if None in kept:
+    # Earlier formats have the plain element. Format 1 had no mean J, unless it was resumed.
+    if any(
+        law.kept is None or (law.terms.bulk and record.geometry["meshing"] < 2) for law in found
+    ):
         raise InputError("this result does not say what its elements averaged: solve it again")
-    pairs = zip(found, kept, strict=True)
-    return Physics(laws=[PointLaw.of(element_energy(law, k, given)) for law, k in pairs])
+    return Physics(laws=[PointLaw.of(element_energy(law, law.kept, given)) for law in found])
 
 
 def _mismatch(parts: list[str]) -> InputError:

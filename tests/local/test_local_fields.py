@@ -304,13 +304,15 @@ def test_a_pressure_in_the_holes_is_no_stress_of_the_solid(coarse_model):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("degree", [1, 2])
-def test_a_solids_stress_is_the_runs(degree):
-    block = fm.rectangle(2, 1, divisions=(4, 2), order=degree)
+@pytest.mark.parametrize("order", [1, 2, "strip"])
+def test_a_solids_stress_is_the_runs(order):
+    block = fm.strip(1.0) if order == "strip" else fm.rectangle(2, 1, divisions=(4, 2), order=order)
     result = fm.solve(fm.Solid(RUBBER), block, fm.compression(0.05), 1)
     fields = result.local()
     assert mismatch(fields.P[:, :2, :2], result.P1[-1]) < 1e-9
-    assert mean(fields, fields.P[:, 1, 1], 2) == pytest.approx(result.stress[-1], rel=1e-5)
+    assert mean(fields, fields.P[:, 1, 1], np.ptp(fields.nodes[:, 0])) == pytest.approx(
+        result.stress[-1], rel=1e-5
+    )
 
 
 @pytest.mark.parallel

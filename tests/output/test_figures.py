@@ -44,7 +44,7 @@ def test_a_rebuilt_solid_has_the_colours_of_the_dns(stored, coarse_model):
     for name, model in (("strip", coarse_model), ("dns", None)):
         ax = Figure().add_subplot()
         fm.load(stored(name)).plot_microstructure(step=1, colour="stretch", model=model, ax=ax)
-        means.append(np.percentile(ax.collections[0].get_array() - 1, 90))
+        means.append(np.percentile(np.asarray(ax.collections[0].get_array()) - 1, 90))
     assert means[0] == pytest.approx(means[1], rel=0.15)
 
 

@@ -125,14 +125,18 @@ def created(path: Path) -> Iterator[IO[bytes]]:
 
 
 def finished(axes: Axes, path: Location | None, dpi: int = 170) -> Figure:
-    """The axes' figure, written to any path in the format that its ending names."""
+    """The axes' figure, which is saved if there is a path."""
     figure = axes.figure.figure
-    if path is None:
-        return figure
+    if path is not None:
+        save(figure, path, dpi)
+    return figure
+
+
+def save(figure: Figure, path: Location, dpi: int = 170) -> None:
+    """Write a figure in the format that the path's ending names."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"path = {path!r} must be the name of a file: give axes as ax=...")
     formats = figure.canvas.get_supported_filetypes()
     kind = choice(f"the ending of {path}", Path(path).suffix[1:] or "png", formats)
     with created(Path(path)) as stream:
         figure.savefig(stream, format=kind, dpi=dpi, facecolor="white")
-    return figure
