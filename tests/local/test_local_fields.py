@@ -31,6 +31,7 @@ def strip(coarse_model, tmp_path_factory):
     return fm.solve(coarse_model, *STRIP, out=out), out
 
 
+@pytest.mark.thorough
 def test_the_buckled_cell_matches_the_reference(reference_models):
     expected = reference("waves")[1]
     fields = fm.solve(reference_models["mode"], fm.infinite(), fm.uniform(H22=-0.08), 1).local()
