@@ -16,7 +16,7 @@ def blocks(page, language):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_examples_run(page, coarse_cell, tmp_path, monkeypatch):
+def test_the_examples_run(page, coarse_cell, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     mesh = coarse_cell.mesh
     cells = [("triangle6", mesh.elements[:, [0, 1, 2, 5, 3, 4]])]
@@ -27,6 +27,8 @@ def test_the_examples_run(page, coarse_cell, tmp_path, monkeypatch):
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
     assert "fm" in names
+    if page.name == "tutorial.md":
+        assert capsys.readouterr().out == "".join(blocks(page, "text"))
     for picture in re.findall(r'"([\w/]+\.png)"', "".join(blocks(page, "python"))):
         assert (tmp_path / picture).stat().st_size > 5000
 
