@@ -8,9 +8,13 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+
+# A warning points at the user's own line. Python 3.12 misses a prefix that is a whole file name.
+_NOT_THE_USERS = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__.removesuffix(".py"))
 
 
 class InputError(ValueError):
@@ -50,7 +54,12 @@ def warn(message: str) -> None:
     if (heard := _heard.get()) is not None and message not in heard:
         heard.append(message)
     if MPI.COMM_WORLD.rank == 0:
-        warnings.warn(message, ValidityWarning, skip_file_prefixes=(os.path.dirname(__file__),))
+        warn_here(message)
+
+
+def warn_here(message: str) -> None:
+    """Issue a `ValidityWarning` on this rank, which may be the only one that has asked."""
+    warnings.warn(message, ValidityWarning, skip_file_prefixes=_NOT_THE_USERS)
 
 
 def plane_only(feature: str, dimension: int, cure: str = "") -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import ConvergenceError, place
+from fenics_micromorph.common.progress import note
 from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.geometry import elements
@@ -63,7 +64,9 @@ class RegionCells:
             yield from ((point, solver.rest.w[0]) for point in points)
             return
         anchors = self._anchors(step, points)
-        for chunk in chunks_of(points, int(np.clip(_CHUNK_UNKNOWNS // solver.space.size, 1, 64))):
+        size = int(np.clip(_CHUNK_UNKNOWNS // solver.space.size, 1, 64))
+        for index, chunk in enumerate(chunks_of(points, size)):
+            note(f"{index * size} of {len(points)} cells solved")
             z = self._seen(step, chunk).z
             start = anchors[self._nearest(z, anchors.q)]
             cells, status, _ = solver.reach(start, z, TIGHT)

@@ -1,16 +1,15 @@
 """Look into a recorded run: which solid or cell is meant, and what casts doubt on its fields."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.errors import InputError, ValidityWarning, finite, place
+from fenics_micromorph.common.errors import InputError, finite, place, warn_here
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.element.tables import tabulate
 from fenics_micromorph.geometry import elements, locating
 from fenics_micromorph.geometry.mesh import Mesh
@@ -57,6 +56,7 @@ class Inside:
         self._resolved = "cell_points" not in record.geometry
         self._mesh = surfaces.mesh_of(record.geometry)
 
+    @doing("finding the local fields")
     def fields(self, step: int, at: Any) -> LocalFields:
         """See `Result.local`."""
         step = self._index(step)
@@ -74,7 +74,7 @@ class Inside:
         ((_, w),) = cells.solved(step, np.array([point]))
         self._note_strays(cells)
         if self._may_be_mirrored(step, point, cells):
-            _warn(
+            warn_here(
                 "this cell buckles on its own, and the run did not keep its shape: its stress is "
                 "the run's, but its pattern may be the mirror image, with the same peaks"
             )
@@ -82,6 +82,7 @@ class Inside:
         title = self._title(step) + where * (len(self._kinds) > 1)
         return _checked(cells.fields(step, point, w, title))
 
+    @doing("finding the local fields")
     def peaks(self, step: int) -> Peaks:
         """See `Result.peaks`."""
         step, count = self._index(step), len(self._mesh.elements)
@@ -104,6 +105,7 @@ class Inside:
                 self._note_strays(cells)
         return Peaks(self._body(step, np.arange(count)), points, *found)
 
+    @doing("finding the local fields")
     def drawn(self, step: int, colour: Colour) -> Arrays:
         """A step with what `Microstructure` needs to show solved cells, and a colour."""
         arrays = dict(self._record.steps[step := self._index(step)])
@@ -120,9 +122,10 @@ class Inside:
             elif not solid and (self._physics.models or colour is not ROTATION):
                 arrays |= self._drawn_cells(step, kind, colour)
             elif not solid and self._record.summary["method"]["contact"]:
-                _warn(f"holes that have closed may be drawn crossed: {_PASS}")
+                warn_here(f"holes that have closed may be drawn crossed: {_PASS}")
         return arrays
 
+    @doing("finding the local fields")
     def kept_colours(self, step: int, colour: Colour) -> np.ndarray:
         """A colour on the nodes of the cells that the run kept."""
         cells, step = self._cells(0), self._index(step)
@@ -275,7 +278,7 @@ class Inside:
     def _note_strays(self, cells: RegionCells) -> None:
         if strays := cells.strays:
             worst = max(strays, key=strays.__getitem__)
-            _warn(
+            warn_here(
                 f"solved again, the cell at {place(self._geometry['gauss_points'][worst])} has a "
                 f"stress that is {100 * strays[worst]:.2g} % from the run's"
                 + f", and {len(strays) - 1} more differ too"
@@ -298,14 +301,9 @@ def _nodal(fields: LocalFields, mesh: Mesh, colour: Colour) -> np.ndarray:
 
 def _checked(fields: LocalFields) -> LocalFields:
     if np.isnan(fields.P[:, 2, 2]).any():
-        _warn(
+        warn_here(
             "the material is a function of a 2×2 F alone, so F33 is taken as 1, and P33, σ33 and "
             "the von Mises stress are NaN: write it for a 3×3 F, and apply plane_strain or "
             "plane_stress last"
         )
     return fields
-
-
-def _warn(message: str) -> None:
-    """Unlike `warn`, on any rank, since that may be the only one that asks."""
-    warnings.warn(message, ValidityWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))

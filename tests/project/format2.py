@@ -1,4 +1,4 @@
-"""The run in `stored/format2` and `format3`: a surrogate in contact and suction, beside a solid."""
+"""The run in `stored/format2` to `format4`: a surrogate in contact and suction, beside a solid."""
 
 from pathlib import Path
 

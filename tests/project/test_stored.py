@@ -95,7 +95,9 @@ def test_format_1_gains_what_it_lacks():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("name", "element"), [("format2", "plain"), ("format3", "mixed")])
+@pytest.mark.parametrize(
+    ("name", "element"), [("format2", "plain"), ("format3", "mixed"), ("format4", "mixed")]
+)
 def test_later_formats_open_and_resume(folder, name, element):
     out, path = folder / name / "result", [1.0, 2.5, 3.0]
     stored = fm.load(out)
@@ -109,3 +111,11 @@ def test_later_formats_open_and_resume(folder, name, element):
     assert resumed.stress == pytest.approx(
         format2.solve(format2.full_model(element), path).stress, rel=0.01
     )
+
+
+def test_format_4_keeps_the_law_of_its_solid():
+    stored = fm.load(STORED / "format4/result")
+    plate = stored.local(at=(10, 45))
+    # The plate carries the whole load.
+    mean = np.average(plate.P[:, 1, 1], weights=plate.weights)
+    assert mean == pytest.approx(stored.reactions["top"][-1, 1] / 20, rel=1e-4)

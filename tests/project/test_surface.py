@@ -15,6 +15,7 @@ from fenics_micromorph.bloch.buckling import Buckling
 from fenics_micromorph.cli import main, schema
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.local.fields import LocalFields, Peaks
 from fenics_micromorph.models.homogenized import Response
 from fenics_micromorph.output.snaps import Snap
 
@@ -27,6 +28,12 @@ def signature(name, function):
     return f"{name}{bare}".replace(repr(MPI.COMM_WORLD), "COMM_WORLD")
 
 
+def members(kind):
+    for member in (member for member in dir(kind) if not member.startswith("_")):
+        attribute, path = getattr(kind, member), f"{kind.__name__}.{member}"
+        yield signature(path, attribute) if callable(attribute) else path
+
+
 def python_surface():
     for name in fm.__all__:
         value = getattr(fm, name)
@@ -37,9 +44,8 @@ def python_surface():
         else:
             yield signature(name, value)
         if inspect.isclass(value) and not issubclass(value, Exception):
-            for member in (member for member in dir(value) if not member.startswith("_")):
-                attribute, path = getattr(value, member), f"{name}.{member}"
-                yield signature(path, attribute) if callable(attribute) else path
+            yield from members(value)
+    yield from (*members(LocalFields), *members(Peaks))
     yield from (signature(f"{shown.__name__}.plot", shown.plot) for shown in (Cell, Specimen))
     for returned in (Buckling, Response, Snap):
         yield from (f"{returned.__name__}.{name}" for name in returned.__dataclass_fields__)
