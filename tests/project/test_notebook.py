@@ -17,6 +17,8 @@ def test_every_cell_of_the_notebook_shows_one_picture(tmp_path, monkeypatch):
     # The kernel must not take itself for a rank of the tests' own job.
     for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_", "HYDRA_"))]:
         monkeypatch.delenv(name)
+    # Whether progress is told depends on the machine's speed.
+    monkeypatch.setenv("MICROMORPH_QUIET", "1")
     notebook = nbformat.read(ROOT / "demos" / "first_steps.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=240)
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
