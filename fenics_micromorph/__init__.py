@@ -26,8 +26,8 @@ from fenics_micromorph.loads.loading import compression, loading, uniform
 from fenics_micromorph.models.base import Solid
 from fenics_micromorph.models.homogenized import ClosedForm, FirstOrder, Micromorphic, Surrogate
 from fenics_micromorph.models.resolved import DNS, Ensemble
-from fenics_micromorph.run.driver import VERSION as __version__
 from fenics_micromorph.run.driver import solve
+from fenics_micromorph.run.passes import VERSION as __version__
 from fenics_micromorph.run.result import Result, load
 
 __all__ = [

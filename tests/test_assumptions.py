@@ -39,7 +39,7 @@ def test_periodic_sides_that_miss_the_pattern_draw_a_warning(coarse_cell):
         assert list(result.summary["warnings"]) == keys
 
 
-@pytest.mark.filterwarnings("ignore:.*does not fit", "ignore:.*lost ellipticity")
+@pytest.mark.filterwarnings("ignore:.*where it is squeezed most", "ignore:.*lost ellipticity")
 def test_a_cell_that_misses_the_pattern_draws_a_warning(one_hole, coarse_cell):
     def warnings(model, strain):
         return fm.solve(model, fm.strip(120, mesh=2), fm.compression(strain), 1).summary["warnings"]

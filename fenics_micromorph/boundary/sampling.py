@@ -15,10 +15,9 @@ _FORCE, _STRAY = 0.01, 0.1
 _CURE = "give a narrow patch as the boundary, with a shape of fm.shapes"
 
 
-def check_sampled(condition: Condition, facets: Facets, loading: Loading) -> None:
+def check_sampled(condition: Condition, facets: Facets, loading: Loading, extent: tuple[float, ...]) -> None:
     """Warn if a function has features that the nodes, or the rule for tractions, cannot see."""
-    # The end of a strip has no extent, and `Boundary.check_uniform` looks across it.
-    if not condition.varies or condition.is_point or facets.mesh.across or not len(facets.rows):
+    if not condition.varies or condition.is_point or not len(facets.rows):
         return
     every = loading.samples(np.array(loading.path))
     loads = every[np.linspace(0, len(every) - 1, 5).astype(int)]
@@ -33,13 +32,15 @@ def check_sampled(condition: Condition, facets: Facets, loading: Loading) -> Non
                 )
         return
     used, finer = facets.fine(), facets.fine(2)
+    # The end of a strip has no extent. `Boundary.check_uniform` refuses what varies across it.
+    points = across_strip(extent, used.points[0, 0, 1])[None] if facets.mesh.across else used.points
     forces, better = (
         np.array([(_values(condition, rule.points, t) * rule.sizes).sum(axis=2) for t in loads])
         for rule in (used, finer)
     )
     if np.abs(forces - better).sum() > _FORCE * np.abs(better).sum():
         warn(f"{label} has a feature so narrow that its force is over {_FORCE:.0%} off: {_CURE}")
-    elif not any(_values(condition, used.points, t).any() for t in (*loads, *every)):
+    elif not any(_values(condition, points, t).any() for t in (*loads, *every)):
         warn(f"{label} is zero wherever it was sampled: {_CURE}")
 
 

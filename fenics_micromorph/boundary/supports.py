@@ -17,7 +17,7 @@ from fenics_micromorph.common.errors import InputError, choice
 from fenics_micromorph.common.fingerprint import mark, same
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimens.specimen import side_pairs
+from fenics_micromorph.geometry.specimens.specimen import periodic_classes
 from fenics_micromorph.loads.conditions import AXES
 from fenics_micromorph.loads.setup import Setup
 
@@ -52,10 +52,7 @@ class Boundary:
         self._box = box
         self._extent, self.section = setup.extent, math.prod(setup.extent[::2])
         self.loading, periodic = setup.loading, setup.specimen.periodic
-        self.master = np.arange(len(mesh.points))
-        if periodic:
-            far, near = side_pairs(mesh)
-            self.master[far] = near
+        self.master = periodic_classes(mesh, periodic)
         self.tied = np.bincount(self.master)[self.master] > 1
         if not mesh.boundaries:
             raise InputError("the specimen has no named boundaries to hold it by")
@@ -91,7 +88,7 @@ class Boundary:
         if self.displacements(0.0).any() or self.forces(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
         for condition in named:
-            check_sampled(condition, self.facets(condition.boundary), self.loading)
+            check_sampled(condition, self.facets(condition.boundary), self.loading, self._extent)
 
     @property
     def support_names(self) -> list[str]:

@@ -51,6 +51,7 @@ class _Method(schema.Table):
     shift: schema.Vector = [0.0, 0.0]
     shifts: schema.Count = 8
     tolerance: schema.Share = 0.01
+    accuracy: schema.Share | None = None
     file: schema.File | None = None
 
 

@@ -29,6 +29,9 @@ def run(case: Path, out: Path, resume: bool, overwrite: bool, quiet: bool) -> No
         print(f"Stress {result.stress[-1]:.6g} at strain {result.strain[-1]:.6g}.")
         if critical is not None:
             print(f"Critical strain {critical:.5g}.")
+        if errors := result.summary.get("accuracy"):
+            shares = ", ".join(f"{name} {100 * share:.2g} %" for name, share in errors.items())
+            print(f"Estimated errors in stress: {shares}.")
         print(f"The result is in {out}.")
 
 
@@ -38,7 +41,8 @@ def _solved(case: Path, out: Path, resume: bool, overwrite: bool) -> fm.Result:
     surrogate = job.model if isinstance(job.model, fm.Surrogate) else None
     if surrogate and learnt.exists() and not (resume or overwrite):
         raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
-    options = driver.Options(tables.method.solver, out, resume, overwrite, case=job.case)
+    method = tables.method
+    options = driver.Options(method.solver, out, resume, overwrite, case=job.case, accuracy=method.accuracy)
     result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
     if surrogate:
         surrogate.save(learnt)

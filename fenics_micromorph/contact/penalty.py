@@ -12,6 +12,7 @@ import ufl
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.contact.search import Search
 from fenics_micromorph.contact.walls import Walls
+from fenics_micromorph.element.compiled import Compiled
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Derivatives, Program, differentiate
 
@@ -61,7 +62,7 @@ def spring(depth: Expr) -> Expr:
 @functools.cache
 def _program() -> Program:
     """A spring's energy, in the arm and the slope at its foot, for a fixed bend."""
-    return differentiate(lambda rows, bend: spring(overlap(rows, bend)), 2, fixed=1)
+    return Compiled(**vars(differentiate(lambda rows, bend: spring(overlap(rows, bend)), 2, fixed=1)))
 
 
 @functools.cache

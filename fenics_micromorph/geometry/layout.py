@@ -24,6 +24,7 @@ class Layout:
         group_names: The names of the materials.
         slit: Whether the structure also has slits, which no outline shows and no new mesh has.
         graded: Whether a new mesh is finer where the ligaments are narrow.
+        fineness: How many times smaller all its elements then are, with the typical size.
     """
 
     primitive: np.ndarray
@@ -33,6 +34,7 @@ class Layout:
     slit: bool = False
     matrix: int = 0
     graded: bool = False
+    fineness: float = 1.0
 
     @property
     def is_uniform(self) -> bool:
@@ -66,7 +68,7 @@ class Layout:
         # Periodic images must get the very same size, whatever their round-off.
         shares = np.round(points @ np.linalg.inv(basis) + _OFFSET, 9)
         within = np.round(shares - np.rint(shares) - _OFFSET, 9) @ basis
-        return graded_sizes(locator, within, self.narrowest, typical)
+        return graded_sizes(locator, within, self.narrowest, typical * self.fineness) / self.fineness
 
     @cached_property
     def narrowest(self) -> float:

@@ -1,14 +1,7 @@
-"""Print the materials as C, compile the kernel for this CPU, and cache it."""
+"""The kernel for some materials and one shape of element, and its arguments as C takes them."""
 
-import contextlib
 import ctypes
 import functools
-import hashlib
-import os
-import platform
-import shlex
-import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +9,11 @@ import cffi
 import numpy as np
 import scipy.linalg.cython_blas
 
-from fenics_micromorph.common.cache import cache_directory, is_cut
-from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.progress import doing
+from fenics_micromorph.element.compiled import LANES, as_c, library
 from fenics_micromorph.element.energy import ElementEnergy
-from fenics_micromorph.element.pointwise import OPERATORS, Program, differentiate
+from fenics_micromorph.element.pointwise import differentiate
 from fenics_micromorph.kernel.plan import STRIP, Plan
 from fenics_micromorph.kinematics.given import growth
-
-_FLAGS = ["-O2", "-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC"]
-# Tried in turn. GCC's generic tuning suits these loops better than its tuning for AMD's Zen.
-_TARGETS = [["-march=native", "-mtune=generic"], ["-mcpu=native"], []]
 
 
 def _read(name: str) -> str:
@@ -41,25 +28,6 @@ def interface() -> cffi.FFI:
     return ffi
 
 
-def _function(name: str, programs: list[Program], offset: int) -> str:
-    """C for a value and its derivatives, by group. The constants start at `offset` at run time."""
-    lines = [f"INLINE void {name}(int64_t group, const double *c, const vec *x, vec *out) {{"]
-    for group, program in enumerate(programs):
-        lines.append(f"  if (group == {group}) {{" if group < len(programs) - 1 else "  {")
-        for index, (step, *operands) in enumerate(program.steps):
-            if step == "input":
-                value = f"x[{operands[0]}]"
-            elif step == "constant":
-                value = f"SPLAT(c[{offset + operands[0]}])"
-            else:
-                value = OPERATORS[step][1].format(*(f"t{i}" for i in operands))
-            lines.append(f"    const vec t{index} = {value};")
-        lines += [f"    out[{i}] = t{index};" for i, index in enumerate(program.outputs)]
-        lines.append("    return;\n  }")
-        offset += len(program.constants)
-    return "\n".join([*lines, "}"])
-
-
 def _material_source(energies: list[ElementEnergy], dimension: int) -> tuple[str, np.ndarray]:
     """C for the parts of each group's energy, and the constants that it reads."""
     functions = {"material": [energy.program for energy in energies]}
@@ -69,7 +37,7 @@ def _material_source(energies: list[ElementEnergy], dimension: int) -> tuple[str
     parts = [f"#define MEAN_VOLUME {int(averaged)}", f"#define GIVEN {len(energies[0].given)}"]
     constants: list[float] = []
     for name, programs in functions.items():
-        parts.append(_function(name, programs, len(constants)))
+        parts.append(as_c(name, programs, len(constants)))
         constants += [number for program in programs for number in program.constants]
     return "\n".join(parts), np.array(constants)
 
@@ -106,12 +74,12 @@ class Kernel:
         parts = [
             *(f"#define {name} {size}" for name, size in sizes),
             *[f"#define BLAS_INT {integer}"] * large,
-            *map(_read, ["lanes.h", "plan.h"]),
+            LANES,
+            _read("plan.h"),
             materials,
             *map(_read, ["stresses.h", "element.h", *dense, "fronts.h", last]),
         ]
-        compiler, flags = os.environ.get("CC", "cc"), os.environ.get("MICROMORPH_CFLAGS")
-        self.call = _load("\n".join(parts), compiler, flags)
+        self.call = library("\n".join(parts), interface())
         self.lanes: int = self.call.lanes()
         if large:
             self.call.use_blas(dgemm)
@@ -169,50 +137,3 @@ class Bound:
         self.workspace = pointer("char", np.zeros(size, dtype=np.uint8))
 
 
-@functools.cache
-def _load(source: str, compiler: str, flags: str | None) -> Any:
-    key = hashlib.sha256(repr((source, compiler, flags, _FLAGS, _processor())).encode())
-    library = cache_directory() / f"kernel-{key.hexdigest()[:32]}.so"
-    with contextlib.suppress(OSError):
-        if not is_cut(library):
-            return interface().dlopen(str(library))
-    _compile(source, compiler, flags, library)
-    return interface().dlopen(str(library))
-
-
-@doing("compiling the cell kernel")
-def _compile(source: str, compiler: str, flags: str | None, library: Path) -> None:
-    targets = _TARGETS if flags is None else [shlex.split(flags)]
-    with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-        output = Path(folder, library.name)
-        for target in targets:
-            command = [
-                *shlex.split(compiler),
-                *_FLAGS,
-                *target,
-                "-xc",
-                "-",
-                "-lm",
-                "-o",
-                str(output),
-            ]
-            try:
-                run = subprocess.run(command, input=source, text=True, capture_output=True)
-            except OSError as error:
-                raise InputError(f"no C compiler {compiler!r}: install gcc, or set CC") from error
-            if run.returncode == 0:
-                # Renaming is atomic, so rival ranks and killed runs leave no half-written file.
-                output.replace(library)
-                return
-    raise InputError(f"{compiler} could not compile the cell kernel:\n{run.stderr[-2000:]}")
-
-
-@functools.cache
-def _processor() -> str:
-    """What tells the CPUs of a cluster apart, whose nodes share one cache."""
-    try:
-        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
-    except OSError:
-        return platform.machine() + platform.processor()
-    wanted = ("flags", "Features", "model name", "CPU part", "cpu\t")
-    return platform.machine() + "".join(line for line in first if line.startswith(wanted))

@@ -15,13 +15,20 @@ from fenics_micromorph.loads.loading import Loading
 
 @dataclass(frozen=True)
 class Job:
-    """What a model is asked to solve, at which loads, with which solver, and on which ranks."""
+    """What a model is asked to solve, at which loads, with which solver, and on which ranks.
+
+    Attributes:
+        accuracy: The error in stress that the user will take, if they have named one.
+        fineness: How often the mesh of the microstructure is made finer.
+    """
 
     specimen: Specimen
     loading: Loading
     loads: np.ndarray
     solver: str
     comm: MPI.Comm
+    accuracy: float | None = None
+    fineness: int = 0
 
 
 @dataclass(frozen=True)

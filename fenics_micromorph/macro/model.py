@@ -39,6 +39,9 @@ class PointModel(Protocol):
     def under(self, given: Entries) -> "PointModel":
         """The model with these given entries at the end of q."""
 
+    def finer(self) -> "PointModel":
+        """The model with every edge of its cell's mesh halved, if it solves one."""
+
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """What must resist every plane wave at some states, or else bands may form."""
 

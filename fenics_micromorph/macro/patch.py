@@ -34,6 +34,8 @@ class Patch[Model: PointModel]:
         turning = Turning(self.model.kinematics, self.q)
         self.cell_q = turning.z
         self.responses = own = turning.to_q(self.states.update(self.cell_q, exact))
+        if np.array_equal(M, np.eye(len(M))):
+            return own
         return Responses(own.energy, own.stress @ M.T, M @ own.tangent @ M.T, own.error)
 
     def not_elliptic(self, normals: np.ndarray, held: list[int]) -> np.ndarray:

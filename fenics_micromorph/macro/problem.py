@@ -159,7 +159,7 @@ class MacroProblem(CellProblem, FieldProblem):
         high, low = (self.comm.allreduce(part.max(initial=0.0), MPI.MAX) for part in (v, -v))
         if min(high, low) <= _RIPPLE * max(high, low):
             return x
-        lifted = np.maximum(np.abs(x), _LIFT * max(high, low))
+        lifted = np.maximum(np.abs(x), min(_LIFT * max(high, low), 3 * min(high, low)))
         return np.where(modal, lifted if low < 1.001 * high else -lifted, x)
 
 

@@ -1,5 +1,7 @@
 """How much a specimen's edges matter, which homogenization sees only in part."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy
 
@@ -18,30 +20,55 @@ _NOTABLE = 0.05
 _SMALL = 0.3
 
 
-def scale_warning(cell: Cell, boundary: Boundary, area: float) -> str | None:
-    """The message for a specimen whose edges are likely to cause a notable error."""
+@dataclass(frozen=True)
+class Edges:
+    """The kind of edges that costs a specimen most.
+
+    Attributes:
+        kind: "free" or "clamped".
+        across: How many holes lie between two such edges.
+        before: The likely error in stress, before buckling.
+        after: The same after it.
+        sense: Whether the model is too "stiff" or too "soft".
+    """
+
+    kind: str = "free"
+    across: float = np.inf
+    before: float = 0.0
+    after: float = 0.0
+    sense: str = "stiff"
+
+    def warning(self, dimension: int, accuracy: float | None) -> str | None:
+        """The message, if the error is likely to be notable, or more than the user will take."""
+        notable = min(_NOTABLE, accuracy or 1)
+        if self.after < notable * (1 + 1e-6):
+            return None
+        before, after = (f"{100 * share:.{int(notable < 0.02)}f} %" for share in (self.before, self.after))
+        if dimension == 3:
+            return (
+                f"the specimen has few voids for the area of its {self.kind} faces: "
+                f"judging by plane cells, it is too {self.sense} by some {after} after "
+                "buckling, and by more if it bends; check it with fm.DNS"
+            )
+        return (
+            f"the specimen is only {self.across:.3g} holes across, between its {self.kind} edges: "
+            f"it is likely too {self.sense} by about {before} before buckling and {after} "
+            "after, and by more if it bends; fm.DNS is the better tool at this size"
+        )
+
+
+def edges_of(cell: Cell, boundary: Boundary, area: float) -> Edges:
+    """Judge a specimen's edges."""
     if cell.layout.is_uniform:
-        return None
+        return Edges()
     outline, kinds, spacing = boundary.outline, boundary.edge_kinds(), hole_spacing(cell)
     shares = {kind: outline.sizes[on].sum() * spacing / (2 * area) for kind, on in kinds.items()}
     # The cells lie as in a DNS with no shift. Voids that overlap are cut by any face.
     cuts = cell.dimension == 2 and (cell.layout.group_at(outline.points[kinds["free"]]) < 0).any()
     edges = _EDGES | {"free": _CUT} if cuts else _EDGES
     kind = max(edges, key=lambda kind: edges[kind][1] * shares[kind])
-    (before, after, sense), share = edges[kind], shares[kind]
-    if after * share < _NOTABLE * (1 + 1e-6):
-        return None
-    if cell.dimension == 3:
-        return (
-            f"the specimen has few voids for the area of its {kind} faces: "
-            f"judging by plane cells, it is too {sense} by some {after * share:.0%} after "
-            "buckling, and by more if it bends; check it with fm.DNS"
-        ).replace("%", " %")
-    return (
-        f"the specimen is only {1 / share:.3g} holes across, between its {kind} edges: it is "
-        f"likely too {sense} by about {before * share:.0%} before buckling and {after * share:.0%} "
-        "after, and by more if it bends; fm.DNS is the better tool at this size"
-    ).replace("%", " %")
+    (before, after, sense), share = edges[kind], float(shares[kind])
+    return Edges(kind, 1 / share, before * share, after * share, sense) if share else Edges()
 
 
 def hole_spacing(cell: Cell) -> float:

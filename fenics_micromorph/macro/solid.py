@@ -59,6 +59,10 @@ class SolidModel:
         """See `PointModel.under`."""
         return SolidModel(self.law, self.cell, self._kept, given)
 
+    def finer(self) -> "SolidModel":
+        """See `PointModel.finer`."""
+        return self
+
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """See `PointModel.spare_stiffness`. The points' own tangent lacks most of the bulk."""
         whole = element_energy(self.law, np.inf, self.kinematics.given)

@@ -7,13 +7,15 @@ import numpy as np
 from fenics_micromorph.boundary.leaks import homogenized_leak
 from fenics_micromorph.boundary.platens import outside_warning, through_platen
 from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.walls import outline_of
 from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
-from fenics_micromorph.macro.scale import scale_warning
+from fenics_micromorph.macro.resolution import Resolution
+from fenics_micromorph.macro.scale import Edges, edges_of
 from fenics_micromorph.macro.uniform import UniformProblem
 from fenics_micromorph.micro.model import CellModel
 
@@ -22,28 +24,49 @@ _LEAST_GRADIENT_STIFFNESS = 0.05
 
 
 class SpecimenChecks:
-    """Watches a macro problem, and adds to a simulation's warnings. All methods are collective."""
+    """Watches a macro problem, and adds to a simulation's warnings. All methods are collective.
 
-    def __init__(self, problem: MacroProblem | UniformProblem, warnings: dict[str, str]) -> None:
+    Attributes:
+        edges: What they cost.
+        resolution: What judges the macro mesh, if there is one.
+    """
+
+    def __init__(
+        self,
+        problem: MacroProblem | UniformProblem,
+        warnings: dict[str, str],
+        accuracy: float | None,
+    ) -> None:
+        self._accuracy = accuracy
         self._problem, self._cells, self._warnings = problem, problem.cells, warnings
         self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
         self._outline = outline_of(problem.mesh)
         for patch in self._cells.patches:
             warnings |= patch.model.doubts()
-        cell = self._cells.patches[0].model.cell
-        if self._boundary and (message := scale_warning(cell, self._boundary, self._cells.area)):
-            warnings["scale"] = message
+        self.edges, self.resolution = Edges(), None
+        if isinstance(problem, MacroProblem):
+            cell, kinds = self._cells.patches[0].model.cell, problem.kinds
+            self.edges = edges_of(cell, problem.boundary, self._cells.area)
+            if message := self.edges.warning(cell.dimension, accuracy):
+                warnings["scale"] = message
+            holed = np.array([has_cells(patch) for patch in self._cells.patches])[kinds]
+            classes = problem.boundary.master
+            self.resolution = Resolution(problem.mesh, classes, kinds, problem.kinematics, holed)
         if isinstance(problem, MacroProblem) and PRESSURE in problem.boundary.loading.given:
             kinds = problem.kinds[elements.rim(problem.mesh)[1]]
             for kind, patch in enumerate(self._cells.patches):
                 warnings |= homogenized_leak(patch.model.cell, problem.boundary, kinds == kind)
 
-    def check(self, load: float, u: np.ndarray, v: np.ndarray) -> None:
-        """Judge a requested step, given the displacement and the amplitudes by node."""
+    def check(self, load: float, step: Arrays) -> None:
+        """Judge a requested step by its record."""
         self._check_ellipticity()
         if self._boundary:
-            self._check_outside(load, self._boundary, u)
-            self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(v, axis=1))
+            self._check_outside(load, self._boundary, step["displacement"])
+            self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(step["v"], axis=1))
+        # A run with an accuracy refines its mesh, or says why it cannot.
+        judges = not self._accuracy and "resolution" not in self._warnings
+        if judges and self.resolution and (message := self.resolution.warning(step, load)):
+            self._warnings["resolution"] = message
 
     def check_between(self, load: float) -> None:
         """Judge any accepted state. A stiffness may be lost and regained between two reports."""

@@ -13,17 +13,19 @@ from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.micro.space import CellSpace
 
-# Against finer meshes, the true error was between once and two and a half times the estimate.
+# Against finer meshes, the true error was between these multiples of the estimate.
+LEAST_TRUE, MOST_TRUE = 1.0, 2.5
 _NOTABLE = 0.03
 
 
-def mesh_warning(space: CellSpace, laws: list[Law], rates: np.ndarray) -> str | None:
-    """The message for a mesh whose error is notable. See `excess_stiffness`."""
-    if (error := excess_stiffness(space, laws, rates)) < _NOTABLE:
+def mesh_warning(error: float) -> str | None:
+    """The message for a mesh whose `excess_stiffness` is notable."""
+    if error < _NOTABLE:
         return None
     return (
-        f"the cell's mesh makes it too stiff at rest, by an estimated {100 * error:.0f} to "
-        f"{250 * error:.0f} %, and it buckles too late: give a smaller mesh_size, or a finer mesh"
+        f"the cell's mesh makes it too stiff at rest, by an estimated {100 * LEAST_TRUE * error:.0f} "
+        f"to {100 * MOST_TRUE * error:.0f} %, and it buckles too late: give a smaller mesh_size, or "
+        "a finer mesh"
     )
 
 

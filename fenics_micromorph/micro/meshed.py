@@ -53,6 +53,7 @@ class MeshedCell:
         relaxes: bool = True,
     ) -> None:
         self.cell, self.laws, self.backend, self.contact = cell, laws, backend, contact
+        self._options = whole, backend, contact, relaxes
         interpolates = relaxes and laws[0].element == MIXED
         self.space = CellSpace(cell, interpolates)
         self.modes = self.space.modes_at_nodes()
@@ -62,6 +63,11 @@ class MeshedCell:
             part, self.sources = smallest_period(cell, self.modes)
             self.space = self.space if part is cell else CellSpace(part, interpolates)
         self._solvers: dict[Kinematics, CellSolver] = {}
+
+    @functools.cached_property
+    def finer(self) -> "MeshedCell":
+        """The same with every edge halved."""
+        return MeshedCell(self.cell.finer(), self.laws, *self._options)
 
     def solver(self, kinematics: Kinematics) -> CellSolver:
         """What finds its stable states."""

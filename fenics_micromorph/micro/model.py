@@ -11,13 +11,15 @@ from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.kinematics.given import Entries
-from fenics_micromorph.micro.backends.contact import ContactBackend
-from fenics_micromorph.micro.mesh_error import mesh_warning
+from fenics_micromorph.micro.mesh_error import LEAST_TRUE, MOST_TRUE, excess_stiffness, mesh_warning
 from fenics_micromorph.micro.meshed import MeshedCell
-from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver
+from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver, Effort
 from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 from fenics_micromorph.micro.substitution import Turning
+
+# The bound on Newton's decrement for cells whose stresses are only compared.
+_SAMPLED = 1e-6
 
 
 class CellModel:
@@ -40,7 +42,7 @@ class CellModel:
         self.meshed, self.solver, self.kinematics = meshed, solver, solver.kinematics
         self.cell, self.laws, self.modes = meshed.cell, meshed.laws, meshed.modes
         self.space, self.contact = meshed.space, meshed.contact
-        self.walls = solver.backend if isinstance(solver.backend, ContactBackend) else None
+        self.walls = solver.walls
         self.description: dict[str, Any] = {
             "name": name,
             "kinematics": self.kinematics.name,
@@ -67,6 +69,11 @@ class CellModel:
         solver = self.meshed.solver(self.kinematics.under(given, self.modulus))
         return type(self)(self.description["name"], self.meshed, solver)
 
+    def finer(self) -> "CellModel":
+        """The same model, with every edge of its cell's mesh halved."""
+        meshed = self.meshed.finer
+        return type(self)(self.description["name"], meshed, meshed.solver(self.kinematics))
+
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """Cells at rest, for one rank's Gauss points."""
         return SolvedStates(self.solver, count)
@@ -82,13 +89,28 @@ class CellModel:
         turning = Turning(self.kinematics, q)
         return turning.to_q(self._reach(turning.z))
 
+    def stresses_along(self, path: np.ndarray) -> np.ndarray:
+        """Those of cells that go from rest through q by step and cell. NaN marks a failure."""
+        cells, stresses = self.solver.rest[np.zeros(path.shape[1], dtype=int)], np.empty_like(path)
+        for step, q in enumerate(path if path.size else ()):
+            cells, status, _ = self.solver.reach(cells, q, _SAMPLED, Effort(halvings=4, snaps=False))
+            stresses[step] = np.where(status[:, None], np.nan, cells.condensed[:, -1, :-1])
+        return stresses
+
+    def error_at_rest(self) -> float:
+        """A rough value for the error of its moduli, which takes no finer mesh."""
+        return (LEAST_TRUE + MOST_TRUE) / 2 * self._excess_stiffness()
+
+    def _excess_stiffness(self) -> float:
+        rates = self.solver.rest.steps[0, self.kinematics.strains]
+        return excess_stiffness(self.space, self.laws, rates)
+
     def doubts(self) -> dict[str, str]:
         """By kind, what casts doubt on any run. A plane mesh is judged by its ligaments."""
         found = input_warnings(self.cell, self.laws, self.cell.mesh_size)
-        if self.cell.dimension == 3 and not self.cell.layout.is_uniform:
-            rates = self.solver.rest.steps[0, self.kinematics.strains]
-            if message := mesh_warning(self.space, self.laws, rates):
-                found["mesh"] = message
+        spatial = self.cell.dimension == 3 and not self.cell.layout.is_uniform
+        if spatial and (message := mesh_warning(self._excess_stiffness())):
+            found["mesh"] = message
         return found
 
     def identity(self) -> Identity:
@@ -139,6 +161,10 @@ class AveragedModel(CellModel):
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `CellModel.states`."""
         return AveragedStates(self.solver.backend, self.space.size)
+
+    def stresses_along(self, path: np.ndarray) -> np.ndarray:
+        """See `CellModel.stresses_along`."""
+        return np.array([self.solver.backend.average(q)[:, -1, :-1] for q in path])
 
     def _reach(self, q: np.ndarray) -> Responses:
         try:

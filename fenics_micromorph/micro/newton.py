@@ -7,6 +7,7 @@ import numpy as np
 
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backends.base import Backend, Linearisation
+from fenics_micromorph.micro.backends.contact import ContactBackend
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.solvers.leaps import unexplained
 
@@ -82,6 +83,7 @@ class CellSolver:
     """Finds stable equilibria of w.
 
     Attributes:
+        walls: What keeps the walls apart, under contact.
         units: The factors that turn the entries of q into strains.
         rest: One cell at rest.
         modulus: The largest homogenized stiffness at rest.
@@ -90,6 +92,7 @@ class CellSolver:
 
     def __init__(self, space: CellSpace, kinematics: Kinematics, backend: Backend) -> None:
         self.space, self.kinematics, self.backend = space, kinematics, backend
+        self.walls = backend if isinstance(backend, ContactBackend) else None
         self.linearisations = 0
         self.units = kinematics.units
         q, w = np.zeros((1, len(self.units))), np.zeros((1, space.size))
@@ -154,6 +157,12 @@ class CellSolver:
             switched[moved] |= jumps[good]
             active[going] = np.where(good, rough, halved > shortest[going])
         return cells, status, switched
+
+    def touch(self, cells: Cells, further: float = 0.0) -> np.ndarray:
+        """Whether each cell's walls push on each other, if q is larger by a share."""
+        q = (1 + further) * cells.q
+        touching = self.walls.touching(q, cells.predict(q)) if self.walls and len(q) else None
+        return np.isin(np.arange(len(q)), touching.states if touching else [])
 
     def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's softest w, of unit mean square, and its stiffness, by inverse iteration."""

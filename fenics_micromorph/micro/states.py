@@ -27,9 +27,10 @@ class Responses:
     error: np.ndarray
 
     def assign(self, rows: np.ndarray, other: "Responses") -> None:
-        """Set some rows."""
+        """Set some rows, which are distinct."""
+        in_order = len(rows) == len(self.energy) and (np.diff(rows) > 0).all()
         for name, values in vars(other).items():
-            getattr(self, name)[rows] = values
+            getattr(self, name)[slice(None) if in_order else rows] = values
 
     def packed(self) -> np.ndarray:
         """The inverse of `unpack`."""

@@ -124,14 +124,20 @@ class Store:
         with together(self._comm):
             if first:
                 (folder / "steps").mkdir(exist_ok=True)
-                arrays = result.steps[-1] | {"summary": json.dumps(result.summary)}
-                files.write_arrays(step_path(folder, step), RESULT_FORMAT, arrays)
+                self._write_step(folder, result)
                 if step == 1:
                     self._begin(result)
                 else:
                     for old in set(checkpoint.parent.iterdir()) - {checkpoint}:
                         shutil.rmtree(old)
                     self._extend(result)
+
+    def amend(self, result: Record) -> None:
+        """Write the summary again, once more is known of the whole run."""
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._write_step(self.folder, result)
+                self._write_summary(result)
 
     def derive(self, result: Record) -> None:
         """Rewrite the tables, and write the ParaView files that are missing."""
@@ -148,6 +154,10 @@ class Store:
                 self._write_summary(result)
         # The first rank to leave may end them all.
         self._comm.Barrier()
+
+    def _write_step(self, folder: Path, result: Record) -> None:
+        arrays = result.steps[-1] | {"summary": json.dumps(result.summary)}
+        files.write_arrays(step_path(folder, len(result.steps)), RESULT_FORMAT, arrays)
 
     def _begin(self, result: Record) -> None:
         """Put the first step in place. At no moment does the folder mix two results."""

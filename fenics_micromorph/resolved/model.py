@@ -1,12 +1,15 @@
 """A microstructure that is to be meshed over a whole specimen."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.variation import Variation
+
+# What the element size of a plane specimen is divided by, from one mesh to the next.
+FINER = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,14 @@ class ResolvedModel:
     variation: Variation | None = None
     contact: bool = False
     backend: str = "batched"
+
+    def finer(self) -> "ResolvedModel":
+        """The model on its next mesh. In three dimensions, that has every edge halved."""
+        if self.cell.dimension == 3:
+            return replace(self, cell=self.cell.finer(), mesh_size=self.mesh_size / 2)
+        layout = replace(self.cell.layout, fineness=FINER * self.cell.layout.fineness)
+        cell = replace(self.cell, layout=layout)
+        return replace(self, cell=cell, mesh_size=self.mesh_size / FINER)
 
     def misfit(self, extent: tuple[float, ...]) -> dict[str, str]:
         """A warning, if periodic sides this far apart keep the pattern from forming."""

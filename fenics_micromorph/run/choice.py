@@ -46,8 +46,15 @@ def simulation_of(
     if isinstance(regional.main, ResolvedModel):
         regional = regional.changed(partial(_with_pattern_needed, regional, job, kept))
     if job.specimen.kind == "infinite" and isinstance(regional.main, ResolvedModel):
-        return Homogenized(regional.changed(periodic_cell), job)
-    return _SIMULATIONS[family_of(models)](regional, job)
+        return Homogenized(finer(regional.changed(periodic_cell), job.fineness), job)
+    return _SIMULATIONS[family_of(models)](finer(regional, job.fineness), job)
+
+
+def finer(regional: Regional, times: int) -> Regional:
+    """The same internal models, on finer meshes of their microstructures."""
+    for _ in range(times):
+        regional = regional.changed(lambda core: core.finer())
+    return regional
 
 
 def _with_pattern_needed(

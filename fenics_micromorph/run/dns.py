@@ -38,7 +38,7 @@ class Resolved(SinglePath):
 
     def __init__(self, regional: Regional[ResolvedModel], job: Job) -> None:
         model, comm = regional.main, job.comm
-        self._model = model
+        self.structure = model
         self.setup = set_up(job.specimen.fitting(model.pattern), job.loading, model.cell)
         self._extent = self.setup.extent
         with together(comm):
@@ -70,7 +70,7 @@ class Resolved(SinglePath):
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
-        size, laws = np.array(self._model.cell.size), written(self._energies)
+        size, laws = np.array(self.structure.cell.size), written(self._energies)
         return super().geometry() | {"extent": np.array(self._extent), "size": size, "laws": laws}
 
     def _accepted(self, load: float) -> None:
@@ -93,7 +93,7 @@ class Resolved(SinglePath):
         measured = self.measure()
         u, load = measured["displacement"], self.follower.load
         self._check_holes(load, u)
-        if fault := through_platen(self._boundary, u, self._model.cell.size):
+        if fault := through_platen(self._boundary, u, self.structure.cell.size):
             self.warnings.setdefault("outside", outside_warning(load, fault))
         if self._contact:
             measured["contact_pressure"] = self._contact.pressures(u)
@@ -103,13 +103,13 @@ class Resolved(SinglePath):
         """See `Simulation.report`."""
         method = {
             "name": "dns",
-            "shift": list(self._model.shift),
-            "mesh_size": self._model.mesh_size,
-            "contact": self._model.contact,
+            "shift": list(self.structure.shift),
+            "mesh_size": self.structure.mesh_size,
+            "contact": self.structure.contact,
             "element": self.laws[0].element,
         }
-        if self._model.variation:
-            method |= self._model.variation.report()
+        if self.structure.variation:
+            method |= self.structure.variation.report()
         share = self._condensed / len(self.problem.mesh.elements)
         return super().report() | {"method": method, "condensed": share}
 
@@ -117,6 +117,6 @@ class Resolved(SinglePath):
         """See `Simulation.identity`."""
         own = {
             "regions": [self.problem.mesh.groups],
-            "hole spacing": [np.array(self._model.cell.size)],
+            "hole spacing": [np.array(self.structure.cell.size)],
         }
         return joined(law.identity() for law in self.laws) | own | super().identity()

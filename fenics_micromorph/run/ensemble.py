@@ -61,7 +61,7 @@ class Realisations(Simulation):
         model, loading, comm = regional.main, job.loading, job.comm
         setup = set_up(job.specimen.fitting(model.pattern), loading, model.cell)
         specimen = setup.specimen
-        self._model, self._comm, self.warnings = model, comm, {}
+        self.structure, self._comm, self.warnings = model, comm, {}
         self._strip, self._load = specimen.layered, 0.0
         self._extent = np.array(specimen.extent(model.cell))
         with together(comm):
@@ -96,7 +96,7 @@ class Realisations(Simulation):
         """See `Simulation.geometry`."""
         return mesh_arrays(self._samples, self._boundary.support_names, self._boundary.names) | {
             "extent": self._extent,
-            "size": np.array(self._model.cell.size),
+            "size": np.array(self.structure.cell.size),
             "shifts": self._shifts,
             "shares": self._shares,
         }
@@ -144,7 +144,7 @@ class Realisations(Simulation):
             ]
             for name in ("critical_loads", "critical_strains")
         )
-        model = self._model
+        model = self.structure
         return bifurcations(loads, strains, self._critical_state(reports)) | {
             "snaps": [snap for report in reports for snap in report["snaps"]],
             "unknowns": max(report["unknowns"] for report in reports),

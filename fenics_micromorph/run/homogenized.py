@@ -48,7 +48,7 @@ class Homogenized(SinglePath):
         super().__init__(problem, job.solver)
         self._cells = cells = self.problem.cells
         self.models = [patch.model for patch in cells.patches]
-        self._checks = SpecimenChecks(self.problem, self.warnings)
+        self.checks = SpecimenChecks(self.problem, self.warnings, job.accuracy)
         self._cell_checks = [
             CellChecks(cells, patch, self.warnings) for patch in filter(has_cells, cells.patches)
         ]
@@ -63,7 +63,7 @@ class Homogenized(SinglePath):
         self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
 
     def _accepted(self, load: float) -> None:
-        self._checks.check_between(load)
+        self.checks.check_between(load)
         for checks in self._cell_checks:
             checks.check_onset()
             checks.check_between(load)
@@ -109,16 +109,24 @@ class Homogenized(SinglePath):
         for checks in self._cell_checks:
             checks.check(load)
         measured = self.measure()
-        self._checks.check(load, measured["displacement"], v)
         if has_cells(main := cells.patches[0]):
             measured |= self._kept_shapes(main)
-        return measured | {
+        measured |= {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
             "q": cells.everyones(cells.q),
             "stresses": cells.everyones(cells.responses.stress),
             "energy_density": cells.everyones(cells.responses.energy),
         }
+        self.checks.check(load, measured)
+        return measured
+
+    def regions_with_cells(self) -> list[tuple[Patch[CellModel], np.ndarray]]:
+        """Each one's patch, and the labels of its Gauss points on all ranks."""
+        return [
+            (patch, np.sort(np.concatenate(self._comm.allgather(self._cells.labels[patch.points]))))
+            for patch in filter(has_cells, self._cells.patches)
+        ]
 
     def _kept_shapes(self, main: Patch[CellModel]) -> Arrays:
         labels, shapes = self._cells.labels[main.points], {}

@@ -21,7 +21,8 @@ from fenics_micromorph.macro.solid import SolidModel
 from fenics_micromorph.models.base import Models, family_of, regional_cores
 from fenics_micromorph.output.record import Record
 from fenics_micromorph.resolved.model import ResolvedModel
-from fenics_micromorph.run.choice import periodic_cell
+from fenics_micromorph.run.choice import finer, periodic_cell
+from fenics_micromorph.run.meshes import Meshes
 
 
 def physics_of(models: Models, record: Record) -> Physics:
@@ -43,7 +44,7 @@ def physics_of(models: Models, record: Record) -> Physics:
     if "cell_points" in geometry:
         if isinstance(regional.main, ResolvedModel):
             regional = regional.changed(lambda core: _period(core, record))
-        return _homogenized(regional, record, given)
+        return _homogenized(finer(regional, Meshes.stored(geometry).fineness), record, given)
     if family == "homogenized":
         raise _mismatch(["method"])
     return _resolved([law for core in regional.distinct() for law in core.laws], record, given)
@@ -51,7 +52,10 @@ def physics_of(models: Models, record: Record) -> Physics:
 
 def _period(core: ResolvedModel, record: Record) -> Any:
     """A medium that never buckled may have been solved on its own cell, not its pattern's."""
-    own = np.array_equal(core.cell.mesh.elements, record.geometry["cell_elements"])
+    cell = core.cell
+    for _ in range(Meshes.stored(record.geometry).fineness):
+        cell = cell.finer()
+    own = np.array_equal(cell.mesh.elements, record.geometry["cell_elements"])
     return periodic_cell(replace(core, pattern=lambda: None) if own else core)
 
 

@@ -13,6 +13,7 @@ from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.solvers.path import CORRECTORS, PathFollower
 from fenics_micromorph.solvers.problem import Problem
 
@@ -26,11 +27,13 @@ class Simulation(ABC):
         warnings: What casts doubt on the steps recorded so far, by kind.
         laws: The materials.
         models: Those of a homogenized specimen's regions, which its result solves cells with.
+        structure: The leading model of a resolved specimen.
     """
 
     warnings: dict[str, str]
     laws: list[Law]
     models: Sequence[PointModel] = ()
+    structure: ResolvedModel
 
     @abstractmethod
     def advance(self, load: float) -> None:

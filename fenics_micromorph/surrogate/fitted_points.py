@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.micro.states import CellFailure, Responses
+from fenics_micromorph.surrogate.cubics import Cubics
 from fenics_micromorph.surrogate.fit import Fit
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
 
@@ -24,6 +25,8 @@ _FEWEST, _FEW = 64, 12
 _LESSONS, _DEAR_LESSONS = 4, 30
 # Where w buckles Ψ has a kink that no sample can locate, so points keep this much farther off.
 _KINK = 3.0
+# A point is served again if the polynomial's error there is within this share of the tolerance.
+_WELL = 0.5
 
 
 def is_worth_fitting(points: int) -> bool:
@@ -38,6 +41,7 @@ class FittedPoints:
         served: Whether the polynomial answers for each of this rank's points.
         total: For how many it does, on all ranks.
         passed: The last check's samples, while they have yet to be learnt.
+        step_begins: Whether `begin_step` is due.
         revised: Whether an update has changed the fit or its points. The caller resets it.
     """
 
@@ -45,7 +49,7 @@ class FittedPoints:
         self._fit, self._oracle, self._comm = fit, oracle, comm
         self.served, self.total = np.ones(count, dtype=bool), comm.allreduce(count)
         self.passed: Samples | None = None
-        self.revised = self._step_begins = self._refused = False
+        self.revised = self.step_begins = self._refused = False
         self._lessons = 0
         self._few, self._most_lessons = (1, _DEAR_LESSONS) if oracle.dear else (_FEW, _LESSONS)
         fit.refit(self._work(), oracle.dear)
@@ -58,15 +62,42 @@ class FittedPoints:
             self.served[:], self.total = False, 0
         return before - self.total
 
+    def begin_step(self, q: np.ndarray) -> None:
+        """A passed check is learnt only now, so that the accepted state was an equilibrium."""
+        if self.passed is not None:
+            self._learn(self.passed, 1.0)
+        self._release_unfit(q)
+        self.passed, self.step_begins = None, False
+
+    def take_back(
+        self, points: np.ndarray, solved: Cubics, q: np.ndarray, typical: float
+    ) -> np.ndarray:
+        """Learn the states of some released points, and serve those again that are then met well.
+
+        Args:
+            points: The points.
+            solved: Their last solves.
+            q: The rows that all points are about to move to.
+            typical: See `ErrorMeasure.references`.
+        """
+        fit, z = self._fit, self._fit.coordinates(solved.q)
+        clear = ~self._is_unfit(z, 1.0)
+        misses = fit.errors(solved.q, solved.condensed, typical) / (_WELL * fit.tolerance)
+        if self._comm.allreduce(bool((clear & (misses > 1)).any()), MPI.LOR):
+            picked = self._pick(solved.q, z, [clear * (misses - 1).clip(0)] * _UNCERTAIN)
+            self._learn(self._oracle.sample(picked, self._comm), 1.0)
+            self._release_unfit(q)
+            misses = fit.errors(solved.q, solved.condensed, typical) / (_WELL * fit.tolerance)
+        ahead = q[points]
+        safe = (fit.responses(ahead)[1] < _TRUSTED) & ~self._is_unfit(fit.coordinates(ahead), _KINK)
+        back = points[safe & (misses <= 1)] if self.total else points[:0]
+        self.served[back] = True
+        self.total = self._comm.allreduce(int(self.served.sum()))
+        return back
+
     def update(self, q: np.ndarray) -> tuple[np.ndarray, Responses]:
         """The served points, and their responses at rows of q for all points."""
         fit, changed = self._fit, False
-        if self._step_begins:
-            # A passed check is learnt only now, so that the accepted state was an equilibrium.
-            if self.passed is not None:
-                self._learn(self.passed, 1.0)
-            self._release_unfit(q)
-            self.passed, self._step_begins = None, False
         points = np.flatnonzero(self.served)
         responses, reach = fit.responses(q[points])
         beyond = self._comm.allreduce(int((reach > _TRUSTED).sum()))
@@ -109,12 +140,9 @@ class FittedPoints:
             if met.all():
                 self.passed = samples
                 return np.inf if changed else float(errors.max(initial=0))
-            good = np.vstack([fit.q[fit.shares > 0], samples.q[met]])
-            near = self._distance(z, samples.q[~met]) < self._distance(z, good, rest=True)
-            many = self._comm.allreduce(int(near.sum())) >= self._few
-            if many and samples.usable.all() and self._lessons < self._most_lessons:
+            if (samples.usable & ~met).any() and self._lessons < self._most_lessons:
                 self._learn(samples, 1.0)
-                self._release_unfit(q)
+                self._release_unfit(q, _KINK if samples.buckled.any() else 1)
                 self._lessons += 1
                 return np.inf
             self._learn(samples, 1.0 * met)
@@ -125,11 +153,11 @@ class FittedPoints:
     def resume(self, released: np.ndarray) -> None:
         """Stand as at the end of a step, by which these points had been let go."""
         self.release(released)
-        self._step_begins = False
+        self.step_begins = False
 
     def commit(self) -> None:
         """See `CellStates.commit`."""
-        self._step_begins, self._refused, self._lessons = True, False, 0
+        self.step_begins, self._refused, self._lessons = True, False, 0
 
     def rollback(self) -> None:
         """See `CellStates.rollback`. A step that has failed on refused states costs a lesson."""
@@ -144,12 +172,15 @@ class FittedPoints:
 
     def _release_unfit(self, q: np.ndarray, wariness: float = 1.0) -> int:
         """Let go of the points nearer to a state that the fit cannot follow than to one it can."""
-        fit, points = self._fit, np.flatnonzero(self.served)
-        if not (fit.shares == 0).any():
+        points = np.flatnonzero(self.served)
+        if not (self._fit.shares == 0).any():
             return 0
-        z = fit.coordinates(q[points])
+        return self.release(points[self._is_unfit(self._fit.coordinates(q[points]), wariness)])
+
+    def _is_unfit(self, z: np.ndarray, wariness: float) -> np.ndarray:
+        fit = self._fit
         good = self._distance(z, fit.q[fit.shares > 0], rest=True)
-        return self.release(points[self._distance(z, fit.q[fit.shares == 0]) <= wariness * good])
+        return self._distance(z, fit.q[fit.shares == 0]) <= wariness * good
 
     def _distance(self, z: np.ndarray, q: np.ndarray, rest: bool = False) -> np.ndarray:
         """From each z to the nearest of some states or their images, and of rest if wanted."""

@@ -13,10 +13,13 @@ from fenics_micromorph.surrogate.measure import ErrorMeasure
 # A cell that has moved by this strain is solved again, however small its expected error.
 _RADIUS = 0.03
 # A shorter step is cheaper than more iterations, which keep a whole batch waiting for one cell.
-_HASTY = Effort(iterations=7, halvings=4, snaps=False)
+_HASTY = Effort(iterations=7, halvings=2, snaps=False)
 _BATCH = 256
-# A trial state that is farther than this strain from the last is not worth a patient approach.
-_WILD = 0.1
+# Strains: how far a cell near contact moves at a time; how far any other does, and how far behind a
+# trial state it may answer for it; and the move of one that is stuck, short enough for a snap.
+_NEAR_WALLS, _WILD, _STUCK = 0.01, 0.1, 9e-4
+# A cell whose walls would touch if q grew by this share is about to.
+_NEAR_CONTACT = 0.1
 
 
 class LocalStates:
@@ -27,6 +30,7 @@ class LocalStates:
     Attributes:
         points: The members.
         typical: The norm of stress that small stresses' errors are relative to.
+        cheap: Whether the members cost so little that they are kept near their solves at all times.
         branched: See `CellStates.branched`.
         ever_branched: See `CellStates.ever_branched`.
     """
@@ -38,7 +42,7 @@ class LocalStates:
         # A tangent's error is the root of Newton's decrement.
         self._accuracy = min(tolerance / 10, 1e-3) ** 2
         self.points, self.typical = np.zeros(0, dtype=int), 0.0
-        self.branched = self.ever_branched = False
+        self.branched = self.ever_branched = self.cheap = False
         self._trial = self._committed = Cubics.about(solver.rest.q[:0], solver.rest.condensed[:0])
         # Cells are large and never changed, so the trial and the committed state share them.
         self._cells: list[Cells] = []
@@ -64,6 +68,22 @@ class LocalStates:
         self._committed_buckled = np.append(self._committed_buckled, buckled)
         self.ever_branched |= bool(buckled.any())
 
+    def smooth(self) -> tuple[np.ndarray, Cubics]:
+        """The members that are near no kink of Ψ, and their last solves."""
+        members = np.setdiff1d(self._all, self._may_buckle())
+        near = [self._solver.touch(self._stacked(c), _NEAR_CONTACT) for c in chunks_of(members)]
+        members = members[~np.concatenate([np.zeros(0, dtype=bool), *near])]
+        return self.points[members], self._committed[members]
+
+    def dismiss(self, points: np.ndarray) -> None:
+        """Drop some members, before the first update of a step."""
+        kept = np.flatnonzero(~np.isin(self.points, points))
+        self.points, self._committed = self.points[kept], self._committed[kept]
+        self._committed_cells = [self._committed_cells[member] for member in kept]
+        self._committed_q = self._committed_q[kept]
+        self._committed_buckled = self._committed_buckled[kept]
+        self.rollback()
+
     def update(
         self, q: np.ndarray, failure: CellFailure | None
     ) -> tuple[Responses, np.ndarray] | None:
@@ -86,7 +106,7 @@ class LocalStates:
             return None
         revised = np.zeros(len(q))
         for chunk, cells, switched in solved:
-            revised[chunk] = self._adopt(chunk, cells, switched)
+            revised[chunk] = self._adopt(chunk, q[chunk], cells, switched)
         self._q = q
         return self._trial.responses(q), revised
 
@@ -169,7 +189,7 @@ class LocalStates:
         # Past buckling only the stress counts, since a tangent jumps where walls touch.
         shares = measure.tangent_shares(q, 0.0) * ~self._buckled
         errors = np.maximum(stress / reference, shares * tangent)
-        if self._strict:
+        if self._strict or self.cheap:
             # Nothing announces that walls will touch, so the whole stiffness may have jumped.
             errors = np.maximum(2 * errors, distance / reference)
         stale = (errors > self._tolerance) | (distance > _RADIUS)
@@ -180,34 +200,42 @@ class LocalStates:
         return stale
 
     def _solve(self, members: np.ndarray, q: np.ndarray) -> tuple[Cells, np.ndarray]:
-        cells, solver = self._stacked(members), self._solver
-        status, switched = np.full(len(q), CONVERGED), np.zeros(len(q), dtype=bool)
-        wild = np.abs((q - self._q[members]) * solver.units).max(axis=1) > _WILD
-        if wild.any():
-            cells[wild], status[wild], switched[wild] = solver.move(
-                cells[wild], q[wild], self._accuracy
-            )
-        if status.any():
-            raise CellFailure(int(self.points[members[status.argmax()]]), CAUSES[status.max()])
-        cells[~wild], status[~wild], switched[~wild] = solver.reach(
-            cells[~wild], q[~wild], self._accuracy, _HASTY
-        )
-        for i in np.flatnonzero(status)[:, None]:
-            # A cell snaps only on a short move, so it first catches up with its last answer.
-            start = self._stacked(members[i])
-            caught, outcome, early = solver.reach(start, self._q[members[i]], self._accuracy)
-            if outcome == CONVERGED:
-                cells[i], outcome, late = solver.move(caught, q[i], self._accuracy)
-            if outcome != CONVERGED:
-                raise CellFailure(int(self.points[members[i[0]]]), CAUSES[outcome[0]])
-            switched[i] = early | late
+        """Cells go only as far towards q as they easily can, and are stale until they are there.
+
+        A trial state may press walls far into each other. A cell that has just touched is stiff
+        enough to turn it back, at a small part of the cost.
+        """
+        start, solver = self._stacked(members), self._solver
+        # A trial state that is taken back may have left a cell where it finds no way out.
+        back = self._gaps(self._committed.q[members], q) < self._gaps(start.q, q) / 2
+        for i in np.flatnonzero(back & (self._buckled == self._committed_buckled)[members]):
+            start[i : i + 1] = self._committed_cells[members[i]]
+        farthest = np.where(solver.touch(start, _NEAR_CONTACT), _NEAR_WALLS, _WILD)
+        target = self._towards(start.q, q, farthest)
+        cells, status, switched = solver.reach(start, target, self._accuracy, _HASTY)
+        stuck = (status != CONVERGED) & (cells.q == start.q).all(axis=1)
+        for i in np.flatnonzero(stuck & self._strict)[:, None]:
+            near = self._towards(start.q[i], q[i], _STUCK)
+            cells[i], status[i], switched[i] = solver.move(start[i], near, self._accuracy)
+            if status[i] != CONVERGED:
+                raise CellFailure(int(self.points[members[i[0]]]), CAUSES[status[i[0]]])
+        if (lags := self._gaps(cells.q, q)).max() > _WILD:
+            cause = CAUSES.get(status[lags.argmax()], "the state is too far from the cell's last")
+            raise CellFailure(int(self.points[members[lags.argmax()]]), cause)
         return cells, switched
 
-    def _adopt(self, members: np.ndarray, cells: Cells, switched: np.ndarray) -> np.ndarray:
+    def _gaps(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        return np.abs((end - start) * self._solver.units).max(axis=1)
+
+    def _towards(self, start: np.ndarray, end: np.ndarray, most: np.ndarray | float) -> np.ndarray:
+        left = 1 - most / np.maximum(self._gaps(start, end), most)
+        return end - left[:, None] * (end - start)
+
+    def _adopt(self, members: np.ndarray, q: np.ndarray, cells: Cells, switched: np.ndarray) -> np.ndarray:
         """Centre the cubics on solved cells, and bound the errors of the energies they gave."""
         old, measure = self._trial[members], self._measure
         new = old.moved(cells.q, cells.condensed, measure)
-        new.third[switched] = 0
+        new.third[switched | (self._gaps(cells.q, q) > 0)] = 0
         self._trial[members] = new
         for member, cell in zip(members, cells.each(), strict=True):
             self._cells[member] = cell
@@ -217,5 +245,9 @@ class LocalStates:
         moved = np.linalg.norm((new.q - old.q) * measure.scales, axis=1)
         missed = np.abs(old.responses(new.q).energy - new.condensed[:, -1, -1] / 2)
         # The error of an energy grows as the cube of the distance.
-        expected = measure.modulus * distance * old.expected_errors(self._q[members], measure)[1]
-        return np.maximum(expected / 3, missed * np.minimum(distance / (moved + 1e-300), 1) ** 3)
+        before, ratio = self._q[members], distance / (moved + 1e-300)
+        expected = measure.modulus * distance * old.expected_errors(before, measure)[1]
+        # If the step is taken back, the new cubic may answer for where it began.
+        jump = np.abs(new.responses(before).energy - old.responses(before).energy)
+        jump *= ~self._stale(self._q)[members]
+        return np.max([expected / 3, missed * ratio.clip(max=1) ** 3, jump], axis=0)

@@ -55,6 +55,7 @@ class FittedModel(CellModel):
         # Each set of given entries has a fit of its own. Stored states wait for theirs by name.
         self._others: dict[Entries, FittedModel] = {}
         self._waiting: Learnt = {}
+        self._finer: FittedModel | None = None
 
     def under(self, given: Entries) -> "FittedModel":
         """See `CellModel.under`."""
@@ -65,6 +66,11 @@ class FittedModel(CellModel):
             if states := self._waiting.pop(_prefix(given), None):
                 other.fit.note(*states)
         return self._others[given]
+
+    def finer(self) -> "FittedModel":
+        """See `CellModel.finer`."""
+        self._finer = self._finer or FittedModel(self._full.finer(), self.fit.tolerance)
+        return self._finer
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """See `CellModel.states`."""

@@ -17,7 +17,10 @@ _DEAR = 50_000
 
 @dataclass
 class Samples:
-    """Solved states. One that is not `usable` has no stable state, or has buckled within."""
+    """Solved states. One that is not `usable` has no stable state, or lies past a kink of Ψ.
+
+    That is where w has `buckled`, or walls touch.
+    """
 
     q: np.ndarray
     condensed: np.ndarray
@@ -66,5 +69,6 @@ class Oracle:
     def sample(self, q: np.ndarray, comm: MPI.Comm) -> Samples:
         """Solve the same states on all ranks together."""
         cells, status, buckled = self.solve(np.array_split(q, comm.size)[comm.rank])
-        parts = comm.allgather((cells.condensed, (status == CONVERGED) & ~buckled, buckled))
+        usable = (status == CONVERGED) & ~buckled & ~self._solver.touch(cells)
+        parts = comm.allgather((cells.condensed, usable, buckled))
         return Samples(q, *map(np.concatenate, zip(*parts, strict=True)))

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-_CHUNK = 128
+# The values of monomials that are tabulated at a time, to stay in the cache.
+_TABLE = 120_000
 # A variable nearer to zero than this is moved there, so that one may divide by it.
 _TINY = 1e-20
 
@@ -62,11 +63,12 @@ class Polynomials:
         matrix = coefficients[..., None, :] * self._factors[outputs]
         stacked, shape = matrix.reshape(-1, len(self.terms)), matrix.shape[:-1]
         values = np.empty((len(z), *shape))
-        for start in range(0, len(z), _CHUNK):
-            part = columns[:, start : start + _CHUNK]
+        chunk = max(_TABLE // len(self.terms), 128)
+        for start in range(0, len(z), chunk):
+            part = columns[:, start : start + chunk]
             products = (stacked @ self._monomials(part)).reshape(*shape, -1)
             products /= part[first] * part[second]
-            values[start : start + _CHUNK] = np.moveaxis(products, -1, 0)
+            values[start : start + chunk] = np.moveaxis(products, -1, 0)
         return values
 
 

@@ -15,6 +15,9 @@ from fenics_micromorph.surrogate.fitted_points import FittedPoints
 from fenics_micromorph.surrogate.local_states import LocalStates
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
 
+# Below this share of the points, their cells cost less than further macro iterations would.
+_CHEAP = 0.02
+
 
 class SurrogateStates(CellStates):
     """`update`, `confirm`, `commit` and `restore` are collective."""
@@ -32,6 +35,11 @@ class SurrogateStates(CellStates):
         """See `CellStates.update`."""
         self._q, fitted, local = q, self._fitted, self._local
         responses, failure = Responses.zeros(*q.shape), None
+        if fitted.step_begins and fitted.total:
+            fitted.begin_step(q)
+            if fitted.total < self._count:
+                local.dismiss(fitted.take_back(*local.smooth(), q, local.typical))
+        local.cheap = self._count - fitted.total < _CHEAP * self._count
         try:
             if fitted.total:
                 responses.assign(*fitted.update(q))

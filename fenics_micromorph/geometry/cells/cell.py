@@ -17,6 +17,7 @@ from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shown import Shown
+from fenics_micromorph.geometry.subdivision import halved
 from fenics_micromorph.geometry.words import WORDS
 
 
@@ -66,6 +67,13 @@ class Cell(Shown):
     def plain(self) -> "Cell":
         """The cell for the plain element, which has default meshes and found modes of its own."""
         return self._twin() if self._twin else self
+
+    def finer(self) -> "Cell":
+        """The same cell and modes, with every edge of its mesh halved."""
+        finer, modes = halved(self.mesh), self.modes
+        if not isinstance(modes, str):
+            modes = tuple(finer.interpolation @ m if isinstance(m, np.ndarray) else m for m in modes)
+        return replace(self, mesh=finer.mesh, modes=modes, mesh_size=self.mesh_size / 2)
 
     @property
     def dimension(self) -> int:

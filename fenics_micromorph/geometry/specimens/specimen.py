@@ -24,6 +24,7 @@ from fenics_micromorph.geometry.specimens.placed import with_faces
 from fenics_micromorph.geometry.specimens.regions import Regions, checked_regions
 from fenics_micromorph.geometry.specimens.sides import facing_nodes
 from fenics_micromorph.geometry.specimens.stated import Stated
+from fenics_micromorph.geometry.subdivision import halved
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,7 @@ class Specimen(Shown, ABC):
             Before 3, shapes were sampled like functions, and functions less finely.
         parts: The points, stretches of edges and places that its meshes must name.
         regions: What divides a rectangle or a box into regions, if anything does.
+        splits: The ends of the edges that are halved in its macro mesh, round after round.
     """
 
     kind: str
@@ -44,6 +46,7 @@ class Specimen(Shown, ABC):
     meshing: int = field(default=3, kw_only=True)
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
+    splits: tuple[np.ndarray, ...] = field(default=(), kw_only=True)
     # Whether nothing tells one place along X1 from another.
     layered: ClassVar[bool] = False
 
@@ -95,7 +98,10 @@ class Specimen(Shown, ABC):
                 f"the specimen is smaller than one cell: its {name} is {least:g}, and the cell's "
                 f"period is {period:g}. Are they in the same unit?"
             )
-        return named(self._mesh(cell), self.parts, extent, self.periodic)
+        mesh = named(self._mesh(cell), self.parts, extent, self.periodic)
+        for pairs in self.splits:
+            mesh = halved(mesh, pairs).mesh
+        return mesh
 
     def grid(self, *given: np.ndarray) -> Mesh:
         """Return quadrilaterals or hexahedra on grid lines and those of the parts, with names."""
@@ -329,6 +335,15 @@ def side_pairs(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
         master = step[master]
     tied = np.flatnonzero(master != np.arange(len(master)))
     return tied, master[tied]
+
+
+def periodic_classes(mesh: Mesh, periodic: bool) -> np.ndarray:
+    """Return for each node the one of its images that is on neither "right" nor "front"."""
+    classes = np.arange(len(mesh.points))
+    if periodic:
+        tied, images = side_pairs(mesh)
+        classes[tied] = images
+    return classes
 
 
 def within_limit(number: int) -> int:

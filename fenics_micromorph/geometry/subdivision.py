@@ -1,0 +1,164 @@
+"""Halve some edges of a mesh, so that it stays conforming, curved, periodic and named.
+
+A simplex is bisected along its marked edges, the longest first. A quadrilateral or a hexahedron is
+cut across each axis that has a marked edge, and that cut runs on through its neighbours.
+DOLFINx refines only straight simplices, and knows nothing of periodic sides.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import scipy
+
+from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.geometry.matching import find_facets, row_keys
+from fenics_micromorph.geometry.mesh import Mesh
+
+# Sets apart edges of equal length by their direction, which periodic images share.
+_SKEW = np.sqrt([2e-4, 3e-4, 5e-4]) * [1, 0.5, 0.25]
+# Shape functions take whole multiples of one over this at the new nodes.
+_PARTS = 512
+
+
+@dataclass(frozen=True)
+class Subdivision:
+    """A finer mesh, whose first nodes are those of the coarser one.
+
+    Attributes:
+        parents: For each element, the coarser one that it lies in.
+        interpolation: From values at the coarser mesh's nodes to values at this one's.
+    """
+
+    mesh: Mesh
+    parents: np.ndarray
+    interpolation: "scipy.sparse.csr_matrix"
+
+
+def edge_ends(mesh: Mesh) -> np.ndarray:
+    """Return the vertices of each edge of each element, the lower number first."""
+    return np.sort(mesh.elements[:, shapes.edges(mesh.shape)])
+
+
+def edge_lengths(mesh: Mesh) -> np.ndarray:
+    """Return the chord of each edge of each element. No two of one simplex are quite equal."""
+    chords = np.diff(mesh.points[edge_ends(mesh)], axis=2)[:, :, 0]
+    return np.hypot(elements.norm(chords), chords @ _SKEW[: mesh.dimension])
+
+
+@cache
+def edge_axes(shape: str) -> np.ndarray:
+    """Return the reference axis along which each edge of a quadrilateral or a hexahedron runs."""
+    return np.abs(np.diff(shapes.nodes(shape)[shapes.edges(shape)], axis=1)[:, 0]).argmax(axis=1)
+
+
+def closed(mesh: Mesh, marked: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Return the ends of the edges to halve: those marked, and all that must go with them.
+
+    Args:
+        mesh: The mesh.
+        marked: A mask by element and edge.
+        classes: For each node, a number that its periodic images share.
+    """
+    ends, rows = edge_ends(mesh), np.arange(len(marked))
+    labels = np.unique(row_keys(np.sort(classes[ends]).reshape(-1, 2)), return_inverse=True)[1]
+    labels, longest = labels.reshape(marked.shape), edge_lengths(mesh).argmax(axis=1)
+    axes, count = edge_axes(mesh.shape), -1
+    while count < (count := int(marked.sum())):
+        marked = (np.bincount(labels.ravel(), marked.ravel()) > 0)[labels]
+        if mesh.shape in shapes.SIMPLICES:
+            # Without its longest edge, an element would grow thinner with each cut.
+            marked[rows, longest] = marked.any(axis=1)
+        else:
+            marked = marked @ (axes[:, None] == axes)
+    return np.unique(ends[marked], axis=0)
+
+
+def halved(mesh: Mesh, pairs: np.ndarray | None = None) -> Subdivision:
+    """Halve the edges that `closed` has listed, or else all."""
+    ends, width = edge_ends(mesh), mesh.elements.shape[1]
+    marked = np.ones(ends.shape[:2], dtype=bool)
+    if pairs is not None:
+        marked = (find_facets(pairs, ends.reshape(-1, 2)) >= 0).reshape(marked.shape)
+    order = np.argsort(-edge_lengths(mesh), axis=1)
+    cuts = np.where(np.take_along_axis(marked, order, axis=1), order, -1)
+    patterns, kinds = np.unique(cuts, axis=0, return_inverse=True)
+    parts = []
+    for kind, pattern in enumerate(patterns):
+        own = np.flatnonzero(kinds == kind)
+        weights, sides = _children(mesh.shape, width, tuple(pattern[pattern >= 0].tolist()))
+        tiled = (np.concatenate([table] * len(own)) for table in (weights, sides))
+        parts.append((own.repeat(len(weights)), *tiled))
+    parents, weights, sides = map(np.concatenate, zip(*parts, strict=True))
+    rows, interpolation = _numbered(mesh.elements[parents], weights, len(mesh.points))
+    points = interpolation @ mesh.points
+    # A sum of weights may miss a flat side by round-off.
+    for column, old in zip(points.T, mesh.points.T, strict=True):
+        for level in (old.min(), old.max()):
+            column[np.abs(column - level) < 1e-13 * np.ptp(old)] = level
+    finer = replace(mesh, points=points, elements=rows, groups=mesh.groups[parents])
+    origins = np.where(sides < 0, -1, parents[:, None] * sides.shape[1] + sides).ravel()
+    return Subdivision(_renamed(finer, mesh, origins), parents, interpolation)
+
+
+@cache
+def _children(shape: str, width: int, cuts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The parent's shape functions at each child's nodes, and its facet under each of theirs."""
+    corners = shapes.nodes(shape)[: shapes.VERTICES[shape]]
+    pieces = _pieces(shape, corners, cuts)
+    nodes = np.array([shapes.amid(shape, piece)[:width] for piece in pieces])
+    weights = shapes.functions(shape, width, nodes.reshape(-1, corners.shape[1]))[0]
+    linear = shapes.functions(shape, len(corners), np.concatenate(pieces))[0]
+    facets = shapes.facets(shape)[:, : shapes.VERTICES[shapes.FACET[shape]]]
+    on = linear.reshape(len(pieces), len(corners), -1)[..., facets].sum(axis=-1) > 0.99
+    under = on[:, facets].all(axis=2)
+    sides = np.where(under.any(axis=2), under.argmax(axis=2), -1)
+    return np.rint(_PARTS * weights).astype(np.int16).reshape(len(pieces), width, width), sides
+
+
+def _pieces(shape: str, corners: np.ndarray, cuts: tuple[int, ...]) -> list[np.ndarray]:
+    """The children's vertices in the reference element, which keep its sense."""
+    if shape not in shapes.SIMPLICES:
+        cut = np.isin(np.arange(corners.shape[1]), edge_axes(shape)[list(cuts)])
+        starts = itertools.product(*(range(1 + int(is_cut)) for is_cut in cut))
+        return [(corners + start) / (1 + cut) for start in starts]
+    if shape == "triangle" and len(cuts) == 3:
+        # Four similar triangles keep every symmetry of the mesh.
+        return [*((corners + corner) / 2 for corner in corners), (1 - corners) / 2]
+    pieces = [corners]
+    for ends in corners[shapes.edges(shape)[list(cuts)]]:
+        whole, pieces = pieces, []
+        for piece in whole:
+            at = (piece == ends[:, None]).all(axis=2)
+            halves = [np.where(end[:, None], ends.mean(axis=0), piece) for end in at]
+            pieces += halves if at.any(axis=1).all() else [piece]
+    return pieces
+
+
+def _numbered(
+    old: np.ndarray, weights: np.ndarray, count: int
+) -> tuple[np.ndarray, "scipy.sparse.csr_matrix"]:
+    """Number the children's nodes. Those with the same weights on the same old nodes are one."""
+    codes = np.random.default_rng(0).integers(2**63, size=count)
+    keys = np.einsum("eab,eb->ea", weights, codes[old], dtype=np.int64).ravel()
+    _, first, which = np.unique(
+        np.append(_PARTS * codes, keys), return_index=True, return_inverse=True
+    )
+    numbers = first.argsort().argsort()[which[count:]].reshape(old.shape)
+    element, node = np.divmod(np.sort(first)[count:] - count, old.shape[1])
+    starts = np.arange(len(node) + 1) * old.shape[1]
+    entries = weights[element, node].ravel() / _PARTS, old[element].ravel(), starts
+    new = scipy.sparse.csr_matrix(entries, shape=(len(node), count))
+    return numbers, scipy.sparse.vstack([scipy.sparse.identity(count), new], format="csr")
+
+
+def _renamed(finer: Mesh, mesh: Mesh, origins: np.ndarray) -> Mesh:
+    """Hand each name on to the facets that lie in its own. Points keep their numbers."""
+    old, new = elements.facets(mesh)[0], elements.facets(finer)[0]
+    boundaries = {
+        name: new[np.isin(origins, find_facets(old, rows, mesh.corners))]
+        for name, rows in mesh.boundaries.items()
+        if rows.shape[1] > 1
+    }
+    return replace(finer, boundaries=mesh.boundaries | boundaries)

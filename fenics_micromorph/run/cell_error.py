@@ -1,0 +1,76 @@
+"""How much of a homogenized result's stress is owed to the mesh of its cells.
+
+A finer cell changes the specimen's energy by ∫ ΔΨ(q) dX, to first order. So it changes the work of
+the load in a step by ∫ ΔP·δq dX. A few Gauss points, drawn by their energy, give that integral.
+"""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.substitution import Turning
+
+# By dimension: how many points and steps are solved again, and the most unknowns of a finer cell.
+_POINTS, _STEPS, _UNKNOWNS = {2: 16, 3: 4}, {2: 5, 3: 2}, {2: 100_000, 3: 40_000}
+# The finer cell has an error too, of up to a fifth of the coarser one's.
+_UNSEEN = 1.25
+# Where the work of a step cancels, errors are relative to this share of its parts.
+_LEAST_WORK = 0.1
+
+
+def can_be_finer(model: CellModel) -> bool:
+    """Whether a cell with every edge halved is cheap enough to be solved."""
+    d = model.kinematics.dimension
+    return model.space.size * 2**d <= _UNKNOWNS[d]
+
+
+def cell_error(
+    patches: list[tuple[Patch[CellModel], np.ndarray]],
+    weights: np.ndarray,
+    steps: list[Arrays],
+    comm: MPI.Comm,
+) -> float:
+    """The largest relative error in some of the steps. It is collective.
+
+    Args:
+        patches: Those that have cells, each with its Gauss points among those of all ranks.
+        weights: Those of all Gauss points.
+        steps: The records.
+        comm: The ranks.
+    """
+    energies = np.array([weights @ np.abs(step["energy_density"]) for step in steps])
+    loaded = np.flatnonzero(energies > 1e-3 * energies.max())
+    if not patches or not len(loaded):
+        return 0.0
+    count = _STEPS[patches[0][0].model.kinematics.dimension]
+    chosen = np.unique(loaded[np.linspace(len(loaded) - 1, 0, count, endpoint=False).astype(int)])
+    before = [steps[k - 1]["q"] if k else 0 * steps[0]["q"] for k in chosen]
+    q, stress = (np.array([steps[k][name] for k in chosen]) for name in ("q", "stresses"))
+    works = stress * (q - before) * weights[:, None]
+    whole = np.abs(works.sum(axis=(1, 2))).clip(_LEAST_WORK * np.abs(works).sum(axis=(1, 2)))
+    density = np.abs(steps[energies.argmax()]["energy_density"])
+    changes, rough = np.zeros(len(chosen)), 0.0
+    for patch, members in patches:
+        model, own = patch.model, weights[members] * density[members]
+        if not can_be_finer(model):
+            rough += model.error_at_rest() * own.sum() / energies.max()
+            continue
+        order = np.argsort(density[members], kind="stable")
+        number = min(_POINTS[model.kinematics.dimension], len(members))
+        drawn = own[order].cumsum().searchsorted((np.arange(number) + 0.5) / number * own.sum())
+        points = np.array_split(members[order[drawn]], comm.size)[comm.rank]
+        now, earlier = (
+            np.array([Turning(model.kinematics, rows[points] @ patch.matrix).z for rows in states])
+            for states in (q, before)
+        )
+        gaps = model.finer().stresses_along(now) - model.stresses_along(now)
+        shares = np.hstack(comm.allgather(np.vecdot(gaps, now - earlier) / density[points]))
+        # A point whose finer cell has found no stable state tells nothing.
+        known = np.isfinite(shares)
+        changes += own.sum() * np.where(known, shares, 0).sum(axis=1) / known.sum(axis=1).clip(1)
+        if not known.any(axis=1).all():
+            rough += model.error_at_rest() * own.sum() / energies.max()
+    return float(_UNSEEN * (np.abs(changes) / (whole + 1e-300)).max() + rough)

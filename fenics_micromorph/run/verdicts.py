@@ -1,0 +1,178 @@
+"""Judge the meshes of one pass: estimate their errors, and choose the next ones."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fenics_micromorph.loads.setup import Job
+from fenics_micromorph.macro.marking import MOST_SHRINKING, shrinking, splits_for
+from fenics_micromorph.macro.resolution import Resolution
+from fenics_micromorph.resolved.model import FINER
+from fenics_micromorph.run.cell_error import can_be_finer, cell_error
+from fenics_micromorph.run.changes import change, measured
+from fenics_micromorph.run.choice import periodic_cell
+from fenics_micromorph.run.homogenized import Homogenized
+from fenics_micromorph.run.meshes import Meshes
+from fenics_micromorph.run.passes import Pass
+
+# The cell's mesh may take this share of the accuracy. The macro mesh aims at a share of the rest.
+_CELLS_SHARE, _AIM = 0.7, 0.5
+# The least and the most by which the macro error is to fall in one pass.
+_GAINS = 2.5, 30
+# The `Roughness.jumps` that resolve the fields, at an accuracy of 1 %.
+_JUMP = 0.05
+_MOST_PASSES, _MOST_FINENESS = 8, 4
+# The most bytes for all cells, and the most unknowns of a macro mesh or a DNS, by dimension.
+_CELL_BYTES, _UNKNOWNS = 8e9, {2: 5_000_000, 3: 500_000}
+# A surrogate's curve is off by up to this share of its tolerance.
+_OF_TOLERANCE = 0.1
+_STALLED = (
+    "the error no longer falls. A force or a support at a point causes that, and so do bands, "
+    "creases, and a snap right at a step"
+)
+
+
+@dataclass
+class Verdict:
+    """What is known of a pass.
+
+    Attributes:
+        shares: The estimated errors from the "cell", the "macro" mesh and the "edges".
+        finer: The meshes to try next, if any.
+        obstacles: Why the accuracy cannot be reached, if it cannot.
+    """
+
+    shares: dict[str, float]
+    finer: Meshes | None = None
+    obstacles: list[str] = field(default_factory=list)
+
+
+def _stalled(estimates: tuple[float, ...]) -> bool:
+    """Whether two passes have not even halved the error."""
+    known = [estimate for estimate in estimates[1:] if estimate > 0]
+    return len(estimates) >= _MOST_PASSES or (len(known) > 3 and known[-1] > known[-3] / 2)
+
+
+def resolved_verdict(done: Pass, job: Job) -> Verdict:
+    """The mesh of a DNS is that of its microstructure, and is judged by the one before."""
+    meshes, now, d = done.meshes, measured(done.record), len(done.record.geometry["extent"])
+    assert job.accuracy is not None
+    ratio = FINER if d == 2 else 2
+    # Errors fall with the square of the size at least, unless the walls crease.
+    error = change(meshes.coarser, now) / (ratio**2 - 1) if meshes.coarser else np.nan
+    verdict = Verdict({"cell": error, "macro": 0.0, "edges": 0.0})
+    if error <= job.accuracy:
+        return verdict
+    if meshes.coarser and "crease" in done.simulation.warnings:
+        verdict.obstacles.append("the walls crease, and a crease follows any mesh")
+    elif meshes.fineness >= _MOST_FINENESS:
+        verdict.obstacles.append(_STALLED)
+    elif done.record.summary["unknowns"] * ratio**d > _UNKNOWNS[d]:
+        cure = ": give the cell a smaller mesh_size" * (d == 3)
+        verdict.obstacles.append(f"the next mesh would have over {_UNKNOWNS[d]:,} unknowns{cure}")
+    else:
+        verdict.finer = Meshes((), meshes.fineness + 1, now, (*meshes.estimates, error))
+    if np.isnan(error):
+        # With no mesh to compare with, the cell's own stands for it. In 3D it is the same mesh.
+        core = done.simulation.structure
+        bare = replace(core, pattern=lambda: None, variation=None, mesh_size=core.cell.mesh_size)
+        verdict.shares["cell"] = periodic_cell(bare).error_at_rest()
+        if d == 3 and verdict.shares["cell"] <= job.accuracy:
+            verdict.obstacles.clear()
+    return verdict
+
+
+class HomogenizedJudge:
+    """The cell is settled first, on the coarsest macro mesh, where that costs least."""
+
+    def __init__(self, job: Job) -> None:
+        assert job.accuracy is not None
+        self._job, self._accuracy = job, job.accuracy
+        self._cell_errors: dict[int, float] = {}
+
+    def __call__(self, done: Pass) -> Verdict:
+        """Judge a pass. It is collective."""
+        simulation, summary, meshes = done.simulation, done.record.summary, done.meshes
+        assert isinstance(simulation, Homogenized)
+        edges, resolution = simulation.checks.edges, simulation.checks.resolution
+        cell = self._cell_error(simulation, done)
+        buckled = summary["critical_load"] is not None
+        verdict = Verdict({"cell": cell, "macro": 0.0, "edges": edges.after if buckled else edges.before})
+        limit = self._accuracy * (_CELLS_SHARE if resolution else 1)
+        obstacle = self._cell_obstacle(simulation, meshes) if cell > limit else None
+        if resolution:
+            self._judge_macro(done, resolution, verdict, self._accuracy - min(cell, limit))
+        if cell > limit and not obstacle:
+            estimates = *meshes.estimates, 0.0
+            verdict.finer, verdict.obstacles = Meshes(meshes.splits, meshes.fineness + 1, {}, estimates), []
+        elif obstacle and cell + verdict.shares["macro"] > self._accuracy:
+            verdict.obstacles.insert(0, obstacle)
+        tolerance = max(model.description.get("tolerance", 0) for model in simulation.models)
+        if _OF_TOLERANCE * tolerance > self._accuracy / 2:
+            wanted = self._accuracy / 2 / _OF_TOLERANCE
+            verdict.obstacles.append(f"the surrogate needs a tolerance of {wanted:.2g} at most")
+        return verdict
+
+    def _cell_error(self, simulation: Homogenized, done: Pass) -> float:
+        if done.meshes.fineness not in self._cell_errors:
+            resolution = simulation.checks.resolution
+            self._cell_errors[done.meshes.fineness] = cell_error(
+                simulation.regions_with_cells(),
+                resolution.weights if resolution else np.ones(1),
+                done.record.steps,
+                self._job.comm,
+            )
+        return self._cell_errors[done.meshes.fineness]
+
+    def _cell_obstacle(self, simulation: Homogenized, meshes: Meshes) -> str | None:
+        if not all(can_be_finer(patch.model) for patch, _ in simulation.regions_with_cells()):
+            return "a cell with every edge halved is too large: give it a smaller mesh_size"
+        if meshes.fineness and "crease" in simulation.warnings:
+            return "the cells' walls crease, and a crease follows any mesh"
+        return None
+
+    def _judge_macro(
+        self, done: Pass, resolution: Resolution, verdict: Verdict, allowed: float
+    ) -> None:
+        meshes, mesh, warnings = done.meshes, resolution.mesh, done.simulation.warnings
+        rough = resolution.worst(done.record.steps)
+        now = measured(done.record) | {"roughness": np.array(rough.total)}
+        error = np.nan
+        if meshes.coarser:
+            # The jumps tell by what factor the error has fallen, and the change then tells its size.
+            fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), 0.2, 0.7)
+            error = change(meshes.coarser, now) * fall / (1 - fall)
+        estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
+        factors = np.ones(len(rough.errors))
+        if np.isnan(error) or estimate > allowed:
+            gain = float(np.clip(estimate / (_AIM * allowed), *_GAINS))
+            factors = shrinking(mesh, rough.errors, resolution.sizes, gain)
+        # With no contact, a crease has no bound.
+        if "contact=True" not in warnings.get("contact", ""):
+            excess = rough.jumps / (_JUMP * np.sqrt(self._accuracy / 0.01))
+            if factors.max() > 1 or (excess * (resolution.coarseness > 1)).max() > 1:
+                needed = np.minimum(2 * excess, 1.3 * resolution.coarseness).clip(max=MOST_SHRINKING)
+                factors = np.maximum(factors, needed * (resolution.coarseness > 1))
+        estimates = *meshes.estimates, estimate
+        if factors.max() <= 1:
+            return
+        splits, finer = splits_for(mesh, self._job.specimen.periodic, factors, rough.slopes)
+        growth = len(finer.elements) / len(mesh.elements)
+        if len(estimates) >= _MOST_PASSES or (estimate > allowed and _stalled(estimates)):
+            verdict.obstacles.append(_STALLED if estimate > allowed else "the fields do not settle")
+        elif obstacle := _too_large(done, growth):
+            verdict.obstacles.append(obstacle)
+        else:
+            verdict.finer = replace(meshes, splits=(*meshes.splits, *splits), coarser=now, estimates=estimates)
+
+
+def _too_large(done: Pass, growth: float) -> str | None:
+    summary, d = done.record.summary, len(done.record.geometry["extent"])
+    if summary["unknowns"] * growth > _UNKNOWNS[d]:
+        return f"the next macro mesh would have over {_UNKNOWNS[d]:,} unknowns"
+    # A cell keeps w and dw/dq, twice.
+    each = 8 * summary["cell_unknowns"] * (3 + done.record.steps[0]["q"].shape[1])
+    keeps = summary["method"]["name"] in ("micromorphic", "first-order")
+    if keeps * each * summary["gauss_points"] * growth > _CELL_BYTES * summary["ranks"]:
+        return f"its cells would take over {_CELL_BYTES / 1e9:.0f} GB on each rank: use fm.Surrogate"
+    return None
