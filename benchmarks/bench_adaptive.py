@@ -21,14 +21,14 @@ BASE = fm.displacement("bottom", x=0, y=0)
 
 def block(random, folder):
     width, height = SIZE * random.uniform(20, 50, 2)
-    return fm.rectangle(width, height, divisions=(4, 4)), fm.compression(
+    return fm.rectangle(width, height), fm.compression(
         random.uniform(0.035, 0.06), shear=random.choice([0, 0.02])
     )
 
 
 def column(random, folder):
     width = SIZE * random.uniform(8, 14)
-    specimen = fm.rectangle(width, width * random.uniform(2, 4), divisions=(2, 6))
+    specimen = fm.rectangle(width, width * random.uniform(2, 4))
     return specimen, fm.compression(random.uniform(0.03, 0.045))
 
 
@@ -69,7 +69,8 @@ def with_every_edge_halved(specimen, result):
     geometry = result._record.geometry
     mesh = Mesh(geometry["points"], geometry["elements"], str(geometry["shape"]), geometry["groups"])
     every = np.unique(edge_ends(mesh).reshape(-1, 2), axis=0)
-    return replace(specimen, splits=(*Meshes.stored(geometry).splits, every))
+    meshes = Meshes.stored(geometry)
+    return replace(specimen, coarse=meshes.coarse, splits=(*meshes.splits, every))
 
 
 def case(seed):

@@ -8,9 +8,9 @@ from fenics_micromorph.geometry.specimens.specimen import periodic_classes
 from fenics_micromorph.geometry.subdivision import closed, edge_axes, edge_lengths, halved
 
 # The most that an edge shrinks from one mesh to the next. Beyond that, a guess is too rough.
-MOST_SHRINKING = 4.0
+_MOST = 4.0
 # The share of the mean error that every element is taken to have, since some errors cause no jump.
-_UNSEEN = 0.05
+_UNSEEN = 0.15
 # An axis along which the state changes by this share of the most, in energy, is cut as often.
 _ALIKE = 0.25
 
@@ -25,8 +25,8 @@ def shrinking(mesh: Mesh, errors: np.ndarray, sizes: np.ndarray, gain: float) ->
     errors = errors + (_UNSEEN * errors.sum() or 1.0) * sizes / sizes.sum()
     shares = (errors / errors.max()) ** (1 / (rate + d))
     for scale in np.geomspace(1.3, 100, 60):
-        factors = np.clip(scale * shares, 1, MOST_SHRINKING)
-        if (errors / factors**rate).sum() * gain <= errors.sum() or scale > 2 * MOST_SHRINKING:
+        factors = np.clip(scale * shares, 1, _MOST)
+        if (errors / factors**rate).sum() * gain <= errors.sum() or scale > 2 * _MOST:
             break
     return factors
 

@@ -12,6 +12,7 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_expression
+from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
 from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
@@ -23,8 +24,8 @@ from fenics_micromorph.micro.model import CellModel
 
 # The amplitude, over the hole spacing, that Algorithm 1 starts from.
 SEED = 1e-3
-# Shares of the largest amplitude: what counts as a ripple, and what it is lifted to.
-_RIPPLE, _LIFT = 1e-3, 0.2
+# The share of the largest amplitude that counts as a ripple, and of the mean that it is lifted to.
+_RIPPLE, _LIFT = 1e-3, 0.3
 
 
 class MacroProblem(CellProblem, FieldProblem):
@@ -159,7 +160,9 @@ class MacroProblem(CellProblem, FieldProblem):
         high, low = (self.comm.allreduce(part.max(initial=0.0), MPI.MAX) for part in (v, -v))
         if min(high, low) <= _RIPPLE * max(high, low):
             return x
-        lifted = np.maximum(np.abs(x), min(_LIFT * max(high, low), 3 * min(high, low)))
+        # The largest amplitude may be that of a crease, which is no measure for the rest.
+        size, count = total(self.comm, np.abs(v).sum(), len(v))
+        lifted = np.maximum(np.abs(x), _LIFT * size / count)
         return np.where(modal, lifted if low < 1.001 * high else -lifted, x)
 
 

@@ -158,10 +158,10 @@ class CellSolver:
             active[going] = np.where(good, rough, halved > shortest[going])
         return cells, status, switched
 
-    def touch(self, cells: Cells, further: float = 0.0) -> np.ndarray:
-        """Whether each cell's walls push on each other, if q is larger by a share."""
-        q = (1 + further) * cells.q
-        touching = self.walls.touching(q, cells.predict(q)) if self.walls and len(q) else None
+    def touch(self, cells: Cells, q: np.ndarray) -> np.ndarray:
+        """Whether each cell's walls would push on each other at a row of q, to first order."""
+        with np.errstate(invalid="ignore"):
+            touching = self.walls.touching(q, cells.predict(q)) if self.walls and len(q) else None
         return np.isin(np.arange(len(q)), touching.states if touching else [])
 
     def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -50,14 +50,15 @@ class Passes:
         self.job, self.store, self._models, self._case = job, store, models, case
         self._earlier = earlier = store.earlier if store else None
         self._element = earlier.summary["method"]["element"] if earlier else None
-        self.first = Meshes.stored(earlier.geometry) if earlier else Meshes()
+        self.first = Meshes.stored(earlier.geometry) if earlier else Meshes(bool(job.accuracy))
         self._timings = {"setup": 0.0, "solve": 0.0}
         self._said: set[str | None] = set()
 
     def solve(self, meshes: Meshes) -> Pass:
         """Follow the path, or raise `ConvergenceError`."""
         started, comm = time.perf_counter(), self.job.comm
-        specimen = replace(self.job.specimen, splits=(*self.job.specimen.splits, *meshes.splits))
+        given = self.job.specimen
+        specimen = replace(given, coarse=given.coarse or meshes.coarse, splits=given.splits + meshes.splits)
         job = replace(self.job, specimen=specimen, fineness=meshes.fineness)
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(comm)

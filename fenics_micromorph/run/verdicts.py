@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fenics_micromorph.loads.setup import Job
-from fenics_micromorph.macro.marking import MOST_SHRINKING, shrinking, splits_for
+from fenics_micromorph.macro.marking import shrinking, splits_for
 from fenics_micromorph.macro.resolution import Resolution
 from fenics_micromorph.resolved.model import FINER
 from fenics_micromorph.run.cell_error import can_be_finer, cell_error
@@ -19,8 +19,10 @@ from fenics_micromorph.run.passes import Pass
 _CELLS_SHARE, _AIM = 0.7, 0.5
 # The least and the most by which the macro error is to fall in one pass.
 _GAINS = 2.5, 30
-# The `Roughness.jumps` that resolve the fields, at an accuracy of 1 %.
-_JUMP = 0.05
+# The largest amplitude may change by so many times the accuracy, from one mesh to the next.
+_FIELDS = 10
+# In hole spacings. The change of a smaller amplitude is relative to this.
+_SMALL_PATTERN = 0.05
 _MOST_PASSES, _MOST_FINENESS = 8, 4
 # The most bytes for all cells, and the most unknowns of a macro mesh or a DNS, by dimension.
 _CELL_BYTES, _UNKNOWNS = 8e9, {2: 5_000_000, 3: 500_000}
@@ -71,7 +73,7 @@ def resolved_verdict(done: Pass, job: Job) -> Verdict:
         cure = ": give the cell a smaller mesh_size" * (d == 3)
         verdict.obstacles.append(f"the next mesh would have over {_UNKNOWNS[d]:,} unknowns{cure}")
     else:
-        verdict.finer = Meshes((), meshes.fineness + 1, now, (*meshes.estimates, error))
+        verdict.finer = replace(meshes, fineness=meshes.fineness + 1, coarser=now, estimates=(*meshes.estimates, error))
     if np.isnan(error):
         # With no mesh to compare with, the cell's own stands for it. In 3D it is the same mesh.
         core = done.simulation.structure
@@ -104,7 +106,7 @@ class HomogenizedJudge:
             self._judge_macro(done, resolution, verdict, self._accuracy - min(cell, limit))
         if cell > limit and not obstacle:
             estimates = *meshes.estimates, 0.0
-            verdict.finer, verdict.obstacles = Meshes(meshes.splits, meshes.fineness + 1, {}, estimates), []
+            verdict.finer, verdict.obstacles = replace(meshes, fineness=meshes.fineness + 1, coarser={}, estimates=estimates), []
         elif obstacle and cell + verdict.shares["macro"] > self._accuracy:
             verdict.obstacles.insert(0, obstacle)
         tolerance = max(model.description.get("tolerance", 0) for model in simulation.models)
@@ -135,27 +137,25 @@ class HomogenizedJudge:
         self, done: Pass, resolution: Resolution, verdict: Verdict, allowed: float
     ) -> None:
         meshes, mesh, warnings = done.meshes, resolution.mesh, done.simulation.warnings
-        rough = resolution.worst(done.record.steps)
-        now = measured(done.record) | {"roughness": np.array(rough.total)}
+        rough, size = resolution.worst(done.record.steps), done.record.geometry["size"]
+        amplitude = done.record.series("amplitude").max()
+        now = measured(done.record) | {"roughness": np.array(rough.total), "amplitude": amplitude}
         error = np.nan
         if meshes.coarser:
             # The jumps tell by what factor the error has fallen, and the change then tells its size.
             fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), 0.2, 0.7)
             error = change(meshes.coarser, now) * fall / (1 - fall)
         estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
-        factors = np.ones(len(rough.errors))
-        if np.isnan(error) or estimate > allowed:
-            gain = float(np.clip(estimate / (_AIM * allowed), *_GAINS))
-            factors = shrinking(mesh, rough.errors, resolution.sizes, gain)
+        # Forces hardly feel a crease that the mesh holds back, but the amplitude in it does.
+        grown = abs(now["amplitude"] - meshes.coarser.get("amplitude", np.inf))
+        settled = grown <= _FIELDS * self._accuracy * max(now["amplitude"], _SMALL_PATTERN * size)
         # With no contact, a crease has no bound.
-        if "contact=True" not in warnings.get("contact", ""):
-            excess = rough.jumps / (_JUMP * np.sqrt(self._accuracy / 0.01))
-            if factors.max() > 1 or (excess * (resolution.coarseness > 1)).max() > 1:
-                needed = np.minimum(2 * excess, 1.3 * resolution.coarseness).clip(max=MOST_SHRINKING)
-                factors = np.maximum(factors, needed * (resolution.coarseness > 1))
-        estimates = *meshes.estimates, estimate
-        if factors.max() <= 1:
+        settled |= "contact=True" in warnings.get("contact", "")
+        if estimate <= allowed and settled and not np.isnan(error):
             return
+        gain = float(np.clip(estimate / (_AIM * allowed), *_GAINS))
+        factors = shrinking(mesh, rough.errors, resolution.sizes, gain)
+        estimates = *meshes.estimates, estimate
         splits, finer = splits_for(mesh, self._job.specimen.periodic, factors, rough.slopes)
         growth = len(finer.elements) / len(mesh.elements)
         if len(estimates) >= _MOST_PASSES or (estimate > allowed and _stalled(estimates)):

@@ -23,6 +23,9 @@ LEAP, _SNAP = 0.0075, 0.015
 _TURN, _RISE, _WARY = 0.45, 1.15, 0.03
 # At one state, speeds differ by this share only under different changes of the conditions.
 _KINK = 0.1
+# A crease that moves along a large specimen is a small leap, and a descent of many iterations. That
+# is not made again, to place it better, after a step of up to this share of the load.
+_LOCAL, _COSTLY, _ROUGH = 0.04, 25, 0.08
 # Round-off must not make a step of an allowed length too long.
 _SLACK = 1.001
 
@@ -84,7 +87,8 @@ class Lookout:
         share, critical = abs(load - start) / (_SLACK * self.scale), self.critical
         large = stride.leap + max(stride.slowed, 0) > _SNAP
         at_end = self.abrupt and 0 < self._gap(start, np.sign(load - start)) <= _SHARP
-        if forced or at_end or share <= _SHARP:
+        costly = stride.leap < _LOCAL and minimum.iterations > _COSTLY and share <= _ROUGH
+        if forced or at_end or costly or share <= _SHARP:
             return large
         if stride.leap > LEAP and (large or share > _FINE):
             self.landing = load

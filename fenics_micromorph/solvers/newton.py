@@ -39,6 +39,7 @@ class Minimum:
     Attributes:
         switched: Whether the way there left a saddle.
         concave: Whether it passed where the energy is concave, or made a cell buckle.
+        iterations: All that the step took, if it had to be solved several times.
     """
 
     x: np.ndarray
@@ -47,6 +48,7 @@ class Minimum:
     switched: bool = False
     decrements: list[float] = field(default_factory=list)
     concave: bool = False
+    iterations: int = 0
 
 
 def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) -> Minimum:

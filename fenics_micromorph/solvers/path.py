@@ -218,6 +218,7 @@ class PathFollower:
 
     def _solve(self, x: np.ndarray, load: float, may_switch: bool) -> Minimum:
         switched = concave = False
+        before = self.counts["iterations"]
         for _ in range(_REPEATS):
             minimum = self._correct(self.problem, x, load, may_switch)
             self.counts["iterations"] += len(minimum.decrements)
@@ -225,6 +226,7 @@ class PathFollower:
             switched, concave = switched or minimum.switched, concave or minimum.concave
             if self.problem.confirm():
                 minimum.switched, minimum.concave = switched, concave
+                minimum.iterations = self.counts["iterations"] - before
                 self._hessian = minimum.hessian
                 return minimum
         raise StepFailure("the cell model did not reach its tolerance")

@@ -15,6 +15,8 @@ _UNCERTAIN, _REMOTE = 6, 2
 # In units of the samples' box: past the first, the fit learns before it answers; past the second,
 # a trial state is refused.
 _TRUSTED, _FARTHEST = 1.5, 3.0
+# Past this, in the same units, every trial state is compared with those that it cannot follow.
+_OUTER = 0.7
 # Such a trial state may lie far off the path, so its sample counts for little.
 _SCOUTED = 0.02
 # Cells of their own cost less than the fit's upkeep for the first number of points, and less than
@@ -97,9 +99,11 @@ class FittedPoints:
 
     def update(self, q: np.ndarray) -> tuple[np.ndarray, Responses]:
         """The served points, and their responses at rows of q for all points."""
-        fit, changed = self._fit, False
+        fit = self._fit
         points = np.flatnonzero(self.served)
         responses, reach = fit.responses(q[points])
+        changed = self._release_unfit(q, among=points[reach > _OUTER]) > 0
+        reach[~self.served[points]] = 0
         beyond = self._comm.allreduce(int((reach > _TRUSTED).sum()))
         if beyond >= self._few and self._lessons < self._most_lessons:
             if self._comm.allreduce(reach.max(initial=0), MPI.MAX) < _FARTHEST:
@@ -117,7 +121,7 @@ class FittedPoints:
                 cause = "the state is beyond what the cell can reach"
                 raise CellFailure(int(points[reach.argmax()]), cause)
         elif beyond:
-            changed = self.release(points[reach > _TRUSTED]) > 0
+            changed |= self.release(points[reach > _TRUSTED]) > 0
         if changed:
             self.revised = True
             points = np.flatnonzero(self.served)
@@ -170,9 +174,9 @@ class FittedPoints:
     def _learn(self, samples: Samples, shares: np.ndarray | float) -> None:
         self._fit.add(samples.q, samples.condensed, shares * samples.usable, self._work())
 
-    def _release_unfit(self, q: np.ndarray, wariness: float = 1.0) -> int:
+    def _release_unfit(self, q: np.ndarray, wariness: float = 1.0, among: np.ndarray | None = None) -> int:
         """Let go of the points nearer to a state that the fit cannot follow than to one it can."""
-        points = np.flatnonzero(self.served)
+        points = np.flatnonzero(self.served) if among is None else among
         if not (self._fit.shares == 0).any():
             return 0
         return self.release(points[self._is_unfit(self._fit.coordinates(q[points]), wariness)])

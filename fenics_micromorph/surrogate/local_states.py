@@ -15,8 +15,8 @@ _RADIUS = 0.03
 # A shorter step is cheaper than more iterations, which keep a whole batch waiting for one cell.
 _HASTY = Effort(iterations=7, halvings=2, snaps=False)
 _BATCH = 256
-# Strains: how far a cell near contact moves at a time; how far any other does, and how far behind a
-# trial state it may answer for it; and the move of one that is stuck, short enough for a snap.
+# Strains: how far a cell near contact moves at a time; how far behind a trial state any may
+# answer for it; and the move of one that is stuck, short enough for a snap.
 _NEAR_WALLS, _WILD, _STUCK = 0.01, 0.1, 9e-4
 # A cell whose walls would touch if q grew by this share is about to.
 _NEAR_CONTACT = 0.1
@@ -30,7 +30,6 @@ class LocalStates:
     Attributes:
         points: The members.
         typical: The norm of stress that small stresses' errors are relative to.
-        cheap: Whether the members cost so little that they are kept near their solves at all times.
         branched: See `CellStates.branched`.
         ever_branched: See `CellStates.ever_branched`.
     """
@@ -42,7 +41,7 @@ class LocalStates:
         # A tangent's error is the root of Newton's decrement.
         self._accuracy = min(tolerance / 10, 1e-3) ** 2
         self.points, self.typical = np.zeros(0, dtype=int), 0.0
-        self.branched = self.ever_branched = self.cheap = False
+        self.branched = self.ever_branched = False
         self._trial = self._committed = Cubics.about(solver.rest.q[:0], solver.rest.condensed[:0])
         # Cells are large and never changed, so the trial and the committed state share them.
         self._cells: list[Cells] = []
@@ -71,7 +70,7 @@ class LocalStates:
     def smooth(self) -> tuple[np.ndarray, Cubics]:
         """The members that are near no kink of Ψ, and their last solves."""
         members = np.setdiff1d(self._all, self._may_buckle())
-        near = [self._solver.touch(self._stacked(c), _NEAR_CONTACT) for c in chunks_of(members)]
+        near = [self._near_contact(self._stacked(chunk)) for chunk in chunks_of(members)]
         members = members[~np.concatenate([np.zeros(0, dtype=bool), *near])]
         return self.points[members], self._committed[members]
 
@@ -189,7 +188,7 @@ class LocalStates:
         # Past buckling only the stress counts, since a tangent jumps where walls touch.
         shares = measure.tangent_shares(q, 0.0) * ~self._buckled
         errors = np.maximum(stress / reference, shares * tangent)
-        if self._strict or self.cheap:
+        if self._strict:
             # Nothing announces that walls will touch, so the whole stiffness may have jumped.
             errors = np.maximum(2 * errors, distance / reference)
         stale = (errors > self._tolerance) | (distance > _RADIUS)
@@ -210,7 +209,8 @@ class LocalStates:
         back = self._gaps(self._committed.q[members], q) < self._gaps(start.q, q) / 2
         for i in np.flatnonzero(back & (self._buckled == self._committed_buckled)[members]):
             start[i : i + 1] = self._committed_cells[members[i]]
-        farthest = np.where(solver.touch(start, _NEAR_CONTACT), _NEAR_WALLS, _WILD)
+        pressed = (self._gaps(start.q, q) > _NEAR_WALLS) & solver.touch(start, q)
+        farthest = np.where(pressed & self._near_contact(start), _NEAR_WALLS, 1.0)
         target = self._towards(start.q, q, farthest)
         cells, status, switched = solver.reach(start, target, self._accuracy, _HASTY)
         stuck = (status != CONVERGED) & (cells.q == start.q).all(axis=1)
@@ -223,6 +223,9 @@ class LocalStates:
             cause = CAUSES.get(status[lags.argmax()], "the state is too far from the cell's last")
             raise CellFailure(int(self.points[members[lags.argmax()]]), cause)
         return cells, switched
+
+    def _near_contact(self, cells: Cells) -> np.ndarray:
+        return self._solver.touch(cells, (1 + _NEAR_CONTACT) * cells.q)
 
     def _gaps(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return np.abs((end - start) * self._solver.units).max(axis=1)

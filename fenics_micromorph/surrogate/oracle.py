@@ -69,6 +69,6 @@ class Oracle:
     def sample(self, q: np.ndarray, comm: MPI.Comm) -> Samples:
         """Solve the same states on all ranks together."""
         cells, status, buckled = self.solve(np.array_split(q, comm.size)[comm.rank])
-        usable = (status == CONVERGED) & ~buckled & ~self._solver.touch(cells)
+        usable = (status == CONVERGED) & ~buckled & ~self._solver.touch(cells, cells.q)
         parts = comm.allgather((cells.condensed, usable, buckled))
         return Samples(q, *map(np.concatenate, zip(*parts, strict=True)))

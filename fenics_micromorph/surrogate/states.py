@@ -15,8 +15,6 @@ from fenics_micromorph.surrogate.fitted_points import FittedPoints
 from fenics_micromorph.surrogate.local_states import LocalStates
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
 
-# Below this share of the points, their cells cost less than further macro iterations would.
-_CHEAP = 0.02
 
 
 class SurrogateStates(CellStates):
@@ -39,7 +37,6 @@ class SurrogateStates(CellStates):
             fitted.begin_step(q)
             if fitted.total < self._count:
                 local.dismiss(fitted.take_back(*local.smooth(), q, local.typical))
-        local.cheap = self._count - fitted.total < _CHEAP * self._count
         try:
             if fitted.total:
                 responses.assign(*fitted.update(q))

@@ -7,6 +7,7 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
 _MOST_DIVISIONS = 24  # of a side, by default
+_STARTING_DIVISIONS = 12
 
 
 def intervals(heights: np.ndarray, extent: tuple[float, ...]) -> Mesh:
@@ -72,6 +73,20 @@ def column_sizes(width: float, height: float) -> tuple[int, np.ndarray]:
     step = max(1.75, np.sqrt(width * height) / _MOST_DIVISIONS)
     half = graded_sizes(even(height / 2 / step), None, height / 2)
     return even(width / step), np.tile(half, 2)
+
+
+def starting_sizes(width: float, height: float) -> tuple[int, np.ndarray]:
+    """Return the divisions across and the rows' heights of a mesh that is to be refined.
+
+    Its elements are nearly square, since nothing is known yet of where a side may crease. Only the
+    rows at the ends are low, which no cut of a wide triangle would achieve.
+    """
+    step = max(3.0, np.sqrt(width * height) / _STARTING_DIVISIONS)
+    ends = step / 2.5 ** np.arange(int(np.log(step) / np.log(2.5)), 0, -1)
+    ends = ends[ends.cumsum() < height / 4]
+    rest = height - 2 * ends.sum()
+    rows = even(rest / step)
+    return even(width / step), np.concatenate([ends, np.full(rows, rest / rows), ends[::-1]])
 
 
 def checked_grading(grading: float | None) -> float | None:

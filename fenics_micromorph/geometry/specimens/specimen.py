@@ -38,6 +38,7 @@ class Specimen(Shown, ABC):
             Before 3, shapes were sampled like functions, and functions less finely.
         parts: The points, stretches of edges and places that its meshes must name.
         regions: What divides a rectangle or a box into regions, if anything does.
+        coarse: Whether a default macro mesh is only the first of several.
         splits: The ends of the edges that are halved in its macro mesh, round after round.
     """
 
@@ -46,6 +47,7 @@ class Specimen(Shown, ABC):
     meshing: int = field(default=3, kw_only=True)
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
+    coarse: bool = field(default=False, kw_only=True)
     splits: tuple[np.ndarray, ...] = field(default=(), kw_only=True)
     # Whether nothing tells one place along X1 from another.
     layered: ClassVar[bool] = False
@@ -230,7 +232,9 @@ class _Rectangle(Specimen):
         across, up = self.divisions or map(grids.default_divisions, ratios)
         sizes = grids.graded_sizes(up, self.grading, ratios[1])
         unset = self.divisions is None and self.grading is None
-        if unset and self.meshing > 1 and grids.is_tall_column(*ratios):
+        if unset and self.coarse:
+            across, sizes = grids.starting_sizes(*ratios)
+        elif unset and self.meshing > 1 and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
         return self._filled([x, y], self.element, self.order)
