@@ -22,7 +22,7 @@ BASE = fm.displacement("bottom", x=0, y=0)
 def block(random, folder):
     width, height = SIZE * random.uniform(20, 50, 2)
     return fm.rectangle(width, height), fm.compression(
-        random.uniform(0.035, 0.06), shear=random.choice([0, 0.02])
+        random.uniform(0.035, 0.05), shear=random.choice([0, 0.005])
     )
 
 
@@ -43,7 +43,7 @@ def beam(random, folder):
 def punch(random, folder):
     width, height = SIZE * random.uniform(30, 60), SIZE * random.uniform(20, 30)
     span = width * (0.5 + random.uniform(0.1, 0.25) * np.array([-1, 1]))
-    depth = random.uniform(0.02, 0.035) * height
+    depth = random.uniform(0.012, 0.02) * height
     pressed = fm.displacement("top", x=0, y=-depth, between=tuple(span), name="punch")
     return fm.rectangle(width, height, divisions=(6, 4)), fm.loading(BASE, pressed)
 
@@ -67,14 +67,16 @@ def cut_out(random, folder):
 def with_every_edge_halved(specimen, result):
     """The specimen on a result's mesh, and then one twice as fine."""
     geometry = result._record.geometry
-    mesh = Mesh(geometry["points"], geometry["elements"], str(geometry["shape"]), geometry["groups"])
+    mesh = Mesh(
+        geometry["points"], geometry["elements"], str(geometry["shape"]), geometry["groups"]
+    )
     every = np.unique(edge_ends(mesh).reshape(-1, 2), axis=0)
     meshes = Meshes.stored(geometry)
     return replace(specimen, coarse=meshes.coarse, splits=(*meshes.splits, every))
 
 
 def case(seed):
-    """The truth has a cell of its own at ℓ/25, and a macro mesh for a third of the error, halved."""
+    """The truth has a cell meshed at ℓ/25, and a macro mesh for half the error, then halved."""
     random, kind = np.random.default_rng(seed), (block, column, beam, punch, cut_out)[seed % 5]
     diameter, accuracy = random.uniform(8.4, 8.9), (0.01, 0.02)[seed // 5 % 2]
     rubber = fm.materials.bertoldi(c1=0.55, c2=random.uniform(0, 0.3), bulk=random.uniform(20, 200))
@@ -87,7 +89,9 @@ def case(seed):
         return fm.Surrogate(full, tolerance)
 
     started = time.perf_counter()
-    result = fm.solve(model(SIZE / 6 if seed % 3 == 2 else None), specimen, load, STEPS, accuracy=accuracy)
+    result = fm.solve(
+        model(SIZE / 6 if seed % 3 == 2 else None), specimen, load, STEPS, accuracy=accuracy
+    )
     seconds, summary = time.perf_counter() - started, result.summary
     finer = fm.solve(model(None), specimen, load, STEPS, accuracy=accuracy / 2)
     truth = fm.solve(model(SIZE / 25, 0.005), with_every_edge_halved(specimen, finer), load, STEPS)

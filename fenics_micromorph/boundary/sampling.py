@@ -15,7 +15,9 @@ _FORCE, _STRAY = 0.01, 0.1
 _CURE = "give a narrow patch as the boundary, with a shape of fm.shapes"
 
 
-def check_sampled(condition: Condition, facets: Facets, loading: Loading, extent: tuple[float, ...]) -> None:
+def check_sampled(
+    condition: Condition, facets: Facets, loading: Loading, extent: tuple[float, ...]
+) -> None:
     """Warn if a function has features that the nodes, or the rule for tractions, cannot see."""
     if not condition.varies or condition.is_point or not len(facets.rows):
         return

@@ -42,7 +42,9 @@ def _solved(case: Path, out: Path, resume: bool, overwrite: bool) -> fm.Result:
     if surrogate and learnt.exists() and not (resume or overwrite):
         raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
     method = tables.method
-    options = driver.Options(method.solver, out, resume, overwrite, case=job.case, accuracy=method.accuracy)
+    options = driver.Options(
+        method.solver, out, resume, overwrite, case=job.case, accuracy=method.accuracy
+    )
     result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
     if surrogate:
         surrogate.save(learnt)

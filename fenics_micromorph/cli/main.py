@@ -19,7 +19,7 @@ from fenics_micromorph.cli import commands
 from fenics_micromorph.common.errors import ConvergenceError, InputError
 from fenics_micromorph.common.parallel import abort
 from fenics_micromorph.output.record import step_files
-from fenics_micromorph.run.driver import VERSION
+from fenics_micromorph.run.passes import VERSION
 
 _FAILED, _BAD_INPUT = 1, 2
 

@@ -62,7 +62,9 @@ def spring(depth: Expr) -> Expr:
 @functools.cache
 def _program() -> Program:
     """A spring's energy, in the arm and the slope at its foot, for a fixed bend."""
-    return Compiled(**vars(differentiate(lambda rows, bend: spring(overlap(rows, bend)), 2, fixed=1)))
+    return Compiled(
+        **vars(differentiate(lambda rows, bend: spring(overlap(rows, bend)), 2, fixed=1))
+    )
 
 
 @functools.cache

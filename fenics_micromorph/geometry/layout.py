@@ -68,7 +68,9 @@ class Layout:
         # Periodic images must get the very same size, whatever their round-off.
         shares = np.round(points @ np.linalg.inv(basis) + _OFFSET, 9)
         within = np.round(shares - np.rint(shares) - _OFFSET, 9) @ basis
-        return graded_sizes(locator, within, self.narrowest, typical * self.fineness) / self.fineness
+        return (
+            graded_sizes(locator, within, self.narrowest, typical * self.fineness) / self.fineness
+        )
 
     @cached_property
     def narrowest(self) -> float:

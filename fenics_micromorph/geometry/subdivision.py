@@ -24,7 +24,7 @@ _PARTS = 512
 
 @dataclass(frozen=True)
 class Subdivision:
-    """A finer mesh, whose first nodes are those of the coarser one.
+    """A finer mesh, whose first nodes are those of the coarser one, unless it is a strip's.
 
     Attributes:
         parents: For each element, the coarser one that it lies in.
@@ -99,7 +99,24 @@ def halved(mesh: Mesh, pairs: np.ndarray | None = None) -> Subdivision:
             column[np.abs(column - level) < 1e-13 * np.ptp(old)] = level
     finer = replace(mesh, points=points, elements=rows, groups=mesh.groups[parents])
     origins = np.where(sides < 0, -1, parents[:, None] * sides.shape[1] + sides).ravel()
-    return Subdivision(_renamed(finer, mesh, origins), parents, interpolation)
+    whole = Subdivision(_renamed(finer, mesh, origins), parents, interpolation)
+    return _rising(whole) if mesh.across else whole
+
+
+def _rising(strip: Subdivision) -> Subdivision:
+    """Number a strip's nodes and elements from the bottom up, as its results list them."""
+    mesh = strip.mesh
+    nodes = mesh.points[:, 1].argsort()
+    numbers = nodes.argsort()
+    order = numbers[mesh.elements[:, 0]].argsort()
+    mesh = replace(
+        mesh,
+        points=mesh.points[nodes],
+        elements=numbers[mesh.elements[order]],
+        groups=mesh.groups[order],
+        boundaries={name: numbers[rows] for name, rows in mesh.boundaries.items()},
+    )
+    return Subdivision(mesh, strip.parents[order], strip.interpolation[nodes])
 
 
 @cache

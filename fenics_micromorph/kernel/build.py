@@ -135,5 +135,3 @@ class Bound:
         self.struct = interface().new("Plan *", self._fields)
         size = kernel.call.workspace_size(self.struct)
         self.workspace = pointer("char", np.zeros(size, dtype=np.uint8))
-
-

@@ -5,7 +5,6 @@ two differences stands for the error in energy, in the tangent's own norm, with 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy
@@ -19,9 +18,14 @@ from fenics_micromorph.geometry.subdivision import edge_lengths
 from fenics_micromorph.kinematics import Kinematics
 
 # In hole spacings. A field means nothing between holes, so shorter edges resolve all of it.
-FINEST = 3.0
-# What draws a warning: an element's `Roughness.jumps`, and the sum of its `errors`.
-_NOTABLE_JUMP, _NOTABLE_ERROR = 0.25, 0.1
+_FINEST = 3.0
+# An amplitude below this, in hole spacings, is a pattern that has only begun.
+SMALL_PATTERN = 0.075
+# A peak is where the amplitude is above this share of the largest. It is narrow if it covers less
+# than the second share of the specimen, and unresolved if it falls by the third in one element.
+_PEAK, _NARROW, _STEEP = 0.7, 0.04, 0.25
+_NOTABLE = 0.05
+_CURE = "give solve an accuracy, such as 0.01"
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,11 @@ class Roughness:
 
     Attributes:
         errors: The estimated error in energy, over the whole specimen's energy.
-        jumps: How far the strain is from its nodal means, over the largest strain anywhere.
         slopes: By edge, how much the state changes along it, as an energy.
         total: The sum of the errors.
     """
 
     errors: np.ndarray
-    jumps: np.ndarray
     slopes: np.ndarray
     total: float
 
@@ -49,7 +51,6 @@ class Resolution:
         classes: For each node, a number that its periodic images share.
         kinds: For each element, the index of its model. Fields may jump between models.
         kinematics: That of the macro field.
-        holed: For each element, whether it has cells.
 
     Attributes:
         weights: Those of the Gauss points.
@@ -61,9 +62,8 @@ class Resolution:
         classes: np.ndarray,
         kinds: np.ndarray,
         kinematics: Kinematics,
-        holed: np.ndarray,
     ) -> None:
-        self.mesh, self.classes, self._kinematics, self._holed = mesh, classes, kinematics, holed
+        self.mesh, self.classes, self._kinematics = mesh, classes, kinematics
         self.weights = gauss_points(mesh, np.arange(len(kinds)))[1]
         self.sizes = self.weights.reshape(len(kinds), -1).sum(axis=1)
         points, width = gauss_rule(mesh)[0], mesh.elements.shape[1]
@@ -80,51 +80,62 @@ class Resolution:
         shares /= np.bincount(self._nodes, shares)[self._nodes]
         self._means = scipy.sparse.csr_matrix((shares, (self._nodes, np.arange(len(shares)))))
 
-    @cached_property
-    def coarseness(self) -> np.ndarray:
-        """Each element's longest edge, over the finest that a field needs. A solid's is zero."""
-        return self._holed * edge_lengths(self.mesh).max(axis=1) / FINEST / self._kinematics.spacing
-
     def worst(self, steps: list[Arrays]) -> Roughness:
         """The largest of each measure on a path. Steps near rest tell nothing of their own."""
         energies = np.array([self._energy(step) for step in steps])
         loaded = np.flatnonzero(energies >= np.maximum.accumulate(energies) / 16)
         each = [vars(self.of(steps[k])).values() for k in loaded]
-        errors, jumps, slopes, total = (np.max(rows, axis=0) for rows in zip(*each, strict=True))
-        return Roughness(errors, jumps, slopes, float(total))
+        errors, slopes, total = (np.max(rows, axis=0) for rows in zip(*each, strict=True))
+        return Roughness(errors, slopes, float(total))
 
     def of(self, step: Arrays) -> Roughness:
         """Judge the Gauss points' `q`, `stresses` and `energy_density` in a step's record."""
-        places, d = self._kinematics.gradients.ravel(), self._kinematics.dimension
+        places = self._kinematics.gradients.ravel()
         (q, smooth_q), (stress, smooth_stress) = (
             self._at_nodes(step[name][:, places]) for name in ("q", "stresses")
         )
         products = np.abs(np.vecdot(q - smooth_q, stress - smooth_stress))
         ends = shapes.edges(self.mesh.shape)
         rises = (np.diff(x[:, ends], axis=2)[:, :, 0] for x in (smooth_q, smooth_stress))
-        gaps, whole = (_green(q, d) - _green(smooth_q, d)), _green(smooth_q, d)
-        largest = np.linalg.norm(whole, axis=2).max()
         errors = self.sizes * products.mean(axis=1) / 2 / self._energy(step)
-        return Roughness(
-            errors,
-            np.sqrt((gaps**2).sum(axis=2).mean(axis=1)) / max(largest, 1e-9),
-            np.abs(np.vecdot(*rises)),
-            float(errors.sum()),
+        return Roughness(errors, np.abs(np.vecdot(*rises)), float(errors.sum()))
+
+    def peak_warning(self, v: np.ndarray, load: float) -> str | None:
+        """The message for amplitudes by node and mode that this mesh does not resolve."""
+        if (element := self._narrow_peak(np.linalg.norm(v, axis=1))) is None:
+            return None
+        return (
+            f"by load {load:.6g} the pattern has a peak near X = {self._place(element)} that is "
+            "narrower than the macro elements, as at a crease. Its amplitude may be far too low, "
+            f"though the forces hardly feel that: {_CURE}"
         )
 
-    def warning(self, step: Arrays, load: float) -> str | None:
-        """The message for a state whose fields this mesh does not resolve."""
-        if self.coarseness.max() <= 1:
+    def force_warning(self, step: Arrays, load: float) -> str | None:
+        """The message for a step whose forces this mesh does not resolve."""
+        # Near rest, round-off would be all that is judged.
+        strained = np.abs(step["q"] * self._kinematics.units).max() > 1e-7
+        if strained and (rough := self.of(step)).total > _NOTABLE:
+            return (
+                f"by load {load:.6g} the macro mesh is too coarse, most of all near X = "
+                f"{self._place(rough.errors.argmax())}, and the forces may be off by some "
+                f"{100 * rough.total:.0f} %: {_CURE}"
+            )
+        return None
+
+    def _narrow_peak(self, amplitudes: np.ndarray) -> int | None:
+        """The element that resolves a narrow peak worst, if any does so badly."""
+        largest, spacing = amplitudes.max(), self._kinematics.spacing
+        if largest < SMALL_PATTERN * spacing:
             return None
-        jumps = np.where(self.coarseness > 1, self.of(step).jumps, 0)
-        if jumps.max() < _NOTABLE_JUMP:
+        shares = amplitudes[self.mesh.elements] / largest
+        if self.sizes @ (shares > _PEAK).mean(axis=1) > _NARROW * self.sizes.sum():
             return None
-        spot = place(self.mesh.points[self.mesh.elements[jumps.argmax()]].mean(axis=0))
-        return (
-            f"by load {load:.6g} the macro mesh does not resolve the fields near X = {spot}: "
-            "strains and amplitudes may be far too low there, though the forces are less so. "
-            "Give solve an accuracy, such as 0.01"
-        )
+        coarse = edge_lengths(self.mesh).max(axis=1) > _FINEST * spacing
+        falls = np.ptp(shares, axis=1) * (coarse & (shares > _PEAK).any(axis=1))
+        return int(falls.argmax()) if falls.max() > _STEEP else None
+
+    def _place(self, element: int | np.integer) -> str:
+        return place(self.mesh.points[self.mesh.elements[element]].mean(axis=0))
 
     def _energy(self, step: Arrays) -> float:
         return float(self.weights @ np.abs(step["energy_density"])) + 1e-300
@@ -134,9 +145,3 @@ class Resolution:
         own = self._to_nodes @ values.reshape(len(self.sizes), -1, values.shape[1])
         means = self._means @ own.reshape(-1, own.shape[2])
         return own, means[self._nodes].reshape(own.shape)
-
-
-def _green(gradients: np.ndarray, dimension: int) -> np.ndarray:
-    """Green's strain, by its entries, since a rotation says nothing of what a mesh misses."""
-    H = gradients[..., : dimension**2].reshape(*gradients.shape[:2], dimension, dimension)
-    return (H + H.mT + H.mT @ H).reshape(*H.shape[:2], -1) / 2

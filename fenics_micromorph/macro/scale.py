@@ -43,7 +43,9 @@ class Edges:
         notable = min(_NOTABLE, accuracy or 1)
         if self.after < notable * (1 + 1e-6):
             return None
-        before, after = (f"{100 * share:.{int(notable < 0.02)}f} %" for share in (self.before, self.after))
+        before, after = (
+            f"{100 * share:.{int(notable < 0.02)}f} %" for share in (self.before, self.after)
+        )
         if dimension == 3:
             return (
                 f"the specimen has few voids for the area of its {self.kind} faces: "

@@ -37,7 +37,6 @@ class SpecimenChecks:
         warnings: dict[str, str],
         accuracy: float | None,
     ) -> None:
-        self._accuracy = accuracy
         self._problem, self._cells, self._warnings = problem, problem.cells, warnings
         self._boundary = problem.boundary if isinstance(problem, MacroProblem) else None
         self._outline = outline_of(problem.mesh)
@@ -49,9 +48,10 @@ class SpecimenChecks:
             self.edges = edges_of(cell, problem.boundary, self._cells.area)
             if message := self.edges.warning(cell.dimension, accuracy):
                 warnings["scale"] = message
-            holed = np.array([has_cells(patch) for patch in self._cells.patches])[kinds]
             classes = problem.boundary.master
-            self.resolution = Resolution(problem.mesh, classes, kinds, problem.kinematics, holed)
+            self.resolution = Resolution(problem.mesh, classes, kinds, problem.kinematics)
+        # A run with an accuracy refines its mesh, or says why it cannot.
+        self._unrefined = None if accuracy else self.resolution
         if isinstance(problem, MacroProblem) and PRESSURE in problem.boundary.loading.given:
             kinds = problem.kinds[elements.rim(problem.mesh)[1]]
             for kind, patch in enumerate(self._cells.patches):
@@ -63,10 +63,8 @@ class SpecimenChecks:
         if self._boundary:
             self._check_outside(load, self._boundary, step["displacement"])
             self._check_rollers(self._boundary.silent_rollers(), np.linalg.norm(step["v"], axis=1))
-        # A run with an accuracy refines its mesh, or says why it cannot.
-        judges = not self._accuracy and "resolution" not in self._warnings
-        if judges and self.resolution and (message := self.resolution.warning(step, load)):
-            self._warnings["resolution"] = message
+        if self._unrefined and (message := self._unrefined.force_warning(step, load)):
+            self._warnings.setdefault("resolution", message)
 
     def check_between(self, load: float) -> None:
         """Judge any accepted state. A stiffness may be lost and regained between two reports."""
@@ -74,6 +72,10 @@ class SpecimenChecks:
             for patch in filter(has_cells, self._cells.patches):
                 self._check_gradient_stiffness(load, patch)
             self._check_shear_stiffness(load)
+        judged = self._cells.kinematics.modes and "resolution" not in self._warnings
+        judge = self._unrefined if judged else None
+        if judge and (message := judge.peak_warning(self._problem.amplitudes(), load)):
+            self._warnings["resolution"] = message
 
     def _anywhere(self, found: bool | np.bool_) -> bool:
         return self._cells.comm.allreduce(bool(found), MPI.LOR)

@@ -23,9 +23,9 @@ def mesh_warning(error: float) -> str | None:
     if error < _NOTABLE:
         return None
     return (
-        f"the cell's mesh makes it too stiff at rest, by an estimated {100 * LEAST_TRUE * error:.0f} "
-        f"to {100 * MOST_TRUE * error:.0f} %, and it buckles too late: give a smaller mesh_size, or "
-        "a finer mesh"
+        "the cell's mesh makes it too stiff at rest, by an estimated "
+        f"{100 * LEAST_TRUE * error:.0f} to {100 * MOST_TRUE * error:.0f} %, and it buckles too "
+        "late: give a smaller mesh_size, or a finer mesh"
     )
 
 

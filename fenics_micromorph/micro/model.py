@@ -93,7 +93,9 @@ class CellModel:
         """Those of cells that go from rest through q by step and cell. NaN marks a failure."""
         cells, stresses = self.solver.rest[np.zeros(path.shape[1], dtype=int)], np.empty_like(path)
         for step, q in enumerate(path if path.size else ()):
-            cells, status, _ = self.solver.reach(cells, q, _SAMPLED, Effort(halvings=4, snaps=False))
+            cells, status, _ = self.solver.reach(
+                cells, q, _SAMPLED, Effort(halvings=4, snaps=False)
+            )
             stresses[step] = np.where(status[:, None], np.nan, cells.condensed[:, -1, :-1])
         return stresses
 

@@ -58,7 +58,9 @@ class Passes:
         """Follow the path, or raise `ConvergenceError`."""
         started, comm = time.perf_counter(), self.job.comm
         given = self.job.specimen
-        specimen = replace(given, coarse=given.coarse or meshes.coarse, splits=given.splits + meshes.splits)
+        specimen = replace(
+            given, coarse=given.coarse or meshes.coarse, splits=given.splits + meshes.splits
+        )
         job = replace(self.job, specimen=specimen, fineness=meshes.fineness)
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(comm)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.macro.marking import shrinking, splits_for
-from fenics_micromorph.macro.resolution import Resolution
+from fenics_micromorph.macro.resolution import SMALL_PATTERN, Resolution
 from fenics_micromorph.resolved.model import FINER
 from fenics_micromorph.run.cell_error import can_be_finer, cell_error
 from fenics_micromorph.run.changes import change, measured
@@ -21,8 +21,6 @@ _CELLS_SHARE, _AIM = 0.7, 0.5
 _GAINS = 2.5, 30
 # The largest amplitude may change by so many times the accuracy, from one mesh to the next.
 _FIELDS = 10
-# In hole spacings. The change of a smaller amplitude is relative to this.
-_SMALL_PATTERN = 0.05
 _MOST_PASSES, _MOST_FINENESS = 8, 4
 # The most bytes for all cells, and the most unknowns of a macro mesh or a DNS, by dimension.
 _CELL_BYTES, _UNKNOWNS = 8e9, {2: 5_000_000, 3: 500_000}
@@ -73,7 +71,9 @@ def resolved_verdict(done: Pass, job: Job) -> Verdict:
         cure = ": give the cell a smaller mesh_size" * (d == 3)
         verdict.obstacles.append(f"the next mesh would have over {_UNKNOWNS[d]:,} unknowns{cure}")
     else:
-        verdict.finer = replace(meshes, fineness=meshes.fineness + 1, coarser=now, estimates=(*meshes.estimates, error))
+        verdict.finer = replace(
+            meshes, fineness=meshes.fineness + 1, coarser=now, estimates=(*meshes.estimates, error)
+        )
     if np.isnan(error):
         # With no mesh to compare with, the cell's own stands for it. In 3D it is the same mesh.
         core = done.simulation.structure
@@ -90,7 +90,6 @@ class HomogenizedJudge:
     def __init__(self, job: Job) -> None:
         assert job.accuracy is not None
         self._job, self._accuracy = job, job.accuracy
-        self._cell_errors: dict[int, float] = {}
 
     def __call__(self, done: Pass) -> Verdict:
         """Judge a pass. It is collective."""
@@ -99,14 +98,19 @@ class HomogenizedJudge:
         edges, resolution = simulation.checks.edges, simulation.checks.resolution
         cell = self._cell_error(simulation, done)
         buckled = summary["critical_load"] is not None
-        verdict = Verdict({"cell": cell, "macro": 0.0, "edges": edges.after if buckled else edges.before})
+        verdict = Verdict(
+            {"cell": cell, "macro": 0.0, "edges": edges.after if buckled else edges.before}
+        )
         limit = self._accuracy * (_CELLS_SHARE if resolution else 1)
         obstacle = self._cell_obstacle(simulation, meshes) if cell > limit else None
         if resolution:
             self._judge_macro(done, resolution, verdict, self._accuracy - min(cell, limit))
         if cell > limit and not obstacle:
             estimates = *meshes.estimates, 0.0
-            verdict.finer, verdict.obstacles = replace(meshes, fineness=meshes.fineness + 1, coarser={}, estimates=estimates), []
+            verdict.finer, verdict.obstacles = (
+                replace(meshes, fineness=meshes.fineness + 1, coarser={}, estimates=estimates),
+                [],
+            )
         elif obstacle and cell + verdict.shares["macro"] > self._accuracy:
             verdict.obstacles.insert(0, obstacle)
         tolerance = max(model.description.get("tolerance", 0) for model in simulation.models)
@@ -116,15 +120,13 @@ class HomogenizedJudge:
         return verdict
 
     def _cell_error(self, simulation: Homogenized, done: Pass) -> float:
-        if done.meshes.fineness not in self._cell_errors:
-            resolution = simulation.checks.resolution
-            self._cell_errors[done.meshes.fineness] = cell_error(
-                simulation.regions_with_cells(),
-                resolution.weights if resolution else np.ones(1),
-                done.record.steps,
-                self._job.comm,
-            )
-        return self._cell_errors[done.meshes.fineness]
+        coarser, resolution = done.meshes.coarser, simulation.checks.resolution
+        if np.array_equal(coarser.get("loads", ()), done.record.series("load")):
+            return float(coarser["cell"])
+        weights = resolution.weights if resolution else np.ones(1)
+        return cell_error(
+            simulation.regions_with_cells(), weights, done.record.steps, self._job.comm
+        )
 
     def _cell_obstacle(self, simulation: Homogenized, meshes: Meshes) -> str | None:
         if not all(can_be_finer(patch.model) for patch, _ in simulation.regions_with_cells()):
@@ -139,16 +141,17 @@ class HomogenizedJudge:
         meshes, mesh, warnings = done.meshes, resolution.mesh, done.simulation.warnings
         rough, size = resolution.worst(done.record.steps), done.record.geometry["size"]
         amplitude = done.record.series("amplitude").max()
-        now = measured(done.record) | {"roughness": np.array(rough.total), "amplitude": amplitude}
+        known = {"roughness": rough.total, "amplitude": amplitude, "cell": verdict.shares["cell"]}
+        now = measured(done.record) | {name: np.array(value) for name, value in known.items()}
         error = np.nan
         if meshes.coarser:
-            # The jumps tell by what factor the error has fallen, and the change then tells its size.
+            # The jumps tell by what factor the error has fallen, and the change tells its size.
             fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), 0.2, 0.7)
-            error = change(meshes.coarser, now) * fall / (1 - fall)
+            error = change(meshes.coarser, now) * float(fall / (1 - fall))
         estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
         # Forces hardly feel a crease that the mesh holds back, but the amplitude in it does.
         grown = abs(now["amplitude"] - meshes.coarser.get("amplitude", np.inf))
-        settled = grown <= _FIELDS * self._accuracy * max(now["amplitude"], _SMALL_PATTERN * size)
+        settled = grown <= _FIELDS * self._accuracy * max(now["amplitude"], SMALL_PATTERN * size)
         # With no contact, a crease has no bound.
         settled |= "contact=True" in warnings.get("contact", "")
         if estimate <= allowed and settled and not np.isnan(error):
@@ -163,7 +166,9 @@ class HomogenizedJudge:
         elif obstacle := _too_large(done, growth):
             verdict.obstacles.append(obstacle)
         else:
-            verdict.finer = replace(meshes, splits=(*meshes.splits, *splits), coarser=now, estimates=estimates)
+            verdict.finer = replace(
+                meshes, splits=(*meshes.splits, *splits), coarser=now, estimates=estimates
+            )
 
 
 def _too_large(done: Pass, growth: float) -> str | None:
@@ -174,5 +179,7 @@ def _too_large(done: Pass, growth: float) -> str | None:
     each = 8 * summary["cell_unknowns"] * (3 + done.record.steps[0]["q"].shape[1])
     keeps = summary["method"]["name"] in ("micromorphic", "first-order")
     if keeps * each * summary["gauss_points"] * growth > _CELL_BYTES * summary["ranks"]:
-        return f"its cells would take over {_CELL_BYTES / 1e9:.0f} GB on each rank: use fm.Surrogate"
+        return (
+            f"its cells would take over {_CELL_BYTES / 1e9:.0f} GB on each rank: use fm.Surrogate"
+        )
     return None

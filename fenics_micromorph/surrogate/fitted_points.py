@@ -174,7 +174,9 @@ class FittedPoints:
     def _learn(self, samples: Samples, shares: np.ndarray | float) -> None:
         self._fit.add(samples.q, samples.condensed, shares * samples.usable, self._work())
 
-    def _release_unfit(self, q: np.ndarray, wariness: float = 1.0, among: np.ndarray | None = None) -> int:
+    def _release_unfit(
+        self, q: np.ndarray, wariness: float = 1.0, among: np.ndarray | None = None
+    ) -> int:
         """Let go of the points nearer to a state that the fit cannot follow than to one it can."""
         points = np.flatnonzero(self.served) if among is None else among
         if not (self._fit.shares == 0).any():

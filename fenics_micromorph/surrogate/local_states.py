@@ -13,8 +13,10 @@ from fenics_micromorph.surrogate.measure import ErrorMeasure
 # A cell that has moved by this strain is solved again, however small its expected error.
 _RADIUS = 0.03
 # A shorter step is cheaper than more iterations, which keep a whole batch waiting for one cell.
-_HASTY = Effort(iterations=7, halvings=2, snaps=False)
+_HASTY = Effort(iterations=8, halvings=2, snaps=False)
 _BATCH = 256
+# As a strain. A smaller pattern is none.
+_FADED = 1e-7
 # Strains: how far a cell near contact moves at a time; how far behind a trial state any may
 # answer for it; and the move of one that is stuck, short enough for a snap.
 _NEAR_WALLS, _WILD, _STUCK = 0.01, 0.1, 9e-4
@@ -192,6 +194,13 @@ class LocalStates:
             # Nothing announces that walls will touch, so the whole stiffness may have jumped.
             errors = np.maximum(2 * errors, distance / reference)
         stale = (errors > self._tolerance) | (distance > _RADIUS)
+        if self._strict:
+            # A cubic about a pattern that has since faded would act as an imperfection.
+            then, now = (
+                np.linalg.norm((x * measure.scales)[:, self._solver.kinematics.modal], axis=1)
+                for x in (cubics.q, q)
+            )
+            stale |= then > 2 * now + _FADED
         if not self._solver.space.modes:
             # With no modes it is w that buckles, which only a solve can tell.
             strain = np.linalg.norm(q * measure.scales, axis=1)
@@ -234,7 +243,9 @@ class LocalStates:
         left = 1 - most / np.maximum(self._gaps(start, end), most)
         return end - left[:, None] * (end - start)
 
-    def _adopt(self, members: np.ndarray, q: np.ndarray, cells: Cells, switched: np.ndarray) -> np.ndarray:
+    def _adopt(
+        self, members: np.ndarray, q: np.ndarray, cells: Cells, switched: np.ndarray
+    ) -> np.ndarray:
         """Centre the cubics on solved cells, and bound the errors of the energies they gave."""
         old, measure = self._trial[members], self._measure
         new = old.moved(cells.q, cells.condensed, measure)

@@ -16,7 +16,6 @@ from fenics_micromorph.surrogate.local_states import LocalStates
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
 
 
-
 class SurrogateStates(CellStates):
     """`update`, `confirm`, `commit` and `restore` are collective."""
 

@@ -61,10 +61,14 @@ def test_a_corner_is_refined_far_on_few_elements_of_good_shape(name):
     first = mesh = specimen.mesh(plain_cell(d := len(specimen.lengths)))
 
     def quality(mesh):
-        return (elements.quadrature(mesh)[1].sum(axis=1) / edge_lengths(mesh).max(axis=1) ** d).min()
+        return (
+            elements.quadrature(mesh)[1].sum(axis=1) / edge_lengths(mesh).max(axis=1) ** d
+        ).min()
 
     for _ in range(8):
-        marked = np.ones(edge_lengths(mesh).shape, dtype=bool) & (mesh.elements == 0).any(1)[:, None]
+        marked = (
+            np.ones(edge_lengths(mesh).shape, dtype=bool) & (mesh.elements == 0).any(1)[:, None]
+        )
         mesh = halved(mesh, closed(mesh, marked, np.arange(len(mesh.points)))).mesh
     assert edge_lengths(mesh).min() < edge_lengths(first).min() / 200
     assert len(mesh.elements) < 40 * len(first.elements)

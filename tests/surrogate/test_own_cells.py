@@ -18,6 +18,8 @@ from fenics_micromorph.surrogate.states import SurrogateStates
 
 BLOCK = fm.rectangle(12 * SIZE, 12 * SIZE, divisions=(4, 4))
 STRIP = fm.strip(12 * SIZE)
+# The strain by which the first holes of the block have closed.
+CLOSING = 0.18
 SCRIPT = """
 import json, sys
 from mpi4py import MPI
@@ -79,10 +81,34 @@ def test_a_cubic_has_the_derivatives_of_one_energy_and_gains_an_order(pointwise)
     assert errors[0] < errors[1] / 5
 
 
+@pytest.fixture(scope="module")
+def touching(coarse_cell):
+    return fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", contact=True)
+
+
 @pytest.mark.parallel
-def test_hard_points_fall_back_alone(pointwise):
+def test_the_polynomial_learns_hard_points_and_takes_them_back(pointwise, monkeypatch):
+    returned, take_back = [], fitted_points.FittedPoints.take_back
+
+    def counted(*arguments):
+        returned.append(take_back(*arguments))
+        return returned[-1]
+
+    monkeypatch.setattr(fitted_points.FittedPoints, "take_back", counted)
     job = BLOCK, fm.compression(0.1), 2
     full, fitted = fm.solve(pointwise, *job), fm.solve(fm.Surrogate(pointwise), *job)
+    assert MPI.COMM_WORLD.allreduce(sum(map(len, returned))) > 0
+    assert fitted.summary["surrogate"]["full_gauss_points"] == 0
+    assert fitted.stress == pytest.approx(full.stress, rel=0.01)
+    assert mismatch(fitted.P1, full.P1) < 0.01
+    assert solves(fitted) < solves(full) / 3
+
+
+@pytest.mark.thorough
+@pytest.mark.parallel
+def test_points_whose_holes_close_fall_back_alone(touching):
+    job = BLOCK, fm.compression(CLOSING), 2
+    full, fitted = fm.solve(touching, *job), fm.solve(fm.Surrogate(touching), *job)
     assert 0 < fitted.summary["surrogate"]["full_gauss_points"] < full.summary["gauss_points"] / 3
     assert fitted.stress == pytest.approx(full.stress, rel=0.01)
     assert mismatch(fitted.P1, full.P1) < 0.01
@@ -129,7 +155,7 @@ def test_own_cells_follow_a_block_into_contact(coarse_cell, no_polynomial):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("case", [("plain", "0.2"), ("mixed", "0.17")])
+@pytest.mark.parametrize("case", [("plain", "0.2"), ("mixed", "0.18")])
 def test_two_ranks_let_the_same_points_go(case):
     """By 20 % the softer mixed element has localised, which magnifies round-off."""
     started = (jobs.start("-c", SCRIPT, *case, ranks=n) for n in (1, 2))
@@ -139,17 +165,18 @@ def test_two_ranks_let_the_same_points_go(case):
     assert mismatch(two["P1"], one["P1"]) < 1e-8
 
 
-def test_a_run_with_own_cells_resumes(pointwise, tmp_path):
-    job = BLOCK, fm.compression(0.12), 3
-    expected = fm.solve(fm.Surrogate(pointwise), *job)
+@pytest.mark.thorough
+def test_a_run_with_own_cells_resumes(touching, tmp_path):
+    job = BLOCK, fm.compression(1.05 * CLOSING), 21
+    expected = fm.solve(fm.Surrogate(touching), *job)
 
     def stop():
         raise KeyboardInterrupt
 
-    with jobs.after_step(2, stop), pytest.raises(KeyboardInterrupt):
-        fm.solve(fm.Surrogate(pointwise), *job, out=tmp_path)
+    with jobs.after_step(20, stop), pytest.raises(KeyboardInterrupt):
+        fm.solve(fm.Surrogate(touching), *job, out=tmp_path)
     assert fm.load(tmp_path).summary["surrogate"]["full_gauss_points"] > 0
-    resumed = fm.solve(fm.Surrogate(pointwise), *job, out=tmp_path, resume=True)
+    resumed = fm.solve(fm.Surrogate(touching), *job, out=tmp_path, resume=True)
     assert resumed.summary["surrogate"] == pytest.approx(expected.summary["surrogate"], rel=1e-4)
     assert mismatch(resumed.P1, expected.P1) < 1e-6
 

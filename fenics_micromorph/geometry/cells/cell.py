@@ -72,7 +72,9 @@ class Cell(Shown):
         """The same cell and modes, with every edge of its mesh halved."""
         finer, modes = halved(self.mesh), self.modes
         if not isinstance(modes, str):
-            modes = tuple(finer.interpolation @ m if isinstance(m, np.ndarray) else m for m in modes)
+            modes = tuple(
+                finer.interpolation @ m if isinstance(m, np.ndarray) else m for m in modes
+            )
         return replace(self, mesh=finer.mesh, modes=modes, mesh_size=self.mesh_size / 2)
 
     @property
