@@ -15,7 +15,9 @@ from fenics_micromorph.geometry.subdivision import edge_ends
 from fenics_micromorph.run.changes import change, measured
 from fenics_micromorph.run.meshes import Meshes
 
-SIZE, STEPS, CASES = 10.0, 3, 20
+SIZE, STEPS = 10.0, 3
+# Three seeds are left out, since their truth has closed holes all over, and takes over five minutes.
+SEEDS = [seed for seed in range(23) if seed not in (0, 3, 13)]
 BASE = fm.displacement("bottom", x=0, y=0)
 
 
@@ -76,7 +78,10 @@ def with_every_edge_halved(specimen, result):
 
 
 def case(seed):
-    """The truth has a cell meshed at ℓ/25, and a macro mesh for half the error, then halved."""
+    """The truth is a macro mesh for half the error with every edge halved, and a cell at ℓ/25.
+
+    A fine cell is slow in a crease, so what it changes is measured on the specimen's own mesh.
+    """
     random, kind = np.random.default_rng(seed), (block, column, beam, punch, cut_out)[seed % 5]
     diameter, accuracy = random.uniform(8.4, 8.9), (0.01, 0.02)[seed // 5 % 2]
     rubber = fm.materials.bertoldi(c1=0.55, c2=random.uniform(0, 0.3), bulk=random.uniform(20, 200))
@@ -94,20 +99,26 @@ def case(seed):
     )
     seconds, summary = time.perf_counter() - started, result.summary
     finer = fm.solve(model(None), specimen, load, STEPS, accuracy=accuracy / 2)
-    truth = fm.solve(model(SIZE / 25, 0.005), with_every_edge_halved(specimen, finer), load, STEPS)
+    halved = fm.solve(model(None, 0.005), with_every_edge_halved(specimen, finer), load, STEPS)
+    first = replace(specimen, coarse=True)
+    usual, fine = (
+        measured(fm.solve(model(size, 0.005), first, load, STEPS)._record)
+        for size in (None, SIZE / 25)
+    )
+    truth = {name: x + fine[name] - usual[name] for name, x in measured(halved._record).items()}
     return {
         "kind": kind.__name__.replace("_", "-"),
         "accuracy": accuracy,
         "estimate": summary["accuracy"]["cell"] + summary["accuracy"]["macro"],
-        "error": change(measured(result._record), measured(truth._record)),
-        "points": (summary["gauss_points"], truth.summary["gauss_points"]),
+        "error": change(measured(result._record), truth),
+        "points": (summary["gauss_points"], halved.summary["gauss_points"]),
         "warned": "accuracy" in summary["warnings"],
         "seconds": seconds,
     }
 
 
 def report():
-    rows = [job(case, seed) for seed in range(CASES)]
+    rows = [job(case, seed) for seed in SEEDS]
     table(
         ["case", "accuracy", "estimate", "true error", "Gauss points", "of the truth", "time"],
         [

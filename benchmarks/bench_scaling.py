@@ -1,6 +1,7 @@
-"""How full FE² scales with ranks and Gauss points, and a projection to many ranks."""
+"""How full FE² scales with ranks and Gauss points, and how each part of a macro iteration does."""
 
 import time
+from collections import Counter
 
 from mpi4py import MPI
 
@@ -8,45 +9,53 @@ from harness import RUBBER, SIZE, job, paper_cell, table, timed
 
 import fenics_micromorph as fm
 from fenics_micromorph.fem.system import SparseHessian
-from fenics_micromorph.micro.solved_states import SolvedStates
+from fenics_micromorph.surrogate.fit import Fit
 
-# The projection's network: latency in seconds, and bytes a second.
-LATENCY, BANDWIDTH = 2e-6, 10e9
-# An upper bound on the reductions and neighbour exchanges of one iteration.
-COLLECTIVES = 20
+PARTS = {
+    "the polynomial": (Fit, "responses"),
+    "assembly": (SparseHessian, "assemble"),
+    "factors": (SparseHessian, "factorise"),
+    "solves": (SparseHessian, "solve"),
+}
 
 
 def solve(across, up, strain, alone=False):
-    """Time a square specimen, and the part of that which is spent in cells.
-
-    With `alone`, each rank solves all of it by itself, which shows what the machine can do.
-    """
-    model, spent, matrix_bytes = fm.Micromorphic(paper_cell(), RUBBER), [], []
-    update, assemble = SolvedStates.update, SparseHessian.assemble
-
-    def timed_update(*arguments):
-        start = time.perf_counter()
-        try:
-            return update(*arguments)
-        finally:
-            spent.append(time.perf_counter() - start)
-
-    def sized_assemble(hessian):
-        matrix_bytes.append(hessian._local.data.nbytes)
-        assemble(hessian)
-
+    """Time a square. With `alone`, each rank solves all of it, to show what the machine can do."""
+    model = fm.Micromorphic(paper_cell(), RUBBER)
     square = fm.rectangle(32 * SIZE, 32 * SIZE, divisions=(across, up))
     fm.solve(model, square, fm.compression(0.0), 1)
-    SolvedStates.update, SparseHessian.assemble = timed_update, sized_assemble
     comm = MPI.COMM_SELF if alone else MPI.COMM_WORLD
     seconds, result = timed(lambda: fm.solve(model, square, fm.compression(strain), 1, comm=comm))
     return {
         "seconds": seconds - result.summary["timings"]["setup"],
-        "cells": sum(spent),
         "points": result.summary["gauss_points"],
         "iterations": result.summary["counts"]["iterations"],
-        "matrix": matrix_bytes[0],
     }
+
+
+def macro_parts(divisions):
+    """The seconds in each part of a surrogate's run through buckling, on the first rank."""
+    model, spent = (
+        fm.Surrogate(fm.Micromorphic(paper_cell(), RUBBER, kinematics="point")),
+        Counter(),
+    )
+    square = fm.rectangle(100 * SIZE, 100 * SIZE, divisions=(divisions, divisions))
+    fm.solve(model, square, fm.compression(0.0), 1)
+
+    def clocked(name, method):
+        def call(*arguments):
+            start = time.perf_counter()
+            value = method(*arguments)
+            spent[name] += time.perf_counter() - start
+            return value
+
+        return call
+
+    for name, (kind, method) in PARTS.items():
+        setattr(kind, method, clocked(name, getattr(kind, method)))
+    summary = fm.solve(model, square, fm.compression(0.032), 1).summary
+    whole = summary["timings"]["solve"]
+    return {name: spent[name] for name in PARTS} | {"the rest": whole - spent.total(), "all": whole}
 
 
 def report():
@@ -84,18 +93,8 @@ def report():
         ],
     )
 
-    huge = job(solve, 58, 58, 0.005)
-    serial = 1 - huge["cells"] / huge["seconds"]
-    print(
-        f"With {huge['points']:,} Gauss points: {each(huge):.2f} s an iteration, {serial:.1%} "
-        f"of it outside the cells, and a macro matrix of {huge['matrix'] / 1e6:.1f} MB\n"
+    one, two = (job(macro_parts, 64, ranks=ranks) for ranks in (1, 2))
+    table(
+        ["part", "1 rank", "2 ranks", "ratio"],
+        [[k, f"{one[k]:.1f} s", f"{two[k]:.1f} s", f"{one[k] / two[k]:.2f}"] for k in one],
     )
-    rows = []
-    for ranks in (10, 100, 1000):
-        batches = -(-huge["points"] / ranks // 8)
-        cells = (1 - serial) * each(huge) * 8 * batches / huge["points"]
-        messages = COLLECTIVES * LATENCY * ranks.bit_length() + huge["matrix"] / BANDWIDTH
-        total = cells + serial * each(huge) + messages
-        times = (f"{1e3 * part:.1f} ms" for part in (cells, serial * each(huge), messages))
-        rows.append([f"{ranks:,}", *times, f"{each(huge) / total:.0f}×"])
-    table(["ranks", "cells", "macro problem", "messages", "projected speed-up"], rows)

@@ -18,6 +18,8 @@ SECTIONS = (
     "size",
     "contact",
     "specimens",
+    "adaptive",
+    "large",
     "resolved",
     "spatial",
 )

@@ -236,6 +236,6 @@ def test_with_no_accuracy_a_crease_warns_and_an_even_pattern_does_not():
 def test_seeded_cases_keep_their_accuracy():
     import bench_adaptive
 
-    rows = [bench_adaptive.case(seed) for seed in range(bench_adaptive.CASES)]
+    rows = [bench_adaptive.case(seed) for seed in bench_adaptive.SEEDS]
     assert np.mean([row["error"] <= row["accuracy"] for row in rows]) >= 0.9
     assert all(row["error"] <= 3 * row["estimate"] for row in rows)

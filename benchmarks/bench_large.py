@@ -1,0 +1,40 @@
+"""Large squares that crease, with contact and to a stated accuracy, on two ranks."""
+
+from bench_adaptive import with_every_edge_halved
+from harness import RUBBER, job, table, timed
+
+import fenics_micromorph as fm
+
+
+def solve(holes, strain, steps, checked):
+    """The time includes making the model and learning, but not compiling."""
+    square, load = fm.rectangle(10 * holes, 10 * holes), fm.compression(strain)
+
+    def run(specimen, load, steps, accuracy=None):
+        cell = fm.square_cell(10, 8.67)
+        model = fm.Surrogate(fm.Micromorphic(cell, RUBBER, kinematics="point", contact=True))
+        return fm.solve(model, specimen, load, steps, accuracy=accuracy)
+
+    run(fm.rectangle(100, 100), fm.compression(0.0), 1)
+    seconds, result = timed(lambda: run(square, load, steps, 0.01))
+    runs = [("accuracy = 0.01", seconds, result)]
+    if checked:
+        finer = with_every_edge_halved(square, result)
+        runs.append(("every edge halved", *timed(lambda: run(finer, load, steps))))
+    return [
+        [
+            f"{holes}×{holes} to {strain:.2%}",
+            name,
+            f"{result.summary['gauss_points']:,}",
+            f"{result.stress[-1]:.5f}",
+            f"{result.amplitude.max():.2f}",
+            f"{result.amplitude[-1]:.2f}",
+            f"{seconds:.0f} s",
+        ]
+        for name, seconds, result in runs
+    ]
+
+
+def report():
+    head = ["holes", "mesh", "Gauss points", "final stress", "largest v", "final v", "time"]
+    table(head, job(solve, 200, 0.08, 8, True, ranks=2))
