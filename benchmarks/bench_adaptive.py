@@ -16,7 +16,7 @@ from fenics_micromorph.run.changes import change, measured
 from fenics_micromorph.run.meshes import Meshes
 
 SIZE, STEPS = 10.0, 3
-# Three seeds are left out, since their truth has closed holes all over, and takes over five minutes.
+# Three seeds are left out, since holes close in their truth, which takes over five minutes.
 SEEDS = [seed for seed in range(23) if seed not in (0, 3, 13)]
 BASE = fm.displacement("bottom", x=0, y=0)
 

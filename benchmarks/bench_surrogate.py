@@ -23,6 +23,7 @@ COMPARED = [
     ("window", 32, 32, 0.04, 4, 1),
     ("point", 32, 32, 0.04, 4, 1),
     ("point", 32, 32, 0.15, 3, 2),
+    ("point, contact", 32, 32, 0.15, 3, 2),
     ("point, contact", 16, 16, 0.3, 6, 2),
     ("point, contact", 8, 8, 0.3, 6, 1),
     ("three modes", 10, 10, 0.05, 12, 1),

@@ -93,7 +93,7 @@ def test_a_cell_of_shapes(row):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("bulk", [55, 110000])
+@pytest.mark.parametrize("bulk", [55, pytest.param(110000, marks=pytest.mark.slow)])
 def test_finer_meshes_converge(bulk):
     key = 8.696, 0.3, bulk
     (row,) = (r for r in CONVERGED["square"] if (r["diameter"], r["c2"], r["bulk"]) == key)

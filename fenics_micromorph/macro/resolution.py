@@ -115,10 +115,12 @@ class Resolution:
         # Near rest, round-off would be all that is judged.
         strained = np.abs(step["q"] * self._kinematics.units).max() > 1e-7
         if strained and (rough := self.of(step)).total > _NOTABLE:
+            # The estimate is one for small errors.
+            size = f"some {100 * rough.total:.0f} %" if rough.total < 0.3 else "30 % or more"
             return (
                 f"by load {load:.6g} the macro mesh is too coarse, most of all near X = "
-                f"{self._place(rough.errors.argmax())}, and the forces may be off by some "
-                f"{100 * rough.total:.0f} %: {_CURE}"
+                f"{self._place(rough.errors.argmax())}, and the forces may be off by {size}: "
+                + _CURE
             )
         return None
 

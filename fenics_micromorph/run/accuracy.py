@@ -1,13 +1,10 @@
 """Solve on ever finer meshes, until their estimated error is within what the user has asked for."""
 
-from collections.abc import Callable
-
 from fenics_micromorph.common.errors import ConvergenceError, InputError
 from fenics_micromorph.common.progress import doing
-from fenics_micromorph.run.homogenized import Homogenized
 from fenics_micromorph.run.meshes import Meshes
 from fenics_micromorph.run.passes import Pass, Passes
-from fenics_micromorph.run.verdicts import HomogenizedJudge, Verdict, resolved_verdict
+from fenics_micromorph.run.verdicts import Verdict, judged
 
 _CONTACT = (
     "holes have closed, and with no contact a finer mesh moves away from the truth: "
@@ -15,22 +12,17 @@ _CONTACT = (
 )
 
 
-def to_accuracy(passes: Passes) -> Pass:
+def to_accuracy(passes: Passes, accuracy: float) -> Pass:
     """The last pass, with the estimates in its summary. Its warnings are issued here."""
-    accuracy = passes.job.accuracy
-    assert accuracy is not None
     try:
         done = _solved(passes, passes.first)
     except ConvergenceError as error:
         if error.result is not None:
             passes.say(error.result.summary.get("warnings", {}))
         raise
-    judge: Callable[[Pass], Verdict] = lambda done: resolved_verdict(done, passes.job)  # noqa: E731
-    if isinstance(done.simulation, Homogenized):
-        judge = HomogenizedJudge(passes.job)
     while True:
         with doing("estimating the error"):
-            verdict = judge(done)
+            verdict = judged(done, accuracy, passes.job.comm)
         if verdict.finer is None:
             break
         try:

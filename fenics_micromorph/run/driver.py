@@ -110,4 +110,5 @@ def run(
                 specimen = replace(specimen, meshing=int(store.earlier.geometry["meshing"]))
         job = Job(specimen, load, loads, solver, options.comm, accuracy)
         passes = Passes(model, job, store, options.case)
-        return passes.result(to_accuracy(passes) if accuracy else passes.solve(passes.first))
+        done = to_accuracy(passes, accuracy) if accuracy else passes.solve(passes.first)
+        return passes.result(done)

@@ -148,7 +148,7 @@ class Passes:
         if len(remaining):
             simulation.restore(store.shards)
         record.steps, record.summary = earlier.steps, earlier.summary
-        record.summary["complete"] = not len(remaining)
+        record.summary["complete"] = not (len(remaining) or self.job.accuracy)
         store.derive(record)
         return remaining
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
+from mpi4py import MPI
+
 import numpy as np
 
-from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.macro.marking import shrinking, splits_for
 from fenics_micromorph.macro.resolution import SMALL_PATTERN, Resolution
 from fenics_micromorph.resolved.model import FINER
@@ -50,18 +51,24 @@ class Verdict:
 def _stalled(estimates: tuple[float, ...]) -> bool:
     """Whether two passes have not even halved the error."""
     known = [estimate for estimate in estimates[1:] if estimate > 0]
-    return len(estimates) >= _MOST_PASSES or (len(known) > 3 and known[-1] > known[-3] / 2)
+    return len(known) > 3 and known[-1] > known[-3] / 2
 
 
-def resolved_verdict(done: Pass, job: Job) -> Verdict:
+def judged(done: Pass, accuracy: float, comm: MPI.Comm) -> Verdict:
+    """Judge a pass. It is collective."""
+    if isinstance(done.simulation, Homogenized):
+        return _homogenized(done, done.simulation, accuracy, comm)
+    return _resolved(done, accuracy)
+
+
+def _resolved(done: Pass, accuracy: float) -> Verdict:
     """The mesh of a DNS is that of its microstructure, and is judged by the one before."""
     meshes, now, d = done.meshes, measured(done.record), len(done.record.geometry["extent"])
-    assert job.accuracy is not None
     ratio = FINER if d == 2 else 2
     # Errors fall with the square of the size at least, unless the walls crease.
     error = change(meshes.coarser, now) / (ratio**2 - 1) if meshes.coarser else np.nan
     verdict = Verdict({"cell": error, "macro": 0.0, "edges": 0.0})
-    if error <= job.accuracy:
+    if error <= accuracy:
         return verdict
     if meshes.coarser and "crease" in done.simulation.warnings:
         verdict.obstacles.append("the walls crease, and a crease follows any mesh")
@@ -79,96 +86,77 @@ def resolved_verdict(done: Pass, job: Job) -> Verdict:
         core = done.simulation.structure
         bare = replace(core, pattern=lambda: None, variation=None, mesh_size=core.cell.mesh_size)
         verdict.shares["cell"] = periodic_cell(bare).error_at_rest()
-        if d == 3 and verdict.shares["cell"] <= job.accuracy:
+        if d == 3 and verdict.shares["cell"] <= accuracy:
             verdict.obstacles.clear()
     return verdict
 
 
-class HomogenizedJudge:
+def _homogenized(done: Pass, simulation: Homogenized, accuracy: float, comm: MPI.Comm) -> Verdict:
     """The cell is settled first, on the coarsest macro mesh, where that costs least."""
-
-    def __init__(self, job: Job) -> None:
-        assert job.accuracy is not None
-        self._job, self._accuracy = job, job.accuracy
-
-    def __call__(self, done: Pass) -> Verdict:
-        """Judge a pass. It is collective."""
-        simulation, summary, meshes = done.simulation, done.record.summary, done.meshes
-        assert isinstance(simulation, Homogenized)
-        edges, resolution = simulation.checks.edges, simulation.checks.resolution
-        cell = self._cell_error(simulation, done)
-        buckled = summary["critical_load"] is not None
-        verdict = Verdict(
-            {"cell": cell, "macro": 0.0, "edges": edges.after if buckled else edges.before}
-        )
-        limit = self._accuracy * (_CELLS_SHARE if resolution else 1)
-        obstacle = self._cell_obstacle(simulation, meshes) if cell > limit else None
-        if resolution:
-            self._judge_macro(done, resolution, verdict, self._accuracy - min(cell, limit))
-        if cell > limit and not obstacle:
-            estimates = *meshes.estimates, 0.0
-            verdict.finer, verdict.obstacles = (
-                replace(meshes, fineness=meshes.fineness + 1, coarser={}, estimates=estimates),
-                [],
-            )
-        elif obstacle and cell + verdict.shares["macro"] > self._accuracy:
-            verdict.obstacles.insert(0, obstacle)
-        tolerance = max(model.description.get("tolerance", 0) for model in simulation.models)
-        if _OF_TOLERANCE * tolerance > self._accuracy / 2:
-            wanted = self._accuracy / 2 / _OF_TOLERANCE
-            verdict.obstacles.append(f"the surrogate needs a tolerance of {wanted:.2g} at most")
-        return verdict
-
-    def _cell_error(self, simulation: Homogenized, done: Pass) -> float:
-        coarser, resolution = done.meshes.coarser, simulation.checks.resolution
-        if np.array_equal(coarser.get("loads", ()), done.record.series("load")):
-            return float(coarser["cell"])
+    meshes, edges, resolution = done.meshes, simulation.checks.edges, simulation.checks.resolution
+    regions = simulation.regions_with_cells()
+    if np.array_equal(meshes.coarser.get("loads", ()), done.record.series("load")):
+        cell = float(meshes.coarser["cell"])
+    else:
         weights = resolution.weights if resolution else np.ones(1)
-        return cell_error(
-            simulation.regions_with_cells(), weights, done.record.steps, self._job.comm
-        )
-
-    def _cell_obstacle(self, simulation: Homogenized, meshes: Meshes) -> str | None:
-        if not all(can_be_finer(patch.model) for patch, _ in simulation.regions_with_cells()):
-            return "a cell with every edge halved is too large: give it a smaller mesh_size"
-        if meshes.fineness and "crease" in simulation.warnings:
-            return "the cells' walls crease, and a crease follows any mesh"
-        return None
-
-    def _judge_macro(
-        self, done: Pass, resolution: Resolution, verdict: Verdict, allowed: float
-    ) -> None:
-        meshes, mesh, warnings = done.meshes, resolution.mesh, done.simulation.warnings
-        rough, size = resolution.worst(done.record.steps), done.record.geometry["size"]
-        amplitude = done.record.series("amplitude").max()
-        known = {"roughness": rough.total, "amplitude": amplitude, "cell": verdict.shares["cell"]}
-        now = measured(done.record) | {name: np.array(value) for name, value in known.items()}
-        error = np.nan
-        if meshes.coarser:
-            # The jumps tell by what factor the error has fallen, and the change tells its size.
-            fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), 0.2, 0.7)
-            error = change(meshes.coarser, now) * float(fall / (1 - fall))
-        estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
-        # Forces hardly feel a crease that the mesh holds back, but the amplitude in it does.
-        grown = abs(now["amplitude"] - meshes.coarser.get("amplitude", np.inf))
-        settled = grown <= _FIELDS * self._accuracy * max(now["amplitude"], SMALL_PATTERN * size)
-        # With no contact, a crease has no bound.
-        settled |= "contact=True" in warnings.get("contact", "")
-        if estimate <= allowed and settled and not np.isnan(error):
-            return
-        gain = float(np.clip(estimate / (_AIM * allowed), *_GAINS))
-        factors = shrinking(mesh, rough.errors, resolution.sizes, gain)
-        estimates = *meshes.estimates, estimate
-        splits, finer = splits_for(mesh, self._job.specimen.periodic, factors, rough.slopes)
-        growth = len(finer.elements) / len(mesh.elements)
-        if len(estimates) >= _MOST_PASSES or (estimate > allowed and _stalled(estimates)):
-            verdict.obstacles.append(_STALLED if estimate > allowed else "the fields do not settle")
-        elif obstacle := _too_large(done, growth):
-            verdict.obstacles.append(obstacle)
+        cell = cell_error(regions, weights, done.record.steps, comm)
+    buckled = done.record.summary["critical_load"] is not None
+    verdict = Verdict(
+        {"cell": cell, "macro": 0.0, "edges": edges.after if buckled else edges.before}
+    )
+    limit = accuracy * (_CELLS_SHARE if resolution else 1)
+    if resolution:
+        _judge_macro(done, resolution, verdict, accuracy, accuracy - min(cell, limit))
+    if cell > limit:
+        if not all(can_be_finer(patch.model) for patch, _ in regions):
+            obstacle = "a cell with every edge halved is too large: give it a smaller mesh_size"
+        elif meshes.fineness and "crease" in simulation.warnings:
+            obstacle = "the cells' walls crease, and a crease follows any mesh"
         else:
-            verdict.finer = replace(
-                meshes, splits=(*meshes.splits, *splits), coarser=now, estimates=estimates
-            )
+            finer = replace(meshes, fineness=meshes.fineness + 1, coarser={})
+            return Verdict(verdict.shares, replace(finer, estimates=(*meshes.estimates, 0.0)))
+        if cell + verdict.shares["macro"] > accuracy:
+            verdict.obstacles.insert(0, obstacle)
+    tolerance = max(model.description.get("tolerance", 0) for model in simulation.models)
+    if tolerance > (wanted := accuracy / 2 / _OF_TOLERANCE):
+        verdict.obstacles.append(f"the surrogate needs a tolerance of {wanted:.2g} at most")
+    return verdict
+
+
+def _judge_macro(
+    done: Pass, resolution: Resolution, verdict: Verdict, accuracy: float, allowed: float
+) -> None:
+    """Add the macro mesh's error to a verdict, and a finer mesh if that is above `allowed`."""
+    meshes, mesh, warnings = done.meshes, resolution.mesh, done.simulation.warnings
+    rough, size = resolution.worst(done.record.steps), done.record.geometry["size"]
+    amplitude = done.record.series("amplitude").max()
+    known = {"roughness": rough.total, "amplitude": amplitude, "cell": verdict.shares["cell"]}
+    now = measured(done.record) | {name: np.array(value) for name, value in known.items()}
+    error = np.nan
+    if meshes.coarser:
+        # The jumps tell by what factor the error has fallen, and the change tells its size.
+        fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), 0.2, 0.7)
+        error = change(meshes.coarser, now) * float(fall / (1 - fall))
+    estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
+    # Forces hardly feel a crease that the mesh holds back, but the amplitude in it does.
+    grown = abs(amplitude - meshes.coarser.get("amplitude", np.inf))
+    settled = grown <= _FIELDS * accuracy * max(amplitude, SMALL_PATTERN * size)
+    # With no contact, a crease has no bound.
+    settled |= "contact=True" in warnings.get("contact", "")
+    if estimate <= allowed and settled and not np.isnan(error):
+        return
+    gain = float(np.clip(estimate / (_AIM * allowed), *_GAINS))
+    factors = shrinking(mesh, rough.errors, resolution.sizes, gain)
+    estimates = *meshes.estimates, estimate
+    periodic = len(np.unique(resolution.classes)) < len(mesh.points)
+    splits, finer = splits_for(mesh, periodic, factors, rough.slopes)
+    if len(estimates) >= _MOST_PASSES or (estimate > allowed and _stalled(estimates)):
+        verdict.obstacles.append(_STALLED if estimate > allowed else "the fields do not settle")
+    elif obstacle := _too_large(done, len(finer.elements) / len(mesh.elements)):
+        verdict.obstacles.append(obstacle)
+    else:
+        splits = [*meshes.splits, *splits]
+        verdict.finer = replace(meshes, splits=tuple(splits), coarser=now, estimates=estimates)
 
 
 def _too_large(done: Pass, growth: float) -> str | None:

@@ -85,7 +85,7 @@ def test_nine_holes_across_are_enough():
     model = fm.FirstOrder(cell_of(20 * np.eye(2), [8, 8, 6, 6], CORNERS), RUBBER)
 
     def across(holes):
-        sheet = fm.rectangle(10 * holes, 400, divisions=(1, 2), order=1)
+        sheet = fm.rectangle(10 * holes, 400, divisions=(1, 2))
         return warnings_of(model, sheet, fm.compression(1e-4))
 
     assert not across(9)
@@ -134,7 +134,7 @@ def test_a_pattern_that_only_the_modes_miss_is_not_blamed_on_the_cell():
 
 @pytest.mark.thorough
 def test_a_spot_that_is_smaller_than_a_cell_misses_no_pattern():
-    warnings.filterwarnings("ignore", "the specimen is only")
+    warnings.filterwarnings("ignore", "the specimen is only|.*macro mesh is too coarse")
     cell = fm.lattice_cell(10 * np.eye(2), [fm.holes.circle(8.7)], mesh_size=2.5, modes="none")
     model = fm.FirstOrder(cell, RUBBER)
 

@@ -92,7 +92,8 @@ def test_a_rubber_that_turns_stays_elliptic():
     solid = fm.Solid(fm.materials.yeoh(c1=0.5, bulk=2000))
     load = fm.loading(fm.displacement("bottom", x=0, y=0), fm.traction("top", x=0.03))
     result = fm.solve(solid, block("quadrilateral", 1, 5, 2, 10), load, 1)
-    assert result.displacement.max() > 2 and not result.summary["warnings"]
+    # Ten linear elements are too coarse for its forces, and that is all.
+    assert result.displacement.max() > 2 and list(result.summary["warnings"]) == ["resolution"]
 
 
 def test_solids_are_springs_in_series():

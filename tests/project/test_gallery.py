@@ -196,7 +196,7 @@ def audited(result, model, count):
     return max(mismatch(result.P1[-1, i], model.response(frame["q"][i]).P1) for i in points)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_quick_block_of_voids(tmp_path):
     result = cubic_voids.main(tmp_path, quick=True)
     model = cubic_voids.job(quick=True)[0]

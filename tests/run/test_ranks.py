@@ -40,7 +40,7 @@ def serial():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_results_do_not_depend_on_the_ranks(serial, ranks):
     for name, arrays in run_on(ranks).items():
         for actual, expected in zip(arrays, serial[name], strict=True):

@@ -1,5 +1,7 @@
 """Slits made of duplicate nodes stay open."""
 
+import warnings
+
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
@@ -141,6 +143,7 @@ def notched(squares, saved_arrays):
 
 @pytest.mark.thorough
 def test_a_slit_in_a_specimen(notched, read):
+    warnings.filterwarnings("ignore", ".*macro mesh is too coarse")
     cell = fm.square_cell(0.01, 0.005, mesh_size=0.004)
     load = fm.loading(fm.displacement("1", x=0, y=0), fm.displacement("2", x=0, y=1e-4))
     slit, whole = (fm.read_specimen(notched, duplicates=choice) for choice in ("auto", "merge"))

@@ -65,7 +65,7 @@ def test_patches_on_a_box(cells):
     "model", [fm.FirstOrder, fm.DNS, pytest.param(fm.Ensemble, marks=pytest.mark.slow)]
 )
 def test_a_shape_is_the_stretch_that_it_holds(model, cells):
-    warnings.filterwarnings("ignore", "the specimen is only")
+    warnings.filterwarnings("ignore", "the specimen is only|.*macro mesh is too coarse")
     made = model(cells[2], LAW, **({"shifts": 2} if model is fm.Ensemble else {}))
     placed, named = (
         fm.solve(made, fm.rectangle(3, 2), fm.loading(*conditions), 1)
