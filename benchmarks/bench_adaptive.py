@@ -16,8 +16,8 @@ from fenics_micromorph.run.changes import change, measured
 from fenics_micromorph.run.meshes import Meshes
 
 SIZE, STEPS = 10.0, 3
-# Three seeds are left out, since holes close in their truth, which takes over five minutes.
-SEEDS = [seed for seed in range(23) if seed not in (0, 3, 13)]
+# Two seeds are left out, since holes close in their truth, which takes over five minutes.
+SEEDS = [seed for seed in range(23) if seed not in (0, 13)]
 BASE = fm.displacement("bottom", x=0, y=0)
 
 
