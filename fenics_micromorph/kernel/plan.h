@@ -36,6 +36,7 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *shift, const double *force, const double *springs,
                double *condensed, float *steps, double *decrement, _Bool *stable);
+void element_matrices(const Plan *plan, const double *q, const double *w, double *matrices);
 
 /* For the blocks of a resolved specimen: condense.c */
 int64_t factors_size(const Plan *plan, int64_t blocks);

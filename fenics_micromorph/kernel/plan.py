@@ -1,6 +1,6 @@
 """Lay out the elimination tree and the elements' tables as the arrays of `plan.h`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -53,6 +53,25 @@ class Plan:
         """For each task, its number of pivots and its rows."""
         sizes = self.tasks[:, [_PIVOTS, _REST, _ROWS]].tolist()
         return [(pivots, self.rows[at : at + pivots + rest]) for pivots, rest, at in sizes]
+
+    @property
+    def element_count(self) -> int:
+        """How many of its tasks are elements."""
+        return int((self.tasks[:, _PIVOTS] == 0).sum())
+
+    def elements_alone(self, chosen: np.ndarray, columns: int) -> tuple["Plan", np.ndarray]:
+        """A plan of some elements, each with `most_rows` unknowns of its own.
+
+        Returns:
+            That plan, and by element the number in `order` of each unknown, or -1 for none.
+        """
+        tasks, places = self.tasks[self.tasks[:, _PIVOTS] == 0][chosen], np.arange(self.most_rows)
+        used = places < tasks[:, [_REST]] - columns
+        unknowns = np.where(used, self.order[self.rows[used * (tasks[:, [_ROWS]] + places)]], -1)
+        tasks[:, _ROWS] = self.most_rows * np.arange(len(tasks))
+        rows = np.arange(unknowns.size, dtype=np.int32)
+        empty = {"stack_size": 0, "factor_size": 0, "panel_size": 0}
+        return replace(self, tasks=tasks, rows=rows, **empty), unknowns
 
 
 def make_plan(

@@ -23,8 +23,10 @@ _SCOUTED = 0.02
 # one lesson for the second.
 _FEWEST, _FEW = 64, 12
 # The lessons that one step may take. After those, points that need more are let go. Dear cells
-# are worth more lessons, and a lesson for one point.
+# are worth more lessons.
 _LESSONS, _DEAR_LESSONS = 4, 30
+# A lesson, or an iteration lost to a change of the points, costs as much as so many reduced cells.
+_POINTS_A_CHANGE = 300
 # Where w buckles Ψ has a kink that no sample can locate, so points keep this much farther off.
 _KINK = 3.0
 # A point is served again if the polynomial's error there is within this share of the tolerance.
@@ -52,8 +54,8 @@ class FittedPoints:
         self.served, self.total = np.ones(count, dtype=bool), comm.allreduce(count)
         self.passed: Samples | None = None
         self.revised = self.step_begins = self._refused = False
-        self._lessons = 0
-        self._few, self._most_lessons = (1, _DEAR_LESSONS) if oracle.dear else (_FEW, _LESSONS)
+        self._lessons = self._changes = 0
+        self._most_lessons = _DEAR_LESSONS if oracle.dear else _LESSONS
         fit.refit(self._work(), oracle.dear)
 
     def release(self, points: np.ndarray) -> int:
@@ -63,6 +65,10 @@ class FittedPoints:
         if not is_worth_fitting(self.total):
             self.served[:], self.total = False, 0
         return before - self.total
+
+    def is_outgrown(self) -> bool:
+        """Whether this step's changes have cost more than reduced cells for all points would."""
+        return 0 < self.total < _POINTS_A_CHANGE * (self._changes - _LESSONS)
 
     def begin_step(self, q: np.ndarray) -> None:
         """A passed check is learnt only now, so that the accepted state was an equilibrium."""
@@ -105,13 +111,12 @@ class FittedPoints:
         changed = self._release_unfit(q, among=points[reach > _OUTER]) > 0
         reach[~self.served[points]] = 0
         beyond = self._comm.allreduce(int((reach > _TRUSTED).sum()))
-        if beyond >= self._few and self._lessons < self._most_lessons:
+        if beyond >= _FEW and self._lessons < self._most_lessons:
             if self._comm.allreduce(reach.max(initial=0), MPI.MAX) < _FARTHEST:
                 own = q[points]
                 scores = [np.maximum(reach - 1, 0)] * (_UNCERTAIN + _REMOTE)
-                samples = self._oracle.sample(
-                    self._pick(own, fit.coordinates(own), scores), self._comm
-                )
+                picked = self._pick(own, fit.coordinates(own), scores)
+                samples = self._oracle.sample(picked, self._comm, scouted=True)
                 if samples.usable.all() or samples.buckled.any():
                     self._learn(samples, _SCOUTED * samples.usable)
                     self._release_unfit(q, _KINK)
@@ -123,7 +128,7 @@ class FittedPoints:
         elif beyond:
             changed |= self.release(points[reach > _TRUSTED]) > 0
         if changed:
-            self.revised = True
+            self.revised, self._changes = True, self._changes + 1
             points = np.flatnonzero(self.served)
             responses = fit.responses(q[points])[0]
         return points, responses
@@ -147,7 +152,7 @@ class FittedPoints:
             if (samples.usable & ~met).any() and self._lessons < self._most_lessons:
                 self._learn(samples, 1.0)
                 self._release_unfit(q, _KINK if samples.buckled.any() else 1)
-                self._lessons += 1
+                self._lessons, self._changes = self._lessons + 1, self._changes + 1
                 return np.inf
             self._learn(samples, 1.0 * met)
             self._release_unfit(q, wariness * (_KINK if samples.buckled.any() else 1))
@@ -162,6 +167,7 @@ class FittedPoints:
     def commit(self) -> None:
         """See `CellStates.commit`."""
         self.step_begins, self._refused, self._lessons = True, False, 0
+        self._changes = 0
 
     def rollback(self) -> None:
         """See `CellStates.rollback`. A step that has failed on refused states costs a lesson."""
@@ -194,8 +200,17 @@ class FittedPoints:
         images = (self._fit.symmetries[:, None] * known).reshape(-1, z.shape[1])
         return scipy.spatial.KDTree(images).query(z)[0]
 
+    def _nearest_image(self, q: np.ndarray) -> np.ndarray:
+        fit = self._fit
+        images, scales = fit.symmetries * q, fit.measure.scales
+        gaps = scipy.spatial.distance.cdist(images * scales, fit.q * scales)
+        return images[gaps.min(axis=1, initial=np.inf).argmin()]
+
     def _pick(self, q: np.ndarray, z: np.ndarray, scores: list[np.ndarray]) -> np.ndarray:
-        """For each score, the state of any rank that leads it, away from those picked before."""
+        """For each score, the state of any rank that leads it, away from those picked before.
+
+        Its images teach the same, so that one is taken which is nearest to a solved cell.
+        """
         picked = []
         novelty, squares = np.ones(len(z)), (z**2).sum(axis=1)
         for score in scores:
@@ -203,7 +218,7 @@ class FittedPoints:
             offer = None if best is None else (score[best] * novelty[best], q[best], z[best])
             value, state, at = max(filter(None, self._comm.allgather(offer)), key=lambda o: o[0])
             if value > 0:
-                picked.append(state)
+                picked.append(self._nearest_image(state))
                 gap = squares + at @ at - 2 * ((self._fit.symmetries * at) @ z.T).max(axis=0)
                 novelty = np.minimum(novelty, np.sqrt(np.abs(gap) / (at @ at)) - 1e-6)
         return np.array(picked).reshape(-1, z.shape[1])

@@ -1,5 +1,8 @@
 """Gauss points with cells of their own, which are solved again only once they have moved far."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
@@ -22,12 +25,21 @@ _FADED = 1e-7
 _NEAR_WALLS, _WILD, _STUCK = 0.01, 0.1, 9e-4
 # A cell whose walls would touch if q grew by this share is about to.
 _NEAR_CONTACT = 0.1
+# The edition of a cell that must be solved again, wherever it is.
+_OUTDATED = -1
 
 
 class LocalStates:
     """The members among one rank's Gauss points. Each answers from a cubic about its last solve.
 
     Arguments with a row for each point have them for all the rank's points.
+
+    Args:
+        solver: That of the members' cells.
+        editions: For rows of q, a number that changes whenever the solver's energy there does.
+        measure: What errors are weighed by.
+        tolerance: See `Surrogate`.
+        comm: The ranks.
 
     Attributes:
         points: The members.
@@ -37,7 +49,12 @@ class LocalStates:
     """
 
     def __init__(
-        self, solver: CellSolver, measure: ErrorMeasure, tolerance: float, comm: MPI.Comm
+        self,
+        solver: CellSolver,
+        editions: Callable[[np.ndarray], np.ndarray],
+        measure: ErrorMeasure,
+        tolerance: float,
+        comm: MPI.Comm,
     ) -> None:
         self._solver, self._measure, self._tolerance, self._comm = solver, measure, tolerance, comm
         # A tangent's error is the root of Newton's decrement.
@@ -50,7 +67,21 @@ class LocalStates:
         self._committed_cells: list[Cells] = []
         self._q = self._committed_q = self._trial.q
         self._buckled = self._committed_buckled = np.zeros(0, dtype=bool)
-        self._strict = False
+        self._editions_at, self._strict = editions, False
+        self._editions = self._committed_editions = np.zeros(0, dtype=int)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The q at which each member was last solved."""
+        return self._trial.q
+
+    def cell(self, member: int) -> Cells:
+        """A member's last solve."""
+        return self._cells[member]
+
+    def outdate(self, members: np.ndarray) -> None:
+        """Have some members solved again, since the solver has changed."""
+        self._editions[members] = _OUTDATED
 
     def admit(
         self,
@@ -67,6 +98,8 @@ class LocalStates:
         self._q, self._committed_q = np.vstack([self._q, q]), np.vstack([self._committed_q, q])
         self._buckled = np.append(self._buckled, buckled)
         self._committed_buckled = np.append(self._committed_buckled, buckled)
+        self._editions = np.append(self._editions, editions := self._editions_at(cubics.q))
+        self._committed_editions = np.append(self._committed_editions, editions)
         self.ever_branched |= bool(buckled.any())
 
     def smooth(self) -> tuple[np.ndarray, Cubics]:
@@ -83,6 +116,7 @@ class LocalStates:
         self._committed_cells = [self._committed_cells[member] for member in kept]
         self._committed_q = self._committed_q[kept]
         self._committed_buckled = self._committed_buckled[kept]
+        self._committed_editions = self._committed_editions[kept]
         self.rollback()
 
     def update(
@@ -123,6 +157,7 @@ class LocalStates:
         """See `CellStates.commit`."""
         self._committed, self._committed_cells = self._trial[self._all], list(self._cells)
         self._committed_q, self._committed_buckled = self._q, self._buckled.copy()
+        self._committed_editions = self._editions.copy()
         self.ever_branched |= self.branched
         self.branched = self._strict = False
 
@@ -130,6 +165,7 @@ class LocalStates:
         """See `CellStates.rollback`."""
         self._trial, self._cells = self._committed[self._all], list(self._committed_cells)
         self._q, self._buckled = self._committed_q, self._committed_buckled.copy()
+        self._editions = self._committed_editions.copy()
         self.branched = self._strict = False
 
     def margin(self) -> float:
@@ -194,6 +230,7 @@ class LocalStates:
             # Nothing announces that walls will touch, so the whole stiffness may have jumped.
             errors = np.maximum(2 * errors, distance / reference)
         stale = (errors > self._tolerance) | (distance > _RADIUS)
+        stale |= self._editions == _OUTDATED
         if self._strict:
             # A cubic about a pattern that has since faded would act as an imperfection.
             then, now = (
@@ -250,6 +287,11 @@ class LocalStates:
         old, measure = self._trial[members], self._measure
         new = old.moved(cells.q, cells.condensed, measure)
         new.third[switched | (self._gaps(cells.q, q) > 0)] = 0
+        # What an outdated cubic misses says nothing of how fast Ψ changes.
+        renewed = self._editions[members] == _OUTDATED
+        new[renewed] = replace(old, q=new.q, condensed=new.condensed)[renewed]
+        editions = self._editions_at(cells.q)
+        changed, self._editions[members] = self._editions[members] != editions, editions
         self._trial[members] = new
         for member, cell in zip(members, cells.each(), strict=True):
             self._cells[member] = cell
@@ -264,4 +306,5 @@ class LocalStates:
         # If the step is taken back, the new cubic may answer for where it began.
         jump = np.abs(new.responses(before).energy - old.responses(before).energy)
         jump *= ~self._stale(self._q)[members]
-        return np.max([expected / 3, missed * ratio.clip(max=1) ** 3, jump], axis=0)
+        shares = np.where(changed, 1.0, ratio.clip(max=1) ** 3)
+        return np.max([expected / 3, missed * shares, jump], axis=0)

@@ -1,18 +1,21 @@
 """Full cell solves for a surrogate, each started from the nearest cell solved before."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.micro.newton import CONVERGED, TIGHT, Cells, CellSolver, Effort
+from fenics_micromorph.micro.newton import CONVERGED, LOOSE, TIGHT, Cells, CellSolver, Effort
 
 _ANCHORS, _ANCHOR_BYTES = 256, 4e8
 # An unknown in three dimensions takes about as long as this many in the plane.
 _SPATIAL = 30
 # From this much work, one cell takes longer to solve than the largest fit takes to learn it.
 _DEAR = 50_000
+# The bound on Newton's decrement for those cells. Their tangents are good to its root.
+SPARING = 1e-7
 
 
 @dataclass
@@ -31,26 +34,35 @@ class Samples:
 class Oracle:
     """Keeps the most recent of this rank's solved cells as starting points.
 
-    Those depend on the ranks, so cells are solved until they have forgotten them.
+    Those depend on the ranks, so cells are solved until they have forgotten them: wholly, or
+    if they are dear, to far within any tolerance.
+
+    Args:
+        solver: The full cell's.
+        note: What is told of each rank's share of the samples that have a stable state.
 
     Attributes:
         work: The cost of one cell, as the unknowns of a plane one that costs as much.
         dear: Whether that is far more than the fit's upkeep.
     """
 
-    def __init__(self, solver: CellSolver) -> None:
-        self._solver = solver
+    def __init__(self, solver: CellSolver, note: Callable[[Cells], None]) -> None:
+        self._solver, self._note = solver, note
         room = _ANCHOR_BYTES // (solver.rest.w.nbytes + solver.rest.steps.nbytes)
         self._anchors = solver.rest[np.zeros(int(np.clip(room, 16, _ANCHORS)), dtype=int)]
         self._kept = 0
         self.work = solver.space.size * _SPATIAL ** (solver.kinematics.dimension - 2)
         self.dear = self.work > _DEAR
+        self._accuracy = SPARING if self.dear else TIGHT
 
-    def solve(self, q: np.ndarray, accuracy: float = TIGHT) -> tuple[Cells, np.ndarray, np.ndarray]:
+    def solve(
+        self, q: np.ndarray, accuracy: float, solver: CellSolver | None = None
+    ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """See `CellSolver.reach`. No fit could follow a snap, so that slow search is spared."""
-        gaps = (q[:, None] - self._anchors.q) * self._solver.units
+        solver = solver or self._solver
+        gaps = (q[:, None] - self._anchors.q) * solver.units
         start = self._anchors[(gaps**2).sum(axis=2).argmin(axis=1)]
-        cells, status, buckled = self._solver.reach(start, q, accuracy, Effort(snaps=False))
+        cells, status, buckled = solver.reach(start, q, accuracy, Effort(snaps=False))
         smooth = np.flatnonzero((status == CONVERGED) & ~buckled)
         # The first anchor stays at rest.
         places = (self._kept + np.arange(len(smooth))) % (len(self._anchors.q) - 1)
@@ -58,17 +70,20 @@ class Oracle:
         self._kept += len(smooth)
         return cells, status, buckled
 
-    def find(self, q: np.ndarray) -> tuple[Cells, np.ndarray, np.ndarray]:
+    def find(self, q: np.ndarray, solver: CellSolver) -> tuple[Cells, np.ndarray, np.ndarray]:
         """As `solve`, but a cell that fails is brought from rest, and may snap on the way."""
-        cells, status, buckled = self.solve(q)
+        cells, status, buckled = self.solve(q, self._accuracy, solver)
         if len(lost := np.flatnonzero(status)):
-            found = self._solver.reach(self._solver.rest[0 * lost], q[lost], TIGHT)
+            found = solver.reach(solver.rest[0 * lost], q[lost], self._accuracy)
             cells[lost], status[lost], buckled[lost] = found
         return cells, status, buckled
 
-    def sample(self, q: np.ndarray, comm: MPI.Comm) -> Samples:
-        """Solve the same states on all ranks together."""
-        cells, status, buckled = self.solve(np.array_split(q, comm.size)[comm.rank])
+    def sample(self, q: np.ndarray, comm: MPI.Comm, scouted: bool = False) -> Samples:
+        """Solve the same states on all ranks together. Those `scouted` may lie far off the path."""
+        own = np.array_split(q, comm.size)[comm.rank]
+        cells, status, buckled = self.solve(own, LOOSE if scouted and self.dear else self._accuracy)
+        if not scouted:
+            self._note(cells[status == CONVERGED])
         usable = (status == CONVERGED) & ~buckled & ~self._solver.touch(cells, cells.q)
         parts = comm.allgather((cells.condensed, usable, buckled))
         return Samples(q, *map(np.concatenate, zip(*parts, strict=True)))

@@ -14,24 +14,31 @@ from fenics_micromorph.surrogate.fit import Fit
 from fenics_micromorph.surrogate.fitted_points import FittedPoints
 from fenics_micromorph.surrogate.local_states import LocalStates
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
+from fenics_micromorph.surrogate.reduced_cells import ReducedCells
 
 
 class SurrogateStates(CellStates):
     """`update`, `confirm`, `commit` and `restore` are collective."""
 
     def __init__(self, solver: CellSolver, fit: Fit, count: int, comm: MPI.Comm) -> None:
-        self._solver, self._fit, self._comm, self._oracle = solver, fit, comm, Oracle(solver)
+        self._solver, self._fit, self._comm = solver, fit, comm
+        self._reduced = reduced = ReducedCells(solver, fit.measure, fit.tolerance, comm)
+        self._oracle = Oracle(solver, reduced.note)
         self._fitted = FittedPoints(fit, self._oracle, count, comm)
-        self._local = LocalStates(solver, fit.measure, fit.tolerance, comm)
+        self._local = LocalStates(
+            reduced.solver, reduced.editions, fit.measure, fit.tolerance, comm
+        )
         self._count = self._fitted.total
         self._q = self._committed_q = np.zeros((count, len(solver.units)))
         self._stress = 0 * self._q
         self._error = self._largest_error = 0.0
+        # What fails every update until the step is taken back.
+        self._refuted: CellFailure | None = None
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`."""
         self._q, fitted, local = q, self._fitted, self._local
-        responses, failure = Responses.zeros(*q.shape), None
+        responses, failure = Responses.zeros(*q.shape), self._refuted
         if fitted.step_begins and fitted.total:
             fitted.begin_step(q)
             if fitted.total < self._count:
@@ -39,9 +46,16 @@ class SurrogateStates(CellStates):
         try:
             if fitted.total:
                 responses.assign(*fitted.update(q))
-            self._admit()
         except CellFailure as own:
             failure = own
+        if self._reduced.possible and fitted.is_outgrown():
+            fitted.release(np.arange(len(q)))
+            # The step may have followed errors of the polynomial, so it starts afresh.
+            if len(q):
+                failure = self._refuted = CellFailure(0, "the polynomial has lost the path")
+        if fitted.total < self._count:
+            self._reduced.prepare()
+            failure = failure or self._admit()
         if (answers := local.update(q, failure)) is None:
             return responses
         responses.assign(local.points, answers[0])
@@ -55,7 +69,7 @@ class SurrogateStates(CellStates):
         """See `CellStates.confirm`."""
         self._local.typical = typical = self._typical()
         self._error = self._fitted.check(self._q, typical) if self._fitted.total else 0.0
-        return self._error <= self._fit.tolerance and self._local.confirm()
+        return self._error <= self._fit.tolerance and self._local.confirm() and self._is_as_full()
 
     def commit(self) -> None:
         """See `CellStates.commit`."""
@@ -64,13 +78,14 @@ class SurrogateStates(CellStates):
         self._local.typical = self._typical()
         self.branched, self.ever_branched = False, self._local.ever_branched
         self._committed_q = self._q
-        self._largest_error = max(self._largest_error, self._error)
+        self._largest_error = max(self._largest_error, self._error, self._reduced.error)
+        self._reduced.commit()
 
     def rollback(self) -> None:
         """See `CellStates.rollback`."""
         self._fitted.rollback()
         self._local.rollback()
-        self.branched = False
+        self.branched, self._refuted = False, None
 
     def margin(self) -> float:
         """See `CellStates.margin`."""
@@ -95,7 +110,8 @@ class SurrogateStates(CellStates):
 
     def report(self) -> dict[str, Any]:
         """See `CellStates.report`."""
-        return self._fit.report(self._largest_error, self._count - self._fitted.total)
+        own = self._count - self._fitted.total
+        return self._fit.report(self._largest_error, own, self._reduced.size)
 
     def export(self) -> dict[str, np.ndarray]:
         """See `CellStates.export`. The rows of points with no cell are zero."""
@@ -140,25 +156,38 @@ class SurrogateStates(CellStates):
         has[self._local.points] = True
         return has
 
-    def _admit(self) -> None:
+    def _is_as_full(self) -> bool:
+        """Whether the points' own cells pass their check. If not, the next update acts on it."""
+        local = self._local
+        outdated = np.zeros(len(local.points), dtype=bool)
+        try:
+            outdated = self._reduced.check(local.points, local.centres, local.cell, local.typical)
+        except CellFailure as failure:
+            self._refuted = failure
+        local.outdate(outdated)
+        return not self._comm.allreduce(outdated.any() or self._refuted is not None, MPI.LOR)
+
+    def _admit(self) -> CellFailure | None:
         """Give the points that the polynomial has let go a cell each, in its committed state."""
         new = np.flatnonzero(~self._fitted.served & ~self._has_cell())
         if not len(new):
-            return
+            return None
         # In this order, most cells can start from a neighbour that has just been solved.
         new = new[np.argsort(np.arange(len(new)) % 4, kind="stable")]
         cells: list[Cells] = []
         matrices, buckled = [], []
         for chunk in chunks_of(new):
-            solved, status, switched = self._oracle.find(self._committed_q[chunk])
+            q = self._committed_q[chunk]
+            solved, status, switched = self._oracle.find(q, self._reduced.solver)
             if status.any():
-                raise CellFailure(int(chunk[status.argmax()]), CAUSES[status.max()])
+                return CellFailure(int(chunk[status.argmax()]), CAUSES[status.max()])
             cells += solved.each()
             matrices.append(solved.condensed)
             buckled.append(switched)
         q = self._committed_q[new]
         cubics = Cubics.about(q, np.concatenate(matrices))
         self._local.admit(new, cells, np.concatenate(buckled), cubics, q)
+        return None
 
 
 def _named(arrays: dict[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """What a back end does: linearise cells, and condense w out of them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from typing import Protocol
 
 import numpy as np
@@ -63,6 +64,26 @@ class Backend(Protocol):
 
     def average(self, q: np.ndarray) -> np.ndarray:
         """The matrices of `Linearisation.condensed` with w held at zero."""
+
+
+def in_batches(
+    ways: Sequence[tuple[np.ndarray, Callable[..., Linearisation]]], *arguments: np.ndarray | None
+) -> Linearisation:
+    """Linearise each batch of cells in a way of its own. The arguments have a row for each cell."""
+    parts = [
+        (cells, way(*(None if array is None else array[cells] for array in arguments)))
+        for cells, way in ways
+        if len(cells)
+    ]
+    first = parts[0][1]
+    if len(parts) == 1 and (np.diff(parts[0][0]) > 0).all():
+        return first
+    count, (_, columns, unknowns) = sum(len(cells) for cells, _ in parts), first.steps.shape
+    result = Linearisation.empty(count, columns - 1, unknowns)
+    for cells, part in parts:
+        for field in fields(part):
+            getattr(result, field.name)[cells] = getattr(part, field.name)
+    return result
 
 
 def assemble_dense(matrix: PETSc.Mat, form: fem.Form) -> np.ndarray:

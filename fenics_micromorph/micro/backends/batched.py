@@ -7,7 +7,7 @@ import ufl
 from fenics_micromorph.contact.springs import Springs
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.kernel.build import Bound, Kernel, doubles, material_numbers, pointer
-from fenics_micromorph.kernel.plan import Elements, make_plan
+from fenics_micromorph.kernel.plan import Elements, Plan, make_plan
 from fenics_micromorph.kernel.slots import Slots
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backends.base import Linearisation, constraint_rows
@@ -18,14 +18,18 @@ _LARGE = 40_000
 
 
 class BatchedBackend:
-    """A `Backend` that works on several cells with each instruction, unless they are large."""
+    """A `Backend` that works on several cells with each instruction, unless they are `large`.
+
+    Attributes:
+        constraints: See `constraint_rows`.
+    """
 
     def __init__(self, functional: CellFunctional) -> None:
         self._kinematics = kinematics = functional.kinematics
         space, d = functional.space, kinematics.dimension
         mesh = space.cell.mesh
         self._outline = _outline_program(kinematics) if kinematics.given else None
-        self._constraints = constraint_rows(functional)
+        self.constraints = constraint_rows(functional)
         # The first node is held.
         self._elements = Elements(
             space.expansion[mesh.elements.ravel()][:, 1:],
@@ -36,19 +40,19 @@ class BatchedBackend:
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
         self._plan()
-        large = self.plan.solver_flops > _LARGE * space.size
+        self.large = self.plan.solver_flops > _LARGE * space.size
         shape = space.weights.shape[1], self.plan.most_rows // d, d
-        self._kernel = Kernel(functional.energies, shape, kinematics.size, large)
+        self._kernel = Kernel(functional.energies, shape, kinematics.size, self.large)
         self.lanes = self._kernel.lanes
         self._bare = self._linked = self._bound()
 
     def _plan(self) -> None:
-        columns, multipliers = self._kinematics.size + 1, len(self._constraints)
+        columns, multipliers = self._kinematics.size + 1, len(self.constraints)
         self.plan = make_plan(self._elements, columns, multipliers, self._links[1:, 1:])
 
     def _bound(self) -> Bound:
         d, columns = self._kinematics.dimension, self._kinematics.size + 1
-        plan, (multipliers, stride) = self.plan, self._constraints.shape
+        plan, (multipliers, stride) = self.plan, self.constraints.shape
         order, inverse = plan.order + d, np.zeros(stride, dtype=np.int32)
         inverse[order] = np.arange(len(order))
         self._slots = Slots(self._links, plan.fronts(), order, columns, d)
@@ -59,7 +63,7 @@ class BatchedBackend:
             stride=stride,
             multipliers=multipliers,
             order=pointer("int32_t", np.concatenate([order, inverse], dtype=np.int32)),
-            constraints=doubles(self._constraints[:, order]),
+            constraints=doubles(self.constraints[:, order]),
             slots=pointer("int64_t", self._slots.offsets),
             slot_starts=pointer("int64_t", self._slots.starts),
         )
@@ -91,7 +95,7 @@ class BatchedBackend:
             pointer("double", result.decrement),
             pointer("_Bool", result.stable),
         )
-        self._add_outline(q, result.condensed)
+        self.add_outline(q, result.condensed)
         return result
 
     def average(self, q: np.ndarray) -> np.ndarray:
@@ -100,13 +104,41 @@ class BatchedBackend:
         self._kernel.call.average(
             self._bare.struct, len(q), doubles(q), pointer("double", condensed)
         )
-        self._add_outline(q, condensed)
+        self.add_outline(q, condensed)
         return condensed
 
-    def _add_outline(self, q: np.ndarray, condensed: np.ndarray) -> None:
+    def elements(self, chosen: np.ndarray) -> "ElementMatrices":
+        """Some elements of a `large` cell, by their place in its plan."""
+        return ElementMatrices(self._kernel, self.plan, chosen, self._kinematics)
+
+    def add_outline(self, q: np.ndarray, condensed: np.ndarray) -> None:
         """Add the energy on the cell's outline, which no element knows."""
         if self._outline is not None:
             condensed += self._outline(q).packed()
+
+
+class ElementMatrices:
+    """The matrices of some elements, with rows for their unknowns, for q and for the residual.
+
+    Attributes:
+        unknowns: The entries of w by element. Spare rows are zero, and name one that is held.
+    """
+
+    def __init__(
+        self, kernel: Kernel, plan: Plan, chosen: np.ndarray, kinematics: Kinematics
+    ) -> None:
+        alone, unknowns = plan.elements_alone(chosen, kinematics.size + 1)
+        self.unknowns = unknowns + kinematics.dimension
+        self._kernel, self._bound = kernel, Bound(kernel, alone)
+        side = plan.most_rows + kinematics.size + 1
+        self._matrices = np.zeros((len(chosen), side, side))
+
+    def __call__(self, q: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The matrices at one q, and values of `unknowns`. The next call overwrites them."""
+        self._kernel.call.element_matrices(
+            self._bound.struct, doubles(q), doubles(values), pointer("double", self._matrices)
+        )
+        return self._matrices
 
 
 def _outline_program(kinematics: Kinematics) -> Program:

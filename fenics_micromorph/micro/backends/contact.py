@@ -1,6 +1,6 @@
 """A back end whose cells' walls cannot pass through each other."""
 
-from dataclasses import fields
+import functools
 
 import numpy as np
 import scipy.sparse
@@ -14,7 +14,7 @@ from fenics_micromorph.element.pointwise import evaluate
 from fenics_micromorph.geometry.periodic import Rim
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.materials.expressions import symbol
-from fenics_micromorph.micro.backends.base import Backend, Linearisation
+from fenics_micromorph.micro.backends.base import Backend, Linearisation, in_batches
 from fenics_micromorph.micro.functional import CellFunctional
 
 # A back end may take as long for one cell as for so many, so those that fit in ride along.
@@ -70,15 +70,11 @@ class ContactBackend:
         closed, states = np.unique(touching.states, return_inverse=True)
         springs, corners = self._springs(touching, states, loaded=force is None)
         apart = np.setdiff1d(np.arange(len(q)), closed, assume_unique=True)
-        batches = [(closed, springs), (apart, None)]
         if len(apart) <= -len(closed) % _LANES:
-            batches = [(np.append(closed, apart), springs.padded(len(q)))]
-        result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
-        for cells, added in batches:
-            eigen = (None if array is None else array[cells] for array in (shift, force))
-            part = self._inner.linearise(q[cells], w[cells], next(eigen), next(eigen), added)
-            for field in fields(part):
-                getattr(result, field.name)[cells] = getattr(part, field.name)
+            closed, apart, springs = np.append(closed, apart), apart[:0], springs.padded(len(q))
+        bare = self._inner.linearise
+        ways = [(closed, functools.partial(bare, springs=springs)), (apart, bare)]
+        result = in_batches(ways, q, w, shift, force)
         np.add.at(result.condensed, touching.states, corners)
         return result
 
