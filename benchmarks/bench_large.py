@@ -5,6 +5,8 @@ from harness import RUBBER, job, table, timed
 
 import fenics_micromorph as fm
 
+STRAINS = 0.059, 0.0595, 0.06, 0.0605, 0.061
+
 
 def solve(holes, strain, steps, checked):
     """The time includes making the model and learning, but not compiling."""
@@ -38,3 +40,4 @@ def solve(holes, strain, steps, checked):
 def report():
     head = ["holes", "mesh", "Gauss points", "final stress", "largest v", "final v", "time"]
     table(head, job(solve, 200, 0.08, 8, True, ranks=2))
+    table(head, [job(solve, 1000, strain, 6, False, ranks=2)[0] for strain in STRAINS])

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 from harness import RUBBER, SIZE, fastest, job, paper_cell, table, timed
-from matplotlib.figure import Figure
+from patterns import draw
 
 import fenics_micromorph as fm
 from fenics_micromorph.loads.setup import Job
@@ -72,25 +72,6 @@ def iterations(holes=16):
     return [[n, f"{1e3 * t:.0f} ms", f"{t / times['`batched`']:.1f}×"] for n, t in times.items()]
 
 
-def turns(result, holes):
-    """The pattern around each hole at the last step: how far its junctions turn in alternation."""
-    points, u = result.points / SIZE, result.displacement[-1] / SIZE
-    nearest = np.rint(points).astype(int)
-    arms = points - nearest
-    core = np.linalg.norm(arms, axis=1) < 0.25
-    junctions, arms, u = nearest[core] @ [holes + 1, 1], arms[core], u[core]
-
-    def centred(values):
-        means = [np.bincount(junctions, column) / np.bincount(junctions) for column in values.T]
-        return values - np.transpose(means)[junctions]
-
-    arms, moved = centred(arms), centred(arms + u)
-    sine = np.bincount(junctions, arms[:, 0] * moved[:, 1] - arms[:, 1] * moved[:, 0])
-    angles = np.arctan2(sine, np.bincount(junctions, (arms * moved).sum(axis=1)))
-    angles = angles.reshape(holes + 1, -1) * (-1.0) ** np.indices((holes + 1,) * 2).sum(axis=0)
-    return np.abs(angles[:-1, :-1] + angles[1:, :-1] + angles[:-1, 1:] + angles[1:, 1:]) / 4
-
-
 def large(holes, picture):
     seconds, resolved = solve(holes, "batched")
     memory = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e6
@@ -102,7 +83,7 @@ def large(holes, picture):
         )
         times.append(seconds)
     if MPI.COMM_WORLD.rank == 0:
-        draw(results, holes, Path(picture))
+        draw(results, holes, SIZE, Path(picture))
     rows = [
         [
             name,
@@ -115,25 +96,6 @@ def large(holes, picture):
         for (name, result), seconds in zip(results.items(), times, strict=True)
     ]
     return rows, memory
-
-
-def draw(results, holes, picture):
-    """The size of the pattern, relative to that in the middle."""
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
-    for axes, (name, result) in zip(figure.subplots(1, 3), results.items(), strict=True):
-        if name == "DNS":
-            points, size = (
-                np.indices((holes, holes)).reshape(2, -1).T + 0.5,
-                turns(result, holes).ravel(),
-            )
-        else:
-            points, size = result.points / SIZE, np.abs(result.v[-1, :, 0])
-        size = size / size[np.linalg.norm(points - holes / 2, axis=1).argmin()]
-        shown = axes.tripcolor(*points.T, size, shading="gouraud", vmin=0, vmax=2, cmap="magma")
-        axes.set(title=name, aspect="equal", xlim=(0, holes), ylim=(0, holes), xlabel="X1 / ℓ")
-    figure.colorbar(shown, label="pattern, over that in the middle")
-    picture.parent.mkdir(exist_ok=True)
-    figure.savefig(picture, dpi=110)
 
 
 def report():

@@ -22,6 +22,8 @@ SECTIONS = (
     "large",
     "resolved",
     "spatial",
+    "creases",
+    "block",
 )
 
 if __name__ == "__main__":

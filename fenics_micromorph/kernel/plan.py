@@ -70,8 +70,8 @@ class Plan:
         unknowns = np.where(used, self.order[self.rows[used * (tasks[:, [_ROWS]] + places)]], -1)
         tasks[:, _ROWS] = self.most_rows * np.arange(len(tasks))
         rows = np.arange(unknowns.size, dtype=np.int32)
-        empty = {"stack_size": 0, "factor_size": 0, "panel_size": 0}
-        return replace(self, tasks=tasks, rows=rows, **empty), unknowns
+        alone = replace(self, tasks=tasks, rows=rows, stack_size=0, factor_size=0, panel_size=0)
+        return alone, unknowns
 
 
 def make_plan(

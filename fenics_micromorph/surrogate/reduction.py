@@ -73,7 +73,7 @@ class Learner:
         """Take in some full cells, for a basis of about this size. It is collective."""
         self._extend_basis(cells)
         own = np.array_split(np.arange(len(cells.q)), comm.size)[comm.rank]
-        sums = [self._parts(cells[i : i + 1], size, self._seen + i) for i in own]
+        sums = [self._parts(cells[i : i + 1], size, self._seen + i) for i in own.tolist()]
         for part in comm.allgather(sums):
             self._sums.extend(part)
         self._seen += len(cells.q)

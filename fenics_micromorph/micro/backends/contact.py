@@ -73,8 +73,8 @@ class ContactBackend:
         if len(apart) <= -len(closed) % _LANES:
             closed, apart, springs = np.append(closed, apart), apart[:0], springs.padded(len(q))
         bare = self._inner.linearise
-        ways = [(closed, functools.partial(bare, springs=springs)), (apart, bare)]
-        result = in_batches(ways, q, w, shift, force)
+        sprung = functools.partial(bare, springs=springs)
+        result = in_batches([(closed, sprung), (apart, bare)], q, w, shift, force)
         np.add.at(result.condensed, touching.states, corners)
         return result
 
