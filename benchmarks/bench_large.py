@@ -8,7 +8,7 @@ import fenics_micromorph as fm
 STRAINS = 0.059, 0.0595, 0.06, 0.0605, 0.061
 
 
-def solve(holes, strain, steps, checked):
+def solve(holes, strain, steps, accuracy, checked=False):
     """The time includes making the model and learning, but not compiling."""
     square, load = fm.rectangle(10 * holes, 10 * holes), fm.compression(strain)
 
@@ -18,8 +18,8 @@ def solve(holes, strain, steps, checked):
         return fm.solve(model, specimen, load, steps, accuracy=accuracy)
 
     run(fm.rectangle(100, 100), fm.compression(0.0), 1)
-    seconds, result = timed(lambda: run(square, load, steps, 0.01))
-    runs = [("accuracy = 0.01", seconds, result)]
+    seconds, result = timed(lambda: run(square, load, steps, accuracy))
+    runs = [(f"accuracy = {accuracy}" if accuracy else "default", seconds, result)]
     if checked:
         finer = with_every_edge_halved(square, result)
         runs.append(("every edge halved", *timed(lambda: run(finer, load, steps))))
@@ -39,5 +39,6 @@ def solve(holes, strain, steps, checked):
 
 def report():
     head = ["holes", "mesh", "Gauss points", "final stress", "largest v", "final v", "time"]
-    table(head, job(solve, 200, 0.08, 8, True, ranks=2))
-    table(head, [job(solve, 1000, strain, 6, False, ranks=2)[0] for strain in STRAINS])
+    table(head, job(solve, 200, 0.08, 8, 0.01, True, ranks=2))
+    table(head, [job(solve, 1000, strain, 6, None, ranks=2)[0] for strain in STRAINS])
+    table(head, job(solve, 1000, 0.06, 6, 0.01, ranks=2))

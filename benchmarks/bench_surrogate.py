@@ -22,14 +22,14 @@ MODELS = {
 COMPARED = [
     ("window", 32, 32, 0.04, 4, 1),
     ("point", 32, 32, 0.04, 4, 1),
-    ("point", 32, 32, 0.15, 3, 2),
+    ("point, contact", 32, 32, 0.15, 3, 2),
     ("point, contact", 16, 16, 0.3, 6, 2),
     ("point, contact", 8, 8, 0.3, 6, 1),
     ("three modes", 10, 10, 0.05, 12, 1),
     ("window", 0, 12, 0.075, 12, 1),
 ]
 # Full FE² would take longer than all the others together.
-ALONE = [("point, contact", 32, 32, 0.15, 3, 2), ("point, contact", 32, 32, 0.3, 6, 2)]
+ALONE = [("point, contact", 32, 32, 0.3, 6, 2)]
 # A run of fewer seconds is at the mercy of the machine, so it is timed three times.
 BRIEF = 5
 

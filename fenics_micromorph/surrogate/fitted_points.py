@@ -25,8 +25,8 @@ _FEWEST, _FEW = 64, 12
 # The lessons that one step may take. After those, points that need more are let go. Dear cells
 # are worth more lessons.
 _LESSONS, _DEAR_LESSONS = 4, 30
-# A lesson, or an iteration lost to a change of the points, costs as much as so many reduced cells.
-_POINTS_A_CHANGE = 300
+# A lesson, or an iteration that is lost as points go, costs a step of so many reduced cells.
+_POINTS_A_CHANGE = 25
 # Where w buckles Ψ has a kink that no sample can locate, so points keep this much farther off.
 _KINK = 3.0
 # A point is served again if the polynomial's error there is within this share of the tolerance.

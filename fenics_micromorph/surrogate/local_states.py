@@ -223,7 +223,8 @@ class LocalStates:
         measure, cubics = self._measure, self._trial
         distance, stress, tangent = cubics.expected_errors(q, measure)
         reference = measure.references(cubics.condensed[:, -1, :-1], self.typical)
-        # Past buckling only the stress counts, since a tangent jumps where walls touch.
+        # Past buckling only the stress counts, since a tangent jumps where walls touch. Before,
+        # even trial states need the tangent, or later bifurcations are misplaced.
         shares = measure.tangent_shares(q, 0.0) * ~self._buckled
         errors = np.maximum(stress / reference, shares * tangent)
         if self._strict:
