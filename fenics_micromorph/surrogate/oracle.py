@@ -50,7 +50,7 @@ class Oracle:
         self._solver, self._note = solver, note
         room = _ANCHOR_BYTES // (solver.rest.w.nbytes + solver.rest.steps.nbytes)
         self._anchors = solver.rest[np.zeros(int(np.clip(room, 16, _ANCHORS)), dtype=int)]
-        self._kept = 0
+        self._kept, self._reduced = 0, np.zeros(len(self._anchors.q), dtype=bool)
         self.work = solver.space.size * _SPATIAL ** (solver.kinematics.dimension - 2)
         self.dear = self.work > _DEAR
         self._accuracy = SPARING if self.dear else TIGHT
@@ -60,13 +60,16 @@ class Oracle:
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """See `CellSolver.reach`. No fit could follow a snap, so that slow search is spared."""
         solver = solver or self._solver
-        gaps = (q[:, None] - self._anchors.q) * solver.units
-        start = self._anchors[(gaps**2).sum(axis=2).argmin(axis=1)]
+        gaps = (((q[:, None] - self._anchors.q) * solver.units) ** 2).sum(axis=2)
+        reduced = solver is not self._solver
+        # A reduced w may turn elements of the full cell inside out.
+        gaps[:, self._reduced & (not reduced)] = np.inf
+        start = self._anchors[gaps.argmin(axis=1)]
         cells, status, buckled = solver.reach(start, q, accuracy, Effort(snaps=False))
         smooth = np.flatnonzero((status == CONVERGED) & ~buckled)
         # The first anchor stays at rest.
         places = (self._kept + np.arange(len(smooth))) % (len(self._anchors.q) - 1)
-        self._anchors[1 + places] = cells[smooth]
+        self._anchors[1 + places], self._reduced[1 + places] = cells[smooth], reduced
         self._kept += len(smooth)
         return cells, status, buckled
 

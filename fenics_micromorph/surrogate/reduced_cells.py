@@ -107,13 +107,15 @@ class ReducedCells:
         if not self.size:
             self._waiting.extend(reduced.each())
             return np.zeros(len(q), dtype=bool)
-        full, status = self._in_full(reduced)
+        full, status, buckled = self._in_full(reduced)
         errors = self._errors(reduced.condensed, full, typical)
-        missed, known = (status > 0) | ~(errors <= self._tolerance), self._known
+        missed, known = (status > 0) | buckled | ~(errors <= self._tolerance), self._known
         self._waiting.extend(full[status == 0].each())
         self.error = float(errors[~missed].max(initial=0))
         if missed.any():
             self._learn()
+            # However well its stress was met, the reduced cell was unstable there.
+            self._met[len(self._met) - (status == 0).sum() :] &= ~buckled[status == 0]
         for (rank, point, _), cause in zip(offered, status, strict=True):
             if cause and rank == comm.rank:
                 raise CellFailure(int(point), CAUSES[cause])
@@ -128,20 +130,21 @@ class ReducedCells:
         if self.size and self.error > _WELL * self._tolerance:
             self._learn()
 
-    def _in_full(self, reduced: Cells) -> tuple[Cells, np.ndarray]:
+    def _in_full(self, reduced: Cells) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """See `CellSolver.move`. The ranks share the cells."""
         own = reduced[np.array_split(np.arange(len(reduced.q)), self._comm.size)[self._comm.rank]]
         found = None
         if len(own.q):
             full, effort = self._full, Effort(halvings=4, snaps=False)
-            found = solved, codes = full.move(own, own.q, SPARING, effort)[:2]
+            found = solved, codes, switched = full.move(own, own.q, SPARING, effort)
             # A reduced w may turn an element inside out that its cubature leaves out.
             if len(lost := np.flatnonzero(codes)):
                 starts = Cells.joined([full.rest, *self._recent, *self._waiting])
                 gaps = scipy.spatial.distance.cdist(own.q[lost] * full.units, starts.q * full.units)
                 again = full.reach(starts[gaps.argmin(axis=1)], own.q[lost], SPARING, effort)
-                solved[lost], codes[lost] = again[:2]
-        cells, status = zip(*filter(None, self._comm.allgather(found)), strict=True)
-        return Cells.joined(list(cells)), np.concatenate(status)
+                solved[lost], codes[lost], switched[lost] = again
+        cells, status, buckled = zip(*filter(None, self._comm.allgather(found)), strict=True)
+        return Cells.joined(list(cells)), np.concatenate(status), np.concatenate(buckled)
 
     @doing("reducing the cell")
     def _learn(self) -> None:

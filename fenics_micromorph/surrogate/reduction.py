@@ -36,7 +36,7 @@ _CHUNK = 256
 
 
 def affordable_sizes(backend: BatchedBackend) -> list[int]:
-    """The sizes of basis that would save time. There are none for small cells, or plane ones."""
+    """The sizes of basis that would save time. There are none for a small cell."""
     plan, rows = backend.plan, backend.plan.most_rows
     return [
         size

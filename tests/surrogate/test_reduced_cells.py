@@ -163,3 +163,23 @@ def test_a_run_with_reduced_cells_resumes(large, expected, outgrown, tmp_path):
     assert fm.load(tmp_path).summary["surrogate"]["basis"]
     resumed = fm.solve(fm.Surrogate(large), *JOB, out=tmp_path, resume=True)
     assert resumed.stress == pytest.approx(expected.stress, rel=0.01)
+
+
+@pytest.mark.thorough
+def test_a_cell_that_is_stable_only_within_its_basis_goes_back_to_the_full_one(large, outgrown):
+    """With its pattern held at zero, the cell buckles in another way. Any stress would pass."""
+    outgrown(6)
+    full = core_of(large).solver
+    measure = ErrorMeasure(full.kinematics, full.rest.condensed[0])
+    reduced = reduced_cells.ReducedCells(full, measure, 1e3, MPI.COMM_SELF)
+    q = np.linspace(0.01, 1, 30)[:, None] * [-0.15, 0, 0, -0.15, 0, 0, 0]
+    rest = full.rest[np.zeros(len(q), dtype=int)]
+    buckled = full.reach(rest, q, TIGHT)[2]
+    first = buckled.argmax()
+    reduced.note(full.reach(rest, q * (first - 1) / len(q), TIGHT)[0])
+    reduced.prepare()
+    states = q[[1, first + 1]]
+    own, status, switched = reduced.solver.reach(rest[:2], states, 1e-10)
+    assert not (status.any() or switched.any()) and reduced.editions(states).all()
+    outdated = reduced.check(np.arange(2), states, lambda i: own[i : i + 1], 0.0)
+    assert outdated.tolist() == (reduced.editions(states) == 0).tolist() == [False, True]
