@@ -5,7 +5,6 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-import scipy
 
 from fenics_micromorph.micro.newton import LOOSE, CellSolver
 from fenics_micromorph.micro.solved_states import SolvedStates
@@ -36,7 +35,8 @@ class FewStates(SolvedStates):
         own = *self._last, self.branched or self.ever_branched
         q, condensed, branched = zip(*self._comm.allgather(own), strict=True)
         if not any(branched):
-            novel = self._most_novel(np.concatenate(q))
+            with_rest = np.pad(self._fit.q, ((0, 1), (0, 0)))
+            novel = self._fit.measure.farthest(np.concatenate(q), with_rest, _NOTED, _APART)
             self._fit.note(np.concatenate(q)[novel], np.concatenate(condensed)[novel])
         return True
 
@@ -59,13 +59,3 @@ class FewStates(SolvedStates):
         """See `CellStates.restore_shared`."""
         self._fit.restore(saved)
         self._error = float(saved["error"])
-
-    def _most_novel(self, q: np.ndarray) -> list[int]:
-        """The rows that are farthest from the samples, from rest and from each other."""
-        scales, rows = self._fit.measure.scales, list[int]()
-        known = np.pad(self._fit.q * scales, ((0, 1), (0, 0)))
-        gaps = scipy.spatial.distance.cdist(q * scales, known).min(axis=1)
-        while len(rows) < _NOTED and gaps.max(initial=0) > _APART:
-            rows.append(int(gaps.argmax()))
-            gaps = np.minimum(gaps, np.linalg.norm((q - q[rows[-1]]) * scales, axis=1))
-        return rows

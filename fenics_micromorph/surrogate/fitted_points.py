@@ -201,10 +201,8 @@ class FittedPoints:
         return scipy.spatial.KDTree(images).query(z)[0]
 
     def _nearest_image(self, q: np.ndarray) -> np.ndarray:
-        fit = self._fit
-        images, scales = fit.symmetries * q, fit.measure.scales
-        gaps = scipy.spatial.distance.cdist(images * scales, fit.q * scales)
-        return images[gaps.min(axis=1, initial=np.inf).argmin()]
+        images = self._fit.symmetries * q
+        return images[self._fit.measure.distances(images, self._fit.q).argmin()]
 
     def _pick(self, q: np.ndarray, z: np.ndarray, scores: list[np.ndarray]) -> np.ndarray:
         """For each score, the state of any rank that leads it, away from those picked before.

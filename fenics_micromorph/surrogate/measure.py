@@ -1,6 +1,7 @@
 """How far an approximate response is from a solved cell's, in terms that have no units."""
 
 import numpy as np
+import scipy
 
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
@@ -23,6 +24,19 @@ class ErrorMeasure:
         # A given entry may have no stiffness of its own to go by.
         self.scales[kinematics.values] += kinematics.units[kinematics.values]
         self._stiffness = np.outer(self.scales, self.scales) * self.modulus
+
+    def distances(self, q: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The scaled distance from each row of q to the nearest of some others, or inf for none."""
+        gaps = scipy.spatial.distance.cdist(q * self.scales, others * self.scales)
+        return gaps.min(axis=1, initial=np.inf)
+
+    def farthest(self, q: np.ndarray, known: np.ndarray, most: int, apart: float) -> list[int]:
+        """Some rows of q, each the farthest from those known and those before, if `apart`."""
+        gaps, rows = self.distances(q, known), list[int]()
+        while len(rows) < most and gaps.max(initial=0) > apart:
+            rows.append(int(gaps.argmax()))
+            gaps = np.minimum(gaps, self.distances(q, q[rows[-1:]]))
+        return rows
 
     def stress_norms(self, stress: np.ndarray) -> np.ndarray:
         """The sizes of stresses, as the strains that would cause them at rest."""

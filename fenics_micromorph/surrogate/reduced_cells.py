@@ -99,7 +99,9 @@ class ReducedCells:
         if not self._backend:
             return np.zeros(len(q), dtype=bool)
         each = comm.allgather(q)
-        picked = self._farthest(np.concatenate(each)) - sum(map(len, each[: comm.rank]))
+        first = sum(map(len, each[: comm.rank]))
+        farthest = self._measure.farthest(np.concatenate(each), self._known, _CHECKED, 0.0)
+        picked = [row - first for row in farthest]
         offered = [(comm.rank, points[i], cells(i)) for i in picked if 0 <= i < len(q)]
         if not (offered := comm.allreduce(offered)):
             return np.zeros(len(q), dtype=bool)
@@ -120,7 +122,8 @@ class ReducedCells:
             if cause and rank == comm.rank:
                 raise CellFailure(int(point), CAUSES[cause])
         trusted = np.vstack([known, reduced.q[~missed]])
-        return self._distances(q, reduced.q[missed]) < self._distances(q, trusted)
+        distances = self._measure.distances
+        return distances(q, reduced.q[missed]) < distances(q, trusted)
 
     def commit(self) -> None:
         """End a step: count its work, and learn the checks of a reduction that nearly missed."""
@@ -175,7 +178,7 @@ class ReducedCells:
     def _covers(self, q: np.ndarray) -> np.ndarray:
         """Whether each q is nearer to a cell that the reduction has met than to one it has not."""
         known, met = self._known, self._met
-        return self._distances(q, known[met]) <= self._distances(q, known[~met])
+        return self._measure.distances(q, known[met]) <= self._measure.distances(q, known[~met])
 
     def _errors(self, answered: np.ndarray, full: Cells, typical: float) -> np.ndarray:
         both = [
@@ -183,15 +186,3 @@ class ReducedCells:
         ]
         shares = _TANGENT_SHARE * self._measure.tangent_shares(full.q, 0.0)
         return self._comm.bcast(self._measure.errors(both[0], both[1], typical, shares))
-
-    def _farthest(self, q: np.ndarray) -> np.ndarray:
-        """Some rows, each as far as can be from the cells learnt and from the rows before."""
-        gaps, rows = self._distances(q, self._known), list[int]()
-        while len(rows) < _CHECKED and gaps.max(initial=0) > 0:
-            rows.append(int(gaps.argmax()))
-            gaps = np.minimum(gaps, self._distances(q, q[rows[-1:]]))
-        return np.array(rows, dtype=int)
-
-    def _distances(self, q: np.ndarray, others: np.ndarray) -> np.ndarray:
-        scales = self._measure.scales
-        return scipy.spatial.distance.cdist(q * scales, others * scales).min(axis=1, initial=np.inf)
