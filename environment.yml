@@ -11,7 +11,9 @@ dependencies:
   - slepc4py
   - c-compiler
   - cffi
+  - ezdxf
   - h5py
+  - manifold3d
   - matplotlib-base
   - meshio>=5.3
   - numpy>=2

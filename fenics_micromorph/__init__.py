@@ -8,11 +8,13 @@ from typing import Any as _Any
 _collecting = _gc.isenabled()
 _gc.disable()
 
-from fenics_micromorph import holes, materials, shapes
+from fenics_micromorph import holes, materials, shapes, targets
 from fenics_micromorph.bloch.buckling import find_modes
 from fenics_micromorph.bloch.instabilities import instability_map
 from fenics_micromorph.common import parallel
 from fenics_micromorph.common.errors import ConvergenceError, InputError, ValidityWarning
+from fenics_micromorph.design.design import Design
+from fenics_micromorph.design.optimize import optimize
 from fenics_micromorph.geometry import shown as _shown
 from fenics_micromorph.geometry.cells.builtin import hexagonal_cell, square_cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
@@ -26,6 +28,7 @@ from fenics_micromorph.loads.loading import compression, loading, uniform
 from fenics_micromorph.models.base import Solid
 from fenics_micromorph.models.homogenized import ClosedForm, FirstOrder, Micromorphic, Surrogate
 from fenics_micromorph.models.resolved import DNS, Ensemble
+from fenics_micromorph.printing.export import export
 from fenics_micromorph.run.driver import solve
 from fenics_micromorph.run.passes import VERSION as __version__
 from fenics_micromorph.run.result import Result, load
@@ -34,6 +37,7 @@ __all__ = [
     "DNS",
     "ClosedForm",
     "ConvergenceError",
+    "Design",
     "Ensemble",
     "FirstOrder",
     "InputError",
@@ -47,6 +51,7 @@ __all__ = [
     "compression",
     "cubic_cell",
     "displacement",
+    "export",
     "find_modes",
     "hexagonal_cell",
     "holes",
@@ -56,6 +61,7 @@ __all__ = [
     "load",
     "loading",
     "materials",
+    "optimize",
     "pressure",
     "read_cell",
     "read_specimen",
@@ -64,6 +70,7 @@ __all__ = [
     "solve",
     "square_cell",
     "strip",
+    "targets",
     "traction",
     "uniform",
 ]

@@ -51,12 +51,13 @@ class BlochAnalysis:
         self._functional.q.x.array[:] = q
         nodal = self._space.interpolation @ w.reshape(-1, self._dimension)
         self._functional.w.x.array[:] = nodal.ravel()
-        if means := self._functional.means:
-            means.update()
-        self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
-        if self._squares:
-            rows, scales = self._squares.rows(), self._squares.scales / self._space.cell.area
-            self._stiffness += rows.T @ scipy.sparse.diags(scales) @ rows
+        with self._functional.moved(q[self._functional.kinematics.designed]):
+            if means := self._functional.means:
+                means.update()
+            self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
+            if self._squares:
+                rows, scales = self._squares.rows(), self._squares.scales / self._space.cell.area
+                self._stiffness += rows.T @ scipy.sparse.diags(scales) @ rows
 
     def modes(self, wave: WaveVector, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""

@@ -16,7 +16,6 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.voids import wall_facets
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.kinematics.given import growth
-from fenics_micromorph.micro.backends.batched import modal_table
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.space import CellSpace
 
@@ -40,12 +39,13 @@ class LoadedCell:
         F = np.eye(d) + layout.split(q)[0] + nodal.mT[:, None] @ space.gradients
         F = F.reshape(*weights.shape, d * d)
         if q[layout.modal].any():
-            F += q[layout.modal] @ modal_table(CellFunctional(space, laws, layout)).swapaxes(1, 2)
+            F += q[layout.modal] @ CellFunctional(space, laws, layout).modal_table().swapaxes(1, 2)
         grown, slopes, _ = _growth(d)(F.reshape(-1, d * d))
         means = np.average(grown.reshape(weights.shape), axis=1, weights=weights)
         self._slopes, self._bulk = slopes.reshape(F.shape), np.zeros(len(F))
         self._moduli = np.empty((*F.shape, d * d))
-        for group, energy in enumerate(element_energies(laws, mesh, space.classes, layout.given)):
+        energies = element_energies(laws, space.cell.anchor, space.classes, layout.given)
+        for group, energy in enumerate(energies):
             if not (own := mesh.groups == group).any():
                 continue
             given = np.tile(q[layout.values], (own.sum(), 1))

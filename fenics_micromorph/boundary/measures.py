@@ -15,8 +15,7 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
     size of the displacement that is prescribed on it.
     """
     points, nodes, (bottom, top, height) = boundary.mesh.points, boundary.supported, boundary.ends
-    # The virtual work of the displacement X_j e_i is the integral of P_ij.
-    P = internal.T @ points / (boundary.section * height)
+    P = internal.T @ stress_weights(boundary)
     edges = {name: boundary.facets(name) for name in boundary.names}
     reactions = boundary.reactions(internal, load)
     places = points[nodes] + u[nodes]
@@ -25,7 +24,7 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
     return {
         "strain": (bottom.mean(u) - top.mean(u))[1] / height,
         "stress": P[1, 1],
-        "H": _mean_gradient(boundary, u),
+        "H": u.T @ gradient_weights(boundary),
         "P": P,
         **boundary.loading.recorded(load),
         "reactions": np.array([forces.sum(axis=0) for forces in reactions.values()]),
@@ -36,13 +35,20 @@ def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: floa
     }
 
 
-def _mean_gradient(boundary: Boundary, u: np.ndarray) -> np.ndarray:
-    """∮ u ⊗ n over ∮ X ⊗ n, which is exact for a uniform strain also where the edges cut holes."""
-    outline = boundary.outline
-    moved, placed = (
-        np.einsum(
-            "fpi,fpj->ij", outline.shapes @ (x[outline.rows] - outline.mean(x)), outline.normals
-        )
-        for x in (u, boundary.mesh.points)
-    )
-    return moved @ np.linalg.pinv(placed)
+def stress_weights(boundary: Boundary) -> np.ndarray:
+    """By node, those that take the internal forces to the mean P.
+
+    The virtual work of the displacement X_j e_i is the integral of P_ij.
+    """
+    return boundary.mesh.points / (boundary.section * boundary.ends[2])
+
+
+def gradient_weights(boundary: Boundary) -> np.ndarray:
+    """By node, those that take the displacement to the mean H.
+
+    That is ∮ u ⊗ n over ∮ X ⊗ n, which is exact for a uniform strain also where edges cut holes.
+    """
+    outline, weights = boundary.outline, np.zeros(boundary.mesh.points.shape)
+    np.add.at(weights, outline.rows, outline.shapes.T @ outline.normals)
+    weights -= np.outer(outline.shares(), weights.sum(axis=0))
+    return weights @ np.linalg.pinv(boundary.mesh.points.T @ weights)

@@ -49,6 +49,11 @@ class Facets:
         """The mean of a nodal field."""
         return np.tensordot(self.sizes, self.shapes @ nodal[self.rows]) / self.sizes.sum()
 
+    def shares(self) -> np.ndarray:
+        """How much each node of the mesh counts in that mean."""
+        parts = self.sizes @ self.shapes / self.sizes.sum()
+        return np.bincount(self.rows.ravel(), parts.ravel(), len(self.mesh.points))
+
 
 class Traction:
     """A traction on a boundary. What falls on a hole goes to the solid on either side of it.

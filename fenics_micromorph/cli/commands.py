@@ -4,6 +4,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import fenics_micromorph as fm
 from fenics_micromorph.cli.reading import read_case
 from fenics_micromorph.cli.sizes import describe
@@ -95,6 +97,13 @@ def instabilities(case: Path, out: Path | None, angles: int) -> None:
     print(found)
     out = out or Path(f"{case.stem}-instabilities.png")
     found.plot(out)
+    print(f"Wrote {out}.")
+
+
+def export(case: Path, out: Path, thickness: float | None, unit: str) -> None:
+    """Write a case's specimen as DXF, SVG or STL."""
+    job = read_case(case).build()
+    fm.export(out, job.model, job.specimen, thickness=thickness, unit=unit, comm=MPI.COMM_SELF)
     print(f"Wrote {out}.")
 
 

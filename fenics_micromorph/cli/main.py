@@ -69,7 +69,8 @@ def _parser() -> argparse.ArgumentParser:
 
     run, init, check = add(commands.run), add(commands.init), add(commands.check)
     modes, chart, plot = add(commands.modes), add(commands.instabilities), add(commands.plot)
-    for argument in (run, check, modes, chart):
+    export = add(commands.export)
+    for argument in (run, check, modes, chart, export):
         argument("case", type=Path, metavar="CASE.toml", help="the case file")
     run("--out", type=Path, required=True, metavar="DIR", help="the folder for the result")
     run("--resume", action="store_true", help="continue the run in DIR, if there is one")
@@ -79,6 +80,9 @@ def _parser() -> argparse.ArgumentParser:
     modes("--out", type=Path, metavar="PNG", help="the picture; by default CASE-modes.png")
     chart("--out", type=Path, metavar="PNG", help="the picture; by default CASE-instabilities.png")
     chart("--angles", type=int, default=24, metavar="N", help="the number of directions; 24")
+    export("--out", type=Path, required=True, metavar="FILE", help="a .dxf, .svg or .stl file")
+    export("--thickness", type=float, metavar="T", help="that of a plane specimen's STL")
+    export("--unit", default="mm", help="the case's unit of length: um, mm, cm, m or in; mm")
     plot("folder", type=Path, metavar="DIR", help="the result, which receives the pictures")
     plot("--animate", action="store_true", help="also write a GIF over the steps")
     plot("--beside", type=Path, action="append", default=[], metavar="DIR", help="overlay a result")

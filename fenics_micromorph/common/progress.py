@@ -111,6 +111,13 @@ def note(detail: str, long: bool = False) -> None:
         reporter.note(detail, long)
 
 
+def tell(outcome: str) -> None:
+    """Say at once what a part of a long job has come to."""
+    _log(logging.INFO, outcome)
+    if reporter := _current.get():
+        reporter.note(outcome, long=True)
+
+
 @contextlib.contextmanager
 def counting(done: int, total: int) -> Iterator[Callable[[str], None]]:
     """Yield what to call with the outcome of each step: for a bar on a terminal, or for lines."""

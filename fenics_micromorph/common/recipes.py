@@ -98,13 +98,13 @@ class Memo[T]:
     """As `functools.cache`, but it pickles: with its values, if they are `portable`."""
 
     def __init__(self, function: Callable[..., T], portable: bool = True) -> None:
-        self._function, self._portable = function, portable
+        self.function, self._portable = function, portable
         self.values: dict[tuple[Hashable, ...], T] = {}
 
     def __call__(self, *args: Hashable) -> T:
         """The function's value, found once."""
         if args not in self.values:
-            self.values[args] = self._function(*args)
+            self.values[args] = self.function(*args)
         return self.values[args]
 
     def __getstate__(self) -> dict[str, Any]:

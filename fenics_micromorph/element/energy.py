@@ -24,7 +24,7 @@ from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.element.volumetric import stretched
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.kinematics.given import Entries, growth, in_solid, stored
+from fenics_micromorph.kinematics.given import Entries, designed, growth, in_solid, stored
 from fenics_micromorph.materials.expressions import derivatives_taken
 
 # 6 points on a triangle, 14 on a tetrahedron and 27 on a hexahedron, in cells and specimens alike.
@@ -56,9 +56,9 @@ class ElementEnergy:
     """
 
     def __init__(self, law: Law, kept: float, given: Entries = ()) -> None:
-        self.law, self.given, self._terms = law, given, law.terms
-        self._share = law.averaged_share(kept)
-        self.averaged, d, count = self._share > 0, law.dimension, len(given)
+        self.law, self.given, self._kept = law, given, kept
+        d, count = law.dimension, len(given)
+        self.averaged = any(self._share(part) > 0 for _, part in self._parts([0.0] * count))
         self.program: Program = differentiate(
             lambda F, *g: self.at_points(F, g[:-1]) + g[-1] * growth(F), d, scalars=count, fixed=1
         )
@@ -71,16 +71,31 @@ class ElementEnergy:
     def at_points(self, F: Expr, g: Sequence[Expr]) -> Expr:
         """The energy density that acts at every point."""
 
-        def kept(F: Expr) -> Expr:
-            return self._terms.others(F) + (1 - self._share) * self._terms.volumetric(ufl.det(F))
+        def kept(law: Law, F: Expr) -> Expr:
+            if not (share := self._share(law)):
+                return law(F)
+            return law.terms.others(F) + (1 - share) * law.terms.volumetric(ufl.det(F))
 
-        psi = kept if self.averaged else self.law
+        def psi(F: Expr) -> Expr:
+            return sum(weight * kept(law, F) for weight, law in self._parts(g))
+
         return stored(psi, F, self.given, g) + in_solid(F, self.given, g)
 
     def on_mean(self, J: Expr, g: Sequence[Expr]) -> Expr:
         """The energy density that acts on the mean J. Any F with that determinant stands for it."""
         F = stretched(J, self.law.dimension)
-        return self._share * stored(lambda F: self._terms.volumetric(ufl.det(F)), F, self.given, g)
+
+        def moved(law: Law) -> Expr:
+            volumetric = law.terms.volumetric
+            return self._share(law) * stored(lambda F: volumetric(ufl.det(F)), F, self.given, g)
+
+        return sum(weight * moved(law) for weight, law in self._parts(g))
+
+    def _parts(self, g: Sequence[Expr]) -> list[tuple[Expr, Law]]:
+        return self.law.parts(designed(self.given, g))
+
+    def _share(self, law: Law) -> float:
+        return law.averaged_share(self._kept if law.kept is None or law is self.law else law.kept)
 
     def density(self, F: Expr, g: Sequence[Expr], mean: Expr) -> Expr:
         """A density whose integral is E, given the element's mean growth.

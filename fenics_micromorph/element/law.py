@@ -1,14 +1,16 @@
 """A checked material: its energy in UFL and as code, its symmetries, and whether it locks."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import ufl
 
 from fenics_micromorph.common.aliases import Expr
+from fenics_micromorph.common.blend import Blend
 from fenics_micromorph.common.errors import InputError, choice, warn
 from fenics_micromorph.common.fingerprint import Identity
-from fenics_micromorph.element.pointwise import Program
+from fenics_micromorph.element.pointwise import Program, evaluate
 from fenics_micromorph.element.rest_state import moduli, read, samples
 from fenics_micromorph.element.volumetric import Terms, found_terms
 from fenics_micromorph.materials.bulk import WithBulk, bulk_energy
@@ -51,6 +53,7 @@ class Law:
         terms: The energy, with the terms apart that an element may take on its mean J.
         kept: What the element passes to `averaged_share`, or None if the mesh decides.
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
+        anchor: In a design, the law of its middle. What must not jump between designs goes by it.
     """
 
     def __init__(
@@ -64,7 +67,8 @@ class Law:
         if not callable(material):
             raise InputError(f"{name} = {material!r} must be a function F -> UFL scalar")
         self._name, self.dimension, self.element = name, dimension, element
-        self.material = material
+        self.material, self.anchor = material, self
+        self._samples: tuple[Blend, list[Law]] | None = None
         self._whole, doubt = read(material, name, dimension)
         self.program: Program = self._whole.program
         self.shear = float(moduli(self._whole.stiffness)[0][0])
@@ -93,6 +97,34 @@ class Law:
                 return Terms(whole, whole.written(material.law), stiff)
         return Terms(whole, whole.energy, 0)
 
+    def varied(self, anchor: "Law", blend: Blend, samples: list["Law"]) -> "Law":
+        """The same law in a design, given the laws at the points of a blend."""
+        law = copy.copy(self)
+        law.anchor, law._samples = anchor, (blend, samples) if blend.varies else None
+        return law
+
+    @property
+    def varies(self) -> bool:
+        """Whether it depends on a design's entries of q."""
+        return self._samples is not None
+
+    def parts(self, entries: Sequence[Expr]) -> list[tuple[Expr, "Law"]]:
+        """Weights and laws whose sum this is, at a design's entries of q, if there are any."""
+        if self._samples is None or not len(entries):
+            return [(1, self)]
+        blend, laws = self._samples
+        return list(zip(blend.shares(entries), laws, strict=True))
+
+    def energies_of(self, material: Material | None = None) -> np.ndarray:
+        """A material's energies over its own, at some deformations, if that is read alike."""
+        d, whole = self.dimension, self._whole
+        F = samples(24, 0.4, d)[8:]
+        # Most keep the volume, so that a stiff bulk modulus hides nothing.
+        F[4:] /= np.linalg.det(F[4:])[:, None, None] ** (1 / d)
+        written = [whole.written(material) if material else whole.energy]
+        values = evaluate(written, whole.F, np.concatenate([np.eye(d)[None], F]))[:, 0]
+        return np.nan_to_num((values[1:] - values[0]) / self.program(F.reshape(len(F), -1))[0])
+
     def averaged_share(self, kept: float) -> float:
         """The share of the stiff terms that acts on the mean J.
 
@@ -113,7 +145,8 @@ class Law:
         """The same, and more where a stiff bulk modulus hides nothing. Every run asks."""
         self.check_constants()
         far = np.arcsinh(self._stresses(_far_samples(self.dimension)) / self.shear)
-        return {"material": [self.signature()], "material at large strains": [far]}
+        identity = {"material": [self.signature()], "material at large strains": [far]}
+        return identity | ({"design": [self._samples[0].coefficients]} if self._samples else {})
 
     def _stresses(self, F: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self.program(F.reshape(len(F), -1))[1])

@@ -27,7 +27,7 @@ class Means:
         energies: That of each group.
         groups: The group of each local element, or -1 to leave it out.
         F: The deformation gradient.
-        values: Those of the given entries of q, which are the same everywhere.
+        values: Those of the given entries of q, which are the same throughout each element.
         mesh: Their mesh.
         rule: The points and weights of the reference element.
         leaders: A label for each local element. Those with the same one, which must be of one

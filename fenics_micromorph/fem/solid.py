@@ -28,16 +28,23 @@ def laws_by_group(
     """One law for each group, from one material or from a mapping of group names."""
     if not isinstance(materials, Mapping):
         return [Law(materials, "the material", dimension, element, relaxes)] * len(names)
+    return [
+        Law(material, f"the material of {name!r}", dimension, element, relaxes)
+        for name, material in zip(names, materials_by_group(materials, names), strict=True)
+    ]
+
+
+def materials_by_group(materials: Materials, names: tuple[str, ...]) -> list[Material]:
+    """One material for each group."""
+    if not isinstance(materials, Mapping):
+        return [materials] * len(names)
     given = {str(name).casefold(): material for name, material in materials.items()}
     if sorted(given) != sorted(name.casefold() for name in names):
         raise InputError(
             f"materials are given for {sorted(map(str, materials))}, "
             f"but the cell's groups are {sorted(names)}"
         )
-    return [
-        Law(given[name.casefold()], f"the material of {name!r}", dimension, element, relaxes)
-        for name in names
-    ]
+    return [given[name.casefold()] for name in names]
 
 
 def solid_measure(mesh: dolfinx_mesh.Mesh, groups: np.ndarray) -> ufl.Measure:

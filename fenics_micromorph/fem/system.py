@@ -179,6 +179,20 @@ class SparseHessian:
                 blocks[:, i, j], places, (scaled[:, :, None, i] * slopes[:, None, :, j]).ravel()
             )
 
+    def whole(self, nodes: np.ndarray) -> scipy.sparse.csr_matrix:
+        """The form's matrix on every rank, by input node and component, given the local nodes'."""
+        local, (count, block) = self._local, self._unknowns.by_node.shape
+        # The columns past this rank's nodes hold zeros.
+        columns = np.pad(nodes, (0, self._spare))[local.indices]
+        rows = nodes.repeat(np.diff(local.indptr))
+        parts = zip(*self._comm.allgather((rows, columns, local.data)), strict=True)
+        rows, columns, values = map(np.concatenate, parts)
+        order, starts = rows.argsort(kind="stable"), np.bincount(rows, minlength=count).cumsum()
+        blocks = values.reshape(-1, block, block)[order], columns[order], np.append(0, starts)
+        matrix = scipy.sparse.bsr_matrix(blocks, (count * block,) * 2).tocsr()
+        matrix.sum_duplicates()
+        return matrix
+
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """This rank's contributions to H times a local array, prescribed values included."""
         return self._product(self._local.data, field)

@@ -27,12 +27,14 @@ class Curve:
         left: The group on its left.
         right: The group on its right.
         clearance: The distance to the nearest other outline.
+        motion: In a graded design, how its points move with each term: see `Variation`.
     """
 
     points: np.ndarray
     left: int = VOID
     right: int = 0
     clearance: float = np.inf
+    motion: np.ndarray | None = None
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -65,7 +67,10 @@ class Curve:
 
     def reversed(self) -> "Curve":
         """Return the same curve, run the other way."""
-        return replace(self, points=self.points[::-1], left=self.right, right=self.left)
+        motion = None if self.motion is None else self.motion[:, ::-1]
+        return replace(
+            self, points=self.points[::-1], left=self.right, right=self.left, motion=motion
+        )
 
     def arcs(self, size: Size) -> np.ndarray:
         """Divide into element edges (n, 3, 2), shorter than `size` where the curve bends."""

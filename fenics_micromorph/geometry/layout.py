@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from fenics_micromorph.geometry import lattices
-from fenics_micromorph.geometry.curves import VOID, Curve, Locator, Size
+from fenics_micromorph.geometry.curves import VOID, Curve, Feet, Locator, Size
 from fenics_micromorph.geometry.ligaments import WIDEST, graded_sizes
 
 _CHUNK = 100_000  # points looked up at a time, to bound the memory
@@ -25,6 +25,7 @@ class Layout:
         slit: Whether the structure also has slits, which no outline shows and no new mesh has.
         graded: Whether a new mesh is finer where the ligaments are narrow.
         fineness: How many times smaller all its elements then are, with the typical size.
+        traced: Whether it was read off a mesh, and not stated by shapes.
     """
 
     primitive: np.ndarray
@@ -35,6 +36,7 @@ class Layout:
     matrix: int = 0
     graded: bool = False
     fineness: float = 1.0
+    traced: bool = False
 
     @property
     def is_uniform(self) -> bool:
@@ -51,9 +53,18 @@ class Layout:
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the group at points (n, 2), and their distance to the nearest outline."""
-        basis, locator, sides = self._search
-        feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
+        feet, sides = self._feet(points), np.array([(c.left, c.right) for c in self.curves])
         return sides[feet.curve, (feet.distance <= 0).astype(int)], np.abs(feet.distance)
+
+    def places(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the curve that is nearest to each point, and the arc length along it there."""
+        feet = self._feet(points)
+        return feet.curve, feet.length
+
+    def _feet(self, points: np.ndarray) -> Feet:
+        basis, locator, owners = self._search
+        feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
+        return replace(feet, curve=owners[feet.curve])
 
     def sizes(self, typical: float) -> Size:
         """Return the element size along outlines and cuts, given the typical one."""
@@ -102,5 +113,8 @@ class Layout:
     def _search(self) -> tuple[np.ndarray, Locator, np.ndarray]:
         basis = lattices.reduced(self.lattice)
         region = 1.25 * lattices.around(1) @ basis
-        images = [c.moved(shift) for c in self.curves for shift in self.shifts_over(c, region)]
-        return basis, Locator(images), np.array([(c.left, c.right) for c in images])
+        shifts = [self.shifts_over(curve, region) for curve in self.curves]
+        images = [
+            c.moved(shift) for c, own in zip(self.curves, shifts, strict=True) for shift in own
+        ]
+        return basis, Locator(images), np.repeat(np.arange(len(shifts)), list(map(len, shifts)))

@@ -21,6 +21,7 @@ class MeshLayout(Layout):
 
     mesh: Mesh
     voids: bool
+    traced: bool = True
 
     @property
     def is_uniform(self) -> bool:

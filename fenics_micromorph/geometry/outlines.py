@@ -55,8 +55,8 @@ def chains(
     return curves
 
 
-def layout_of(mesh: Mesh, lattice: np.ndarray, mesh_size: float) -> Layout:
-    """Return the structure made of a periodic mesh's hole outlines and material interfaces."""
+def interfaces(mesh: Mesh, lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a periodic mesh's facets on holes and between groups, and the groups beside each."""
     rows, owners = elements.facets(mesh)
     twins = elements.twins(rows)
     rim = Rim(mesh)
@@ -66,16 +66,22 @@ def layout_of(mesh: Mesh, lattice: np.ndarray, mesh_size: float) -> Layout:
     lips = elements.lips(mesh)
     right[lips] = left[lips[:, ::-1]]
     keep = left > right
-    labels = np.column_stack([left, right])[keep]
+    return rows[keep], np.column_stack([left, right])[keep]
+
+
+def layout_of(mesh: Mesh, lattice: np.ndarray, mesh_size: float) -> Layout:
+    """Return the structure made of a periodic mesh's hole outlines and material interfaces."""
+    rows, labels = interfaces(mesh, lattice)
     curves = tuple(
         replace(curve, left=int(label[0]), right=int(label[1]))
-        for curve, label in chains(mesh.points, rows[keep], labels, mesh_size / 24)
+        for curve, label in chains(mesh.points, rows, labels, mesh_size / 24)
     )
-    layout = Layout(lattice, lattice, curves, mesh.group_names, slit=len(lips) > 0)
+    slit = len(elements.lips(mesh)) > 0
+    layout = Layout(lattice, lattice, curves, mesh.group_names, slit=slit, traced=True)
     if not curves or layout.slit:
         return layout
     # Straight edges give each copy of a hole another polygon.
-    arcs = mesh.points[rows[keep]]
+    arcs = mesh.points[rows]
     bulge = elements.norm(arcs[:, 2] - arcs[:, :2].mean(axis=1)).max()
     tolerance = mesh_size * (0.01 if bulge > 1e-4 * mesh_size + mesh.noise else 0.1) + mesh.noise
     return replace(layout, primitive=_primitive(layout, mesh, tolerance))

@@ -26,16 +26,23 @@ type _Hole = list[Curve]
 
 @dataclass(frozen=True)
 class Variation:
-    """See the arguments of `DNS`."""
+    """See the arguments of `DNS`.
+
+    Attributes:
+        terms: For a graded design, from rows of X to the terms that the curves' motion takes, or
+            in three dimensions the cell's. Inclusions then vary too.
+    """
 
     hole_scale: Callable[[np.ndarray], Any] | None
     size_scatter: float
     place_scatter: float
     seed: int
+    terms: Callable[[np.ndarray], np.ndarray] | None = None
 
     def report(self) -> dict[str, Any]:
         """What a summary says of it."""
-        return vars(self) | {"hole_scale": self.hole_scale is not None}
+        facts = vars(self) | {"hole_scale": self.hole_scale is not None}
+        return {"graded": True} if facts.pop("terms") else facts
 
     def applied(
         self, layout: Layout, outline: list[Curve], extent: np.ndarray, period: float | None
@@ -52,17 +59,18 @@ class Variation:
         margin = norm(lattices.reduced(layout.lattice)).max() + self.place_scatter
         box = lattices.grid(*([-margin, side + margin] for side in extent))
         taken: list[float] = []
+        moving = self.terms is not None and any(np.any(c.motion) for c in _inclusions(layout))
         holes = [
             hole
-            for number, walls in enumerate(_holes(layout))
+            for number, walls in enumerate(
+                [*_holes(layout), *(_holes(layout, True) if moving else ())]
+            )
             for hole in self._images(layout, number, walls, box, extent, period, piece, taken)
         ]
         self._check_seen(taken, extent)
-        # Inclusions stay as they are.
         fixed = [
             curve.moved(shift)
-            for curve in layout.curves
-            if VOID not in (curve.left, curve.right)
+            for curve in ([] if moving else _inclusions(layout))
             for shift in layout.shifts_over(curve, box)
         ]
         curves = (*_cleared(holes, fixed, piece, spacing), *fixed)
@@ -97,9 +105,17 @@ class Variation:
         places = centre + shifts
         scales = self._scales(places.clip(0, extent))
         taken.extend(scales)
+        terms = self.terms(places.clip(0, extent)) if self.terms else np.zeros((len(places), 0))
         depths = np.array([piece.feet(places + copy).distance for copy in copies]).T
         cells = np.rint(shifts @ np.linalg.inv(layout.lattice)).astype(int) % 2**32
-        for spot, scale, depth, cell in zip(places, scales, depths, cells.tolist(), strict=True):
+        rows = zip(places, scales, depths, cells.tolist(), terms, strict=True)
+        for spot, scale, depth, cell, own in rows:
+            shape = [w.points - centre for w in walls]
+            if len(own):
+                shape = [
+                    x + np.tensordot(own, w.motion, 1) for x, w in zip(shape, walls, strict=True)
+                ]
+                radius = max(norm(x).max() for x in shape)
             if not (np.isfinite(scale) and scale >= 0):
                 if depth.max() < -radius:
                     continue
@@ -114,7 +130,8 @@ class Variation:
             reaches = depth > -factor * radius - self.place_scatter
             for copy in copies[reaches & (scale >= _LEAST_SCALE)]:
                 target = spot + copy + (move.real, move.imag)
-                yield [replace(w, points=target + factor * (w.points - centre)) for w in walls]
+                pairs = zip(walls, shape, strict=True)
+                yield [replace(w, points=target + factor * x, motion=None) for w, x in pairs]
 
     def _check_seen(self, taken: list[float], extent: np.ndarray) -> None:
         """Warn of a `hole_scale` that varies only between the holes."""
@@ -151,11 +168,31 @@ def checked_variation(hole_scale: Any, size: Any, move: Any, seed: Any) -> Varia
     return Variation(hole_scale, size, move, int(seed)) if hole_scale or size or move else None
 
 
-def _holes(layout: Layout) -> Iterator[_Hole]:
-    """Chain a cell's walls into whole holes, also across its edges."""
+def rings_of(layout: Layout) -> list[Curve]:
+    """Return each hole and inclusion as one anticlockwise curve, or refuse other structures."""
+    rings = []
+    for walls in (*_holes(layout), *_holes(layout, True)):
+        ring = replace(_ring(walls), left=walls[0].left, right=walls[0].right)
+        if norm(ring.points[0] - ring.points[-1]) > 1e-3 * ring.radius:
+            raise InputError(
+                f"the outline through {place(ring.points[0])} runs on from cell to cell, and only "
+                "closed holes and inclusions can be written"
+            )
+        x = ring.points - ring.centre
+        rings.append(ring if cross(x[:-1], x[1:]).sum() > 0 else ring.reversed())
+    return rings
+
+
+def _inclusions(layout: Layout) -> list[Curve]:
+    return [curve for curve in layout.curves if VOID not in (curve.left, curve.right)]
+
+
+def _holes(layout: Layout, inclusions: bool = False) -> Iterator[_Hole]:
+    """Chain a cell's walls into whole holes, also across its edges; or those of its inclusions."""
     walls = [
         c if c.left == VOID else c.reversed() for c in layout.curves if VOID in (c.left, c.right)
     ]
+    walls = _inclusions(layout) if inclusions else walls
     inverse = np.linalg.inv(layout.lattice)
     while walls:
         hole = [walls.pop(0)]
@@ -186,7 +223,7 @@ def _centroid(points: np.ndarray) -> np.ndarray:
 
 def _seam(layout: Layout, box: np.ndarray) -> float:
     """Return an X1 just left of the specimen, so clear of all centres that none counts twice."""
-    rings = [_ring(hole) for hole in _holes(layout)]
+    rings = [_ring(hole) for hole in [*_holes(layout)] or _holes(layout, True)]
     x = np.concatenate([_centroid(r.points)[0] + layout.shifts_over(r, box)[:, 0] for r in rings])
     trials = -lattices.shortest(layout.primitive) * np.linspace(0.01, 0.05, 5)
     return float(trials[np.abs(trials[:, None] - x).min(axis=1).argmax()])

@@ -50,6 +50,7 @@ class Kernel:
         shape: The numbers of an element's points, of its nodes, and of dimensions.
         variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
         large: Whether to take one cell at a time, and leave its fronts to BLAS.
+        shaping: How many entries at the end of q move the mesh: see `design.h`.
 
     Attributes:
         call: The functions of `plan.h`.
@@ -61,11 +62,12 @@ class Kernel:
         shape: tuple[int, ...],
         variables: int,
         large: bool = False,
+        shaping: int = 0,
     ) -> None:
         distinct = list(dict.fromkeys(energies))
         materials, self.constants = _material_source(distinct, shape[-1])
-        names = "POINTS", "NODES", "DIM", "VARIABLES", "STRIP"
-        sizes = zip(names, (*shape, variables, STRIP * large), strict=True)
+        names = "POINTS", "NODES", "DIM", "VARIABLES", "STRIP", "SHAPING"
+        sizes = zip(names, (*shape, variables, STRIP * large, shaping), strict=True)
         dense = (
             ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
         )
@@ -77,7 +79,7 @@ class Kernel:
             LANES,
             _read("plan.h"),
             materials,
-            *map(_read, ["stresses.h", "element.h", *dense, "fronts.h", last]),
+            *map(_read, ["stresses.h", "element.h", "design.h", *dense, "fronts.h", last]),
         ]
         self.call = library("\n".join(parts), interface())
         self.lanes: int = self.call.lanes()
@@ -122,16 +124,20 @@ class Bound:
 
     def __init__(self, kernel: Kernel, plan: Plan, **fields: Any) -> None:
         # The C struct only points to these, so they are kept here.
-        self._fields = fields | {
-            "tasks": pointer("Task", plan.tasks),
-            "rows": pointer("int32_t", plan.rows),
-            "tables": pointer("double", plan.tables),
-            "constants": doubles(kernel.constants),
-            "task_count": len(plan.tasks),
-            "stack_size": plan.stack_size,
-            "factor_size": plan.factor_size,
-            "panel_size": plan.panel_size,
-        }
+        self._fields = (
+            {"terms": 1}
+            | fields
+            | {
+                "tasks": pointer("Task", plan.tasks),
+                "rows": pointer("int32_t", plan.rows),
+                "tables": pointer("double", plan.tables),
+                "constants": doubles(kernel.constants),
+                "task_count": len(plan.tasks),
+                "stack_size": plan.stack_size,
+                "factor_size": plan.factor_size,
+                "panel_size": plan.panel_size,
+            }
+        )
         self.struct = interface().new("Plan *", self._fields)
         size = kernel.call.workspace_size(self.struct)
         self.workspace = pointer("char", np.zeros(size, dtype=np.uint8))

@@ -94,6 +94,12 @@ INLINE void border_rows(vec *restrict update, const Stresses *s, Modal modal,
 }
 #endif
 
+#if SHAPING
+INLINE void shape_stresses(Stresses *s, const number *table, const int32_t *rows, int nodes,
+                           const vec *q, const vec *w, vec *by_q);
+INLINE void shape_rows(vec *restrict update, Stresses *s, const number *table, int nodes);
+#endif
+
 /* A block's q is its given entries alone. With no nodes, only the corner is computed.
    Unless it is loaded, the residual is left out. */
 ROUTINE void integrate(const number *weight, const int32_t *rows, int nodes, int64_t group,
@@ -124,6 +130,9 @@ ROUTINE void integrate(const number *weight, const int32_t *rows, int nodes, int
   UNROLL for (int j = MOVING; j < BORDER; j++) by_q[j] = ZERO;
 #endif
 #endif
+#if SHAPING
+  shape_stresses(&s, weight, rows, nodes, q, w, swelling + DIM * nodes);
+#endif
   for (int i = 0; i < DIM * nodes; i++) {
     const vec scaled = COUPLED(ZERO, s.coupling, swelling[i]);
     node_row(T, &s, gradient + DIM * POINTS * (i / DIM), i % DIM);
@@ -138,14 +147,9 @@ ROUTINE void integrate(const number *weight, const int32_t *rows, int nodes, int
 #if VARIABLES
   border_rows(update, &s, modal, gradient, nodes, swelling);
 #endif
+#if SHAPING
+  shape_rows(update, &s, weight, nodes);
+#endif
 }
 
 #define NODES_OF(task, w) (w ? (task->rest - BORDER) / DIM : 0)
-
-#if !STRIP
-INLINE void element(const Plan *plan, const Task *task, const vec *q, const vec *w, int loaded,
-                    vec *restrict update) {
-  integrate(plan->tables + task->data, plan->rows + task->rows, NODES_OF(task, w), task->child,
-            plan->constants, q, w, loaded, update);
-}
-#endif

@@ -7,6 +7,7 @@ typedef kept_vec single;
 
 typedef struct {
   vec *w, *force, *diagonal, *scaled, *panel, *stack;
+  vec *constraints; /* of these cells, if a design moves them */
   vec *tails; /* by unknown: its entries of L in the rows of the multipliers and the residual */
   single *factor, (*x)[BORDER];
 } Workspace;
@@ -14,7 +15,7 @@ typedef struct {
 /* In bytes, with room to align it, and for the rows that tiles overrun. */
 int64_t workspace_size(const Plan *plan) {
   const int64_t n = plan->unknowns, count = plan->multipliers;
-  return ALIGNMENT + sizeof(vec) * ((4 + count) * n + 2 * plan->panel_size + plan->stack_size) +
+  return ALIGNMENT + sizeof(vec) * ((4 + count + count * !!SHAPING) * n + 2 * plan->panel_size + plan->stack_size) +
          sizeof(single) * (plan->factor_size + (n + count) * BORDER);
 }
 
@@ -26,10 +27,20 @@ INLINE Workspace carve(const Plan *plan, void *memory) {
   space.scaled = space.diagonal + plan->unknowns;
   space.panel = space.scaled + plan->panel_size;
   space.stack = space.panel + plan->panel_size;
-  space.tails = space.stack + plan->stack_size;
+  space.constraints = space.stack + plan->stack_size;
+  space.tails = space.constraints + plan->multipliers * plan->unknowns * !!SHAPING;
   space.factor = (single *)(space.tails + (plan->multipliers + 1) * plan->unknowns);
   space.x = (void *)(space.factor + plan->factor_size);
   return space;
+}
+
+#define CONSTRAINT(plan, space, i) (SHAPING ? (space)->constraints[i] : SPLAT((plan)->constraints[i]))
+
+INLINE void move_constraints(const Plan *plan, const vec *shares, vec *constraints) {
+  const int64_t size = plan->multipliers * plan->unknowns;
+  memset(constraints, 0, size * sizeof(vec));
+  for (int64_t m = 0; m < plan->terms; m++)
+    for (int64_t i = 0; i < size; i++) constraints[i] += shares[m] * plan->constraints[m * size + i];
 }
 
 ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, vec shift,
@@ -42,7 +53,7 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
   for (int64_t k = 0; k < pivots; k++) {
     panel[k * pivots + k] = shift;
     for (int64_t c = 0; c < plan->multipliers; c++)
-      panel[(border + c) * pivots + k] = SPLAT(plan->constraints[c * plan->unknowns + first + k]);
+      panel[(border + c) * pivots + k] = CONSTRAINT(plan, space, c * plan->unknowns + first + k);
     if (forced) panel[(height - 1) * pivots + k] = -space->force[first + k];
   }
   const int64_t *slot = plan->slot_starts + (task - plan->tasks);
@@ -159,12 +170,12 @@ ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float 
 
 /* The corner at w = 0, with nothing eliminated. */
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed) {
-  const int64_t size = row_start(BORDER);
+  const int64_t size = row_start(BORDER), length = VARIABLES + SHARES(plan);
   for (int64_t cell = 0; cell < cells; cell += LANES) {
     const int used = cells - cell < LANES ? cells - cell : LANES;
-    vec variables[VARIABLES], part[size], sum[size];
+    vec variables[length], part[size], sum[size];
     memset(part, 0, sizeof part), memset(sum, 0, sizeof sum);
-    gather(variables, q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
+    gather(variables, q + cell * length, length, 0, length, used);
     for (const Task *task = plan->tasks; task < plan->tasks + plan->task_count; task++) {
       if (task->pivots) continue;
       element(plan, task, variables, 0, 1, part);
@@ -194,15 +205,17 @@ void element_matrices(const Plan *plan, const double *q, const double *w, double
 
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *shift, const double *force, const double *springs,
-               double *condensed, float *steps, double *decrement, _Bool *stable) {
+               double *condensed, float *steps, double *decrement, _Bool *stable, double *solved) {
   const Workspace space = carve(plan, workspace);
   const int64_t n = plan->unknowns, stride = plan->stride, count = plan->multipliers;
+  const int64_t length = VARIABLES + SHARES(plan);
   const Task *root = plan->tasks + plan->task_count - 1;
 
   for (int64_t cell = 0; cell < cells; cell += LANES) {
     const int used = cells - cell < LANES ? cells - cell : LANES;
-    vec variables[VARIABLES], shifts = ZERO, multipliers[count + 1][BORDER];
-    gather(variables, q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
+    vec variables[length], shifts = ZERO, multipliers[count + 1][BORDER];
+    gather(variables, q + cell * length, length, 0, length, used);
+    if (SHAPING) move_constraints(plan, variables + VARIABLES, space.constraints);
     gather(space.w, w + cell * stride, stride, plan->order, n, used);
     if (shift) gather(&shifts, shift + cell, 1, 0, 1, used);
     if (force) gather(space.force, force + cell * stride, stride, plan->order, n, used);
@@ -215,7 +228,7 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     vec *corner = space.stack + root->update;
     for (int64_t c = 0; c < count && !force; c++) {
       vec violation = ZERO;
-      for (int64_t i = 0; i < n; i++) violation += plan->constraints[c * n + i] * space.w[i];
+      for (int64_t i = 0; i < n; i++) violation += CONSTRAINT(plan, &space, c * n + i) * space.w[i];
       corner[row_start(count + VARIABLES) + c] += violation;
     }
     mask negatives = eliminate_multipliers(corner, count, multipliers);
@@ -230,6 +243,8 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
       /* A constrained minimum has one negative pivot for each multiplier, and no more. */
       stable[cell + l] = -negatives[l] == count;
       decrement[cell + l] = fabs(released[l]);
+      for (int64_t i = 0; i < count * BORDER; i++)
+        solved[(cell + l) * count * BORDER + i] = multipliers[i / BORDER][i % BORDER][l];
     }
     write_corner(corner, count, used, condensed + cell * BORDER * BORDER);
     write_steps(plan, space.x, used, steps + cell * BORDER * stride);

@@ -12,7 +12,7 @@ static _Thread_local struct {
 /* Integrate the next elements from `task` on, as far as they share its material and size. */
 ROUTINE void integrate_ahead(const Plan *plan, const Task *task, const double *q, const double *w,
                              int loaded) {
-  const int nodes = NODES_OF(task, w), size = POINTS * (1 + MODAL * ENTRIES + DIM * nodes);
+  const int nodes = NODES_OF(task, w), size = TABLE_SIZE(nodes);
   const Task *members[LANES];
   ahead.next = ahead.count = 0;
   for (const Task *t = task; t < plan->tasks + plan->task_count && ahead.count < LANES; t++) {
@@ -22,11 +22,22 @@ ROUTINE void integrate_ahead(const Plan *plan, const Task *task, const double *q
   }
   for (int l = ahead.count; l < LANES; l++) members[l] = task;
 
-  vec table[size], variables[VARIABLES], values[DIM * NODES];
+  vec table[(1 + SHAPING) * size], variables[VARIABLES], values[DIM * NODES];
   int32_t rows[DIM * NODES];
   const double *tables[LANES];
   for (int l = 0; l < LANES; l++) tables[l] = plan->tables + members[l]->data;
+#if SHAPING
+  memset(table, 0, sizeof table);
+  for (int k = 0; k <= SHAPING; k++)
+    for (int64_t m = 0; m < plan->terms; m++) {
+      const double share = q[VARIABLES + k * plan->terms + m];
+      const int64_t start = m * TABLE_SIZE(NODES_OF(task, 1));
+      for (int i = 0; i < size && share != 0; i++)
+        UNROLL for (int l = 0; l < LANES; l++) table[k * size + i][l] += share * tables[l][start + i];
+    }
+#else
   for (int i = 0; i < size; i++) UNROLL for (int l = 0; l < LANES; l++) table[i][l] = tables[l][i];
+#endif
   for (int i = 0; i < VARIABLES; i++) variables[i] = SPLAT(q[i]);
   for (int i = 0; i < DIM * nodes; i++) {
     rows[i] = i;

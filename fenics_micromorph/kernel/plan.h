@@ -14,12 +14,13 @@ typedef struct {
 
 typedef struct {
   int64_t task_count, unknowns, stride, multipliers;
+  int64_t terms; /* of the tables and the constraints, as polynomials in a design's entries */
   int64_t stack_size, factor_size, panel_size; /* in vectors */
   const Task *tasks;
   const int32_t *rows;
   const int32_t *order;      /* the caller's number of each unknown, then the inverse map */
-  const double *tables;      /* by element: weights, dF/dq of the modes, shape gradients */
-  const double *constraints; /* by multiplier and unknown */
+  const double *tables;      /* by element and term: weights, dF/dq of the modes, shape gradients */
+  const double *constraints; /* by term, multiplier and unknown */
   const double *constants;   /* of the materials */
   const int64_t *slots;       /* the places in the panels of the entries that springs add */
   const int64_t *slot_starts; /* by task, and past the last: the first of its slots */
@@ -35,7 +36,7 @@ void use_blas(void *dgemm);
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *shift, const double *force, const double *springs,
-               double *condensed, float *steps, double *decrement, _Bool *stable);
+               double *condensed, float *steps, double *decrement, _Bool *stable, double *solved);
 void element_matrices(const Plan *plan, const double *q, const double *w, double *matrices);
 
 /* For the blocks of a resolved specimen: condense.c */

@@ -22,6 +22,8 @@ class Elements:
         gradients: Shape gradients by element, point, node and direction.
         groups: The kernel's number of each element's material.
         modal: dF/dq for the modes' entries of q, by element, entry, point and component of F.
+
+    If a design moves the mesh, the three tables have a first axis for the terms of a `Blend`.
     """
 
     nodes: scipy.sparse.csr_matrix
@@ -91,7 +93,7 @@ def make_plan(
         kept: The nodes of a block's border. They come last, and are not eliminated.
     """
     # Periodicity goes into the shape gradients, so an element lists independent nodes only.
-    count, points, corners, d = elements.gradients.shape
+    count, points, corners, d = elements.gradients.shape[-4:]
     links = elements.nodes.tocoo()
     owners, corner = np.divmod(links.row.astype(np.int64), corners)
     incidence = scipy.sparse.csr_matrix(
@@ -104,12 +106,14 @@ def make_plan(
     rank = np.argsort(order)
 
     keys, slots = np.unique(owners * len(order) + rank[links.col], return_inverse=True)
-    gradients = np.zeros((len(keys), points, d))
-    np.add.at(gradients, slots, links.data[:, None, None] * elements.gradients[owners, :, corner])
+    by_term = elements.gradients.reshape(-1, count, points, corners, d)
+    terms = len(by_term)
+    gradients = np.zeros((len(keys), terms, points, d))
+    np.add.at(gradients, slots, links.data[:, None, None, None] * by_term[:, owners, :, corner])
     starts, rows = incidence.indptr.tolist(), _unknowns(keys % len(order), d)
-    heads = elements.weights
+    heads = elements.weights.reshape(terms, count, points)
     if elements.modal is not None:
-        heads = np.hstack([heads, elements.modal.reshape(count, -1)])
+        heads = np.dstack([heads, elements.modal.reshape(terms, count, -1)])
 
     layout = _Layout(d * len(order), multipliers, columns)
     depth, task_of = _depths(root), dict[Front, int]()
@@ -117,7 +121,8 @@ def make_plan(
         children = [task_of[child] for child in front.children]
         for e in front.elements:
             start, end = starts[e : e + 2]
-            table = np.concatenate([heads[e], gradients[start:end].ravel()])
+            slopes = gradients[start:end].swapaxes(0, 1).reshape(terms, -1)
+            table = np.concatenate([heads[:, e], slopes], axis=1).ravel()
             own = rows[d * start : d * end]
             children.append(layout.element(own, table, elements.groups[e], depth[front] + 1))
         own = _unknowns(np.sort(rank[[*front.pivots, *front.rest]]), d)

@@ -19,6 +19,7 @@ typedef vec Tensors[POINTS][ENTRIES];
 typedef struct {
   Tensors P, swell;
   vec A[POINTS][ENTRIES][ENTRIES], energy, coupling;
+  vec density[POINTS], excess[POINTS]; /* of the energy, and of J over its mean, if SHAPING */
   struct {
     Tensors P;                     /* its derivative by a given entry */
     vec slope, curvature[GIVEN + 1]; /* the energy's, by that and by the given ones up to it */
@@ -36,7 +37,7 @@ INLINE void add_gradient(Tensors F, const vec *w, const int32_t *rows, const num
 /* F comes as F - I. Unless `loaded`, P is left zero; unless `stiff`, a constant, A is not set. */
 INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int64_t group,
                      const double *constants, const vec *given, int loaded, const int stiff) {
-  vec in[INPUTS + 1], U[OUTPUTS(1 + GIVEN)] = {ZERO};
+  vec in[INPUTS + 1], U[OUTPUTS(1 + GIVEN)] = {ZERO}, offset = ZERO;
   number volume = {0};
   s->energy = ZERO;
   EACH_POINT(p) UNROLL for (int i = 0; i < DIM; i++) F[p][i * (DIM + 1)] += 1;
@@ -47,11 +48,14 @@ INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int6
     volume_change(0, constants, F[p], out);
     in[0] += weight[p] * out[0], volume += weight[p];
     EACH_ENTRY(c) s->swell[p][c] = weight[p] * out[1 + c];
+    if (SHAPING) s->excess[p] = out[0];
   }
   in[0] /= volume;
+  if (SHAPING) EACH_POINT(p) s->excess[p] = weight[p] * (s->excess[p] - in[0]);
   EACH_GIVEN(k) in[1 + k] = given[k];
   on_mean(group, constants, in, U);
-  s->energy = volume * (U[0] - U[1] * in[0]), s->coupling = SECOND(U, 1 + GIVEN, 0, 0) / volume;
+  offset = U[0] - U[1] * in[0];
+  s->energy = volume * offset, s->coupling = SECOND(U, 1 + GIVEN, 0, 0) / volume;
 #endif
   EACH_GIVEN(k) {
     in[ENTRIES + k] = given[k], s->given[k].slope = volume * U[2 + k];
@@ -64,6 +68,7 @@ INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int6
     EACH_ENTRY(c) in[c] = F[p][c];
     material(group, constants, in, out);
     s->energy += weight[p] * out[0];
+    if (SHAPING) s->density[p] = weight[p] * (out[0] + offset);
     EACH_ENTRY(c) {
       s->P[p][c] = (double)loaded * weight[p] * out[1 + c];
       UNROLL for (int d = 0; d <= c; d++)

@@ -16,7 +16,7 @@ import numpy as np
 import ufl
 
 from fenics_micromorph.common.aliases import Expr
-from fenics_micromorph.kinematics.given import Entries, on_outline
+from fenics_micromorph.kinematics.given import Designed, Entries, on_outline
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Kinematics(ABC):
         spacing: The hole spacing ℓ.
         orthogonality: The name of the constraints on w.
         turning: Whether the modes turn with the material.
-        given: The entries that the load sets, with which q ends.
+        given: The entries with which q ends: those that the load sets, then a design's.
         modulus: The stiffness that their units go by.
         windowed: Whether Ψ depends on the cell's outline. If not, any period gives the same Ψ.
     """
@@ -49,8 +49,18 @@ class Kinematics(ABC):
         """A mode's amplitude at X. Vectors are given by component, in UFL or as arrays."""
 
     def under(self, given: Entries, modulus: float) -> Self:
-        """The same with other given entries, in a cell of some stiffness."""
-        return replace(self, given=given, modulus=modulus)
+        """The same with other entries for the load to set, in a cell of some stiffness."""
+        return replace(self, given=given + self.design, modulus=modulus)
+
+    @property
+    def design(self) -> tuple[Designed, ...]:
+        """The given entries that belong to a design."""
+        return tuple(entry for entry in self.given if isinstance(entry, Designed))
+
+    @property
+    def loaded(self) -> Entries:
+        """The others."""
+        return self.given[: len(self.given) - len(self.design)]
 
     @property
     def components(self) -> int:
@@ -76,6 +86,32 @@ class Kinematics(ABC):
     def values(self) -> slice:
         """Where q holds the given entries."""
         return slice(self.modal.stop, self.size)
+
+    @cached_property
+    def designed(self) -> slice:
+        """Where q holds a design's entries."""
+        return slice(self.size - len(self.design), self.size)
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        """1 for the entries of q that are zero at rest, and 0 for a design's."""
+        return 1.0 * (np.arange(self.size) < self.designed.start)
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """Marks the entries of a tangent that cells compute: see `Designed`."""
+        known = np.ones((self.size, self.size), dtype=bool)
+        known[self.values, self.designed] = known[self.designed, self.values] = False
+        return known
+
+    def filled(self, q: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """Rows of q with a design's entries set, in place."""
+        q[..., self.designed] = entries
+        return q
+
+    def times(self, factor: float, q: np.ndarray) -> np.ndarray:
+        """The same cells, under a multiple of their states."""
+        return q * factor**self.state
 
     @cached_property
     def amplitudes(self) -> np.ndarray:

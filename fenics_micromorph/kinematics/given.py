@@ -64,8 +64,31 @@ class _Pressure(Given):
         return -value * growth(F)
 
 
+@dataclass(frozen=True)
+class Designed(Given):
+    """A value of a design, which moves the cell's mesh or changes its laws.
+
+    The model sets it, and not the load, so the macro field's q does not hold it. Ψ is not
+    differentiated by both it and another given entry: cells leave those entries of the tangent zero.
+
+    Attributes:
+        graded: Whether it runs from −1 to 1 over the specimen. If not, it is zero.
+    """
+
+    graded: bool = False
+
+    def unit(self, modulus: float) -> float:
+        """See `Given.unit`."""
+        return 0.02
+
+
 PRESSURE = _Pressure("pressure")
 type Entries = tuple[Given, ...]
+
+
+def designed[T](given: Entries, values: Sequence[T]) -> list[T]:
+    """Those of some values that belong to a design's entries."""
+    return [x for entry, x in zip(given, values, strict=True) if isinstance(entry, Designed)]
 
 
 def stored(psi: Callable[[Expr], Expr], F: Expr, given: Entries, values: Sequence[Expr]) -> Expr:

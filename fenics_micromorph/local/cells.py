@@ -9,17 +9,15 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import ConvergenceError, place
 from fenics_micromorph.common.progress import note
 from fenics_micromorph.element.energy import element_energies
-from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.local.fields import Body, LocalFields
 from fenics_micromorph.local.laws import PointLaw
 from fenics_micromorph.local.solids import gradients_of, stresses_of
-from fenics_micromorph.micro.backends.batched import modal_table
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.newton import CAUSES, TIGHT, Cells
 from fenics_micromorph.micro.solved_states import chunks_of
-from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.micro.states import Responses
 from fenics_micromorph.micro.substitution import Turning
 
@@ -56,6 +54,7 @@ class RegionCells:
         self._geometry, self._steps = geometry, steps
         self._bound = _AGREEMENT + _TOLERANCES * tolerance
         self.strays: dict[int, float] = {}
+        self._last: tuple[tuple[float, ...], tuple[Mesh, tuple[np.ndarray, ...]]] | None = None
 
     def solved(self, step: int, points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Some Gauss points, each with its unknowns w."""
@@ -85,7 +84,17 @@ class RegionCells:
             yield from zip(chunk, cells.w, strict=True)
 
     def _seen(self, step: int, points: np.ndarray) -> Turning:
-        return Turning(self.model.kinematics, self._steps[step]["q"][points] @ self._matrix)
+        return Turning(self.model.kinematics, self._own(step, points))
+
+    def _own(self, step: int, points: np.ndarray | int) -> np.ndarray:
+        """The model's q."""
+        q = self._steps[step]["q"][points] @ self._matrix
+        if not self.model.setting:
+            return q
+        columns = [*map(self._geometry["design"].tolist().index, self.model.setting.values)]
+        return self.model.kinematics.filled(
+            q, self._geometry["design_entries"][points][..., columns]
+        )
 
     def _nearest(self, z: np.ndarray, known: np.ndarray) -> np.ndarray:
         return (((z[:, None] - known) * self.model.solver.units) ** 2).sum(axis=2).argmin(axis=1)
@@ -127,30 +136,37 @@ class RegionCells:
         return np.where(status == 0, size(at.stress - recorded[points]) / scale, np.inf)
 
     @cached_property
-    def _tables(self) -> tuple[CellSpace, np.ndarray, list[PointLaw], np.ndarray]:
-        """The whole cell's space, dF/dq of its modes, its laws and its quadrature points."""
+    def _whole(self) -> tuple[CellFunctional, list[PointLaw]]:
+        """The functional and the laws of the whole cell."""
         model, part = self.model, self.model.space
-        interpolates = model.relaxes and model.laws[0].element == MIXED
-        space = part if part.cell is model.cell else CellSpace(model.cell, interpolates)
-        table = modal_table(CellFunctional(space, model.laws, model.kinematics))
-        given = model.kinematics.given
-        energies = element_energies(model.laws, part.cell.mesh, part.classes, given)
-        points = elements.quadrature(model.cell.mesh)[0].reshape(-1, space.dimension)
-        return space, table, list(map(PointLaw.of, energies)), points
+        energies = element_energies(
+            model.laws, part.cell.anchor, part.classes, model.kinematics.given
+        )
+        functional = CellFunctional(model.meshed.whole, model.laws, model.kinematics)
+        return functional, list(map(PointLaw.of, energies))
+
+    def _tables(self, entries: tuple[float, ...]) -> tuple[Mesh, tuple[np.ndarray, ...]]:
+        """At a design's entries, the mesh; and its points, weights, gradients and dF/dq."""
+        if self._last is None or self._last[0] != entries:
+            functional, mesh = self._whole[0], self.model.cell.mesh_at(np.array(entries))
+            points = elements.quadrature(mesh)[0].reshape(-1, mesh.dimension)
+            with functional.moved(np.array(entries)):
+                own = functional.space.weights, functional.space.gradients
+                self._last = entries, (mesh, (points, *own, functional.modal_table()))
+        return self._last[1]
 
     def fields(self, step: int, point: int, w: np.ndarray, title: str = "") -> LocalFields:
         """Those of one solved cell."""
-        model, (space, table, laws, points) = self.model, self._tables
-        kinematics, mesh, d = model.kinematics, model.cell.mesh, space.dimension
-        q = self._steps[step]["q"][point] @ self._matrix
+        model, kinematics, q = self.model, self.model.kinematics, self._own(step, point)
+        mesh, (points, weights, gradients, table) = self._tables(tuple(q[kinematics.designed]))
         H, z = kinematics.split(q)[0], self._seen(step, np.array([point])).z[0]
-        F = gradients_of(space.gradients, model.meshed.at_nodes(w[None])[0, mesh.elements])
+        F = gradients_of(gradients, model.meshed.at_nodes(w[None])[0, mesh.elements])
         F += np.tensordot(table, q[kinematics.modal], (1, 0)).reshape(F.shape)
-        F = np.eye(d) + H + kinematics.frames(H) @ F
+        F = np.eye(mesh.dimension) + H + kinematics.frames(H) @ F
         pressures = np.zeros(len(mesh.points))
         if model.walls:
             pressures = model.walls.pressures(z, w)[model.space.classes[model.meshed.sources]]
-        body = Body(mesh, model.displacements(q[None], w[None])[0], pressures, title)
-        stresses = stresses_of(laws, mesh.groups, F, space.weights, q[kinematics.values])
+        u = model.displacements(q[None], w[None])[0] - (mesh.points - model.cell.mesh.points)
+        stresses = stresses_of(self._whole[1], mesh.groups, F, weights, q[kinematics.values])
         at = self._geometry["gauss_points"][point]
-        return LocalFields(body, points, space.weights.ravel(), *stresses, at)
+        return LocalFields(Body(mesh, u, pressures, title), points, weights.ravel(), *stresses, at)

@@ -201,7 +201,9 @@ class Inside:
         body, (weights, slopes) = self._body(step, np.arange(len(mesh.elements))), tabulate(mesh)
         F = np.eye(mesh.dimension) + gradients_of(slopes, body.displacement[mesh.elements])
         points = elements.quadrature(mesh)[0].reshape(-1, mesh.dimension)
-        stresses = stresses_of(laws, mesh.groups, F, weights, self._values(step))
+        graded = self._geometry.get("element_entries", np.zeros((len(F), 0)))
+        values = np.hstack([np.tile(self._values(step), (len(F), 1)), graded])
+        stresses = stresses_of(laws, mesh.groups, F, weights, values)
         return LocalFields(body, points, weights.ravel(), *stresses)
 
     def _of_solids(self, step: int, members: np.ndarray) -> LocalFields:

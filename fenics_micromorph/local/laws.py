@@ -4,6 +4,7 @@ import functools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import ufl
@@ -13,7 +14,7 @@ from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.element.rest_state import samples
-from fenics_micromorph.kinematics.given import Entries, in_solid, stored
+from fenics_micromorph.kinematics.given import Entries, designed, in_solid, stored
 from fenics_micromorph.materials.bulk import WithBulk
 from fenics_micromorph.materials.expressions import Material, with_numbers
 from fenics_micromorph.materials.planes import InPlane, embedded
@@ -52,16 +53,15 @@ class PointLaw:
         Args:
             F: By point, in the dimension of space.
             means: The mean growth of each point's element.
-            values: The given entries of q.
+            values: The given entries of q, by point.
         """
         chunks = [slice(start, start + _CHUNK) for start in range(0, len(F), _CHUNK)]
-        parts = zip(*(self._at(F[c], means[c], values) for c in chunks), strict=True)
+        parts = zip(*(self._at(F[c], means[c], values[c]) for c in chunks), strict=True)
         whole, P, energy = map(np.concatenate, parts)
         return whole, P, energy
 
-    def _at(self, F: np.ndarray, means: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _at(self, F: np.ndarray, means: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
         (count, d, _), growth = F.shape, np.linalg.det(F) - 1
-        g = np.tile(values, (count, 1))
         x = np.column_stack([F.reshape(count, -1), g])
         on_mean, pressure = self.on_mean.table(np.column_stack([means, g])).T[:2]
         table = self.at_points.table(np.column_stack([x, pressure]))[:, : 1 + d * d]
@@ -98,34 +98,42 @@ def read(text: np.ndarray) -> list[PointLaw]:
 @functools.lru_cache(maxsize=32)
 def _extras(law: Law, given: Entries) -> tuple[Program | None, Program | None, Program | None]:
     """`foreign`, `thickness` and `normal`."""
-    d, foreign, inner = law.dimension, None, law.material
+    d, foreign, inner = law.dimension, None, _inner(law)
     if given:
         foreign = differentiate(lambda F, *g: in_solid(F, given, g), d, scalars=len(given))
-    while isinstance(inner, WithBulk):
-        inner = inner.law
     if d == 3:
         return foreign, None, None
     if isinstance(inner, InPlane) and inner.kind != "strain":
-        return foreign, _thickness(inner), None
+        return foreign, _thickness(law, given), None
     return foreign, None, _normal(law, given)
 
 
-def _thickness(sheet: InPlane) -> Program:
+def _inner(law: Law) -> Any:
+    inner = law.material
+    while isinstance(inner, WithBulk):
+        inner = inner.law
+    return inner
+
+
+def _thickness(law: Law, given: Entries) -> Program:
     """F33 as a function of fixed numbers, so that its iteration is not differentiated."""
-    program = differentiate(
-        lambda _, *F: with_numbers(sheet.thickness(_matrix(F))), 1, fixed=4
-    ).value_alone()
+
+    def thickness(_: Expr, *x: Expr) -> Expr:
+        parts = law.parts(designed(given, x[4:]))
+        return sum(share * with_numbers(_inner(own).thickness(_matrix(x))) for share, own in parts)
+
+    program = differentiate(thickness, 1, fixed=4 + len(given)).value_alone()
     steps = tuple(("input", s[1] - 1) if s[0] == "input" else s for s in program.steps)
     return Program(steps, program.constants, program.outputs, 0)
 
 
 def _normal(law: Law, given: Entries) -> Program | None:
     """A function for a 2×2 F may fail on a 3×3 one, or mean another law there."""
-    material = _spatial(law.material)
 
     def energy(F33: Expr, *others: Expr) -> Expr:
         def psi(F: Expr) -> Expr:
-            return with_numbers(material(embedded(F, F33[0, 0])))
+            parts, whole = law.parts(designed(given, others[4:])), embedded(F, F33[0, 0])
+            return sum(share * with_numbers(_spatial(x.material)(whole)) for share, x in parts)
 
         return stored(psi, _matrix(others), given, others[4:])
 

@@ -27,7 +27,7 @@ def stresses_of(
         groups: That of each element.
         F: By element and point.
         weights: Likewise.
-        values: The given entries of q.
+        values: The given entries of q, for all elements or by element.
         leaders: Elements with the same one share their mean J. By default none do.
     """
     shared = np.arange(len(F)) if leaders is None else leaders
@@ -36,9 +36,10 @@ def stresses_of(
         for part in (weights * (np.linalg.det(F) - 1), weights)
     )
     means, owners = (part.repeat(F.shape[1]) for part in (grown / sizes, groups))
+    values = np.broadcast_to(values, (len(F), values.shape[-1])).repeat(F.shape[1], axis=0)
     F = F.reshape(-1, *F.shape[2:])
     whole, P, energy = np.empty((len(F), 3, 3)), np.empty((len(F), 3, 3)), np.empty(len(F))
     for group in np.unique(groups):
         own = owners == group
-        whole[own], P[own], energy[own] = laws[group](F[own], means[own], values)
+        whole[own], P[own], energy[own] = laws[group](F[own], means[own], values[own])
     return whole, P, energy

@@ -1,5 +1,7 @@
 """When cells are converged, but beyond their model."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
@@ -155,9 +157,17 @@ class CellChecks:
 
     def _creased(self, q: np.ndarray, w: np.ndarray) -> bool:
         """Cells are judged as they are at their Gauss points, with no slope across a window."""
-        kinematics = self._model.kinematics
-        shapes = self._model.displacements(kinematics.join(*kinematics.split(q)[:2]), w)
-        return self._walls.creased(shapes, q[:, kinematics.values])
+        model, kinematics = self._model, self._model.kinematics
+        values = q[:, kinematics.values]
+        shapes = model.displacements(kinematics.join(*kinematics.split(q)[:2], values=values), w)
+        if not model.setting.graded:
+            return self._walls.creased(shapes, values)
+        for entries, shape, own in zip(q[:, kinematics.designed], shapes, values, strict=True):
+            cell = replace(model.cell, mesh=model.cell.mesh_at(entries))
+            u = shape - (cell.mesh.points - model.cell.mesh.points)
+            if FreeWalls.of_cell(cell, model.laws, kinematics.given).creased(u[None], own[None]):
+                return True
+        return False
 
     def _doubt_modes(self, reason: str) -> None:
         self._warnings.setdefault(

@@ -7,6 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.common.errors import place
+from fenics_micromorph.common.parallel import together
 from fenics_micromorph.fem.field_problem import Stored
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.kinematics import Kinematics
@@ -19,7 +20,8 @@ from fenics_micromorph.solvers.problem import StepFailure
 
 def field_kinematics(models: list[PointModel]) -> Kinematics:
     """That of a macro field with amplitudes enough for all the models."""
-    return replace(models[0].kinematics, modes=max(model.kinematics.modes for model in models))
+    first, modes = models[0].kinematics, max(model.kinematics.modes for model in models)
+    return replace(first, modes=modes, given=first.loaded)
 
 
 class GaussPoints:
@@ -57,7 +59,12 @@ class GaussPoints:
                 np.flatnonzero(kinds == kind),
                 tie.matrix(self.kinematics, model.kinematics),
             )
-            self.patches.append(Patch(model, model.states(len(points), comm), points, matrix))
+            entries = np.zeros((len(points), 0))
+            if model.setting:
+                with together(comm):
+                    entries = model.setting.at(positions[points])
+            states = model.states(len(points), comm)
+            self.patches.append(Patch(model, states, points, matrix, entries))
         self.lost_ellipticity: tuple[float, int] | None = None
         self._losing: tuple[float, int] | None = None
         self._order = np.argsort(np.concatenate(comm.allgather(labels)))
@@ -125,6 +132,11 @@ class GaussPoints:
             points = np.concatenate([patch.not_elliptic(normals, held) for patch in self.patches])
             if len(points):
                 self._losing = load, int(points[self.labels[points].argmin()])
+
+    def sharpen(self) -> bool:
+        """See `CellStates.sharpen`."""
+        rough = [patch.states.sharpen() for patch in self.patches]
+        return self.comm.allreduce(any(rough), MPI.LOR)
 
     def confirm(self) -> bool:
         """See `CellStates.confirm`."""

@@ -11,6 +11,7 @@ from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.kinematics.given import Entries
+from fenics_micromorph.micro.setting import Setting
 from fenics_micromorph.micro.states import CellStates
 
 
@@ -21,6 +22,7 @@ class PointModel(Protocol):
         cell: What sets the scale of default meshes, and stands for the region in a result.
         modes: By mode, node of that cell, and component.
         description: The method and its options, for a result's summary.
+        setting: The values of its design.
     """
 
     cell: Cell
@@ -28,6 +30,7 @@ class PointModel(Protocol):
     kinematics: Kinematics
     modes: np.ndarray
     description: dict[str, Any]
+    setting: Setting
 
     @property
     def modulus(self) -> float:

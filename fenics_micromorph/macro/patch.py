@@ -17,20 +17,28 @@ class Patch[Model: PointModel]:
     Attributes:
         states: The cells.
         points: Their indices among this rank's Gauss points.
-        matrix: M, with the model's own q = the macro field's q @ M.
+        matrix: M, with the model's own q = the macro field's q @ M, but for a design's entries.
+        entries: Those, by point.
         q: The model's own, at the trial state.
         cell_q: The same as the cells see them, that is, without rotation if the modes turn.
         responses: The energies, and their derivatives by `q`.
     """
 
     def __init__(
-        self, model: Model, states: CellStates, points: np.ndarray, matrix: np.ndarray
+        self,
+        model: Model,
+        states: CellStates,
+        points: np.ndarray,
+        matrix: np.ndarray,
+        entries: np.ndarray,
     ) -> None:
         self.model, self.states, self.points, self.matrix = model, states, points, matrix
+        self.entries = entries
 
     def update(self, q: np.ndarray, exact: bool) -> Responses:
         """As `CellStates.update`, but in the macro field's q at all the rank's points."""
-        self.q, M = q[self.points] @ self.matrix, self.matrix
+        M = self.matrix
+        self.q = self.model.kinematics.filled(q[self.points] @ M, self.entries)
         turning = Turning(self.model.kinematics, self.q)
         self.cell_q = turning.z
         self.responses = own = turning.to_q(self.states.update(self.cell_q, exact))

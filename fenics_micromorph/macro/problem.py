@@ -4,9 +4,11 @@ from mpi4py import MPI
 
 import basix.ufl
 import numpy as np
+import scipy
 import ufl
 from dolfinx import fem
 
+from fenics_micromorph.boundary.linear_measures import LinearMeasures, Sparse, linear_measures
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.regional import Regional
@@ -135,6 +137,34 @@ class MacroProblem(CellProblem, FieldProblem):
         measured, cells = super().measure(), self.cells
         integral = np.tensordot(cells.weights, self.kinematics.split(cells.responses.stress)[0], 1)
         return measured | {"P": self.comm.allreduce(integral) / np.prod(self.setup.extent)}
+
+    def linear_measures(self) -> LinearMeasures:
+        """See `Linearisable.linear_measures`."""
+        return linear_measures(self.boundary)
+
+    def whole_stiffness(self) -> Sparse:
+        """See `Linearisable.whole_stiffness`."""
+        return self.hessian().whole(self._nodes)
+
+    def followed_labels(self) -> np.ndarray:
+        """See `Linearisable.followed_labels`."""
+        held = self.boundary.held
+        labels = np.arange(held.size).reshape(held.shape)
+        return np.where(held, -1, labels[self.boundary.master]).ravel()
+
+    def rate_matrix(self) -> Sparse:
+        """See `Linearisable.rate_matrix`."""
+        space, size, block = self.field.function_space, self.kinematics.size, self._components
+        test = self.kinematics.of_field(ufl.TestFunction(space), self.mesh.axes)
+        table = compile_expression(test, gauss_rule(self.mesh)[0]).eval(self.domain, self._elements)
+        nodes = self._nodes[space.dofmap.list[self._elements]]
+        columns = (block * nodes[..., None] + np.arange(block)).reshape(-1, block * nodes.shape[1])
+        columns = columns.repeat(len(gauss_rule(self.mesh)[0]), axis=0)
+        table = table.reshape(len(columns), size, columns.shape[1])
+        table, columns = self.cells.everyones(table), self.cells.everyones(columns)
+        point, entry, k = np.nonzero(table)
+        entries = table[point, entry, k], (point * size + entry, columns[point, k])
+        return scipy.sparse.csr_matrix(entries, (len(table) * size, self.boundary.held.size))
 
     def amplitudes(self) -> np.ndarray:
         """v by node and mode, on every rank."""

@@ -16,6 +16,7 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.kinematics.window import Window
+from fenics_micromorph.micro.setting import UNDESIGNED
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
 # In shear moduli. A stiffer bulk modulus says nothing of how large stresses are.
@@ -31,6 +32,8 @@ class SolidModel:
         kept: How many shear moduli of bulk stay at the points. By default all of it does.
         given: The given entries of q.
     """
+
+    setting = UNDESIGNED
 
     def __init__(self, law: Law, tile: Cell, kept: float = np.inf, given: Entries = ()) -> None:
         self.law, self.laws, self.cell, self._kept = law, [law], tile, kept

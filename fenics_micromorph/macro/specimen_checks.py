@@ -12,6 +12,7 @@ from fenics_micromorph.common.errors import place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.walls import outline_of
 from fenics_micromorph.kinematics.given import PRESSURE
+from fenics_micromorph.macro.grading import grading_doubts
 from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.resolution import Resolution
@@ -49,6 +50,8 @@ class SpecimenChecks:
             if message := self.edges.warning(cell.dimension, accuracy):
                 warnings["scale"] = message
             classes = problem.boundary.master
+            for kind, patch in enumerate(self._cells.patches):
+                warnings |= grading_doubts(patch.model, problem.mesh, kinds == kind)
             self.resolution = Resolution(problem.mesh, classes, kinds, problem.kinematics)
         # A run with an accuracy refines its mesh, or says why it cannot.
         self._unrefined = None if accuracy else self.resolution

@@ -38,7 +38,7 @@ class Tie:
             H,
             v[:, self.modes] * self.factors,
             slopes[:, self.modes] * self.factors[:, None],
-            np.eye(field.size)[:, field.values],
+            np.pad(np.eye(field.size)[:, field.values], ((0, 0), (0, len(own.design)))),
         )
 
 

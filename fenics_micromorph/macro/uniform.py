@@ -1,15 +1,18 @@
 """The macro problem of a medium without end: one cell, under mixed control."""
 
 import numpy as np
+import scipy
 
+from fenics_micromorph.boundary.linear_measures import LinearMeasures, Sparse
 from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.fingerprint import Identity, mark, same
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.macro.ellipticity import wave_normals
-from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints
+from fenics_micromorph.macro.gauss_points import CellProblem, GaussPoints, field_kinematics
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.problem import SEED
 from fenics_micromorph.macro.ties import ties
@@ -28,7 +31,11 @@ class UniformProblem(CellProblem):
 
     def __init__(self, model: PointModel, job: Job) -> None:
         self.setup = set_up(job.specimen, job.loading, model.cell)
-        self.kinematics = kinematics = model.kinematics
+        if model.setting.graded:
+            raise InputError(
+                f"infinite() is the same everywhere, so {model.setting.graded[0]} must be a number"
+            )
+        self.kinematics = kinematics = field_kinematics([model])
         self.comm, self._loading, self._modulus = job.comm, job.loading, model.modulus
         x, y, *z = (np.array([0, side]) for side in self.setup.extent)
         self.mesh = bricks([x, y, *z], "hexahedron") if z else grids.grid(x, y, "quadrilateral")
@@ -45,6 +52,7 @@ class UniformProblem(CellProblem):
             *(kinematics.gradients[index] for index in job.loading.stresses),
             *kinematics.amplitudes,
         ]
+        self._free = np.array(free, dtype=int)
         self.count, self.labels = len(free), np.array(free * len(mine), dtype=int)
         # Where nothing else decides, amplitudes come out positive, the first the largest.
         self.generic = 1 + 1 / (1.0 + self.labels)
@@ -114,6 +122,33 @@ class UniformProblem(CellProblem):
     def coherent(self, x: np.ndarray) -> np.ndarray:
         """See `Problem.coherent`."""
         return x
+
+    def linear_measures(self) -> LinearMeasures:
+        """See `Linearisable.linear_measures`. Here the field is q, and the forces are stresses."""
+        (H, v, _), points = self.kinematics.split(np.eye(self.kinematics.size)), self.mesh.points
+        none = np.zeros((len(H), 0, points.shape[1]))
+        of_q = {"strain": -H[:, 1, 1], "H": H, "moves": none, "displacement": points @ H.mT}
+        of_q["v"] = v[:, None].repeat(len(points), axis=1)
+
+        def matrix(table: np.ndarray) -> Sparse:
+            return scipy.sparse.csr_matrix(table.reshape(len(table), table[0].size).T)
+
+        of_stress = {"stress": H[:, 1, 1], "P": H, "reactions": none}
+        found: LinearMeasures = {k: (t.shape[1:], matrix(t), None) for k, t in of_q.items()}
+        return found | {k: (t.shape[1:], None, matrix(t)) for k, t in of_stress.items()}
+
+    def whole_stiffness(self) -> Sparse:
+        """See `Linearisable.whole_stiffness`."""
+        return scipy.sparse.csr_matrix(self.cells.everyones(self.cells.responses.tangent)[0])
+
+    def followed_labels(self) -> np.ndarray:
+        """See `Linearisable.followed_labels`."""
+        entries = np.arange(self.kinematics.size)
+        return np.where(np.isin(entries, self._free), entries, -1)
+
+    def rate_matrix(self) -> Sparse:
+        """See `Linearisable.rate_matrix`."""
+        return scipy.sparse.identity(self.kinematics.size, format="csr")
 
     def amplitudes(self) -> np.ndarray:
         """v by node and mode, on every rank."""

@@ -39,7 +39,8 @@ class MeshedCell:
 
     Attributes:
         modes: Their values, by mode, node of the whole cell, and component.
-        space: The space of w, on as much of the cell as has to be solved.
+        whole: The space of w on the whole cell.
+        space: The same, on as much of the cell as has to be solved.
         sources: For each node of the whole cell, the node of that part that stands for it.
     """
 
@@ -55,7 +56,7 @@ class MeshedCell:
         self.cell, self.laws, self.backend, self.contact = cell, laws, backend, contact
         self._options = whole, backend, contact, relaxes
         interpolates = relaxes and laws[0].element == MIXED
-        self.space = CellSpace(cell, interpolates)
+        self.whole = self.space = CellSpace(cell, interpolates)
         self.modes = self.space.modes_at_nodes()
         check_modes(self.space, self.modes)
         self.sources = np.arange(len(cell.mesh.points))
@@ -67,7 +68,11 @@ class MeshedCell:
     @functools.cached_property
     def finer(self) -> "MeshedCell":
         """The same with every edge halved."""
-        return MeshedCell(self.cell.finer(), self.laws, *self._options)
+        return self.like(self.cell.finer(), self.laws)
+
+    def like(self, cell: Cell, laws: list[Law]) -> "MeshedCell":
+        """Another cell, under the same options."""
+        return MeshedCell(cell, laws, *self._options)
 
     def solver(self, kinematics: Kinematics) -> CellSolver:
         """What finds its stable states."""
@@ -80,6 +85,12 @@ class MeshedCell:
                 raise InputError("the cell has no stiffness at rest: part of it can move freely")
             self._solvers[kinematics] = solver
         return self._solvers[kinematics]
+
+    def shape_at(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The whole cell's nodes and its `modes`, at a design's entries of q."""
+        with self.whole.moved(entries):
+            points = self.whole.nodal_points
+            return points, self.whole.modes_at_nodes() if entries.any() else self.modes
 
     def at_nodes(self, w: np.ndarray) -> np.ndarray:
         """A stack of unknowns as fields with zero mean, on the whole cell's nodes."""

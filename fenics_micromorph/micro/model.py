@@ -14,6 +14,7 @@ from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.micro.mesh_error import LEAST_TRUE, MOST_TRUE, excess_stiffness, mesh_warning
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver, Effort
+from fenics_micromorph.micro.setting import UNDESIGNED, Setting
 from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 from fenics_micromorph.micro.substitution import Turning
@@ -29,6 +30,7 @@ class CellModel:
         name: The method's.
         meshed: The cell, whose `cell`, `laws`, `modes`, `space` and `contact` this shares.
         solver: One of its solvers.
+        setting: The values of the design that it belongs to.
 
     Attributes:
         description: The method and its options, for a result's summary.
@@ -38,7 +40,10 @@ class CellModel:
 
     relaxes = True
 
-    def __init__(self, name: str, meshed: MeshedCell, solver: CellSolver) -> None:
+    def __init__(
+        self, name: str, meshed: MeshedCell, solver: CellSolver, setting: Setting = UNDESIGNED
+    ) -> None:
+        self.setting = setting
         self.meshed, self.solver, self.kinematics = meshed, solver, solver.kinematics
         self.cell, self.laws, self.modes = meshed.cell, meshed.laws, meshed.modes
         self.space, self.contact = meshed.space, meshed.contact
@@ -64,15 +69,16 @@ class CellModel:
 
     def under(self, given: Entries) -> "CellModel":
         """The same model, with these given entries at the end of q."""
-        if given == self.kinematics.given:
+        if given == self.kinematics.loaded:
             return self
         solver = self.meshed.solver(self.kinematics.under(given, self.modulus))
-        return type(self)(self.description["name"], self.meshed, solver)
+        return type(self)(self.description["name"], self.meshed, solver, self.setting)
 
     def finer(self) -> "CellModel":
         """The same model, with every edge of its cell's mesh halved."""
         meshed = self.meshed.finer
-        return type(self)(self.description["name"], meshed, meshed.solver(self.kinematics))
+        solver = meshed.solver(self.kinematics)
+        return type(self)(self.description["name"], meshed, solver, self.setting)
 
     def states(self, count: int, comm: MPI.Comm) -> CellStates:
         """Cells at rest, for one rank's Gauss points."""
@@ -122,23 +128,31 @@ class CellModel:
         mixed = self.description["element"] == MIXED
         # Stored fingerprints list three switches, so later ones count only where they are on.
         later = np.flatnonzero([not kinematics.windowed, self.contact, mixed]) + 2
-        return {
+        identity = {
             "cell": [mesh.points, mesh.elements, mesh.groups, self.cell.lattice],
             "modes": [self.modes],
             **joined(law.identity() for law in self.laws),
             "hole spacing": [np.array(self.cell.size)],
             "method": [np.append(switches, later)],
         }
+        if self.cell.motion:
+            names = np.frombuffer(" ".join(self.setting.values).encode(), dtype=np.uint8)
+            moves = self.cell.motion.points.coefficients
+            identity = joined([identity, {"design": [names, self.setting.scales, moves]}])
+        return identity
 
     def fluctuation_rates(self) -> np.ndarray:
         """dw/dq at rest, by entry of q, node of the whole cell, and component."""
         return self.relaxes * self.meshed.at_nodes(self.solver.rest.steps[0, :-1].astype(float))
 
     def displacements(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """The nodal displacements of whole cells in the states (q, w)."""
-        return self.kinematics.displacement(
-            q, self.cell.mesh.points, self.modes, self.meshed.at_nodes(w)
+        """How far the nodes of whole cells in the states (q, w) lie from those of `cell`."""
+        shapes = map(self.meshed.shape_at, q[:, self.kinematics.designed])
+        points, modes = map(np.array, zip(*shapes, strict=True))
+        moved = self.kinematics.displacement(
+            q, points, modes.swapaxes(0, 1), self.meshed.at_nodes(w)
         )
+        return moved + (points - self.cell.mesh.points)
 
     def overlap(self, q: np.ndarray, w: np.ndarray) -> float:
         """How much of a cell's pattern its modes supply. The rest is w's, and orthogonal."""

@@ -164,9 +164,11 @@ class CellSolver:
             touching = self.walls.touching(q, cells.predict(q)) if self.walls and len(q) else None
         return np.isin(np.arange(len(q)), touching.states if touching else [])
 
-    def lowest_mode(self, cells: Cells, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def lowest_mode(
+        self, cells: Cells, shift: np.ndarray, seed: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's softest w, of unit mean square, and its stiffness, by inverse iteration."""
-        start = np.random.default_rng(0).standard_normal(self.space.size)
+        start = np.random.default_rng(seed).standard_normal(self.space.size)
         mode = np.tile(start, (len(cells.q), 1))
         unit = self.modulus / self.space.cell.area
         for _ in range(10):
@@ -181,10 +183,14 @@ class CellSolver:
     def margin(self, cells: Cells) -> float:
         """The lowest stiffness of these cells' w, relative to that at rest."""
         # One factorisation tells that, and an eigenvalue takes ten.
-        q, w = _FAR * cells.q, _FAR * cells.w
+        q, w = self.kinematics.times(_FAR, cells.q), _FAR * cells.w
         if np.abs(q * self.units).max() < _MODERATE and self._linearise(q, w).stable.all():
             return 1.0
-        return self._lowest_stiffness(cells) / self._stiffness_at_rest
+        return float(self.margins(cells).min())
+
+    def margins(self, cells: Cells, seed: int = 0) -> np.ndarray:
+        """The same for each cell. Among equal modes, the seed chooses."""
+        return self.lowest_mode(cells, np.zeros(len(cells.q)), seed)[1] / self._stiffness_at_rest
 
     def movement(self, steps: np.ndarray, change: np.ndarray) -> float:
         """The largest strain of w for changes of q, given `Cells.steps`."""
@@ -199,10 +205,7 @@ class CellSolver:
 
     @cached_property
     def _stiffness_at_rest(self) -> float:
-        return self._lowest_stiffness(self.rest)
-
-    def _lowest_stiffness(self, cells: Cells) -> float:
-        return float(self.lowest_mode(cells, np.zeros(len(cells.q)))[1].min())
+        return float(self.lowest_mode(self.rest, np.zeros(1))[1][0])
 
     def strain_of(self, w: np.ndarray) -> np.ndarray:
         """The size of each w, as the strain of a pattern with its root mean square."""

@@ -64,7 +64,7 @@ class SolvedStates(CellStates):
     def margin(self) -> float:
         """See `CellStates.margin`. With good modes, the macro problem buckles and w never does."""
         chunks = chunks_of(np.arange(len(self._trial.q) * self._may_buckle))
-        return min((self._solver.margin(self._committed[c]) for c in chunks), default=np.inf)
+        return min((self._solver.margin(self._trial[c]) for c in chunks), default=np.inf)
 
     def movement(self, change: np.ndarray) -> float:
         """See `CellStates.movement`."""

@@ -1,6 +1,8 @@
 """The cell's periodic function space, its quadrature, and its modes as UFL expressions."""
 
+import contextlib
 import functools
+from collections.abc import Callable, Iterator
 
 from mpi4py import MPI
 
@@ -32,15 +34,58 @@ _X = {
 }
 
 
-class _OnMesh:
-    """The parts of a `CellSpace` that belong to a DOLFINx mesh."""
+class OnMesh:
+    """The parts of a `CellSpace` that belong to a DOLFINx mesh.
 
-    def __init__(self, mesh: Mesh, numbers: np.ndarray, modes: list[Expr]) -> None:
-        self.mesh = meshes.distribute(mesh, MPI.COMM_SELF)
+    Args:
+        mesh: The cell's.
+        numbers: For each node, one that it shares with its periodic images.
+        modes: Nodal values, or expressions.
+        nodal: For each mode, whether it is taken at the nodes.
+    """
+
+    def __init__(
+        self, mesh: Mesh, numbers: np.ndarray, modes: list[Expr], nodal: list[bool]
+    ) -> None:
+        self.mesh, self._given = meshes.distribute(mesh, MPI.COMM_SELF), mesh
         self.dx = solid_measure(self.mesh, mesh.groups)
         self.unconstrained, self.nodes = meshes.nodal_space(self.mesh, mesh.dimension)
         self.periodic = meshes.tied_space(self.unconstrained, numbers)
-        self.modes = [self._placed(mode) for mode in modes]
+        self._stated = [self._placed(mode) for mode in modes]
+        self._taken = {k: fem.Function(self.unconstrained) for k in np.flatnonzero(nodal).tolist()}
+        self.modes = [self._taken.get(k, mode) for k, mode in enumerate(self._stated)]
+        self._take()
+
+    def sampler(self, expression: Expr, points: np.ndarray) -> Callable[[], np.ndarray]:
+        """What evaluates at each element's reference points, in the cell's own element order."""
+        order = np.argsort(self.mesh.topology.original_cell_index).astype(np.int32)
+        compiled, shape = compile_expression(expression, points), expression.ufl_shape
+        return lambda: compiled.eval(self.mesh, order).reshape(len(order), len(points), *shape)
+
+    def modes_at_nodes(self) -> np.ndarray:
+        """The modes' values by mode, node and component."""
+        mesh = self._given
+        values = np.zeros((len(mesh.points), len(self._stated), mesh.dimension))
+        if self._stated:
+            values[mesh.elements] = self._at_nodes()[:, :, :-1]
+        return values.transpose(1, 0, 2)
+
+    @functools.cached_property
+    def _at_nodes(self) -> Callable[[], np.ndarray]:
+        # X is added and taken off, so that even constant modes belong to the mesh.
+        fields = ufl.as_tensor([*self._stated, ufl.SpatialCoordinate(self.mesh)])
+        return self.sampler(fields, shapes.nodes(self._given.shape))
+
+    def move(self, points: np.ndarray) -> None:
+        """Give the nodes other places. Modes that are functions stay the same functions."""
+        geometry = self.mesh.geometry
+        geometry.x[:, : points.shape[1]] = points[np.asarray(geometry.input_global_indices)]
+        self._take()
+
+    def _take(self) -> None:
+        values = self.modes_at_nodes() if self._taken else np.zeros(0)
+        for k, function in self._taken.items():
+            function.x.array[:] = values[k, self.nodes].ravel()
 
     def _placed(self, mode: Expr) -> Expr:
         if isinstance(mode, np.ndarray):
@@ -70,17 +115,18 @@ class CellSpace:
             opposite sides do not match.
         expansion: From independent nodes to all nodes of the cell's mesh.
         classes: For each node of the cell's mesh, an independent node that it follows.
+        nodal_points: The places of those nodes, which follow `moved`.
         points: The quadrature points of the reference element.
         weights: Quadrature weights by element and point, in the cell's own element order.
         gradients: Shape gradients by element, point, node and direction.
     """
 
-    mesh = property(lambda self: self._on_mesh().mesh)
-    dx = property(lambda self: self._on_mesh().dx)
-    unconstrained = property(lambda self: self._on_mesh().unconstrained)
-    nodes = property(lambda self: self._on_mesh().nodes)
-    periodic = property(lambda self: self._on_mesh().periodic)
-    modes = property(lambda self: self._on_mesh().modes)
+    mesh = property(lambda self: self.on_mesh().mesh)
+    dx = property(lambda self: self.on_mesh().dx)
+    unconstrained = property(lambda self: self.on_mesh().unconstrained)
+    nodes = property(lambda self: self.on_mesh().nodes)
+    periodic = property(lambda self: self.on_mesh().periodic)
+    modes = property(lambda self: self.on_mesh().modes)
 
     def __init__(self, cell: Cell, interpolates: bool = False) -> None:
         assert not isinstance(cell.modes, str)
@@ -94,14 +140,10 @@ class CellSpace:
         interpolated = np.flatnonzero(np.diff(tie.indptr) > 1)
         numbers = self.classes.copy()
         numbers[interpolated] = independent + np.arange(len(interpolated))
-        self._on_mesh = Rebuilt(functools.partial(_OnMesh, cell.mesh, numbers, modes))
         nodal = [
             interpolates or (isinstance(m, AnalyticalMode) and m.interpolated) for m in cell.modes
         ]
-        if any(nodal):
-            values = self.modes_at_nodes()
-            modes = [values[k] if nodal[k] else mode for k, mode in enumerate(modes)]
-            self._on_mesh = Rebuilt(functools.partial(_OnMesh, cell.mesh, numbers, modes))
+        self.on_mesh = Rebuilt(functools.partial(OnMesh, cell.mesh, numbers, modes, nodal))
         self.expansion = (tie @ scipy.sparse.diags(np.arange(independent) > 0, dtype=float)).tocsr()
         self.expansion.eliminate_zeros()
         self.interpolation = scipy.sparse.vstack(
@@ -111,27 +153,33 @@ class CellSpace:
         shape, rows = cell.mesh.shape, cell.mesh.elements
         self.points = basix.make_quadrature(basix.CellType[shape], QUADRATURE_DEGREE)[0]
         self._shapes = shapes.functions(shape, rows.shape[1], self.points)[0]
-        self.weights, self.gradients = tabulate(cell.mesh)
+        self.nodal_points, (self.weights, self.gradients) = cell.mesh.points, tabulate(cell.mesh)
         shares = self.weights @ self._shapes / self.weights.sum()
         self._shares = np.bincount(rows.ravel(), shares.ravel())
 
     def at_points(self, expression: Expr, points: np.ndarray | None = None) -> np.ndarray:
         """Evaluate at each element's reference points, in the cell's own element order."""
-        points = self.points if points is None else points
-        order = np.argsort(self.mesh.topology.original_cell_index).astype(np.int32)
-        values = compile_expression(expression, points).eval(self.mesh, order)
-        return values.reshape(len(order), len(points), *expression.ufl_shape)
+        return self.on_mesh().sampler(expression, self.points if points is None else points)()
+
+    @contextlib.contextmanager
+    def moved(self, entries: np.ndarray, on_mesh: OnMesh | None = None) -> Iterator[None]:
+        """For a while, let its tables and its DOLFINx mesh be those at a design's entries of q."""
+        if (mesh := self.cell.mesh_at(entries)) is self.cell.mesh:
+            yield
+            return
+        on_mesh, tables = on_mesh or self.on_mesh(), (self.weights, self.gradients)
+        self.nodal_points = mesh.points
+        on_mesh.move(mesh.points)
+        self.weights, self.gradients = tabulate(mesh)
+        try:
+            yield
+        finally:
+            on_mesh.move(self.cell.mesh.points)
+            self.nodal_points, (self.weights, self.gradients) = self.cell.mesh.points, tables
 
     def modes_at_nodes(self) -> np.ndarray:
         """The modes' values by mode, node and component."""
-        mesh, fields = self.cell.mesh, self.modes
-        values = np.zeros((len(mesh.points), len(fields), self.dimension))
-        if fields:
-            # X is added and taken off, so that even constant modes belong to the mesh.
-            X = ufl.SpatialCoordinate(self.mesh)
-            table = self.at_points(ufl.as_tensor([*fields, X]), shapes.nodes(mesh.shape))
-            values[mesh.elements] = table[:, :, :-1]
-        return values.transpose(1, 0, 2)
+        return self.on_mesh().modes_at_nodes()
 
     def inner(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The means of a_k·b_l over the solid, for two stacks of nodal fields."""

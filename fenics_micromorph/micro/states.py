@@ -76,6 +76,10 @@ class CellStates(ABC):
         """Whether the trial states may be committed. If not, the step is solved again."""
         return True
 
+    def sharpen(self) -> bool:
+        """Have the next update give true tangents where cells may lag. Say whether any did."""
+        return False
+
     def commit(self) -> None:  # noqa: B027
         """Accept the trial states."""
 

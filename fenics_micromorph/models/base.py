@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from fenics_micromorph.common.errors import InputError
@@ -13,6 +13,7 @@ from fenics_micromorph.fem.solid import Material, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
+from fenics_micromorph.geometry.cells.deferred import is_sketching
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.macro.model import PointModel
@@ -33,9 +34,6 @@ class Model[Core: (CellModel, ResolvedModel)](Described):
         make: Makes the internal model for an element. It is pickled in place of that model.
         element: The user's choice, if any.
         family: See `family_of`. Only models of one family can share a specimen.
-
-    Attributes:
-        cell: The cell, with the modes in use.
     """
 
     def __init__(
@@ -47,16 +45,29 @@ class Model[Core: (CellModel, ResolvedModel)](Described):
         self._family = family
         self._make: Memo[Core] = Memo(make, portable=False)
         self._element = checked_element(element)
-        self._core: Core = self._under(self._element or MIXED)
-        self.cell: Cell = self._core.cell
+        if not is_sketching():
+            self._prepare()
+
+    @cached_property
+    def _core(self) -> Core:
+        return self._under(self._element or MIXED)
+
+    @cached_property
+    def cell(self) -> Cell:
+        """The cell, with the modes in use."""
+        cell = self._core.cell
+        return dataclasses.replace(cell, motion=None) if cell.motion else cell
+
+    def _prepare(self) -> None:
+        """Faults of the input show when a model is made."""
+        _ = self._core
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_core", "cell")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._core = self._under(self._element or MIXED)
-        self.cell = self._core.cell
+        self._prepare()
 
     def _under(self, element: str) -> Core:
         """The internal model that a run with this element takes."""
@@ -85,6 +96,24 @@ type Models = Model | Solid | Mapping[str, Model | Solid]
 def core_of(model: Model, element: str | None = None) -> Any:
     """The internal model, for its own element or for another."""
     return model._under(element) if element else model._core
+
+
+def remade[M: Model](model: M, make: Callable[[str], Any], call: str, element: str | None) -> M:
+    """A model of the same kind around other internal ones, which is shown as `call`."""
+    other = object.__new__(type(model))
+    Model.__init__(other, make, element, model._family)
+    other._call = call
+    return other
+
+
+def maker_of(model: Model) -> Callable[..., Any]:
+    """What makes its internal models."""
+    return model._make.function
+
+
+def law_of(solid: Solid) -> Law:
+    """A solid's, in the plane."""
+    return solid._laws(2, solid._element or MIXED)[0]
 
 
 def chosen_element(models: Models) -> str | None:

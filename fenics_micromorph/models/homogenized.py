@@ -17,11 +17,12 @@ from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.element.law import checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.geometry.cells.deferred import is_sketching, sketching
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.micro.meshed import BACKENDS, MeshedCell
 from fenics_micromorph.micro.model import AveragedModel, CellModel
-from fenics_micromorph.models.base import Model, chosen_element, core_of
+from fenics_micromorph.models.base import Model, chosen_element, core_of, maker_of, remade
 from fenics_micromorph.surrogate.model import FittedModel, stored_element
 
 
@@ -53,7 +54,10 @@ class _Homogenized(Model[CellModel]):
         Args:
             q: H by rows, then (v, ∂v/∂X1, ∂v/∂X2) for each mode; and ∂v/∂X3 in three dimensions.
         """
-        kinematics = self._core.kinematics
+        own = self._core.kinematics
+        kinematics = dataclasses.replace(own, given=own.loaded)
+        if graded := self._core.setting.graded:
+            raise InputError(f"a graded model has no one response: give {graded[0]} a number")
         try:
             row = np.array(q, dtype=float)
         except (TypeError, ValueError) as error:
@@ -61,9 +65,9 @@ class _Homogenized(Model[CellModel]):
         if row.shape != (kinematics.size,) or not np.isfinite(row).all():
             raise InputError(f"q = {q!r} must be {kinematics.size} finite numbers")
         with doing("solving the cell"):
-            at = self._core.response(row[None])
-        stress = at.stress[0]
-        return Response(float(at.energy[0]), stress, at.tangent[0], *kinematics.split(stress))
+            at = self._core.response(np.pad(row, (0, len(own.design)))[None])
+        stress, tangent = at.stress[0, : len(row)], at.tangent[0, : len(row), : len(row)]
+        return Response(float(at.energy[0]), stress, tangent, *kinematics.split(stress))
 
 
 def _maker(
@@ -224,12 +228,15 @@ class Surrogate(_Homogenized):
             raise InputError(f"element = {element!r} differs from the model's, which is {named!r}")
         element = element or named
         super().__init__(partial(_fitted, model, float(tolerance)), element)
+        if is_sketching():
+            if file is not None:
+                raise InputError("a surrogate's file holds one cell, so a design cannot use it")
+            return
         self._learner = self._core
         # The file is opened last, since another rank may only just have saved it.
         if file is not None:
             self._element = self._element or stored_element(Path(file))
             self._core = self._under(self._element)
-            self.cell = self._core.cell
             self._core.load(Path(file))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -254,3 +261,61 @@ class Surrogate(_Homogenized):
     def save(self, path: Location) -> None:
         """Write the solved states, from the first of the ranks that learnt them."""
         self._learner.save(Path(path))
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """What a homogenized model was given.
+
+    Attributes:
+        model: The model itself, or that which a surrogate stands in for.
+        cell: The user's. It may not have been meshed.
+        material: The user's.
+        options: All else, to compare.
+        tolerance: A surrogate's.
+        element: The user's choice, if any.
+    """
+
+    model: _Homogenized
+    cell: Cell
+    material: Materials
+    options: dict[str, Any]
+    tolerance: float | None
+    element: str | None
+
+    @property
+    def contact(self) -> bool:
+        """Whether the walls are kept apart."""
+        return bool(self.options.get("contact"))
+
+    def core(self, element: str) -> CellModel:
+        """The internal model, with full cells."""
+        return core_of(self.model, element)
+
+    def without_modes(self) -> "Sketch":
+        """The same cell and material, in a model that searches for nothing."""
+        with sketching():
+            return sketch_of(FirstOrder(self.cell, self.material, element=self.element))
+
+    def remade(self, make: Callable[[str], CellModel], call: str) -> _Homogenized:
+        """The same kind of model, around other internal ones."""
+        model: Any = remade(self.model, make, call, self.element)
+        return model if self.tolerance is None else Surrogate(model, self.tolerance)
+
+
+def sketch_of(model: object) -> Sketch:
+    """That of a family's model."""
+    made: Any = maker_of(model) if isinstance(model, _Homogenized) else None
+    if not isinstance(model, _Homogenized) or made.func not in (_cell_model, _fitted):
+        raise InputError(
+            f"the family gives {model!r}, and must give a Micromorphic, FirstOrder, ClosedForm or "
+            "Surrogate that it has made itself. For the DNS of a design, use design.resolved(...)"
+        )
+    element = chosen_element(model)
+    if isinstance(model, Surrogate):
+        inner, tolerance = sketch_of(made.args[0]), made.args[1]
+        options = inner.options | {"tolerance": tolerance, "element": element}
+        return dataclasses.replace(inner, options=options, tolerance=tolerance, element=element)
+    _, name, cell, material, backend, _ = made.args
+    options = made.keywords | {"name": name, "backend": backend, "element": element}
+    return Sketch(model, cell, material, options, None, element)

@@ -81,19 +81,26 @@ class _Region:
         self._geometry, self._kind, self._members = geometry, kind, geometry["kinds"] == kind
         own = geometry | {"elements": geometry["elements"][self._members]}
         self.points, self.faces, carried = _tiled(own)
-        self._shapes, X, nodes = carried[:, :-2], carried[:, -2], carried[:, -1, 0].round()
+        count = len(geometry["modes"]) + len(geometry["fluctuation_rates"])
+        self._shapes, X, nodes = carried[:, :count], carried[:, -2], carried[:, -1, 0].round()
         # Each point is a node of the cell, unless clipping has made it.
         self._nodes, cell = nodes.astype(int), geometry["cell_points"]
         if (made := elements.norm(cell[self._nodes] - X) > 1e-6 * geometry["size"]).any():
             self._nodes[made] = elements.nearest(cell, X[made])
         self._at_points = sampler_of(own).matrix(self.points)
+        if len(geometry.get("motion", ())):
+            terms = self._smoothed(geometry["motion_terms"])
+            self.points = self.points + np.einsum("pk,pki->pi", terms, carried[:, count:-2])
+
+    def _smoothed(self, rows: np.ndarray) -> np.ndarray:
+        """From the Gauss points to its own, so that nothing tears at the edges of elements."""
+        mesh = surfaces.mesh_of(self._geometry)
+        means = surfaces.element_means(mesh, rows).T
+        nodal = [surfaces.nodal_means(mesh.elements, entry, 1.0 * self._members) for entry in means]
+        return self._at_points @ np.column_stack(nodal)
 
     def displacement(self, step: Arrays) -> np.ndarray:
-        mesh, kinematics = surfaces.mesh_of(self._geometry), kinematics_of(self._geometry)
-        means = surfaces.element_means(mesh, step["q"]).T
-        # Smoothed, so that w does not tear at the edges of macro elements.
-        nodal = [surfaces.nodal_means(mesh.elements, entry, 1.0 * self._members) for entry in means]
-        q = self._at_points @ np.column_stack(nodal)
+        kinematics, q = kinematics_of(self._geometry), self._smoothed(step["q"])
         q[:, kinematics.amplitudes] = self._at_points @ step["v"]
         modes, rates = np.split(self._shapes[:, :, None].swapaxes(0, 1), [kinematics.modes])
         w = np.einsum("pk,kpni->pni", _unturned(kinematics, q), rates)
@@ -145,7 +152,9 @@ def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     X = cell.points
     centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
     labels = X, np.indices(X.shape)[0]
-    shapes = np.vstack([geometry["modes"], geometry["fluctuation_rates"], labels]).swapaxes(0, 1)
+    motion = geometry.get("motion", geometry["modes"][:0])
+    fields = [geometry["modes"], geometry["fluctuation_rates"], motion, labels]
+    shapes = np.vstack(fields).swapaxes(0, 1)
     return (_clipped if cell.dimension == 2 else _selected)(geometry, cell, centres, shapes)
 
 

@@ -7,6 +7,7 @@ from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.variation import Variation
+from fenics_micromorph.micro.setting import UNDESIGNED, Setting
 
 # What the element size of a plane specimen is divided by, from one mesh to the next.
 FINER = 1.5
@@ -23,6 +24,7 @@ class ResolvedModel:
         variation: How the holes differ from the cell's, if they do.
         contact: Whether walls are kept apart.
         backend: "batched" to condense the blocks that repeat, or "petsc".
+        setting: The graded values of its design, which its laws may depend on.
     """
 
     cell: Cell
@@ -34,6 +36,7 @@ class ResolvedModel:
     variation: Variation | None = None
     contact: bool = False
     backend: str = "batched"
+    setting: Setting = UNDESIGNED
 
     def finer(self) -> "ResolvedModel":
         """The model on its next mesh. In three dimensions, that has every edge halved."""

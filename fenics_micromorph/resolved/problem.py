@@ -19,7 +19,7 @@ from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.fem.solid import solid_measure, stored_energy
 from fenics_micromorph.fem.system import SparseHessian, total
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.kinematics.given import PRESSURE
+from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.resolved.blocks import Blocks
 from fenics_micromorph.resolved.condensed import CondensedHessian
 from fenics_micromorph.resolved.contact import SpecimenContact
@@ -31,7 +31,8 @@ from fenics_micromorph.solvers.problem import StepFailure
 class ResolvedProblem(FieldProblem):
     """Minimises ∫ ψ(I + ∇u) dX over the solid, with what the given entries of q add.
 
-    The kernel integrates over the blocks of `kinds`, and DOLFINx over the rest.
+    The kernel integrates over the blocks of `kinds`, and DOLFINx over the rest. A `design` gives
+    further entries of q that the laws depend on, and their values by element.
 
     Attributes:
         energies: Each group's law on this mesh's elements.
@@ -47,12 +48,14 @@ class ResolvedProblem(FieldProblem):
         comm: MPI.Comm,
         contact: SpecimenContact | None = None,
         kinds: Sequence[Kind] = (),
+        design: tuple[Entries, np.ndarray] | None = None,
     ) -> None:
         given = tuple(boundary.loading.given)
         dry = dry_facets(boundary) if PRESSURE in given else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
-        self.energies = energies = element_energies(laws, mesh, boundary.master, given)
-        self.blocks, self.contact = Blocks(kinds, energies, kept), contact
+        entries, graded = design or ((), np.zeros((len(mesh.elements), 0)))
+        self.energies = energies = element_energies(laws, mesh, boundary.master, given + entries)
+        self.blocks, self.contact = Blocks(() if entries else kinds, energies, kept), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
         for kind in self.blocks.kinds:
             groups[kind.elements], leaders[kind.elements] = -1, kind.elements[:, :1]
@@ -62,7 +65,8 @@ class ResolvedProblem(FieldProblem):
 
         u, dx = self.field, solid_measure(self.domain, groups)(tuple(range(len(laws))))
         F = ufl.Identity(len(u)) + ufl.grad(u)
-        energy, self._means = stored_energy(energies, F, self.given, dx, self.domain)
+        values = [*self.given, *(self._by_element(column) for column in graded.T)]
+        energy, self._means = stored_energy(energies, F, values, dx, self.domain)
         for entry, value in zip(given, self.given, strict=True):
             if entry is PRESSURE:
                 # A specimen's outline is the facets that no pressure acts on.
@@ -76,6 +80,12 @@ class ResolvedProblem(FieldProblem):
         modulus = min(np.abs(own.stiffness).max() for own in energies) / 10
         squares = self._means.squares(u, u.function_space) if self._means else None
         self.set_forms(residual, ufl.derivative(residual, u), modulus, squares)
+
+    def _by_element(self, values: np.ndarray) -> fem.Function:
+        field = fem.Function(fem.functionspace(self.domain, ("DG", 0)))
+        order = self.domain.topology.original_cell_index
+        field.x.array[field.function_space.dofmap.list[:, 0]] = values[order]
+        return field
 
     def _new_hessian(self, form: fem.Form, squares: Squares | None) -> SparseHessian:
         if not self.blocks.kinds:

@@ -29,6 +29,7 @@ def can_be_finer(model: CellModel) -> bool:
 
 def cell_error(
     patches: list[tuple[Patch[CellModel], np.ndarray]],
+    positions: np.ndarray,
     weights: np.ndarray,
     steps: list[Arrays],
     comm: MPI.Comm,
@@ -37,7 +38,8 @@ def cell_error(
 
     Args:
         patches: Those that have cells, each with its Gauss points among those of all ranks.
-        weights: Those of all Gauss points.
+        positions: Those of all Gauss points.
+        weights: Likewise.
         steps: The records.
         comm: The ranks.
     """
@@ -62,8 +64,9 @@ def cell_error(
         number = min(_POINTS[model.kinematics.dimension], len(members))
         drawn = own[order].cumsum().searchsorted((np.arange(number) + 0.5) / number * own.sum())
         points = np.array_split(members[order[drawn]], comm.size)[comm.rank]
+        entries = model.setting.at(positions[points])
         now, earlier = (
-            np.array([Turning(model.kinematics, rows[points] @ patch.matrix).z for rows in states])
+            np.array([_seen(patch, rows[points], entries) for rows in states])
             for states in (q, before)
         )
         gaps = model.finer().stresses_along(now) - model.stresses_along(now)
@@ -74,3 +77,8 @@ def cell_error(
         if not known.any(axis=1).all():
             rough += model.error_at_rest() * own.sum() / energies.max()
     return float(_UNSEEN * (np.abs(changes) / (whole + 1e-300)).max() + rough)
+
+
+def _seen(patch: Patch[CellModel], q: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    kinematics = patch.model.kinematics
+    return Turning(kinematics, kinematics.filled(q @ patch.matrix, entries)).z

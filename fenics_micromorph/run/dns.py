@@ -8,6 +8,7 @@ from fenics_micromorph.boundary.leaks import resolved_leak
 from fenics_micromorph.boundary.platens import outside_warning, through_platen
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
@@ -15,10 +16,11 @@ from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.fem.creases import FreeWalls, crease_warning
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
 from fenics_micromorph.geometry.walls import outline_of
-from fenics_micromorph.kinematics.given import PRESSURE
+from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.local.laws import written
 from fenics_micromorph.resolved.contact import SpecimenContact
@@ -56,7 +58,8 @@ class Resolved(SinglePath):
             boundary, area = Boundary(mesh, self.setup, box=domain.mesh), domain.areas.sum()
         self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
         self._boundary = boundary
-        problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds)
+        self._design = design = _graded_laws(domain, mesh)
+        problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds, design)
         self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
         self._nodal_field, self._energies = problem.nodal_field, problem.energies
         super().__init__(problem, job.solver)
@@ -71,7 +74,8 @@ class Resolved(SinglePath):
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
         size, laws = np.array(self.structure.cell.size), written(self._energies)
-        return super().geometry() | {"extent": np.array(self._extent), "size": size, "laws": laws}
+        arrays = super().geometry() | {"extent": np.array(self._extent), "size": size, "laws": laws}
+        return arrays | ({"element_entries": self._design[1]} if self._design else {})
 
     def _accepted(self, load: float) -> None:
         """A hole can fold and turn inside out within a requested step, and then looks sound."""
@@ -119,4 +123,15 @@ class Resolved(SinglePath):
             "regions": [self.problem.mesh.groups],
             "hole spacing": [np.array(self.structure.cell.size)],
         }
+        own |= {"grading": [self._design[1]]} if self._design else {}
         return joined(law.identity() for law in self.laws) | own | super().identity()
+
+
+def _graded_laws(domain: Domain[ResolvedModel], mesh: Mesh) -> tuple[Entries, np.ndarray] | None:
+    """The entries of q that the laws depend on, and their values by element, if there are any."""
+    graded = [s.setting for s in domain.structures if any(law.varies for law in s.laws)]
+    if not graded:
+        return None
+    if any(setting != graded[0] for setting in graded):
+        raise InputError("the graded materials of a DNS must all come from one call of resolved")
+    return graded[0].entries, graded[0].at(mesh.points[mesh.elements].mean(axis=1))

@@ -81,16 +81,21 @@ class Options:
     accuracy: float | None = None
 
 
-def run(
-    model: Models, specimen: Specimen, load: Loading, steps: int | Sequence[int], options: Options
-) -> Result:
-    """See `solve`."""
+def check_job(specimen: Specimen, load: Loading) -> None:
+    """Refuse what is no specimen, or no load."""
     for name, value, kind, example in (
         ("specimen", specimen, Specimen, "strip(...)"),
         ("load", load, Loading, "compression(...)"),
     ):
         if not isinstance(value, kind):
             raise InputError(f"{name} = {value!r} must be a {name}, such as {example}")
+
+
+def run(
+    model: Models, specimen: Specimen, load: Loading, steps: int | Sequence[int], options: Options
+) -> Result:
+    """See `solve`."""
+    check_job(specimen, load)
     loads = load.loads(steps)
     solver = choice("solver", options.solver, CORRECTORS)
     accuracy = None if options.accuracy is None else positive("accuracy", options.accuracy)

@@ -8,14 +8,17 @@ import numpy as np
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.fingerprint import Identity, joined
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.local.laws import written
 from fenics_micromorph.macro.cell_checks import CellChecks
+from fenics_micromorph.macro.critical_slope import critical_slope
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
+from fenics_micromorph.macro.slopes import Slopes
 from fenics_micromorph.macro.solid import SolidModel
 from fenics_micromorph.macro.solid_means import averaged, mean_leaders
 from fenics_micromorph.macro.specimen_checks import SpecimenChecks
@@ -53,6 +56,12 @@ class Homogenized(SinglePath):
             CellChecks(cells, patch, self.warnings) for patch in filter(has_cells, cells.patches)
         ]
         self._patches = {f"region{k}_" * (k > 0): patch for k, patch in enumerate(cells.patches)}
+        designed = any(model.setting for model in self.models)
+        self._slopes, self._critical = (
+            Slopes(self.problem) if designed else None,
+            dict[str, np.ndarray](),
+        )
+        self._of_design = self._slopes.geometry() if self._slopes else {}
 
         self._positions = cells.everyones(cells.positions)
         labels = np.sort(np.concatenate(job.comm.allgather(cells.labels[cells.patches[0].points])))
@@ -61,6 +70,17 @@ class Homogenized(SinglePath):
         line = np.linspace(low, high, _KEPT_CELLS)
         line[:, ::2] = (low + high)[::2] / 2
         self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
+
+    def _neared_critical(self) -> list[Arrays]:
+        critical, branch = self.follower.critical, self.follower.branch
+        if not self._slopes or critical.load is None:
+            return []
+        with doing("placing the critical load"):
+            self._critical, seen = critical_slope(
+                self._slopes, branch.x, branch.load, critical.load
+            )
+        critical.load = float(self._critical["critical_at"])
+        return seen
 
     def _accepted(self, load: float) -> None:
         self.checks.check_between(load)
@@ -71,11 +91,15 @@ class Homogenized(SinglePath):
 
     def geometry(self) -> Arrays:
         """See `Simulation.geometry`."""
-        arrays = super().geometry() | {
-            "extent": np.array(self.problem.setup.extent),
-            "gauss_points": self._positions,
-            "kinds": self.problem.kinds,
-        }
+        arrays = (
+            super().geometry()
+            | self._of_design
+            | {
+                "extent": np.array(self.problem.setup.extent),
+                "gauss_points": self._positions,
+                "kinds": self.problem.kinds,
+            }
+        )
         if has_cells(self._cells.patches[0]):
             arrays["kept_cells"] = self._kept
         for prefix, patch in self._patches.items():
@@ -90,7 +114,7 @@ class Homogenized(SinglePath):
         """A region's cell, with its modes and its rates laid out as the macro field's q."""
         model, cell = patch.model, patch.model.cell
         shares = patch.matrix[self._cells.kinematics.amplitudes][:, model.kinematics.amplitudes]
-        return {
+        arrays = {
             "solid": np.array(not has_cells(patch)),
             "size": np.array(cell.size),
             "cell_points": cell.mesh.points,
@@ -102,6 +126,15 @@ class Homogenized(SinglePath):
             "turning": np.array(model.kinematics.turning),
             "fluctuation_rates": np.tensordot(patch.matrix, model.fluctuation_rates(), 1),
         }
+        if self._slopes:
+            # A region that lacked these would be taken to have the first one's.
+            arrays |= {"motion": model.modes[:0], "motion_terms": np.zeros(0)}
+        if cell.motion and model.setting.graded and self._slopes:
+            entries = self._of_design["design_entries"][:, self._slopes.columns(patch)]
+            terms = cell.motion.points.terms(entries)[:, 0, 1:]
+            arrays["motion"] = cell.motion.points.coefficients[1:][terms.any(axis=0)]
+            arrays["motion_terms"] = terms[:, terms.any(axis=0)]
+        return arrays
 
     def record(self) -> Arrays:
         """See `Simulation.record`."""
@@ -119,6 +152,9 @@ class Homogenized(SinglePath):
             "energy_density": cells.everyones(cells.responses.energy),
         }
         self.checks.check(load, measured)
+        if self._slopes:
+            measured |= self._slopes.record(self.follower.branch.x, load) | self._critical
+            self._critical = {}
         return measured
 
     def regions_with_cells(self) -> list[tuple[Patch[CellModel], np.ndarray]]:
@@ -151,6 +187,12 @@ class Homogenized(SinglePath):
         method = dict(regional.main.description)
         if regional.by_name:
             method["regions"] = {name: m.description for name, m in regional.by_name.items()}
+        if self._slopes:
+            report["design"] = {
+                name: "graded" if callable(value) else value
+                for model in self.models
+                for name, value in model.setting.values.items()
+            }
         unknowns = regional.main.space.size if isinstance(regional.main, CellModel) else 0
         sizes = {"gauss_points": len(self._positions), "cell_unknowns": unknowns}
         return report | sizes | {"method": method}
@@ -160,6 +202,8 @@ class Homogenized(SinglePath):
         parts = [model.identity() for model in self._regional.distinct()]
         identity = joined(parts) | super().identity()
         identity["specimen"] += [self.problem.kinds] * (len(parts) > 1)
+        if self._slopes:
+            identity["grading"] = [self._of_design["design_entries"]]
         return identity
 
     def export(self) -> Arrays:

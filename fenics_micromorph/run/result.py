@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from mpi4py import MPI
 
@@ -19,6 +19,7 @@ from fenics_micromorph.output.overlay import overlay
 from fenics_micromorph.output.record import Record, kinematics_of, read_record, travelled
 from fenics_micromorph.output.snaps import Snap
 from fenics_micromorph.output.surfaces import Panel
+from fenics_micromorph.run.derivatives import Derivatives
 from fenics_micromorph.run.physics import physics_of
 
 if TYPE_CHECKING:
@@ -234,6 +235,24 @@ class Result:
         resolved = deviation > 1e-6 * deviation.max(axis=1, keepdims=True)
         fluctuation = self.realisations[:, 0] - self.displacement
         return np.divide(fluctuation, deviation, out=np.zeros_like(fluctuation), where=resolved)
+
+    def derivative(self, name: str, *, weights: Any = None) -> dict[str, Any]:
+        """The derivatives of an array by the values of a `Design`, at fixed loads.
+
+        Nothing is solved again, and any rank may call this alone. Where a derivative does not
+        exist, it is NaN, and a warning says why.
+
+        Args:
+            name: "stress", "strain", "H", "P", "reactions", "support_displacements",
+                "displacement", "v", "critical_load" or "critical_strain".
+            weights: Numbers laid out as that array. The derivative is then that of the weighted
+                sum of its entries, which takes one solve for each step.
+
+        Returns:
+            By the name of each value, what is laid out as that array. A graded value adds a last
+            axis, for a change at each of `gauss_points` alone.
+        """
+        return Derivatives(self._record).of(name, weights)
 
     def local(
         self, step: int = -1, *, at: Sequence[float] | None = None, model: Models | None = None
@@ -454,6 +473,11 @@ class Result:
                 Panel(record.name, record.geometry, [inside.drawn(i, colour) for i in steps])
             )
         return panels
+
+
+def record_of(result: Result) -> Record:
+    """The plain data of a result."""
+    return result._record
 
 
 def load(directory: Location) -> Result:

@@ -113,10 +113,14 @@ class SinglePath(Simulation):
         """See `Simulation.advance`."""
         for reached in self.follower.steps_to(load):
             self._trail = [*self._trail[-2:], self._snapshot()]
+            ahead: list[Arrays] = []
             if self.follower.lost:
                 self._note_snap(self.follower.lost)
+            elif self.follower.critical.sharp and not self._critical_states:
+                ahead = self._neared_critical()[1:]
+            known = [*self._trail, *map(_plain, ahead)]
             for critical in self.follower.critical.loads[len(self._critical_states) :]:
-                self._critical_states.append(self._interpolated(critical))
+                self._critical_states.append(_interpolated(known, critical))
             self._visited.append(reached)
             self._accepted(reached)
 
@@ -128,13 +132,11 @@ class SinglePath(Simulation):
         self._trail = [after]
 
     def _snapshot(self) -> dict[str, Any]:
-        measured = self.problem.measure() | {"load": np.array(self.follower.load)}
-        return {k: np.asarray(v).tolist() for k, v in measured.items() if k != "displacement"}
+        return _plain(self.problem.measure() | {"load": np.array(self.follower.load)})
 
-    def _interpolated(self, load: float) -> dict[str, Any]:
-        a, b = sorted(self._trail, key=lambda state: abs(state["load"] - load))[:2]
-        share = (load - a["load"]) / (b["load"] - a["load"]) if a["load"] != b["load"] else 0.0
-        return {name: (a[name] + share * np.subtract(b[name], a[name])).tolist() for name in a}
+    def _neared_critical(self) -> list[Arrays]:
+        """The first bifurcation is sharp, and lies just ahead. Return any measures from here on."""
+        return []
 
     def _accepted(self, load: float) -> None:
         """Look at a state that the solver has accepted, whether it was requested or not."""
@@ -188,6 +190,16 @@ class SinglePath(Simulation):
         self._critical_states = saved.get("states", [] if first is None else [{"strain": first}])
         self._snaps = saved.get("snaps", [])
         self._trail = saved.get("trail") or [self._snapshot()]
+
+
+def _plain(measured: Arrays) -> dict[str, Any]:
+    return {k: np.asarray(v).tolist() for k, v in measured.items() if k != "displacement"}
+
+
+def _interpolated(states: list[dict[str, Any]], load: float) -> dict[str, Any]:
+    a, b = sorted(states, key=lambda state: abs(state["load"] - load))[:2]
+    share = (load - a["load"]) / (b["load"] - a["load"]) if a["load"] != b["load"] else 0.0
+    return {name: (a[name] + share * np.subtract(b[name], a[name])).tolist() for name in a}
 
 
 def bifurcations(

@@ -99,7 +99,8 @@ def _homogenized(done: Pass, simulation: Homogenized, accuracy: float, comm: MPI
         cell = float(meshes.coarser["cell"])
     else:
         weights = resolution.weights if resolution else np.ones(1)
-        cell = cell_error(regions, weights, done.record.steps, comm)
+        positions = done.record.geometry["gauss_points"]
+        cell = cell_error(regions, positions, weights, done.record.steps, comm)
     buckled = done.record.summary["critical_load"] is not None
     verdict = Verdict(
         {"cell": cell, "macro": 0.0, "edges": edges.after if buckled else edges.before}

@@ -230,7 +230,11 @@ class Fit:
     def _allowed(self, terms: np.ndarray) -> np.ndarray:
         invariant = ~((terms @ (self.symmetries < 0).T) % 2).any(axis=1)
         drives_pattern = (terms[:, self._kinematics.modal].sum(axis=1) == 1) & self.unpatterned
-        return invariant & ~drives_pattern & (terms.sum(axis=1) > 2)
+        # Whatever the design, a cell at rest has no stress. Of a fixed value, only slopes count.
+        strained = terms @ self._kinematics.state > 1
+        fixed = [not entry.graded for entry in self._kinematics.design]
+        linear = terms[:, self._kinematics.designed] @ np.array(fixed, dtype=int) < 2
+        return invariant & ~drives_pattern & strained & linear & (terms.sum(axis=1) > 2)
 
     def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
         """Solved cells as outputs of the polynomial."""
@@ -263,6 +267,7 @@ class Fit:
     def _solve(self) -> None:
         spans = np.abs(self.coordinates(self.q[self.shares > 0])).max(axis=0, initial=_SMALL_STRAIN)
         self._box = np.maximum(spans, 0.3 * self._largest_of_kind(spans))
+        self._box[self._kinematics.designed] = self._scales[self._kinematics.designed]
         terms = self._space.terms[: self.terms]
         # The prior: within the box, a term is about as large as the energy, less for high degrees.
         prior = spans.max() ** 2 * _DECAY ** (terms.sum(axis=1) - 3.0)

@@ -7,7 +7,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.micro.newton import CAUSES, CONVERGED, LOOSE, Cells, CellSolver, Effort
+from fenics_micromorph.micro.newton import (
+    CAUSES,
+    CONVERGED,
+    LOOSE,
+    TIGHT,
+    Cells,
+    CellSolver,
+    Effort,
+)
 from fenics_micromorph.micro.solved_states import chunks_of
 from fenics_micromorph.micro.states import CellFailure, Responses
 from fenics_micromorph.surrogate.cubics import Cubics
@@ -58,7 +66,7 @@ class LocalStates:
     ) -> None:
         self._solver, self._measure, self._tolerance, self._comm = solver, measure, tolerance, comm
         # A tangent's error is the root of Newton's decrement.
-        self._accuracy = min(tolerance / 10, 1e-3) ** 2
+        self._accuracy = self._usual_accuracy = min(tolerance / 10, 1e-3) ** 2
         self.points, self.typical = np.zeros(0, dtype=int), 0.0
         self.branched = self.ever_branched = False
         self._trial = self._committed = Cubics.about(solver.rest.q[:0], solver.rest.condensed[:0])
@@ -82,6 +90,12 @@ class LocalStates:
     def outdate(self, members: np.ndarray) -> None:
         """Have some members solved again, since the solver has changed."""
         self._editions[members] = _OUTDATED
+
+    def sharpen(self) -> bool:
+        """See `CellStates.sharpen`. Solves stay exact until the next commit or rollback."""
+        self.outdate(self._all)
+        self._accuracy = TIGHT
+        return bool(len(self.points))
 
     def admit(
         self,
@@ -159,13 +173,14 @@ class LocalStates:
         self._committed_q, self._committed_buckled = self._q, self._buckled.copy()
         self._committed_editions = self._editions.copy()
         self.ever_branched |= self.branched
+        self._accuracy = self._usual_accuracy
         self.branched = self._strict = False
 
     def rollback(self) -> None:
         """See `CellStates.rollback`."""
         self._trial, self._cells = self._committed[self._all], list(self._committed_cells)
         self._q, self._buckled = self._committed_q, self._committed_buckled.copy()
-        self._editions = self._committed_editions.copy()
+        self._editions, self._accuracy = self._committed_editions.copy(), self._usual_accuracy
         self.branched = self._strict = False
 
     def margin(self) -> float:
@@ -241,7 +256,7 @@ class LocalStates:
             stale |= then > 2 * now + _FADED
         if not self._solver.space.modes:
             # With no modes it is w that buckles, which only a solve can tell.
-            strain = np.linalg.norm(q * measure.scales, axis=1)
+            strain = np.linalg.norm(q * measure.scales * self._solver.kinematics.state, axis=1)
             stale |= ~self._buckled & (distance > self._tolerance / 10 * strain)
         return stale
 
@@ -272,7 +287,7 @@ class LocalStates:
         return cells, switched
 
     def _near_contact(self, cells: Cells) -> np.ndarray:
-        return self._solver.touch(cells, (1 + _NEAR_CONTACT) * cells.q)
+        return self._solver.touch(cells, self._solver.kinematics.times(1 + _NEAR_CONTACT, cells.q))
 
     def _gaps(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return np.abs((end - start) * self._solver.units).max(axis=1)

@@ -18,7 +18,7 @@ class ErrorMeasure:
     """
 
     def __init__(self, kinematics: Kinematics, at_rest: np.ndarray) -> None:
-        self._modal = kinematics.modal
+        self._modal, self._known = kinematics.modal, kinematics.known
         self.modulus = float(np.diag(at_rest)[kinematics.gradients.diagonal()].max())
         self.scales = np.sqrt(np.abs(np.diag(at_rest)[:-1]) / self.modulus)
         # A given entry may have no stiffness of its own to go by.
@@ -55,7 +55,7 @@ class ErrorMeasure:
     def tangent_weights(self, tangent: np.ndarray) -> np.ndarray:
         """For each entry. One that has grown stiffer than at rest may be off in proportion."""
         roots = np.sqrt(np.maximum((tangent / self._stiffness).diagonal(0, 1, 2), 1))
-        return 1 / (roots[:, :, None] * roots[:, None])
+        return self._known / (roots[:, :, None] * roots[:, None])
 
     def tangent_norms(self, change: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """The sizes of changes to tangents."""

@@ -45,7 +45,7 @@ class FittedModel(CellModel):
     """
 
     def __init__(self, full: CellModel, tolerance: float) -> None:
-        super().__init__("surrogate", full.meshed, full.solver)
+        super().__init__("surrogate", full.meshed, full.solver, full.setting)
         self.description["tolerance"] = tolerance
         at_rest = self.solver.rest.condensed[0]
         scales = ErrorMeasure(self.kinematics, at_rest).scales
@@ -59,7 +59,7 @@ class FittedModel(CellModel):
 
     def under(self, given: Entries) -> "FittedModel":
         """See `CellModel.under`."""
-        if given == self.kinematics.given:
+        if given == self.kinematics.loaded:
             return self
         if given not in self._others:
             other = self._others[given] = FittedModel(self._full.under(given), self.fit.tolerance)
@@ -85,7 +85,7 @@ class FittedModel(CellModel):
     def learnt(self) -> Learnt:
         """The solved states that are worth keeping."""
         models = [self, *self._others.values()]
-        return self._waiting | {_prefix(m.kinematics.given): m.fit.solved() for m in models}
+        return self._waiting | {_prefix(m.kinematics.loaded): m.fit.solved() for m in models}
 
     def recall(self, learnt: Learnt) -> None:
         """Take note of what another such model has learnt."""

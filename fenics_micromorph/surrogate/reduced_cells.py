@@ -29,7 +29,7 @@ class ReducedCells:
     """All methods are collective, and all ranks hold the same reduction.
 
     Cells that are small, or have no modes, stay full: with no modes it is w that buckles, and no
-    basis knows the pattern beforehand.
+    basis knows the pattern beforehand. So do those of a design, whose constraints move.
 
     Attributes:
         solver: What solves the points' own cells.
@@ -43,7 +43,8 @@ class ReducedCells:
         self.solver, self.error, self._edition = full, 0.0, 0
         self._sizes: list[int] = []
         self._backend: ReducedBackend | None = None
-        if isinstance(full.backend, BatchedBackend) and full.space.modes:
+        fixed = not full.kinematics.design
+        if isinstance(full.backend, BatchedBackend) and full.space.modes and fixed:
             self._sizes = affordable_sizes(full.backend)
             if self._sizes:
                 self._backend = ReducedBackend(full.backend, self._covers)

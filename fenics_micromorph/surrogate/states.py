@@ -71,6 +71,10 @@ class SurrogateStates(CellStates):
         self._error = self._fitted.check(self._q, typical) if self._fitted.total else 0.0
         return self._error <= self._fit.tolerance and self._local.confirm() and self._is_as_full()
 
+    def sharpen(self) -> bool:
+        """See `CellStates.sharpen`."""
+        return self._local.sharpen()
+
     def commit(self) -> None:
         """See `CellStates.commit`."""
         self._fitted.commit()

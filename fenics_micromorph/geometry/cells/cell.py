@@ -13,7 +13,9 @@ from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, count
 from fenics_micromorph.common.recipes import Memo
 from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry.cells.deferred import Deferred
 from fenics_micromorph.geometry.cells.modes import Mode
+from fenics_micromorph.geometry.cells.motion import Motion
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shown import Shown
@@ -32,6 +34,7 @@ class Cell(Shown):
         modes: Functions X -> UFL vector or nodal values (nodes, d); or "auto", to be computed.
         layout: The infinite structure, in the mesh's coordinates.
         mesh_size: The typical element size.
+        motion: How its mesh follows a design, if it does.
     """
 
     mesh: Mesh
@@ -40,6 +43,7 @@ class Cell(Shown):
     modes: tuple[Mode, ...] | str
     layout: Layout
     mesh_size: float
+    motion: Motion | None = None
     # No copy inherits this, since a changed cell has another twin.
     _twin: "Callable[[], Cell] | None" = field(default=None, init=False, repr=False)
 
@@ -75,7 +79,20 @@ class Cell(Shown):
             modes = tuple(
                 finer.interpolation @ m if isinstance(m, np.ndarray) else m for m in modes
             )
-        return replace(self, mesh=finer.mesh, modes=modes, mesh_size=self.mesh_size / 2)
+        motion = self.motion and self.motion.changed(finer.interpolation.__matmul__)
+        return replace(
+            self, mesh=finer.mesh, modes=modes, mesh_size=self.mesh_size / 2, motion=motion
+        )
+
+    def mesh_at(self, entries: np.ndarray) -> Mesh:
+        """Its mesh at a design's entries of q."""
+        moves = self.motion and entries.any()
+        return replace(self.mesh, points=self.motion.points(entries)) if moves else self.mesh
+
+    @property
+    def anchor(self) -> Mesh:
+        """Its mesh before any design moved it."""
+        return replace(self.mesh, points=self.motion.anchor) if self.motion else self.mesh
 
     @property
     def dimension(self) -> int:
@@ -99,6 +116,7 @@ class Cell(Shown):
 
 def checked_cell(cell: object) -> Cell:
     """Refuse what is no cell."""
+    cell = cell.cell if isinstance(cell, Deferred) else cell
     if not isinstance(cell, Cell):
         raise InputError(f"cell = {cell!r} must be a cell, such as square_cell(...)")
     return cell

@@ -7,8 +7,8 @@ a void's centre, and the wedge lies in 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
 
 import itertools
 import math
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,31 @@ _THINNEST = 0.005
 # The least Jacobian in an element, as a share of its largest.
 _FLATTEST = 0.02
 _HALVED = 2  # triangles in a section of a strut; any other number of them is a square
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SphereLayout(MeshLayout):
+    """That of a cubic cell.
+
+    Attributes:
+        radius: The voids', in void spacings.
+        divisions: The triangles in a section of its mesh's prism, and the layers.
+    """
+
+    radius: float
+    divisions: tuple[int, int]
+
+    @cached_property
+    def narrowest(self) -> float:
+        """The film between voids, or the throat of a strut between four of them."""
+        gap = (1 if self.radius < 0.5 else 2**0.5) - 2 * self.radius
+        return gap * lattices.shortest(self.primitive) if self.radius else np.inf
+
+
+def nodes_like(layout: SphereLayout, radius: float) -> np.ndarray:
+    """Return the nodes that a cubic cell's mesh would have around voids of another radius."""
+    wedge = _wedge(radius, *layout.divisions, meshed=layout.radius)
+    return lattices.shortest(layout.primitive) * _filled(wedge).points
 
 
 def cubic_cell(
@@ -62,9 +87,18 @@ def cubic_cell(
 
 @doing("meshing the cell")
 def _cell(size: float, radius: float, modes: Any, step: float, triangles: int, layers: int) -> Cell:
-    mesh = _filled(_valid_wedge(radius, triangles, layers))
+    divisions = _valid_divisions(radius, triangles, layers)
+    mesh = _filled(_wedge(radius, *divisions))
     mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
-    layout = MeshLayout(primitive, 2 * primitive, (), mesh=mesh, voids=radius > 0)
+    layout = SphereLayout(
+        primitive,
+        2 * primitive,
+        (),
+        mesh=mesh,
+        voids=radius > 0,
+        radius=radius,
+        divisions=divisions,
+    )
     return Cell(mesh, 2 * primitive, size, modes, layout, step)
 
 
@@ -120,8 +154,8 @@ def _divisions(radius: float, ratios: np.ndarray) -> tuple[int, int]:
     return _HALVED if halved else math.ceil(across) ** 2, math.ceil(along)
 
 
-def _valid_wedge(radius: float, triangles: int, layers: int) -> Mesh:
-    """Return the wedge with these divisions, or with more if its elements would fold."""
+def _valid_divisions(radius: float, triangles: int, layers: int) -> tuple[int, int]:
+    """Return these divisions of the wedge, or more if its elements would fold."""
     if 0 < radius < 0.5:
         # A small void needs layers that shrink towards it.
         layers = max(layers, math.ceil(math.log(0.5 / radius, 2.5)))
@@ -133,9 +167,8 @@ def _valid_wedge(radius: float, triangles: int, layers: int) -> Mesh:
                 f"the cell would have {total:,} elements, past the limit of "
                 f"{limits.CELL_ELEMENTS:,}: use a larger mesh_size"
             )
-        wedge = _wedge(radius, triangles, layers)
-        if _roundness(wedge) > _FLATTEST:
-            return wedge
+        if _roundness(_wedge(radius, triangles, layers)) > _FLATTEST:
+            return triangles, layers
         finer = ((across + 1) ** 2, layers), (triangles, layers + 1)
         triangles, layers = max(finer, key=lambda pair: _roundness(_wedge(radius, *pair)))
 
@@ -145,8 +178,9 @@ def _roundness(mesh: Mesh) -> float:
     return float((determinants.min(axis=1) / determinants.max(axis=1)).min())
 
 
-def _wedge(radius: float, triangles: int, layers: int) -> Mesh:
-    side, stops = _stops(radius, math.isqrt(triangles), layers)
+def _wedge(radius: float, triangles: int, layers: int, meshed: float | None = None) -> Mesh:
+    """Its grid's planes are those for the radius `meshed`, if that is given."""
+    side, stops = _stops(meshed or radius, math.isqrt(triangles), layers)
     cube = bricks([side, side, stops], "tetrahedron", alternate=False)
     if triangles == _HALVED:
         # Both halves of the cube fill the prism. They meet in the middle of its side u = v.

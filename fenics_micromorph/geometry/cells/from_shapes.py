@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fenics_micromorph.common.errors import InputError, positive
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts, tile
+from fenics_micromorph.geometry.cells.deferred import Deferred, is_sketching
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
 from fenics_micromorph.geometry.cells.smallest import primitive_part
@@ -73,8 +74,13 @@ def lattice_cell(
     n1, n2 = counts("repeat", repeat, limits.CELL_ELEMENTS)
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
-    cell = partial(_tiled, _layout(primitive, shapes), size, step, (n1, n2), chosen)
-    return cell(True).with_plain(partial(cell, False)) if mesh_size is None else cell(False)
+    layout = replace(_layout(primitive, shapes), graded=mesh_size is None)
+    cell = partial(_tiled, layout, size, step, (n1, n2), chosen)
+
+    def meshed() -> Cell:
+        return cell(True).with_plain(partial(cell, False)) if layout.graded else cell(False)
+
+    return cast(Cell, Deferred(meshed, layout)) if is_sketching() else meshed()
 
 
 def _tiled(

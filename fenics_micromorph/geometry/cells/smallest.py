@@ -46,7 +46,10 @@ def _part(cell: Cell, shifts: list[np.ndarray]) -> tuple[Cell, np.ndarray]:
     inside = distances == distances[copies].min(axis=0)
     nodes = np.unique(mesh.elements[inside])
     kept = tuple(mode[nodes] if isinstance(mode, np.ndarray) else mode for mode in cell.modes)
-    part = replace(cell, mesh=elements.select(mesh, inside), lattice=lattice, modes=kept)
+    motion = cell.motion and cell.motion.changed(lambda points: points[nodes])
+    part = replace(
+        cell, mesh=elements.select(mesh, inside), lattice=lattice, modes=kept, motion=motion
+    )
     # Elements as large as the part can leave it an outline that does not close on itself.
     if part.periodicity.shape[1] * len(shifts) != cell.periodicity.shape[1]:
         return whole
@@ -69,6 +72,7 @@ def _repeats(cell: Cell, modes: np.ndarray) -> list[np.ndarray]:
     steps = np.array(list(itertools.product(range(copies), repeat=len(primitive))))
     shares = np.rint(steps @ primitive @ np.linalg.inv(cell.lattice) * copies) % copies / copies
     centres = mesh.points[mesh.elements].mean(axis=1)
+    moves = cell.motion.points.coefficients[1:] if cell.motion else modes[:0]
 
     def repeats(shift: np.ndarray) -> bool:
         (gaps, nodes), (offsets, twins) = (
@@ -77,6 +81,7 @@ def _repeats(cell: Cell, modes: np.ndarray) -> list[np.ndarray]:
         )
         return bool(
             max(gaps.max(), offsets.max()) < _NODES
+            and np.abs(moves[:, nodes] - moves).max(initial=0) < _NODES * cell.size
             and (mesh.groups[twins] == mesh.groups).all()
             and all(np.abs(phi[nodes] - phi).max() < _MODES * np.abs(phi).max() for phi in modes)
         )

@@ -42,6 +42,8 @@ class Structure(Protocol):
 class Domain[Kind: Structure]:
     """A specimen that can be resolved. Regions that share a structure count as one.
 
+    Unless it is to be `meshed`, it may have any number of holes.
+
     Attributes:
         structures: Each one once, in the order of the specimen's regions.
         mesh: Quadratic elements with the named boundaries, whose groups index `structures`.
@@ -49,7 +51,7 @@ class Domain[Kind: Structure]:
         periods: The periods between the specimen's sides as rows, or no rows if they are free.
     """
 
-    def __init__(self, specimen: Specimen, regional: Regional[Kind]) -> None:
+    def __init__(self, specimen: Specimen, regional: Regional[Kind], meshed: bool = True) -> None:
         self.specimen, mesh = specimen, _macro_mesh(specimen, regional.main.cell)
         by_group = regional.for_groups(mesh.group_names)
         distinct = {id(structure): structure for structure in by_group}
@@ -63,7 +65,8 @@ class Domain[Kind: Structure]:
                 f"the {'cell' if slit else 'specimen'} has a slit of duplicate nodes, which a "
                 "resolved mesh cannot keep: give the slit a width, or use a homogenized model"
             )
-        self._check_count()
+        if meshed:
+            self._check_count()
         self.periods = self._periods() if specimen.periodic else np.empty((0, mesh.dimension))
 
     @property

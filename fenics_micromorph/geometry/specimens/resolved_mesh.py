@@ -70,6 +70,12 @@ def resolve(domain: Domain) -> ResolvedMesh:
     return ResolvedMesh(_paired(solid, periods), _paired(filler, periods), tiles)
 
 
+def laid_pieces(domain: Domain) -> tuple[list[Curve], list[Piece]]:
+    """Return a plane specimen's sides, and the structure over each piece between them."""
+    sides, banks, _ = domain.sides()
+    return sides, [_piece(domain, sides, banks, label) for label in np.unique(banks[banks >= 0])]
+
+
 def _kinds(domain: Domain) -> np.ndarray:
     """Return the structure of each of the resolved mesh's groups."""
     counts = [len(structure.cell.layout.group_names) for structure in domain.structures]

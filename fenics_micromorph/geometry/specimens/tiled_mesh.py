@@ -7,8 +7,9 @@ import numpy as np
 from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.geometry import elements, lattices, periodic, pins
 from fenics_micromorph.geometry.cells.cell import Cell, copied
+from fenics_micromorph.geometry.cells.smallest import nearest_images
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.domain import Domain, Structure
 from fenics_micromorph.geometry.specimens.parts import named
 from fenics_micromorph.geometry.specimens.placed import FACES, with_faces
 from fenics_micromorph.geometry.specimens.sides import facing_nodes
@@ -23,9 +24,10 @@ def tiled(domain: Domain) -> tuple[Mesh, Mesh]:
     """
     structure, specimen = domain.structures[0], domain.specimen
     cell, extent = structure.cell, domain.mesh.points.max(axis=0)
-    _check_plain(domain)
+    check_plain(domain)
     # The default shift has two numbers.
     whole = _cut(cell, np.array([*structure.shift, 0.0][:3]), extent)
+    whole = replace(whole, points=graded(structure, whole.points, extent))
     solid = elements.select(whole, periodic.largest_piece(whole, domain.periods))
     solid = with_faces(solid, tuple(extent))
     for name in ("bottom", "top"):
@@ -40,13 +42,27 @@ def tiled(domain: Domain) -> tuple[Mesh, Mesh]:
     return solid, replace(filler, group_names=("filler",))
 
 
-def _check_plain(domain: Domain) -> None:
+def graded(structure: Structure, points: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """Move copies of a cell's nodes as a design does there. Those on a box's faces stay on them."""
+    cell, variation = structure.cell, structure.variation
+    if not (variation and variation.terms and cell.motion):
+        return points
+    seen = points + [*structure.shift, 0.0][:3]
+    nodes, moved = nearest_images(cell.mesh.points, seen, cell.lattice)[1], points.copy()
+    terms = variation.terms(points.clip(0, extent))
+    for term, motion in zip(terms.T, cell.motion.points.coefficients[1:], strict=True):
+        moved += term[:, None] * motion[nodes]
+    return np.where((points == 0) | (points == extent), points, moved)
+
+
+def check_plain(domain: Domain) -> None:
     """Refuse what needs a new mesh, and not copies of the cell's."""
     structure, *others = domain.structures
+    varied = structure.variation
     faults = {
         "a specimen from a file: use a box or a strip": domain.specimen.kind == "file",
         "regions with different models": bool(others),
-        "voids that differ from the cell's": structure.variation is not None,
+        "voids that differ from the cell's": varied and not varied.terms,
         "another mesh_size: give that to the cell": structure.mesh_size != structure.cell.mesh_size,
     }
     for fault in filter(faults.get, faults):
@@ -55,14 +71,19 @@ def _check_plain(domain: Domain) -> None:
         )
 
 
-def _cut(cell: Cell, shift: np.ndarray, extent: np.ndarray) -> Mesh:
-    """Return the elements of the endless structure that lie in the box."""
+def copies_over(cell: Cell, shift: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """Return the periods that may bring a copy of the cell into the box."""
     slack, basis = periodic.Rim(cell.mesh).tolerance, lattices.reduced(cell.lattice)
     low, high = cell.mesh.points.min(axis=0) - shift, cell.mesh.points.max(axis=0) - shift
     corners = lattices.grid(*zip(-high, extent - low, strict=True)) @ np.linalg.inv(basis)
     ranges = map(np.arange, np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0)) + 1)
     moves = lattices.grid(*ranges) @ basis
-    moves = moves[((moves + high > slack) & (moves + low < extent - slack)).all(axis=1)]
+    return moves[((moves + high > slack) & (moves + low < extent - slack)).all(axis=1)]
+
+
+def _cut(cell: Cell, shift: np.ndarray, extent: np.ndarray) -> Mesh:
+    """Return the elements of the endless structure that lie in the box."""
+    slack, moves = periodic.Rim(cell.mesh).tolerance, copies_over(cell, shift, extent)
     if len(moves):
         mesh = copied(cell, moves - shift)
         nodes = mesh.points[mesh.elements]

@@ -5,16 +5,11 @@ from dataclasses import dataclass, fields
 from typing import Protocol
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import ufl
 from dolfinx import fem
 from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 
 from fenics_micromorph.contact.springs import Springs
-from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.micro.functional import CellFunctional
 
 
 @dataclass
@@ -92,23 +87,3 @@ def assemble_dense(matrix: PETSc.Mat, form: fem.Form) -> np.ndarray:
     fem_petsc.assemble_matrix(matrix, form)
     matrix.assemble()
     return matrix.getValuesCSR()[2].reshape(matrix.getSize())
-
-
-def constraint_rows(functional: CellFunctional) -> np.ndarray:
-    """Orthonormal rows C with C w = 0, for the w whose node 0 is held.
-
-    Translation costs no energy, so ⟨w⟩ = 0 is met by moving that w back by its mean. The mean's
-    multipliers drop out, and the other constraints act on the moved field.
-    """
-    space, d = functional.space, functional.kinematics.dimension
-    by_w = ufl.derivative(functional.constraint, functional.w)
-    form = compile_form(ufl.derivative(by_w, functional.multipliers))
-    rows = assemble_dense(fem_petsc.create_matrix(form), form).T
-    rows = rows @ scipy.sparse.kron(space.interpolation, np.eye(d))
-    on_translations = rows.reshape(len(rows), -1, d).sum(axis=1)
-    rows = rows[d:] - on_translations[d:] @ np.linalg.solve(on_translations[:d], rows[:d])
-    rows[:, :d] = 0
-    if not len(rows):
-        return rows
-    unit = rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    return np.ascontiguousarray(scipy.linalg.orth(unit.T, rcond=1e-10).T)

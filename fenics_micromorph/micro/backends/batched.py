@@ -2,15 +2,16 @@
 
 import numpy as np
 import scipy.sparse
-import ufl
 
+from fenics_micromorph.common.blend import Blend
 from fenics_micromorph.contact.springs import Springs
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.kernel.build import Bound, Kernel, doubles, material_numbers, pointer
 from fenics_micromorph.kernel.plan import Elements, Plan, make_plan
 from fenics_micromorph.kernel.slots import Slots
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.backends.base import Linearisation, constraint_rows
+from fenics_micromorph.micro.backends.base import Linearisation
+from fenics_micromorph.micro.backends.constraints import Constraints, add_moving_constraints
 from fenics_micromorph.micro.functional import CellFunctional
 
 # The solver's flops for each unknown, past which the fronts of several cells overflow the cache.
@@ -21,28 +22,41 @@ class BatchedBackend:
     """A `Backend` that works on several cells with each instruction, unless they are `large`.
 
     Attributes:
-        constraints: See `constraint_rows`.
+        constraints: See `Constraints.rows`.
     """
 
     def __init__(self, functional: CellFunctional) -> None:
         self._kinematics = kinematics = functional.kinematics
         space, d = functional.space, kinematics.dimension
         mesh = space.cell.mesh
-        self._outline = _outline_program(kinematics) if kinematics.given else None
-        self.constraints = constraint_rows(functional)
+        self._outline = _outline_program(kinematics) if kinematics.loaded else None
+        constraints = Constraints(functional)
+        self.constraints = constraints.rows
+
+        def tables() -> list[np.ndarray]:
+            weights = space.weights / space.cell.area
+            return [weights, space.gradients, functional.modal_table(), constraints.moved()]
+
+        self._blend: Blend | None = None
+        if kinematics.design and space.cell.motion and space.cell.motion.points.varies:
+            self._blend, (weights, gradients, modal, self._rows) = functional.blended(tables)
+        else:
+            weights, gradients, modal, _ = tables()
+            self._rows = self.constraints[None]
         # The first node is held.
         self._elements = Elements(
             space.expansion[mesh.elements.ravel()][:, 1:],
-            space.weights / space.cell.area,
-            space.gradients,
+            weights,
+            gradients,
             material_numbers(functional.energies)[mesh.groups],
-            modal_table(functional),
+            modal,
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
         self._plan()
         self.large = self.plan.solver_flops > _LARGE * space.size
         shape = space.weights.shape[1], self.plan.most_rows // d, d
-        self._kernel = Kernel(functional.energies, shape, kinematics.size, self.large)
+        shaping = len(kinematics.design) if self._blend else 0
+        self._kernel = Kernel(functional.energies, shape, kinematics.size, self.large, shaping)
         self.lanes = self._kernel.lanes
         self._bare = self._linked = self._bound()
 
@@ -63,7 +77,8 @@ class BatchedBackend:
             stride=stride,
             multipliers=multipliers,
             order=pointer("int32_t", np.concatenate([order, inverse], dtype=np.int32)),
-            constraints=doubles(self.constraints[:, order]),
+            terms=len(self._rows),
+            constraints=doubles(self._rows[..., order]),
             slots=pointer("int64_t", self._slots.offsets),
             slot_starts=pointer("int64_t", self._slots.starts),
         )
@@ -85,25 +100,29 @@ class BatchedBackend:
                 self._linked = self._bound()
             planned, extra = self._linked, self._slots.values(springs, self.lanes)
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
+        multipliers = np.empty((len(q), len(self.constraints), q.shape[1] + 1))
+        terms = self._terms(q)
         self._kernel.call.linearise(
             planned.struct,
             planned.workspace,
             len(q),
-            *map(doubles, (q, w, shift, force, extra)),
+            *map(doubles, (_listed(q, terms), w, shift, force, extra)),
             pointer("double", result.condensed),
             pointer("float", result.steps),
             pointer("double", result.decrement),
             pointer("_Bool", result.stable),
+            pointer("double", multipliers),
         )
+        if terms is not None and multipliers.size and force is None:
+            self._move_constraints(result, w, terms[:, 1:], multipliers)
         self.add_outline(q, result.condensed)
         return result
 
     def average(self, q: np.ndarray) -> np.ndarray:
         """See `Backend.average`."""
         condensed = np.empty((len(q), q.shape[1] + 1, q.shape[1] + 1))
-        self._kernel.call.average(
-            self._bare.struct, len(q), doubles(q), pointer("double", condensed)
-        )
+        listed = doubles(_listed(q, self._terms(q)))
+        self._kernel.call.average(self._bare.struct, len(q), listed, pointer("double", condensed))
         self.add_outline(q, condensed)
         return condensed
 
@@ -115,6 +134,26 @@ class BatchedBackend:
         """Add the energy on the cell's outline, which no element knows."""
         if self._outline is not None:
             condensed += self._outline(q).packed()
+        condensed[:, :-1, :-1][:, ~self._kinematics.known] = 0
+
+    def _terms(self, q: np.ndarray) -> np.ndarray | None:
+        return self._blend.terms(q[:, self._kinematics.designed]) if self._blend else None
+
+    def _move_constraints(
+        self, result: Linearisation, w: np.ndarray, slopes: np.ndarray, multipliers: np.ndarray
+    ) -> None:
+        rows = self._rows.reshape(-1, w.shape[1]).T
+        products = (result.steps.reshape(-1, len(rows)) @ rows.astype(np.float32)).astype(float)
+        products = products.reshape(len(w), -1, rows.shape[1])
+        products[:, -1] += w @ rows
+        by_term = products.reshape(len(w), -1, *self._rows.shape[:2])
+        changes = np.einsum("ckm,cjmn->cknj", slopes, by_term)
+        add_moving_constraints(result, self._kinematics.designed, multipliers, changes)
+
+
+def _listed(q: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
+    """Rows of q as the kernel takes them."""
+    return q if terms is None else np.hstack([q, terms.reshape(len(q), -1)])
 
 
 class ElementMatrices:
@@ -143,13 +182,3 @@ class ElementMatrices:
 
 def _outline_program(kinematics: Kinematics) -> Program:
     return differentiate(lambda q: kinematics.outline_energy(q[0, :]), 1, kinematics.size)
-
-
-def modal_table(functional: CellFunctional) -> np.ndarray:
-    """dF/dq for the modes' entries of q. F is linear in q, so this holds in every state."""
-    space, kinematics = functional.space, functional.kinematics
-    (count, points), entries = space.weights.shape, kinematics.dimension**2
-    if not kinematics.modes:
-        return np.zeros((count, 0, points, entries))
-    table = space.at_points(ufl.diff(functional.F, functional.q))
-    return table.reshape(count, points, entries, -1)[..., kinematics.modal].transpose(0, 3, 1, 2)

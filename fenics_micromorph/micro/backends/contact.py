@@ -1,6 +1,7 @@
 """A back end whose cells' walls cannot pass through each other."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -27,15 +28,23 @@ class ContactBackend:
     def __init__(self, inner: Backend, functional: CellFunctional) -> None:
         self._inner, self._area = inner, functional.space.cell.area
         space, kinematics, cell = functional.space, functional.kinematics, functional.space.cell
-        rim = Rim(cell.mesh)
+        rim, self._kinematics = Rim(cell.mesh), kinematics
         against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2]
-        walls = walls_of(cell.mesh, rim.classes(cell.lattice), against)
+        walls = walls_of(cell.anchor, rim.classes(cell.lattice), against)
         tie = cell.periodicity[walls.nodes]
         if tie.nnz > len(walls.nodes) or not walls.closed.all():
             raise InputError("for contact, a hole's wall needs matching nodes on the cell's edges")
-        self._penalty = Penalty(walls, functional.laws, kinematics.spacing)
-        self._rest, self._nodes = walls.points, tie.indices
-        self._rates = _rates(kinematics, walls.points, space.modes_at_nodes()[:, walls.nodes])
+        # The springs are the same in all of a design's cells.
+        self._penalty = Penalty(walls, [law.anchor for law in functional.laws], kinematics.spacing)
+        self._nodes, rates_of = tie.indices, _rates(kinematics)
+
+        def places() -> list[np.ndarray]:
+            points = walls.points + (space.nodal_points - cell.anchor.points)[walls.nodes]
+            rates = rates_of(points, space.modes_at_nodes()[:, walls.nodes])
+            return [np.dstack([rates, points])]
+
+        # By term of the blend, point and direction: how it moves with q, then where it rests.
+        self._blend, (self._places,) = functional.blended(places)
         near = self._nodes[walls.neighbours(np.arange(-2, 3))]
         links = (np.ones(near.size), (self._nodes.repeat(near.shape[1]), near.ravel()))
         self._near = scipy.sparse.csr_matrix(links, shape=(tie.shape[1],) * 2)
@@ -51,8 +60,12 @@ class ContactBackend:
         return found
 
     def _positions(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
-        moved = w.reshape(len(w), -1, self._rest.shape[1])[:, self._nodes]
-        return self._rest + np.tensordot(q, self._rates, (1, 2)) + moved
+        moved = w.reshape(len(w), -1, self._kinematics.dimension)[:, self._nodes]
+        products = self._terms(q)[:, 0, :, None] * _with_one(q)[:, None]
+        return np.tensordot(products, self._places, ([1, 2], [0, 3])) + moved
+
+    def _terms(self, q: np.ndarray) -> np.ndarray:
+        return self._blend.terms(q[:, self._kinematics.designed])
 
     def linearise(
         self,
@@ -68,7 +81,7 @@ class ContactBackend:
         if touching is None:
             return self._inner.linearise(q, w, shift, force)
         closed, states = np.unique(touching.states, return_inverse=True)
-        springs, corners = self._springs(touching, states, loaded=force is None)
+        springs, corners = self._springs(touching, states, q, loaded=force is None)
         apart = np.setdiff1d(np.arange(len(q)), closed, assume_unique=True)
         if len(apart) <= -len(closed) % _LANES:
             closed, apart, springs = np.append(closed, apart), apart[:0], springs.padded(len(q))
@@ -76,6 +89,7 @@ class ContactBackend:
         sprung = functools.partial(bare, springs=springs)
         result = in_batches([(closed, sprung), (apart, bare)], q, w, shift, force)
         np.add.at(result.condensed, touching.states, corners)
+        result.condensed[:, :-1, :-1][:, ~self._kinematics.known] = 0
         return result
 
     def average(self, q: np.ndarray) -> np.ndarray:
@@ -83,22 +97,36 @@ class ContactBackend:
         return self._inner.average(q)
 
     def _springs(
-        self, touching: Touching, states: np.ndarray, loaded: bool
+        self, touching: Touching, states: np.ndarray, q: np.ndarray, loaded: bool
     ) -> tuple[Springs, np.ndarray]:
         """The springs' rows of w, and their parts of [[Ψ_qq, Ψ_q], [Ψ_q, 2 Ψ]]."""
         by_x, nodes = touching.energy.times(1 / self._area), self._nodes[touching.points]
-        rates = self._rates[touching.points].reshape(*by_x.gradient.shape, -1)
+        places = self._places[:, touching.points].reshape(-1, *by_x.gradient.shape, q.shape[1] + 1)
+        own, designed = q[touching.states], self._kinematics.designed
+        blended = np.einsum("skm,msxj->skxj", self._terms(own), places)
+        rates, changes = blended[:, 0, :, :-1], blended[:, 1:]
+        rates[..., designed] = np.einsum("skxj,sj->sxk", changes, _with_one(own))
         border = np.dstack([by_x.hessian @ rates, loaded * by_x.gradient])
-        return Springs(states, nodes, by_x.hessian, border, self._near), by_x.through(
-            rates
-        ).packed()
+        by_q, mixed = by_x.through(rates), np.einsum("sx,skxj->skj", by_x.gradient, changes)
+        by_q.hessian[:, designed] += mixed[..., :-1]
+        by_q.hessian[:, :, designed] += mixed[..., :-1].mT
+        return Springs(states, nodes, by_x.hessian, border, self._near), by_q.packed()
 
 
-def _rates(kinematics: Kinematics, points: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """How points of the walls move with q, by point, direction and entry. They do so linearly."""
-    q, given = ufl.variable(symbol(kinematics.size)), symbol(1 + len(modes), kinematics.dimension)
-    X, *phi = (given[k, :] for k in range(1 + len(modes)))
+def _with_one(q: np.ndarray) -> np.ndarray:
+    return np.column_stack([q, np.ones(len(q))])
+
+
+def _rates(kinematics: Kinematics) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """From the walls' points and modes, to how they move with q: by point, direction and entry."""
+    count = 1 + kinematics.modes
+    q, given = ufl.variable(symbol(kinematics.size)), symbol(count, kinematics.dimension)
+    X, *phi = (given[k, :] for k in range(count))
     rates = ufl.diff(kinematics.position(q, X, phi, ufl.zero(len(X))), q)
     entries = [rates[index] for index in np.ndindex(rates.ufl_shape)]
-    values = evaluate(entries, given, np.stack([points, *modes], axis=1))
-    return values.reshape(len(points), *rates.ufl_shape)
+
+    def at(points: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        values = evaluate(entries, given, np.stack([points, *modes], axis=1))
+        return values.reshape(len(points), *rates.ufl_shape)
+
+    return at

@@ -1,5 +1,7 @@
 """The plain back end: DOLFINx assembles, and MUMPS factorises, one cell at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 import ufl
@@ -10,10 +12,21 @@ from petsc4py import PETSc
 from fenics_micromorph.contact.springs import Springs
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.matrices import Factor, serial_matrix
-from fenics_micromorph.micro.backends.base import Linearisation, assemble_dense, constraint_rows
+from fenics_micromorph.micro.backends.base import Linearisation, assemble_dense
+from fenics_micromorph.micro.backends.constraints import Constraints, add_moving_constraints
 from fenics_micromorph.micro.functional import CellFunctional
 
 type Sparse = scipy.sparse.csr_matrix
+# By which a design's entry is changed either way, to see what moving the mesh does to the forms.
+_STEP = 1e-4
+
+
+class _Rates(NamedTuple):
+    """What a moving mesh adds to the border and the corner, and dC by each entry of a design."""
+
+    border: np.ndarray | float
+    corner: np.ndarray | float
+    constraints: np.ndarray
 
 
 class PetscBackend:
@@ -29,7 +42,8 @@ class PetscBackend:
         self._qq = compile_form(ufl.derivative(stress, q))
         self._wq = compile_form(ufl.derivative(residual, q))
         self._ww = compile_form(ufl.derivative(residual, w))
-        self._constraints = constraint_rows(functional)
+        self._functional, self._constraints = functional, Constraints(functional)
+        self._kinematics = functional.kinematics
 
         self._held = fem.dirichletbc(np.zeros(d), np.zeros(1, dtype=np.int32), space.periodic)
         self._stiffness = fem_petsc.create_matrix(self._ww)
@@ -54,43 +68,62 @@ class PetscBackend:
     ) -> Linearisation:
         """See `Backend.linearise`."""
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
-        C = self._constraints
-        n = len(C)
         for i in range(len(q)):
             self._q.x.array[:] = q[i]
             self._w.x.array[:] = self._interpolation @ w[i]
-            added, added_border, added_corner = self._on_means()
-            if springs:
-                sprung, sprung_border = self._added(springs, i, w.shape[1])
-                added = sprung if added is None else added + sprung
-                added_border = added_border + sprung_border
-            energy = fem.assemble_scalar(self._energy)
-            negatives = self._factorise(
-                0.0 if shift is None else shift[i], energy, added, springs is not None
-            )
-            if negatives is None:
-                result.condensed[i], result.decrement[i], result.stable[i] = np.nan, np.nan, False
-                continue
-
-            # The dense border of the stiffness: multipliers, then q, then the residual.
-            border, corner = self._border(), np.pad(self._corner(energy) + added_corner, (n, 0))
-            border[:, n:] += added_border
-            if force is None:
-                corner[:n, -1] = corner[-1, :n] = C @ w[i]
-            else:
-                border[:, -1] = -force[i]
-            border[: self._dimension] = 0
-            solved = self._factor.solve(border)
-            schur = corner - border.T @ solved
-            multipliers = -np.linalg.solve(schur[:n, :n], schur[:n, n:])
-            steps = -(solved[:, n:] + solved[:, :n] @ multipliers)
-
-            result.condensed[i] = schur[n:, n:] + schur[n:, :n] @ multipliers
-            result.steps[i] = steps.T
-            result.decrement[i] = abs(steps[:, -1] @ (border[:, -1] + C.T @ multipliers[:, -1]))
-            # A constrained minimum has one negative eigenvalue for each multiplier, and no more.
-            result.stable[i] = negatives + (np.linalg.eigvalsh(schur[:n, :n]) < 0).sum() == n
+            one = Linearisation(*(array[i : i + 1] for array in vars(result).values()))
+            sprung = self._added(springs, i, w.shape[1]) if springs else None
+            rates = self._shape_rates(q[i])
+            with self._functional.moved(q[i, self._kinematics.designed]):
+                own = (None if array is None else array[i] for array in (shift, force))
+                self._condense(one, w[i], rates, sprung, *own)
+        result.condensed[:, :-1, :-1][:, ~self._kinematics.known] = 0
         return result
+
+    def _condense(
+        self,
+        result: Linearisation,
+        w: np.ndarray,
+        rates: _Rates,
+        sprung: tuple[Sparse, np.ndarray] | None,
+        shift: np.ndarray | None,
+        force: np.ndarray | None,
+    ) -> None:
+        """Fill in the linearisation of one cell, whose state the forms have."""
+        C = self._constraints.moved() if len(rates.constraints) else self._constraints.rows
+        n = len(C)
+        added, added_border, added_corner = self._on_means()
+        if sprung:
+            added = sprung[0] if added is None else added + sprung[0]
+            added_border = added_border + sprung[1]
+        energy = fem.assemble_scalar(self._energy)
+        negatives = self._factorise(float(shift or 0), energy, added, sprung is not None)
+        if negatives is None:
+            result.condensed[0], result.decrement[0], result.stable[0] = np.nan, np.nan, False
+            return
+
+        # The dense border of the stiffness: multipliers, then q, then the residual.
+        border = np.column_stack([C.T, self._border() + added_border + rates.border])
+        corner = np.pad(self._corner(energy) + added_corner + rates.corner, (n, 0))
+        if force is None:
+            corner[:n, -1] = corner[-1, :n] = C @ w
+        else:
+            border[:, -1] = -force
+        border[: self._dimension] = 0
+        solved = self._factor.solve(border)
+        schur = corner - border.T @ solved
+        multipliers = -np.linalg.solve(schur[:n, :n], schur[:n, n:])
+        steps = -(solved[:, n:] + solved[:, :n] @ multipliers)
+
+        result.condensed[0] = schur[n:, n:] + schur[n:, :n] @ multipliers
+        result.steps[0] = steps.T
+        result.decrement[0] = abs(steps[:, -1] @ (border[:, -1] + C.T @ multipliers[:, -1]))
+        # A constrained minimum has one negative eigenvalue for each multiplier, and no more.
+        result.stable[0] = negatives + (np.linalg.eigvalsh(schur[:n, :n]) < 0).sum() == n
+        if len(rates.constraints) and force is None:
+            changes = rates.constraints @ np.column_stack([steps[:, :-1], w + steps[:, -1]])
+            designed = self._kinematics.designed
+            add_moving_constraints(result, designed, multipliers[None], changes[None])
 
     def average(self, q: np.ndarray) -> np.ndarray:
         """See `Backend.average`."""
@@ -98,9 +131,33 @@ class PetscBackend:
         self._w.x.array[:] = 0
         for i in range(len(q)):
             self._q.x.array[:] = q[i]
-            condensed[i] = self._on_means()[2]
-            condensed[i] += self._corner(fem.assemble_scalar(self._energy))
+            condensed[i] = self._shape_rates(q[i]).corner
+            with self._functional.moved(q[i, self._kinematics.designed]):
+                condensed[i] += self._on_means()[2]
+                condensed[i] += self._corner(fem.assemble_scalar(self._energy))
+        condensed[:, :-1, :-1][:, ~self._kinematics.known] = 0
         return condensed
+
+    def _shape_rates(self, q: np.ndarray) -> _Rates:
+        """The forms' central differences as the mesh moves, with q and w held."""
+        if not self._kinematics.design:
+            return _Rates(0.0, 0.0, np.zeros(0))
+        designed, size = self._kinematics.designed, self._interpolation.shape[1]
+
+        def forms(entries: np.ndarray) -> np.ndarray:
+            with self._functional.moved(entries):
+                if self._means:
+                    self._means.update()
+                residual = self._interpolation.T @ fem.assemble_vector(self._residual).array
+                stress, C = fem.assemble_vector(self._stress).array, self._constraints.moved()
+                return np.hstack([residual, stress, fem.assemble_scalar(self._energy), C.ravel()])
+
+        steps = _STEP * np.eye(len(q[designed]))
+        rates = np.array([forms(q[designed] + h) - forms(q[designed] - h) for h in steps])
+        by_w, by_q, of_C = np.split(rates / (2 * _STEP), [size, size + len(q) + 1], axis=1)
+        border, corner = np.zeros((size, len(q) + 1)), np.zeros((len(q) + 1,) * 2)
+        border[:, designed], corner[designed] = by_w.T, by_q
+        return _Rates(border, corner + corner.T, of_C.reshape(len(steps), -1, size))
 
     def _on_means(self) -> tuple[Sparse | None, np.ndarray | float, np.ndarray | float]:
         """Take the elements' mean J. Return what it adds to the stiffness, border and corner."""
@@ -149,7 +206,7 @@ class PetscBackend:
     def _border(self) -> np.ndarray:
         coupling = assemble_dense(self._coupling, self._wq)
         columns = np.column_stack([coupling, fem.assemble_vector(self._residual).array])
-        return np.column_stack([self._constraints.T, self._interpolation.T @ columns])
+        return self._interpolation.T @ columns
 
     def _corner(self, energy: float) -> np.ndarray:
         stress = fem.assemble_vector(self._stress).array[None]

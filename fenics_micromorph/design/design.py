@@ -1,0 +1,214 @@
+"""`Design`: a user's function from numbers to a model, made smooth in those numbers."""
+
+import contextlib
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.common.blend import Blend
+from fenics_micromorph.common.errors import InputError, choice, finite
+from fenics_micromorph.common.progress import doing
+from fenics_micromorph.common.recipes import Described, Memo, described
+from fenics_micromorph.design.family import Family
+from fenics_micromorph.design.resolved import graded_dns
+from fenics_micromorph.element.law import MIXED
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.geometry.cells.deferred import sketching
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.setting import Setting, Value
+from fenics_micromorph.models.base import Model, Models, Solid, law_of, maker_of
+from fenics_micromorph.models.homogenized import Sketch, Surrogate, sketch_of
+from fenics_micromorph.models.resolved import DNS
+
+
+class Design(Described):
+    """A family of models that share one mesh, so that their results have derivatives.
+
+    The mesh is made, and any modes are found, in the middle of the bounds.
+
+    Args:
+        family: A function from numbers, by name, to a `Micromorphic`, `FirstOrder`, `ClosedForm`
+            or `Surrogate`; or to a dictionary of models by region. The numbers may set the
+            shapes of the holes, and any law.
+        **bounds: The lowest and the highest value of each number.
+
+    Attributes:
+        bounds: The same.
+    """
+
+    @described
+    def __init__(self, family: Callable[..., Models], /, **bounds: tuple[float, float]) -> None:
+        if not callable(family):
+            raise InputError(f"family = {family!r} must be a function from numbers to a model")
+        if not bounds:
+            raise InputError("a design needs the bounds of a value, such as diameter=(8.0, 9.2)")
+        self.bounds = {name: _checked_bounds(name, pair) for name, pair in bounds.items()}
+        try:
+            inspect.signature(family).bind(**bounds)
+        except TypeError as error:
+            raise InputError(f"the family does not take just these values: {error}") from None
+        self._function = family
+        self._anchor_at({name: float(np.mean(pair)) for name, pair in self.bounds.items()})
+
+    def __call__(self, /, **values: Value) -> Models:
+        """The model for some values. One that is a function of X grades the specimen.
+
+        Such a function takes X of shape (d, points), and gives a number for each point.
+        """
+        setting = setting_of(self, values)
+
+        def model(region: str | None, sketch: Sketch) -> Any:
+            return sketch.remade(
+                partial(self._core, region, setting), f"{self!r}({_listed(values)})"
+            )
+
+        return self._by_region(model)
+
+    def resolved(self, /, **values: Value) -> Models:
+        """The DNS of some values, on a mesh of its own. Each hole has the values at its centre."""
+        setting = setting_of(self, values)
+        origin = dict(zip(setting.values, setting.origin.tolist(), strict=True))
+
+        def model(region: str | None, _: Sketch) -> DNS:
+            sketch = self._sketch(region, origin)
+            cell = checked_cell(sketch.cell)
+            plain = DNS(cell, sketch.material, contact=sketch.contact, element=sketch.element)
+            if not setting.graded:
+                return plain
+            fixed = {name: x for name, x in origin.items() if name not in setting.graded}
+            return graded_dns(plain, partial(self._sketch_with, region, fixed), setting)
+
+        return self._by_region(model)
+
+    def _anchor_at(self, anchor: dict[str, float]) -> None:
+        self._anchor = anchor
+        self._families: Memo[Family] = Memo(self._family, portable=False)
+        made = self._made(anchor)
+        if all(isinstance(model, Solid) for model in made.values()):
+            raise InputError(
+                "a design needs a cell: for a plain solid, give FirstOrder a cell with no holes"
+            )
+        for region, model in made.items():
+            if not isinstance(model, Solid):
+                self._families(region, sketch_of(model).element or MIXED)
+
+    def _made(self, values: dict[str, float]) -> dict[str | None, Any]:
+        """The user's models by region, with all their work put off."""
+        with sketching():
+            made = self._function(**values)
+        return dict(made) if isinstance(made, Mapping) else {None: made}
+
+    def _sketch(self, region: str | None, values: dict[str, float]) -> Sketch:
+        if region not in (made := self._made(values)):
+            raise InputError("the family changes its regions")
+        return sketch_of(made[region])
+
+    def _sketch_with(self, region: str | None, *parts: dict[str, float]) -> Sketch:
+        return self._sketch(region, {name: x for part in parts for name, x in part.items()})
+
+    @doing("preparing the design")
+    def _family(self, region: str | None, element: str) -> Family:
+        return Family(partial(self._sketch, region), self._anchor, element)
+
+    @doing("moving the mesh")
+    def _core(self, region: str | None, setting: Setting, element: str) -> CellModel:
+        return self._families(region, element).core(setting)
+
+    def _by_region(self, model: Callable[[str | None, Sketch], Any]) -> Models:
+        made = self._made(self._anchor)
+        solids = {region: own for region, own in made.items() if isinstance(own, Solid)}
+        self._check_fixed(solids)
+        models = {r: solids.get(r) or model(r, sketch_of(own)) for r, own in made.items()}
+        return models[None] if None in models else {str(r): own for r, own in models.items()}
+
+    def _check_fixed(self, solids: dict[str | None, Solid]) -> None:
+        """A `Solid` has no entries for a design."""
+        if not solids:
+            return
+        signatures = {region: law_of(solid).signature() for region, solid in solids.items()}
+        for end in (0.05, 0.1):
+            shares = end * (1 + np.sqrt(np.arange(2, len(self.bounds) + 2)) % 1)
+            rows = zip(self.bounds.items(), shares, strict=True)
+            made = self._made(
+                {n: np.mean(pair) + share * np.ptp(pair) for (n, pair), share in rows}
+            )
+            for region, signature in signatures.items():
+                own = made.get(region)
+                if not (
+                    isinstance(own, Solid) and np.array_equal(law_of(own).signature(), signature)
+                ):
+                    raise InputError(
+                        f"the family changes the Solid of {region!r}, and a design cannot: give "
+                        "that region a FirstOrder model of a cell with no holes"
+                    )
+
+
+def setting_of(design: Design, values: Mapping[str, Value]) -> Setting:
+    """Check that there is one value for each of a design's names, and within its bounds."""
+    given = {choice("a design's value", name, design.bounds): x for name, x in values.items()}
+    if missing := [name for name in design.bounds if name not in given]:
+        raise InputError(f"the design needs a value for {' and '.join(missing)}")
+    checked: dict[str, Value] = {}
+    for name, (low, high) in design.bounds.items():
+        checked[name] = x = given[name] if callable(given[name]) else finite(name, given[name])
+        if not (callable(x) or low <= x <= high):
+            raise InputError(f"{name} = {x!r} must lie within its bounds, {low:g} to {high:g}")
+    return Setting(checked, design.bounds)
+
+
+def remeshed(design: Design, anchor: dict[str, float], graded: list[str]) -> Design:
+    """The same design, with its mesh made and its modes found at other values, if it can be.
+
+    A mesh that is made far from the middle of a graded value's bounds may not reach both of them.
+    """
+    other = copy.copy(design)
+    for share in (1.0, 0.5, 0.25):
+        middle = {name: design._anchor[name] for name in graded}
+        other._anchor_at(anchor | {n: x + share * (anchor[n] - x) for n, x in middle.items()})
+        with contextlib.suppress(InputError):
+            narrowest(other, setting_of(other, anchor | dict.fromkeys(graded, np.asarray)))
+            break
+    return other
+
+
+def leading_cell(design: Design) -> Cell:
+    """The finest cell in the middle of the bounds."""
+    return min(
+        (family.model.cell for family in design._families.values.values()), key=lambda c: c.size
+    )
+
+
+def resolved_twin(model: Model) -> DNS:
+    """The DNS of a model that a design has made."""
+    made: Any = maker_of(model)
+    made = maker_of(made.args[0]) if isinstance(model, Surrogate) else made
+    region, setting = made.args
+    twin = made.func.__self__.resolved(**setting.values)
+    return twin if region is None else twin[region]
+
+
+def narrowest(design: Design, setting: Setting) -> list[Blend]:
+    """See `Family.narrowest`, for each region that has cells."""
+    made = design._made(design._anchor).items()
+    return [
+        design._families(region, sketch_of(model).element or MIXED).narrowest(setting)
+        for region, model in made
+        if not isinstance(model, Solid)
+    ]
+
+
+def _checked_bounds(name: str, pair: Any) -> tuple[float, float]:
+    if not isinstance(pair, tuple | list | np.ndarray) or np.ndim(pair) != 1 or len(pair) != 2:
+        raise InputError(f"{name} = {pair!r} must be two bounds, such as (8.0, 9.2)")
+    low, high = (finite(f"a bound of {name}", bound) for bound in pair)
+    if not low < high:
+        raise InputError(f"{name} = {pair!r} must rise from its lower bound to its upper one")
+    return low, high
+
+
+def _listed(values: Mapping[str, Value]) -> str:
+    return ", ".join(f"{name}={'…' if callable(x) else f'{x:.6g}'}" for name, x in values.items())

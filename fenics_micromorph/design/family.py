@@ -1,0 +1,182 @@
+"""One region's cells over a design's bounds, all on the mesh of one of them."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fenics_micromorph.common.blend import Blend, NotSmooth, fitted
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.element.law import Law
+from fenics_micromorph.fem.solid import laws_by_group, materials_by_group
+from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.morphing import Morph
+from fenics_micromorph.geometry.cells.motion import Motion
+from fenics_micromorph.micro.meshed import MeshedCell
+from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.setting import Setting
+from fenics_micromorph.models.homogenized import Sketch
+
+# How well polynomials must follow the nodes, the laws and the ligaments of a graded design.
+_NODES, _LAWS, _LIGAMENTS = 1e-7, 1e-6, 1e-4
+# A value that is this near to a bound, as a share of their range, is changed away from it only.
+_EDGE = 2e-4
+
+type Sketcher = Callable[[dict[str, float]], Sketch]
+
+
+class Family:
+    """All work here is serial, and the same on every rank.
+
+    Args:
+        sketch: From values to what the user's function makes of them.
+        anchor: The values at which the mesh is made, and the modes are found.
+        element: The name of the element.
+
+    Attributes:
+        model: The internal model at the anchor.
+    """
+
+    def __init__(self, sketch: Sketcher, anchor: dict[str, float], element: str) -> None:
+        self._sketcher, self._element = sketch, element
+        with _at(anchor):
+            self._anchor = sketch(anchor)
+            self.model = self._anchor.core(element)
+        self._morph = Morph(self.model.cell, self._anchor.cell)
+        self._last: tuple[Any, MeshedCell, Blend] | None = None
+
+    def core(self, setting: Setting) -> CellModel:
+        """The internal model for some values."""
+        meshed, anchor = self._prepared(setting)[0], self.model
+        kinematics = replace(anchor.kinematics, given=setting.entries)
+        return type(anchor)(anchor.description["name"], meshed, meshed.solver(kinematics), setting)
+
+    def narrowest(self, setting: Setting) -> Blend:
+        """The width of the narrowest ligament, by the entries of q. It is NaN if unknown."""
+        return self._prepared(setting)[1]
+
+    def varied(self, setting: Setting) -> tuple[Cell, list[Law], Blend]:
+        """The cell with its motion, the laws of its groups, and `narrowest`."""
+        seen: dict[bytes, tuple[np.ndarray, ...]] = {}
+
+        def part(index: int, entries: np.ndarray) -> np.ndarray:
+            if (key := (entries.round(14) + 0.0).tobytes()) not in seen:
+                with self._sketched(setting, entries) as sketch:
+                    seen[key] = self._inputs(sketch)
+            return seen[key][index]
+
+        def blend(index: int, what: str, tolerance: float, strict: bool = True) -> Blend:
+            return _fitted(partial(part, index), setting, what, tolerance, strict)
+
+        points, anchor = blend(0, "shape", _NODES), self.model.cell
+        origin = np.zeros(len(setting.values))
+        graded = np.array([entry.graded for entry in setting.entries])
+        for corner in np.unique(
+            lattices.grid(*[(-1, 1)[: 1 + g] for g in graded]) * graded, axis=0
+        ):
+            with _at(_values(setting, corner)):
+                self._morph.check_unfolded(points(corner))
+        mesh = replace(anchor.mesh, points=points(origin))
+        with self._sketched(setting, origin) as sketch:
+            layout = self._morph.layout(sketch.cell, mesh)
+        cell = replace(anchor, mesh=mesh, layout=layout, motion=Motion(points, anchor.mesh.points))
+        laws = {
+            law: self._law(setting, group, blend(2 + group, "material", _LAWS))
+            for law, group in {law: k for k, law in enumerate(self.model.laws)}.items()
+        }
+        narrowest = blend(1, "ligament", _LIGAMENTS, strict=False)
+        return cell, [laws[law] for law in self.model.laws], narrowest
+
+    def outlines(self, setting: Setting) -> Blend:
+        """The points of the cell's curves, one curve after another, by the entries of q."""
+        curves = self.model.cell.layout.curves
+        points = np.concatenate([np.zeros((0, 2)), *(curve.points for curve in curves)])
+
+        def moved(entries: np.ndarray) -> np.ndarray:
+            with self._sketched(setting, entries) as sketch:
+                return points + self._morph.outlines(sketch.cell)
+
+        return _fitted(moved, setting, "shape", _NODES)
+
+    def _prepared(self, setting: Setting) -> tuple[MeshedCell, Blend]:
+        """Graded models differ only in their functions, so they share all else."""
+        key = setting.entries, setting.origin.tolist()
+        if self._last is None or self._last[0] != key:
+            cell, laws, narrowest = self.varied(setting)
+            self._last = key, self.model.meshed.like(cell, laws), narrowest
+        return self._last[1:]
+
+    @contextlib.contextmanager
+    def _sketched(self, setting: Setting, entries: np.ndarray) -> Iterator[Sketch]:
+        """A material may hold constants that the next sketch changes, so each is read at once."""
+        with _at(values := _values(setting, entries)):
+            sketch = self._sketcher(values)
+            if sketch.options != self._anchor.options:
+                raise InputError("the family changes the kind of model, or its options")
+            yield sketch
+
+    def _inputs(self, sketch: Sketch) -> tuple[np.ndarray, ...]:
+        """The nodes, the narrowest ligament, and the energies of each group."""
+        points, narrowest = self._morph.points(sketch.cell), sketch.cell.layout.narrowest
+        materials = materials_by_group(sketch.material, self.model.cell.mesh.group_names)
+        energies = (law.energies_of(m) for law, m in zip(self.model.laws, materials, strict=True))
+        return points, np.array([narrowest if np.isfinite(narrowest) else 0.0]), *energies
+
+    def _law(self, setting: Setting, group: int, blend: Blend) -> Law:
+        anchor, model = self.model.laws[group], self.model
+
+        def law_at(entries: np.ndarray) -> Law:
+            with self._sketched(setting, entries) as sketch:
+                names, d = model.cell.mesh.group_names, model.cell.dimension
+                return laws_by_group(sketch.material, names, d, self._element, model.relaxes)[group]
+
+        if not blend.varies and np.array_equal(blend.coefficients[0], anchor.energies_of()):
+            return anchor
+        samples = list(map(law_at, blend.points)) if blend.varies else []
+        law = law_at(np.zeros(len(setting.values)))
+        if not setting.graded and len({bool(x.terms.bulk) for x in (law, *samples)}) > 1:
+            raise InputError(
+                "at just these values the material becomes stiff enough in bulk for the element to "
+                "treat it otherwise, so it has no derivative: change them a little"
+            )
+        return law.varied(anchor, blend, samples)
+
+
+def _values(setting: Setting, entries: np.ndarray) -> dict[str, float]:
+    low, high = np.array([setting.bounds[name] for name in setting.values]).T
+    values = (setting.origin + setting.scales * entries).clip(low, high)
+    return dict(zip(setting.values, values.tolist(), strict=True))
+
+
+def _fitted(
+    function: Callable[[np.ndarray], np.ndarray],
+    setting: Setting,
+    what: str,
+    tolerance: float,
+    strict: bool = True,
+) -> Blend:
+    middles = np.array([np.mean(setting.bounds[name]) for name in setting.values])
+    places = (setting.origin - middles) / setting.scales
+    sides = (-np.sign(places) * (np.abs(places) > 1 - 2 * _EDGE)).astype(int).tolist()
+    try:
+        graded = [entry.graded for entry in setting.entries]
+        return fitted(function, graded, tolerance, sides, strict)
+    except NotSmooth as error:
+        raise InputError(
+            f"the {what} does not vary smoothly enough with {' and '.join(setting.graded)} to be "
+            f"graded ({error}): narrow the bounds, or grade fewer values"
+        ) from None
+
+
+@contextlib.contextmanager
+def _at(values: dict[str, float]) -> Iterator[None]:
+    """Name the values in any error."""
+    try:
+        yield
+    except InputError as error:
+        listed = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+        raise InputError(f"at {listed}, {error}") from error.__cause__

@@ -1,0 +1,1 @@
+"""A specimen as a file to cut or to print."""

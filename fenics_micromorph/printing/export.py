@@ -1,0 +1,140 @@
+"""`export`: write a specimen as DXF, SVG or STL."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_micromorph.common import files
+from fenics_micromorph.common.aliases import Location
+from fenics_micromorph.common.errors import InputError, choice, positive
+from fenics_micromorph.common.parallel import together
+from fenics_micromorph.common.progress import doing
+from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.loads.loading import compression
+from fenics_micromorph.models.base import Models, regional_cores
+from fenics_micromorph.printing.structures import structures_of
+
+if TYPE_CHECKING:
+    from manifold3d import CrossSection, Manifold
+
+# For each unit, its length in millimetres and its code in a DXF file.
+_UNITS = {"um": (1e-3, 13), "mm": (1.0, 4), "cm": (10.0, 5), "m": (1e3, 6), "in": (25.4, 1)}
+_COLOURS = "#444444", "#d95f02", "#1b9e77", "#7570b3", "#e7298a", "#e6ab02"
+
+type _Sections = dict[str, CrossSection]
+
+
+def export(
+    path: Location,
+    model: Models,
+    specimen: Specimen,
+    *,
+    thickness: float | None = None,
+    unit: str = "mm",
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> None:
+    """Write the undeformed specimen with its holes, to scale. Call it on all ranks.
+
+    The holes lie where the model's DNS has them. In a graded design, each has its own values.
+
+    Args:
+        path: A file that ends in .dxf or .svg, for a plane specimen; or in .stl.
+        model: Any that `solve` takes, but an ensemble.
+        specimen: A rectangle, a box, one period of a strip, or a plane one from a file.
+        thickness: That of a plane specimen's STL.
+        unit: The model's unit of length: "um", "mm", "cm", "m" or "in". DXF and SVG files name
+            it. An STL file cannot, and is written in millimetres, as printers expect.
+        comm: The ranks. The first one writes.
+    """
+    file, unit = Path(path), choice("unit", unit, _UNITS)
+    ending = choice("the file's ending", file.suffix, (".dxf", ".svg", ".stl"))
+    if not isinstance(specimen, Specimen) or specimen.kind == "infinite":
+        raise InputError(f"specimen = {specimen!r} must have an outline, such as rectangle(...)")
+    regional = regional_cores(model, specimen, compression(0.01))
+    plane = regional.main.cell.dimension == 2
+    if not plane and ending != ".stl":
+        raise InputError(f"a {ending} file is for a plane specimen: write this one as .stl")
+    if (thickness is not None) != (plane and ending == ".stl"):
+        raise InputError("give a thickness for the STL of a plane specimen, and for nothing else")
+    depth = None if thickness is None else positive("thickness", thickness)
+    with together(comm), doing(f"writing {file.name}"):
+        if comm.rank == 0:
+            domain = Domain(specimen, structures_of(model, regional), meshed=False)
+            _written(file, _writer(domain, ending, depth, unit))
+
+
+def _writer(domain: Domain, ending: str, depth: float | None, unit: str) -> Callable[[Path], None]:
+    """The libraries are slow to load, so that waits until now."""
+    from fenics_micromorph.printing import sections, solids
+
+    if domain.mesh.dimension == 3:
+        body = solids.solid(domain)
+    else:
+        parts = sections.sections(domain)
+        if depth is None:
+            return lambda path: (_dxf if ending == ".dxf" else _svg)(path, parts, unit)
+        body = sections.union(list(parts.values())).extrude(depth)
+    return lambda path: _stl(path, body, unit)
+
+
+def _written(file: Path, write: Callable[[Path], None]) -> None:
+    """A file is replaced only by a whole one."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(draft := Path(folder, file.name))
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with files.atomic(file) as stream:
+            stream.write(draft.read_bytes())
+
+
+def _dxf(path: Path, parts: _Sections, unit: str) -> None:
+    """Closed polylines, on a layer for each material."""
+    from ezdxf.filemanagement import new
+
+    drawing = new("R2010", units=_UNITS[unit][1])
+    for name, section in parts.items():
+        layer = "".join(letter if letter.isalnum() else "_" for letter in name)
+        if layer not in drawing.layers:
+            drawing.layers.add(layer)
+        for polygon in section.to_polygons():
+            rows: Any = np.asarray(polygon).tolist()
+            drawing.modelspace().add_lwpolyline(rows, "xy", close=True, dxfattribs={"layer": layer})
+    drawing.saveas(path)
+
+
+def _svg(path: Path, parts: _Sections, unit: str) -> None:
+    """A filled path for each material. X2 points up."""
+    bounds = np.array([section.bounds() for section in parts.values()])
+    (left, bottom), (right, top) = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
+    width, height = right - left, top - bottom
+    sizes = {"width": width, "height": height}
+    root = ElementTree.Element(
+        "svg",
+        {name: f"{size * _UNITS[unit][0]:.9g}mm" for name, size in sizes.items()},
+        xmlns="http://www.w3.org/2000/svg",
+        viewBox=f"0 0 {width:.9g} {height:.9g}",
+    )
+    for k, (name, section) in enumerate(parts.items()):
+        loops = (
+            "M" + "L".join(f"{x - left:.8g} {top - y:.8g}" for x, y in np.asarray(polygon)) + "Z"
+            for polygon in section.to_polygons()
+        )
+        style = {"fill": _COLOURS[k % len(_COLOURS)], "fill-rule": "evenodd", "class": name}
+        ElementTree.SubElement(root, "path", style, d="".join(loops))
+    ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
+
+
+def _stl(path: Path, body: "Manifold", unit: str) -> None:
+    import meshio
+
+    # The file has single precision, in which nodes that are this close would become one.
+    mesh = body.simplify(1e-6 * np.abs(body.bounding_box()).max()).to_mesh64()
+    points = _UNITS[unit][0] * np.asarray(mesh.vert_properties)[:, :3]
+    cells = [("triangle", np.asarray(mesh.tri_verts).astype(np.int64))]
+    meshio.write(path, meshio.Mesh(points, cells), "stl", binary=True)
