@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 import fenics_micromorph as fm
 
 TRUE = {"shear": 0.8, "diameter": 8.5}  # in MPa and mm
-GUESS = {"shear": 1.2, "diameter": 8.0}
+# The guess must buckle within the test. If it does not, the curve fixes only a mix of the two.
+GUESS = {"shear": 1.2, "diameter": 9.0}
 
 
 def main(out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: float | None = None):
@@ -31,14 +32,14 @@ def main(out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: floa
     def force(result):
         return -result.reactions["top"][:, 1]
 
-    design = fm.Design(family, shear=(0.1, 3), diameter=(7.7, 9.3))
+    design = fm.Design(family, shear=(0.1, 3), diameter=(7.9, 9.3))
     synthetic = force(fm.solve(design.resolved(**TRUE), *job))
 
     # The force is proportional to the modulus, so in logarithms the fit is nearly linear.
     def misses(result):
         return np.log(force(result) / synthetic)
 
-    best = fm.optimize(design, *job, objective=misses, start=GUESS, tolerance=0.02)
+    best = fm.optimize(design, *job, objective=misses, start=GUESS, tolerance=0.005)
 
     guessed, true = (force(fm.solve(family(**values), *job)) for values in (GUESS, TRUE))
     gap, left = (np.abs(curve / synthetic - 1).max() for curve in (true, force(best.result)))

@@ -43,9 +43,11 @@ def _reactions(boundary: Boundary) -> Sparse:
     """Each node's force is dealt out in turn."""
     d, forces = boundary.mesh.dimension, np.zeros(boundary.mesh.points.shape)
     matrix = np.zeros((len(boundary.support_names), d, len(boundary.supported)))
-    for k, node in enumerate(boundary.supported):
+    for column, node in enumerate(boundary.supported):
         forces[node] = 1
-        matrix[..., k] = [part.sum(axis=0) for part in boundary.reactions(forces, 0.0).values()]
+        matrix[..., column] = [
+            part.sum(axis=0) for part in boundary.reactions(forces, 0.0).values()
+        ]
         forces[node] = 0
     support, axis, k = np.nonzero(matrix)
     columns = boundary.supported[k] * boundary.held.shape[1] + axis

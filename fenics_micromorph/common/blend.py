@@ -107,7 +107,7 @@ def fitted(
     if strict and error > max(_ROUGH, tolerance):
         raise NotSmooth(f"a polynomial of degree {degree} misses it by {100 * error:.2g} %")
     parts = [(blend.exponents, blend.points, blend.weights)]
-    for k in np.flatnonzero(~np.array(graded, dtype=bool)):
+    for k in np.flatnonzero(~np.array(graded, dtype=bool)).tolist():
         stencil, axis = _STENCILS[sides[k] if sides else 0], np.eye(len(graded), dtype=int)[k]
         points = np.vstack([blend.points + steps * _STEP * axis for steps in stencil])
         weights = np.hstack([weight / _STEP * blend.weights for weight in stencil.values()])

@@ -100,7 +100,11 @@ class Design(Described):
         """The user's models by region, with all their work put off."""
         with sketching():
             made = self._function(**values)
-        return dict(made) if isinstance(made, Mapping) else {None: made}
+        return (
+            {name: model for name, model in made.items()}
+            if isinstance(made, Mapping)
+            else {None: made}
+        )
 
     def _sketch(self, region: str | None, values: dict[str, float]) -> Sketch:
         if region not in (made := self._made(values)):

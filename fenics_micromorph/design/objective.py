@@ -102,12 +102,12 @@ class _Copy:
         used = list(self._used(objective, base, 0, len(self._vector)))
         columns = np.zeros((len(used), len(base)))
         for column, k in zip(columns, used, strict=True):
-            own, step = slice(k, k + 1), self._steps[k]
-            column[:] = (self._at(objective, own, step) - self._at(objective, own, -step)) / (
+            one, step = slice(k, k + 1), self._steps[k]
+            column[:] = (self._at(objective, one, step) - self._at(objective, one, -step)) / (
                 2 * step
             )
-        k, row = np.nonzero(columns)
-        entries = columns[k, row], (row, np.array(used, dtype=int)[k])
+        own, rows = np.nonzero(columns)
+        entries = columns[own, rows], (rows, np.array(used, dtype=int)[own])
         return scipy.sparse.csr_matrix(entries, (len(base), len(self._vector)))
 
     def _used(self, objective: Objective, base: np.ndarray, start: int, end: int) -> Iterator[int]:

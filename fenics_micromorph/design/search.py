@@ -127,7 +127,7 @@ class Search:
         self._shortened = len(known) + len(failed) > 2 and bool(start.value.ndim)
         length = np.abs(end.x - start.x).max()
         self._radius = (
-            max(length, self._radius / 4) if self._shortened else min(2 * self._radius, 2)
+            max(length, self._radius / 20) if self._shortened else min(2 * self._radius, 2)
         )
         return end
 

@@ -88,7 +88,9 @@ class Variables:
         self.lines = tuple(np.linspace(0, side, n) for side, n in zip(extent, shape, strict=True))
         self._shape, own = tuple(shape), np.maximum(shape - (sideways & specimen.periodic), 1)
         # For each point of the grid, its entry among those of a name.
-        self._entries = np.ravel_multi_index(np.indices(shape).reshape(d, -1), own, mode="wrap")
+        self._entries = np.ravel_multi_index(
+            tuple(np.indices(self._shape).reshape(d, -1)), tuple(own), mode="wrap"
+        )
         ends = np.cumsum([0, *(own.prod() if name in chosen else 1 for name in design.bounds)])
         self._slices = dict(zip(design.bounds, map(slice, ends[:-1], ends[1:]), strict=True))
         self.size = int(ends[-1])

@@ -113,7 +113,8 @@ class Variation:
             shape = [w.points - centre for w in walls]
             if len(own):
                 shape = [
-                    x + np.tensordot(own, w.motion, 1) for x, w in zip(shape, walls, strict=True)
+                    x + np.tensordot(own, np.asarray(w.motion), 1)
+                    for x, w in zip(shape, walls, strict=True)
                 ]
                 radius = max(norm(x).max() for x in shape)
             if not (np.isfinite(scale) and scale >= 0):

@@ -69,7 +69,7 @@ class Designed(Given):
     """A value of a design, which moves the cell's mesh or changes its laws.
 
     The model sets it, and not the load, so the macro field's q does not hold it. Ψ is not
-    differentiated by both it and another given entry: cells leave those entries of the tangent zero.
+    differentiated by both it and another given entry: cells leave those parts of a tangent zero.
 
     Attributes:
         graded: Whether it runs from −1 to 1 over the specimen. If not, it is zero.

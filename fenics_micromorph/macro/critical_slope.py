@@ -63,7 +63,7 @@ def critical_slope(
     with contextlib.suppress(StepFailure):
         samples, estimate, sharp = _approach(slopes, x, load, estimate)
         if len(samples) > 1:
-            found["critical_slopes"] = _derivatives(slopes, *samples[-2:])
+            found["critical_slopes"] = _derivatives(slopes, samples)
             found["critical_sharp"] = np.array(sharp)
         if sharp:
             found["critical_at"] = np.array(estimate)
@@ -117,10 +117,17 @@ def _tangents(slopes: Slopes, x: np.ndarray, load: float) -> Tangents:
     return slopes.tangents()
 
 
-def _derivatives(slopes: Slopes, before: _Sample, last: _Sample) -> np.ndarray:
+def _rate(samples: list[_Sample], values: list[float]) -> float:
+    """The slope along the path at the last sample. Between the last two, round-off would show."""
+    gaps = [sample.load - samples[-1].load for sample in samples[-4:]]
+    return float(np.polynomial.Polynomial.fit(gaps, values[-4:], min(len(gaps) - 1, 2)).deriv()(0))
+
+
+def _derivatives(slopes: Slopes, samples: list[_Sample]) -> np.ndarray:
     """Of the critical load and the strain there."""
+    last = samples[-1]
     adjoint, found = slopes.adjoint(last.tangents), []
-    for by_field, by_design, rate in (_of_cells if last.inner else _of_field)(slopes, before, last):
+    for by_field, by_design, rate in (_of_cells if last.inner else _of_field)(slopes, samples):
         pulled = adjoint.pulled(by_field[:, None], 0 * by_field[:, None])[0]
         found.append(-(by_design + pulled) / rate)
     # A graded value counts at each point, and any other in the sum.
@@ -128,16 +135,16 @@ def _derivatives(slopes: Slopes, before: _Sample, last: _Sample) -> np.ndarray:
     scales = np.abs(each).sum(axis=1).max(axis=0) + 1e-6 * abs(last.load) / slopes.ranges
     gaps = np.where(slopes.graded, np.ptp(each, axis=0).sum(axis=0), np.ptp(sums, axis=0))
     of_load = np.where(gaps > _ALIKE * scales, np.nan, each.mean(axis=0))
-    _, by_field, _ = slopes.measures["strain"]
-    assert by_field is not None
-    held = adjoint.pulled(by_field.toarray().T, np.zeros(by_field.shape).T)[0]
-    rate = (last.measured["strain"] - before.measured["strain"]) / (last.load - before.load)
+    strain = slopes.measures["strain"][1]
+    assert strain is not None
+    held = adjoint.pulled(strain.toarray().T, np.zeros(strain.shape).T)[0]
+    rate = _rate(samples, [float(sample.measured["strain"]) for sample in samples])
     return np.array([of_load, held + rate * of_load])
 
 
-def _of_field(slopes: Slopes, before: _Sample, last: _Sample) -> Iterator[_Partials]:
+def _of_field(slopes: Slopes, samples: list[_Sample]) -> Iterator[_Partials]:
     """For one mode of the macro field, or for two mixtures of several."""
-    problem, modes = slopes.problem, []
+    problem, last, modes = slopes.problem, samples[-1], []
     _tangents(slopes, last.x, last.load)
     (hessian := problem.hessian()).factorise(0.0)
     for start in np.random.default_rng(0).standard_normal((2, slopes.free.shape[1])):
@@ -155,15 +162,15 @@ def _of_field(slopes: Slopes, before: _Sample, last: _Sample) -> Iterator[_Parti
         by_design = np.einsum("pi,pik->pk", at_points, ahead.coupling - behind.coupling) / (
             2 * step
         )
-        change = field @ ((last.tangents.stiffness - before.tangents.stiffness) @ field)
-        yield by_field, by_design, change / (last.load - before.load)
+        along = [field @ (sample.tangents.stiffness @ field) for sample in samples]
+        yield by_field, by_design, _rate(samples, along)
 
 
-def _of_cells(slopes: Slopes, before: _Sample, last: _Sample) -> Iterator[_Partials]:
+def _of_cells(slopes: Slopes, samples: list[_Sample]) -> Iterator[_Partials]:
     """For the first and the last of the cells that buckle on their own, each from its own start."""
-    problem, cells = slopes.problem, slopes.problem.cells
+    cells, last = slopes.problem.cells, samples[-1]
     _tangents(slopes, last.x, last.load)
-    rate = (last.margin - before.margin) / (last.load - before.load)
+    rate = _rate(samples, [sample.margin for sample in samples])
     margins = np.full(len(cells.labels), np.inf)
     for patch in filter(has_cells, cells.patches):
         if not patch.model.kinematics.modes and len(patch.points):
@@ -174,7 +181,7 @@ def _of_cells(slopes: Slopes, before: _Sample, last: _Sample) -> Iterator[_Parti
         by_q = np.zeros((len(cells.labels), cells.kinematics.size))
         by_design = np.zeros((len(cells.labels), len(slopes.names)))
         for patch in filter(has_cells, cells.patches):
-            for i in np.flatnonzero(cells.labels[patch.points] == label):
+            for i in np.flatnonzero(cells.labels[patch.points] == label).tolist():
                 own = _margin_slopes(patch, i, 0.05 * abs(last.margin / rate / last.load), seed)
                 point, model = patch.points[i], patch.model
                 by_q[point] = patch.matrix @ own

@@ -15,7 +15,7 @@ _PROBES = 40
 
 
 def grading_doubts(model: PointModel, mesh: Mesh, own: np.ndarray) -> dict[str, str]:
-    """A warning, if they do not in a region's elements. One that varies across a strip is refused."""
+    """A warning, if they do not in some elements. One that varies across a strip is refused."""
     setting, members = model.setting, np.flatnonzero(own)
     if not setting.graded or not len(members):
         return {}

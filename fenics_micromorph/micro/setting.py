@@ -64,7 +64,7 @@ class Setting:
             found = np.broadcast_to(np.asarray(value(X.T.copy()), dtype=float), len(X))
         except Exception as error:
             raise InputError(
-                f"{name} must map X, of shape ({X.shape[1]}, points), to one number a point: {error}"
+                f"{name} must map X, of shape {X.T.shape}, to one number a point: {error}"
             ) from error
         low, high = self.bounds[name]
         outside = ~(np.abs(found - (low + high) / 2) <= (0.5 + _SLACK) * (high - low))

@@ -153,7 +153,7 @@ def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
     labels = X, np.indices(X.shape)[0]
     motion = geometry.get("motion", geometry["modes"][:0])
-    fields = [geometry["modes"], geometry["fluctuation_rates"], motion, labels]
+    fields = [geometry["modes"], geometry["fluctuation_rates"], motion, np.array(labels)]
     shapes = np.vstack(fields).swapaxes(0, 1)
     return (_clipped if cell.dimension == 2 else _selected)(geometry, cell, centres, shapes)
 

@@ -25,6 +25,8 @@ _DRAWS = 4
 # How much a tangent counts once the pattern is large.
 _TANGENT_SHARE = 0.2
 _SMALL_STRAIN = 0.005
+# How far off the path a design is also sampled, as a share of its strain.
+_ASIDE = 0.2
 
 
 def strain_and_turn(F: Expr) -> Expr:
@@ -96,6 +98,19 @@ class Fit:
         exact = Responses.unpack(condensed, np.zeros(len(q)))
         shares = self.measure.tangent_shares(q, _TANGENT_SHARE)
         return self.measure.errors(self.responses(q)[0], exact, typical, shares)
+
+    def with_neighbours(self, q: np.ndarray) -> np.ndarray:
+        """Some states to solve and, in a design, others beside them while there is no pattern.
+
+        How the critical load changes with the design shows only off the path.
+        """
+        kinematics = self._kinematics
+        if not (kinematics.design and kinematics.modes) or (self.measure.patterns(q) > 0.1).any():
+            return q
+        sizes = np.abs(q * self._scales * kinematics.state).max(axis=1, keepdims=True)
+        offsets = np.random.default_rng(len(self.q)).uniform(-_ASIDE, _ASIDE, q.shape)
+        offsets[:, kinematics.values] = 0
+        return np.vstack([q, q + sizes * offsets / self._scales])
 
     def note(self, q: np.ndarray, condensed: np.ndarray) -> None:
         """Keep solved cells, for `refit` to learn if the polynomial is ever needed."""

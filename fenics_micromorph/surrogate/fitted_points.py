@@ -143,7 +143,9 @@ class FittedPoints:
             distance = self._distance(z, fit.q[fit.shares > 0], rest=True)
             unseen = distance > 1e-9 * np.linalg.norm(z, axis=1)
             scores = [fit.uncertainty(z) * unseen] * _UNCERTAIN + [distance * unseen] * _REMOTE
-            samples = self._oracle.sample(self._pick(own, z, scores), self._comm)
+            samples = self._oracle.sample(
+                fit.with_neighbours(self._pick(own, z, scores)), self._comm
+            )
             errors = self._comm.bcast(fit.errors(samples.q, samples.condensed, typical))
             met = samples.usable & (errors <= fit.tolerance)
             if met.all():

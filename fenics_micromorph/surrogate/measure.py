@@ -19,6 +19,7 @@ class ErrorMeasure:
 
     def __init__(self, kinematics: Kinematics, at_rest: np.ndarray) -> None:
         self._modal, self._known = kinematics.modal, kinematics.known
+        self._designed = bool(kinematics.design)
         self.modulus = float(np.diag(at_rest)[kinematics.gradients.diagonal()].max())
         self.scales = np.sqrt(np.abs(np.diag(at_rest)[:-1]) / self.modulus)
         # A given entry may have no stiffness of its own to go by.
@@ -47,10 +48,17 @@ class ErrorMeasure:
         return np.maximum(self.stress_norms(stress), max(typical, _LEAST_STRESS))
 
     def tangent_shares(self, q: np.ndarray, least: float) -> np.ndarray:
-        """A tangent counts in full while the pattern is small, since it decides how that grows."""
+        """A tangent counts in full while the pattern is small, since it decides how that grows.
+
+        In a design it also gives the derivatives, so if it counts at all, it does so in full.
+        """
+        least = 1.0 if self._designed and least else least
+        return np.interp(self.patterns(q), [0.1, 0.4], [1.0, least])
+
+    def patterns(self, q: np.ndarray) -> np.ndarray:
+        """The size of each row's pattern, over that of its largest entry."""
         scaled = np.abs(q * self.scales)
-        pattern = scaled[:, self._modal].max(axis=1, initial=0) / scaled.max(axis=1, initial=1e-300)
-        return np.interp(pattern, [0.1, 0.4], [1.0, least])
+        return scaled[:, self._modal].max(axis=1, initial=0) / scaled.max(axis=1, initial=1e-300)
 
     def tangent_weights(self, tangent: np.ndarray) -> np.ndarray:
         """For each entry. One that has grown stiffer than at rest may be off in proportion."""

@@ -35,9 +35,17 @@ def test_imports_run_as_the_map_says():
             assert level[other.split(".")[0]] <= level[name.split(".")[0]], (name, other)
 
 
-def test_only_runs_maps_local_fields_and_commands_use_the_output():
+def test_only_runs_maps_local_fields_designs_and_commands_use_the_output():
     users = {name for name, used in imports().items() if any("output." in u for u in used)}
-    assert {name.split(".")[0] for name in users} == {"output", "local", "run", "bloch", "cli"}
+    assert {name.split(".")[0] for name in users} == {
+        "output",
+        "local",
+        "run",
+        "bloch",
+        "design",
+        "targets",
+        "cli",
+    }
 
 
 def test_only_public_modules_lie_loose():
@@ -46,6 +54,7 @@ def test_only_public_modules_lie_loose():
         "__main__",
         "holes",
         "shapes",
+        "targets",
     }
 
 

@@ -13,6 +13,7 @@ from support import ROOT
 import fenics_micromorph as fm
 from fenics_micromorph.bloch.buckling import Buckling
 from fenics_micromorph.cli import main, schema
+from fenics_micromorph.design.optimize import Optimum
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.local.fields import LocalFields, Peaks
@@ -47,7 +48,7 @@ def python_surface():
             yield from members(value)
     yield from (*members(LocalFields), *members(Peaks))
     yield from (signature(f"{shown.__name__}.plot", shown.plot) for shown in (Cell, Specimen))
-    for returned in (Buckling, Response, Snap):
+    for returned in (Buckling, Optimum, Response, Snap):
         yield from (f"{returned.__name__}.{name}" for name in returned.__dataclass_fields__)
 
 

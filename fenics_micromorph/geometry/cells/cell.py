@@ -86,8 +86,9 @@ class Cell(Shown):
 
     def mesh_at(self, entries: np.ndarray) -> Mesh:
         """Its mesh at a design's entries of q."""
-        moves = self.motion and entries.any()
-        return replace(self.mesh, points=self.motion.points(entries)) if moves else self.mesh
+        if self.motion is None or not entries.any():
+            return self.mesh
+        return replace(self.mesh, points=self.motion.points(entries))
 
     @property
     def anchor(self) -> Mesh:

@@ -86,8 +86,8 @@ class Morph:
                 f"the family changes its topology, from {_topology(own)[0]} to "
                 f"{_topology(layout)[0]}, so one mesh cannot follow it: {_SPLIT}"
             )
-        meshes = (self._sketch.mesh, other.mesh) if own.traced else ()
-        if meshes and not np.array_equal(*(mesh.elements for mesh in meshes)):
+        filed = own.traced and not isinstance(own, SphereLayout)
+        if filed and not np.array_equal(self._sketch.mesh.elements, other.mesh.elements):
             raise InputError(
                 "the family's cells come from meshes with different elements, so one mesh cannot "
                 "follow it: move the nodes of one mesh, or state the holes with lattice_cell"
