@@ -24,6 +24,7 @@ SECTIONS = (
     "spatial",
     "creases",
     "block",
+    "design",
 )
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ from fenics_micromorph.models.base import Solid
 from fenics_micromorph.models.homogenized import ClosedForm, FirstOrder, Micromorphic, Surrogate
 from fenics_micromorph.models.resolved import DNS, Ensemble
 from fenics_micromorph.printing.export import export
+from fenics_micromorph.run.dispersion import dispersion
 from fenics_micromorph.run.driver import solve
 from fenics_micromorph.run.passes import VERSION as __version__
 from fenics_micromorph.run.result import Result, load
@@ -50,6 +51,7 @@ __all__ = [
     "box",
     "compression",
     "cubic_cell",
+    "dispersion",
     "displacement",
     "export",
     "find_modes",

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError, choice, place
+from fenics_micromorph.common.errors import InputError, choice, count, place, positive
+from fenics_micromorph.design.gap_objective import GapObjective
 from fenics_micromorph.geometry.specimens.placed import FACES
+from fenics_micromorph.run.dispersion import MOST_BANDS
 from fenics_micromorph.run.result import Result, record_of
 
-__all__ = ["curve", "displacement"]
+__all__ = ["curve", "displacement", "gap"]
 
 type _Misses = Callable[[Result], np.ndarray]
 
@@ -78,6 +80,26 @@ def displacement(
         return (found - last[2]).ravel() / np.sqrt(len(found))
 
     return misses
+
+
+def gap(edges: Any, *, below: int, density: Any = 1.0, step: int = -1) -> Callable[[Result], Any]:
+    """Ask for a band gap of a cell on `infinite()`.
+
+    The low edge is the top of one band, and the high edge the bottom of the next. Where there is
+    no gap, the low one lies above the high one, so a search can open a gap.
+
+    Args:
+        edges: The angular frequencies (low, high), whose relative misses are then the objective;
+            or your own objective, as a function of the two.
+        below: How many bands lie below the gap: see `Bands.below`.
+        density: See `dispersion`.
+        step: An index into the steps.
+    """
+    if not (callable(edges) or np.shape(edges) == (2,)):
+        raise InputError(f"edges = {edges!r} must be (low, high), or a function of the two")
+    wanted = None if callable(edges) else np.array([positive("an edge", x) for x in edges])
+    function = edges if wanted is None else lambda *own: np.array(own) / wanted - 1
+    return GapObjective(function, count("below", below, MOST_BANDS - 1), density, step)
 
 
 def _points(at: Any, nodes: np.ndarray) -> np.ndarray:

@@ -7,12 +7,12 @@ import scipy
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.bloch.wave_factors import OnFaces, PlaneFactors, Sparse, SpatialFactors
+from fenics_micromorph.bloch.wave_factors import OnFaces, Sparse, factorised
 from fenics_micromorph.bloch.zone import WaveVector
 from fenics_micromorph.common.errors import place
 from fenics_micromorph.common.progress import note
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.geometry import lattices
+from fenics_micromorph.geometry import lattices, periodic
 from fenics_micromorph.micro.functional import CellFunctional
 
 # Eigenvalues are sought near this, so that one just below zero is still the nearest.
@@ -35,12 +35,8 @@ class BlochAnalysis:
         self._squares = functional.means.squares(w, free) if functional.means else None
         cell = self._space.cell
         self._dimension = functional.kinematics.dimension
-        self._factorised = PlaneFactors if self._dimension == 2 else SpatialFactors
-        self._tie = tie = cell.periodicity.tocoo()
-        nodes = np.empty(tie.shape[1], dtype=int)
-        nodes[tie.col[tie.data == 1]] = tie.row[tie.data == 1]
-        apart = cell.mesh.points[tie.row] - cell.mesh.points[nodes[tie.col]]
-        self._periods = np.rint(apart @ np.linalg.inv(cell.lattice))
+        tie, self._periods = periodic.with_periods(cell.mesh, cell.lattice, cell.periodicity)
+        self._tie = tie
         shared = (np.bincount(tie.col) > 1)[tie.col] | (tie.col == 0)
         self._outer = np.isin(self._space.nodes, tie.row[shared]).repeat(self._dimension)
         self.load(np.zeros(functional.kinematics.size), np.zeros(self._space.size))
@@ -62,7 +58,7 @@ class BlochAnalysis:
     def modes(self, wave: WaveVector, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""
         nodal, K, K0 = self._matrices(wave)
-        factors = self._factorised(K - _TARGET * K0)
+        factors = factorised(K - _TARGET * K0, self._dimension)
         operator = scipy.sparse.linalg.LinearOperator(
             K.shape, lambda z: factors.solve(K0 @ z), dtype=K.dtype
         )
@@ -92,7 +88,7 @@ class BlochAnalysis:
         note(f"testing the wave {place(map(float, wave))}")
         T = self._maps(wave)[1]
         shifted = T.conj().T @ (self._stiffness - bound * self._at_rest) @ T
-        return self._factorised(shifted).negatives()
+        return factorised(shifted, self._dimension).negatives()
 
     def _matrices(self, wave: WaveVector) -> tuple[Sparse, Sparse, Sparse]:
         """The map from a wave's unknowns to the nodes, and its K and K0."""

@@ -28,14 +28,14 @@ _growth = functools.cache(functools.partial(differentiate, growth))
 
 
 class LoadedCell:
-    """A cell's tangent moduli at one state (q, w)."""
+    """A cell's tangent moduli at one state (q, w), with w by node."""
 
     def __init__(
         self, space: CellSpace, laws: list[Law], layout: Kinematics, q: np.ndarray, w: np.ndarray
     ) -> None:
         self._space, self._shear = space, min(law.shear for law in laws)
         mesh, d, weights = space.cell.mesh, space.dimension, space.weights
-        nodal = (space.expansion @ w.reshape(-1, d))[mesh.elements]
+        nodal = w[mesh.elements]
         F = np.eye(d) + layout.split(q)[0] + nodal.mT[:, None] @ space.gradients
         F = F.reshape(*weights.shape, d * d)
         if q[layout.modal].any():
@@ -99,6 +99,12 @@ class LoadedCell:
                 )
         starts = keys.searchsorted(size * np.arange(size + 1))
         return scipy.sparse.bsr_matrix((blocks, keys % size, starts), (d * size,) * 2).tocsr()
+
+
+def assembled(rows: np.ndarray, blocks: np.ndarray, size: int = 0) -> scipy.sparse.csr_matrix:
+    """The sum of small matrices, each on one row of numbers."""
+    places = tuple(part.ravel() for part in np.broadcast_arrays(rows[:, :, None], rows[:, None]))
+    return scipy.sparse.csr_matrix((blocks.ravel(), places), (size or rows.max() + 1,) * 2)
 
 
 def _doubtful_on_faces[W: WaveVector](

@@ -76,7 +76,7 @@ class _FitCheck:
             cell = self._solver.reach(self._solver.rest, q, TIGHT)[0]
             q, w = cell.q, cell.w
         with self._solver.space.moved(q[0, self._solver.kinematics.designed]):
-            return LoadedCell(*self._parts, q[0], w[0]).doubtful(waves)
+            return LoadedCell(*self._parts, q[0], self._solver.space.at_nodes(w)[0]).doubtful(waves)
 
     def buckled_before(
         self, q: np.ndarray, waves: Sequence[WaveVector], others: Sequence[WaveVector]

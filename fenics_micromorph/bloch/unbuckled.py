@@ -24,7 +24,8 @@ def stays_unbuckled(cell: Cell, laws: list[Law], loading: Loading) -> bool:
 
     def resists(state: State) -> bool:
         q, w = state.q, state.cell.w[0]
-        if doubtful := LoadedCell(path.space, laws, path.kinematics, q, w).doubtful(waves):
+        nodal = path.space.at_nodes(w[None])[0]
+        if doubtful := LoadedCell(path.space, laws, path.kinematics, q, nodal).doubtful(waves):
             path.bloch.load(q, w)
             return not any(path.bloch.below(doubtful, 0.0))
         return True

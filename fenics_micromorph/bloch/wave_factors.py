@@ -53,6 +53,11 @@ class SpatialFactors:
         return real + 1j * imaginary
 
 
+def factorised(matrix: Sparse, dimension: int) -> PlaneFactors | SpatialFactors:
+    """The factors that suit a dimension."""
+    return (PlaneFactors if dimension == 2 else SpatialFactors)(matrix)
+
+
 class OnFaces:
     """A stiffness condensed onto the cell's faces, which is all that differs from wave to wave.
 

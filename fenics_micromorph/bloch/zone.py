@@ -68,6 +68,13 @@ def representatives(
     return found
 
 
+def lattice_maps(lattice: np.ndarray) -> list[np.ndarray]:
+    """The lattice's symmetries as matrices R that take a wave vector k to k @ R, up to sign."""
+    turns = [Q for Q in _orthogonal_maps(lattice) if Q.flat[np.abs(Q).round(6).argmax()] > 0]
+    maps = [np.rint(lattice @ Q @ np.linalg.inv(lattice)).astype(int).T for Q in turns]
+    return [R for R in maps if not np.array_equal(R, np.eye(len(R)))]
+
+
 def keeps(Q: np.ndarray, tensor: np.ndarray) -> bool:
     """Whether an orthogonal map leaves a tensor as it is."""
     return bool(np.abs(Q.T @ tensor @ Q - tensor).max() <= 1e-8 * np.abs(tensor).max())
@@ -80,13 +87,17 @@ def _one_way(waves: Iterable[Wave]) -> list[Wave]:
 
 def _reflections(lattice: np.ndarray) -> Iterator[np.ndarray]:
     """The symmetries of a lattice in space, but of each Q and −Q only that which mirrors."""
+    return (Q for Q in _orthogonal_maps(lattice) if np.linalg.det(Q) < 0)
+
+
+def _orthogonal_maps(lattice: np.ndarray) -> Iterator[np.ndarray]:
     basis = lattices.reduced(lattice)
     periods = lattices.around(1, len(basis)) @ basis
     lengths = np.linalg.norm(periods, axis=1)
     alike = [periods[np.isclose(lengths, np.linalg.norm(side), 1e-6, 0)] for side in basis]
     for images in itertools.product(*alike):
         Q = np.linalg.solve(basis, images)
-        if np.linalg.det(Q) < 0 and np.abs(Q @ Q.T - np.eye(len(Q))).max() < 1e-10:
+        if np.abs(Q @ Q.T - np.eye(len(Q))).max() < 1e-10:
             yield Q
 
 

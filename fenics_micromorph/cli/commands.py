@@ -100,6 +100,41 @@ def instabilities(case: Path, out: Path | None, angles: int) -> None:
     print(f"Wrote {out}.")
 
 
+def dispersion(case: Path, out: Path | None, density: list[str], bands: int) -> None:
+    """Find the band gaps of a case's cell, at each step of its uniform load, or else at rest."""
+    tables = read_case(case)
+    load = tables.build(to_solve=False).load if tables.specimen.kind == "infinite" else None
+    options: dict[str, Any] = {
+        "contact": tables.method.contact,
+        "element": tables.method.element,
+        "bands": bands,
+    }
+    parts = tables.cell.build(), tables.material.build()
+    found: Any = fm.dispersion(
+        *parts, load, tables.load.steps if load else None, density=_densities(density), **options
+    )
+    for step in found if load else [found]:
+        gaps = "; ".join(f"{low:.5g} to {high:.5g}" for low, high in step.gaps) or "none"
+        print(f"strain {step.strain + 0:<10.4g} gaps: {gaps}")
+    out = out or Path(f"{case.stem}-bands.png")
+    (found[-1] if load else found).plot(out)
+    print(f"Wrote {out}.")
+    if load:
+        found.plot(gaps_file := out.with_stem(f"{out.stem}-gaps"))
+        print(f"Wrote {gaps_file}.")
+
+
+def _densities(words: list[str]) -> float | dict[str, float]:
+    try:
+        if len(words) == 1 and "=" not in words[0]:
+            return float(words[0])
+        return {name: float(value) for name, value in (word.rsplit("=", 1) for word in words)}
+    except ValueError:
+        raise InputError(
+            f"--density {' '.join(words)} must be a number, or GROUP=NUMBER for each group"
+        ) from None
+
+
 def export(case: Path, out: Path, thickness: float | None, unit: str) -> None:
     """Write a case's specimen as DXF, SVG or STL."""
     job = read_case(case).build()

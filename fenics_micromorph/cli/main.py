@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = arguments.pop("command")
             if command is commands.run:
                 kept.watch(arguments["out"], arguments["resume"])
-            if command in (commands.run, commands.instabilities) or world.rank == 0:
+            shared = commands.run, commands.instabilities, commands.dispersion
+            if command in shared or world.rank == 0:
                 command(**arguments)
         except InputError as error:
             status, message = _BAD_INPUT, str(error)
@@ -69,8 +70,8 @@ def _parser() -> argparse.ArgumentParser:
 
     run, init, check = add(commands.run), add(commands.init), add(commands.check)
     modes, chart, plot = add(commands.modes), add(commands.instabilities), add(commands.plot)
-    export = add(commands.export)
-    for argument in (run, check, modes, chart, export):
+    export, waves = add(commands.export), add(commands.dispersion)
+    for argument in (run, check, modes, chart, export, waves):
         argument("case", type=Path, metavar="CASE.toml", help="the case file")
     run("--out", type=Path, required=True, metavar="DIR", help="the folder for the result")
     run("--resume", action="store_true", help="continue the run in DIR, if there is one")
@@ -80,6 +81,9 @@ def _parser() -> argparse.ArgumentParser:
     modes("--out", type=Path, metavar="PNG", help="the picture; by default CASE-modes.png")
     chart("--out", type=Path, metavar="PNG", help="the picture; by default CASE-instabilities.png")
     chart("--angles", type=int, default=24, metavar="N", help="the number of directions; 24")
+    waves("--out", type=Path, metavar="PNG", help="the picture; by default CASE-bands.png")
+    waves("--density", nargs="+", default=["1"], metavar="RHO", help="1, or GROUP=RHO for each")
+    waves("--bands", type=int, default=16, metavar="N", help="how many of the lowest; 16")
     export("--out", type=Path, required=True, metavar="FILE", help="a .dxf, .svg or .stl file")
     export("--thickness", type=float, metavar="T", help="that of a plane specimen's STL")
     export("--unit", default="mm", help="the case's unit of length: um, mm, cm, m or in; mm")

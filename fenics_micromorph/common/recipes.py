@@ -83,6 +83,12 @@ class Described:
         return self._call or f"<{type(self).__name__}>"
 
 
+def shown_as[T: Described](value: T, call: str) -> T:
+    """Show one that no `__init__` has made as this call."""
+    vars(value)["_call"] = call
+    return value
+
+
 def described[**P](init: Callable[P, None]) -> Callable[P, None]:
     """Mark the `__init__` of a `Described`."""
 

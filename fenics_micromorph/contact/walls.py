@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.periodic import Rim
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,13 @@ class Walls:
         )
         ahead = np.arange(len(self.nodes))[:, None] - first + steps
         return first + np.where(closed, ahead % length, ahead.clip(0, length - 1))
+
+
+def cell_walls(cell: Cell) -> Walls:
+    """Those of a cell's holes, as they were before any design moved them."""
+    rim = Rim(cell.mesh)
+    against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2]
+    return walls_of(cell.anchor, rim.classes(cell.lattice), against)
 
 
 def walls_of(mesh: Mesh, classes: np.ndarray, periodic: np.ndarray) -> Walls:

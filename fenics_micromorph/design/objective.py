@@ -4,6 +4,7 @@ The objective is any function of a result's arrays. Its slopes by those come fro
 differences on a copy of them, which solves nothing. The adjoint takes them on to the design.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -23,6 +24,14 @@ _STEP = 1e-6
 
 class Unusable(Exception):
     """The objective has no value or no derivative at this design."""
+
+
+class OwnSlopes(ABC):
+    """An objective that reads more than a result's arrays, and so finds its own derivatives."""
+
+    @abstractmethod
+    def slopes(self, result: Result) -> np.ndarray:
+        """See `slopes_of`."""
 
 
 def value_of(objective: Objective, result: Result) -> np.ndarray:
@@ -51,6 +60,8 @@ def size_of(value: np.ndarray) -> float:
 
 def slopes_of(objective: Objective, result: Result) -> np.ndarray:
     """The derivatives of `value_of`, by its entry, Gauss point and value of the design."""
+    if isinstance(objective, OwnSlopes):
+        return objective.slopes(result)
     record = record_of(result)
     derivatives = Derivatives(record)
     partials, width = _Copy(record, derivatives).partials(objective), derivatives.width

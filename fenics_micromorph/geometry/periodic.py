@@ -274,3 +274,14 @@ def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:
     """Return the nodes' positions, with matching nodes exactly a period apart."""
     masters = mesh.points[Rim(mesh).classes(lattice)]
     return masters + np.rint((mesh.points - masters) @ np.linalg.inv(lattice)) @ lattice
+
+
+def with_periods(
+    mesh: Mesh, lattice: np.ndarray, tie: "scipy.sparse.csr_matrix"
+) -> tuple["scipy.sparse.coo_matrix", np.ndarray]:
+    """Return `periodicity` by entry, and by how many periods each node lies from its source."""
+    entries = tie.tocoo()
+    nodes = np.empty(entries.shape[1], dtype=int)
+    nodes[entries.col[entries.data == 1]] = entries.row[entries.data == 1]
+    apart = mesh.points[entries.row] - mesh.points[nodes[entries.col]]
+    return entries, np.rint(apart @ np.linalg.inv(lattice))

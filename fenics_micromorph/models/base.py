@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.recipes import Described, Memo, as_now, described
+from fenics_micromorph.common.recipes import Described, Memo, as_now, described, shown_as
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.element.law import MIXED, PLAIN, Law, checked_element
 from fenics_micromorph.fem.solid import Material, laws_by_group
@@ -102,8 +102,7 @@ def remade[M: Model](model: M, make: Callable[[str], Any], call: str, element: s
     """A model of the same kind around other internal ones, which is shown as `call`."""
     other = object.__new__(type(model))
     Model.__init__(other, make, element, model._family)
-    other._call = call
-    return other
+    return shown_as(other, call)
 
 
 def maker_of(model: Model) -> Callable[..., Any]:

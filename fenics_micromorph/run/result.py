@@ -475,6 +475,11 @@ class Result:
         return panels
 
 
+def models_of(result: Result) -> Sequence[PointModel]:
+    """The internal models of a homogenized result, if it still has them."""
+    return result._physics.models
+
+
 def record_of(result: Result) -> Record:
     """The plain data of a result."""
     return result._record

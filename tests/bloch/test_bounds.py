@@ -44,7 +44,7 @@ def loaded(core, q):
     parts = core.space, core.laws, core.kinematics
     exact = BlochAnalysis(CellFunctional(*parts))
     exact.load(state.q[0], state.w[0])
-    return LoadedCell(*parts, state.q[0], state.w[0]), exact
+    return LoadedCell(*parts, state.q[0], core.space.at_nodes(state.w)[0]), exact
 
 
 @pytest.mark.thorough

@@ -10,9 +10,8 @@ import ufl
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.contact.penalty import Penalty, Touching
 from fenics_micromorph.contact.springs import Springs
-from fenics_micromorph.contact.walls import walls_of
+from fenics_micromorph.contact.walls import cell_walls
 from fenics_micromorph.element.pointwise import evaluate
-from fenics_micromorph.geometry.periodic import Rim
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.materials.expressions import symbol
 from fenics_micromorph.micro.backends.base import Backend, Linearisation, in_batches
@@ -28,9 +27,7 @@ class ContactBackend:
     def __init__(self, inner: Backend, functional: CellFunctional) -> None:
         self._inner, self._area = inner, functional.space.cell.area
         space, kinematics, cell = functional.space, functional.kinematics, functional.space.cell
-        rim, self._kinematics = Rim(cell.mesh), kinematics
-        against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2]
-        walls = walls_of(cell.anchor, rim.classes(cell.lattice), against)
+        walls, self._kinematics = cell_walls(cell), kinematics
         tie = cell.periodicity[walls.nodes]
         if tie.nnz > len(walls.nodes) or not walls.closed.all():
             raise InputError("for contact, a hole's wall needs matching nodes on the cell's edges")

@@ -1,5 +1,6 @@
 """Deformed cells in a row, rendered by PyVista and lettered by Matplotlib."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from fenics_micromorph.output.record import caption
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
 _MODE_DEGREES = 15
+_WAVE = 0.08  # a wave's largest swing, in hole spacings
 
 
 def draw_cells(
@@ -45,6 +47,27 @@ def draw_modes(path: Path, title: str, cell: Cell, modes: np.ndarray) -> None:
     largest = max(np.abs(surfaces.rotations(X, faces, small * mode)).max() for mode in modes)
     labels = [rf"$\varphi_{{{k}}}$" for k in range(1, len(modes) + 1)]
     _draw_row(path, title, cell.mesh, small * _MODE_DEGREES / largest * modes, labels)
+
+
+def draw_wave(
+    path: Location | None,
+    ax: Axes | None,
+    title: str,
+    cell: Cell,
+    displacement: np.ndarray,
+    wave: np.ndarray,
+) -> Figure:
+    """Draw a loaded cell at four moments of a complex wave, which is given at its nodes."""
+    # The first moment is that of the largest swing.
+    wave = wave * np.exp(-0.5j * np.angle((wave**2).sum()))
+    wave /= np.linalg.norm(wave.real, axis=1).max()
+    moves = np.array([(wave * (-1j) ** quarter).real for quarter in range(4)])
+    labels = ["start", "1/4 cycle", "1/2 cycle", "3/4 cycle"]
+    shapes, colour = (
+        displacement + _WAVE * cell.size * moves,
+        replace(ROTATION, label="motion, over its largest", signed=False),
+    )
+    return _draw_row(path, title, cell.mesh, shapes, labels, ax, colour, elements.norm(moves))
 
 
 def _draw_row(
