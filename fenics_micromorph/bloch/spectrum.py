@@ -82,23 +82,25 @@ class Spectrum:
         table = self._omega[:, pair] * signs
         best = [Edge(own.min(), self._grid[own.argmin()]) for own in table.T]
 
-        def value(wave: np.ndarray, side: int) -> tuple[float, np.ndarray]:
+        def value(steps: np.ndarray, side: int) -> tuple[float, np.ndarray]:
+            wave = steps / self._steps
             squares, slopes = (part[pair] for part in self.waves.slopes(wave))
             omega = _roots(squares)
             for k in np.flatnonzero(signs * omega < [edge.omega for edge in best]):
-                best[k] = Edge(signs[k] * omega[k], wave.copy())
+                best[k] = Edge(signs[k] * omega[k], wave)
             if open_only and best[1].omega <= -(1 + _NARROWEST) * best[0].omega:
                 raise StopIteration
-            # A step of the grid and a hundredth of ω make the first step of the search a fair one.
-            scale = signs[side] * 100 / abs(table[:, side].min()) / self._steps**2
-            return scale * omega[side], scale * slopes[side] / (2 * omega[side] + 1e-300)
+            scale = signs[side] / np.abs(table[:, side]).max()
+            return scale * omega[side], scale * slopes[side] / (
+                2 * omega[side] + 1e-300
+            ) / self._steps
 
         with contextlib.suppress(StopIteration):
             for side in (0, 1):
                 for start in self._starts(table[:, side]):
                     # Off the lines of symmetry, on which the search would stay.
-                    near = start + np.array([0.11, 0.07, 0.05])[: self._d] / self._steps
-                    options = {"maxfun": 25, "ftol": 1e-6, "gtol": 2e-3}
+                    near = start * self._steps + [0.11, 0.07, 0.05][: self._d]
+                    options = {"maxfun": 25, "ftol": 1e-9, "gtol": 1e-5}
                     scipy.optimize.minimize(value, near, side, "L-BFGS-B", True, options=options)
         return Edge(-best[0].omega, best[0].wave), best[1]
 

@@ -132,7 +132,7 @@ def _derivatives(slopes: Slopes, samples: list[_Sample]) -> np.ndarray:
         found.append(-(by_design + pulled) / rate)
     # A graded value counts at each point, and any other in the sum.
     sums, each = np.sum(found, axis=1), np.array(found)
-    scales = np.abs(each).sum(axis=1).max(axis=0) + 1e-6 * abs(last.load) / slopes.ranges
+    scales = np.abs(each).sum(axis=1).max(axis=0) + _ALIKE * abs(last.load) / slopes.ranges
     gaps = np.where(slopes.graded, np.ptp(each, axis=0).sum(axis=0), np.ptp(sums, axis=0))
     of_load = np.where(gaps > _ALIKE * scales, np.nan, each.mean(axis=0))
     strain = slopes.measures["strain"][1]

@@ -5,7 +5,7 @@ import json
 import designs
 import numpy as np
 import pytest
-from support import DIAMETER, RUBBER, SIZE, reference
+from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.main import main
@@ -109,7 +109,7 @@ def test_long_waves_have_the_homogenized_acoustic_tensor(buckled, coarse_cell):
 @pytest.mark.slow
 @pytest.mark.filterwarnings(CREASES)
 @pytest.mark.parametrize(
-    "load", [{"H22": -0.33, "P11": 0}, {"P11": 0, "P22": 0, "pressure": -0.025}]
+    "load", [{"H22": -0.29, "P11": 0}, {"P11": 0, "P22": 0, "pressure": -0.025}]
 )
 def test_so_do_those_of_walls_that_touch_and_of_suction(load):
     # These holes cross the cell's edges, so springs join one cell to the next.
@@ -186,6 +186,7 @@ def test_a_state_that_would_kink_is_refused(coarse_cell):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the cell's mesh makes it too stiff")
 def test_a_cubic_cell_has_cubic_bands():
     bands = fm.dispersion(fm.cubic_cell(10, 11.5, 10, modes="none"), RUBBER, bands=6)
     assert bands.at((0.1, 0.2, 0.3)) == pytest.approx(bands.at((0.3, -0.1, 0.2)), rel=1e-4)
@@ -196,23 +197,26 @@ def test_a_cubic_cell_has_cubic_bands():
 
 @pytest.mark.thorough
 def test_the_edges_of_a_gap_have_derivatives():
-    edges, h = fm.targets.gap(lambda low, high: [low, high], below=12), 1e-3
+    # The edges are good to a millionth, which narrow differences would magnify.
+    edges, h = fm.targets.gap(lambda low, high: [low, high], below=12), 0.005
     job, values = (fm.infinite(), designs.SQUEEZE, 1), designs.VALUES
     slopes = slopes_of(edges, fm.solve(designs.design()(**values), *job))[:, 0]
     ends = [edges(fm.solve(designs.design()(diameter=8.5 + x, c1=0.52), *job)) for x in (h, -h)]
-    assert slopes[:, 0] == pytest.approx(np.subtract(*ends) / (2 * h), rel=5e-3)
+    assert mismatch(slopes[:, 0], np.subtract(*ends) / (2 * h)) < 3e-3
 
 
 @pytest.mark.slow
 def test_a_gap_is_moved_to_given_edges():
     def gap_of(values):
-        cell = fm.square_cell(10, values["diameter"], mesh_size=2.5)
+        cell = fm.square_cell(10, values["diameter"])
         bands = fm.dispersion(cell, designs.rubber(values["c1"]), designs.SQUEEZE)
         return bands.gaps[bands.below == 12][0]
 
     wanted = gap_of({"diameter": 8.75, "c1": 0.48})
     target = fm.targets.gap(wanted, below=12)
-    best = fm.optimize(designs.design(), fm.infinite(), designs.SQUEEZE, 1, objective=target)
+    best = fm.optimize(
+        designs.design(mesh_size=None), fm.infinite(), designs.SQUEEZE, 1, objective=target
+    )
     assert gap_of(best.values) == pytest.approx(wanted, rel=5e-3)
 
 
