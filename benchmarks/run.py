@@ -25,6 +25,7 @@ SECTIONS = (
     "creases",
     "block",
     "design",
+    "waves",
 )
 
 if __name__ == "__main__":

@@ -36,7 +36,8 @@ def main(out: Path = Path("results/design_sheet"), quick: bool = False, dns: boo
         return fm.Surrogate(fm.Micromorphic(cell, RUBBER, kinematics="point"))
 
     side = 120 if quick else 600
-    sheet = fm.rectangle(side, side, divisions=(4, 4) if quick else (20, 20))
+    # The elements are equal, so that they follow the grading's grid.
+    sheet = fm.rectangle(side, side, divisions=(4, 4) if quick else (20, 20), grading=1)
     job, design = (sheet, fm.compression(STRAIN), 1), fm.Design(family, diameter=BOUNDS)
     heights = np.arange(20, side - 10, 20)
 

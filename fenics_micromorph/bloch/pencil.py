@@ -128,14 +128,20 @@ class Pencil:
         factors = factorised(K + self.shift * M, self.cell.dimension)
         if factors.negatives():
             raise Unstable(wave)
-        inverse = scipy.sparse.linalg.LinearOperator(K.shape, factors.solve, dtype=K.dtype)
+        inverse = scipy.sparse.linalg.LinearOperator(
+            K.shape, lambda z: factors.solve(M @ z), dtype=K.dtype
+        )
         start = np.random.default_rng(0).standard_normal(K.shape[0]).astype(K.dtype)
         try:
-            values, vectors = scipy.sparse.linalg.eigsh(
-                K, count, M, -self.shift, v0=start, tol=1e-6, OPinv=inverse
-            )
+            # The last step squares this tolerance.
+            found = scipy.sparse.linalg.eigs(inverse, count, v0=start, tol=1e-4)[1]
         except scipy.sparse.linalg.ArpackError as error:
             raise ConvergenceError(f"the cell's waves were not found: {error}") from None
-        order = np.argsort(values)
-        sizes = np.sqrt(np.vecdot(vectors.T, (M @ vectors).T).real)
-        return values[order], (vectors / sizes)[:, order]
+        span = scipy.linalg.orth(found if np.iscomplexobj(K) else real_parts(found), 1e-9)
+        values, mixes = scipy.linalg.eigh(*(span.conj().T @ (matrix @ span) for matrix in (K, M)))
+        return values[:count], span @ mixes[:, :count]
+
+
+def real_parts(columns: np.ndarray) -> np.ndarray:
+    """Real columns that span the given ones."""
+    return np.hstack([columns.real, columns.imag]) if np.iscomplexobj(columns) else columns

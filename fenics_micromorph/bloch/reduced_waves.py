@@ -14,7 +14,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy
 
-from fenics_micromorph.bloch.pencil import Pencil, Unstable
+from fenics_micromorph.bloch.pencil import Pencil, Unstable, real_parts
 from fenics_micromorph.bloch.wave_factors import factorised
 from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.common.parallel import together
@@ -124,13 +124,13 @@ class ReducedWaves:
         return ((self.squares(wave) - exact) / (2 * np.abs(exact) + self.pencil.shift / 50)).max()
 
     def _learn(self, wave: np.ndarray, vectors: np.ndarray, left: float) -> None:
-        rows = _real(self.pencil.tie(wave) @ vectors)
+        rows = real_parts(self.pencil.tie(wave) @ vectors)
         inside = rows[self._inner] - self._inside(rows * ~self._inner[:, None])
         new = self._novel(0, inside, left)
         fields = np.zeros((len(rows), new.shape[1]))
         fields[self._inner] = new
         self._add([fields], np.zeros((1, len(wave)), dtype=int))
-        self._add_faces(self._novel(1, _real(vectors[self._on_faces]), left))
+        self._add_faces(self._novel(1, real_parts(vectors[self._on_faces]), left))
 
     def _novel(
         self, part: int, fields: np.ndarray, least: float, relative: bool = False
@@ -180,10 +180,6 @@ class ReducedWaves:
             for a in self._projections
         ]
         self._tables = np.reshape(sums, (2, self.size, self.size, -1))
-
-
-def _real(columns: np.ndarray) -> np.ndarray:
-    return np.hstack([columns.real, columns.imag]) if np.iscomplexobj(columns) else columns
 
 
 def _waves(dimension: int) -> Iterator[np.ndarray]:

@@ -146,24 +146,33 @@ def spectrum_of(
     model: CellModel, state: Cells, densities: np.ndarray, bands: int, comm: MPI.Comm
 ) -> Spectrum:
     """That of a solved cell, or `Unstable`. A wave of zero stands for very long ones."""
-    kinematics, d = model.kinematics, model.cell.dimension
     if bands > model.meshed.whole.size:
         raise InputError(f"the cell's mesh has only {model.meshed.whole.size} bands")
-    # The amplitudes follow a long wave, as w does.
-    own = [*range(d * d), *kinematics.amplitudes]
+    changes, strains = _uniform_changes(model, state), model.kinematics.strains
     tangent, at_rest = (
-        cells.condensed[0][np.ix_(own, own)] for cells in (state, model.solver.rest)
+        changes @ state.condensed[0, :-1, :-1] @ changes.T,
+        model.solver.rest.condensed[0],
     )
-    coupling, modal = np.split(tangent[d * d :], [d * d], axis=1)
-    follow = np.vstack([np.eye(d * d), -np.linalg.pinv(modal) @ coupling])
-    if long_wave_margin(follow.T @ tangent @ follow, at_rest[: d * d, : d * d]) < -1e-6:
-        raise Unstable(np.zeros(d))
-    changes = np.zeros((d * d, kinematics.size))
-    changes[:, own] = follow.T
-    strained = model.displacements(changes, changes @ state.steps[0, :-1])
-    statics = np.vstack([strained, np.eye(d)[:, None].repeat(strained.shape[1], axis=1)])
+    if long_wave_margin(tangent, at_rest[strains, strains]) < -1e-6:
+        raise Unstable(np.zeros(model.cell.dimension))
     pencil = Pencil(model, state.q[0], state.w[0], densities)
-    return Spectrum(ReducedWaves(pencil, bands, statics.reshape(len(statics), -1).T, comm), comm)
+    return Spectrum(ReducedWaves(pencil, bands, static_fields(model, state), comm), comm)
+
+
+def static_fields(model: CellModel, state: Cells) -> np.ndarray:
+    """The nodal fields of uniform strains and of translations, as columns."""
+    changes, d = _uniform_changes(model, state), model.cell.dimension
+    strained = model.displacements(changes, changes @ state.steps[0, :-1])
+    fields = np.vstack([strained, np.eye(d)[:, None].repeat(strained.shape[1], axis=1)])
+    return fields.reshape(len(fields), -1).T
+
+
+def _uniform_changes(model: CellModel, state: Cells) -> np.ndarray:
+    """dq/dH as rows. The amplitudes follow a long wave, as w does."""
+    kinematics, tangent = model.kinematics, state.condensed[0]
+    changes, v = np.eye(kinematics.size)[kinematics.strains], kinematics.amplitudes
+    changes[:, v] = -tangent[kinematics.strains, v] @ np.linalg.pinv(tangent[np.ix_(v, v)])
+    return changes
 
 
 class _UnstableStep(Exception):

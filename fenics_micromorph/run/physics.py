@@ -78,8 +78,9 @@ def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:
         record.summary["fingerprint"],
         [],
     )
+    names = [name for name in stored if name.startswith("material")]
     for group in range(len(stored["material"])):
-        own = {name: np.array([stored[name][group]]) for name in marks[0] if name in stored}
+        own = {name: np.array([stored[name][group]]) for name in names}
         fits = [all(same(own[name], np.array(mark[name])) for name in own) for mark in marks]
         if not any(fits):
             raise _mismatch(["material"])

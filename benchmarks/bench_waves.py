@@ -1,0 +1,70 @@
+"""The reduced cell against shift-and-invert at each wave vector, at equal accuracy."""
+
+import time
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy
+from harness import DIAMETER, RUBBER, SIZE, table
+from threadpoolctl import threadpool_limits
+
+import fenics_micromorph as fm
+from fenics_micromorph.bloch.wave_factors import PlaneFactors
+from fenics_micromorph.run import dispersion
+
+BANDS, SAMPLES, COUNTS = 16, 30, (150, 1000)
+
+
+@threadpool_limits.wrap(1)
+def report():
+    rows = [measure("default", None), measure("ℓ/20", SIZE / 20)]
+    ratios = [f"ratio for {count:,} waves" for count in COUNTS]
+    head = ["mesh", "unknowns", "reduced to", "reducing", "a wave", "a wave in full", "error"]
+    table([*head, *ratios], rows)
+
+
+def measure(name, mesh_size):
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=mesh_size)
+    result = fm.solve(fm.FirstOrder(cell, RUBBER), fm.infinite(), fm.uniform(H22=-0.08), 1)
+    model, state = dispersion.solved_cell(result, -1)
+    pencil = dispersion.Pencil(model, state.q[0], state.w[0], np.ones(1))
+    statics = dispersion.static_fields(model, state)
+    setup, reduced = clocked(lambda: dispersion.ReducedWaves(pencil, BANDS, statics, MPI.COMM_SELF))
+    waves = np.random.default_rng(0).uniform(-0.5, 0.5, (SAMPLES, 2))
+    full = inverter(pencil)
+    (fast, found), (slow, exact) = (
+        clocked(lambda own=own: np.sqrt([own(k) for k in waves])) for own in (reduced.squares, full)
+    )
+    fast, slow = fast / SAMPLES, slow / SAMPLES
+    times = [f"{setup:.2f} s", f"{1e3 * fast:.1f} ms", f"{1e3 * slow:.0f} ms"]
+    ratios = [f"{count * slow / (setup + count * fast):.0f}×" for count in COUNTS]
+    error = f"{np.abs(found / exact - 1).max():.0e}"
+    return [name, f"{len(pencil.sources):,}", reduced.size, *times, error, *ratios]
+
+
+def clocked(function):
+    start, value = time.process_time(), function()
+    return time.process_time() - start, value
+
+
+def inverter(pencil):
+    """The rival: its matrices are summed from tables, and ARPACK stops as early as it may."""
+    tables = {}
+    for first, left in zip(pencil.periods, pencil.ties, strict=True):
+        for second, right in zip(pencil.periods, pencil.ties, strict=True):
+            both = left.T @ (pencil.stiffness + pencil.shift * pencil.mass) @ right
+            parts = tables.setdefault(tuple(second - first), [0, 0])
+            parts[:] = parts[0] + both, parts[1] + left.T @ pencil.mass @ right
+
+    def squares(wave):
+        phases = np.exp(2j * np.pi * np.array(list(tables)) @ wave)
+        K, M = (sum(p * t[k] for p, t in zip(phases, tables.values(), strict=True)) for k in (0, 1))
+        factors = PlaneFactors(K)
+        inverse = scipy.sparse.linalg.LinearOperator(
+            K.shape, lambda z: factors.solve(M @ z), dtype=complex
+        )
+        values = scipy.sparse.linalg.eigs(inverse, BANDS, tol=1e-4, return_eigenvectors=False)
+        return np.sort(1 / values.real - pencil.shift)
+
+    return squares
