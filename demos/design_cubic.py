@@ -28,11 +28,10 @@ def main(out: Path = Path("results/design_cubic"), quick: bool = False):
         rubber = fm.materials.neo_hookean(shear=shear, bulk=50 * shear)
         return fm.Micromorphic(cell, rubber, kinematics="point")
 
-    design = fm.Design(family, diameter=(11.0, 12.4), shear=(0.6, 1.6))
-    load = fm.uniform(H22=-1, path=[0.01, 0.13])
-    best = fm.optimize(
-        design, fm.infinite(), load, (1, 6), objective=misses, out=out, overwrite=True
-    )
+    design = fm.Design(family, diameter=(11.4, 12.4), shear=(0.6, 1.6))
+    job = fm.infinite(), fm.uniform(H22=-1, path=[0.01, 0.1]), (1, 1 if quick else 9)
+    options = {"tolerance": 0.2 if quick else 0.01, "out": out, "overwrite": True}
+    best = fm.optimize(design, *job, objective=misses, **options)
     fm.export(out / "block.stl", design(**best.values), fm.box(40, 40, 40))
 
     if MPI.COMM_WORLD.rank == 0:

@@ -28,17 +28,24 @@ def main(out: Path = Path("results/design_plateau"), quick: bool = False):
     def family(**terms):
         hole = fm.holes.polar(lambda theta: radius(theta, terms))
         cell = fm.lattice_cell(
-            10 * np.eye(2), [hole], repeat=(2, 2), mesh_size=2 if quick else None, modes="square"
+            10 * np.eye(2), [hole], repeat=(2, 2), mesh_size=1.5 if quick else None, modes="square"
         )
         return fm.Micromorphic(cell, RUBBER, kinematics="point")
 
     # Short waves get narrow bounds, which keep the outline smooth.
-    waves = {f"a{2 * k}": (-0.6 / k**1.5, 0.6 / k**1.5) for k in range(1, 3 if quick else 8)}
+    waves = {f"a{2 * k}": (-0.6 / k**1.5, 0.6 / k**1.5) for k in range(1, 4 if quick else 8)}
     design = fm.Design(family, a0=(3.9, 4.6), **waves)
-    job = fm.infinite(), fm.uniform(H22=-1, P11=0, path=0.2), 10
+    job = fm.infinite(), fm.uniform(H22=-1, P11=0, path=0.2), 3 if quick else 10
     plateau = fm.targets.curve(lambda strain: LEVEL if strain > 0.059 else np.nan)
     best = fm.optimize(
-        design, *job, objective=plateau, ligament=0.8, tolerance=0.02, out=out, overwrite=True
+        design,
+        *job,
+        objective=plateau,
+        ligament=0.8,
+        tolerance=0.02,
+        solves=5 if quick else 30,
+        out=out,
+        overwrite=True,
     )
 
     start = best.history[0].values

@@ -15,37 +15,41 @@ from matplotlib.figure import Figure
 
 import fenics_micromorph as fm
 
-TRUE = {"shear": 0.8, "diameter": 8.5}  # in MPa and mm
+TRUE = (0.8, 8.5)  # the shear modulus in MPa, and the diameter in mm
 # The guess must buckle within the test. If it does not, the curve fixes only a mix of the two.
-GUESS = {"shear": 1.2, "diameter": 9.0}
+GUESS = (1.2, 8.9)
 
 
-def main(out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: float | None = None):
+def main(
+    out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: float | None = None
+) -> tuple[np.ndarray, float]:
     side, strain, steps = 10 * holes, 0.06, 6
     job = fm.rectangle(side, side), fm.compression(strain), steps
 
-    def family(shear, diameter):
+    def family(diameter):
         cell = fm.square_cell(size=10, diameter=diameter, mesh_size=mesh_size)
-        rubber = fm.materials.neo_hookean(shear=shear, bulk=50 * shear)
-        return fm.Micromorphic(cell, rubber, kinematics="point")
+        return fm.Micromorphic(cell, fm.materials.neo_hookean(shear=1, bulk=50), kinematics="point")
 
-    def force(result):
-        return -result.reactions["top"][:, 1]
+    # The force is proportional to the modulus, so only the diameter needs a search.
+    def force(result, shear=1.0):
+        return -shear * result.reactions["top"][:, 1]
 
-    design = fm.Design(family, shear=(0.1, 3), diameter=(7.9, 9.3))
-    synthetic = force(fm.solve(design.resolved(**TRUE), *job))
+    def modulus(result):
+        return np.exp(np.log(synthetic / force(result)).mean())
 
-    # The force is proportional to the modulus, so in logarithms the fit is nearly linear.
     def misses(result):
-        return np.log(force(result) / synthetic)
+        return np.log(force(result, modulus(result)) / synthetic)
 
-    best = fm.optimize(design, *job, objective=misses, start=GUESS, tolerance=0.005)
+    design = fm.Design(family, diameter=(7.7, 9.3))
+    synthetic = force(fm.solve(design.resolved(diameter=TRUE[1]), *job), TRUE[0])
+    best = fm.optimize(design, *job, objective=misses, start={"diameter": GUESS[1]}, tolerance=0.02)
+    fit = np.array([modulus(best.result), best.values["diameter"]])
 
-    guessed, true = (force(fm.solve(family(**values), *job)) for values in (GUESS, TRUE))
-    gap, left = (np.abs(curve / synthetic - 1).max() for curve in (true, force(best.result)))
+    guessed, true = (force(fm.solve(family(d), *job), shear) for shear, d in (GUESS, TRUE))
+    gap, left = np.abs(true / synthetic - 1).max(), np.abs(misses(best.result)).max()
     if MPI.COMM_WORLD.rank == 0:
-        for name, found in best.values.items():
-            print(f"{name:>8}: {found:.3f} for {TRUE[name]}, off by {found / TRUE[name] - 1:+.1%}")
+        for name, found, known in zip(("modulus", "diameter"), fit, TRUE, strict=True):
+            print(f"{name:>8}: {found:.3f} for a true {known}, off by {found / known - 1:+.1%}")
         print(f"After {len(best.history)} solves, the fit is within {left:.1%} of the curve.")
         print(f"Gap to the DNS, at the true parameters: at most {gap:.1%} in force.")
 
@@ -54,15 +58,15 @@ def main(out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: floa
         travel = np.linspace(0, strain * side, steps + 1)
         for name, values, forces, style in (
             ("first guess", GUESS, guessed, "C7--"),
-            ("fit", best.values, force(best.result), "C0-"),
+            ("fit", fit, force(best.result, fit[0]), "C0-"),
             ("synthetic, from a DNS", TRUE, synthetic, "ko"),
         ):
-            label = f"{name}: {values['shear']:.3f} MPa, {values['diameter']:.2f} mm"
+            label = f"{name}: {values[0]:.3f} MPa, {values[1]:.2f} mm"
             axes.plot(travel, [0, *forces], style, label=label)
         axes.legend()
         out.mkdir(parents=True, exist_ok=True)
         figure.savefig(out / "fit.png", dpi=130)
-    return best, gap
+    return fit, gap
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.local.fields import LocalFields, Peaks
 from fenics_micromorph.models.homogenized import Response
 from fenics_micromorph.output.snaps import Snap
+from fenics_micromorph.run.bands import Bands, Sweep
 
 
 def signature(name, function):
@@ -46,8 +47,10 @@ def python_surface():
             yield signature(name, value)
         if inspect.isclass(value) and not issubclass(value, Exception):
             yield from members(value)
-    yield from (*members(LocalFields), *members(Peaks))
-    yield from (signature(f"{shown.__name__}.plot", shown.plot) for shown in (Cell, Specimen))
+    yield from (*members(LocalFields), *members(Peaks), *members(Bands))
+    yield from (
+        signature(f"{shown.__name__}.plot", shown.plot) for shown in (Cell, Specimen, Sweep)
+    )
     for returned in (Buckling, Optimum, Response, Snap):
         yield from (f"{returned.__name__}.{name}" for name in returned.__dataclass_fields__)
 
