@@ -64,8 +64,8 @@ def check_version(path: Path, found: Any, version: int) -> None:
     """Refuse a file from a later release."""
     if found not in range(1, version + 1):
         raise InputError(
-            f"{path} has format version {found}, and this release reads up to {version}: "
-            "upgrade fenics-micromorph"
+            f"{path} has format version {np.asarray(found).tolist()!r}, and this release reads "
+            f"the whole numbers up to {version}: upgrade fenics-micromorph"
         )
 
 
