@@ -12,7 +12,7 @@ from fenics_micromorph.bloch.buckling import Microstructure
 from fenics_micromorph.bloch.directions import Direction
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import ConvergenceError, InputError, count, finite
-from fenics_micromorph.common.parallel import together
+from fenics_micromorph.common.parallel import another_rank_writes, together
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
@@ -62,7 +62,7 @@ class InstabilityMap:
             path: A file to write, by rank 0 alone. Its ending gives its format.
             ax: Matplotlib axes for the plane of strains, or two to add the plot over the angle.
         """
-        if path is not None and MPI.COMM_WORLD.rank > 0:
+        if another_rank_writes(path):
             return None
         from fenics_micromorph.output.pictures.instabilities import draw_map
 

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from mpi4py import MPI
 
+from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError
 
 _TURN_SECONDS = 1.0
@@ -59,3 +60,8 @@ def together(comm: MPI.Comm, *kinds: type[Exception]) -> Iterator[None]:
     first = next(filter(None, comm.allgather(failure)), None)
     if first is not None:
         raise failure or first
+
+
+def another_rank_writes(path: Location | None) -> bool:
+    """Whether there is a file to write, and this is not rank 0, which alone does so."""
+    return path is not None and MPI.COMM_WORLD.rank > 0

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, overload
 
-from mpi4py import MPI
-
 import numpy as np
 
 from fenics_micromorph.bloch.reduced_waves import ReducedWaves
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.parallel import another_rank_writes
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 
@@ -64,7 +63,7 @@ class Bands:
             path: A file to write, by rank 0 alone. Its ending gives its format.
             ax: Matplotlib axes to draw into.
         """
-        if _skips(path):
+        if another_rank_writes(path):
             return None
         from fenics_micromorph.output.pictures.bands import draw_bands
 
@@ -86,7 +85,7 @@ class Bands:
         count, wave = self.omega.shape[1], self._own(at)
         if not isinstance(band, int | np.integer) or not -count <= band < count:
             raise InputError(f"band = {band!r} must be an index into the {count} bands")
-        if _skips(path):
+        if another_rank_writes(path):
             return None
         from fenics_micromorph.output.pictures.cells import draw_wave
 
@@ -125,7 +124,7 @@ class Sweep(Sequence[Bands]):
             path: A file to write, by rank 0 alone. Its ending gives its format.
             ax: Matplotlib axes to draw into.
         """
-        if _skips(path):
+        if another_rank_writes(path):
             return None
         from fenics_micromorph.output.pictures.bands import draw_gaps
 
@@ -133,7 +132,3 @@ class Sweep(Sequence[Bands]):
         axis = ("strain (%)", 100 * strains) if np.abs(strains).max() > 1e-9 else ("load", loads)
         gaps = [dict(zip(bands.below.tolist(), bands.gaps, strict=True)) for bands in self]
         return draw_gaps(path, ax, *axis, gaps, [bands.omega[:, -1].min() for bands in self])
-
-
-def _skips(path: Location | None) -> bool:
-    return path is not None and MPI.COMM_WORLD.rank > 0
