@@ -42,7 +42,7 @@ def main(out: Path = Path("results/design_sheet"), quick: bool = False, dns: boo
     heights = np.arange(20, side - 10, 20)
 
     def band(y):
-        return np.exp(-(((y / side - 0.4) / 0.18) ** 2))
+        return np.sin(np.pi * np.abs(y / side) ** 0.8) ** 2
 
     # The ungraded sheet has not buckled yet, and bulges. It shall get a waist, below its middle.
     plain = sides_of(fm.solve(design(diameter=np.mean(BOUNDS)), *job), heights)
@@ -55,7 +55,7 @@ def main(out: Path = Path("results/design_sheet"), quick: bool = False, dns: boo
         grid=(3, 3) if quick else (21, 21),
         # Only a sheet that buckles tells the search what buckling can do.
         start={"diameter": lambda X: 8.6 + 0.25 * band(X[1])},
-        slope=2.4 / side,
+        slope=1.8 / side,
         tolerance=0.03,
         solves=4 if quick else 15,
         out=out,
