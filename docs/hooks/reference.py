@@ -43,7 +43,8 @@ def _entry(line: re.Match[str]) -> str:
         title = _TITLES.get(item.args[0], item.args[0].capitalize())
         lists.setdefault(title, []).append(_item(label, item.description or ""))
     if inspect.isclass(value):
-        for key, member in vars(value).items():
+        members = {k: m for kind in reversed(value.__mro__) for k, m in vars(kind).items()}
+        for key, member in members.items():
             if isinstance(member, property | functools.cached_property) and key[0] != "_":
                 lists.setdefault("Attributes", []).append(_item(key, member.__doc__ or ""))
     for title, items in lists.items():
