@@ -13,7 +13,6 @@ dependencies:
   - cffi
   - ezdxf
   - h5py
-  - manifold3d
   - matplotlib-base
   - meshio>=5.3
   - numpy>=2
@@ -25,3 +24,5 @@ dependencies:
   - scipy
   - threadpoolctl
   - tqdm
+  - pip:
+      - manifold3d

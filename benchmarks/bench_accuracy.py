@@ -50,6 +50,6 @@ def report():
         "critical strain",
         "largest checked error",
         "samples",
-        "fell back",
+        "points with own cells",
     ]
-    table(head, job(surrogate_errors, ranks=2))
+    table(head, job(surrogate_errors, ranks=2), "surrogate-errors")

@@ -131,3 +131,17 @@ def report():
             for row in rows
         ],
     )
+    kinds = {row["kind"]: [r for r in rows if r["kind"] == row["kind"]] for row in rows}
+    head = ["specimen", "cases", "estimate", "true error", "largest error over its estimate"]
+    head += ["over the accuracy", "longest run"]
+    table(head, [summed_up(kind, own) for kind, own in kinds.items()], "estimates")
+
+
+def summed_up(kind, rows):
+    estimates, errors, asked, seconds = (
+        np.array([row[name] for row in rows])
+        for name in ("estimate", "error", "accuracy", "seconds")
+    )
+    spans = (f"{100 * x.min():.2f} to {x.max():.2%}" for x in (estimates, errors))
+    ratios = (f"{(errors / x).max():.2f}" for x in (estimates, asked))
+    return [kind, len(rows), *spans, *ratios, f"{seconds.max():.0f} s"]

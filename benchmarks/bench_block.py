@@ -68,5 +68,6 @@ def block():
 
 
 def report():
-    table(["basis", "elements", "median error", "largest", "time", "faster"], job(reductions))
-    table(["model", "time", "stress at 4 % (MPa)", "at 8 %", "at 12 %"], job(block, ranks=2))
+    head = ["basis", "elements", "median error", "largest", "time", "faster"]
+    table(head, job(reductions), "reduced-cell")
+    table(["model", "time", "stress at 4 % (MPa)", "at 8 %", "at 12 %"], job(block), "free-block")

@@ -101,8 +101,10 @@ def report():
     def cost(run, name):
         return f"{run['ms'][name]:.2f} ms ({run['ms'][name] / run['ms'][POINTWISE]:.1f}×)"
 
-    table(["code", *sizes], [[name, *(cost(run, name) for run in runs)] for name in runs[0]["ms"]])
-    if len(runs[0]["ms"]) == 4:
+    rivalled = len(runs[0]["ms"]) > 4
+    costs = [[name, *(cost(run, name) for run in runs)] for name in runs[0]["ms"]]
+    table(["code", *sizes], costs, "cells" if rivalled else None)
+    if not rivalled:
         print("For FElupe and fedoo: ./run pip install -r benchmarks/requirements.txt\n")
     rows = {
         "work for each cell": lambda run: f"{run['flops'] / 1e6:.1f} Mflop",
@@ -110,5 +112,6 @@ def report():
         "DGEMM": lambda run: f"{run['peak'] / 1e9:.1f} Gflop/s",
         "share of DGEMM": lambda run: f"{run['rate'] / run['peak']:.0%}",
     }
-    table(["", *sizes], [[name, *map(text, runs)] for name, text in rows.items()])
-    print(f"Memory for each Gauss point: {job(memory) / 1e3:.0f} kB\n")
+    work = [[name, *map(text, runs)] for name, text in rows.items()]
+    work.append(["memory for each Gauss point", f"{job(memory) / 1e3:.0f} kB", ""])
+    table(["the paper's cell", *sizes], work, "cell-work")

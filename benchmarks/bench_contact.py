@@ -1,6 +1,5 @@
-"""Contact: blocks to 30 % against their DNS, a bent column, and the cost where nothing touches."""
+"""Contact: blocks to 30 % against their DNS, and the cost where nothing touches."""
 
-import numpy as np
 from harness import RUBBER, SIZE, fastest, job, paper_cell, table, timed
 
 import fenics_micromorph as fm
@@ -21,18 +20,9 @@ def block(holes):
     )
     gap = max(pointwise.stress / resolved.stress - 1, key=abs)
     warned = sorted({*pointwise.summary["warnings"], *resolved.summary["warnings"]})
+    said = ", ".join(f"`{key}`" for key in warned)
     stresses = (f"{result.stress[-1]:.4f}" for result in (pointwise, resolved))
-    return [f"{holes}×{holes}", *stresses, f"{gap:+.1%}", f"{fast:.0f} s", f"{slow:.0f} s", warned]
-
-
-def column():
-    case = fm.rectangle(6 * SIZE, 30 * SIZE), fm.compression(0.12), 4
-    seconds, result = timed(lambda: fm.solve(models(True)["DNS"], *case))
-    return [
-        np.round(result.stress, 4).tolist(),
-        f"{seconds:.0f} s",
-        list(result.summary["warnings"]),
-    ]
+    return [f"{holes}×{holes}", *stresses, f"{gap:+.1%}", f"{fast:.0f} s", f"{slow:.0f} s", said]
 
 
 def overhead():
@@ -47,7 +37,8 @@ def overhead():
 
 
 def report():
-    table(["6×6 holes to 6 %", "time with contact, over that without"], job(overhead))
-    head = ["holes", "pointwise", "DNS", "largest gap", "pointwise", "DNS", "warnings"]
-    table(head, [job(block, holes, ranks=2) for holes in (8, 16)])
-    table(["6×30 DNS at 3, 6, 9 and 12 %", "time", "warnings"], [job(column, ranks=2)])
+    table(
+        ["6×6 holes to 6 %", "time with contact, over that without"], job(overhead), "contact-cost"
+    )
+    head = ["holes", "pointwise", "DNS", "largest gap", "pointwise time", "DNS time", "warnings"]
+    table(head, [job(block, holes, ranks=2) for holes in (8, 16)], "contact")

@@ -5,13 +5,12 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from harness import RUBBER, job, table, timed
+from harness import RUBBER, folder_for, job, picture, table, timed
 from patterns import draw, pattern
 
 import fenics_micromorph as fm
 
 HOLES, SPACING, STRAIN, STEPS = 48, 10, 0.09, 9
-PICTURE = Path("results/creases.png")
 
 
 def creases(result):
@@ -24,28 +23,28 @@ def creases(result):
         heights = np.linspace(0, HOLES, 20 * HOLES)
         along = np.interp(heights, points[on, 1], size[on])
         strong = heights[along > (1 + along.max()) / 2]
-        cells.append(f"{strong.mean():.1f}, {np.ptp(strong):.1f}")
+        cells.append(f"at {strong.mean():.1f}, {np.ptp(strong):.1f} long")
     return cells
 
 
-def compared(runs, picture):
+def compared(runs, path):
     """Rows for times and results by name, of which the first is the DNS."""
     results = {name: result for name, (_, result) in runs.items()}
     if MPI.COMM_WORLD.rank == 0:
-        draw(results, HOLES, SPACING, Path(picture))
+        draw(results, HOLES, SPACING, Path(path))
     return [
         [
             name,
-            f"{seconds:.0f} s",
+            f"{seconds:,.0f} s",
             f"{result.stress[-1]:.5f}",
-            f"{max(result.stress / results['DNS'].stress - 1, key=abs):+.1%}",
+            f"{max(result.stress / results['DNS'].stress - 1, key=abs):+.1%}" * (name != "DNS"),
             *creases(result),
         ]
         for name, (seconds, result) in runs.items()
     ]
 
 
-def solve(picture):
+def solve(path):
     cell, side = fm.square_cell(SPACING, 0.867 * SPACING), HOLES * SPACING
     work = fm.rectangle(side, side), fm.compression(STRAIN), STEPS
     model = fm.Surrogate(fm.Micromorphic(cell, RUBBER, kinematics="point", contact=True))
@@ -53,10 +52,11 @@ def solve(picture):
         "DNS": timed(lambda: fm.solve(fm.DNS(cell, RUBBER, contact=True), *work)),
         "surrogate": timed(lambda: fm.solve(model, *work, accuracy=0.01)),
     }
-    return compared(runs, picture)
+    return compared(runs, path)
 
 
 def report():
     head = ["model", "time", "final stress (MPa)", "largest gap", "left crease", "right crease"]
-    table(head, job(solve, str(PICTURE.absolute()), ranks=2))
-    print(f"A crease is given by its height and its length, in holes. See {PICTURE}.\n")
+    path = folder_for("creases") / "creases.png"
+    table(head, job(solve, str(path)), "creases")
+    picture("creases.png", path)

@@ -14,7 +14,7 @@ from fenics_micromorph.run import homogenized
 def report():
     rows = [job(measure, name, ranks=ranks) for name, ranks in (("full", 2), ("surrogate", 1))]
     head = ["cells", "ranks", "graded values", "solve", "recording", "gradient", "share"]
-    table([*head, "no design"], rows)
+    table([*head, "solve with no design"], rows, "gradient")
 
 
 def measure(name):

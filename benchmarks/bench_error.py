@@ -151,7 +151,7 @@ def _verdict(met):
     return "met" if met else "missed"
 
 
-def _compare(rows, error, digits, aim):
+def _compare(rows, error, digits, aim, name):
     ours = next(row["seconds"] for row in rows if row["names"][0] == OURS)
 
     def figures(row):
@@ -163,7 +163,7 @@ def _compare(rows, error, digits, aim):
         )
 
     head = ["code", "element", "mesh", "solver", "unknowns", error, "time", "ratio"]
-    table(head, [[*row["names"], *figures(row)] for row in rows])
+    table(head, [[*row["names"], *figures(row)] for row in rows], name)
     ratio = min(row["seconds"] for row in rows if row["names"][0] != OURS) / ours
     print(f"The best peer takes {ratio:.1f} times as long. Aim: {aim}, {_verdict(ratio >= aim)}.\n")
 
@@ -171,21 +171,21 @@ def _compare(rows, error, digits, aim):
 def report_peers():
     rows = job(cells)
     print("One linearisation of the cell of two holes:\n")
-    _compare(rows, "error", 3, CELL_AIM)
+    _compare(rows, "error", 3, CELL_AIM, "peers-cell")
     finalists = {
         name: [row["number"] for row in rows if row["names"][0] == name][:FINALISTS]
         for name in {row["names"][0] for row in rows} - {OURS}
     }
     rows, error = job(specimens, finalists)
     print(f"One iteration on {HOLES}×{HOLES} holes:\n")
-    _compare(rows, "gap to our stress", 1, DNS_AIM)
+    _compare(rows, "gap to our stress", 1, DNS_AIM, "peers-dns")
     print(f"The error of our default DNS on one junction is {100 * error:+.2f} %.\n", flush=True)
 
 
 def report_elements():
     rows, ratios = job(error_for_cost.measure)
     print("Error for cost:\n")
-    table(error_for_cost.HEAD, rows)
+    table(error_for_cost.HEAD, rows, "error-for-cost")
     rows = [[cell, f"{r:.3f}", f"{aim}, {_verdict(r <= aim)}"] for cell, (r, aim) in ratios.items()]
     table(["cell", "time, default over plain", "aim: at most"], rows)
 

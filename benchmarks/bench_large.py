@@ -19,10 +19,10 @@ def solve(holes, strain, steps, accuracy, checked=False):
 
     run(fm.rectangle(100, 100), fm.compression(0.0), 1)
     seconds, result = timed(lambda: run(square, load, steps, accuracy))
-    runs = [(f"accuracy = {accuracy}" if accuracy else "default", seconds, result)]
+    runs = [(f"`accuracy={accuracy}`" if accuracy else "default", seconds, result)]
     if checked:
         finer = with_every_edge_halved(square, result)
-        runs.append(("every edge halved", *timed(lambda: run(finer, load, steps))))
+        runs.append(("that one, with every edge halved", *timed(lambda: run(finer, load, steps))))
     return [
         [
             f"{holes}×{holes} to {strain:.2%}",
@@ -30,7 +30,6 @@ def solve(holes, strain, steps, accuracy, checked=False):
             f"{result.summary['gauss_points']:,}",
             f"{result.stress[-1]:.5f}",
             f"{result.amplitude.max():.2f}",
-            f"{result.amplitude[-1]:.2f}",
             f"{seconds:.0f} s",
         ]
         for name, seconds, result in runs
@@ -38,7 +37,8 @@ def solve(holes, strain, steps, accuracy, checked=False):
 
 
 def report():
-    head = ["holes", "mesh", "Gauss points", "final stress", "largest v", "final v", "time"]
-    table(head, job(solve, 200, 0.08, 8, 0.01, True, ranks=2))
-    table(head, [job(solve, 1000, strain, 6, None, ranks=2)[0] for strain in STRAINS])
-    table(head, job(solve, 1000, 0.06, 6, 0.01, ranks=2))
+    rows = job(solve, 200, 0.08, 8, 0.01, True, ranks=2)
+    rows += [job(solve, 1000, strain, 6, None, ranks=2)[0] for strain in STRAINS]
+    rows += job(solve, 1000, 0.06, 6, 0.01, ranks=2)
+    head = ["holes", "macro mesh", "Gauss points", "final stress (MPa)", "largest amplitude (mm)"]
+    table([*head, "time"], rows, "large")

@@ -6,7 +6,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from harness import RUBBER, SIZE, fastest, job, paper_cell, table, timed
+from harness import RUBBER, SIZE, fastest, folder_for, job, paper_cell, picture, table, timed
 from patterns import draw
 
 import fenics_micromorph as fm
@@ -14,7 +14,6 @@ from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.run.choice import simulation_of
 
 BACKENDS, LOAD, STEPS, LARGE = ("batched", "petsc"), fm.compression(0.04), 4, 100
-PICTURE = Path("results/side_bands.png")
 
 
 def square(holes):
@@ -72,7 +71,7 @@ def iterations(holes=16):
     return [[n, f"{1e3 * t:.0f} ms", f"{t / times['`batched`']:.1f}×"] for n, t in times.items()]
 
 
-def large(holes, picture):
+def large(holes, path):
     seconds, resolved = solve(holes, "batched")
     memory = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e6
     results, times = {"DNS": resolved}, [seconds]
@@ -83,32 +82,28 @@ def large(holes, picture):
         )
         times.append(seconds)
     if MPI.COMM_WORLD.rank == 0:
-        draw(results, holes, SIZE, Path(picture))
-    rows = [
+        draw(results, holes, SIZE, Path(path))
+    return [
         [
-            name,
+            f"DNS, in {memory:.1f} GB" if result is resolved else f"surrogate, `{name}`",
             f"{result.summary['unknowns']:,}",
             f"{seconds:.0f} s",
-            f"{result.critical_strain:.5f}",
+            f"{result.critical_strain:.3%}",
             f"{result.stress[-1]:.5f}",
-            f"{max(result.stress / resolved.stress - 1, key=abs):+.1%}",
+            f"{max(result.stress / resolved.stress - 1, key=abs):+.1%}" * (name != "DNS"),
         ]
         for (name, result), seconds in zip(results.items(), times, strict=True)
     ]
-    return rows, memory
 
 
 def report():
     head = ["holes", "ranks", "unknowns", "`batched`", "`petsc`", "ratio"]
     cases = (16, 2, 1), (16, 2, 2), (32, 1, 2)
     rows = [job(whole_runs, holes, rounds, ranks=ranks) for holes, rounds, ranks in cases]
-    table([*head, "gap in stress", "in critical load"], rows)
-    table(["one iteration, 16×16 holes", "time", "ratio"], job(iterations))
-    report_large()
-
-
-def report_large():
-    rows, memory = job(large, LARGE, str(PICTURE.absolute()), ranks=2)
+    table([*head, "gap in stress", "in critical load"], rows, "condensed")
+    table(["one iteration, 16×16 holes", "time", "ratio"], job(iterations), "dns-iteration")
+    path = folder_for("resolved") / "side_bands.png"
+    rows = job(large, LARGE, str(path), ranks=2)
     head = ["unknowns", "time", "critical strain", "final stress (MPa)", "largest gap"]
-    table([f"{LARGE}×{LARGE} holes", *head], rows)
-    print(f"The DNS took {memory:.1f} GB at most. The patterns are in {PICTURE}.\n")
+    table([f"{LARGE}×{LARGE} holes", *head], rows, "large-dns")
+    picture("side_bands.png", path)

@@ -91,10 +91,12 @@ def report():
                 f"{each(large) / each(small):.1f}",
             ],
         ],
+        "scaling",
     )
 
     one, two = (job(macro_parts, 64, ranks=ranks) for ranks in (1, 2))
     table(
         ["part", "1 rank", "2 ranks", "ratio"],
         [[k, f"{one[k]:.1f} s", f"{two[k]:.1f} s", f"{one[k] / two[k]:.2f}"] for k in one],
+        "macro-scaling",
     )

@@ -1,14 +1,11 @@
 """The error of each homogenized variant against the DNS, by the size and shape of the specimen."""
 
-from pathlib import Path
-
 import numpy as np
-from harness import DIAMETER, RUBBER, SIZE, job, table
+from harness import DIAMETER, RUBBER, SIZE, folder_for, job, picture, table
 from matplotlib.figure import Figure
 
 import fenics_micromorph as fm
 
-PICTURE = Path("results/error_by_size.png")
 VARIANTS = {
     "window, mode": {},
     "window, moments": {"orthogonality": "moments"},
@@ -21,6 +18,7 @@ SPECIMENS = {
     "6×30": (6, 30, 0.05, 0.0, 5),
     "8×8": (8, 8, 0.12, 0.0, 6),
     "10×10, with as much shear": (10, 10, 0.06, 0.06, 3),
+    "12×12": (12, 12, 0.06, 0.0, 3),
     "16×16": (16, 16, 0.12, 0.0, 6),
 }
 
@@ -62,8 +60,8 @@ def draw(runs):
         axes.set_ylabel("largest gap in stress to the DNS (%)")
         axes.grid(alpha=0.25)
         axes.legend(frameon=False)
-    PICTURE.parent.mkdir(exist_ok=True)
-    figure.savefig(PICTURE, dpi=130)
+    figure.savefig(path := folder_for("size") / "gaps.png", dpi=130)
+    picture("error_by_size.png", path)
 
 
 def report():
@@ -73,5 +71,4 @@ def report():
         rows = [[n, *(f"{gap:+.1%}" for gap in run.values())] for n, run in pairs]
         table([f"{stacking}: holes across", *VARIANTS], rows)
     draw(runs)
-    print(f"The plot is {PICTURE}.\n")
-    table(["holes, wide × high", "to strain", *VARIANTS], job(shapes, ranks=2))
+    table(["holes, wide × high", "to strain", *VARIANTS], job(shapes, ranks=2), "free-sides")

@@ -43,4 +43,4 @@ def report():
         [name, *(f"{t[name]:.2f} s ({t[name] / t[ALONE]:.1f}×)" for _, t in runs)]
         for name in runs[0][1]
     ]
-    table(["code", *(f"{unknowns:,} unknowns" for unknowns, _ in runs)], rows)
+    table(["code", *(f"{unknowns:,} unknowns" for unknowns, _ in runs)], rows, "cubic-cell")

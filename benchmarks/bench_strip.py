@@ -6,11 +6,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import ENVIRONMENT, RUBBER, SIZE, job, paper_cell, table, timed
+from harness import ENVIRONMENT, ROOT, RUBBER, SIZE, job, paper_cell, table, timed
 
 import fenics_micromorph as fm
 
-DEMO = Path(__file__).resolve().parents[1] / "demos" / "compression.py"
+DEMO = ROOT / "demos/compression.py"
 
 
 def solve(solver, backend):
@@ -60,6 +60,7 @@ def report():
             ]
             for pair, (seconds, stress, counts) in runs.items()
         ],
+        "strip",
     )
     report_demo()
 
@@ -69,4 +70,4 @@ def report_demo():
     for ranks in (1, 2):
         first, whole = map(min, zip(*(demo(ranks) for _ in range(3)), strict=True))
         rows.append([ranks, f"{first:.2f} s", f"{whole:.1f} s"])
-    table(["ranks", "to the first step", "in all, with pictures"], rows)
+    table(["ranks", "to the first step", "in all, with pictures"], rows, "first-run")

@@ -69,6 +69,6 @@ def row(case, compared):
 
 
 def report():
-    head = ["model", "holes", "strain", "ranks", "points with own cells", "surrogate", "FE²"]
+    head = ["model", "holes", "strain", "ranks", "points with own cells", "surrogate", "full cells"]
     rows = [row(case, case in COMPARED) for case in COMPARED + ALONE]
-    table([*head, "faster", "fewer cell solves", "largest gap in stress"], rows)
+    table([*head, "faster", "fewer cell solves", "largest gap in stress"], rows, "surrogate")

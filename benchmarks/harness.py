@@ -1,7 +1,9 @@
-"""Jobs on a given number of ranks, timers, and tables."""
+"""Jobs on a given number of ranks, timers, tables and pictures."""
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import time
@@ -11,12 +13,16 @@ from mpi4py import MPI
 
 import fenics_micromorph as fm
 
+ROOT = Path(__file__).resolve().parents[1]
+# What the present section has made for the manual, by name.
+TABLES, PICTURES = {}, {}
 SIZE, DIAMETER = 9.97, 8.67
 RUBBER = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
 ENVIRONMENT = os.environ | {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "PYTHONWARNINGS": "ignore",
+    "PYTHONUTF8": "1",
 }
 
 
@@ -33,8 +39,27 @@ def job(function, *arguments, ranks=1):
         "if MPI.COMM_WORLD.rank == 0: print(json.dumps(value))"
     )
     command = ["mpirun", "-n", str(ranks), sys.executable, "-c", script]
-    printed = subprocess.check_output(command, cwd=Path(__file__).parent, env=ENVIRONMENT)
-    return json.loads(printed.splitlines()[-1])
+    return json.loads(printed_by(command, ROOT / "benchmarks").splitlines()[-1])
+
+
+def printed_by(command, folder):
+    return subprocess.check_output(command, cwd=folder, env=ENVIRONMENT, encoding="utf-8")
+
+
+def folder_for(name):
+    """An empty one, so that no run resumes an earlier one."""
+    folder = ROOT / "results/benchmarks" / name
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    return folder
+
+
+def demo(name, *flags, ranks=1):
+    """Run a demo as a user would. Return its seconds, what it printed, and its results' folder."""
+    folder = folder_for("".join([name, *flags[:1]]))
+    command = ["mpirun", "-n", str(ranks), sys.executable, ROOT / f"demos/{name}.py", *flags]
+    seconds, printed = timed(lambda: printed_by(command, folder))
+    return seconds, printed, folder / "results" / name
 
 
 def timed(function):
@@ -63,7 +88,22 @@ def least_cpu(functions, rounds):
     return best
 
 
-def table(head, rows):
-    for row in [head, ["---"] * len(head), *rows]:
-        print("|", " | ".join(map(str, row)), "|")
-    print(flush=True)
+def table(head, rows, name=None):
+    """Print a table. One with a name has a place in the manual."""
+    lines = [" | ".join(map(str, row)) for row in [head, ["---"] * len(head), *rows]]
+    text = "".join(f"| {line} |\n" for line in lines)
+    text = re.sub(r"(?<=\d)%", " %", re.sub(r"(?<=[ (])-(?=\d)", "−", text))
+    print(text, flush=True)
+    if name:
+        TABLES[name] = text
+
+
+def cells_of(line):
+    """Those of a row of a Markdown table."""
+    return line.removeprefix("| ").removesuffix(" |").split(" | ")
+
+
+def picture(name, source):
+    """Note a file as that picture of the manual."""
+    print(f"The picture {name} is {source}.\n", flush=True)
+    PICTURES[name] = source

@@ -1,39 +1,45 @@
 """Run the benchmarks, and print their tables in Markdown.
 
-    ./run python benchmarks/run.py [SECTION ...]
+    ./run python benchmarks/run.py [--manual] [SECTION ...]
 
 Run it without mpirun, on a machine that is otherwise idle: it starts its own jobs.
 """
 
 import argparse
 import importlib
+import time
+from pathlib import Path
 
-SECTIONS = (
-    "error",
-    "cells",
-    "strip",
-    "scaling",
-    "accuracy",
-    "surrogate",
-    "size",
-    "contact",
-    "specimens",
-    "adaptive",
-    "large",
-    "resolved",
-    "spatial",
-    "creases",
-    "block",
-    "design",
-    "waves",
+import harness
+import manual
+
+SECTIONS = sorted(
+    path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
 )
+
+
+def measure(section, into_manual):
+    print(f"## {section}\n", flush=True)
+    start = time.perf_counter()
+    importlib.import_module(f"bench_{section}").report()
+    if into_manual:
+        for name, text in harness.TABLES.items():
+            manual.put_table(name, text)
+        for name, source in harness.PICTURES.items():
+            manual.put_picture(name, source)
+    harness.TABLES.clear()
+    harness.PICTURES.clear()
+    print(f"That took {time.perf_counter() - start:.0f} s.\n", flush=True)
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    chosen = parser.parse_args().sections or SECTIONS
-    if unknown := set(chosen) - set(SECTIONS):
+    parser.add_argument(
+        "--manual", action="store_true", help="write the tables and pictures into docs/"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {', '.join(unknown)}: choose from {', '.join(SECTIONS)}")
-    for section in chosen:
-        print(f"## {section}\n", flush=True)
-        importlib.import_module(f"bench_{section}").report()
+    for section in options.sections or SECTIONS:
+        measure(section, options.manual)

@@ -1,5 +1,6 @@
 import re
 
+import manual
 import meshio
 import numpy as np
 import pytest
@@ -42,4 +43,28 @@ def test_the_case_files_are_valid(case, tmp_path):
 
 def test_the_readme_links_to_every_page():
     linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text()))
-    assert linked == {page.name for page in PAGES[1:]} - {"index.md"}
+    assert linked == {page.name for page in PAGES[1:]}
+
+
+def test_every_measured_table_and_picture_comes_from_a_benchmark():
+    pages = "".join(page.read_text() for page in PAGES)
+    sources = [*(ROOT / "benchmarks").glob("bench_*.py"), ROOT / "demos/paper/figures.py"]
+    made = "".join(path.read_text() for path in sources)
+    tables = re.findall(r"<!-- measured: (\S+) -->\n\n\|", pages)
+    assert len(tables) == len(set(tables)) == pages.count("<!-- measured") > 0
+    assert [name for name in tables if f'"{name}"' not in made] == []
+    shown = set(re.findall(r"images/([\w.]+)\)", pages))
+    assert shown == {path.name for path in (ROOT / "docs/images").iterdir()}
+    # The README and the tutorial draw their own.
+    made += "".join(blocks(PAGES[0], "python") + blocks(ROOT / "docs/tutorial.md", "python"))
+    stems = [re.sub(r"^tutorial_|\d*\.\w+$", "", name) for name in shown]
+    assert [stem for stem in stems if not re.search(rf'"{stem}[."{{]', made)] == []
+
+
+def test_a_measured_table_takes_the_place_of_the_old_one(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- measured: a -->\n\n| 1 |\n| 2 |\n\n<!-- measured: ab -->\n\n| 3 |\n")
+    manual.put_table("a", "| \\4 |\n", tmp_path)
+    assert page.read_text() == "<!-- measured: a -->\n\n| \\4 |\n\n<!-- measured: ab -->\n\n| 3 |\n"
+    with pytest.raises(LookupError, match="0 pages"):
+        manual.put_table("b", "| 5 |\n", tmp_path)

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import design4
 import format2
 import numpy as np
 import pytest
@@ -111,6 +112,18 @@ def test_later_formats_open_and_resume(folder, name, element):
     assert resumed.stress == pytest.approx(
         format2.solve(format2.full_model(element), path).stress, rel=0.01
     )
+
+
+@pytest.mark.thorough
+def test_a_stored_design_keeps_its_derivatives_and_resumes(folder):
+    out = folder / "design4"
+    stored, fresh = fm.load(out), design4.solve([0.05, 0.06])
+    for name, part in (("stress", slice(1)), ("critical_load", ...)):
+        for value, found in stored.derivative(name).items():
+            assert mismatch(found, np.asarray(fresh.derivative(name)[value])[part]) < 1e-4
+    resumed = design4.solve([0.05, 0.06], out=out, resume=True)
+    assert resumed.stress == pytest.approx(fresh.stress, rel=1e-6)
+    assert mismatch(*(run.derivative("stress")["diameter"] for run in (resumed, fresh))) < 1e-4
 
 
 def test_format_4_keeps_the_law_of_its_solid():
