@@ -148,18 +148,18 @@ def test_the_graded_block_and_its_pinned_values(tmp_path, printed_gap):
 
 @pytest.mark.thorough
 def test_a_small_fit_finds_the_known_parameters(tmp_path):
-    (shear, diameter), _ = fit_curve.main(tmp_path, holes=4, mesh_size=1.5)
+    fit, _ = fit_curve.main(tmp_path, holes=4, mesh_size=1.5)
     # Four holes across, the model is about 7 % too stiff, and the modulus makes up for that.
-    assert shear == pytest.approx(fit_curve.TRUE[0], rel=0.1)
-    assert diameter == pytest.approx(fit_curve.TRUE[1], rel=0.02)
+    assert fit["shear"] == pytest.approx(fit_curve.TRUE["shear"], rel=0.1)
+    assert fit["diameter"] == pytest.approx(fit_curve.TRUE["diameter"], rel=0.02)
     assert pictures(tmp_path) == {"fit.png"}
 
 
 @pytest.mark.slow
 def test_the_fit_finds_the_known_parameters_with_a_pinned_gap(tmp_path):
-    (shear, diameter), gap = fit_curve.main(tmp_path)
-    assert shear == pytest.approx(fit_curve.TRUE[0], rel=0.02)
-    assert diameter == pytest.approx(fit_curve.TRUE[1], rel=0.003)
+    fit, gap = fit_curve.main(tmp_path)
+    assert fit["shear"] == pytest.approx(fit_curve.TRUE["shear"], rel=0.02)
+    assert fit["diameter"] == pytest.approx(fit_curve.TRUE["diameter"], rel=0.003)
     assert gap == pytest.approx(0.032, abs=0.003)
 
 
