@@ -16,11 +16,15 @@ from matplotlib.figure import Figure
 import fenics_micromorph as fm
 
 TRUE = {"shear": 0.8, "diameter": 8.5}  # in MPa and mm
+# If no trial buckles within the test, the curve fixes only a mix of the two: try larger holes then.
 GUESS = {"shear": 1.2, "diameter": 8.0}
 
 
 def main(
-    out: Path = Path("results/fit_curve"), holes: int = 12, mesh_size: float | None = None
+    out: Path = Path("results/fit_curve"),
+    holes: int = 12,
+    mesh_size: float | None = None,
+    guess: dict[str, float] = GUESS,
 ) -> tuple[dict[str, float], float]:
     side, strain, steps = 10 * holes, 0.06, 6
     job = fm.rectangle(side, side), fm.compression(strain), steps
@@ -38,9 +42,9 @@ def main(
 
     design = fm.Design(family, shear=(0.4, 1.6), diameter=(7.7, 9.3))
     synthetic = force(fm.solve(design.resolved(**TRUE), *job))
-    best = fm.optimize(design, *job, objective=misses, start=GUESS, tolerance=0.02)
+    best = fm.optimize(design, *job, objective=misses, start=guess, tolerance=0.02)
 
-    guessed, true = (force(fm.solve(family(**values), *job)) for values in (GUESS, TRUE))
+    guessed, true = (force(fm.solve(family(**values), *job)) for values in (guess, TRUE))
     gap, left = np.abs(true / synthetic - 1).max(), np.abs(misses(best.result)).max()
     if MPI.COMM_WORLD.rank == 0:
         for name, known in TRUE.items():
@@ -53,7 +57,7 @@ def main(
         axes = figure.subplots(subplot_kw={"xlabel": "travel (mm)", "ylabel": "force (N/mm)"})
         travel = np.linspace(0, strain * side, steps + 1)
         for name, values, forces, style in (
-            ("first guess", GUESS, guessed, "C7--"),
+            ("first guess", guess, guessed, "C7--"),
             ("fit", best.values, force(best.result), "C0-"),
             ("synthetic, from a DNS", TRUE, synthetic, "ko"),
         ):

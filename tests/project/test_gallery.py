@@ -148,7 +148,8 @@ def test_the_graded_block_and_its_pinned_values(tmp_path, printed_gap):
 
 @pytest.mark.thorough
 def test_a_small_fit_finds_the_known_parameters(tmp_path):
-    fit, _ = fit_curve.main(tmp_path, holes=4, mesh_size=1.5)
+    # So small a block buckles late, and the search must start where it does.
+    fit, _ = fit_curve.main(tmp_path, 4, 1.5, guess={"shear": 1.2, "diameter": 8.9})
     # Four holes across, the model is about 7 % too stiff, and the modulus makes up for that.
     assert fit["shear"] == pytest.approx(fit_curve.TRUE["shear"], rel=0.1)
     assert fit["diameter"] == pytest.approx(fit_curve.TRUE["diameter"], rel=0.02)
