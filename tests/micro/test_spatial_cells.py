@@ -17,6 +17,8 @@ from fenics_micromorph.bloch.directions import Direction
 from fenics_micromorph.bloch.onset import reached
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.cells.smallest import nearest_images
+from fenics_micromorph.micro.newton import TIGHT
+from fenics_micromorph.models.base import core_of
 
 H = np.array([[-0.04, 0.02, 0.01], [0.0, -0.06, 0.03], [-0.02, 0.01, 0.02]])
 Q = np.array([*H.flat, 0.01, 0.02, -0.01, 0.015])
@@ -80,11 +82,14 @@ def test_derivatives_agree_with_differences_and_between_back_ends(shape, law, op
     assert checked.energy == pytest.approx(response.energy, rel=1e-9)
     assert mismatch(checked.stress, response.stress) < 1e-9
     assert mismatch(checked.tangent, response.tangent) < 1e-9
+    # The squeezed void has several stable shapes, so the differences start from the one found.
+    solver = core_of(model).solver
+    found = solver.reach(solver.rest, Q[None], TIGHT)[0]
     for direction in np.random.default_rng(0).standard_normal((2, len(Q))):
 
         def along(t, direction=direction):
-            moved = model.response(Q + t * direction)
-            return np.append(moved.energy, moved.stress)
+            moved = solver.reach(found, (Q + t * direction)[None], TIGHT)[0].condensed[0, -1]
+            return np.append(moved[-1] / 2, moved[:-1])
 
         rates = differentiate(along, np.zeros(1), [1e-4])[:, 0]
         assert rates[0] == pytest.approx(response.stress @ direction, rel=1e-6)
