@@ -3,7 +3,7 @@
 from harness import demo, picture, table
 
 # For each: its ranks, how many of its last lines to show, and its pictures by their names in docs/.
-CHECKED = {
+DEMOS = {
     "poisson_ratio": (1, 1, {"poisson_ratio.png": "poisson_ratio.png"}),
     "confined_sheet": (
         1,
@@ -21,13 +21,6 @@ CHECKED = {
     "biholar_hysteresis": (1, 2, {"biholar_hysteresis.png": "curve.png"}),
     "cubic_voids": (1, 2, {"cubic_voids.png": "cells.png"}),
 }
-DESIGNS = {
-    "design_plateau": (1, 1, {"design_plateau.png": "plateau.png"}),
-    # Its picture needs the DNS, which has a section of its own.
-    "design_sheet": (2, 1, {}),
-    "design_cubic": (1, 2, {"design_cubic.png": "cubic.png"}),
-    "fit_curve": (1, 4, {"fit_curve.png": "fit.png"}),
-}
 HEAD = ["demo", "ranks", "time", "what it prints last"]
 
 
@@ -40,5 +33,4 @@ def row(name, ranks, lines, pictures, *flags):
 
 
 def report():
-    table(HEAD, [row(name, *run) for name, run in CHECKED.items()], "demos")
-    table(HEAD, [row(name, *run) for name, run in DESIGNS.items()], "designs")
+    table(HEAD, [row(name, *run) for name, run in DEMOS.items()], "demos")

@@ -29,26 +29,30 @@ def bonded(shape, order, across, grading=1):
     return fm.solve(SOLID, specimen, fm.compression(1e-4), 1).stress[0]
 
 
+COLUMNS = (cantilever, 1), (cantilever, 2), (cantilever, 4), (bonded, 4), (bonded, 8)
+
+
 def errors():
     rows = []
     for shapes, beam, cube in ((PLANE, 24, 48), (SPATIAL, 5, 10)):
-        exact = cantilever(shapes[1], 2, beam, 4), bonded(shapes[1], 2, cube, 4)
+        exact = {
+            cantilever: cantilever(shapes[1], 2, beam, 4),
+            bonded: bonded(shapes[1], 2, cube, 4),
+        }
         for order, kind in enumerate(("linear", "quadratic"), 1):
+            # The finest of these would be about as good as what they are set against.
+            left_out = {(cantilever, 4), (bonded, 8)} if order == 2 and shapes is SPATIAL else ()
             for shape in shapes:
                 found = [
-                    # A finer quadratic solid would be about as good as what it is set against.
-                    f"{measure(shape, order, n * across) / truth - 1:+.1%}"
-                    if n == 1 or order == 1 or shapes is PLANE
-                    else ""
-                    for measure, across, truth in zip(
-                        (cantilever, bonded), (2, 4), exact, strict=True
-                    )
-                    for n in (1, 2)
+                    ""
+                    if (case, across) in left_out
+                    else f"{case(shape, order, across) / exact[case] - 1:+.1%}"
+                    for case, across in COLUMNS
                 ]
                 rows.append([f"{kind} {shape}", *found])
     return rows
 
 
 def report():
-    head = ["element", "cantilever, 2 across", "4 across", "block, 4 across", "8 across"]
-    table(head, job(errors), "solid")
+    head = [f"{'block' if case is bonded else 'cantilever'}, {n} across" for case, n in COLUMNS]
+    table(["element", *head], job(errors), "solid")

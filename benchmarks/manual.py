@@ -7,11 +7,11 @@ import re
 import shutil
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageSequence
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-# A larger picture is stored with 256 colours, to keep the repository small.
-LARGE = 150_000
+# In bytes. A larger picture gets fewer colours and pixels, to keep the repository small.
+LARGEST = {".png": 190_000, ".gif": 1_400_000}
 
 
 def put_table(name, text, docs=DOCS):
@@ -25,6 +25,14 @@ def put_table(name, text, docs=DOCS):
 def put_picture(name, source, docs=DOCS):
     target = docs / "images" / name
     shutil.copyfile(source, target)
-    if target.suffix == ".png" and target.stat().st_size > LARGE:
+    scale = 1.0
+    while target.stat().st_size > LARGEST[target.suffix]:
         with Image.open(source) as picture:
-            picture.convert("RGB").quantize(256).save(target, optimize=True)
+            size = [round(scale * side) for side in picture.size]
+            first, *rest = (
+                frame.convert("RGB").resize(size, Image.LANCZOS).quantize(128)
+                for frame in ImageSequence.Iterator(picture)
+            )
+            timing = {key: picture.info[key] for key in ("duration", "loop") if key in picture.info}
+        first.save(target, optimize=True, save_all=bool(rest), append_images=rest, **timing)
+        scale *= 0.9
