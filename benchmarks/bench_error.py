@@ -147,6 +147,10 @@ def specimens(finalists, holes=HOLES):
     return _fastest_of_each(rows, least_cpu(calls, rounds=6)), _junction_error()
 
 
+# How many of the fastest go into the manual.
+SHOWN = 10
+
+
 def _verdict(met):
     return "met" if met else "missed"
 
@@ -163,7 +167,10 @@ def _compare(rows, error, digits, aim, name):
         )
 
     head = ["code", "element", "mesh", "solver", "unknowns", error, "time", "ratio"]
-    table(head, [[*row["names"], *figures(row)] for row in rows], name)
+    lines = [[*row["names"], *figures(row)] for row in rows]
+    table(head, lines[:SHOWN], name)
+    if lines[SHOWN:]:
+        table(head, lines[SHOWN:])
     ratio = min(row["seconds"] for row in rows if row["names"][0] != OURS) / ours
     print(f"The best peer takes {ratio:.1f} times as long. Aim: {aim}, {_verdict(ratio >= aim)}.\n")
 

@@ -152,6 +152,7 @@ def test_a_spot_that_is_smaller_than_a_cell_misses_no_pattern():
         pinched(60)
 
 
+# This takes over twenty minutes: the block snaps as it buckles, and that snap has to be placed.
 @pytest.mark.slow
 def test_the_corners_of_a_free_block_do_not_condemn_the_cubic_cell():
     warnings.simplefilter("ignore", fm.ValidityWarning)
