@@ -1,12 +1,12 @@
 """Contact: blocks to 30 % against their DNS, and the cost where nothing touches."""
 
-from harness import RUBBER, SIZE, fastest, job, paper_cell, table, timed
+from harness import RUBBER, SIZE, default_cell, fastest, job, table, timed
 
 import fenics_micromorph as fm
 
 
 def models(contact):
-    cell = paper_cell()
+    cell = default_cell()
     return {
         "pointwise": fm.Micromorphic(cell, RUBBER, kinematics="point", contact=contact),
         "DNS": fm.DNS(cell, RUBBER, contact=contact),

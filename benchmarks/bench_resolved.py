@@ -6,7 +6,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from harness import RUBBER, SIZE, fastest, folder_for, job, paper_cell, picture, table, timed
+from harness import RUBBER, SIZE, default_cell, fastest, folder_for, job, picture, table, timed
 from patterns import draw
 
 import fenics_micromorph as fm
@@ -22,8 +22,8 @@ def square(holes):
 
 def solve(holes, backend):
     """The time includes meshing, but not compiling."""
-    fm.solve(fm.DNS(paper_cell(), RUBBER, backend=backend), square(3), fm.compression(0.0), 1)
-    model = fm.DNS(paper_cell(), RUBBER, backend=backend)
+    fm.solve(fm.DNS(default_cell(), RUBBER, backend=backend), square(3), fm.compression(0.0), 1)
+    model = fm.DNS(default_cell(), RUBBER, backend=backend)
     return timed(lambda: fm.solve(model, square(holes), LOAD, STEPS))
 
 
@@ -55,7 +55,7 @@ def iterations(holes=16):
         return hessian.solve(gradient)
 
     # The rivals have the plain element, and must match us digit for digit.
-    models = {b: fm.DNS(paper_cell(), RUBBER, backend=b, element="plain") for b in BACKENDS}
+    models = {b: fm.DNS(default_cell(), RUBBER, backend=b, element="plain") for b in BACKENDS}
     problems = {f"`{b}`": simulation_of(model, work).problem for b, model in models.items()}
     calls = {name: lambda p=problem: iteration(p) for name, problem in problems.items()}
     try:
@@ -76,7 +76,7 @@ def large(holes, path):
     memory = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e6
     results, times = {"DNS": resolved}, [seconds]
     for kinematics in ("point", "window"):
-        model = fm.Surrogate(fm.Micromorphic(paper_cell(), RUBBER, kinematics=kinematics))
+        model = fm.Surrogate(fm.Micromorphic(default_cell(), RUBBER, kinematics=kinematics))
         seconds, results[kinematics] = timed(
             lambda m=model: fm.solve(m, square(holes), LOAD, STEPS)
         )

@@ -1,15 +1,15 @@
 """Square specimens with free sides, past buckling, on two ranks: which method is fastest when."""
 
 import numpy as np
-from harness import RUBBER, SIZE, job, paper_cell, table, timed
+from harness import RUBBER, SIZE, default_cell, job, table, timed
 
 import fenics_micromorph as fm
 
 STEPS = 4
 MODELS = {
-    "DNS": lambda: fm.DNS(paper_cell(), RUBBER),
-    "FE²": lambda: fm.Micromorphic(paper_cell(), RUBBER),
-    "surrogate": lambda: fm.Surrogate(fm.Micromorphic(paper_cell(), RUBBER)),
+    "DNS": lambda: fm.DNS(default_cell(), RUBBER),
+    "FE²": lambda: fm.Micromorphic(default_cell(), RUBBER),
+    "surrogate": lambda: fm.Surrogate(fm.Micromorphic(default_cell(), RUBBER)),
 }
 
 

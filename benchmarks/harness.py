@@ -30,6 +30,11 @@ def paper_cell(fineness=10):
     return fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / fineness)
 
 
+def default_cell():
+    """For comparisons with a DNS, which at ℓ/10 is several per cent softer than the cell."""
+    return fm.square_cell(SIZE, DIAMETER)
+
+
 def job(function, *arguments, ranks=1):
     """Call a function of a benchmark in a new MPI job, and return rank 0's value."""
     script = (
