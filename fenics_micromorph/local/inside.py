@@ -24,7 +24,7 @@ from fenics_micromorph.macro.ties import ties
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import ROTATION, Colour
-from fenics_micromorph.output.record import Record, caption, kinematics_of, regions_of
+from fenics_micromorph.output.record import Record, kinematics_of, regions_of
 
 # By dimension, the most cells of a region that are solved for one picture.
 _MOST_DRAWN = {2: 400, 3: 12}
@@ -79,7 +79,7 @@ class Inside:
                 "the run's, but its pattern may be the mirror image, with the same peaks"
             )
         where = f"\nthe cell at {place(self._geometry['gauss_points'][point])}"
-        title = self._title(step) + where * (len(self._kinds) > 1)
+        title = self._record.title(step) + where * (len(self._kinds) > 1)
         return _checked(cells.fields(step, point, w, title))
 
     @doing("finding the local fields")
@@ -154,9 +154,6 @@ class Inside:
         self._record.frame(step)
         return step % len(self._record.steps)
 
-    def _title(self, step: int) -> str:
-        return f"{self._record.name}: {caption(self._record.steps[step])}"
-
     def _values(self, step: int) -> np.ndarray:
         """The given entries of q. Steps from before an entry was added to the load lack it."""
         names = self._geometry["given"][:, 0].tolist()
@@ -187,7 +184,7 @@ class Inside:
         unknown = self._resolved and self._record.summary["method"]["contact"]
         pressures = arrays.get("contact_pressure", np.full(len(nodes), np.nan if unknown else 0.0))
         part = elements.select(replace(mesh, boundaries={}), members)
-        return Body(part, arrays["displacement"][used], pressures[used], self._title(step))
+        return Body(part, arrays["displacement"][used], pressures[used], self._record.title(step))
 
     def _stored_laws(self, name: str, otherwise: Callable[[], Sequence[PointLaw]]) -> Any:
         if name in self._geometry:

@@ -16,6 +16,8 @@ from fenics_micromorph.kinematics.given import PRESSURE, Given
 
 RESULT_FORMAT = 4
 GEOMETRY = "geometry.npz"
+# Newton's method stops at a tenth of this relative error.
+_ROUND_OFF = 1e-8
 
 
 @dataclass
@@ -48,6 +50,24 @@ class Record:
             raise InputError(f"step = {step!r} must be an index into the result's {number} steps")
         return self.geometry | self.steps[step]
 
+    def caption(self, step: int) -> str:
+        """The state of a step, in a few words."""
+        strain, stress = (
+            self._shown(step, "strain", "H"),
+            self._shown(step, "stress", "P", "pressure"),
+        )
+        return f"strain {100 * strain:.3g} %, stress {stress:.4g}"
+
+    def title(self, step: int) -> str:
+        """The method and the state of a step."""
+        return f"{self.name}: {self.caption(step)}"
+
+    def _shown(self, step: int, name: str, *alike: str) -> float:
+        """A step's number, or zero if it is round-off beside the run's others of its unit."""
+        others = [np.ravel(s[key]) for s in self.steps for key in (name, *alike) if key in s]
+        largest, value = np.fmax.reduce(np.abs(np.concatenate(others))), self.steps[step][name]
+        return 0.0 if abs(value) <= _ROUND_OFF * largest else float(value)
+
 
 def kinematics_of(geometry: Arrays) -> Kinematics:
     """How a homogenized result lays out q, and deforms its cells."""
@@ -79,11 +99,6 @@ def regions_of(geometry: Arrays) -> list[Arrays]:
         }
         for prefix in prefixes
     ]
-
-
-def caption(step: Arrays) -> str:
-    """The state of a step, in a few words."""
-    return f"strain {100 * step['strain'] + 0:.3g} %, stress {step['stress'] + 0:.4g}"
 
 
 def travelled(loads: np.ndarray) -> np.ndarray:

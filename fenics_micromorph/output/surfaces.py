@@ -28,9 +28,9 @@ _VIEW = np.array([[0.9063, 0.0, -0.4226], [-0.1306, 0.9511, -0.2801], [0.4019, 0
 
 @dataclass(frozen=True)
 class Panel:
-    """A result in a picture of several, with its step in each frame."""
+    """A result in a picture of several, with its title and its step in each frame."""
 
-    name: str
+    titles: list[str]
     geometry: Arrays
     steps: list[Arrays]
 

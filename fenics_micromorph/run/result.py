@@ -203,7 +203,7 @@ class Result(Arrays):
             return found.plot(path, colour=colour, ax=cast("Axes | None", ax))
         from fenics_micromorph.output.pictures.fields import draw_fields
 
-        return draw_fields(path, ax, self._record.name, frame)
+        return draw_fields(path, ax, self._record.title(step), frame)
 
     def plot_cells(
         self,
@@ -234,7 +234,7 @@ class Result(Arrays):
         from fenics_micromorph.output.pictures.cells import draw_cells
 
         values = None if chosen is ROTATION else self._inside(model).kept_colours(step, chosen)
-        return draw_cells(path, ax, self._record.name, frame, chosen, values)
+        return draw_cells(path, ax, self._record.title(step), frame, chosen, values)
 
     def plot_microstructure(
         self,
@@ -301,9 +301,8 @@ class Result(Arrays):
         panels = []
         for result, steps in shown:
             inside, record = result._inside(model if result is self else None), result._record
-            panels.append(
-                Panel(record.name, record.geometry, [inside.drawn(i, colour) for i in steps])
-            )
+            titles = [f"{record.name}\n{record.caption(i)}" for i in steps]
+            panels.append(Panel(titles, record.geometry, [inside.drawn(i, colour) for i in steps]))
         return panels
 
 

@@ -163,3 +163,13 @@ def test_the_curve_is_told_from_tables_of_results(tmp_path, text, columns):
 def test_unclear_curves_are_refused(tmp_path, text, cause):
     with pytest.raises(fm.InputError, match=cause):
         measured(tmp_path, text)
+
+
+def test_a_title_shows_small_numbers_but_no_round_off(coarse_model):
+    there_and_back = fm.uniform(P22=-1e-6, path=[1000, 1, 0])
+    result = fm.solve(coarse_model, fm.infinite(), there_and_back, [1, 1, 1])
+    assert result.plot().get_suptitle() == "micromorphic: strain 0 %, stress 0"
+    assert result.plot(step=1).get_suptitle().endswith("stress -1e-06")
+    assert "strain 0 %" not in result.plot(step=1).get_suptitle()
+    sucked = fm.solve(coarse_model, fm.infinite(), fm.uniform(P11=0, P22=0, pressure=-0.001), 1)
+    assert sucked.plot_fields().get_suptitle().endswith("%, stress 0")

@@ -14,7 +14,6 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.pictures import canvas, scenes
-from fenics_micromorph.output.record import caption
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
 _MODE_DEGREES = 15
@@ -24,7 +23,7 @@ _WAVE = 0.08  # a wave's largest swing, in hole spacings
 def draw_cells(
     path: Location | None,
     ax: Axes | None,
-    name: str,
+    title: str,
     frame: Arrays,
     colour: Colour,
     values: np.ndarray | None,
@@ -34,7 +33,6 @@ def draw_cells(
     order = np.argsort(levels)
     labels = ["$X_2/L$ = " * (ax is None) + f"{level:.2f}" for level in levels[order]]
     shapes = frame["cell_displacements"][order].astype(float)
-    title = f"{name}: {caption(frame)}"
     values = None if values is None else values[order]
     return _draw_row(path, title, surfaces.cell_of(frame), shapes, labels, ax, colour, values)
 

@@ -10,7 +10,7 @@ from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.output.overlay import Overlay
 from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes
 from fenics_micromorph.output.pictures.lettering import plain
-from fenics_micromorph.output.record import Record, caption
+from fenics_micromorph.output.record import Record
 from fenics_micromorph.output.response import Quantity
 from fenics_micromorph.output.sampling import sampler_of
 
@@ -28,7 +28,7 @@ def draw_curves(
     geometry, steps = record.geometry, record.steps
     figure = Picture(figsize=(11, 4), layout="constrained")
     history, mean, pattern = figure.subplots(1, 3, width_ratios=[1.7, 1, 1])
-    figure.suptitle(f"{record.name}: {caption(steps[step])}")
+    figure.suptitle(record.title(step))
     _history(history, overlay, step)
     shown, height = steps[step], geometry["extent"][1]
     profile = _centre_line if "v" in shown or "deviation" in shown else _bands

@@ -13,13 +13,13 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import Colour
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.record import caption, kinematics_of
+from fenics_micromorph.output.record import kinematics_of
 
 _MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
 _TINY = 50_000  # triangles, past which each is a few pixels wide, and its corners draw it
 
 
-def draw_fields(path: Location | None, ax: Any, name: str, frame: Arrays) -> Figure:
+def draw_fields(path: Location | None, ax: Any, heading: str, frame: Arrays) -> Figure:
     """See `Result.plot_fields`."""
     mesh, nodes = surfaces.widened(frame)
     seen, owners = surfaces.skin(mesh)
@@ -35,7 +35,7 @@ def draw_fields(path: Location | None, ax: Any, name: str, frame: Arrays) -> Fig
     size = (columns * (width + 1.1), rows * (height + 0.4) + 0.4)
     if not (grid := canvas.given_axes(ax, 1, len(panels))):
         figure = canvas.Picture(figsize=size, layout="compressed")
-        figure.suptitle(f"{name}: {caption(frame)}")
+        figure.suptitle(heading)
         grid = [figure.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
     for axes, (title, (values, style)) in zip(grid, panels.items(), strict=False):
         axes.set_title(title)

@@ -14,7 +14,6 @@ from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.pictures import canvas
-from fenics_micromorph.output.record import caption
 from fenics_micromorph.output.surfaces import Panel, rotations, viewed
 
 _FRAME_MILLISECONDS, _LAST_MILLISECONDS = 160, 1500
@@ -87,5 +86,5 @@ def _frames(panels: list[Panel], colour: Colour, ax: Any = None) -> Iterator[Axe
                 axes.clear()
             canvas.paint(axes, points, solid.faces, values, cmap=colours.cmap, norm=colours.norm)
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-            axes.set_title(f"{panel.name}\n{caption(panel.steps[frame])}", fontsize=10)
+            axes.set_title(panel.titles[frame], fontsize=10)
         yield grid[0]
