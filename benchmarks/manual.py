@@ -12,6 +12,8 @@ from PIL import Image, ImageSequence
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 # In bytes. A larger picture gets fewer colours and pixels, to keep the repository small.
 LARGEST = {".png": 190_000, ".gif": 1_400_000}
+# Pillow's default neglects rare colours, such as those of a field's peak.
+EVEN_COLOURS = Image.Quantize.MAXCOVERAGE
 
 
 def put_table(name, text, docs=DOCS):
@@ -30,7 +32,7 @@ def put_picture(name, source, docs=DOCS):
         with Image.open(source) as picture:
             size = [round(scale * side) for side in picture.size]
             first, *rest = (
-                frame.convert("RGB").resize(size, Image.LANCZOS).quantize(128)
+                frame.convert("RGB").resize(size, Image.LANCZOS).quantize(256, EVEN_COLOURS)
                 for frame in ImageSequence.Iterator(picture)
             )
             timing = {key: picture.info[key] for key in ("duration", "loop") if key in picture.info}
