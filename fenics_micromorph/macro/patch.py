@@ -48,11 +48,20 @@ class Patch[Model: PointModel]:
 
     def not_elliptic(self, normals: np.ndarray, held: list[int]) -> np.ndarray:
         """The points that no longer resist some plane wave of the components that are not held."""
-        kinematics = self.model.kinematics
-        spare = self.model.spare_stiffness(self.q, self.responses.tangent)
+        lost = np.flatnonzero(~self._elliptic(self.q, self.responses.tangent, normals, held))
+        # Where w has just buckled, an error too small to show in the energy spoils the tangent.
+        if len(lost) and (settled := self.states.settled(lost)):
+            tangent = Turning(self.model.kinematics, self.q[lost]).to_q(settled).tangent
+            lost = lost[~self._elliptic(self.q[lost], tangent, normals, held)]
+        return self.points[lost]
+
+    def _elliptic(
+        self, q: np.ndarray, tangent: np.ndarray, normals: np.ndarray, held: list[int]
+    ) -> np.ndarray:
+        kinematics, spare = self.model.kinematics, self.model.spare_stiffness(q, tangent)
         free = ~np.isin(np.arange(kinematics.components), held)
         at_rest = self.model.solver.rest.condensed[0] if isinstance(self.model, CellModel) else None
-        return self.points[~is_elliptic(kinematics, spare, normals, free, at_rest)]
+        return is_elliptic(kinematics, spare, normals, free, at_rest)
 
 
 def has_cells(patch: Patch[Any]) -> TypeGuard[Patch[CellModel]]:

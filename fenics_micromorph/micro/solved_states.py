@@ -3,7 +3,7 @@
 import numpy as np
 
 from fenics_micromorph.micro.backends.base import Backend
-from fenics_micromorph.micro.newton import CAUSES, INVERTED, LOOSE, TIGHT, CellSolver
+from fenics_micromorph.micro.newton import CAUSES, CONVERGED, INVERTED, LOOSE, TIGHT, CellSolver
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
 # Cells are handled in chunks, so that temporary arrays stay small and in cache.
@@ -51,6 +51,17 @@ class SolvedStates(CellStates):
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""
         return self._committed.w[indices]
+
+    def settled(self, indices: np.ndarray) -> Responses:
+        """See `CellStates.settled`. A cell that cannot be solved so answers as it is."""
+        found = Responses.unpack(self._trial.condensed[indices], self._trial.decrement[indices])
+        for rows in chunks_of(np.arange(len(indices))):
+            rough = self._trial[indices[rows]]
+            cells, status, _ = self._solver.move(rough, rough.q, TIGHT)
+            solved = cells[status == CONVERGED]
+            exact = Responses.unpack(solved.condensed, solved.decrement)
+            found.assign(rows[status == CONVERGED], exact)
+        return found
 
     def commit(self) -> None:
         """See `CellStates.commit`."""

@@ -80,6 +80,10 @@ class CellStates(ABC):
         """Have the next update give true tangents where cells may lag. Say whether any did."""
         return False
 
+    def settled(self, indices: np.ndarray) -> Responses | None:
+        """The responses of copies of some trial cells, with w solved exactly, if it may not be."""
+        return None
+
     def commit(self) -> None:  # noqa: B027
         """Accept the trial states."""
 

@@ -24,7 +24,9 @@ from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.loads.setup import set_up
 from fenics_micromorph.macro.ellipticity import is_elliptic
+from fenics_micromorph.macro.patch import Patch
 from fenics_micromorph.macro.scale import hole_spacing
+from fenics_micromorph.models.base import core_of
 
 pytestmark = pytest.mark.filterwarnings("error::fenics_micromorph.ValidityWarning")
 BASE = fm.displacement("bottom", x=0, y=0)
@@ -159,6 +161,22 @@ def test_the_corners_of_a_free_block_do_not_condemn_the_cubic_cell():
     model = fm.Micromorphic(fm.cubic_cell(10, 11.5, mesh_size=10), RUBBER, kinematics="point")
     result = fm.solve(fm.Surrogate(model, 0.02), fm.box(100, 100, 100), fm.compression(0.16), 1)
     assert result.critical_strain and "cell" not in result.summary["warnings"]
+
+
+def test_a_roughly_solved_cell_is_solved_exactly_before_it_counts_as_not_elliptic(coarse_cell):
+    model = core_of(fm.FirstOrder(coarse_cell, RUBBER))
+    states, size = model.states(2, MPI.COMM_SELF), model.kinematics.size
+    patch = Patch(model, states, np.arange(2), np.eye(size), np.zeros((2, 0)))
+    q = np.outer([1, 2], [0, 0, 0, -0.004])
+    patch.update(q, exact=False)
+    states.commit()
+    rough = states.fluctuations(np.arange(2))
+    patch.responses.tangent[1] *= 0.01
+    assert not len(patch.not_elliptic(np.eye(2), []))
+    settled = states.settled(np.arange(2))
+    states.commit()
+    assert (states.fluctuations(np.arange(2)) == rough).all()
+    assert settled.tangent == pytest.approx(patch.update(q, exact=True).tangent, abs=1e-9)
 
 
 def test_a_constant_that_is_set_back_is_unchanged():
