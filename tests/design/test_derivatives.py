@@ -126,15 +126,21 @@ def test_a_region_beside_a_solid_against_differences():
 
 @pytest.mark.parallel
 @pytest.mark.parametrize(
-    ("diameter", "holes"),
-    [(8.5, 8), pytest.param(lambda X: 8.4 + X[0] / 600, 24, marks=pytest.mark.slow)],
+    ("diameter", "holes", "surely_fitted"),
+    [
+        (8.5, 8, True),
+        pytest.param(lambda X: 8.4 + X[0] / 1200, 24, True, marks=pytest.mark.slow),
+        # At the polynomial's limit, round-off decides whether the points get cells of their own.
+        pytest.param(lambda X: 8.4 + X[0] / 600, 24, False, marks=pytest.mark.slow),
+    ],
 )
 @pytest.mark.thorough
-def test_the_surrogate_has_the_derivatives_of_full_cells(diameter, holes):
+def test_the_surrogate_has_the_derivatives_of_full_cells(diameter, holes, surely_fitted):
     model = design()(diameter=diameter, c1=0.52)
     job = fm.rectangle(10 * holes, 10 * holes, divisions=(holes // 2,) * 2), fm.compression(0.06), 2
     full, fitted = (fm.solve(own, *job) for own in (model, fm.Surrogate(model)))
-    assert fitted.summary["surrogate"]["full_gauss_points"] < len(full.gauss_points)
+    if surely_fitted:
+        assert fitted.summary["surrogate"]["full_gauss_points"] < len(full.gauss_points)
     for name in ("stress", "H", "critical_load"):
         found, exact = (result.derivative(name)["diameter"] for result in (fitted, full))
         if callable(diameter):
