@@ -201,21 +201,23 @@ def test_one_partition_of_several_is_refused(plate):
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "count"),
     [
-        "a.mesh",
-        "a.off",
-        pytest.param("a.vtk", marks=pytest.mark.thorough),
-        pytest.param("a.ply", marks=pytest.mark.thorough),
-        pytest.param("a.vtu", marks=pytest.mark.thorough),
+        ("a.mesh", "Triangles\n{}\n"),
+        ("a.off", "\n25 {} 0\n"),
+        pytest.param("a.vtk", "CELL_TYPES {}\n", marks=pytest.mark.thorough),
+        pytest.param("a.ply", "element face {}\n", marks=pytest.mark.thorough),
+        pytest.param("a.vtu", 'NumberOfCells="{}"', marks=pytest.mark.thorough),
     ],
 )
-def test_a_count_that_is_too_low_hides_no_element(name, squares, tmp_path):
+def test_a_count_that_is_too_low_hides_no_element(name, count, squares, tmp_path):
     points, rows = squares(4)
     options = {"binary": False} if name in ("a.vtk", "a.ply", "a.vtu") else {}
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [("triangle", rows.astype(np.int32))])
     mesh.write(path := tmp_path / name, **options)
-    path.write_text(path.read_text().replace("32", "31", 1))
+    # The number alone may also stand in a comment, such as the time in a PLY file's header.
+    before, after = path.read_text().split(count.format(len(rows)))
+    path.write_text(before + count.format(len(rows) - 1) + after)
     with pytest.raises(fm.InputError, match="damaged"):
         fm.read_cell(path)
 
