@@ -49,7 +49,8 @@ def reductions():
             f"{errors.max():.2%}",
         ]
         calls[size] = lambda backend=backend: backend.linearise(unseen.q, unseen.w)
-    rows = {0: [f"full: {full.space.size:,}", full.backend.plan.element_count, "", ""]} | rows
+    elements = full.backend.plan.element_count
+    rows = {0: [f"full: {full.space.size:,}", f"{elements:,}", "", ""]} | rows
     times = least_cpu(calls, rounds=2)
     return [
         [*row, f"{1e3 * times[k] / UNSEEN:.1f} ms", f"{times[0] / times[k]:.1f}×"]
@@ -61,8 +62,14 @@ def block():
     work = fm.box(*[10 * VOIDS] * 3), fm.compression(0.12), 6
     models = {"DNS": fm.DNS(fm.cubic_cell(10, 11.5), RUBBER), "surrogate": fm.Surrogate(model())}
     runs = {name: timed(lambda m=m: fm.solve(m, *work)) for name, m in models.items()}
+    exact = runs["DNS"][1].stress
     return [
-        [name, f"{seconds:.0f} s", *(f"{stress:.5f}" for stress in result.stress[1::2])]
+        [
+            name,
+            f"{seconds:.0f} s",
+            *(f"{stress:.5f}" for stress in result.stress[1::2]),
+            f"{max(result.stress / exact - 1, key=abs):+.1%}" * (name != "DNS"),
+        ]
         for name, (seconds, result) in runs.items()
     ]
 
@@ -70,4 +77,5 @@ def block():
 def report():
     head = ["basis", "elements", "median error", "largest", "time", "faster"]
     table(head, job(reductions), "reduced-cell")
-    table(["model", "time", "stress at 4 % (MPa)", "at 8 %", "at 12 %"], job(block), "free-block")
+    head = ["model", "time", "stress at 4 % (MPa)", "at 8 %", "at 12 %", "largest gap"]
+    table(head, job(block), "free-block")
