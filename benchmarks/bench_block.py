@@ -3,7 +3,7 @@
 from mpi4py import MPI
 
 import numpy as np
-from harness import RUBBER, job, least_cpu, table, timed
+from harness import RUBBER, job, largest_gap, least_cpu, table, timed
 
 import fenics_micromorph as fm
 from fenics_micromorph.micro.backends.reduced import ReducedBackend
@@ -68,7 +68,7 @@ def block():
             name,
             f"{seconds:.0f} s",
             *(f"{stress:.5f}" for stress in result.stress[1::2]),
-            f"{max(result.stress / exact - 1, key=abs):+.1%}" * (name != "DNS"),
+            f"{largest_gap(result.stress, exact):+.1%}" * (name != "DNS"),
         ]
         for name, (seconds, result) in runs.items()
     ]

@@ -1,6 +1,6 @@
 """Contact: blocks to 30 % against their DNS, and the cost where nothing touches."""
 
-from harness import RUBBER, SIZE, default_cell, fastest, job, table, timed
+from harness import RUBBER, SIZE, default_cell, fastest, job, largest_gap, table, timed
 
 import fenics_micromorph as fm
 
@@ -18,7 +18,7 @@ def block(holes):
     (fast, pointwise), (slow, resolved) = (
         timed(lambda m=model: fm.solve(m, *case)) for model in models(True).values()
     )
-    gap = max(pointwise.stress / resolved.stress - 1, key=abs)
+    gap = largest_gap(pointwise.stress, resolved.stress)
     warned = sorted({*pointwise.summary["warnings"], *resolved.summary["warnings"]})
     said = ", ".join(f"`{key}`" for key in warned)
     stresses = (f"{result.stress[-1]:.4f}" for result in (pointwise, resolved))

@@ -5,7 +5,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from harness import RUBBER, folder_for, job, picture, table, timed
+from harness import RUBBER, folder_for, job, largest_gap, picture, table, timed
 from patterns import draw, pattern
 
 import fenics_micromorph as fm
@@ -37,7 +37,7 @@ def compared(runs, path):
             name,
             f"{seconds:,.0f} s",
             f"{result.stress[-1]:.5f}",
-            f"{max(result.stress / results['DNS'].stress - 1, key=abs):+.1%}" * (name != "DNS"),
+            f"{largest_gap(result.stress, results['DNS'].stress):+.1%}" * (name != "DNS"),
             *creases(result),
         ]
         for name, (seconds, result) in runs.items()

@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 import error_for_cost
 import numpy as np
-from error_for_cost import TOLERANCE, converged_loads, largest, linearisation
-from harness import RUBBER, job, least_cpu, table
+from error_for_cost import TOLERANCE, converged_loads, linearisation
+from harness import RUBBER, job, largest_gap, least_cpu, table
 from peer_meshes import DIAMETER, SPACING
 
 import fenics_micromorph as fm
@@ -36,7 +36,7 @@ def _uniform_error(model):
         loading = fm.uniform(H22=-strains[-1], **across)
         found += list(fm.solve(model, fm.infinite(), loading, len(strains)).P[:, 1, 1])
         exact += list(stresses)
-    return largest(found, exact)
+    return largest_gap(found, exact)
 
 
 def _junction_error():
@@ -55,7 +55,7 @@ def _junction_error():
         result = fm.solve(model, fm.rectangle(SPACING, SPACING), rollers, len(strains))
         found += list(result.P[:, 1, 1])
         exact += list(stresses)
-    return largest(found, exact)
+    return largest_gap(found, exact)
 
 
 def _row(code, element, grid, solver, unknowns, error, **more):
@@ -136,7 +136,7 @@ def specimens(finalists, holes=HOLES):
             element, grid = list(choices.items())[number]
             specimen = Specimen(library, element, grid, holes)
             solvers = {name: specimen.solver(name) for name in SOLVERS}
-            gap = largest(specimen.stress(solvers["PARDISO"], SMALL_STRAIN), result.stress[0])
+            gap = largest_gap(specimen.stress(solvers["PARDISO"], SMALL_STRAIN), result.stress[0])
             # Each code may be off by the tolerance, in either direction.
             if abs(gap) > 2 * TOLERANCE:
                 raise RuntimeError(f"{library.name}, {element}, differs from us by {gap:.1%}.")

@@ -6,7 +6,18 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from harness import RUBBER, SIZE, default_cell, fastest, folder_for, job, picture, table, timed
+from harness import (
+    RUBBER,
+    SIZE,
+    default_cell,
+    fastest,
+    folder_for,
+    job,
+    largest_gap,
+    picture,
+    table,
+    timed,
+)
 from patterns import draw
 
 import fenics_micromorph as fm
@@ -90,7 +101,7 @@ def large(holes, path):
             f"{seconds:.0f} s",
             f"{result.critical_strain:.3%}",
             f"{result.stress[-1]:.5f}",
-            f"{max(result.stress / resolved.stress - 1, key=abs):+.1%}" * (name != "DNS"),
+            f"{largest_gap(result.stress, resolved.stress):+.1%}" * (name != "DNS"),
         ]
         for (name, result), seconds in zip(results.items(), times, strict=True)
     ]

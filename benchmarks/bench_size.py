@@ -1,7 +1,7 @@
 """The error of each homogenized variant against the DNS, by the size and shape of the specimen."""
 
 import numpy as np
-from harness import DIAMETER, RUBBER, SIZE, folder_for, job, picture, table
+from harness import DIAMETER, RUBBER, SIZE, folder_for, job, largest_gap, picture, table
 from matplotlib.figure import Figure
 
 import fenics_micromorph as fm
@@ -28,7 +28,7 @@ def gaps(cell, specimen, load, steps):
     resolved, found = fm.solve(fm.DNS(cell, RUBBER), specimen, load, steps).stress, {}
     for name, options in VARIANTS.items():
         result = fm.solve(fm.Micromorphic(cell, RUBBER, **options), specimen, load, steps)
-        found[name] = max(result.stress / resolved - 1, key=abs)
+        found[name] = largest_gap(result.stress, resolved)
     return found
 
 

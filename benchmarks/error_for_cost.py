@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import DIAMETER, RUBBER, SIZE, least_cpu
+from harness import DIAMETER, RUBBER, SIZE, largest_gap, least_cpu
 
 import fenics_micromorph as fm
 from fenics_micromorph.bloch.cell_path import CellPath
@@ -33,10 +33,6 @@ def converged_loads():
         yield row["load"], *np.transpose(known)
 
 
-def largest(found, exact):
-    return float(max(np.ravel(np.divide(found, exact)) - 1, key=abs))
-
-
 def linearisation(model, cells):
     """A call that linearises so many cells. Our time does not depend on their state."""
     solver = core_of(model).solver
@@ -46,7 +42,7 @@ def linearisation(model, cells):
 
 def _moduli(tangent, row, dimension):
     found = tangent[0, 0], tangent[0, dimension + 1], tangent[1, 1]
-    return largest(found, [row[key] for key in ("A1111", "A1122", "A1212")])
+    return largest_gap(found, [row[key] for key in ("A1111", "A1122", "A1212")])
 
 
 def _plane(cell, row, element, **free):
@@ -55,9 +51,9 @@ def _plane(cell, row, element, **free):
     # The strains are evenly spaced up to 20 %. Past that, the walls touch.
     strains = [strain for strain in row["strains"] if strain <= 0.2]
     result = fm.solve(model, fm.infinite(), fm.uniform(H22=-strains[-1], **free), len(strains))
-    stress = largest(result.stress, row["stress"][: len(strains)])
+    stress = largest_gap(result.stress, row["stress"][: len(strains)])
     moduli = _moduli(core_of(model).solver.rest.condensed[0], row, 2) if "A1111" in row else None
-    return model, (stress, largest(result.critical_strain, row["critical"]), moduli)
+    return model, (stress, largest_gap(result.critical_strain, row["critical"]), moduli)
 
 
 def _cubic(row, element):
@@ -74,7 +70,7 @@ def _cubic(row, element):
         if load in ends:
             path.bloch.load(state.q, state.cell.w[0])
             stiffnesses.append(path.bloch.modes((Fraction(1, 2), Fraction(1, 2), 0))[0][0])
-    critical = largest(np.polyfit(stiffnesses, ends, 1)[1], 1)
+    critical = largest_gap(np.polyfit(stiffnesses, ends, 1)[1], 1)
     return model, (None, critical, _moduli(path.rest.cell.condensed[0], row, 3))
 
 

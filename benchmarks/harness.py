@@ -11,6 +11,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import numpy as np
+
 import fenics_micromorph as fm
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -91,6 +93,11 @@ def least_cpu(functions, rounds):
             function()
             best[name] = min(best[name], time.process_time() - start)
     return best
+
+
+def largest_gap(found, exact):
+    """The relative gap that is farthest from zero, with its sign."""
+    return float(max(np.ravel(np.divide(found, exact)) - 1, key=abs))
 
 
 def table(head, rows, name=None):
