@@ -1,9 +1,7 @@
 """Find how a microstructure first buckles, and make a cell with that pattern's modes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +16,7 @@ from fenics_micromorph.bloch.onset_modes import with_modes_of_part, with_own_mod
 from fenics_micromorph.bloch.zone import Wave
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.progress import doing
-from fenics_micromorph.common.recipes import as_now
-from fenics_micromorph.element.law import MIXED, PLAIN, checked_element
+from fenics_micromorph.element.law import MIXED, checked_element
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
@@ -97,28 +94,9 @@ def find_modes(
         max_strain: Where the search ends.
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
-    search = partial(_search, cell, as_now(material), as_now(direction), max_strain)
-    found = search(element)
-    if found.cell is None or element is not None:
-        return found
-    return replace(found, cell=found.cell.with_plain(partial(_plain_twin, search, found.cell)))
-
-
-@doing("searching for modes")
-def _search(
-    cell: Cell, material: Materials, direction: Any, max_strain: float, element: str | None
-) -> Buckling:
-    structure = Microstructure(cell, material, element)
-    return structure.buckling(Direction(direction, max_strain, cell.dimension))
-
-
-def _plain_twin(search: Callable[[str], Buckling], mixed: Cell) -> Cell:
-    return search(PLAIN).cell or mixed
-
-
-def cell_for(cell: Cell, element: str) -> Cell:
-    """The cell that an element takes for a user's."""
-    return checked_cell(cell).plain() if element == PLAIN else checked_cell(cell)
+    with doing("searching for modes"):
+        structure = Microstructure(cell, material, element)
+        return structure.buckling(Direction(direction, max_strain, cell.dimension))
 
 
 class Microstructure:
@@ -130,7 +108,7 @@ class Microstructure:
 
     def __init__(self, cell: Cell, material: Materials, element: str | None = None) -> None:
         element = checked_element(element) or MIXED
-        self._cell = replace(cell_for(cell, element), modes=())
+        self._cell = replace(checked_cell(cell), modes=())
         self._laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
         self._primitive = primitive_cell(self._cell)
         self._waves, self._plane = zone.tried_waves(cell.dimension), cell.dimension == 2
@@ -225,8 +203,8 @@ def _placed(kind: str, direction: Direction, path: CellPath, onset: Onset) -> Bu
 
 
 def with_modes(cell: Cell, material: Materials, element: str) -> Cell:
-    """The element's cell or, if its modes are "auto", one that has the modes of compression."""
-    if not isinstance((cell := cell_for(cell, element)).modes, str):
+    """The cell or, if its modes are "auto", one that has the modes of compression."""
+    if not isinstance((cell := checked_cell(cell)).modes, str):
         return cell
     buckling = find_modes(cell, material, element=element)
     if buckling.cell is None:
@@ -246,7 +224,7 @@ def needs_search(cell: Cell) -> bool:
 
 def pattern_cell(cell: Cell, material: Materials, element: str) -> Cell | None:
     """A cell that holds the pattern of compression along X2, or None if there is no pattern."""
-    if not needs_search(cell := cell_for(cell, element)):
+    if not needs_search(cell := checked_cell(cell)):
         return None if cell.layout.is_uniform else cell
     direction = Direction(_COMPRESSION, _MAX_STRAIN, cell.dimension)
     return Microstructure(cell, material, element).pattern(direction)

@@ -68,7 +68,6 @@ class Boundary:
                 Facets(holes, holes.boundaries[c.boundary]) if holes else None,
                 np.diag(setup.extent)[::2] if periodic else np.zeros((0, mesh.dimension)),
                 Facets(box, box.boundaries[c.boundary]).sizes.sum() if box else None,
-                fine=setup.specimen.meshing > 2,
             )
             for c in named
             if c.kind == "traction"

@@ -66,7 +66,6 @@ class Traction:
         void: Those in holes, if the specimen is resolved and plane.
         periods: The specimen's periods, as rows, if it has any.
         area: That of a resolved specimen's face, with its voids.
-        fine: Whether to sample a function finely. Runs stored with older meshes did not.
     """
 
     def __init__(
@@ -76,12 +75,11 @@ class Traction:
         void: Facets | None,
         periods: np.ndarray,
         area: float | None = None,
-        fine: bool = True,
     ) -> None:
         if not len(solid.rows):
             raise InputError(f"the traction on {condition.boundary!r} has no solid to act on")
         void = void if void is not None and len(void.rows) else None
-        if fine and condition.varies:
+        if condition.varies:
             solid, void = solid.fine(), void and void.fine()
         self.condition, self._solid, self._void = condition, solid, void
         self._scale = area / solid.sizes.sum() if area else 1.0

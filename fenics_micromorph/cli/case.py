@@ -41,12 +41,12 @@ class _Method(schema.Table):
     """Every method takes every key, so that `name` alone changes the method."""
 
     name: Annotated[str, schema.one_of(*METHODS)] = "micromorphic"
-    kinematics: Annotated[str, schema.one_of(*THEORIES)] = "window"
+    kinematics: Annotated[str, schema.one_of(*THEORIES)] | None = None
     orthogonality: Annotated[str, schema.one_of(*ORTHOGONALITIES)] = "mode"
     backend: Annotated[str, schema.one_of(*BACKENDS)] = "batched"
     element: Annotated[str, schema.one_of(*ELEMENTS)] | None = None
-    turning: schema.Switch = False
-    contact: schema.Switch = False
+    turning: schema.Switch | None = None
+    contact: schema.Switch | None = None
     solver: Annotated[str, schema.one_of(*CORRECTORS)] = "newton"
     shift: schema.Vector = [0.0, 0.0]
     shifts: schema.Count = 8

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fenics_micromorph.bloch.buckling import cell_for
-from fenics_micromorph.common.errors import plane_only
+from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import THEORIES, Kinematics
 from fenics_micromorph.models.base import Model
+from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.surrogate.fitted_points import is_worth_fitting
 
 _MODES = 3  # that are allowed for, where they have not been sought
@@ -39,16 +39,16 @@ class Sketch(Model[Any]):
     _family = "homogenized"
 
     def __init__(self, cell: Cell, material: Materials, method: Any) -> None:
-        for option in ("contact", "turning"):
-            if getattr(method, option):
-                plane_only(f"{option}=True", cell.dimension)
+        def make(variant: Variant) -> Sizes:
+            variant.has_contact(cell.dimension)
+            laws_by_group(material, cell.mesh.group_names, cell.dimension, variant.element or MIXED)
+            modal = method.name != "first-order"
+            guessed = modal and isinstance(cell.modes, str)
+            modes = _MODES if guessed else modal * len(cell.modes)
+            theory = THEORIES[variant.theory(method.orthogonality)]
+            return Sizes(method.name, cell, theory(cell.dimension, modes, cell.size), guessed)
 
-        def make(element: str) -> Sizes:
-            own, modal = cell_for(cell, element), method.name != "first-order"
-            laws_by_group(material, own.mesh.group_names, own.dimension, element)
-            guessed = modal and isinstance(own.modes, str)
-            modes = _MODES if guessed else modal * len(own.modes)
-            kinematics = THEORIES[method.kinematics](own.dimension, modes, own.size)
-            return Sizes(method.name, own, kinematics, guessed)
+        super().__init__(make, Variant.of(vars(method)))
 
-        super().__init__(make, method.element)
+    def _under(self, others: Variant) -> Sizes:
+        return self._core

@@ -32,7 +32,7 @@ def contact_warning(contact: bool, load: float, where: str = "", dimension: int 
     return (
         f"a hole has closed{where} by load {load:.6g}; with no self-contact its walls pass through "
         "each other, so the result is too soft there, and the forces are too low once many have "
-        f"closed{': give the model contact=True' * (dimension == 2)}"
+        f"closed{': leave out contact=False' * (dimension == 2)}"
     )
 
 

@@ -15,7 +15,6 @@ from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.recipes import Described, Memo, described
 from fenics_micromorph.design.family import Family
 from fenics_micromorph.design.resolved import graded_dns
-from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.cells.deferred import sketching
 from fenics_micromorph.micro.model import CellModel
@@ -23,6 +22,7 @@ from fenics_micromorph.micro.setting import Setting, Value
 from fenics_micromorph.models.base import Model, Models, Solid, law_of, maker_of
 from fenics_micromorph.models.homogenized import Sketch, Surrogate, sketch_of
 from fenics_micromorph.models.resolved import DNS
+from fenics_micromorph.models.variant import Variant
 
 
 class Design(Described):
@@ -76,7 +76,8 @@ class Design(Described):
         def model(region: str | None, _: Sketch) -> DNS:
             sketch = self._sketch(region, origin)
             cell = checked_cell(sketch.cell)
-            plain = DNS(cell, sketch.material, contact=sketch.contact, element=sketch.element)
+            named = sketch.variant
+            plain = DNS(cell, sketch.material, contact=named.contact, element=named.element)
             if not setting.graded:
                 return plain
             fixed = {name: x for name, x in origin.items() if name not in setting.graded}
@@ -94,7 +95,7 @@ class Design(Described):
             )
         for region, model in made.items():
             if not isinstance(model, Solid):
-                self._families(region, sketch_of(model).element or MIXED)
+                self._families(region, sketch_of(model).variant)
 
     def _made(self, values: dict[str, float]) -> dict[str | None, Any]:
         """The user's models by region, with all their work put off."""
@@ -115,12 +116,12 @@ class Design(Described):
         return self._sketch(region, {name: x for part in parts for name, x in part.items()})
 
     @doing("preparing the design")
-    def _family(self, region: str | None, element: str) -> Family:
-        return Family(partial(self._sketch, region), self._anchor, element)
+    def _family(self, region: str | None, variant: Variant) -> Family:
+        return Family(partial(self._sketch, region), self._anchor, variant)
 
     @doing("moving the mesh")
-    def _core(self, region: str | None, setting: Setting, element: str) -> CellModel:
-        return self._families(region, element).core(setting)
+    def _core(self, region: str | None, setting: Setting, variant: Variant) -> CellModel:
+        return self._families(region, variant).core(setting)
 
     def _by_region(self, model: Callable[[str | None, Sketch], Any]) -> Models:
         made = self._made(self._anchor)
@@ -199,7 +200,7 @@ def narrowest(design: Design, setting: Setting) -> list[Blend]:
     """See `Family.narrowest`, for each region that has cells."""
     made = design._made(design._anchor).items()
     return [
-        design._families(region, sketch_of(model).element or MIXED).narrowest(setting)
+        design._families(region, sketch_of(model).variant).narrowest(setting)
         for region, model in made
         if not isinstance(model, Solid)
     ]

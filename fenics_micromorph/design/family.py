@@ -20,6 +20,7 @@ from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.setting import Setting
 from fenics_micromorph.models.homogenized import Sketch
+from fenics_micromorph.models.variant import Variant
 
 # How well polynomials must follow the nodes, the laws and the ligaments of a graded design.
 _NODES, _LAWS, _LIGAMENTS = 1e-7, 1e-6, 1e-4
@@ -35,17 +36,17 @@ class Family:
     Args:
         sketch: From values to what the user's function makes of them.
         anchor: The values at which the mesh is made, and the modes are found.
-        element: The name of the element.
+        variant: The options of the method.
 
     Attributes:
         model: The internal model at the anchor.
     """
 
-    def __init__(self, sketch: Sketcher, anchor: dict[str, float], element: str) -> None:
-        self._sketcher, self._element = sketch, element
+    def __init__(self, sketch: Sketcher, anchor: dict[str, float], variant: Variant) -> None:
+        self._sketcher = sketch
         with _at(anchor):
             self._anchor = sketch(anchor)
-            self.model = self._anchor.core(element)
+            self.model = self._anchor.core(variant)
         self._morph = Morph(self.model.cell, self._anchor.cell)
         self._last: tuple[Any, MeshedCell, Blend] | None = None
 
@@ -132,7 +133,9 @@ class Family:
         def law_at(entries: np.ndarray) -> Law:
             with self._sketched(setting, entries) as sketch:
                 names, d = model.cell.mesh.group_names, model.cell.dimension
-                return laws_by_group(sketch.material, names, d, self._element, model.relaxes)[group]
+                return laws_by_group(sketch.material, names, d, anchor.element, model.relaxes)[
+                    group
+                ]
 
         if not blend.varies and np.array_equal(blend.coefficients[0], anchor.energies_of()):
             return anchor

@@ -9,8 +9,9 @@ from fenics_micromorph.common.blend import Blend
 from fenics_micromorph.design.family import Family, Sketcher
 from fenics_micromorph.geometry.variation import Variation
 from fenics_micromorph.micro.setting import Setting
-from fenics_micromorph.models.base import chosen_element, core_of, remade
+from fenics_micromorph.models.base import core_of, remade, variant_of
 from fenics_micromorph.models.resolved import DNS
+from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.resolved.model import ResolvedModel
 
 
@@ -24,13 +25,13 @@ def graded_dns(plain: DNS, sketch: Sketcher, setting: Setting) -> DNS:
     """
     graded = Setting({name: setting.values[name] for name in setting.graded}, setting.bounds)
     call = f"{plain!r}, graded by {' and '.join(graded.values)}"
-    return remade(plain, partial(_core, plain, sketch, graded), call, chosen_element(plain))
+    return remade(plain, partial(_core, plain, sketch, graded), call, variant_of(plain))
 
 
-def _core(plain: DNS, sketch: Sketcher, setting: Setting, element: str) -> ResolvedModel:
-    core: ResolvedModel = core_of(plain, element)
+def _core(plain: DNS, sketch: Sketcher, setting: Setting, variant: Variant) -> ResolvedModel:
+    core: ResolvedModel = core_of(plain, variant)
     middle = dict(zip(setting.values, setting.origin.tolist(), strict=True))
-    family = Family(lambda values: sketch(values).without_modes(), middle, element)
+    family = Family(lambda values: sketch(values).without_modes(), middle, variant)
     cell, laws, _ = family.varied(setting)
     assert cell.motion
     if cell.dimension == 3:

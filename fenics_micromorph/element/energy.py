@@ -95,7 +95,7 @@ class ElementEnergy:
         return self.law.parts(designed(self.given, g))
 
     def _share(self, law: Law) -> float:
-        return law.averaged_share(self._kept if law.kept is None or law is self.law else law.kept)
+        return law.averaged_share(self._kept) if law.averages else 0.0
 
     def density(self, F: Expr, g: Sequence[Expr], mean: Expr) -> Expr:
         """A density whose integral is E, given the element's mean growth.
@@ -124,8 +124,8 @@ def element_energies(
 
     @functools.cache
     def energy(law: Law) -> ElementEnergy:
-        if law.kept is not None:
-            return element_energy(law, law.kept, given)
+        if not law.averages:
+            return element_energy(law, 0.0, given)
         own = np.array([other is law for other in laws])[mesh.groups]
         return element_energy(law, kept_moduli(mesh, own, classes), given)
 

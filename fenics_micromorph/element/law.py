@@ -4,7 +4,6 @@ import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import ufl
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.blend import Blend
@@ -13,13 +12,11 @@ from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.pointwise import Program, evaluate
 from fenics_micromorph.element.rest_state import moduli, read, samples
 from fenics_micromorph.element.volumetric import Terms, found_terms
-from fenics_micromorph.materials.bulk import WithBulk, bulk_energy
-from fenics_micromorph.materials.expressions import Material, value_of
+from fenics_micromorph.materials.expressions import Material
 
 MIXED, PLAIN = ELEMENTS = "mixed", "plain"
-# In shear moduli: the plain element keeps all of a bulk modulus up to the first at its points,
-# and only the second of one far above it.
-_MODERATE, _KEPT = 100, 3
+# In shear moduli. A stiffer bulk modulus swamps the rest of a law's energy.
+_MODERATE = 100
 # How many times stiffer than its softest strain another may be, at the points, before it locks.
 # A change of volume is held to less by the mixed element, whose meshes count on the mean J.
 _LOCKING, _BULK_LOCKING = 200, {MIXED: 10, PLAIN: 200}
@@ -51,7 +48,7 @@ class Law:
         program: The energy and its derivatives as straight-line code, in F by rows.
         shear: The least stiffness at rest.
         terms: The energy, with the terms apart that an element may take on its mean J.
-        kept: What the element passes to `averaged_share`, or None if the mesh decides.
+        averages: Whether an element does so. Its mesh then decides on the share.
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
         anchor: In a design, the law of its middle. What must not jump between designs goes by it.
     """
@@ -72,30 +69,15 @@ class Law:
         self._whole, doubt = read(material, name, dimension)
         self.program: Program = self._whole.program
         self.shear = float(moduli(self._whole.stiffness)[0][0])
+        whole = self._whole
         self.terms = (
-            found_terms(self._whole, self.shear) if element == MIXED else self._declared(material)
+            found_terms(whole, self.shear) if element == MIXED else Terms(whole, whole.energy, 0)
         )
-        self.kept: float | None = None if self.terms.bulk else 0.0
-        if self.terms.bulk and element == PLAIN:
-            # It falls off with no jump, which would upset a fit of the moduli.
-            ratio = self.terms.bulk / self.shear
-            self.kept = 1 / (1 / max(_KEPT, _MODERATE * (_MODERATE / ratio) ** 2) - 1 / ratio)
+        self.averages = relaxes and self.terms.bulk > 0
         found = {"dimension": doubt, "locking": self._locking()}
         self.warnings: dict[str, str] = {kind: text for kind, text in found.items() if text}
         for text in self.warnings.values():
             warn(text)
-        if element == MIXED and not relaxes:
-            self.kept = np.inf
-
-    def _declared(self, material: Material) -> Terms:
-        """The plain element knows only the term of `with_bulk`, and only a very stiff one."""
-        whole = self._whole
-        if isinstance(material, WithBulk):
-            bulk = value_of(material.bulk)
-            if bulk > (1 + 1e-9) * _MODERATE * self.shear:
-                stiff = bulk_energy(bulk, ufl.det(whole.F))
-                return Terms(whole, whole.written(material.law), stiff)
-        return Terms(whole, whole.energy, 0)
 
     def varied(self, anchor: "Law", blend: Blend, samples: list["Law"]) -> "Law":
         """The same law in a design, given the laws at the points of a blend."""
@@ -183,8 +165,7 @@ class Law:
 
     def _locking(self) -> str | None:
         identity = np.eye(self.dimension).ravel()
-        averaged = self.terms.bulk * self.averaged_share(self.kept or 0)
-        at_points = self._whole.stiffness - averaged * np.outer(identity, identity)
+        at_points = self._whole.stiffness - self.terms.bulk * np.outer(identity, identity)
         (*_, stiffest), (*_, volumetric) = moduli(at_points)
         softest, in_bulk = self.shear, volumetric >= 0.9
         if stiffest <= (_BULK_LOCKING[self.element] if in_bulk else _LOCKING) * softest:
@@ -196,6 +177,8 @@ class Law:
                 f"{start} against one strain than against another, {effect}. "
                 "Halve mesh_size until they settle"
             )
+        if self.element == PLAIN:
+            return f'{start} in bulk than in shear, {effect}. Leave out element="plain"'
         return (
             f"{start} in bulk than in shear, {effect}. Take the stiff volumetric term out of the "
             f"function, and give it as fm.materials.with_bulk(law, bulk={stiffest:.4g})"

@@ -182,22 +182,24 @@ class Kinematics(ABC):
         """The quantities whose means over the solid vanish, w's own components first."""
         return [*(w[i] for i in range(self.dimension)), *(ufl.dot(w, phi) for phi in modes)]
 
-    def unturned(self, F: Expr) -> Expr:
-        """U − I, with F = R U in the plane: the H that a cell sees when its modes turn.
+    @staticmethod
+    def turned(A: Expr) -> Expr:
+        """R U, for the symmetric part U of A, and to second order the turn R by its skew part.
 
         With φ → Rφ and w turned too, the cell's F is R times that of fixed modes at H = U − I. The
-        material is objective, so Ψ_turning(H, v, ∇v) = Ψ(U − I, v, ∇v).
+        material is objective, so Ψ_turning(H, v, ∇v) = Ψ(U − I, v, ∇v), where I + H = R U.
         """
-        cosine, sine = F[0, 0] + F[1, 1], F[1, 0] - F[0, 1]
-        R = ufl.as_matrix([[cosine, -sine], [sine, cosine]]) / ufl.sqrt(cosine**2 + sine**2)
-        return R.T * F - ufl.Identity(2)
+        W = ufl.skew(A)
+        return (ufl.Identity(A.ufl_shape[0]) + W + W * W / 2) * ufl.sym(A)
 
     def frames(self, H: np.ndarray) -> np.ndarray:
         """The rotation R by which the modes have turned, for each H."""
         identity = np.eye(self.dimension)
         if not self.turning:
             return np.broadcast_to(identity, H.shape)
-        left, _, right = np.linalg.svd(identity + H)
+        left, _, right = np.linalg.svd(np.nan_to_num(identity + H))
+        # A state that is inside out must stay so.
+        left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
         return left @ right
 
     def offset(self, q: Any, X: Any, modes: Any, w: Any) -> list[Any]:

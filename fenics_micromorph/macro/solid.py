@@ -10,7 +10,7 @@ import numpy as np
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.element.energy import ElementEnergy, element_energy
-from fenics_micromorph.element.law import PLAIN, Law
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics import Kinematics
@@ -81,15 +81,7 @@ class SolidModel:
 
     def identity(self) -> Identity:
         """See `PointModel.identity`."""
-        material, mesh = self.law.identity(), self.cell.mesh
-        if self.law.element != PLAIN:
-            return material
-        # Stored fingerprints of the plain element describe a solid as its tile, with w = 0.
-        return material | {
-            "cell": [mesh.points, mesh.elements, mesh.groups, self.cell.lattice],
-            "modes": [self.modes],
-            "method": [np.array([1, 0, 0])],
-        }
+        return self.law.identity()
 
 
 @functools.lru_cache(maxsize=32)

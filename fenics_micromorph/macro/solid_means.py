@@ -7,7 +7,6 @@ from dolfinx import fem
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.element.energy import kept_moduli
-from fenics_micromorph.element.law import PLAIN
 from fenics_micromorph.fem.means import Means
 from fenics_micromorph.geometry.clusters import clusters
 from fenics_micromorph.geometry.mesh import Mesh
@@ -25,7 +24,7 @@ _SHARING = {"triangle": 2, "tetrahedron": 8}
 def on_mesh(model: PointModel, mesh: Mesh, own: np.ndarray, classes: np.ndarray) -> PointModel:
     """The model for some elements, given a number for each node that its images share."""
     # An interval has one point, and one J for each node: it cannot lock.
-    if not isinstance(model, SolidModel) or model.law.element == PLAIN or mesh.across:
+    if not isinstance(model, SolidModel) or not model.law.averages or mesh.across:
         return model
     kept = _LINEAR_KEPT if mesh.degree == 1 else kept_moduli(mesh, own, classes)
     return SolidModel(model.law, model.cell, kept, model.kinematics.given)

@@ -8,7 +8,6 @@ import numpy as np
 
 from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.common.fingerprint import Identity, joined
-from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.micro.mesh_error import LEAST_TRUE, MOST_TRUE, excess_stiffness, mesh_warning
@@ -122,18 +121,13 @@ class CellModel:
         return found
 
     def identity(self) -> Identity:
-        """By name, the arrays that tell this model from another."""
-        mesh, kinematics = self.cell.mesh, self.kinematics
-        switches = [not self.relaxes, kinematics.orthogonality == "moments", kinematics.turning]
-        mixed = self.description["element"] == MIXED
-        # Stored fingerprints list three switches, so later ones count only where they are on.
-        later = np.flatnonzero([not kinematics.windowed, self.contact, mixed]) + 2
+        """By name, the arrays that tell this model from another of the same `description`."""
+        mesh = self.cell.mesh
         identity = {
             "cell": [mesh.points, mesh.elements, mesh.groups, self.cell.lattice],
             "modes": [self.modes],
             **joined(law.identity() for law in self.laws),
             "hole spacing": [np.array(self.cell.size)],
-            "method": [np.append(switches, later)],
         }
         if self.cell.motion:
             names = np.frombuffer(" ".join(self.setting.values).encode(), dtype=np.uint8)

@@ -39,6 +39,7 @@ class Substitution:
 
     Attributes:
         z: The new variables.
+        slope: The measure's derivative by H.
     """
 
     def __init__(self, measure: Measure, kinematics: Kinematics, q: np.ndarray) -> None:
@@ -47,30 +48,32 @@ class Substitution:
         programs = _programs(measure, kinematics.dimension)
         parts = zip(*(program(F) for program in programs), strict=True)
         self.z = q.astype(float)
-        self.z[:, H], self._slope, self._curvature = (np.stack(part, axis=1) for part in parts)
+        self.z[:, H], self.slope, self._curvature = (np.stack(part, axis=1) for part in parts)
 
     def to_q(self, by_z: Responses) -> Responses:
         """Derivatives by q, from those by z."""
-        by_q = self._transformed(by_z, self._slope)
-        by_q.tangent[:, self._H, self._H] += self._geometric(by_z.stress)
+        by_q = _transformed(by_z, self._H, self.slope)
+        by_q.tangent[:, self._H, self._H] += self.geometric(by_z.stress[:, self._H])
         return by_q
 
     def to_z(self, by_q: Responses) -> Responses:
         """Derivatives by z, from those by q. The measure must be invertible."""
-        inverse = np.linalg.inv(self._slope)
-        by_z = self._transformed(by_q, inverse)
-        by_z.tangent[:, self._H, self._H] -= inverse.mT @ self._geometric(by_z.stress) @ inverse
+        H, inverse = self._H, np.linalg.inv(self.slope)
+        by_z = _transformed(by_q, H, inverse)
+        by_z.tangent[:, H, H] -= inverse.mT @ self.geometric(by_z.stress[:, H]) @ inverse
         return by_z
 
-    def _geometric(self, stress: np.ndarray) -> np.ndarray:
-        return np.einsum("ck,ckij->cij", stress[:, self._H], self._curvature)
+    def geometric(self, stress: np.ndarray) -> np.ndarray:
+        """The stiffness that stresses along the measure owe to its curvature."""
+        return np.einsum("ck,ckij->cij", stress, self._curvature)
 
-    def _transformed(self, responses: Responses, slope: np.ndarray) -> Responses:
-        stress, tangent, H = responses.stress.copy(), responses.tangent.copy(), self._H
-        stress[:, H] = (stress[:, None, H] @ slope)[:, 0]
-        tangent[:, :, H] = tangent[:, :, H] @ slope
-        tangent[:, H] = slope.mT @ tangent[:, H]
-        return Responses(responses.energy, stress, tangent, responses.error)
+
+def _transformed(responses: Responses, H: slice, slope: np.ndarray) -> Responses:
+    stress, tangent = responses.stress.copy(), responses.tangent.copy()
+    stress[:, H] = (stress[:, None, H] @ slope)[:, 0]
+    tangent[:, :, H] = tangent[:, :, H] @ slope
+    tangent[:, H] = slope.mT @ tangent[:, H]
+    return Responses(responses.energy, stress, tangent, responses.error)
 
 
 class Turning:
@@ -81,10 +84,27 @@ class Turning:
     """
 
     def __init__(self, kinematics: Kinematics, q: np.ndarray) -> None:
-        turns = kinematics.turning
-        self._change = Substitution(kinematics.unturned, kinematics, q) if turns else None
-        self.z = self._change.z if self._change else q
+        self._kinematics, self.z = kinematics, q
+        if kinematics.turning:
+            H, identity = kinematics.split(q)[0], np.eye(kinematics.dimension)
+            self._frames = kinematics.frames(H)
+            U, self.z = self._frames.mT @ (identity + H), q.astype(float)
+            self.z[:, kinematics.strains] = ((U + U.mT) / 2 - identity).reshape(-1, identity.size)
 
     def to_q(self, by_z: Responses) -> Responses:
-        """Derivatives by q, from the cells' own."""
-        return self._change.to_q(by_z) if self._change else by_z
+        """Derivatives by q, from the cells' own.
+
+        U has no handy formula in F, but F has one in U and a turn. So its chain rule is inverted.
+        """
+        kinematics = self._kinematics
+        if not kinematics.turning:
+            return by_z
+        H, d = kinematics.strains, kinematics.dimension
+        change = Substitution(kinematics.turned, kinematics, self.z)
+        unturn = np.einsum("cki,jl->cijkl", self._frames, np.eye(d)).reshape(change.slope.shape)
+        inverse = np.linalg.solve(change.slope, unturn)
+        transposed = np.arange(d * d).reshape(d, d).T.ravel()
+        by_q = _transformed(by_z, H, (inverse + inverse[:, transposed]) / 2)
+        geometric = change.geometric((unturn @ by_q.stress[:, H, None])[..., 0])
+        by_q.tangent[:, H, H] -= inverse.mT @ geometric @ inverse
+        return by_q

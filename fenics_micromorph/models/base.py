@@ -8,7 +8,7 @@ from typing import Any
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.recipes import Described, Memo, as_now, described, shown_as
 from fenics_micromorph.common.regional import Regional
-from fenics_micromorph.element.law import MIXED, PLAIN, Law, checked_element
+from fenics_micromorph.element.law import MIXED, Law
 from fenics_micromorph.fem.solid import Material, laws_by_group
 from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -19,6 +19,7 @@ from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.solid import SolidModel
 from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.models.variant import OPEN, Variant
 from fenics_micromorph.resolved.model import ResolvedModel
 
 # Solids alone are meshed as if so many holes lay along the shortest side, and along the longest.
@@ -31,26 +32,26 @@ class Model[Core: (CellModel, ResolvedModel)](Described):
     """What all models share.
 
     Args:
-        make: Makes the internal model for an element. It is pickled in place of that model.
-        element: The user's choice, if any.
+        make: Makes the internal model for a variant. It is pickled in place of that model.
+        variant: What the user has named.
         family: See `family_of`. Only models of one family can share a specimen.
     """
 
     def __init__(
         self,
-        make: Callable[[str], Core],
-        element: str | None,
+        make: Callable[[Variant], Core],
+        variant: Variant,
         family: str = "homogenized",
     ) -> None:
         self._family = family
         self._make: Memo[Core] = Memo(make, portable=False)
-        self._element = checked_element(element)
+        self._variant = variant
         if not is_sketching():
             self._prepare()
 
     @cached_property
     def _core(self) -> Core:
-        return self._under(self._element or MIXED)
+        return self._make(self._variant)
 
     @cached_property
     def cell(self) -> Cell:
@@ -69,9 +70,11 @@ class Model[Core: (CellModel, ResolvedModel)](Described):
         vars(self).update(state)
         self._prepare()
 
-    def _under(self, element: str) -> Core:
-        """The internal model that a run with this element takes."""
-        return self._make(element)
+    def _under(self, others: Variant) -> Core:
+        """The internal model, with the options that are open taken from others."""
+        own = Variant.of(self._core.description)
+        wanted = self._variant.over(others).over(own)
+        return self._core if wanted == own else self._make(wanted)
 
 
 class Solid(Described):
@@ -84,24 +87,24 @@ class Solid(Described):
 
     @described
     def __init__(self, material: Material, *, element: str | None = None) -> None:
-        self._element = checked_element(element)
+        self._variant = Variant(element)
         self._laws = Memo(partial(laws_by_group, as_now(material), ("solid",)), portable=False)
         # Any law can be read in the plane, so its faults show at once.
-        self._laws(2, self._element or MIXED)
+        law_of(self)
 
 
 type Models = Model | Solid | Mapping[str, Model | Solid]
 
 
-def core_of(model: Model, element: str | None = None) -> Any:
-    """The internal model, for its own element or for another."""
-    return model._under(element) if element else model._core
+def core_of(model: Model, others: Variant = OPEN) -> Any:
+    """The internal model, with the options that are open taken from others."""
+    return model._under(others)
 
 
-def remade[M: Model](model: M, make: Callable[[str], Any], call: str, element: str | None) -> M:
+def remade[M: Model](model: M, make: Callable[[Variant], Any], call: str, variant: Variant) -> M:
     """A model of the same kind around other internal ones, which is shown as `call`."""
     other = object.__new__(type(model))
-    Model.__init__(other, make, element, model._family)
+    Model.__init__(other, make, variant, model._family)
     return shown_as(other, call)
 
 
@@ -112,38 +115,42 @@ def maker_of(model: Model) -> Callable[..., Any]:
 
 def law_of(solid: Solid) -> Law:
     """A solid's, in the plane."""
-    return solid._laws(2, solid._element or MIXED)[0]
+    return solid._laws(2, solid._variant.element or MIXED)[0]
 
 
-def chosen_element(models: Models) -> str | None:
-    """The element that the user has named, if any."""
-    chosen = {model._element for model in _listed(models)} - {None}
-    if len(chosen) > 1:
-        raise InputError('the regions must all have element="plain", or none of them')
-    return next(iter(chosen), None)
+def variant_of(model: Model | Solid) -> Variant:
+    """The options that the user has named."""
+    return model._variant
 
 
 def regional_cores(
-    models: Models, specimen: Specimen, loading: Loading, stored: str | None = None
+    models: Models, specimen: Specimen, loading: Loading, stored: Mapping[str, Any] | None = None
 ) -> Regional:
     """The internal models, by region. The one with the finest microstructure leads.
 
-    Unless the user has named an element, they take the `stored` one, of a run that they resume.
+    Options that the user has left open are those of the `stored` method, if there is one.
     """
-    leader = _leader(models)
-    element = chosen_element(models) or stored or MIXED
+    leader, method = _leader(models), stored or {}
+    shared = _shared(models).over(Variant(method.get("element")))
+    regions = {name.casefold(): own for name, own in method.get("regions", {}).items()}
+    named = models if isinstance(models, Mapping) else {"": models}
+    options = {
+        id(model): shared.over(Variant.of(regions.get(str(name).casefold(), method)))
+        for name, model in named.items()
+    }
+    element = shared.element or MIXED
     main: CellModel | ResolvedModel | SolidModel
     if isinstance(leader, Solid):
         tile = lone_tile(specimen, loading)
         main = SolidModel(leader._laws(tile.dimension, element)[0], tile)
     else:
-        main = leader._under(element)
+        main = leader._under(options[id(leader)])
     if not isinstance(models, Mapping):
         return Regional(main)
     cores = {
         id(model): _solid_beside(main, model._laws(main.cell.dimension, element)[0])
         if isinstance(model, Solid)
-        else model._under(element)
+        else model._under(options[id(model)])
         for model in {id(model): model for model in models.values()}.values()
         if model is not leader
     }
@@ -151,12 +158,25 @@ def regional_cores(
     return Regional(main, by_name)
 
 
+def _shared(models: Models) -> Variant:
+    """The options that hold for all regions, once one of them names them."""
+    variants = list(map(variant_of, _listed(models)))
+    elements = {variant.element for variant in variants} - {None}
+    if len(elements) > 1:
+        raise InputError('the regions must all have element="plain", or none of them')
+    resolved = family_of(models) != "homogenized"
+    contacts = {variant.contact for variant in variants if resolved} - {None}
+    if len(contacts) > 1:
+        raise InputError("a resolved specimen has contact in all its regions, or in none")
+    return Variant(next(iter(elements), None), contact=next(iter(contacts), None))
+
+
 def lone_tile(specimen: Specimen, loading: Loading) -> Cell:
     """What gives solids their dimension and their default mesh, where no region has a cell."""
     lengths = specimen.lengths
     # A medium without end is shown as four spacings, which this makes a unit of length.
     size = min(min(lengths) / _SHORTEST, max(lengths) / _LONGEST) if lengths else 1 / 4
-    return _tile(len(lengths) if len(lengths) > 1 else loading.dimension, size).plain()
+    return _tile(len(lengths) if len(lengths) > 1 else loading.dimension, size)
 
 
 def family_of(models: Models) -> str:
@@ -181,11 +201,6 @@ def _leader(models: Models) -> Model | Solid:
         raise InputError("the regions must all be homogenized, all a DNS, or all an ensemble")
     if len({model.cell.dimension for model in patterned}) > 1:
         raise InputError("the regions' cells must all have two dimensions, or all three")
-    if (
-        len({model._core.contact for model in patterned if isinstance(model._core, ResolvedModel)})
-        > 1
-    ):
-        raise InputError("a resolved specimen has contact=True in all its regions, or in none")
     return min(patterned, key=lambda model: model.cell.size) if patterned else given[0]
 
 
@@ -199,11 +214,7 @@ def _solid_beside(main: PointModel | ResolvedModel, law: Law) -> SolidModel | Re
     """A solid under the leading region's method: a law at the Gauss points, or a meshed layout."""
     tile = _tile(main.cell.dimension, main.cell.size)
     if not isinstance(main, ResolvedModel):
-        return SolidModel(law, tile.plain())
-    step = main.mesh_size
-    if law.element == PLAIN:
-        tile = tile.plain()
-    else:
-        step = max(step, min(_COARSER * step, _COARSEST * tile.size))
+        return SolidModel(law, tile)
+    step = max(main.mesh_size, min(_COARSER * main.mesh_size, _COARSEST * tile.size))
     cell = dataclasses.replace(tile, mesh_size=step)
     return ResolvedModel(cell, [law], step, lambda: None, shifts=main.shifts, backend=main.backend)

@@ -9,12 +9,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from fenics_micromorph.bloch.buckling import cell_for, with_modes
+from fenics_micromorph.bloch.buckling import with_modes
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError, choice, plane_only, positive
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.recipes import Memo, as_now, described
-from fenics_micromorph.element.law import checked_element
+from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.cells.deferred import is_sketching, sketching
@@ -22,8 +22,9 @@ from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.micro.meshed import BACKENDS, MeshedCell
 from fenics_micromorph.micro.model import AveragedModel, CellModel
-from fenics_micromorph.models.base import Model, chosen_element, core_of, maker_of, remade
-from fenics_micromorph.surrogate.model import FittedModel, stored_element
+from fenics_micromorph.models.base import Model, core_of, maker_of, remade, variant_of
+from fenics_micromorph.models.variant import Variant
+from fenics_micromorph.surrogate.model import FittedModel
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class _Homogenized(Model[CellModel]):
 def _maker(
     kind: type[CellModel], name: str, cell: Cell, material: Materials, backend: str, **options: Any
 ) -> Callable[..., CellModel]:
-    """What makes the internal model for an element. The modes that it finds are pickled with it."""
+    """What makes the internal model for a variant. The modes that it finds are pickled with it."""
     material = as_now(material)
     patterned = Memo(partial(with_modes, cell, material))
     return partial(_cell_model, kind, name, cell, material, backend, patterned, **options)
@@ -87,52 +88,49 @@ def _cell_model(
     material: Materials,
     backend: str,
     patterned: Callable[[str], Cell],
-    element: str,
-    theory: str = "window",
+    variant: Variant,
     orthogonality: str = "mode",
-    turning: bool = False,
-    contact: bool = False,
     modal: bool = True,
 ) -> CellModel:
-    backend, cell = choice("backend", backend, BACKENDS), cell_for(cell, element)
-    kinematics = THEORIES[choice("kinematics", theory, THEORIES)](
-        cell.dimension,
-        0,
-        cell.size,
-        choice("orthogonality", orthogonality, ORTHOGONALITIES),
-        bool(turning),
-    )
-    if contact:
-        plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
-    if turning:
-        plane_only("turning=True", cell.dimension)
+    backend, cell = choice("backend", backend, BACKENDS), checked_cell(cell)
+    orthogonality = choice("orthogonality", orthogonality, ORTHOGONALITIES)
+    theory = THEORIES[choice("kinematics", variant.theory(orthogonality), THEORIES)]
+    element, contact = variant.element or MIXED, variant.has_contact(cell.dimension)
     laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element, kind.relaxes)
-    if turning and not all(law.objective for law in laws):
+    turning = (variant.turning is None or bool(variant.turning)) and all(
+        law.objective for law in laws
+    )
+    if variant.turning and not turning:
         raise InputError(
             "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
         )
+    kinematics = theory(cell.dimension, 0, cell.size, orthogonality, turning)
     # Finding modes takes a while, so all else is checked first.
     cell = patterned(element) if modal else dataclasses.replace(cell, modes=())
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
-    meshed = MeshedCell(cell, laws, kinematics.windowed, backend, bool(contact), kind.relaxes)
+    meshed = MeshedCell(cell, laws, kinematics.windowed, backend, contact, kind.relaxes)
     return kind(name, meshed, meshed.solver(kinematics))
 
 
 class Micromorphic(_Homogenized):
-    """Micromorphic computational homogenization: section 5 of the paper.
+    """Micromorphic computational homogenization.
+
+    Section 5 of the paper is `kinematics="window", turning=False, contact=False`. A run that is
+    resumed keeps its own choice of any option that is left open.
 
     Args:
         cell: The periodic cell, with its modes.
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
         orthogonality: "mode" for ⟨w·φ⟩ = 0, or "moments" for ⟨(w·φ) X⟩ = 0 as well.
         backend: "batched", or "petsc" for plain DOLFINx and PETSc.
-        turning: Whether the modes turn with the material, which makes Ψ objective.
-        kinematics: "window", the paper's, varies the amplitudes across the cell. "point" does
-            not, and is nearer the truth on specimens with free sides.
-        contact: Whether the holes' walls push back, with no friction, once they touch.
-        element: "mixed" does not lock. "plain" takes the law at every quadrature point, on
-            coarser default meshes, and is several per cent too stiff. The default is "mixed",
-            but a run that is resumed keeps its own.
+        turning: Whether the modes turn with the material, which makes Ψ objective. By default
+            they do, if the material is objective.
+        kinematics: "point", the default, has the same amplitudes all through the cell. "window"
+            varies them across it. It is the paper's, and "moments" implies it.
+        contact: Whether the holes' walls push back, with no friction, once they touch. By
+            default they do, in the plane.
+        element: "mixed", the default, does not lock. "plain" takes the whole law at every
+            quadrature point, as most other codes do, and is too stiff for rubber.
     """
 
     @described
@@ -143,14 +141,15 @@ class Micromorphic(_Homogenized):
         orthogonality: str = "mode",
         backend: str = "batched",
         *,
-        turning: bool = False,
-        kinematics: str = "window",
-        contact: bool = False,
+        turning: bool | None = None,
+        kinematics: str | None = None,
+        contact: bool | None = None,
         element: str | None = None,
     ) -> None:
-        make = _maker(CellModel, "micromorphic", cell, material, backend, theory=kinematics)
-        make = partial(make, orthogonality=orthogonality, turning=turning, contact=contact)
-        super().__init__(make, element)
+        make = _maker(
+            CellModel, "micromorphic", cell, material, backend, orthogonality=orthogonality
+        )
+        super().__init__(make, Variant(element, kinematics, turning, contact))
 
 
 class ClosedForm(_Homogenized):
@@ -163,12 +162,12 @@ class ClosedForm(_Homogenized):
         material: Materials,
         *,
         backend: str = "batched",
-        turning: bool = False,
+        turning: bool | None = None,
         element: str | None = None,
     ) -> None:
         plane_only("the closed-form model", checked_cell(cell).dimension, "use Micromorphic")
-        make = _maker(AveragedModel, "closed-form", cell, material, backend, turning=turning)
-        super().__init__(make, element)
+        make = _maker(AveragedModel, "closed-form", cell, material, backend)
+        super().__init__(make, Variant(element, "window", turning, contact=False))
 
 
 class FirstOrder(_Homogenized):
@@ -181,18 +180,17 @@ class FirstOrder(_Homogenized):
         material: Materials,
         *,
         backend: str = "batched",
-        contact: bool = False,
+        contact: bool | None = None,
         element: str | None = None,
     ) -> None:
-        make = _maker(
-            CellModel, "first-order", cell, material, backend, contact=contact, modal=False
-        )
-        super().__init__(make, element)
+        make = _maker(CellModel, "first-order", cell, material, backend, modal=False)
+        # With no modes, nothing can turn or vary across the cell, and all of it is solved.
+        super().__init__(make, Variant(element, "window", False, contact))
 
 
 @doing("preparing the surrogate")
-def _fitted(model: _Homogenized, tolerance: float, element: str) -> FittedModel:
-    return FittedModel(core_of(model, element), tolerance)
+def _fitted(model: _Homogenized, tolerance: float, variant: Variant) -> FittedModel:
+    return FittedModel(core_of(model, variant), tolerance)
 
 
 class Surrogate(_Homogenized):
@@ -205,7 +203,7 @@ class Surrogate(_Homogenized):
         model: A `Micromorphic` or `FirstOrder` model.
         tolerance: The largest relative error of a cell's stresses that a check lets pass.
         file: A file that `save` wrote for the same cell, modes and material, to start from.
-        element: By default that which the model names, or else that which made the file.
+        element: By default the model's.
     """
 
     _core: FittedModel
@@ -223,11 +221,10 @@ class Surrogate(_Homogenized):
             raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
         if positive("tolerance", tolerance) >= 1:
             raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
-        named = chosen_element(model)
-        if named and checked_element(element) not in (None, named):
+        variant, named = Variant(element).over(variant_of(model)), variant_of(model).element
+        if named and variant.element != named:
             raise InputError(f"element = {element!r} differs from the model's, which is {named!r}")
-        element = element or named
-        super().__init__(partial(_fitted, model, float(tolerance)), element)
+        super().__init__(partial(_fitted, model, float(tolerance)), variant)
         if is_sketching():
             if file is not None:
                 raise InputError("a surrogate's file holds one cell, so a design cannot use it")
@@ -235,27 +232,23 @@ class Surrogate(_Homogenized):
         self._learner = self._core
         # The file is opened last, since another rank may only just have saved it.
         if file is not None:
-            self._element = self._element or stored_element(Path(file))
-            self._core = self._under(self._element)
             self._core.load(Path(file))
 
     def __getstate__(self) -> dict[str, Any]:
-        cores = cast(dict[tuple[str], FittedModel], self._make.values)
-        learnt = {element: core.learnt() for (element,), core in cores.items()}
-        return super().__getstate__() | {
-            "learnt": learnt,
-            "_learner": self._learner.description["element"],
-        }
+        cores = cast(dict[tuple[Variant], FittedModel], self._make.values).values()
+        # The one that learnt last comes last.
+        ordered = sorted(cores, key=lambda core: core is self._learner)
+        learnt = {Variant.of(core.description): core.learnt() for core in ordered}
+        return super().__getstate__() | {"_learner": learnt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        learnt, last = state.pop("learnt"), state.pop("_learner")
+        learnt = state.pop("_learner")
         super().__setstate__(state)
-        for element, states in learnt.items():
-            self._under(element).recall(states)
-        self._under(last)
+        for variant, states in learnt.items():
+            self._under(variant).recall(states)
 
-    def _under(self, element: str) -> FittedModel:
-        self._learner = cast(FittedModel, super()._under(element))
+    def _under(self, others: Variant) -> FittedModel:
+        self._learner = cast(FittedModel, super()._under(others))
         return self._learner
 
     def save(self, path: Location) -> None:
@@ -273,7 +266,7 @@ class Sketch:
         material: The user's.
         options: All else, to compare.
         tolerance: A surrogate's.
-        element: The user's choice, if any.
+        variant: The options that the user has named.
     """
 
     model: _Homogenized
@@ -281,25 +274,20 @@ class Sketch:
     material: Materials
     options: dict[str, Any]
     tolerance: float | None
-    element: str | None
+    variant: Variant
 
-    @property
-    def contact(self) -> bool:
-        """Whether the walls are kept apart."""
-        return bool(self.options.get("contact"))
-
-    def core(self, element: str) -> CellModel:
+    def core(self, others: Variant) -> CellModel:
         """The internal model, with full cells."""
-        return core_of(self.model, element)
+        return core_of(self.model, others)
 
     def without_modes(self) -> "Sketch":
         """The same cell and material, in a model that searches for nothing."""
         with sketching():
-            return sketch_of(FirstOrder(self.cell, self.material, element=self.element))
+            return sketch_of(FirstOrder(self.cell, self.material, element=self.variant.element))
 
-    def remade(self, make: Callable[[str], CellModel], call: str) -> _Homogenized:
+    def remade(self, make: Callable[[Variant], CellModel], call: str) -> _Homogenized:
         """The same kind of model, around other internal ones."""
-        model: Any = remade(self.model, make, call, self.element)
+        model: Any = remade(self.model, make, call, self.variant)
         return model if self.tolerance is None else Surrogate(model, self.tolerance)
 
 
@@ -311,11 +299,11 @@ def sketch_of(model: object) -> Sketch:
             f"the family gives {model!r}, and must give a Micromorphic, FirstOrder, ClosedForm or "
             "Surrogate that it has made itself. For the DNS of a design, use design.resolved(...)"
         )
-    element = chosen_element(model)
+    variant = variant_of(model)
     if isinstance(model, Surrogate):
         inner, tolerance = sketch_of(made.args[0]), made.args[1]
-        options = inner.options | {"tolerance": tolerance, "element": element}
-        return dataclasses.replace(inner, options=options, tolerance=tolerance, element=element)
+        options = inner.options | {"tolerance": tolerance, "variant": variant}
+        return dataclasses.replace(inner, options=options, tolerance=tolerance, variant=variant)
     _, name, cell, material, backend, _ = made.args
-    options = made.keywords | {"name": name, "backend": backend, "element": element}
-    return Sketch(model, cell, material, options, None, element)
+    options = made.keywords | {"name": name, "backend": backend, "variant": variant}
+    return Sketch(model, cell, material, options, None, variant)

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.bloch.buckling import cell_for, pattern_cell
+from fenics_micromorph.bloch.buckling import pattern_cell
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, count, finite, plane_only, positive
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.recipes import Memo, as_now, described
+from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
 from fenics_micromorph.models.base import Model
+from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.resolved.model import ResolvedModel
 
 
@@ -33,7 +35,8 @@ class DNS(Model[ResolvedModel]):
         size_scatter: Each hole is also scaled by a random factor within 1 ± this.
         place_scatter: Each hole is moved at random, by up to this length.
         seed: Chooses the random numbers.
-        contact: Whether the holes' walls push back, with no friction, once they touch.
+        contact: Whether walls push back, with no friction, once they touch. By default they do,
+            in the plane.
         backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
@@ -50,7 +53,7 @@ class DNS(Model[ResolvedModel]):
         size_scatter: float = 0.0,
         place_scatter: float = 0.0,
         seed: int = 0,
-        contact: bool = False,
+        contact: bool | None = None,
         backend: str = "batched",
         element: str | None = None,
     ) -> None:
@@ -58,10 +61,8 @@ class DNS(Model[ResolvedModel]):
         if np.shape(shift) not in ((2,), (checked_cell(cell).dimension,)):
             raise InputError(f"shift = {shift!r} must be {cell.mesh.words.number} numbers")
         shifted = tuple(finite("shift", part) for part in shift)
-        make = _maker(cell, material, mesh_size, contact, backend)
-        super().__init__(
-            functools.partial(make, shift=shifted, variation=variation), element, "dns"
-        )
+        make = _maker(cell, material, mesh_size, backend, shift=shifted, variation=variation)
+        super().__init__(make, Variant(element, contact=contact), "dns")
 
 
 class Ensemble(Model[ResolvedModel]):
@@ -73,7 +74,8 @@ class Ensemble(Model[ResolvedModel]):
         shifts: The number of shifts along each period of the microstructure. Those that symmetry
             makes equal are solved once: the default leaves five for the paper's strip.
         mesh_size: The element size; by default it follows the cell's mesh.
-        contact: Whether the holes' walls push back, with no friction, once they touch.
+        contact: Whether walls push back, with no friction, once they touch. By default they do,
+            in the plane.
         backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
@@ -86,21 +88,23 @@ class Ensemble(Model[ResolvedModel]):
         *,
         shifts: int = 8,
         mesh_size: float | None = None,
-        contact: bool = False,
+        contact: bool | None = None,
         backend: str = "batched",
         element: str | None = None,
     ) -> None:
         plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
         number = count("shifts", shifts, limits.SHIFTS)
-        make = _maker(cell, material, mesh_size, contact, backend)
-        super().__init__(functools.partial(make, shifts=number), element, "ensemble")
+        make = _maker(cell, material, mesh_size, backend, shifts=number)
+        super().__init__(make, Variant(element, contact=contact), "ensemble")
 
 
-def _maker(cell: Cell, material: Materials, *options: Any) -> Callable[..., ResolvedModel]:
+def _maker(
+    cell: Cell, material: Materials, *options: Any, **placing: Any
+) -> Callable[[Variant], ResolvedModel]:
     """What makes the internal model. The pattern that it finds is pickled with it."""
     material = as_now(material)
     pattern = Memo(functools.partial(pattern_cell, cell, material))
-    return functools.partial(_resolved_model, cell, material, pattern, *options)
+    return functools.partial(_resolved_model, cell, material, pattern, *options, **placing)
 
 
 @doing("preparing the model")
@@ -109,15 +113,13 @@ def _resolved_model(
     material: Materials,
     pattern: Callable[[str], Cell | None],
     mesh_size: float | None,
-    contact: bool,
     backend: str,
-    element: str,
+    variant: Variant,
     **placing: Any,
 ) -> ResolvedModel:
-    cell = cell_for(cell, element)
+    cell, element = checked_cell(cell), variant.element or MIXED
     laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
-    if contact:
-        plane_only("contact=True", cell.dimension, "a run warns once the voids' walls cross")
+    contact = variant.has_contact(cell.dimension)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     if mesh_size is not None and cell.layout.graded:
         meshed = replace(cell, layout=replace(cell.layout, graded=False))
@@ -128,7 +130,7 @@ def _resolved_model(
         laws,
         size,
         functools.partial(pattern, element),
-        contact=bool(contact),
+        contact=contact,
         backend=choice("backend", backend, ("batched", "petsc")),
         **placing,
     )

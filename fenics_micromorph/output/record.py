@@ -134,7 +134,6 @@ def read_record(folder: Path) -> Record:
 
 def _migrated(record: Record) -> Record:
     """Fill in what earlier formats left unsaid. A resumed folder may hold files of several."""
-    record.geometry.setdefault("meshing", np.array(1))
     for name in ("critical_load", "critical_strain"):
         first = record.summary[name]
         record.summary.setdefault(f"{name}s", [] if first is None else [first])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import lattices
@@ -37,6 +38,12 @@ class ResolvedModel:
     contact: bool = False
     backend: str = "batched"
     setting: Setting = UNDESIGNED
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """Its options, for a result's summary."""
+        element = self.laws[0].element
+        return {"mesh_size": self.mesh_size, "contact": self.contact, "element": element}
 
     def finer(self) -> "ResolvedModel":
         """The model on its next mesh. In three dimensions, that has every edge halved."""

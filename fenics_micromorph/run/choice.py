@@ -1,8 +1,9 @@
 """The simulation that suits some models on a specimen."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from fenics_micromorph.bloch.buckling import needs_search
 from fenics_micromorph.bloch.unbuckled import stays_unbuckled
@@ -32,14 +33,14 @@ _SIMULATIONS: dict[str, Callable[[Regional, Job], Simulation]] = {
 
 
 def simulation_of(
-    models: Models, job: Job, stored: str | None = None, kept: bool = False
+    models: Models, job: Job, stored: Mapping[str, Any] | None = None, kept: bool = False
 ) -> Simulation:
     """The model of a specimen, at rest.
 
     Args:
         models: One, or one for each region.
         job: What they are to solve.
-        stored: The element of a run that this one resumes.
+        stored: The method of a run that this one resumes, as its summary has it.
         kept: Whether this one is stored, and so may be taken further later.
     """
     regional = regional_cores(models, job.specimen, job.loading, stored)

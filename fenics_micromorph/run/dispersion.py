@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fenics_micromorph.bloch.analysis import long_wave_margin
-from fenics_micromorph.bloch.buckling import Microstructure, cell_for
+from fenics_micromorph.bloch.buckling import Microstructure
 from fenics_micromorph.bloch.directions import Direction
 from fenics_micromorph.bloch.pencil import Pencil, Unstable
 from fenics_micromorph.bloch.reduced_waves import ReducedWaves
@@ -31,7 +31,7 @@ from fenics_micromorph.common.progress import doing, reporting
 from fenics_micromorph.common.recipes import as_now
 from fenics_micromorph.element.law import MIXED, checked_element
 from fenics_micromorph.fem.solid import Materials
-from fenics_micromorph.geometry.cells.cell import Cell, tile
+from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.specimens.specimen import infinite
 from fenics_micromorph.loads.loading import Loading, uniform
 from fenics_micromorph.micro.model import CellModel
@@ -86,7 +86,7 @@ def dispersion(
         ConvergenceError: A state is unstable, and no cell of a few periods holds a stable one.
     """
     element, material = checked_element(element) or MIXED, as_now(material)
-    given = own = replace(cell_for(cell, element), modes=())
+    given = own = replace(checked_cell(cell), modes=())
     densities, bands = checked_densities(density, given), count("bands", bands, MOST_BANDS)
     if load is None and steps is not None:
         raise InputError("steps need a load, such as uniform(H22=-0.08)")

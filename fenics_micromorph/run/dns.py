@@ -105,13 +105,7 @@ class Resolved(SinglePath):
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""
-        method = {
-            "name": "dns",
-            "shift": list(self.structure.shift),
-            "mesh_size": self.structure.mesh_size,
-            "contact": self.structure.contact,
-            "element": self.laws[0].element,
-        }
+        method = {"name": "dns", "shift": list(self.structure.shift), **self.structure.description}
         if self.structure.variation:
             method |= self.structure.variation.report()
         share = self._condensed / len(self.problem.mesh.elements)

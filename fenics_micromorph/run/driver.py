@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpi4py import MPI
@@ -111,8 +111,6 @@ def run(
         if options.out is not None:
             store = Store(options.out, options.resume, options.overwrite, options.comm)
             stack.callback(store.close)
-            if store.earlier is not None:
-                specimen = replace(specimen, meshing=int(store.earlier.geometry["meshing"]))
         job = Job(specimen, load, loads, solver, options.comm, accuracy)
         passes = Passes(model, job, store, options.case)
         done = to_accuracy(passes, accuracy) if accuracy else passes.solve(passes.first)

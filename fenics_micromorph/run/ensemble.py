@@ -151,13 +151,7 @@ class Realisations(Simulation):
             "realisations": len(reports),
             "condensed": float(np.mean([report["condensed"] for report in reports])),
             "counts": dict(counts),
-            "method": {
-                "name": "ensemble",
-                "shifts": model.shifts,
-                "mesh_size": model.mesh_size,
-                "contact": model.contact,
-                "element": self.laws[0].element,
-            },
+            "method": {"name": "ensemble", "shifts": model.shifts, **model.description},
         }
 
     def _critical_state(self, reports: list[dict[str, Any]]) -> dict[str, Any] | None:

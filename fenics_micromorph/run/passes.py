@@ -49,7 +49,7 @@ class Passes:
     ) -> None:
         self.job, self.store, self._models, self._case = job, store, models, case
         self._earlier = earlier = store.earlier if store else None
-        self._element = earlier.summary["method"]["element"] if earlier else None
+        self._method = earlier.summary["method"] if earlier else None
         self.first = Meshes.stored(earlier.geometry) if earlier else Meshes(bool(job.accuracy))
         self._timings = {"setup": 0.0, "solve": 0.0}
         self._said: set[str | None] = set()
@@ -65,7 +65,7 @@ class Passes:
         # In parallel, PETSc frees what earlier runs left only when all ranks ask for it.
         PETSc.garbage_cleanup(comm)
         with doing("setting up the specimen"), listening() as heard:
-            simulation = simulation_of(self._models, job, self._element, self.store is not None)
+            simulation = simulation_of(self._models, job, self._method, self.store is not None)
         # Only the first rank may have meshed the specimen.
         if heard := [m for m in comm.bcast(heard) if m not in simulation.warnings.values()]:
             simulation.warnings[_SET_UP] = "; ".join(heard)
@@ -81,7 +81,7 @@ class Passes:
             "timings": self._timings,
         }
         geometry = simulation.geometry() | meshes.arrays()
-        geometry |= {"meshing": np.array(specimen.meshing), "given": given_rows(job.loading.given)}
+        geometry |= {"given": given_rows(job.loading.given)}
         current = Pass(meshes, simulation, Record(geometry, [], summary | simulation.report()))
         self._follow(current, self._resumed(current) if self._earlier else job.loads, summary)
         return current
@@ -139,11 +139,6 @@ class Passes:
         if self.job.accuracy:
             for judged_again in ("accuracy", "resolution"):
                 simulation.warnings.pop(judged_again, None)
-        if earlier.geometry["meshing"] < 2 and any(law.terms.bulk for law in simulation.laws):
-            simulation.warnings["locking"] = (
-                "the steps that are stored in format 1 are too stiff, since this rubber locked "
-                "there: run the case afresh"
-            )
         self._timings["solve"] = earlier.summary["timings"]["solve"]
         if len(remaining):
             simulation.restore(store.shards)

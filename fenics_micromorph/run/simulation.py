@@ -185,11 +185,8 @@ class SinglePath(Simulation):
         saved = json.loads(str(next(shards())["path"]))
         rows = own_rows(shards, "labels", self.problem.labels, ["vectors"])
         self.follower.restore(rows["vectors"], saved)
-        # Format 1 has the first critical strain alone, and no trail.
-        first = saved.get("critical_strain")
-        self._critical_states = saved.get("states", [] if first is None else [{"strain": first}])
-        self._snaps = saved.get("snaps", [])
-        self._trail = saved.get("trail") or [self._snapshot()]
+        self._critical_states, self._snaps = saved["states"], saved["snaps"]
+        self._trail = saved["trail"]
 
 
 def _plain(measured: Arrays) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Keep steps short where the path may bifurcate or snap, and note the events that it passes."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -135,13 +135,6 @@ class Lookout:
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Lookout":
-        """From a checkpoint of any format."""
-        search = dict(saved["critical"])
-        # Format 1 measured all speeds in another way, and format 2 those past buckling.
-        later = search["load"] is not None and "abrupt" not in saved
-        first = search.pop("first_speed", None) is not None
-        critical = CriticalSearch(**search)
-        if first or later:
-            critical.forget_speeds()
-        names = "ceiling", "abrupt", "landing", "speed", "farthest"
-        return cls(critical, **{name: saved[name] for name in names if name in saved})
+        """From what `export` gave."""
+        own = {field.name: saved[field.name] for field in fields(cls)}
+        return cls(**own | {"critical": CriticalSearch(**saved["critical"])})

@@ -1,7 +1,6 @@
 """The square and hexagonal cells, meshed with all their symmetries."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -82,8 +81,7 @@ def _cell(pattern: str, size: float, diameter: float, step: float | None, modes:
     hole = replace(ellipse_curve(diameter, diameter), clearance=size - diameter)
     curves = (hole.moved(np.full(2, size / 2 * square)),) if ratio else ()
     layout = Layout(primitive, primitive, curves, graded=fitted)
-    cell = Cell(replace(mesh, points=size * mesh.points), 2 * primitive, size, chosen, layout, step)
-    return cell.with_plain(partial(_cell, pattern, size, diameter, step, modes)) if fitted else cell
+    return Cell(replace(mesh, points=size * mesh.points), 2 * primitive, size, chosen, layout, step)
 
 
 def _mirrored(wedge: Mesh, sides: int) -> Mesh:

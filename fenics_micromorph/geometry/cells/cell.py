@@ -1,8 +1,7 @@
 """The periodic cell, and supercells of it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +10,6 @@ import scipy
 
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, count
-from fenics_micromorph.common.recipes import Memo
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.deferred import Deferred
 from fenics_micromorph.geometry.cells.modes import Mode
@@ -44,8 +42,6 @@ class Cell(Shown):
     layout: Layout
     mesh_size: float
     motion: Motion | None = None
-    # No copy inherits this, since a changed cell has another twin.
-    _twin: "Callable[[], Cell] | None" = field(default=None, init=False, repr=False)
 
     def __repr__(self) -> str:
         number, mesh = len(self.modes), self.mesh
@@ -58,19 +54,6 @@ class Cell(Shown):
             f"<Cell: {self.dimension}D, hole spacing {self.size:.6g}, "
             f"{len(mesh.elements):,} elements, {modes}>"
         )
-
-    def with_plain(self, twin: "Callable[[], Cell]") -> "Cell":
-        """The same cell, for which the plain element takes another: see `plain`.
-
-        `twin` is pickled with the cell, so it must be no closure.
-        """
-        cell = replace(self)
-        object.__setattr__(cell, "_twin", Memo(twin))
-        return cell
-
-    def plain(self) -> "Cell":
-        """The cell for the plain element, which has default meshes and found modes of its own."""
-        return self._twin() if self._twin else self
 
     def finer(self) -> "Cell":
         """The same cell and modes, with every edge of its mesh halved."""

@@ -79,10 +79,8 @@ def cubic_cell(
         return cell(*_divisions(radius, lengths / step))
     if radius < 0.5:
         return cell(4, 2)
-    # With two triangles in a section, the plain element's struts would buckle over 3 % too late.
     # Slender struts bend more sharply, and need more layers.
-    layers = 3 if radius < 0.59 else 5
-    return cell(_HALVED, layers).with_plain(partial(cell, 4, 3))
+    return cell(_HALVED, 3 if radius < 0.59 else 5)
 
 
 @doing("meshing the cell")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -75,18 +74,11 @@ def lattice_cell(
     check_count(lattices.area(primitive) * n1 * n2, step, limits.CELL_ELEMENTS)
 
     layout = replace(_layout(primitive, shapes), graded=mesh_size is None)
-    cell = partial(_tiled, layout, size, step, (n1, n2), chosen)
 
     def meshed() -> Cell:
-        return cell(True).with_plain(partial(cell, False)) if layout.graded else cell(False)
+        return with_modes(tile(_meshed(layout, size, step), (n1, n2)), chosen)
 
     return cast(Cell, Deferred(meshed, layout)) if is_sketching() else meshed()
-
-
-def _tiled(
-    layout: Layout, size: float, step: float, repeat: tuple[int, int], modes: Any, graded: bool
-) -> Cell:
-    return with_modes(tile(_meshed(replace(layout, graded=graded), size, step), repeat), modes)
 
 
 def primitive_cell(cell: Cell) -> Cell:

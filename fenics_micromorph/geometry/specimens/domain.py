@@ -69,11 +69,6 @@ class Domain[Kind: Structure]:
             self._check_count()
         self.periods = self._periods() if specimen.periodic else np.empty((0, mesh.dimension))
 
-    @property
-    def has_fine_borders(self) -> bool:
-        """Whether to allow for thin regions. The meshes of older runs did not."""
-        return self.specimen.meshing > 2 and len(self.structures) > 1
-
     def wraps(self, kind: int) -> bool:
         """Whether a structure reaches both periodic sides."""
         if not self.specimen.periodic:

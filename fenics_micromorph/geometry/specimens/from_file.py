@@ -25,9 +25,6 @@ class _Meshed(Specimen):
         return tuple(self.macro.points.max(axis=0).tolist())
 
     def _mesh(self, cell: Cell) -> Mesh:
-        if self.meshing < 3:
-            # A name's ends are nodes of a resolved mesh, so new names would change a stored one.
-            return self.macro
         return with_flat_sides(self.macro, (part.name for part in self.parts))
 
 

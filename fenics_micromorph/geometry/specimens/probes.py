@@ -30,12 +30,10 @@ class Survey(NamedTuple):
     witnesses: np.ndarray
 
 
-def survey(at: Names, extent: tuple[float, ...], thin: bool) -> Survey:
-    """Probe a rectangle or a box on a grid and, to find `thin` features, densely along lines."""
+def survey(at: Names, extent: tuple[float, ...]) -> Survey:
+    """Probe a rectangle or a box on a grid and, to find thin features, densely along lines."""
     axes = range(len(extent))
     marks, witnesses = map(list, zip(*(_on_grid(at, extent, axis) for axis in axes), strict=True))
-    if not thin:
-        return Survey(marks, np.empty((0, len(extent))))
     number, features = _LINES[len(extent)], []
     for axis in axes:
         shares = [[0] if k == axis else (np.arange(number) + _ODD) / number for k in axes]

@@ -114,13 +114,10 @@ def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) ->
     layout = layout.among(sum(groups, ()), sum(map(len, groups[:kind])))
     forward, backward = (np.flatnonzero(bank == label).tolist() for bank in banks.T)
     piece = Piece(layout, structure.mesh_size, forward, backward)
-    if domain.has_fine_borders:
+    if len(domain.structures) > 1:
         piece = replace(piece, finest=_finest(piece.outline(sides)))
     if structure.variation is None:
-        # Format 1 meshed in one piece, and its checkpoints need that mesh.
-        tiling = (
-            tiling_of(structure.cell.layout, piece.size) if domain.specimen.meshing > 1 else None
-        )
+        tiling = tiling_of(structure.cell.layout, piece.size)
         return replace(piece, tiling=tiling and tiling.moved(-np.array(structure.shift)))
     period = domain.periods[0, 0] if domain.wraps(kind) else None
     extent = domain.mesh.points.max(axis=0)

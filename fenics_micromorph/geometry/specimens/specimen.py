@@ -34,8 +34,6 @@ class Specimen(Shown, ABC):
     Attributes:
         kind: "strip", "rectangle", "box", "file" or "infinite".
         periodic: Whether the sides are periodic: in X1, and in three dimensions also in X3.
-        meshing: The version of the rules for default meshes. A resumed run keeps its own.
-            Before 3, shapes were sampled like functions, and functions less finely.
         parts: The points, stretches of edges and places that its meshes must name.
         regions: What divides a rectangle or a box into regions, if anything does.
         coarse: Whether a default macro mesh is only the first of several.
@@ -44,7 +42,6 @@ class Specimen(Shown, ABC):
 
     kind: str
     periodic: bool
-    meshing: int = field(default=3, kw_only=True)
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
     coarse: bool = field(default=False, kw_only=True)
@@ -115,11 +112,11 @@ class Specimen(Shown, ABC):
     @property
     def _stated(self) -> Stated | None:
         function = self.regions.function if self.regions else None
-        return function if isinstance(function, Stated) and self.meshing > 2 else None
+        return function if isinstance(function, Stated) else None
 
     def _survey(self, extent: tuple[float, ...]) -> probes.Survey:
         if self.regions and not self._stated:
-            return probes.survey(self.regions.at, extent, thin=self.meshing > 2)
+            return probes.survey(self.regions.at, extent)
         marks = self._stated.marks(extent) if self._stated else [[] for _ in extent]
         return probes.Survey(marks, np.empty((0, len(extent))))
 
@@ -148,9 +145,7 @@ class Specimen(Shown, ABC):
         mesh = self._on_lines(lines, survey.marks, element)
         if sampled:
             # A part's ends must stay where they are, and those of named boundaries do.
-            held = [
-                p for p in self.parts if self.meshing > 2 and len(lines) == 2 and not p.is_point
-            ]
+            held = [p for p in self.parts if len(lines) == 2 and not p.is_point]
             sides, mesh = mesh.boundaries, named(mesh, held, self.lengths, self.periodic)
             mesh = sampled.divide(mesh, order, self.periodic, survey.witnesses)
             return replace(mesh, boundaries={name: mesh.boundaries[name] for name in sides})
@@ -192,7 +187,7 @@ class _Strip(Specimen):
         return (self.height,)
 
     def fitting(self, pattern: Callable[[], Cell | None]) -> Specimen:
-        cell = pattern() if self.meshing > 1 else None
+        cell = pattern()
         return replace(self, lattice=cell.lattice) if cell else self
 
     def _extent(self, cell: Cell) -> tuple[float, ...]:
@@ -234,7 +229,7 @@ class _Rectangle(Specimen):
         unset = self.divisions is None and self.grading is None
         if unset and self.coarse:
             across, sizes = grids.starting_sizes(*ratios)
-        elif unset and self.meshing > 1 and grids.is_tall_column(*ratios):
+        elif unset and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
         return self._filled([x, y], self.element, self.order)
