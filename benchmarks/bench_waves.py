@@ -17,6 +17,9 @@ from harness import DIAMETER, ROOT, RUBBER, SIZE, folder_for, printed_by, table
 from threadpoolctl import threadpool_limits
 
 import fenics_micromorph as fm
+from fenics_micromorph.bloch.pencil import Pencil
+from fenics_micromorph.bloch.reduced_waves import ReducedWaves
+from fenics_micromorph.bloch.state_waves import static_fields
 from fenics_micromorph.bloch.wave_factors import PlaneFactors
 from fenics_micromorph.run import dispersion
 
@@ -36,9 +39,9 @@ def measure(mesh_size):
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=mesh_size)
     result = fm.solve(fm.FirstOrder(cell, RUBBER), fm.infinite(), fm.uniform(H22=-0.08), 1)
     model, state = dispersion.solved_cell(result, -1)
-    pencil = dispersion.Pencil(model, state.q[0], state.w[0], np.ones(1))
-    statics = dispersion.static_fields(model, state)
-    setup, reduced = clocked(lambda: dispersion.ReducedWaves(pencil, BANDS, statics, MPI.COMM_SELF))
+    pencil = Pencil(model, state.q[0], state.w[0], np.ones(1))
+    statics = static_fields(model, state)
+    setup, reduced = clocked(lambda: ReducedWaves(pencil, BANDS, statics, MPI.COMM_SELF))
     waves = np.random.default_rng(0).uniform(-0.5, 0.5, (SAMPLES, 2))
     full = inverter(pencil)
     (fast, found), (slow, exact) = (

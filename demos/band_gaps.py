@@ -28,9 +28,8 @@ def main(out: Path = Path("results/band_gaps"), quick: bool = False):
 
     if MPI.COMM_WORLD.rank == 0:
         for bands in (sweep[0], sweep[-1]):
-            gaps = ", and ".join(f"{low:.3f} to {high:.3f}" for low, high in bands.gaps)
-            print(f"At {bands.strain:.0%} strain, no wave travels from {gaps}.")
-        figure = Figure(figsize=(12, 4), layout="constrained")
+            print(bands)
+        figure = Figure(figsize=(12, 5), layout="constrained")
         left, middle, right = figure.subplots(1, 3, sharey=True)
         sweep[0].plot(ax=left)
         sweep.plot(ax=middle)

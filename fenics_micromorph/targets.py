@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fenics_micromorph.bloch.state_waves import MOST_BANDS
 from fenics_micromorph.common.errors import InputError, choice, count, place, positive
 from fenics_micromorph.design.gap_objective import GapObjective
 from fenics_micromorph.geometry.specimens.placed import FACES
-from fenics_micromorph.run.dispersion import MOST_BANDS
 from fenics_micromorph.run.result import Result, record_of
 
 __all__ = ["curve", "displacement", "gap"]
@@ -83,7 +83,7 @@ def displacement(
 
 
 def gap(edges: Any, *, below: int, density: Any = 1.0, step: int = -1) -> Callable[[Result], Any]:
-    """Ask for a band gap of a cell on `infinite()`.
+    """Ask for one of the `Bands.gaps` of a cell on `infinite()`. Waves along X3 are not counted.
 
     The low edge is the top of one band, and the high edge the bottom of the next. Where there is
     no gap, the low one lies above the high one, so a search can open a gap.

@@ -28,7 +28,11 @@ _growth = functools.cache(functools.partial(differentiate, growth))
 
 
 class LoadedCell:
-    """A cell's tangent moduli at one state (q, w), with w by node."""
+    """A cell's tangent moduli at one state (q, w), with w by node.
+
+    Attributes:
+        F: The deformation gradient in rows, by element and point.
+    """
 
     def __init__(
         self, space: CellSpace, laws: list[Law], layout: Kinematics, q: np.ndarray, w: np.ndarray
@@ -40,6 +44,7 @@ class LoadedCell:
         F = F.reshape(*weights.shape, d * d)
         if q[layout.modal].any():
             F += q[layout.modal] @ CellFunctional(space, laws, layout).modal_table().swapaxes(1, 2)
+        self.F = F
         grown, slopes, _ = _growth(d)(F.reshape(-1, d * d))
         means = np.average(grown.reshape(weights.shape), axis=1, weights=weights)
         self._slopes, self._bulk = slopes.reshape(F.shape), np.zeros(len(F))

@@ -14,8 +14,12 @@ from fenics_micromorph.bloch.wave_factors import Sparse, factorised
 from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.contact.penalty import Penalty
 from fenics_micromorph.contact.walls import cell_walls
-from fenics_micromorph.geometry import periodic, shapes
+from fenics_micromorph.geometry import elements, periodic, shapes
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.space import CellSpace
+
+type Springs = tuple[Sparse, np.ndarray, np.ndarray]
 
 
 class Unstable(Exception):
@@ -32,13 +36,15 @@ class Pencil:
     Walls that touch stay in touch, and slide with no friction. A pressure stays as it is.
 
     Args:
-        model: A cell, of which the whole is taken.
+        model: A cell.
         q: Its state.
         w: Likewise.
         densities: The mass for each unit of undeformed volume, by group.
+        part: A part of the cell on which that state repeats. By default the whole is taken.
 
     Attributes:
-        cell: The model's, with its mesh at that state's design.
+        cell: What was taken, with its mesh at that state's design.
+        nodes: The number of each of its nodes in the whole.
         displacement: Of its nodes.
         F: The mean deformation gradient.
         stiffness: K with no periodicity, by row and component.
@@ -49,25 +55,37 @@ class Pencil:
         shift: A low ω², by which K is shifted to be positive.
     """
 
-    def __init__(self, model: CellModel, q: np.ndarray, w: np.ndarray, densities: np.ndarray):
-        kinematics, space, d = model.kinematics, model.meshed.whole, model.cell.dimension
-        entries = q[kinematics.designed]
-        self.cell = cell = replace(model.cell, mesh=model.cell.mesh_at(entries))
-        mesh, self.F = cell.mesh, np.eye(d) + kinematics.split(q)[0]
-        self.displacement = model.displacements(q[None], w[None])[0]
-        self.displacement -= mesh.points - model.cell.mesh.points
+    def __init__(
+        self,
+        model: CellModel,
+        q: np.ndarray,
+        w: np.ndarray,
+        densities: np.ndarray,
+        part: Cell | None = None,
+    ) -> None:
+        kinematics, space, whole = model.kinematics, model.meshed.whole, model.cell.mesh
+        self.nodes = np.arange(len(whole.points))
+        if part is not None and part is not model.cell:
+            space, self.nodes = CellSpace(part), elements.nearest(whole.points, part.mesh.points)
+        given, entries = space.cell, q[kinematics.designed]
+        self.cell = cell = replace(given, mesh=given.mesh_at(entries))
+        mesh, self.F = cell.mesh, np.eye(cell.dimension) + kinematics.split(q)[0]
+        self.displacement = model.displacements(q[None], w[None])[0, self.nodes]
+        self.displacement -= mesh.points - given.mesh.points
         with space.moved(entries):
-            nodal = model.meshed.at_nodes(w[None])[0]
-            stiffness = LoadedCell(space, model.laws, kinematics, q, nodal).stiffness()
+            nodal = model.meshed.at_nodes(w[None])[0, self.nodes]
+            loaded = LoadedCell(space, model.laws, kinematics, q, nodal)
+            stiffness = self._solid(model, q, space, loaded)
             table = shapes.functions(mesh.shape, mesh.elements.shape[1], space.points)[0]
             masses = densities[mesh.groups, None] * space.weights
         mass = assembled(mesh.elements, np.einsum("ep,pa,pb->eab", masses, table, table))
-        tie, periods = periodic.with_periods(model.cell.mesh, cell.lattice, cell.periodicity)
+        d = stiffness.shape[0] // len(mesh.points)
+        tie, periods = periodic.with_periods(given.mesh, cell.lattice, cell.periodicity)
         rows, columns, weights = tie.row, tie.col, tie.data
         home = (weights == 1) & ~periods.any(axis=1)
         self.sources = (d * rows[home][columns[home].argsort(), None] + np.arange(d)).ravel()
-        if model.contact:
-            springs, nodes, jumps = self._springs(model)
+        if touching := self._springs(model, given):
+            springs, nodes, jumps = touching
             own = np.argsort(rows)[np.sort(rows).searchsorted(nodes)]
             rows = np.append(rows, len(mesh.points) + np.arange(len(nodes)))
             columns, weights = np.append(columns, columns[own]), np.append(weights, weights[own])
@@ -88,17 +106,25 @@ class Pencil:
             )
             for own in kinds == np.arange(len(self.periods))[:, None]
         ]
-        self.shift = 0.1 * model.modulus * cell.area / masses.sum() / cell.area ** (2 / d)
+        self.shift = 0.1 * model.modulus * cell.area ** (1 - 2 / cell.dimension) / masses.sum()
 
-    def _springs(self, model: CellModel) -> tuple[Sparse, np.ndarray, np.ndarray]:
+    def _solid(
+        self, model: CellModel, q: np.ndarray, space: CellSpace, loaded: LoadedCell
+    ) -> Sparse:
+        """The solid's stiffness, by node and component."""
+        return loaded.stiffness()
+
+    def _springs(self, model: CellModel, given: Cell) -> Springs | None:
         """The stiffness of walls that touch; and the images that it needs, by node and period."""
+        if not model.contact:
+            return None
         cell, count = self.cell, len(self.cell.mesh.points)
-        walls = cell_walls(model.cell)
-        jumps = walls.points - model.cell.anchor.points[walls.nodes]
+        walls = cell_walls(given)
+        jumps = walls.points - given.anchor.points[walls.nodes]
         places = (cell.mesh.points + self.displacement)[walls.nodes] + jumps @ self.F.T
         touching = Penalty(walls, [law.anchor for law in model.laws], cell.size)(places[None])
         if touching is None:
-            return scipy.sparse.csr_matrix((2 * count,) * 2), np.zeros(0, int), np.zeros((0, 2))
+            return None
         periods = np.rint(jumps @ np.linalg.inv(cell.lattice))[touching.points]
         keys = np.dstack([walls.nodes[touching.points], periods - periods[:, :1]]).astype(int)
         rows, away = keys[..., 0].copy(), keys[..., 1:].any(axis=2)

@@ -35,12 +35,17 @@ def tried_waves(dimension: int) -> list[Wave]:
 
 
 def held_waves(lattice: np.ndarray, primitive: np.ndarray) -> list[Wave]:
+    """Those of `folded_waves` that differ by more than their direction."""
+    return _one_way(folded_waves(lattice, primitive))
+
+
+def folded_waves(lattice: np.ndarray, primitive: np.ndarray) -> list[Wave]:
     """The waves of a primitive lattice that are periodic on a multiple of it."""
     periods = np.rint(lattice @ np.linalg.inv(primitive))
     copies = round(abs(np.linalg.det(periods)))
     steps = lattices.grid(*[range(copies)] * len(periods))
     held = steps[~(steps @ periods.T % copies).any(axis=1)].tolist()
-    return _one_way(tuple(Fraction(part, copies) for part in wave) for wave in held)
+    return [tuple(Fraction(part, copies) for part in wave) for wave in held]
 
 
 def representatives(

@@ -100,7 +100,7 @@ def instabilities(case: Path, out: Path | None, angles: int) -> None:
     print(f"Wrote {out}.")
 
 
-def dispersion(case: Path, out: Path | None, density: list[str], bands: int) -> None:
+def dispersion(case: Path, out: Path | None, density: list[str], bands: int | None) -> None:
     """Find the band gaps of a case's cell, at each step of its uniform load, or else at rest."""
     tables = read_case(case)
     load = tables.build(to_solve=False).load if tables.specimen.kind == "infinite" else None
@@ -113,9 +113,7 @@ def dispersion(case: Path, out: Path | None, density: list[str], bands: int) -> 
     found: Any = fm.dispersion(
         *parts, load, tables.load.steps if load else None, density=_densities(density), **options
     )
-    for step in found if load else [found]:
-        gaps = "; ".join(f"{low:.5g} to {high:.5g}" for low, high in step.gaps) or "none"
-        print(f"strain {step.strain + 0:<10.4g} gaps: {gaps}")
+    print(found)
     out = out or Path(f"{case.stem}-bands.png")
     (found[-1] if load else found).plot(out)
     print(f"Wrote {out}.")

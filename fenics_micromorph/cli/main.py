@@ -83,7 +83,7 @@ def _parser() -> argparse.ArgumentParser:
     chart("--angles", type=int, default=24, metavar="N", help="the number of directions; 24")
     waves("--out", type=Path, metavar="PNG", help="the picture; by default CASE-bands.png")
     waves("--density", nargs="+", default=["1"], metavar="RHO", help="1, or GROUP=RHO for each")
-    waves("--bands", type=int, default=16, metavar="N", help="how many of the lowest; 16")
+    waves("--bands", type=int, metavar="N", help="how many of the lowest; 8 for each hole")
     export("--out", type=Path, required=True, metavar="FILE", help="a .dxf, .svg or .stl file")
     export("--thickness", type=float, metavar="T", help="that of a plane specimen's STL")
     export("--unit", default="mm", help="the case's unit of length: um, mm, cm, m or in; mm")

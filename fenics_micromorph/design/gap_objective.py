@@ -12,12 +12,14 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.bloch.pencil import Pencil, Unstable
+from fenics_micromorph.bloch.reduced_waves import ReducedWaves
 from fenics_micromorph.bloch.spectrum import Edge, Spectrum
+from fenics_micromorph.bloch.state_waves import check_state, static_fields
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.design.objective import OwnSlopes, Unusable
 from fenics_micromorph.micro.newton import TIGHT
 from fenics_micromorph.micro.substitution import Turning
-from fenics_micromorph.run.dispersion import checked_densities, solved_cell, spectrum_of
+from fenics_micromorph.run.dispersion import checked_densities, solved_cell
 from fenics_micromorph.run.result import Result, models_of, record_of
 
 # Of a design's entry of q, and as a share of an edge.
@@ -68,8 +70,12 @@ class GapObjective(OwnSlopes):
                 raise InputError("a stored result keeps no model to find its waves with")
             model, state = solved_cell(result, self._step)
             densities = checked_densities(self._density, model.cell)
+            bands, statics = self._below + 1, static_fields(model, state)
             try:
-                spectrum = spectrum_of(model, state, densities, self._below + 1, MPI.COMM_SELF)
+                check_state(model, state, bands)
+                pencil = Pencil(model, state.q[0], state.w[0], densities)
+                waves = ReducedWaves(pencil, bands, statics, MPI.COMM_SELF)
+                spectrum = Spectrum(waves, MPI.COMM_SELF)
             except Unstable:
                 raise Unusable(
                     "the state is unstable against a wave that the cell does not hold"

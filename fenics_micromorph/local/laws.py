@@ -16,8 +16,8 @@ from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.element.rest_state import samples
 from fenics_micromorph.kinematics.given import Entries, designed, in_solid, stored
 from fenics_micromorph.materials.bulk import WithBulk
-from fenics_micromorph.materials.expressions import Material, with_numbers
-from fenics_micromorph.materials.planes import InPlane, embedded
+from fenics_micromorph.materials.expressions import with_numbers
+from fenics_micromorph.materials.planes import InPlane, embedded, in_space
 
 _CHUNK = 4096  # points at a time, since a program keeps the result of each of its steps
 
@@ -133,7 +133,7 @@ def _normal(law: Law, given: Entries) -> Program | None:
     def energy(F33: Expr, *others: Expr) -> Expr:
         def psi(F: Expr) -> Expr:
             parts, whole = law.parts(designed(given, others[4:])), embedded(F, F33[0, 0])
-            return sum(share * with_numbers(_spatial(x.material)(whole)) for share, x in parts)
+            return sum(share * with_numbers(in_space(x.material)(whole)) for share, x in parts)
 
         return stored(psi, _matrix(others), given, others[4:])
 
@@ -147,12 +147,6 @@ def _normal(law: Law, given: Entries) -> Program | None:
     slack = 1e-10 * max(abs(stiffness[0]), law.shear)
     alike = np.allclose(value - value[0], planar, 1e-8, slack, equal_nan=True)
     return program if alike and abs(stress[0]) <= slack < stiffness[0] else None
-
-
-def _spatial(material: Material) -> Material:
-    if isinstance(material, WithBulk):
-        return WithBulk(_spatial(material.law), material.bulk)
-    return material.law if isinstance(material, InPlane) else material
 
 
 def _matrix(entries: Sequence[Expr]) -> Expr:

@@ -80,6 +80,13 @@ def plane_stress(law: Material, *, incompressible: bool = False) -> Material:
     return InPlane(law, "stress")
 
 
+def in_space(material: Material) -> Material:
+    """A material without its `plane_strain`. It may yet take no 3×3 F."""
+    if isinstance(material, WithBulk):
+        return WithBulk(in_space(material.law), material.bulk)
+    return material.law if isinstance(material, InPlane) and material.kind == "strain" else material
+
+
 def _relaxed(law: Material, F: Expr) -> tuple[Expr, Expr]:
     """The least energy over the thickness stretch, NaN if it is missed; and that stretch."""
     variable = ufl.variable(symbol())

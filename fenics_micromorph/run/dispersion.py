@@ -11,12 +11,13 @@ from mpi4py import MPI
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fenics_micromorph.bloch.analysis import long_wave_margin
+from fenics_micromorph.bloch.antiplane import UnstableAlongX3
 from fenics_micromorph.bloch.buckling import Microstructure
 from fenics_micromorph.bloch.directions import Direction
-from fenics_micromorph.bloch.pencil import Pencil, Unstable
-from fenics_micromorph.bloch.reduced_waves import ReducedWaves
-from fenics_micromorph.bloch.spectrum import Spectrum
+from fenics_micromorph.bloch.pencil import Unstable
+from fenics_micromorph.bloch.spectrum import shared, symmetries
+from fenics_micromorph.bloch.state_waves import MOST_BANDS, common_gaps, waves_of
+from fenics_micromorph.bloch.zone_path import zone_path
 from fenics_micromorph.common.errors import (
     ConvergenceError,
     InputError,
@@ -44,7 +45,6 @@ from fenics_micromorph.run.result import Result, models_of, record_of
 
 type Densities = float | Mapping[str, float]
 
-MOST_BANDS = 200
 # How often the cell may be enlarged, and the most copies of it that a later pattern may span.
 _ENLARGEMENTS, _MOST_COPIES = 2, 9
 # The waves are judged here, so these warnings of the run would only repeat that.
@@ -58,8 +58,8 @@ def dispersion(
     steps: int | Sequence[int] | None = None,
     *,
     density: Densities = 1.0,
-    bands: int = 16,
-    contact: bool = False,
+    bands: int | None = None,
+    contact: bool | None = None,
     element: str | None = None,
     progress: bool | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
@@ -74,9 +74,10 @@ def dispersion(
         steps: As for `solve`, to get a `Sweep` with the bands of each. By default, the `Bands` at
             the load's end are given.
         density: The mass for each unit of undeformed volume, or one for each group, by name.
-        bands: How many of the lowest are wanted. Only gaps between those are found.
-        contact: Whether the holes' walls push back. Those that touch then stay in touch while a
-            wave passes, and slide with no friction.
+        bands: How many of the lowest are wanted; by default eight for each hole or inclusion of
+            the cell that is solved. Only gaps between those are found.
+        contact: Whether the holes' walls push back, as by default they do in the plane. Those that
+            touch then stay in touch while a wave passes, and slide with no friction.
         element: "mixed", the default, or "plain". See `Micromorphic`.
         progress: See `solve`.
         comm: The ranks, which share the wave vectors, or the steps.
@@ -87,7 +88,8 @@ def dispersion(
     """
     element, material = checked_element(element) or MIXED, as_now(material)
     given = own = replace(checked_cell(cell), modes=())
-    densities, bands = checked_densities(density, given), count("bands", bands, MOST_BANDS)
+    densities = checked_densities(density, given)
+    bands = None if bands is None else count("bands", bands, MOST_BANDS)
     if load is None and steps is not None:
         raise InputError("steps need a load, such as uniform(H22=-0.08)")
     load = uniform(H22=0.0) if load is None else load
@@ -142,39 +144,6 @@ def solved_cell(result: Result, step: int) -> tuple[CellModel, Cells]:
     return model, cells
 
 
-def spectrum_of(
-    model: CellModel, state: Cells, densities: np.ndarray, bands: int, comm: MPI.Comm
-) -> Spectrum:
-    """That of a solved cell, or `Unstable`. A wave of zero stands for very long ones."""
-    if bands > model.meshed.whole.size:
-        raise InputError(f"the cell's mesh has only {model.meshed.whole.size} bands")
-    changes, strains = _uniform_changes(model, state), model.kinematics.strains
-    tangent, at_rest = (
-        changes @ state.condensed[0, :-1, :-1] @ changes.T,
-        model.solver.rest.condensed[0],
-    )
-    if long_wave_margin(tangent, at_rest[strains, strains]) < -1e-6:
-        raise Unstable(np.zeros(model.cell.dimension))
-    pencil = Pencil(model, state.q[0], state.w[0], densities)
-    return Spectrum(ReducedWaves(pencil, bands, static_fields(model, state), comm), comm)
-
-
-def static_fields(model: CellModel, state: Cells) -> np.ndarray:
-    """The nodal fields of uniform strains and of translations, as columns."""
-    changes, d = _uniform_changes(model, state), model.cell.dimension
-    strained = model.displacements(changes, changes @ state.steps[0, :-1])
-    fields = np.vstack([strained, np.eye(d)[:, None].repeat(strained.shape[1], axis=1)])
-    return fields.reshape(len(fields), -1).T
-
-
-def _uniform_changes(model: CellModel, state: Cells) -> np.ndarray:
-    """dq/dH as rows. The amplitudes follow a long wave, as w does."""
-    kinematics, tangent = model.kinematics, state.condensed[0]
-    changes, v = np.eye(kinematics.size)[kinematics.strains], kinematics.amplitudes
-    changes[:, v] = -tangent[kinematics.strains, v] @ np.linalg.pinv(tangent[np.ix_(v, v)])
-    return changes
-
-
 class _UnstableStep(Exception):
     def __init__(self, load: float, wave: np.ndarray | None) -> None:
         super().__init__(load, wave)
@@ -193,12 +162,17 @@ def _loaded(model: FirstOrder, load: Loading, steps: int | Sequence[int] | None)
 
 
 def _all_bands(
-    result: Result, steps: range, given: Cell, densities: np.ndarray, bands: int, comm: MPI.Comm
+    result: Result,
+    steps: range,
+    given: Cell,
+    densities: np.ndarray,
+    bands: int | None,
+    comm: MPI.Comm,
 ) -> list[Bands]:
     """With steps enough, each rank takes its own."""
     apart = len(steps) >= comm.size > 1
     found: dict[int, Bands] = {}
-    with together(comm, _UnstableStep, ConvergenceError):
+    with together(comm, _UnstableStep, ConvergenceError, InputError):
         # The last step is the likeliest to be unstable.
         for step in steps[::-1][comm.rank :: comm.size] if apart else steps[::-1]:
             with doing(f"finding the waves of step {step + 1}"):
@@ -209,19 +183,40 @@ def _all_bands(
 
 
 def _bands(
-    result: Result, step: int, given: Cell, densities: np.ndarray, bands: int, comm: MPI.Comm
+    result: Result, step: int, given: Cell, densities: np.ndarray, bands: int | None, comm: MPI.Comm
 ) -> Bands:
     (model, state), load = solved_cell(result, step), float(result.load[step])
     try:
-        spectrum = spectrum_of(model, comm.bcast(state), densities, bands, comm)
+        waves, antiplane = waves_of(model, comm.bcast(state), densities, bands, comm)
     except Unstable as unstable:
         raise _UnstableStep(load, unstable.wave) from None
-    waves, omega, distance, turns = spectrum.path()
-    phases = model.cell.lattice @ np.linalg.inv(given.lattice)
-    shown, (gaps, below) = waves @ np.linalg.inv(phases).T, spectrum.gaps()
-    strain, H, path = float(result.strain[step]), result.H[step], (distance, turns)
+    except UnstableAlongX3:
+        raise ConvergenceError(
+            f"at load {load:.6g} the material is unstable against shear along X3: load it less"
+        ) from None
+    lattice = model.cell.lattice
+    maps = symmetries(waves.at, lattice, comm)
+    path, distance, turns = zone_path(lattice @ waves.pencil.F.T, maps)
+    phases, (gaps, below) = lattice @ np.linalg.inv(given.lattice), waves.gaps()
+    complete = gaps if model.cell.dimension == 3 else None
+    if antiplane is not None:
+        complete = common_gaps(gaps, antiplane.gaps()[0]) if len(gaps) else gaps
     return Bands(
-        omega, shown, gaps, below, model.cell, load, strain, H, spectrum.waves, phases, path
+        omega=np.array(shared(comm, waves.at, path)),
+        antiplane=None if antiplane is None else np.array(shared(comm, antiplane.at, path)),
+        wave_vectors=path @ np.linalg.inv(phases).T,
+        gaps=gaps,
+        complete_gaps=complete,
+        below=below,
+        ceiling=waves.ceiling,
+        cell=model.cell,
+        load=load,
+        strain=float(result.strain[step]),
+        H=result.H[step],
+        _waves=waves,
+        _antiplane=antiplane,
+        _phases=phases,
+        _path=(distance, turns),
     )
 
 

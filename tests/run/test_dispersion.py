@@ -1,10 +1,13 @@
 """Bands against the reference, closed forms, and the cell's own tangent."""
 
 import json
+import re
 
 import designs
+import meshio
 import numpy as np
 import pytest
+import ufl
 from support import DIAMETER, RUBBER, SIZE, mismatch, reference
 
 import fenics_micromorph as fm
@@ -20,6 +23,12 @@ def buckled(coarse_cell):
     return fm.dispersion(coarse_cell, RUBBER, fm.uniform(H22=-0.08, P11=0))
 
 
+def write(path, mesh, **data):
+    cells = [("triangle6", mesh.elements[:, [0, 1, 2, 5, 3, 4]])]
+    points = np.pad(mesh.points, [(0, 0), (0, 1)])
+    meshio.write_points_cells(path, points, cells, file_format="gmsh22", **data)
+
+
 def long_waves(tangent, k, density):
     """The frequencies of a uniform medium, for the wave exp(i k·X)."""
     acoustic = np.einsum("ijkl,j,l->ik", tangent.reshape([len(k)] * 4), k, k)
@@ -30,7 +39,8 @@ def long_waves(tangent, k, density):
 @pytest.mark.thorough
 def test_the_reference(reference_cell, state):
     known = reference("waves")[state]
-    bands = fm.dispersion(reference_cell, RUBBER, fm.uniform(H22=-known["strain"]), element="plain")
+    load = fm.uniform(H22=-known["strain"])
+    bands = fm.dispersion(reference_cell, RUBBER, load, bands=16, element="plain")
     for wave, omega in known["omega"].items():
         assert bands.at(json.loads(wave)) == pytest.approx(omega, rel=1e-4)
     assert bands.below.tolist() == [12]
@@ -60,22 +70,143 @@ def test_a_prestretched_solid(d):
         along = (shear + bulk * np.linalg.det(F) ** 2) * np.sum(np.linalg.solve(F.T, k) ** 2)
         exact = np.sqrt(np.array([*[across] * (d - 1), across + along]) / density)
         assert bands.at(wave)[:d] == pytest.approx(exact, rel=2e-4)
-    assert not len(bands.gaps)
+    assert not len(bands.gaps) and not len(bands.complete_gaps)
+
+
+@pytest.mark.parametrize("pressure", [0, 0.3])
+def test_waves_along_x3_on_a_prestretched_solid(pressure):
+    c1, c2, density, H = 0.3, 0.2, 2.5, np.array([[0.2, 0.15], [0, -0.1]])
+    entries = {f"H{i + 1}{j + 1}": x for (i, j), x in np.ndenumerate(H)}
+    load = fm.uniform(**entries, **({"pressure": pressure} if pressure else {}))
+    cell = fm.square_cell(1, 0, mesh_size=0.25, modes="none")
+    law = fm.materials.mooney_rivlin(c1=c1, c2=c2, bulk=50)
+    bands = fm.dispersion(cell, law, load, density=density, bands=4)
+    # With g the gradient of the motion along X3, I1 gains g·g, and I2 gains |cof(F) g|².
+    F = np.eye(2) + H
+    moduli = 2 * c1 * np.eye(2) + 2 * c2 * np.linalg.det(F) ** 2 * np.linalg.inv(F.T @ F)
+    for wave in np.random.default_rng(0).uniform(-0.15, 0.15, (5, 2)):
+        exact = np.pi * np.sqrt(wave @ moduli @ wave / density)
+        assert bands.at(wave, antiplane=True)[0] == pytest.approx(exact, rel=2e-4)
+
+
+def one_hole(diameter=DIAMETER / SIZE, **options):
+    return fm.lattice_cell(np.eye(2), [fm.holes.circle(diameter)], modes="none", **options)
+
+
+@pytest.mark.parallel
+def test_waves_along_x3_fill_most_of_the_gap_in_the_plane():
+    """The edges are those of a separate solver with cubic elements."""
+    law = fm.materials.neo_hookean(shear=1.1, bulk=57.4)
+    bands = fm.dispersion(one_hole(), law, density=1.1 * (2 * np.pi) ** 2)
+    assert bands.gaps == pytest.approx(np.array([[0.609, 0.820]]), abs=1e-3)
+    assert bands.complete_gaps == pytest.approx(np.array([[0.609, 0.683]]), abs=1e-3)
+    for text in (str(bands), repr(bands)):
+        assert re.search(
+            r"in the plane: 0.609\d* to 0.82.*complete gaps: 0.609\d* to 0.68", text, re.S
+        )
+
+
+def test_the_default_bands_reach_the_gap_of_a_triangular_lattice():
+    """The edges are those of a separate solver."""
+    silicon = fm.materials.neo_hookean(shear=1, bulk=(8950 / 5360) ** 2 - 2)
+    bands = fm.dispersion(fm.hexagonal_cell(1, 0.92), silicon)
+    assert bands.gaps / (2 * np.pi) == pytest.approx(np.array([[0.802, 0.938]]), rel=0.005)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("repeat", [(2, 1), pytest.param((6, 5), marks=pytest.mark.slow)])
+def test_a_repeated_cell_has_the_same_gaps(repeat):
+    load = fm.uniform(H22=0.03)
+    one, many = (
+        fm.dispersion(one_hole(repeat=n, mesh_size=0.15), RUBBER, load) for n in ((1, 1), repeat)
+    )
+    assert len(one.complete_gaps) and many.below.tolist() == (np.prod(repeat) * one.below).tolist()
+    assert many.gaps == pytest.approx(one.gaps, rel=1e-4)
+    assert many.complete_gaps == pytest.approx(one.complete_gaps, rel=1e-4)
+
+
+@pytest.mark.thorough
+def test_so_has_one_whose_mesh_does_not_repeat(tmp_path):
+    holes = [fm.holes.circle(0.87, centre=(x, 0)) for x in (-0.9, 0.1, 1.1)]
+    stated = fm.lattice_cell([(3, 0), (0, 1)], holes, modes="none")
+    write(tmp_path / "cell.msh", stated.mesh)
+    one = fm.dispersion(one_hole(0.87), RUBBER)
+    for cell in (stated, read_cell(tmp_path / "cell.msh", modes="none")):
+        bands = fm.dispersion(cell, RUBBER)
+        assert bands.omega.shape[1] == 24 and bands.below.tolist() == [9]
+        assert bands.gaps == pytest.approx(one.gaps, rel=0.01)
+        assert bands.complete_gaps == pytest.approx(one.complete_gaps, rel=0.01)
+
+
+def neo_hookean(I1, J):
+    return (I1 - 3) / 2 - ufl.ln(J) + (J - 1) ** 2
+
+
+def mooney_rivlin_in_the_plane(F):
+    """It takes a 3×3 F with no stress at rest, but I2 is then wrong."""
+    I1, J = ufl.inner(F, F) + 1, ufl.det(F)
+    return neo_hookean(I1, J) + (I1 + J**2 - 4) / 2 - 2 * ufl.ln(J)
+
+
+def with_fibres(*direction):
+    def energy(F):
+        fibre = F * ufl.as_vector(direction)
+        return neo_hookean(ufl.inner(F, F), ufl.det(F)) + (ufl.dot(fibre, fibre) - 1) ** 2
+
+    return energy
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        mooney_rivlin_in_the_plane,
+        lambda F: neo_hookean(ufl.inner(F[:2, :2], F[:2, :2]) + 1, ufl.det(F[:2, :2])),
+        lambda F: neo_hookean(ufl.tr(F.T * F - ufl.Identity(2)) + 3, ufl.det(F)),
+        fm.materials.plane_stress(RUBBER, incompressible=True),
+        with_fibres(0.6, 0, 0.8),
+    ],
+    ids=["invariants", "entries", "2x2", "plane stress", "tilted fibres"],
+)
+@pytest.mark.thorough
+def test_no_complete_gap_is_claimed_or_denied_without_the_waves_along_x3(law, tmp_path):
+    bands = fm.dispersion(one_hole(mesh_size=0.2), law, bands=4)
+    assert bands.complete_gaps is None and bands.antiplane is None
+    assert "complete gaps: not known" in str(bands)
+    with pytest.raises(fm.InputError, match="only in plane strain"):
+        bands.at((0.1, 0), antiplane=True)
+    bands.plot(tmp_path / "bands.png")
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("wrap", [lambda law: law, fm.materials.plane_strain])
+def test_fibres_in_tension_stiffen_the_waves_along_x3(wrap):
+    cell, law = fm.square_cell(1, 0, mesh_size=0.25, modes="none"), wrap(with_fibres(1, 0, 0))
+    bands = fm.dispersion(cell, law, fm.uniform(H11=0.2, H22=0), bands=4)
+    speeds = [bands.at(k, antiplane=True)[0] / (0.1 * np.pi) for k in 0.1 * np.eye(2)]
+    assert np.square(speeds) == pytest.approx([1 + 4 * (1.2**2 - 1), 1], rel=2e-4)
+
+
+@pytest.mark.thorough
+def test_a_solid_that_gives_way_along_x3_is_refused():
+    def law(F):
+        shear = (F.T * F)[0, 2]
+        return neo_hookean(ufl.inner(F, F), ufl.det(F)) - 10 * (ufl.det(F) - 1) * shear**2
+
+    cell = fm.square_cell(1, 0, mesh_size=0.5, modes="none")
+    assert fm.dispersion(cell, law, fm.uniform(H22=0.04), bands=3).antiplane is not None
+    with pytest.raises(fm.ConvergenceError, match="shear along X3"):
+        fm.dispersion(cell, law, fm.uniform(H22=0.06), bands=3)
 
 
 @pytest.mark.thorough
 def test_a_laminate(tmp_path):
-    import meshio
-
     mesh = fm.rectangle(0.25, 1, divisions=(2, 20), grading=1).mesh(fm.square_cell(0.1, 0))
     layers = 1 + (mesh.points[mesh.elements, 1].mean(axis=1) > 0.3)
-    meshio.write_points_cells(
+    write(
         tmp_path / "layers.msh",
-        np.pad(mesh.points, [(0, 0), (0, 1)]),
-        [("triangle6", mesh.elements[:, [0, 1, 2, 5, 3, 4]])],
+        mesh,
         cell_data={"gmsh:physical": [layers], "gmsh:geometrical": [layers]},
         field_data={"hard": [1, 2], "soft": [2, 2]},
-        file_format="gmsh22",
     )
     shear, density, share = np.array([5, 1.0]), np.array([3, 1.0]), np.array([0.3, 0.7])
     laws = [fm.materials.neo_hookean(shear=mu, bulk=2 * mu) for mu in shear]
@@ -95,6 +226,8 @@ def test_a_laminate(tmp_path):
         ]
         assert np.abs(misses).min(axis=1).max() < 2e-3
         assert set(np.abs(misses).argmin(axis=1)) == {0, 1}
+        along_x3 = [rytov(omega, shear) for omega in bands.at((0, turns), antiplane=True)[:2]]
+        assert along_x3 == pytest.approx([np.cos(2 * np.pi * turns)] * 2, abs=2e-3)
 
 
 @pytest.mark.parallel
@@ -115,7 +248,7 @@ def test_so_do_those_of_walls_that_touch_and_of_suction(load):
     # These holes cross the cell's edges, so springs join one cell to the next.
     hole = fm.holes.circle(8.5, centre=(5, 3))
     cell = fm.lattice_cell(10 * np.eye(2), [hole], repeat=(2, 2), mesh_size=1.5, modes="none")
-    bands = fm.dispersion(cell, RUBBER, fm.uniform(**load), bands=4, contact=True)
+    bands = fm.dispersion(cell, RUBBER, fm.uniform(**load), bands=4)
     result = fm.solve(
         fm.FirstOrder(cell, RUBBER, contact=True), fm.infinite(), fm.uniform(**load), 1
     )
@@ -126,6 +259,20 @@ def test_so_do_those_of_walls_that_touch_and_of_suction(load):
     wave = 1e-3 * np.array([0.3, -0.8])
     exact = long_waves(tangent, np.pi * wave / 10, 1 - np.pi / 4 * 0.85**2)
     assert bands.at(wave)[:2] == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(CREASES)
+@pytest.mark.parametrize(
+    "load", [{"H22": -0.29, "P11": 0}, {"P11": 0, "P22": 0, "pressure": -0.025}]
+)
+def test_neither_contact_nor_suction_moves_a_neo_hookean_wave_along_x3(load):
+    # Its stiffness against them is the shear modulus in every state.
+    law = fm.materials.neo_hookean(shear=1.1, bulk=55)
+    cell = fm.square_cell(10, 8.5, mesh_size=1.5)
+    rest, loaded = (fm.dispersion(cell, law, own) for own in (None, fm.uniform(**load)))
+    found, exact = (bands.at((0.2, 0.4), antiplane=True)[:8] for bands in (loaded, rest))
+    assert found == pytest.approx(exact, rel=1e-4)
 
 
 @pytest.mark.parallel
@@ -143,14 +290,26 @@ def test_the_pattern_is_a_wave_whose_frequency_vanishes_at_the_critical_load(coa
 
 @pytest.mark.parallel
 def test_no_wave_falls_into_a_gap_and_the_reduced_cell_is_the_full_one(buckled):
-    assert len(buckled.gaps) and buckled.omega.shape == (len(buckled.wave_vectors), 16)
+    assert len(buckled.gaps) and buckled.omega.shape == (len(buckled.wave_vectors), 32)
     waves = np.random.default_rng(0).uniform(-0.5, 0.5, (150, 2))
     omega = np.array([buckled.at(wave) for wave in waves])
     for below, (low, high) in zip(buckled.below, buckled.gaps, strict=True):
         assert 0.98 * low < omega[:, below - 1].max() <= low * (1 + 1e-5)
         assert 1.02 * high > omega[:, below].min() >= high * (1 - 1e-5)
-    exact = np.sqrt(buckled._waves.pencil.solved(waves[0], 16)[0])
+    exact = np.sqrt(buckled._waves.pencil.solved(waves[0], 32)[0])
     assert omega[0] == pytest.approx(exact, rel=1e-4)
+    along_x3 = np.array([buckled.at(wave, antiplane=True) for wave in waves])
+    ((low, high),) = buckled.complete_gaps[:1]
+    assert 1.02 * high > along_x3[along_x3 > low].min() >= high * (1 - 1e-5)
+    exact = np.sqrt(buckled._antiplane.pencil.solved(waves[0], along_x3.shape[1])[0])
+    assert along_x3[0] == pytest.approx(exact, rel=1e-4)
+
+
+def test_a_wave_of_a_part_is_one_of_the_whole_cell(buckled):
+    wave, pencil = np.array([0.13, -0.31]), buckled._waves.pencil
+    for band in (0, 5, 31):
+        shape = buckled._waves.shape(wave, band).ravel()[pencil.sources]
+        assert pencil.quotient(wave, shape) == pytest.approx(buckled.at(wave)[band] ** 2, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -176,6 +335,7 @@ def test_a_cell_that_cannot_hold_the_pattern_is_enlarged():
     small, large = (fm.dispersion(cell, RUBBER, fm.uniform(H22=-0.06, P11=0)) for cell in cells)
     assert small.cell.area == pytest.approx(400)
     assert small.gaps == pytest.approx(large.gaps, rel=1e-3)
+    assert small.complete_gaps == pytest.approx(large.complete_gaps, rel=1e-3)
     assert small.at((0.1, 0.2)) == pytest.approx(large.at((0.2, 0.4)), rel=1e-3)
 
 
@@ -193,6 +353,9 @@ def test_a_cubic_cell_has_cubic_bands():
     exact = np.sqrt(bands._waves.pencil.solved(np.array([0.1, 0.2, 0.3]), 6)[0])
     assert bands.at((0.1, 0.2, 0.3)) == pytest.approx(exact, rel=1e-4)
     assert len(bands._path[1]) == 5
+    assert bands.complete_gaps is bands.gaps and "in the plane" not in str(bands)
+    with pytest.raises(fm.InputError, match="contact=True"):
+        fm.dispersion(bands.cell, RUBBER, contact=True)
 
 
 @pytest.mark.thorough
@@ -229,8 +392,9 @@ def test_the_command_and_the_pictures(buckled, tmp_path, capsys):
     )
     out = ["--out", str(tmp_path / "bands.png")]
     assert main(["dispersion", str(case), "--density", "solid=4", *out]) == 0
-    low, high = buckled.gaps[-1] / 2
-    assert f"{low:.5g} to {high:.5g}" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    for name, gaps in (("in the plane", buckled.gaps), ("complete gaps", buckled.complete_gaps)):
+        assert "{}: {:.5g} to {:.5g}".format(name, *gaps[0] / 2) in printed
     assert main(["dispersion", str(case), "--density", "heavy"]) == 2
     buckled.plot_wave(tmp_path / "wave.png", at=(0.5, 0), band=3)
     for name in ("bands", "bands-gaps", "wave"):
@@ -255,5 +419,5 @@ def test_bad_input(coarse_cell, options, message):
 def test_bad_requests(buckled):
     with pytest.raises(fm.InputError, match="a wave vector"):
         buckled.at((0.5, 0, 0))
-    with pytest.raises(fm.InputError, match="index into the 16 bands"):
-        buckled.plot_wave(at=(0, 0), band=16)
+    with pytest.raises(fm.InputError, match="index into the 32 bands"):
+        buckled.plot_wave(at=(0, 0), band=32)

@@ -10,25 +10,41 @@ from matplotlib.figure import Figure
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes
 
+_PLANE, _COMPLETE = "gap in the plane", "complete gap"
+_UNKNOWN = "complete gaps: not known"
+_NOTE: dict[str, Any] = {"ha": "center", "fontsize": 8, "color": "0.25"}
+
 
 def draw_bands(
     path: Location | None,
     ax: Any,
     title: str,
     distance: np.ndarray,
-    omega: np.ndarray,
-    gaps: np.ndarray,
+    bands: tuple[np.ndarray, np.ndarray | None],
+    gaps: tuple[np.ndarray | None, np.ndarray | None],
     turns: tuple[np.ndarray, np.ndarray],
 ) -> Figure:
-    """`turns` are the distances at which the path turns, and the wave vectors there."""
-    axes = _axes(ax)
-    axes.plot(distance, omega, color=LINES[0], lw=1.2)
-    for low, high in gaps:
-        axes.axhspan(low, high, color=LINES[1], alpha=0.25, lw=0)
+    """Draw the bands and any along X3; and any gaps in the plane, and any complete ones.
+
+    `turns` are the distances at which the path turns, and the wave vectors there.
+    """
+    axes, (omega, antiplane), (plane, complete) = _axes(ax), bands, gaps
+    lines = axes.plot(distance, omega, color=LINES[0], lw=1.1)
+    if plane is not None:
+        lines[0].set_label("waves in the plane")
+    if antiplane is not None:
+        axes.plot(distance, antiplane, "--", color=LINES[2], lw=0.9)[0].set_label("waves along X3")
+    for name, rows, alpha in ((_PLANE, plane, 0.2), (_COMPLETE, complete, 0.7)):
+        for k, (low, high) in enumerate(() if rows is None else rows):
+            axes.axhspan(low, high, color=LINES[1], alpha=alpha, lw=0, label="" if k else name)
+    if complete is None:
+        axes.plot([], [], " ", label=_UNKNOWN)
+    axes.set_ylim(0, 1.05 * omega.max())
     labels = ["\n".join(map(_part, wave)) for wave in turns[1]]
     axes.set_xticks(turns[0], labels)
-    axes.set(title=title, xlabel="wave vector", xlim=distance[[0, -1]], ylim=(0, None))
+    axes.set(title=title, xlabel="wave vector", xlim=distance[[0, -1]])
     axes.grid(axis="x", alpha=0.4)
+    _legend(axes)
     return finished(axes, path)
 
 
@@ -38,19 +54,33 @@ def draw_gaps(
     label: str,
     x: np.ndarray,
     gaps: list[dict[int, np.ndarray]],
-    known: list[float],
+    complete: list[np.ndarray | None] | None,
+    ceilings: list[float],
 ) -> Figure:
-    """Each step has its gaps by the number of bands below, and is `known` up to a frequency."""
-    axes = _axes(ax)
+    """Each step has its gaps by the number of bands below. In space they are the complete ones."""
+    axes, name = _axes(ax), _COMPLETE if complete is None else _PLANE
     for k, below in enumerate(sorted({n for step in gaps for n in step})):
         low, high = np.array([step.get(below, (np.nan, np.nan)) for step in gaps]).T
-        colour = LINES[k % len(LINES)]
-        axes.fill_between(x, low, high, color=colour, alpha=0.3, lw=0, label=f"above {below} bands")
-        axes.plot(x, low, ".-", x, high, ".-", color=colour, lw=1, ms=4)
-    axes.plot(x, known, ":", color="0.4", label="no gap is sought above")
+        axes.fill_between(x, low, high, color=LINES[1], alpha=0.2, lw=0, label="" if k else name)
+        axes.plot(x, low, ".-", x, high, ".-", color=LINES[1], lw=0.8, ms=3)
+        middle = np.flatnonzero(np.isfinite(low))[np.isfinite(low).sum() // 2]
+        place = x[middle], high[middle]
+        axes.annotate(f"above {below} bands", place, (0, 3), textcoords="offset points", **_NOTE)
+    steps = () if complete is None else zip(x, complete, strict=True)
+    if bars := [(at, *row) for at, rows in steps if rows is not None for row in rows]:
+        axes.vlines(*np.transpose(bars), color=LINES[1], alpha=0.7, lw=5, label=_COMPLETE)
+    if complete is not None and complete[0] is None:
+        axes.plot([], [], " ", label=_UNKNOWN)
+    axes.plot(x, ceilings, ":", color="0.4", label="no gap is sought above")
     axes.set(xlabel=label, ylim=(0, None))
-    axes.legend(frameon=False, loc="lower left")
+    _legend(axes)
     return finished(axes, path)
+
+
+def _legend(axes: Axes) -> None:
+    """Below the axes, since bands leave no room within."""
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
 def _axes(ax: Any) -> Axes:
