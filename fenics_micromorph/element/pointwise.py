@@ -175,10 +175,10 @@ def differentiate(
 
 def evaluate(scalars: Sequence[Expr], symbolic: Expr, tensors: np.ndarray) -> np.ndarray:
     """The values of scalars, as columns, with each of some tensors in a symbol's place."""
-    source = symbol(tensors[0].size)
+    source = symbol(size := int(np.prod(tensors.shape[1:])))
     known = {symbolic: _tensor(source, *tensors.shape[1:])}
     outputs = [substitute(ufl.as_ufl(scalar), known) for scalar in scalars]
-    return _flatten(outputs, source, 0).table(tensors.reshape(len(tensors), -1))
+    return _flatten(outputs, source, 0).table(tensors.reshape(-1, size))
 
 
 def _tensor(x: Expr, rows: int, columns: int) -> Expr:

@@ -1,7 +1,6 @@
 """Bands against the reference, closed forms, and the cell's own tangent."""
 
 import json
-import re
 
 import designs
 import meshio
@@ -100,10 +99,9 @@ def test_waves_along_x3_fill_most_of_the_gap_in_the_plane():
     bands = fm.dispersion(one_hole(), law, density=1.1 * (2 * np.pi) ** 2)
     assert bands.gaps == pytest.approx(np.array([[0.609, 0.820]]), abs=1e-3)
     assert bands.complete_gaps == pytest.approx(np.array([[0.609, 0.683]]), abs=1e-3)
-    for text in (str(bands), repr(bands)):
-        assert re.search(
-            r"in the plane: 0.609\d* to 0.82.*complete gaps: 0.609\d* to 0.68", text, re.S
-        )
+    for name, gaps in (("gaps in the plane", bands.gaps), ("complete gaps", bands.complete_gaps)):
+        said = "{}: {:.5g} to {:.5g}".format(name, *gaps[0])
+        assert said in str(bands) and said in repr(bands)
 
 
 def test_the_default_bands_reach_the_gap_of_a_triangular_lattice():
@@ -160,7 +158,7 @@ def with_fibres(*direction):
     "law",
     [
         mooney_rivlin_in_the_plane,
-        lambda F: neo_hookean(ufl.inner(F[:2, :2], F[:2, :2]) + 1, ufl.det(F[:2, :2])),
+        lambda F: neo_hookean(sum(F[k] ** 2 for k in np.ndindex(2, 2)) + 1, ufl.det(F)),
         lambda F: neo_hookean(ufl.tr(F.T * F - ufl.Identity(2)) + 3, ufl.det(F)),
         fm.materials.plane_stress(RUBBER, incompressible=True),
         with_fibres(0.6, 0, 0.8),
