@@ -29,7 +29,7 @@ SFEPY = os.environ.get("SFEPY_PYTHON")
 
 @threadpool_limits.wrap(1)
 def report():
-    table(HEAD, [row("band_gaps", 2, 2, {"band_gaps.png": "gaps.png"})], "band-gaps")
+    table(HEAD, [row("band_gaps", 2, 6, {"band_gaps.png": "gaps.png"})], "band-gaps")
     columns = measure(None), measure(SIZE / 20)
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     table(["the paper's cell", "default mesh", "ℓ/20"], rows, "waves" if SFEPY else None)

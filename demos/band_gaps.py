@@ -34,6 +34,7 @@ def main(out: Path = Path("results/band_gaps"), quick: bool = False):
         sweep[0].plot(ax=left)
         sweep.plot(ax=middle)
         sweep[-1].plot(ax=right)
+        right.get_legend().remove()
         left.set_ylim(0, 1.03 * max(bands.omega.max() for bands in sweep))
         out.mkdir(parents=True, exist_ok=True)
         figure.savefig(out / "gaps.png", dpi=110)

@@ -45,6 +45,7 @@ def test_the_cubic_cell(tmp_path, quick):
 @MODES
 def test_a_lower_gap_opens_after_buckling(tmp_path, quick):
     sweep = band_gaps.main(tmp_path, quick)
-    assert sweep[0].below.tolist() == [12] and sweep[-1].below.tolist() == [8, 12]
+    assert sweep[0].below.tolist() == [12] and sweep[-1].below.tolist() == [8, 12, 16]
     assert quick or sweep[0].gaps[0] == pytest.approx([0.61, 0.82], abs=0.011)
+    assert quick or sweep[0].complete_gaps[0] == pytest.approx([0.61, 0.683], abs=0.011)
     assert (tmp_path / "gaps.png").stat().st_size > 5000

@@ -63,8 +63,7 @@ def draw_gaps(
         low, high = np.array([step.get(below, (np.nan, np.nan)) for step in gaps]).T
         axes.fill_between(x, low, high, color=LINES[1], alpha=0.2, lw=0, label="" if k else name)
         axes.plot(x, low, ".-", x, high, ".-", color=LINES[1], lw=0.8, ms=3)
-        middle = np.flatnonzero(np.isfinite(low))[np.isfinite(low).sum() // 2]
-        place = x[middle], high[middle]
+        place = x[np.isfinite(low)].mean(), np.nanmax(high)
         axes.annotate(f"above {below} bands", place, (0, 3), textcoords="offset points", **_NOTE)
     steps = () if complete is None else zip(x, complete, strict=True)
     if bars := [(at, *row) for at, rows in steps if rows is not None for row in rows]:
