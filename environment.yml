@@ -10,19 +10,20 @@ dependencies:
   - petsc4py
   - slepc4py
   - c-compiler
-  - cffi
-  - ezdxf
-  - h5py
-  - matplotlib-base
-  - meshio>=5.3
-  - numpy>=2
-  - pillow
+  - beautifulsoup4>=4.12
+  - cffi>=1.17
+  - ezdxf>=1.3
+  - h5py>=3.11
+  - matplotlib-base>=3.9
+  - meshio>=5.3.5
+  - numpy>=2.2
+  - pillow>=10.3
   - pip
-  - pydantic>=2.7
-  - python-gmsh>=4.13
-  - pyvista
-  - scipy
-  - threadpoolctl
-  - tqdm
+  - pydantic>=2.10
+  - python-gmsh>=4.14
+  - pyvista>=0.45
+  - scipy>=1.15
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
   - pip:
-      - manifold3d
+      - manifold3d>=4
