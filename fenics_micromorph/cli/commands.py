@@ -1,5 +1,6 @@
 """What each command does."""
 
+import os
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -55,13 +56,11 @@ def _solved(case: Path, out: Path, resume: bool, overwrite: bool) -> fm.Result:
 
 def init(file: Path) -> None:
     """Write a commented case."""
-    try:
-        with file.open("xb") as stream:
-            stream.write(resources.files(__package__).joinpath("template.toml").read_bytes())
-    except FileExistsError:
-        raise InputError(f"{file} exists already: choose another name") from None
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"there is no folder {file.parent}") from None
+    if os.path.lexists(file):
+        raise InputError(f"{file} exists already: choose another name")
+    if not file.parent.is_dir():
+        raise InputError(f"there is no folder {file.parent}")
+    files.write_bytes(file, resources.files(__package__).joinpath("template.toml").read_bytes())
     print(f"Wrote {file}.")
 
 

@@ -1,7 +1,9 @@
 """Files that are whole or absent, carry a format version, and hold no pickles."""
 
 import contextlib
+import errno
 import os
+import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,48 +12,77 @@ from typing import IO, Any
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.locks import Lock
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Name the file in any error of the system."""
+    try:
+        yield
+    except OSError as error:
+        text = f"cannot write {path}: {error.strerror or error}"
+        raise (OSError(error.errno, text) if error.errno else OSError(text)) from None
 
 
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """Write a file that replaces `path` only once all of it is on disk."""
-    partial = path.with_name(f".{path.name}.partial")
+    """Write a file that replaces `path` only once all of it is on disk. Its folder is made."""
+    partial = path.parent / f".{path.name}.partial"
     try:
-        with partial.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise _named(error, path) from None
+        with _writing(path):
+            if not path.parent.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            partial.replace(path)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
 
 
-def _named(error: OSError, path: Path) -> OSError:
-    return OSError(error.errno, f"cannot write {path}: {error.strerror or error}")
+def claim(folder: Path, lock: Lock) -> None:
+    """Make a folder for one job's files, and take its lock."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        free = lock.acquire(wait=False)
+        # A lock from an earlier job can be taken in a folder that has become read-only.
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        lock.release()
+        text = f"cannot use the folder {folder}: {error.strerror}"
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        raise (OSError(error.errno, text) if full else InputError(text)) from None
+    if not free:
+        raise InputError(f"another run is writing to {folder}")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file."""
+    with atomic(path) as stream:
+        stream.write(data)
 
 
 def write_text(path: Path, text: str) -> None:
     """Write a text file."""
-    with atomic(path) as stream:
-        stream.write(text.encode())
+    write_bytes(path, text.encode())
 
 
 def extend(path: Path, text: str, tail: str = "") -> None:
     """Insert text before the `tail` that ends a file. A full disk leaves the file as it was."""
-    end, data = path.stat().st_size - len(tail), (text + tail).encode()
-    with path.open("r+b", buffering=0) as stream:
+    with _writing(path), path.open("r+b", buffering=0) as stream:
+        end, data = path.stat().st_size - len(tail), (text + tail).encode()
         try:
             written = 0
             while written < len(data):
                 written += os.pwrite(stream.fileno(), data[written:], end + written)
-        except OSError as error:
+        except OSError:
             stream.truncate(end + len(tail))
             stream.seek(end)
             stream.write(tail.encode())
-            raise _named(error, path) from None
+            raise
 
 
 def write_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:

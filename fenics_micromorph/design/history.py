@@ -91,12 +91,7 @@ class History:
             self._lock.release()
 
     def _claim(self, path: Path, lock: Lock, resume: bool, overwrite: bool) -> None:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot use the folder {path.parent}: {error.strerror}") from None
-        if not lock.acquire(wait=False):
-            raise InputError(f"another run is writing to {path.parent}")
+        files.claim(path.parent, lock)
         if path.exists() and resume:
             self.entries = self._read(path)
         elif path.exists() and not overwrite:

@@ -46,7 +46,7 @@ def _exclusive_cache(signature: str) -> Iterator[dict[str, Any]]:
                     leftover.unlink()
         try:
             yield {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
-        except cffi.VerificationError as error:
+        except (cffi.VerificationError, OSError) as error:
             raise OSError(
                 f"cannot compile in {folder}, which needs a C compiler and room on disk: {error}"
             ) from None

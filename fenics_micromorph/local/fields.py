@@ -221,5 +221,4 @@ def known(values: np.ndarray) -> np.ndarray:
 def _vtu(path: Location) -> Path:
     if (file := Path(path)).suffix.lower() != ".vtu":
         raise InputError(f"{file} must end in .vtu")
-    file.parent.mkdir(parents=True, exist_ok=True)
     return file

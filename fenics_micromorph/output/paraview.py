@@ -3,7 +3,6 @@
 Time is the step's number, since the load may fall or stay.
 """
 
-import os
 from pathlib import Path
 
 import meshio
@@ -35,8 +34,7 @@ _TAIL = "</Collection>\n</VTKFile>\n"
 
 def write_paraview(record: Record, folder: Path) -> None:
     """Write the steps that the folder lacks, and the list of all steps."""
-    folder.mkdir(parents=True, exist_ok=True)
-    present, steps = set(os.listdir(folder)), range(1, len(record.steps) + 1)
+    present, steps = {path.name for path in folder.glob("*.vtu")}, range(1, len(record.steps) + 1)
     for step in steps:
         if _name(step) not in present:
             _write_step(record.frame(step - 1), folder / _name(step))

@@ -7,7 +7,6 @@ step is written aside, and only then takes the place of a result that is to be o
 
 import contextlib
 import csv
-import errno
 import io
 import json
 import shutil
@@ -75,15 +74,7 @@ class Store:
             raise
 
     def _claim(self, resume: bool, overwrite: bool) -> None:
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            free = self._lock.acquire(wait=False)
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise
-            raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
-        if not free:
-            raise InputError(f"another run is writing to {self.folder}")
+        files.claim(self.folder, self._lock)
         taken = [name for name in (*_PARTS, GEOMETRY) if (self.folder / name).exists()]
         # A run that ended before its first step has left nothing worth keeping.
         usable = resume if step_files(self.folder) else GEOMETRY in taken
@@ -119,11 +110,9 @@ class Store:
                     f"another run has taken over {self.folder} while this one stood still"
                 )
         with together(self._comm):
-            checkpoint.mkdir(parents=True, exist_ok=True)
             files.write_arrays(checkpoint / f"{self._comm.rank}.npz", CHECKPOINT_FORMAT, shard)
         with together(self._comm):
             if first:
-                (folder / "steps").mkdir(exist_ok=True)
                 self._write_step(folder, result)
                 if step == 1:
                     self._begin(result)

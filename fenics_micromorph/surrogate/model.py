@@ -100,7 +100,6 @@ class FittedModel(CellModel):
             arrays["element"] = self.description["element"]
             for prefix, states in self.learnt().items():
                 arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = states
-            path.parent.mkdir(parents=True, exist_ok=True)
             files.write_arrays(path, SURROGATE_FORMAT, arrays)
 
     def load(self, path: Path) -> None:

@@ -1,11 +1,9 @@
 """What the pictures share: colours, panels, and saving."""
 
-import contextlib
 import io
-from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -116,14 +114,6 @@ def paint(
     return axes.tripcolor(surface, values, shading="gouraud", **style)
 
 
-@contextlib.contextmanager
-def created(path: Path) -> Iterator[IO[bytes]]:
-    """A picture's file, in a folder that is made if need be."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with files.atomic(path) as stream:
-        yield stream
-
-
 def finished(axes: Axes, path: Location | None, dpi: int = 170) -> Figure:
     """The axes' figure, which is saved if there is a path."""
     figure = axes.figure.figure
@@ -138,5 +128,5 @@ def save(figure: Figure, path: Location, dpi: int = 170) -> None:
         raise InputError(f"path = {path!r} must be the name of a file: give axes as ax=...")
     formats = figure.canvas.get_supported_filetypes()
     kind = choice(f"the ending of {path}", Path(path).suffix[1:] or "png", formats)
-    with created(Path(path)) as stream:
+    with files.atomic(Path(path)) as stream:
         figure.savefig(stream, format=kind, dpi=dpi, facecolor="white")

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from fenics_micromorph.common import files
 from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.microstructure import Microstructure
@@ -38,7 +39,7 @@ def animate_specimens(path: Path, panels: list[Panel], colour: Colour) -> None:
         image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB").reduce(2)
         images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     durations = [_FRAME_MILLISECONDS] * (len(images) - 1) + [_LAST_MILLISECONDS]
-    with canvas.created(path) as stream:
+    with files.atomic(path) as stream:
         images[0].save(
             stream, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0
         )
