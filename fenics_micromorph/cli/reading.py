@@ -41,7 +41,7 @@ def read_case(path: Path) -> Case:
 
 
 def _tidied(text: str) -> str:
-    text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a\0")
+    text = re.sub(r"\r+\n?", "\n", text)
     text = _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
     # TOML would read the backslash of "meshes\new.msh" as the start of an escape.
     return _QUOTED_PATH.sub(lambda path: _SEPARATOR.sub("/", path[0]), text)

@@ -23,6 +23,8 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _UNIT = re.compile(r"|[(\[].*[)\]]|[-%1sN]|[kMG]?Pa|[kmc]N|[mcμn]?m|in|psi|bar|lbf|sec|\w+/\w+")
+# What programs write for a value that they lack.
+_LOST = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|n\.a\.|null|none|--+|\?+|#\S+[!?]|#n/a", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|min|max", re.IGNORECASE)
 
 
@@ -141,7 +143,7 @@ def _lines(path: Path) -> list[str]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook: save its sheet as a CSV file")
     text = unicodedata.normalize("NFKC", decoded(data)).replace("−", "-")
-    return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b\x1a\0]", "", text))
+    return re.split(r"\r*\n|\r", text)
 
 
 def _split(lines: list[str], delimiter: str) -> list[Row]:
@@ -165,17 +167,27 @@ def _marks(cell: str) -> str:
 def _is_data(row: list[str]) -> bool:
     """Whether a row has two numbers, and was not cut at decimal commas or after its separators."""
     miscut = any(re.search("[;\t]|.,$", cell) for cell in row if re.match(r"[-+.\d]", cell))
-    return sum(bool(_marks(cell)) for cell in row) > 1 and not miscut
+    numbers = sum(bool(_marks(cell)) for cell in row)
+    return (numbers > 1 or _lacks_values(row)) and not miscut
+
+
+def _lacks_values(row: list[str]) -> bool:
+    """Whether a row is data with some values lost, and so no header. A unit may be n/a too."""
+    values = [cell for cell in row if _marks(cell) or _LOST.fullmatch(cell)]
+    words = [cell for cell in row if cell and cell not in values]
+    # Beside a label, one value is a setting, as in "Operator,n/a".
+    enough = len(values if words else row) > 1
+    return enough and any(map(_LOST.fullmatch, values)) and not any(map(_UNIT.fullmatch, words))
 
 
 def _is_comment(row: list[str]) -> bool:
     """A spreadsheet's errors, such as #N/A, are no comments."""
-    return row[0].startswith("#") and not any(map(_marks, row))
+    return row[0].startswith("#") and not (any(map(_marks, row)) or _LOST.fullmatch(row[0]))
 
 
 def _is_broken(row: list[str], following: list[str]) -> bool:
     """Whether a row above the data starts as they do, and so is no title."""
-    column = next(c for c, cell in enumerate(following) if _marks(cell))
+    column = next((c for c, cell in enumerate(following) if _marks(cell)), 0)
     return bool(_marks(row[column])) or not row[column] or row[column][0] in "+-#0123456789"
 
 

@@ -108,6 +108,11 @@ def measured(folder, text, columns=None):
         ("Test 1;;\n\nstrain;stress\n%;MPa\n1;0,5\n2,5;1.250,5", None),
         ("strain\tstress\n1,0 %\t0,5\n2,5 %\t1 250,5".encode("utf-16"), None),
         ('strain,stress\n"0,01","0,5"\n"0,025","1250,5"', None),
+        ("strain,rate,ratio,stress\n0.01,NaN,n/a,0.5\n0.025,1,1,1250.5", None),
+        ("Operator,n/a\nn,strain,stress\nn/a,n/a,MPa\n1,0.01,0.5\n2,0.025,1250.5", None),
+        ("Zeit;Länge [%];σ\n0;1;0,5\n1;2,5;1250,5", ("länge", "σ")),
+        ("strain;σ (N/mm²)\n0,01;0,5\n0,025;1250,5".encode("utf-16"), (1, "σ")),
+        ("strain;R (N/mm²)\n0,01;0,5\n0,025;1250,5".encode("cp1252"), (1, "R (N/mm²)")),
         ("# strain stress\n1e-2   0.5\n0.025 1250.5", None),
         ("Zeit;Länge [%];σ\n0;1;0,5\n1;2,5;1250,5".encode("cp1252", "replace"), ("länge", 3)),
     ],
@@ -150,6 +155,15 @@ def test_the_curve_is_told_from_tables_of_results(tmp_path, text, columns):
         ("strain,stress\n1,0.5\n5,0.7", "line 3: .* per cent"),
         ("strain,stress\n0.01,0.5\n0.02,", "line 3: a value is missing"),
         ("strain,stress\n0.01,#N/A\n0.02,1", "line 2: .* no number"),
+        *(
+            (f"strain{d}stress\n{a}{d}{b}\n0.01{d}0.5\n0.02{d}1", f"line 2: '{lost}' is no number")
+            for lost in ("NaN", "n/a", "-inf", "#N/A")
+            for a, b in ((lost, lost), (lost, "0.0"), ("0.0", lost), (lost, ""))
+            for d in ",;"
+        ),
+        ("NaN,NaN\n0.01,0.5\n0.02,1", "line 1: 'NaN' is no number"),
+        ("strain,stress\n%,MPa\nNaN,0\n1,0.5", "line 3: 'NaN' is no number"),
+        ("strain,stress\n0.01,1\nNaN,n/a\n0.02,2", "line 3: 'NaN' is no number"),
         ("strain,stress\n0.01,1\n#N/A,2", "line 3: .* no number"),
         ("id,strain,stress\na,0.01,1\nTotal,0.01,1", "line 3: this sums"),
         ("travel,force\n0.01,0.5", "1 'travel', 2 'force'"),

@@ -1,24 +1,23 @@
 """The text in a file's bytes, whatever its encoding and its line ends, and numbers in it."""
 
-import json
 import re
 
 from fenics_micromorph.common.errors import InputError
 
 
 def decoded(data: bytes) -> str:
-    """Return text in UTF-8, UTF-16 or UTF-32, or failing those in Windows' Western code page."""
-    encoding = json.detect_encoding(data)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252" if encoding.startswith("utf-8") else encoding, "replace")
+    """Return text in the encoding of its byte-order mark, or else in UTF-8 or Windows-1252."""
+    from bs4.dammit import UnicodeDammit
+
+    # Latin-1 takes any bytes, so nothing is guessed: guesses go wrong on short files.
+    text = UnicodeDammit(data, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup
+    return re.sub("[\0\x1a\u200b\ufeff]", "", text or "")
 
 
 def plain_text(data: bytes) -> str:
     """Return a file's text with Unix line ends, ordinary spaces, and nothing around it."""
     text = decoded(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-    return text.removesuffix("\x1a").strip()
+    return text.strip()
 
 
 def real(text: str) -> float:

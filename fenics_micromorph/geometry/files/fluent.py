@@ -11,6 +11,7 @@ import numpy as np
 
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group, numbered
+from fenics_micromorph.geometry.files.decoding import decoded
 from fenics_micromorph.geometry.files.element_kinds import FACETS, kind_of, width_of
 
 _NODES, _CELLS, _FACES = 10, 12, 13
@@ -24,7 +25,7 @@ _MIXED = "its cells are not all tetrahedra or all hexahedra, which a 3D mesh mus
 
 def read(data: bytes) -> Contents:
     """Return the points and elements in the bytes of a Fluent mesh. Zones become groups."""
-    names = {int(zone): name.decode(errors="replace") for zone, name in _ZONE.findall(data)}
+    names = {int(zone): decoded(name) for zone, name in _ZONE.findall(data)}
     tags, points, blocks, faces, zones, announced = [], [], [], [], [], 0
     borders = []
     for index, head, values in _sections(data):

@@ -4,7 +4,6 @@ Their readers may print, exit, crash or loop for ever on a damaged file, so they
 their own.
 """
 
-import json
 import re
 import subprocess
 import sys
@@ -15,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from fenics_micromorph.common import files
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files import nastran
 from fenics_micromorph.geometry.files.contents import Block, Contents, by_group
 from fenics_micromorph.geometry.files.data_arrays import groups_of, warn_of_data
+from fenics_micromorph.geometry.files.decoding import decoded
 from fenics_micromorph.geometry.files.element_kinds import from_vtk
 
 SECONDS = 30.0  # for a reader to finish, and as long again for every 5 MB
@@ -38,6 +39,7 @@ _SHAPES = {
     "VTK_LAGRANGE_HEXAHEDRON": "hexahedron",
     "polygon": "polygon",
 }
+_BINARY = "[\x01-\x08]"  # small numbers as bytes, which no text has
 _IMAGE = r"ImageData|RectilinearGrid|STRUCTURED_POINTS|RECTILINEAR_GRID"
 
 
@@ -70,7 +72,7 @@ def counts_of_vtk(data: bytes) -> Iterator[tuple[str, int]]:
     """Yield the shapes in an unstructured grid with their numbers, which its header lumps."""
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "mesh"), Path(folder, "arrays.npz")
-        source.write_bytes(data)
+        files.write_bytes(source, data)
         _convert("count", source, target, SECONDS * (1 + len(data) / 5e6))
         with np.load(target) as saved:
             yield from ((shape, int(number)) for shape, number in saved.items())
@@ -85,7 +87,7 @@ def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Con
         source, target = file.resolve(), Path(folder, "arrays.npz")
         if suffix or plain != data:
             source = Path(folder, "mesh" + (suffix or file.suffix))
-            source.write_bytes(plain)
+            files.write_bytes(source, plain)
         _convert(form, source, target, SECONDS * (1 + len(data) / 5e6))
         with np.load(target) as saved:
             arrays = dict(saved)
@@ -97,9 +99,8 @@ def read(form: str, data: bytes, text: str, file: Path, suffix: str = "") -> Con
 
 def _plain(form: str, data: bytes, text: str) -> bytes:
     """Return a text file in the one form that meshio takes, and any other file as it is."""
-    marked = json.detect_encoding(data) != "utf-8" and data[:1] in b"\xef\xfe\xff#<"
     worded = form == "nastran" or re.search(r"(?i)\bascii\b|\AOFF", text[:1000])
-    if not marked and (b"\0" in data or not worded):
+    if re.search(_BINARY, text) or not (worded or decoded(data).encode() != data):
         return data
     if form == "nastran":
         text = text if "BEGIN BULK" in text else f"BEGIN BULK\n{text}"
