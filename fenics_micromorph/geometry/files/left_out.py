@@ -37,6 +37,15 @@ def constraints(keywords: Iterable[str]) -> None:
         )
 
 
+def boundaries(names: Iterable[str]) -> None:
+    """Warn of named surfaces and sets that hold nothing of the solid, if there are any."""
+    if text := listed(names):
+        warn(
+            f"the file's {text} holds no edge, face or node of the solid, and is left out: "
+            "no support or load can use that name"
+        )
+
+
 def shells() -> None:
     """Warn that a flat mesh of shells cannot bend."""
     warn(

@@ -57,11 +57,12 @@ def with_nodes(mesh: Mesh, blocks: list[Block], first: np.ndarray) -> Mesh:
         # The centre of a face is no node of a file's hexahedra if they have 20.
         edges = rim[np.isin(first[rim[:, :8]], first[nodes]).all(axis=1)]
         is_edge = name not in points and np.isin(first[nodes], first[edges]).all()
+        own = edges[:, : mesh.corners] if is_edge else nodes[:, None]
         if name in boundaries:
-            if is_edge or np.isin(first[nodes], first[boundaries[name]]).all():
+            if np.isin(first[own], first[boundaries[name]]).all():
                 continue
             name = f"{name} (points)"
-        boundaries[name] = edges[:, : mesh.corners] if is_edge else nodes[:, None]
+        boundaries[name] = own
     return replace(mesh, boundaries=boundaries)
 
 

@@ -18,7 +18,7 @@ from fenics_micromorph.geometry.shapes import VERTICES
 def mended(
     mesh: Mesh, blocks: list[Block], named: bool, most: int, duplicates: str, holds: Holds | None
 ) -> Mesh:
-    """Return a valid mesh, with no spare nodes or elements.
+    """Return a valid mesh, with no spare nodes or elements. A boundary off the solid is empty.
 
     Args:
         mesh: The elements as the file has them.
@@ -48,8 +48,7 @@ def mended(
     slit = slit_facets(turned, first, duplicates, holds)
     boundaries = named_boundaries.with_nodes(turned, blocks, first).boundaries
     mesh = replace(turned if slit.any() else mesh, boundaries=boundaries)
-    mesh = elements.anticlockwise(elements.welded(mesh, tolerance, slit))
-    return replace(mesh, boundaries={k: rows for k, rows in mesh.boundaries.items() if len(rows)})
+    return elements.anticlockwise(elements.welded(mesh, tolerance, slit))
 
 
 def check_joined(mesh: Mesh, pieces: np.ndarray) -> None:

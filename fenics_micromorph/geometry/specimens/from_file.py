@@ -8,6 +8,7 @@ from fenics_micromorph.common.errors import choice, count
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.files import left_out
 from fenics_micromorph.geometry.files.formats import about, read_mesh
 from fenics_micromorph.geometry.files.repairs import check_joined
 from fenics_micromorph.geometry.files.seams import DUPLICATES
@@ -19,13 +20,15 @@ from fenics_micromorph.geometry.specimens.specimen import Specimen, side_pairs
 @dataclass(frozen=True, eq=False, repr=False)
 class _Meshed(Specimen):
     macro: Mesh
+    # The file's names for what is not on the solid. No flat side may take them.
+    unusable: tuple[str, ...] = ()
 
     @property
     def lengths(self) -> tuple[float, ...]:
         return tuple(self.macro.points.max(axis=0).tolist())
 
     def _mesh(self, cell: Cell) -> Mesh:
-        return with_flat_sides(self.macro, (part.name for part in self.parts))
+        return with_flat_sides(self.macro, [*self.unusable, *(p.name for p in self.parts)])
 
 
 @doing("reading the specimen")
@@ -51,10 +54,13 @@ def read_specimen(
             tell by how they lie, and warn where that is unclear.
     """
     mesh = _macro_mesh(path, order, choice("duplicates", duplicates, DUPLICATES))
+    unusable = tuple(name for name, rows in mesh.boundaries.items() if not len(rows))
+    left_out.boundaries(unusable)
+    mesh = replace(mesh, boundaries={k: rows for k, rows in mesh.boundaries.items() if len(rows)})
     if periodic:
         with about(path):
-            side_pairs(with_flat_sides(mesh))
-    return _Meshed("file", bool(periodic), mesh)
+            side_pairs(with_flat_sides(mesh, unusable))
+    return _Meshed("file", bool(periodic), mesh, unusable)
 
 
 def _macro_mesh(path: str | os.PathLike[str], order: int | None, duplicates: str) -> Mesh:

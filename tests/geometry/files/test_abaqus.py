@@ -1,6 +1,7 @@
 """Abaqus decks, with parts, instances and sets in the layout of Abaqus/CAE."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ DECK = Path(__file__).with_name("cae.inp").read_text()
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "job.inp").write_bytes(text.encode(encoding))
-        return fm.read_specimen(tmp_path / "job.inp").macro
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the file's 'Reference' holds no")
+            return fm.read_specimen(tmp_path / "job.inp").macro
 
     return read
 

@@ -85,9 +85,7 @@ class _Solid:
     def _nodes(self, owner: str, kind: str, word: str) -> np.ndarray:
         found = []
         for (own, number), face in self._model.members(self._model.instances[owner], kind, word):
-            label = own or owner, number
-            faces = self._mesh.facets(label, face) if face else [("", [self._mesh.index[label]])]
-            found += [node for _, nodes in faces for node in nodes]
+            found += self._mesh.nodes_of((own or owner, number), face)
         nodes = np.unique(np.array(found, dtype=int))
         return nodes[self._used[nodes]]
 

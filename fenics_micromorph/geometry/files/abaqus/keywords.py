@@ -29,7 +29,7 @@ READ = SECTIONS | {
     "element": "type elset input",
     "nset": "nset elset generate instance internal unsorted input",
     "elset": "elset generate instance internal unsorted input",
-    "surface": "name type internal combine",
+    "surface": "name type internal combine crop",
     "equation": "input",
     "tie": "",
 }

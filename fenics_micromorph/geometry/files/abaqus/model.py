@@ -1,6 +1,5 @@
 """Gather a deck's keywords into instances, with their sets."""
 
-import re
 from collections import Counter
 from contextlib import suppress
 from copy import deepcopy
@@ -9,8 +8,6 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry.files.abaqus.deck import Card, key
 from fenics_micromorph.geometry.files.abaqus.keywords import GENERATORS, SECTIONS
 from fenics_micromorph.geometry.files.abaqus.parts import Label, Part
-
-FREE = -1  # in place of a face's number: all of an element's faces that have no neighbour
 
 type Members = list[tuple[Label, int]]
 type _Waiting = list[tuple[Card, list[int]]]
@@ -76,11 +73,9 @@ class Model:
 
     def _finish(self, part: Part, waiting: _Waiting) -> None:
         """Make a part's sets in their order, and then what refers to them."""
-        for card, numbers in sorted(waiting, key=lambda item: item[0].keyword == "surface"):
+        for card, numbers in waiting:
             kind, internal = card.keyword, "internal" in card.options
-            if kind == "surface":
-                part.extend(kind, card.needed("name"), self._surface(card, part), internal)
-            elif kind in ("nset", "elset"):
+            if kind in ("nset", "elset"):
                 part.extend(kind, card.needed(kind), self._set(card, part), internal)
             elif (own := "nset" if kind == "node" else "elset") in card.options:
                 part.extend(own, card.needed(own), [(("", n), 0) for n in numbers])
@@ -111,28 +106,16 @@ class Model:
                 found += [((owner, node), 0) for node in nodes]
         return found
 
-    def _surface(self, card: Card, part: Part) -> Members:
-        found: Members = []
-        for row in filter(None, card.rows()):
-            face = key(row[1]) if len(row) > 1 else ""
-            if "combine" in card.options:
-                if card.says("combine", "union"):
-                    found += [m for word in row for m in self.members(part, "surface", word)]
-            elif card.says("type", "node"):
-                found += self.members(part, "nset", row[0])
-            elif card.says("type", "element", "element") and re.fullmatch("|[se][1-6]", face):
-                number = int(face[1]) if face else FREE
-                found += [(label, number) for label, _ in self.members(part, "elset", row[0])]
-        return found
-
 
 def _take(card: Card, part: Part, waiting: _Waiting) -> None:
     if card.keyword == "node":
         waiting.append((card, part.add_nodes(card)))
     elif card.keyword == "element":
         waiting.append((card, part.add_elements(card)))
-    elif card.keyword in ("nset", "elset", "surface"):
+    elif card.keyword in ("nset", "elset"):
         waiting.append((card, []))
+    elif card.keyword == "surface":
+        part.surfaces.append(card)
     elif card.keyword in SECTIONS and "elset" in card.options:
         part.sections[key(card.options["elset"])] = card
     elif card.keyword in ("tie", "equation"):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fenics_micromorph.geometry.files.abaqus.model import FREE, Model
+from fenics_micromorph.geometry.files.abaqus.model import Model
 from fenics_micromorph.geometry.files.abaqus.parts import Label
 from fenics_micromorph.geometry.files.element_kinds import FACETS, dimension_of, shape_of
 
@@ -59,9 +59,20 @@ class Numbered:
         faces = _faces(self.body[label])
         if face > len(faces):
             raise ValueError(f"a surface names the face {face} of a {self.body[label][0]} element")
-        if face == FREE:
-            return [(FACETS[len(f)], list(f)) for f in faces if self._uses[frozenset(f)] == 1]
         return [(FACETS[len(faces[face - 1])], list(faces[face - 1]))]
+
+    def free_faces(self, label: Label) -> list[int]:
+        """Return the numbers of the faces at which an element of the body has no neighbour."""
+        faces = _faces(self.body[label])
+        return [k for k, face in enumerate(faces, 1) if self._uses[frozenset(face)] == 1]
+
+    def nodes_of(self, label: Label, face: int) -> list[int]:
+        """Return the vertices of an element's face, or for the face 0 the node of this label."""
+        if face:
+            return [node for _, nodes in self.facets(label, face) for node in nodes]
+        if label not in self.index:
+            raise ValueError(f"a set lists the node {label[1]}, which is not defined")
+        return [self.index[label]]
 
     @cached_property
     def _uses(self) -> Counter[frozenset[int]]:

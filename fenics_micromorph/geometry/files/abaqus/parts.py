@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, warn
+from fenics_micromorph.geometry.files import left_out
 from fenics_micromorph.geometry.files.abaqus.deck import Card, key, shown
 from fenics_micromorph.geometry.files.decoding import real
 from fenics_micromorph.geometry.files.element_kinds import kind_of
@@ -30,6 +31,7 @@ class Part:
         sets: By "nset", "elset" or "surface" and by name, the members with their faces or 0.
         names: The names as they were first written. Internal sets have none.
         sections: That of each element set that has one.
+        surfaces: Each *Surface, which becomes a set once the mesh is known.
         constraints: Each *Tie and *Equation.
     """
 
@@ -39,18 +41,25 @@ class Part:
     sets: dict[tuple[str, str], list[tuple[Label, int]]] = field(default_factory=dict)
     names: dict[tuple[str, str], str] = field(default_factory=dict)
     sections: dict[str, Card] = field(default_factory=dict)
+    surfaces: list[Card] = field(default_factory=list)
     constraints: list[Card] = field(default_factory=list)
 
     def add_nodes(self, card: Card) -> list[int]:
         """Take in a *Node, and return its numbers."""
         if not card.says("system", "rectangular", default="r"):
             raise InputError("its nodes are not in rectangular coordinates")
-        numbers = []
+        numbers, moved = [], []
         for row in filter(None, card.rows()):
             numbers.append(int(row[0]))
             point = [*map(real, row[1:4]), 0.0, 0.0, 0.0][:3]
-            if self.nodes.setdefault(numbers[-1], point) != point:
-                raise ValueError(f"two different nodes have the number {row[0]}")
+            if self.nodes.get(numbers[-1], point) != point:
+                moved.append(row[0])
+            self.nodes[numbers[-1]] = point
+        if moved:
+            warn(
+                f"the file gives some nodes twice ({left_out.listed(moved, quoted=False)}), at "
+                "different places. As in Abaqus, the last place holds"
+            )
         return numbers
 
     def add_elements(self, card: Card) -> list[int]:

@@ -13,6 +13,7 @@ from fenics_micromorph.geometry.files.abaqus.model import Members, Model
 from fenics_micromorph.geometry.files.abaqus.numbering import Numbered
 from fenics_micromorph.geometry.files.abaqus.parts import Part
 from fenics_micromorph.geometry.files.abaqus.sections import Groups, by_traits
+from fenics_micromorph.geometry.files.abaqus.surfaces import add_surfaces
 from fenics_micromorph.geometry.files.contents import Block, Contents
 
 _ENTITY = re.compile(r"(Line|Surface|Volume)\d+")  # Gmsh makes such a set for each entity
@@ -23,9 +24,13 @@ def read(text: str, folder: Path) -> Contents:
     deck = cards(text, folder)
     model = Model(deck)
     mesh = Numbered(model)
+    add_surfaces(model, mesh)
     found: dict[tuple[str, str | None], list[list[int]]] = defaultdict(list)
     groups: Groups = defaultdict(list)
     for kind, name, members in _named_sets(model.instances, mesh):
+        if kind != "elset":
+            # It keeps its name even if nothing of it lies on the solid.
+            found.setdefault(("nodes", name), [])
         for label, face in members:
             if kind == "elset":
                 groups[label].append(name)
