@@ -1,9 +1,7 @@
 """`export`: write a specimen as DXF, SVG or STL."""
 
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from mpi4py import MPI
@@ -15,11 +13,14 @@ from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError, choice, positive
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.progress import doing
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.loads.loading import compression
 from fenics_micromorph.models.base import Models, regional_cores
+from fenics_micromorph.printing.layers import layer_names
 from fenics_micromorph.printing.structures import structures_of
+from fenics_micromorph.resolved.model import ResolvedModel
 
 if TYPE_CHECKING:
     from manifold3d import CrossSection, Manifold
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 # For each unit, its length in millimetres and its code in a DXF file.
 _UNITS = {"um": (1e-3, 13), "mm": (1.0, 4), "cm": (10.0, 5), "m": (1e3, 6), "in": (25.4, 1)}
 _COLOURS = "#444444", "#d95f02", "#1b9e77", "#7570b3", "#e7298a", "#e6ab02"
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
 type _Sections = dict[str, CrossSection]
 
@@ -66,49 +68,46 @@ def export(
     depth = None if thickness is None else positive("thickness", thickness)
     with together(comm), doing(f"writing {file.name}"):
         if comm.rank == 0:
-            domain = Domain(specimen, structures_of(model, regional), meshed=False)
-            _written(file, _writer(domain, ending, depth, unit))
+            structures = structures_of(model, regional)
+            with files.atomic(file) as stream:
+                _write(stream, specimen, structures, ending, depth, unit)
 
 
-def _writer(domain: Domain, ending: str, depth: float | None, unit: str) -> Callable[[Path], None]:
+def _write(
+    stream: IO[bytes],
+    specimen: Specimen,
+    structures: Regional[ResolvedModel],
+    ending: str,
+    depth: float | None,
+    unit: str,
+) -> None:
     """The libraries are slow to load, so that waits until now."""
     from fenics_micromorph.printing import sections, solids
 
+    domain = Domain(specimen, structures, meshed=False)
     if domain.mesh.dimension == 3:
-        body = solids.solid(domain)
-    else:
-        parts = sections.sections(domain)
-        if depth is None:
-            return lambda path: (_dxf if ending == ".dxf" else _svg)(path, parts, unit)
-        body = sections.union(list(parts.values())).extrude(depth)
-    return lambda path: _stl(path, body, unit)
+        return _stl(stream, solids.solid(domain), unit)
+    parts = sections.sections(domain, layer_names(domain.structures, structures))
+    if depth is None:
+        return (_dxf if ending == ".dxf" else _svg)(stream, parts, unit)
+    return _stl(stream, solids.extruded(sections.union(list(parts.values())), depth), unit)
 
 
-def _written(file: Path, write: Callable[[Path], None]) -> None:
-    """A file is replaced only by a whole one."""
-    with tempfile.TemporaryDirectory() as folder:
-        write(draft := Path(folder, file.name))
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with files.atomic(file) as stream:
-            stream.write(draft.read_bytes())
-
-
-def _dxf(path: Path, parts: _Sections, unit: str) -> None:
+def _dxf(stream: IO[bytes], parts: _Sections, unit: str) -> None:
     """Closed polylines, on a layer for each material."""
     from ezdxf.filemanagement import new
 
     drawing = new("R2010", units=_UNITS[unit][1])
-    for name, section in parts.items():
-        layer = "".join(letter if letter.isalnum() else "_" for letter in name)
+    for layer, section in parts.items():
         if layer not in drawing.layers:
             drawing.layers.add(layer)
         for polygon in section.to_polygons():
             rows: Any = np.asarray(polygon).tolist()
             drawing.modelspace().add_lwpolyline(rows, "xy", close=True, dxfattribs={"layer": layer})
-    drawing.saveas(path)
+    drawing.saveas(stream.name)
 
 
-def _svg(path: Path, parts: _Sections, unit: str) -> None:
+def _svg(stream: IO[bytes], parts: _Sections, unit: str) -> None:
     """A filled path for each material. X2 points up."""
     bounds = np.array([section.bounds() for section in parts.values()])
     (left, bottom), (right, top) = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
@@ -127,14 +126,18 @@ def _svg(path: Path, parts: _Sections, unit: str) -> None:
         )
         style = {"fill": _COLOURS[k % len(_COLOURS)], "fill-rule": "evenodd", "class": name}
         ElementTree.SubElement(root, "path", style, d="".join(loops))
-    ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
+    ElementTree.ElementTree(root).write(stream, "utf-8", xml_declaration=True)
 
 
-def _stl(path: Path, body: "Manifold", unit: str) -> None:
-    import meshio
-
+def _stl(stream: IO[bytes], body: "Manifold", unit: str) -> None:
+    """A binary file. meshio's writer would hide the cause of a failed write."""
     # The file has single precision, in which nodes that are this close would become one.
     mesh = body.simplify(1e-6 * np.abs(body.bounding_box()).max()).to_mesh64()
     points = _UNITS[unit][0] * np.asarray(mesh.vert_properties)[:, :3]
-    cells = [("triangle", np.asarray(mesh.tri_verts).astype(np.int64))]
-    meshio.write(path, meshio.Mesh(points, cells), "stl", binary=True)
+    corners = points[np.asarray(mesh.tri_verts)]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    facets = np.zeros(len(corners), _FACET)
+    facets["corners"] = corners
+    facets["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
+    stream.write(b"fenics-micromorph, in mm".ljust(80) + len(facets).to_bytes(4, "little"))
+    stream.write(facets.tobytes())

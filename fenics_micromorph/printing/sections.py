@@ -15,14 +15,14 @@ from fenics_micromorph.geometry.variation import rings_of
 _TOLERANCE = 2e-4
 
 
-def sections(domain: Domain) -> dict[str, CrossSection]:
-    """By the name of each group. As in a DNS, solid that is joined to nothing is left out."""
+def sections(domain: Domain, names: list[str]) -> dict[str, CrossSection]:
+    """By the groups' given names. As in a DNS, solid that is joined to nothing is left out."""
     (sides, pieces), parts = laid_pieces(domain), dict[str, list[CrossSection]]()
     size = min(structure.cell.size for structure in domain.structures)
     for piece in pieces:
         outline = CrossSection(_loops(piece.outline(sides), size))
         for group, section in _filled(piece.layout, outline, size).items():
-            parts.setdefault(piece.layout.group_names[group], []).append(section)
+            parts.setdefault(names[group], []).append(section)
     found = {name: union(own) for name, own in parts.items()}
     bodies = sorted(union(list(found.values())).decompose(), key=CrossSection.area)
     if not bodies:

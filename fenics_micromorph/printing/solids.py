@@ -1,8 +1,8 @@
-"""The solid of a box of cells, as one closed surface."""
+"""The solid of a box of cells or of a sheet, as one closed surface."""
 
 import numpy as np
 import scipy
-from manifold3d import Error, Manifold, Mesh64
+from manifold3d import CrossSection, Error, Manifold, Mesh64, OpType
 
 from fenics_micromorph.common.errors import InputError, warn
 from fenics_micromorph.geometry import elements, periodic, shapes
@@ -13,6 +13,25 @@ from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.tiled_mesh import check_plain, copies_over, graded
 
 _MOST_TRIANGLES = 30_000_000
+# The time to fill a face with triangles grows as the square of its holes, so it may have this many.
+_MOST_HOLES = 64
+# Where a sheet is cut, as a share of its length: off the middle, where walls often lie.
+_CUT = 0.4811
+
+
+def extruded(section: CrossSection, depth: float) -> Manifold:
+    """A sheet, joined from tiles that have few holes each."""
+    return Manifold.batch_boolean([tile.extrude(depth) for tile in _tiles(section)], OpType.Add)
+
+
+def _tiles(section: CrossSection) -> list[CrossSection]:
+    if section.num_contour() <= _MOST_HOLES:
+        return [section]
+    low, high = np.reshape(section.bounds(), (2, 2))
+    sides = high - low
+    reach = np.where(np.arange(2) == sides.argmax(), 1 + _CUT, 3)
+    half = CrossSection.square(tuple(reach * sides)).translate(tuple(low - sides))
+    return _tiles(section ^ half) + _tiles(section - half)
 
 
 def solid(domain: Domain) -> Manifold:

@@ -1,5 +1,7 @@
 """Each file is read back by another library than the one that wrote it."""
 
+from xml.etree import ElementTree
+
 from mpi4py import MPI
 
 import designs
@@ -21,7 +23,7 @@ def area(points):
 
 def loops(path, layer="solid"):
     """The closed polylines of a DXF file, the largest first."""
-    lines = [line for line in dxfgrabber.readfile(path).entities if line.layer == layer]
+    lines = [line for line in dxfgrabber.readfile_as_utf8(path).entities if line.layer == layer]
     assert all(line.is_closed for line in lines)
     return sorted((np.array(line.points)[:, :2] for line in lines), key=lambda p: -abs(area(p)))
 
@@ -100,6 +102,45 @@ def test_regions_and_inclusions_have_layers(tmp_path):
     assert [area(p) for p in loops(tmp_path / "sheet.dxf", "core")] == pytest.approx([12] * 4)
     solid = sum(map(area, loops(tmp_path / "sheet.dxf")))
     assert solid == pytest.approx(600 - 48 - 4 * np.pi, rel=1e-4)
+
+
+def test_regions_of_other_materials_have_other_layers(plain, tmp_path):
+    plates = {"foot": fm.shapes.box(y=(0, 10)), "head": fm.shapes.box(y=(30, 40))}
+    models = {"rest": plain, "foot": fm.Solid(rubber(50)), "head": fm.Solid(rubber(50))}
+    fm.export(tmp_path / "sheet.dxf", models, fm.rectangle(20, 40, regions=plates))
+    areas = [sum(map(area, loops(tmp_path / "sheet.dxf", f"solid ({n})"))) for n in models]
+    assert areas == pytest.approx([400 - 64 * np.pi, 400, 0], rel=1e-3)
+
+
+def test_any_names_give_a_layer_each(tmp_path):
+    layers = {"soft core": "soft core", "soft-core": "soft-core", "é & b": "é & b"}
+    layers |= {"a\x01": "a_", "a<": "a_ (2)", "Defpoints": "Defpoints (2)"}
+    cores = [
+        fm.holes.polygon([(3 * k, 1), (3 * k + 1, 1), (3 * k + 1, 1 + k), (3 * k, 1 + k)], group=n)
+        for k, n in enumerate(layers, 1)
+    ]
+    cell = fm.lattice_cell([(22, 0), (0, 9)], cores, mesh_size=3, modes="none")
+    for name in ("sheet.dxf", "sheet.svg"):
+        fm.export(tmp_path / name, fm.DNS(cell, rubber(), shift=(0, 0)), fm.rectangle(22, 9))
+    areas = [area(*loops(tmp_path / "sheet.dxf", layer)) for layer in layers.values()]
+    assert areas == pytest.approx(range(1, 7))
+    paths = ElementTree.parse(tmp_path / "sheet.svg").getroot()
+    assert sorted(path.get("class") for path in paths) == sorted(["solid", *layers.values()])
+
+
+@pytest.mark.parametrize("scatter", [0, 0.05])
+def test_a_sheet_of_many_holes_is_one_closed_body(scatter, tmp_path):
+    model = fm.DNS(fm.square_cell(10, 7.0, mesh_size=2.5), rubber(), size_scatter=scatter)
+    block = fm.rectangle(130, 120)
+    fm.export(tmp_path / "sheet.stl", model, block, thickness=3)
+    fm.export(tmp_path / "sheet.dxf", model, block)
+    surface, polygons = closed(tmp_path / "sheet.stl"), loops(tmp_path / "sheet.dxf")
+    faces = sum(map(area, polygons))
+    walls = sum(np.linalg.norm(p - np.roll(p, 1, axis=0), axis=1).sum() for p in polygons)
+    assert surface.volume == pytest.approx(3 * faces, rel=1e-5)
+    # No wall is left between its tiles, and Euler's formula counts the holes.
+    assert surface.area == pytest.approx(2 * faces + 3 * walls, rel=1e-5)
+    assert surface.n_points - surface.n_cells / 2 == 2 - 2 * 13 * 12
 
 
 @pytest.mark.parametrize(("diameter", "height"), [(8.0, 30), (11.5, 25)])
