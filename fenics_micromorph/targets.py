@@ -7,6 +7,7 @@ import numpy as np
 
 from fenics_micromorph.bloch.state_waves import MOST_BANDS
 from fenics_micromorph.common.errors import InputError, choice, count, place, positive
+from fenics_micromorph.common.recipes import with_recipe
 from fenics_micromorph.design.gap_objective import GapObjective
 from fenics_micromorph.geometry.specimens.placed import FACES
 from fenics_micromorph.run.result import Result, record_of
@@ -16,6 +17,7 @@ __all__ = ["curve", "displacement", "gap"]
 type _Misses = Callable[[Result], np.ndarray]
 
 
+@with_recipe
 def curve(values: Any, *, of: str | Callable[[Result], Any] = "stress") -> _Misses:
     """Ask for a curve. The objective is the mean square of the misses, over that of the values.
 
@@ -41,6 +43,7 @@ def curve(values: Any, *, of: str | Callable[[Result], Any] = "stress") -> _Miss
     return misses
 
 
+@with_recipe
 def displacement(
     at: Any, *, x: Any = None, y: Any = None, z: Any = None, step: int = -1
 ) -> _Misses:
@@ -82,6 +85,7 @@ def displacement(
     return misses
 
 
+@with_recipe
 def gap(edges: Any, *, below: int, density: Any = 1.0, step: int = -1) -> Callable[[Result], Any]:
     """Ask for one of the `Bands.gaps` of a cell on `infinite()`. Waves along X3 are not counted.
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.recipes import Remade
 from fenics_micromorph.output.record import Record
 from fenics_micromorph.run.derivatives import CRITICAL, Derivatives
 from fenics_micromorph.run.result import Result, record_of
@@ -26,7 +27,7 @@ class Unusable(Exception):
     """The objective has no value or no derivative at this design."""
 
 
-class OwnSlopes(ABC):
+class OwnSlopes(Remade, ABC):
     """An objective that reads more than a result's arrays, and so finds its own derivatives."""
 
     @abstractmethod

@@ -53,8 +53,9 @@ class Optimum:
         objective: That of these values, on a fresh mesh.
         result: The run on that mesh.
         history: Each `Trial`, on the design's one mesh.
-        converged: Whether the search had nothing more to gain.
-        message: Why it ended.
+        converged: Whether the search had nothing more to gain. It is false if a bound or a limit
+            has stopped it with over a tenth of its first misses left.
+        message: Why it ended, and at which bounds and limits.
     """
 
     values: dict[str, Value]
@@ -105,9 +106,9 @@ def optimize(
         slope: The most by which a graded value may change over a unit of length, along each axis:
             one number, or one by name.
         solves: The most designs to try, those of a resumed search included.
-        tolerance: The search ends once a step gains less than this share of the objective, or
-            changes no value by this share of half its range; or once the misses are this share of
-            what they were at the start.
+        tolerance: The search ends once a step gains less than this share of all that it has
+            gained, or changes no value by this share of half its range; or once the misses are
+            this share of what they were at the start.
         out: A folder that receives the history after each trial.
         resume: Continue the search in `out`, if there is one, from its best design.
         overwrite: Replace the search in `out`, if there is one.
@@ -157,7 +158,8 @@ def _optimum(trials: Trials, history: History, variables: Variables, stop: Stop)
         )
     values, moved = variables.values(np.array(best.x)), best.objective or 0.0
     result, fresh = trials.afresh(values)
-    if fresh - moved > _LOST * max((history.entries[0].objective or 0.0) - moved, abs(moved)):
+    gained = (history.entries[0].objective or 0.0) - moved
+    if fresh - moved > _LOST * max(gained, trials.stake(moved)):
         warn(
             f"the best design's objective is {moved:.4g} on the meshes of the search, but "
             f"{fresh:.4g} on fresh ones: search again on finer meshes, or within bounds that have "

@@ -16,8 +16,12 @@ from fenics_micromorph.design.objective import size_of
 
 # The longest first step of any variable, and how many trials in a row may bring nothing.
 _RADIUS, _PATIENCE = 0.5, 6
-# What SLSQP is told of a trial that failed, in units of the objective at the start.
+# What SLSQP is told of a trial that failed, in units of `Search.stake`.
 _FAILED = 1e3
+# The share of the first misses that is still far from their target.
+_FAR = 0.1
+# By this share a limit may be passed, and within it a limit is reached.
+AT_LIMIT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Search:
     Args:
         solve: Gives the `Point` at x, or None if that fails. It may raise `Stop` too.
         rows: The matrix A of the limits |A x| ≤ 1.
-        tolerance: The change of x, and the relative gain, that are too small to go on for.
+        tolerance: The change of x, and the share of the `stake`, that are too small to go on for.
         agree: Makes an array the same on all ranks, whatever their round-off.
     """
 
@@ -72,27 +76,53 @@ class Search:
         self._solve, self._rows, self._tolerance, self._agree = solve, rows, tolerance, agree
         self._misses, self._radius = 0, _RADIUS
 
-    def run(self, start: Point, first: float) -> NoReturn:
-        """Go on from a point, given the objective with which the search once began."""
-        self._lowest = self._last = point = start
+    def begin(self, start: Point, first: float) -> None:
+        """Take the point to go on from, and the objective with which the search once began."""
+        self._start = self._lowest = self._last = start
+        self._first = first
+
+    def stake(self, size: float) -> float:
+        """What to measure a change of the objective by, where that has this size.
+
+        It is what the search has gained, or what the start's steepest slope promised. A constant
+        in the objective changes neither. Misses cannot gain more than is left of them.
+        """
+        span = max(abs(self._first - size), float(np.abs(self._start.gradient).max()))
+        return min(span, size) if self._start.value.ndim else span
+
+    def is_far(self, size: float) -> bool:
+        """Whether the objective has a target, and much of its first misses is left."""
+        # A search may have started at its target.
+        unresolved = (self._tolerance * self._start.slopes).ravel()
+        near = max(_FAR**2 * self._first, size_of(unresolved))
+        return bool(self._start.value.ndim) and size > near
+
+    def run(self) -> NoReturn:
+        """Search."""
+        point = self._start
+        if not point.slopes.any() and self.allows(point):
+            hit = bool(point.value.ndim) and not point.value.any()
+            raise Stop("no value changes the objective", hit)
         while True:
             before, point = point, self._round(point)
-            met = point.value.ndim and size_of(point.value) <= self._tolerance**2 * first
+            met = point.value.ndim and size_of(point.value) <= self._tolerance**2 * self._first
             if met and self.allows(point):
                 raise Stop("the misses have all but gone", True)
             gain = size_of(before.value) - size_of(point.value)
-            settled = self.allows(before) and gain <= self._tolerance * abs(size_of(before.value))
+            slight = gain <= self._tolerance * self.stake(size_of(before.value))
+            settled = slight and self.allows(before)
             if point is before or (settled and gain >= 0 and not self._shortened):
                 raise Stop("the objective no longer falls", self.allows(point))
 
     def allows(self, point: Point) -> bool:
         """Whether a point keeps to the limits."""
         slack = np.append(point.slack, 1 - np.abs(self._rows @ point.x))
-        return bool((slack > -1e-3).all())
+        return bool((slack > -AT_LIMIT).all())
 
     def _round(self, start: Point) -> Point:
         """One step of a sum of squares, or as many as SLSQP takes on another objective."""
-        scale = abs(size_of(start.value)) or np.abs(start.gradient).max() or 1.0
+        base = size_of(start.value)
+        scale = self.stake(base) or 1.0
         T, known = self._scaling(start, scale), {np.zeros(len(start.x)).tobytes(): start}
         failed: set[bytes] = set()
 
@@ -103,7 +133,7 @@ class Search:
             return known.get(key)
 
         def size(z: np.ndarray) -> float:
-            return size_of(point.value) / scale if (point := at(z)) else _FAILED
+            return (size_of(point.value) - base) / scale if (point := at(z)) else _FAILED
 
         linear = np.vstack([np.eye(len(T)), self._rows])
         matrix, offset = (

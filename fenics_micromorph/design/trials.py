@@ -13,7 +13,7 @@ from fenics_micromorph.common.progress import doing, tell
 from fenics_micromorph.design.design import Design, narrowest, remeshed, setting_of
 from fenics_micromorph.design.history import Entry, History
 from fenics_micromorph.design.objective import Objective, Unusable, size_of, slopes_of, value_of
-from fenics_micromorph.design.search import Point, Search, Stop
+from fenics_micromorph.design.search import AT_LIMIT, Point, Search, Stop
 from fenics_micromorph.design.variables import Grading, Variables
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.specimens.specimen import Specimen
@@ -24,7 +24,7 @@ from fenics_micromorph.output.surfaces import mesh_of
 from fenics_micromorph.run.driver import solve
 from fenics_micromorph.run.result import Result, record_of
 
-# The share by which a stored objective may differ when it is solved again.
+# The share of its stake by which a stored objective may differ when it is solved again.
 _ALIKE = 0.02
 
 
@@ -54,14 +54,36 @@ class Trials:
             start = self._point(np.array(best.x) if best else x)
         except Unusable as error:
             raise InputError(f"the search cannot start, since {error}") from None
+        if not best:
+            self._keep(start.x, start, None)
+        self._search.begin(start, history.entries[0].objective or 0.0)
         if best:
             self._check_same(best, size_of(start.value))
-        else:
-            self._keep(start.x, start, None)
         try:
-            self._search.run(start, history.entries[0].objective or 0.0)
+            self._search.run()
         except Stop as stop:
+            return self._with_limits(stop, rows)
+
+    def _with_limits(self, stop: Stop, rows: np.ndarray) -> Stop:
+        """Name the bounds and limits that the best design has reached. They may be to blame."""
+        if (best := self._history.best) is None:
             return stop
+        x = np.array(best.x)
+        reached = self._variables.on_bounds(x, AT_LIMIT)
+        if (self._slack(x)[0] < AT_LIMIT).any():
+            reached.append(f"the least ligament {self._least:g}")
+        if (np.abs(rows @ x) > 1 - AT_LIMIT).any():
+            reached.append("the largest slope")
+        if not reached:
+            return stop
+        places = " and ".join(reached)
+        if stop.converged and self._search.is_far(best.objective or 0.0):
+            return Stop(f"it has stopped far from its target, at {places}: allow more", False)
+        return Stop(f"{stop}, at {places}", stop.converged)
+
+    def stake(self, size: float) -> float:
+        """See `Search.stake`."""
+        return self._search.stake(size)
 
     def _tried(self, x: np.ndarray) -> Point | None:
         if len(self._history.entries) >= self._solves:
@@ -75,7 +97,7 @@ class Trials:
         return point
 
     def _point(self, x: np.ndarray) -> Point:
-        values, slack = self._variables.values(x), (np.zeros(0), np.zeros((0, len(x))))
+        values = self._variables.values(x)
         with warnings.catch_warnings(), doing(f"trial {len(self._history.entries) + 1}"):
             # Only the last design is a result.
             warnings.simplefilter("ignore", ValidityWarning)
@@ -83,14 +105,18 @@ class Trials:
             self._geometry = record_of(result).geometry
             value = value_of(self._objective, result)
             slopes = slopes_of(self._objective, result)
-        if self._least:
-            blends = narrowest(self._design, setting_of(self._design, values))
-            widths, rates = self._variables.widths(blends, x)
-            if not widths.all():
-                raise InputError("a least ligament needs holes that are stated by their shapes")
-            slack = widths / self._least - 1, rates / self._least
         chained = self._variables.chained(slopes, result.gauss_points)
-        return self._comm.bcast(Point(x, value, chained, *slack))
+        return self._comm.bcast(Point(x, value, chained, *self._slack(x)))
+
+    def _slack(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """See `Point.slack` and `Point.slack_slopes`."""
+        if not self._least:
+            return np.zeros(0), np.zeros((0, len(x)))
+        blends = narrowest(self._design, setting_of(self._design, self._variables.values(x)))
+        widths, rates = self._variables.widths(blends, x)
+        if not widths.all():
+            raise InputError("a least ligament needs holes that are stated by their shapes")
+        return widths / self._least - 1, rates / self._least
 
     def _keep(self, x: np.ndarray, point: Point | None, failure: str | None) -> None:
         size, allowed = (
@@ -104,7 +130,7 @@ class Trials:
     def _check_same(self, best: Entry, size: float) -> None:
         sizes = [entry.objective for entry in self._history.entries if entry.objective is not None]
         stored = best.objective or 0.0
-        if abs(size - stored) > _ALIKE * (abs(stored) + _ALIKE * abs(sizes[0] - stored)):
+        if abs(size - stored) > _ALIKE * (self.stake(stored) + _ALIKE * abs(sizes[0] - stored)):
             raise InputError(
                 f"cannot resume {self._history.path}: its best design had the objective "
                 f"{stored:.6g}, and now has {size:.6g}, so the problem has changed"

@@ -119,6 +119,15 @@ class Variables:
             x[self._slices[name]][self._entries * (name in self.graded)] = own
         return x.clip(-1, 1)
 
+    def on_bounds(self, x: np.ndarray, slack: float) -> list[str]:
+        """The bounds that x has reached, in words. Of a grid, one value is enough."""
+        return [
+            f"the {side} bound {bound:g} of {name}"
+            for name, pair in self._design.bounds.items()
+            for side, sign, bound in zip(("lower", "upper"), (-1, 1), pair, strict=True)
+            if (sign * x[self._slices[name]] > 1 - slack).any()
+        ]
+
     def chained(self, slopes: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Derivatives by x, from those by row, Gauss point and value."""
         on_grid = np.eye(self._entries.max() + 1)[self._entries] if self.graded else None

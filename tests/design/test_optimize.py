@@ -1,5 +1,6 @@
 import contextlib
 import json
+import pickle
 
 from mpi4py import MPI
 
@@ -32,7 +33,8 @@ def searched(function, x, rows=None, slack=None, fails=lambda x: False):
     search = Search(point, np.zeros((0, len(x))) if rows is None else rows, 1e-6, lambda x: x)
     with pytest.raises(Stop):
         start = point(np.array(x, dtype=float))
-        search.run(start, objective.size_of(start.value))
+        search.begin(start, objective.size_of(start.value))
+        search.run()
     return min(filter(search.allows, points), key=lambda p: objective.size_of(p.value)).x
 
 
@@ -57,6 +59,73 @@ def test_the_search_keeps_to_its_limits(summed):
 
     found = searched(distance, [0, 0.9, 0], np.array([[0, 0, 2.5]]), disc)
     assert found == pytest.approx([1, 0.5, -0.4], abs=2e-3)
+
+
+@pytest.mark.parametrize("offset", [0, -3, 1e3, -1e6])
+@pytest.mark.parametrize("summed", [False, True])
+def test_a_constant_in_the_objective_changes_nothing(offset, summed):
+    def shifted(x):
+        misses, slopes = valley(x)
+        if summed:
+            return np.array(offset + misses @ misses), 2 * (misses @ slopes)[None]
+        return np.append(misses, offset), np.vstack([slopes, [0, 0]])
+
+    assert searched(shifted, [-0.8, 0.9]) == pytest.approx([0.7, 0.49], abs=5e-3)
+
+
+def sheared(objective, **options):
+    """A search for c1. In simple shear by γ, P12 = 2 γ (c1 + 2 c2 γ²), or 0.2 c1 + 0.0012."""
+
+    def family(c1):
+        return fm.FirstOrder(fm.square_cell(10, 0, mesh_size=10), rubber(c1))
+
+    job = fm.Design(family, c1=(0.2, 2)), fm.infinite(), fm.uniform(H12=0.1), 1
+    return fm.optimize(*job, objective=objective, **options)
+
+
+def test_a_bound_that_keeps_the_target_away_is_named():
+    with pytest.warns(fm.ValidityWarning, match="far from its target, at the upper bound 2 of c1"):
+        best = sheared(lambda result: result.P[:, 0, 1] - 1)
+    assert best.values == pytest.approx({"c1": 2}) and not best.converged
+
+
+@pytest.mark.filterwarnings("error::fenics_micromorph.ValidityWarning")
+@pytest.mark.parametrize(
+    ("objective", "start"),
+    [
+        (lambda result: 1000 + result.P[0, 0, 1], 1),
+        (lambda result: result.P[:, 0, 1] - 0.0412, 1),
+        (lambda result: result.P[:, 0, 1] - 0.04119, 0.2),
+    ],
+)
+def test_a_best_design_on_a_bound_has_converged_and_names_it(objective, start):
+    best = sheared(objective, start={"c1": start})
+    assert best.values == pytest.approx({"c1": 0.2}, abs=1e-4) and best.converged
+    assert "at the lower bound 0.2 of c1" in best.message
+
+
+def test_an_objective_that_no_value_changes_has_not_converged():
+    with pytest.warns(fm.ValidityWarning, match="no value changes the objective"):
+        assert not sheared(lambda result: 3.0).converged
+
+
+def test_a_constant_hides_no_change_of_the_problem(tmp_path):
+    sheared(lambda result: 1000 + result.P[0, 0, 1], out=tmp_path)
+    with pytest.raises(fm.InputError, match="the problem has changed"):
+        sheared(lambda result: 1000 + 2 * result.P[0, 0, 1], out=tmp_path, resume=True)
+
+
+def test_targets_pickle_also_after_use():
+    model = designs.family(8.5, 0.55)
+    result = fm.solve(model, fm.infinite(), fm.uniform(H22=-0.001), 1)
+    for target in (
+        fm.targets.curve([-1.0]),
+        fm.targets.displacement("top", y=0.1),
+        fm.targets.gap((0.05, 0.1), below=2),
+    ):
+        misses, stored = target(result), pickle.dumps(target)
+        assert len(stored) < 1000
+        assert pickle.loads(stored)(result) == pytest.approx(misses)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -110,6 +179,7 @@ def test_the_softest_cell_has_the_least_ligament_and_failures_are_survived():
     softest = fm.Design(family, diameter=(8.0, 9.2))
     best = fm.optimize(softest, *JOB, objective=lambda result: -result.stress[-1], ligament=1.0)
     assert best.values["diameter"] == pytest.approx(9.0, abs=2e-3)
+    assert best.message.endswith("at the least ligament 1")
     assert "no state here" in best.history[1].failure and best.history[1].objective is None
 
 
