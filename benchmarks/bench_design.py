@@ -21,7 +21,7 @@ def measure(name):
     """The stress of a graded square of 30×30 holes, at each of five steps to 4 %."""
 
     def family(diameter):
-        model = fm.Micromorphic(fm.square_cell(10, diameter), RUBBER, kinematics="point")
+        model = fm.Micromorphic(fm.square_cell(10, diameter), RUBBER)
         return fm.Surrogate(model) if name == "surrogate" else model
 
     def grading(X):
@@ -50,5 +50,5 @@ def measure(name):
     gradient, found = timed(lambda: result.derivative("stress")["diameter"])
     plain, solve = timed(lambda: fm.solve(family(8.7), *case))[0], whole - sum(spent)
     times = [f"{seconds:.2f} s" for seconds in (solve, sum(spent), gradient)]
-    share = f"{(sum(spent) + gradient) / solve:.0%}".replace("%", " %")
+    share = f"{(sum(spent) + gradient) / solve:.0%}"
     return [name, result.summary["ranks"], f"{found.shape[1]:,}", *times, share, f"{plain:.2f} s"]

@@ -78,7 +78,7 @@ def cells():
     from peer_search import CHOICES, errors
     from peers import Cells
 
-    model = fm.Micromorphic(default_cell(), RUBBER, kinematics="point")
+    model = fm.Micromorphic(default_cell(), RUBBER)
     size, key = core_of(model).space.size, (OURS, None, CELLS)
     rows = {key: _row(OURS, "default", "default", f"{CELLS} at once", size, _uniform_error(model))}
     calls = {key: linearisation(model, CELLS)}
@@ -189,17 +189,9 @@ def report_peers():
     print(f"The error of our default DNS on one junction is {100 * error:+.2f} %.\n", flush=True)
 
 
-def report_elements():
-    rows, ratios = job(error_for_cost.measure)
-    print("Error for cost:\n")
-    table(error_for_cost.HEAD, rows, "error-for-cost")
-    rows = [[cell, f"{r:.3f}", f"{aim}, {_verdict(r <= aim)}"] for cell, (r, aim) in ratios.items()]
-    table(["cell", "time, default over plain", "aim: at most"], rows)
-
-
 def report():
-    if all(map(find_spec, ("felupe", "fedoo", "pypardiso"))):
+    table(error_for_cost.HEAD, job(error_for_cost.measure), "error-for-cost")
+    if all(map(find_spec, ("felupe", "pypardiso"))):
         report_peers()
     else:
         print("For the peers: ./run pip install -r benchmarks/requirements.txt\n")
-    report_elements()

@@ -1,7 +1,7 @@
 """What a material law adds to the cost of a cell."""
 
 from error_for_cost import linearisation
-from harness import RUBBER, job, least_cpu, paper_cell, table
+from harness import RUBBER, default_cell, job, least_cpu, table
 
 import fenics_micromorph as fm
 
@@ -18,7 +18,7 @@ VARIANTS = {
 
 def costs():
     calls = {
-        (name, variant): linearisation(fm.Micromorphic(paper_cell(), made(law)), 64)
+        (name, variant): linearisation(fm.Micromorphic(default_cell(), made(law)), 64)
         for name, law in LAWS.items()
         for variant, made in VARIANTS.items()
     }

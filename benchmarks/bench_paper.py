@@ -2,7 +2,7 @@
 
 from harness import cells_of, demo, picture, table
 
-PARTS = "paper-claims", "paper-stresses", "paper-cell-mesh", "paper-macro-mesh"
+PARTS = "paper-claims", "paper-stresses", "paper-macro-mesh"
 
 
 def report():

@@ -1,7 +1,7 @@
 """The largest stretch and stress in a block's cells, against those in its DNS."""
 
 import numpy as np
-from harness import DIAMETER, RUBBER, SIZE, job, table
+from harness import RUBBER, SIZE, default_cell, job, table
 
 import fenics_micromorph as fm
 
@@ -9,8 +9,8 @@ HOLES = 16
 
 
 def compared():
-    cell, side, rows = fm.square_cell(SIZE, DIAMETER), HOLES * SIZE, []
-    models = fm.Micromorphic(cell, RUBBER, kinematics="point"), fm.DNS(cell, RUBBER)
+    cell, side, rows = default_cell(), HOLES * SIZE, []
+    models = fm.Micromorphic(cell, RUBBER), fm.DNS(cell, RUBBER)
     runs = [fm.solve(m, fm.rectangle(side, side), fm.compression(0.08), 2).peaks() for m in models]
     for place, reach in (("the middle 8×8 holes", side / 4), ("the whole block", side)):
         for label, name in (("stretch", "stretch"), ("von Mises stress (MPa)", "von_mises")):
@@ -23,4 +23,4 @@ def compared():
 
 
 def report():
-    table(["within", "largest", "cells", "DNS", "gap"], job(compared), "peaks")
+    table(["within", "largest", "cells", "DNS", "gap"], job(compared, ranks=2), "peaks")

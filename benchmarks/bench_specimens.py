@@ -1,40 +1,36 @@
-"""Square specimens with free sides, past buckling, on two ranks: which method is fastest when."""
+"""Square specimens with free sides, past buckling: which method is fastest when."""
 
-import numpy as np
-from harness import RUBBER, SIZE, default_cell, job, table, timed
+from harness import RUBBER, SIZE, default_cell, job, largest_gap, table, timed
 
 import fenics_micromorph as fm
 
 STEPS = 4
 MODELS = {
     "DNS": lambda: fm.DNS(default_cell(), RUBBER),
-    "FE²": lambda: fm.Micromorphic(default_cell(), RUBBER),
+    "full cells": lambda: fm.Micromorphic(default_cell(), RUBBER),
     "surrogate": lambda: fm.Surrogate(fm.Micromorphic(default_cell(), RUBBER)),
 }
+# Holes across, and ranks.
+CASES = (4, 2), (8, 2), (16, 1), (16, 2), (32, 2)
 
 
-def solve(method, holes, divisions):
+def solve(method, holes):
     """The time includes meshing, making the model and learning, but not compiling."""
-    fm.solve(MODELS[method](), fm.rectangle(2 * SIZE, 2 * SIZE), fm.compression(0.0), 1)
-    square = fm.rectangle(holes * SIZE, holes * SIZE, divisions=divisions and (divisions,) * 2)
-    load = fm.compression(0.04)
-    seconds, result = timed(lambda: fm.solve(MODELS[method](), square, load, STEPS))
-    return seconds, result.stress.tolist(), result.summary
+    fm.solve(MODELS[method](), fm.rectangle(3 * SIZE, 3 * SIZE), fm.compression(0.0), 1)
+    square, load = fm.rectangle(holes * SIZE, holes * SIZE), fm.compression(0.04)
+    return timed(lambda: fm.solve(MODELS[method](), square, load, STEPS))
 
 
-def rows_for(holes, coarse):
-    baseline, expected, _ = job(solve, "DNS", holes, None, ranks=2)
-    for name, divisions in (("default", None), ("coarse", coarse)):
-        (full, stress, summary), (fitted, *_) = (
-            job(solve, method, holes, divisions, ranks=2) for method in ("FE²", "surrogate")
-        )
-        first = [f"{holes}×{holes}", f"{baseline:.1f} s"] if divisions is None else ["", ""]
-        gap = np.abs(np.divide(stress, expected) - 1).max()
-        mesh = f"{name}: {summary['gauss_points']:,}"
-        yield [*first, mesh, f"{full:.1f} s", f"{fitted:.1f} s", f"{gap:.1%}"]
+def row(holes):
+    times, (resolved, full, _) = zip(*(solve(method, holes) for method in MODELS), strict=True)
+    return [
+        f"{holes}×{holes}",
+        full.summary["ranks"],
+        *(f"{seconds:.1f} s" for seconds in times),
+        f"{largest_gap(full.stress, resolved.stress):+.1%}",
+    ]
 
 
 def report():
-    rows = [row for case in ((4, 2), (8, 4), (16, 6), (32, 8)) for row in rows_for(*case)]
-    head = ["holes", "DNS", "macro mesh: Gauss points", "full cells", "surrogate", "gap to the DNS"]
-    table(head, rows, "methods")
+    rows = [job(row, holes, ranks=ranks) for holes, ranks in CASES]
+    table(["holes", "ranks", *MODELS, "gap to the DNS"], rows, "methods")

@@ -1,74 +1,49 @@
-"""The surrogate's time against that of full FE², from small specimens to large strains."""
+"""The surrogate's time and error against full cells, on two ranks."""
 
-from mpi4py import MPI
-
-import numpy as np
-from harness import RUBBER, SIZE, job, paper_cell, table, timed
+from harness import RUBBER, SIZE, default_cell, job, largest_gap, table, timed
 
 import fenics_micromorph as fm
 
-MODELS = {
-    "window": lambda: fm.Micromorphic(paper_cell(), RUBBER),
-    "point": lambda: fm.Micromorphic(paper_cell(), RUBBER, kinematics="point"),
-    "point, contact": lambda: fm.Micromorphic(
-        paper_cell(), RUBBER, kinematics="point", contact=True
-    ),
-    "three modes": lambda: fm.Micromorphic(
-        fm.hexagonal_cell(SIZE, SIZE * 1.28 / 1.386), RUBBER, "moments"
-    ),
+# Holes wide and high, the strain, the steps, and the divisions, which keep both runs on one mesh.
+CASES = {
+    "block, 12×12": (12, 12, 0.075, 12, (8, 8)),
+    "column, 6×30": (6, 30, 0.05, 10, (4, 20)),
+    "block, 16×16": (16, 16, 0.15, 3, (10, 10)),
+    "block, 8×8": (8, 8, 0.3, 6, (6, 6)),
+    "hexagonal, 10ℓ square": (10, 10, 0.05, 12, (6, 6)),
 }
-# The model, the specimen's width and height in holes, the strain, the steps and the ranks. A
-# specimen with no width is a strip.
-COMPARED = [
-    ("window", 32, 32, 0.04, 4, 1),
-    ("point", 32, 32, 0.04, 4, 1),
-    ("point, contact", 32, 32, 0.15, 3, 2),
-    ("point, contact", 16, 16, 0.3, 6, 2),
-    ("point, contact", 8, 8, 0.3, 6, 1),
-    ("three modes", 10, 10, 0.05, 12, 1),
-    ("window", 0, 12, 0.075, 12, 1),
-]
-# Full FE² would take longer than all the others together.
-ALONE = [("point, contact", 32, 32, 0.3, 6, 2)]
-# A run of fewer seconds is at the mercy of the machine, so it is timed three times.
-BRIEF = 5
 
 
-def solve(fitted, name, width, height, strain, steps):
+def solve(name, fitted):
     """The time includes meshing, making the model and learning, but not compiling."""
+    wide, high, strain, steps, divisions = CASES[name]
 
-    def run(width, height, strain, steps):
-        model = fm.Surrogate(MODELS[name]()) if fitted else MODELS[name]()
-        specimen = fm.rectangle(width * SIZE, height * SIZE) if width else fm.strip(height * SIZE)
-        return fm.solve(model, specimen, fm.compression(strain), steps)
+    def run(strain, steps, divisions):
+        cell = fm.hexagonal_cell(SIZE, 0.9235 * SIZE) if "hexagonal" in name else default_cell()
+        model = fm.Micromorphic(cell, RUBBER)
+        specimen = fm.rectangle(wide * SIZE, high * SIZE, divisions=divisions)
+        load = fm.compression(strain)
+        return fm.solve(fm.Surrogate(model) if fitted else model, specimen, load, steps)
 
-    run(min(width, 2), 2, 0.0, 1)
-    seconds, result = timed(lambda: run(width, height, strain, steps))
-    if MPI.COMM_WORLD.bcast(seconds) < BRIEF:
-        again = (timed(lambda: run(width, height, strain, steps))[0] for _ in range(2))
-        seconds = float(np.median([seconds, *again]))
-    return seconds, result.stress.tolist(), result.summary
+    run(0.0, 1, (2, 2))
+    return timed(lambda: run(strain, steps, divisions))
 
 
-def row(case, compared):
-    name, width, height, strain, _, ranks = case
-    seconds, stress, summary = job(solve, True, *case[:-1], ranks=ranks)
-    against = [""] * 4
-    if compared:
-        baseline, expected, full = job(solve, False, *case[:-1], ranks=ranks)
-        solves = [each["counts"]["cell_linearisations"] for each in (full, summary)]
-        against = [
-            f"{baseline:.1f} s",
-            f"{baseline / seconds:.1f}×",
-            f"{solves[0] / solves[1]:.0f}×",
-            f"{np.abs(np.divide(stress, expected) - 1).max():.2%}",
-        ]
-    specimen = f"{width}×{height}" if width else f"strip of {height}"
-    own = f"{summary['surrogate']['full_gauss_points']:,} of {summary['gauss_points']:,}"
-    return [name, specimen, f"{strain:.1%}", ranks, own, f"{seconds:.1f} s", *against]
+def row(name):
+    (fast, fitted), (slow, full) = solve(name, True), solve(name, False)
+    return [
+        name,
+        f"{CASES[name][2]:.1%}",
+        f"{fitted.summary['surrogate']['full_gauss_points']} of {fitted.summary['gauss_points']}",
+        f"{fast:.1f} s",
+        f"{slow:.1f} s",
+        f"{slow / fast:.1f}×",
+        f"{abs(largest_gap(fitted.stress, full.stress)):.2%}",
+        f"{abs(largest_gap(fitted.critical_strain, full.critical_strain)):.2%}",
+    ]
 
 
 def report():
-    head = ["model", "holes", "strain", "ranks", "points with own cells", "surrogate", "full cells"]
-    rows = [row(case, case in COMPARED) for case in COMPARED + ALONE]
-    table([*head, "faster", "fewer cell solves", "largest gap in stress"], rows, "surrogate")
+    head = ["holes", "strain", "points with own cells", "surrogate", "full cells", "faster"]
+    rows = [job(row, name, ranks=2) for name in CASES]
+    table([*head, "gap in stress", "in critical strain"], rows, "surrogate")

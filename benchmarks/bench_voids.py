@@ -1,4 +1,4 @@
-"""The cubic cell: the sizes of its meshes, and a clamped strip of it against its DNS."""
+"""The sizes of the cubic cell's meshes."""
 
 from harness import RUBBER, job, table
 
@@ -22,29 +22,5 @@ def sizes():
     return rows
 
 
-def strip():
-    cell = fm.find_modes(fm.cubic_cell(1.0, 1.15, 0.3), RUBBER).cell
-    clamped = fm.strip(8.0), fm.compression(0.14), 2
-    runs = {
-        "DNS": (fm.DNS(cell, RUBBER), *clamped),
-        "micromorphic, `point`": (fm.Micromorphic(cell, RUBBER, kinematics="point"), *clamped),
-        # A first-order strip is uniform.
-        "first-order": (fm.FirstOrder(cell, RUBBER), fm.infinite(), fm.uniform(H22=-0.14), 2),
-    }
-    results = {name: fm.solve(*run) for name, run in runs.items()}
-    return [
-        [
-            name,
-            f"{result.critical_strain:.2%}",
-            *(
-                f"{own:.5f}" + f", {own / exact - 1:+.1%}" * (name != "DNS")
-                for own, exact in zip(result.stress, results["DNS"].stress, strict=True)
-            ),
-        ]
-        for name, result in results.items()
-    ]
-
-
 def report():
     table(["`mesh_size`", "tetrahedra", "unknowns", "use"], job(sizes), "cubic-meshes")
-    table(["model", "critical strain", "stress at 7 % (MPa)", "at 14 %"], job(strip), "cubic-strip")

@@ -1,4 +1,4 @@
-"""Our two elements on four cells: the error against converged values, and the time it costs."""
+"""Four cells: the error against converged values, and the time it costs."""
 
 import json
 from fractions import Fraction
@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import DIAMETER, RUBBER, SIZE, largest_gap, least_cpu
+from harness import RUBBER, largest_gap, least_cpu
 
 import fenics_micromorph as fm
 from fenics_micromorph.bloch.cell_path import CellPath
@@ -16,8 +16,7 @@ from fenics_micromorph.models.base import core_of
 
 CONVERGED = json.loads((Path(__file__).parents[1] / "tests/converged.json").read_text())
 TOLERANCE = 0.01
-ELEMENTS = {"plain": "plain", "default": "mixed"}
-HEAD = ["cell", "mesh", "element", "unknowns", "stress", "critical strain", "moduli", "time"]
+HEAD = ["cell", "mesh", "unknowns", "stress", "critical strain", "moduli", "time"]
 
 
 def converged(kind, diameter):
@@ -45,9 +44,9 @@ def _moduli(tangent, row, dimension):
     return largest_gap(found, [row[key] for key in ("A1111", "A1122", "A1212")])
 
 
-def _plane(cell, row, element, **free):
+def _plane(cell, row, **free):
     """The model, and its errors in stress, critical strain and moduli."""
-    model = fm.Micromorphic(cell, RUBBER, kinematics="point", element=element)
+    model = fm.Micromorphic(cell, RUBBER)
     # The strains are evenly spaced up to 20 %. Past that, the walls touch.
     strains = [strain for strain in row["strains"] if strain <= 0.2]
     result = fm.solve(model, fm.infinite(), fm.uniform(H22=-strains[-1], **free), len(strains))
@@ -56,12 +55,10 @@ def _plane(cell, row, element, **free):
     return model, (stress, largest_gap(result.critical_strain, row["critical"]), moduli)
 
 
-def _cubic(row, element):
+def _cubic(row):
     """The same, from one void and the one wave that buckles, which is cheaper than a search."""
-    model = fm.FirstOrder(
-        fm.cubic_cell(10, 10 * row["diameter"], modes="none"), RUBBER, element=element
-    )
-    laws = laws_by_group(RUBBER, ("solid",), 3, element)
+    model = fm.FirstOrder(fm.cubic_cell(10, 10 * row["diameter"], modes="none"), RUBBER)
+    laws = laws_by_group(RUBBER, ("solid",), 3, model.element)
     # The load is 1 at the converged strain, and the wave's stiffness is taken on either side.
     path = CellPath(primitive_part(model.cell), laws, fm.uniform(H22=-row["critical"]))
     state, ends, stiffnesses = path.rest, (0.98, 1.03), []
@@ -76,7 +73,7 @@ def _cubic(row, element):
 
 def _cases():
     """Yield the cell's name, the mesh's, how many cells are timed at once, and what solves it."""
-    for diameter, parts in ((8.696, None), (8.696, 10), (8.696, 20), (8.696, 40), (9.5, None)):
+    for diameter, parts in ((8.696, None), (8.696, 10), (8.696, 20), (9.5, None)):
         cell = fm.square_cell(10, diameter, mesh_size=parts and 10 / parts)
         solve = partial(_plane, cell, converged("square", diameter), P11=0)
         yield (
@@ -90,26 +87,12 @@ def _cases():
     yield "cubic", "default", 1, partial(_cubic, converged("cubic", 1.15))
 
 
-def _seconds(models, cells, rounds):
-    calls = {name: linearisation(model, cells) for name, model in models.items()}
-    return {name: seconds / cells for name, seconds in least_cpu(calls, rounds).items()}
-
-
 def measure():
-    """The table's rows, and by cell the default element's time over the plain one's."""
-    rows, ratios = [], {}
-    for kinematics in ("window", "point"):
-        make = partial(fm.Micromorphic, fm.square_cell(SIZE, DIAMETER), RUBBER)
-        models = {name: make(kinematics=kinematics, element=e) for name, e in ELEMENTS.items()}
-        seconds = _seconds(models, 64, rounds=15)
-        ratios[f"the paper's, `{kinematics}`"] = seconds["default"] / seconds["plain"], 1
+    rows = []
     for cell, mesh, cells, solve in _cases():
-        solved = {name: solve(element) for name, element in ELEMENTS.items()}
-        seconds = _seconds({n: model for n, (model, _) in solved.items()}, cells, 3 + cells // 8)
-        for name, (model, errors) in solved.items():
-            texts = ["" if error is None else f"{100 * error:+.2f} %" for error in errors]
-            time = f"{1e3 * seconds[name]:,.{2 if cells > 1 else 0}f} ms"
-            rows.append([cell, mesh, name, f"{core_of(model).space.size:,}", *texts, time])
-        if cell == "cubic":
-            ratios[cell] = seconds["default"] / seconds["plain"], 0.2
-    return rows, ratios
+        model, errors = solve()
+        seconds = least_cpu({cell: linearisation(model, cells)}, 3 + cells // 8)[cell] / cells
+        texts = ["" if error is None else f"{100 * error:+.2f} %" for error in errors]
+        time = f"{1e3 * seconds:,.{2 if cells > 1 else 0}f} ms"
+        rows.append([cell, mesh, f"{core_of(model).space.size:,}", *texts, time])
+    return rows

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from mpi4py import MPI
@@ -28,12 +29,7 @@ ENVIRONMENT = os.environ | {
 }
 
 
-def paper_cell(fineness=10):
-    return fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / fineness)
-
-
 def default_cell():
-    """For comparisons with a DNS, which at ℓ/10 is several per cent softer than the cell."""
     return fm.square_cell(SIZE, DIAMETER)
 
 
@@ -47,6 +43,12 @@ def job(function, *arguments, ranks=1):
     )
     command = ["mpirun", "-n", str(ranks), sys.executable, "-c", script]
     return json.loads(printed_by(command, ROOT / "benchmarks").splitlines()[-1])
+
+
+def two_at_once(function, cases):
+    """Its value for each case, which must start a job of one rank. Put the long ones first."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(function, cases))
 
 
 def printed_by(command, folder):
@@ -63,7 +65,7 @@ def folder_for(name):
 
 def demo(name, *flags, ranks=1):
     """Run a demo as a user would. Return its seconds, what it printed, and its results' folder."""
-    folder = folder_for("".join([name, *flags[:1]]))
+    folder = folder_for(name)
     command = ["mpirun", "-n", str(ranks), sys.executable, ROOT / f"demos/{name}.py", *flags]
     seconds, printed = timed(lambda: printed_by(command, folder))
     return seconds, printed, folder / "results" / name
@@ -78,14 +80,8 @@ def timed(function):
     return time.perf_counter() - start, value
 
 
-def fastest(functions, rounds):
-    """The best time of each function. They take turns, so that all meet the same noise."""
-    times = [{name: timed(f)[0] for name, f in functions.items()} for _ in range(rounds)]
-    return {name: min(round_[name] for round_ in times) for name in functions}
-
-
 def least_cpu(functions, rounds):
-    """As `fastest`, but in CPU time, which other jobs on the machine disturb less."""
+    """The best CPU time of each function. They take turns, so that all meet the same noise."""
     best = dict.fromkeys(functions, float("inf"))
     for _ in range(rounds):
         for name, function in functions.items():

@@ -1,8 +1,12 @@
 """FElupe and stock DOLFINx with any element, on a periodic cell and on a square of holes.
 
 Whatever depends on the mesh alone is computed beforehand, the solver's analysis included.
+
+MKL's PARDISO is fastest with Cholesky's method and no iterative refinement. On a cell these were
+slower: its block format, CHOLMOD, QDLDL, SuperLU, and FElupe's built-in neo-Hookean law.
 """
 
+import os
 from functools import cache
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -14,14 +18,17 @@ import basix.ufl
 import felupe
 import numpy as np
 import peer_meshes as meshes
+import pypardiso
 import ufl
 from dolfinx import fem, mesh
 from peer_meshes import SPACING
 from petsc4py import PETSc
-from rivals import _EYE, _SIGNS, BULK, C1, C2, _folding, _law, _Pardiso
 from scipy import sparse
 
 JIT = {"cffi_extra_compile_args": ["-O3", "-march=native", "-ffast-math"]}
+C1, C2, BULK = 0.55, 0.3, 55.0
+_EYE = np.eye(2)[:, :, None, None]
+_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])[:, :, None, None]
 
 
 class Element(NamedTuple):
@@ -81,6 +88,24 @@ def _scalar(element):
     x, M = [*full.x[:2], [np.zeros((0, 2))], []], [*full.M[:2], [np.zeros((0, 1, 0, 1))], []]
     kinds = basix.MapType.identity, basix.SobolevSpace.H1
     return basix.ufl.custom_element(full.cell_type, [], span.wcoeffs, x, M, 0, *kinds, False, 1, 2)
+
+
+def _law(F: np.ndarray, given: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """P and dP/dF of the paper's law, for F of shape (2, 2, points, elements).
+
+    A given pressure takes the place of the bulk modulus.
+    """
+    cofactor = _SIGNS * F[::-1, ::-1]
+    J = F[0, 0] * F[1, 1] - F[0, 1] * F[1, 0]
+    shear = 2 * C1 + 4 * C2 * (np.einsum("ij...,ij...", F, F) - 2)
+    bulk, pressure = (BULK, BULK * (J - 1)) if given is None else (0.0, given)
+    pressure = pressure - 2 * C1 / J
+    A = ((bulk + 2 * C1 / J**2) * cofactor)[:, :, None, None] * cofactor
+    A += (8 * C2 * F)[:, :, None, None] * F
+    for i, j in np.ndindex(2, 2):
+        A[i, j, i, j] += shear
+        A[i, j, 1 - i, 1 - j] += pressure if i == j else -pressure
+    return shear * F + pressure * cofactor, A
 
 
 class Felupe:
@@ -199,6 +224,28 @@ class Dolfinx:
         return fem.assemble_vector(self.residual).array, self.K
 
 
+class _Pardiso(pypardiso.PyPardisoSolver):
+    """Cholesky's method on an upper triangle. pypardiso's `solve` would repeat the analysis."""
+
+    def __init__(
+        self, upper: sparse.csr_matrix, dissect: bool = False, definite: bool = True
+    ) -> None:
+        super().__init__(mtype=2 if definite else -2)
+        # Otherwise each new solver searches the whole environment for MKL.
+        os.environ.setdefault("PYPARDISO_MKL_RT", self.libmkl._name)
+        self.libmkl.MKL_Set_Num_Threads(1)
+        # Settings of our own, in which zeros choose minimum degree and no refinement.
+        self.set_iparm(1, 1)
+        self.set_iparm(2, 2 * dissect)
+        self.set_iparm(10, 0 if definite else 13)
+        self.set_phase(11)
+        self._call_pardiso(upper, np.zeros(upper.shape[0]))
+        self.set_phase(23)
+
+    def solve(self, upper: sparse.csr_matrix, loads: np.ndarray) -> np.ndarray:
+        return self._call_pardiso(upper, np.asfortranarray(loads))
+
+
 class _Mumps:
     """LDLᵀ of an upper triangle. It pivots only if the matrix is not definite."""
 
@@ -229,6 +276,18 @@ SOLVERS = {
     "PARDISO, METIS": lambda upper, definite: _Pardiso(upper, True, definite),
     "MUMPS": _Mumps,
 }
+
+
+def _folding(K: sparse.csr_matrix, T: sparse.csr_matrix) -> tuple[sparse.csr_matrix, ...]:
+    """The upper triangle of TᵀKT, and the matrix that takes K's values to its values."""
+    size = T.shape[1]
+    master = (T @ np.arange(1, size + 1)).astype(int) - 1
+    entries = K.tocoo()
+    rows, columns = master[entries.row], master[entries.col]
+    kept = np.flatnonzero((rows >= 0) & (rows <= columns))
+    keys, places = np.unique(rows[kept] * size + columns[kept], return_inverse=True)
+    fold = sparse.csr_matrix((np.ones(len(kept)), (places, kept)), (len(keys), K.nnz))
+    return sparse.csr_matrix((fold @ K.data, np.divmod(keys, size)), (size, size)), fold
 
 
 class _Tied:

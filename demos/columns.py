@@ -2,8 +2,8 @@
 
     ./run mpirun -n 2 python demos/columns.py
 
-Pointwise kinematics suits specimens with free sides. At six holes across it still warns that a
-DNS is the better tool. The surrogate stands in for most cell solves, and checks itself.
+At six holes across the model warns that a DNS is the better tool. The surrogate stands in for
+most cell solves, and checks itself.
 """
 
 from pathlib import Path
@@ -18,7 +18,7 @@ import fenics_micromorph as fm
 def main(out: Path = Path("results/columns")) -> dict[int, fm.Result]:
     cell = fm.square_cell(size=9.97, diameter=8.67)
     rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
-    model = fm.Surrogate(fm.Micromorphic(cell, rubber, kinematics="point"))
+    model = fm.Surrogate(fm.Micromorphic(cell, rubber))
 
     results = {}
     for holes in (12, 30):

@@ -1,4 +1,4 @@
-"""The paper's problem: a strip of twelve holes, clamped at top and bottom, compressed by 7.5 %.
+"""A strip of twelve holes, clamped at top and bottom, and compressed by 7.5 %.
 
     ./run mpirun -n 2 python demos/compression.py
 

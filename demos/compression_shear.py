@@ -1,4 +1,4 @@
-"""The paper's first figure: a square of 4×4 holes under compression and shear, beside its DNS.
+"""A square of 4×4 holes under compression and shear, beside its DNS.
 
 ./run mpirun -n 2 python demos/compression_shear.py
 """
@@ -16,7 +16,7 @@ def main(out: Path = Path("results/compression_shear")) -> tuple[fm.Result, fm.R
     square = fm.rectangle(4 * cell.size, 4 * cell.size)
     load = fm.compression(0.075, shear=0.075)
 
-    model = fm.Micromorphic(cell, rubber, kinematics="point")  # the best for free sides
+    model = fm.Micromorphic(cell, rubber)
     homogenized = fm.solve(model, square, load, steps=10, out=out, overwrite=True)
     resolved = fm.solve(fm.DNS(cell, rubber), square, load, steps=10)
 

@@ -35,7 +35,7 @@ def main(
         path=[1, 2],
     )
     job = fm.rectangle(side, side), load, [1, 10]
-    homogenized = fm.solve(fm.Micromorphic(cell, rubber, kinematics="point"), *job)
+    homogenized = fm.solve(fm.Micromorphic(cell, rubber), *job)
     resolved = fm.solve(fm.DNS(cell, rubber), *job)
 
     homogenized.plot(out / "curves.png", beside=resolved)

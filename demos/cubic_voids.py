@@ -27,7 +27,7 @@ def job(quick: bool) -> tuple:
         fm.displacement("top", x=0, y=-(0.18 if quick else 0.12) * side, z=0),
         *(fm.displacement(wall, pattern="clamped", **{axis: 0}) for wall, axis in WALLS.items()),
     )
-    return fm.Micromorphic(cell, rubber, kinematics="point"), block, load
+    return fm.Micromorphic(cell, rubber), block, load
 
 
 def main(out: Path = Path("results/cubic_voids"), quick: bool = False) -> fm.Result:

@@ -26,7 +26,7 @@ def main(out: Path = Path("results/design_cubic"), quick: bool = False):
     def family(diameter, shear):
         cell = fm.cubic_cell(10, diameter, mesh_size=10 if quick else None)
         rubber = fm.materials.neo_hookean(shear=shear, bulk=50 * shear)
-        return fm.Micromorphic(cell, rubber, kinematics="point")
+        return fm.Micromorphic(cell, rubber)
 
     design = fm.Design(family, diameter=(11.4, 12.4), shear=(0.6, 1.6))
     job = fm.infinite(), fm.uniform(H22=-1, path=[0.01, 0.1]), (1, 1 if quick else 9)

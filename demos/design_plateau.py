@@ -30,7 +30,7 @@ def main(out: Path = Path("results/design_plateau"), quick: bool = False):
         cell = fm.lattice_cell(
             10 * np.eye(2), [hole], repeat=(2, 2), mesh_size=1.5 if quick else None, modes="square"
         )
-        return fm.Micromorphic(cell, RUBBER, kinematics="point")
+        return fm.Micromorphic(cell, RUBBER)
 
     # Short waves get narrow bounds, which keep the outline smooth.
     waves = {f"a{2 * k}": (-0.6 / k**1.5, 0.6 / k**1.5) for k in range(1, 4 if quick else 8)}

@@ -33,7 +33,7 @@ def sides_of(result, heights):
 def main(out: Path = Path("results/design_sheet"), quick: bool = False, dns: bool = False):
     def family(diameter):
         cell = fm.square_cell(10, diameter, mesh_size=2 if quick else None)
-        return fm.Surrogate(fm.Micromorphic(cell, RUBBER, kinematics="point"))
+        return fm.Surrogate(fm.Micromorphic(cell, RUBBER))
 
     side = 120 if quick else 600
     # The elements are equal, so that they follow the grading's grid.

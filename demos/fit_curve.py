@@ -32,7 +32,7 @@ def main(
     def family(shear, diameter):
         cell = fm.square_cell(size=10, diameter=diameter, mesh_size=mesh_size)
         rubber = fm.materials.neo_hookean(shear=shear, bulk=50 * shear)
-        return fm.Micromorphic(cell, rubber, kinematics="point")
+        return fm.Micromorphic(cell, rubber)
 
     def force(result):
         return -result.reactions["top"][:, 1]

@@ -30,7 +30,7 @@ def main(
     block = fm.rectangle(side, side + 20, regions=lambda X: layers[np.digitize(X[1], borders)])
     job = block, fm.compression(0.07), 7
 
-    bands = {name: fm.Micromorphic(cells[name], rubber, kinematics="point") for name in cells}
+    bands = {name: fm.Micromorphic(cells[name], rubber) for name in cells}
     homogenized = fm.solve({"plate": plate, **bands}, *job)
     bands = {name: fm.DNS(cells[name], rubber) for name in cells}
     resolved = fm.solve({"plate": plate, **bands}, *job)

@@ -17,7 +17,7 @@ STRAINS = {"shear": (0.0, 0.03), "butterfly": (0.03, 0.0), "flower": (0.02, 0.02
 def main(out: Path = Path("results/hexagonal")) -> dict[str, np.ndarray]:
     cell = fm.hexagonal_cell(size=1.386, diameter=1.28)
     rubber = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
-    model = fm.Micromorphic(cell, rubber, kinematics="point")
+    model = fm.Micromorphic(cell, rubber)
     side = 6 * cell.size
     sheet = fm.rectangle(side, side, divisions=(1, 1))
 

@@ -27,7 +27,7 @@ def main(
     for porosity in porosities:
         diameter = 20 * np.sqrt(porosity / np.pi)
         cell = fm.square_cell(size=10, diameter=diameter)
-        homogenized = fm.solve(fm.Micromorphic(cell, rubber, kinematics="point"), *job)
+        homogenized = fm.solve(fm.Micromorphic(cell, rubber), *job)
         resolved = fm.solve(fm.DNS(cell, rubber), *job)
         results[porosity] = homogenized, resolved
 

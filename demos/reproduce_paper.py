@@ -2,7 +2,8 @@
 
     ./run mpirun -n 2 python demos/reproduce_paper.py [--quick] [--out DIR]
 
-It uses the default element. Every run is stored as it goes, so it picks up where it stopped.
+The models are the paper's variants, on the default element. Every run is stored as it goes, so
+it picks up where it stopped.
 """
 
 import argparse

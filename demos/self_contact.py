@@ -2,7 +2,8 @@
 
     ./run mpirun -n 2 python demos/self_contact.py
 
-Without `contact=True` the walls pass through each other, and those two runs warn of it.
+Two more runs turn contact off, to show what it does. Their walls pass through each other, and
+they warn of it.
 """
 
 from pathlib import Path
@@ -25,10 +26,10 @@ def main(
     job = fm.rectangle(10 * holes, 10 * holes), fm.compression(0.3), steps
 
     models = {
-        "micromorphic": fm.Micromorphic(cell, rubber, kinematics="point", contact=True),
-        "DNS": fm.DNS(cell, rubber, contact=True),
-        "micromorphic, no contact": fm.Micromorphic(cell, rubber, kinematics="point"),
-        "DNS, no contact": fm.DNS(cell, rubber),
+        "micromorphic": fm.Micromorphic(cell, rubber),
+        "DNS": fm.DNS(cell, rubber),
+        "micromorphic, no contact": fm.Micromorphic(cell, rubber, contact=False),
+        "DNS, no contact": fm.DNS(cell, rubber, contact=False),
     }
     results = {name: fm.solve(model, *job) for name, model in models.items()}
 

@@ -3,7 +3,7 @@
     ./run mpirun -n 2 python demos/suction_bending.py
 
 Suction buckles the holes, and their layer shrinks. The solid layer does not, so the sheet curls.
-Its free end rotates far, so the modes must turn with the material.
+Its free end rotates far, and the modes turn with the material.
 """
 
 from pathlib import Path
@@ -32,11 +32,10 @@ def main(
     sheet = fm.rectangle(length, thickness, regions=lambda X: np.where(X[1] < 10, "solid", "holes"))
     job = sheet, fm.loading(fm.displacement("left", x=0, y=0), fm.pressure(-0.02)), 10
 
-    model = fm.Micromorphic(cell, rubber, kinematics="point", turning=True)
-    homogenized = fm.solve({"holes": model, "solid": fm.Solid(rubber)}, *job)
-    # In the DNS the hole at the free corner closes.
-    perforated = fm.DNS(cell, rubber, contact=True)
-    resolved = fm.solve({"holes": perforated, "solid": fm.Solid(rubber)}, *job)
+    homogenized, resolved = (
+        fm.solve({"holes": method(cell, rubber), "solid": fm.Solid(rubber)}, *job)
+        for method in (fm.Micromorphic, fm.DNS)
+    )
 
     homogenized.plot_microstructure(out / "beside_dns.png", beside=resolved)
     gap = np.abs(lift(homogenized) - lift(resolved)).max() / lift(resolved).max()

@@ -123,19 +123,17 @@ def tables(runs: Runs, claims: dict[str, Claim]) -> str:
         others = [f"{runs.strips[name, n].stress[-1]:.5f}" for name in methods]
         stresses.append([n, f"{ensemble.stress[-1]:.5f} ± {ensemble.spread[-1]:.5f}", *others])
 
-    def convergence(results: dict, label: str, size: str) -> list[list]:
-        finest = results[max(results)].stress[-1]
-        return [
-            [
-                label.format(n),
-                f"{result.summary[size]:,}",
-                f"{result.stress[-1]:.6f}",
-                f"{result.stress[-1] / finest - 1:+.2%}",
-                f"{result.critical_strain:.3%}",
-            ]
-            for n, result in results.items()
+    finest = runs.by_macro[max(runs.by_macro)].stress[-1]
+    convergence = [
+        [
+            n,
+            f"{result.summary['unknowns']:,}",
+            f"{result.stress[-1]:.6f}",
+            f"{result.stress[-1] / finest - 1:+.2%}",
+            f"{result.critical_strain:.3%}",
         ]
-
+        for n, result in runs.by_macro.items()
+    ]
     columns = ["unknowns", "stress (MPa)", "against the finest", "critical strain"]
     parts = [
         (
@@ -143,8 +141,7 @@ def tables(runs: Runs, claims: dict[str, Claim]) -> str:
             [[c.says, c.pattern.format(*c.values)] for c in claims.values()],
         ),
         (["L/ℓ", "ensemble ± spread", *methods], stresses),
-        (["cell element size", *columns], convergence(runs.by_cell, "ℓ/{}", "cell_unknowns")),
-        (["macro elements", *columns], convergence(runs.by_macro, "{}", "unknowns")),
+        (["macro elements", *columns], convergence),
     ]
     return "\n".join(
         "".join(f"| {' | '.join(map(str, row))} |\n" for row in [head, ["---"] * len(head), *rows])

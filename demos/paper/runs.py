@@ -1,6 +1,7 @@
 """The simulations that the paper's figures rest on."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -13,6 +14,12 @@ RUBBER = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
 STRAINS = (0.02, 0.075)
 LOAD = fm.compression(STRAINS)
 SHOWN_RATIOS = (5, 12)
+# The paper has a window of cells, modes that do not turn, and no contact.
+Micromorphic = partial(fm.Micromorphic, kinematics="window", turning=False, contact=False)
+ClosedForm = partial(fm.ClosedForm, turning=False)
+FirstOrder = partial(fm.FirstOrder, contact=False)
+DNS = partial(fm.DNS, contact=False)
+Ensemble = partial(fm.Ensemble, contact=False)
 
 
 @dataclass(frozen=True)
@@ -24,12 +31,11 @@ class Settings:
     shifts: int
     steps: tuple[int, int]
     square_fineness: int
-    cell_study: tuple[int, ...]
     macro_study: tuple[int, ...]
 
 
-FULL = Settings((*range(4, 13), 16, 20), 20, 8, (4, 11), 10, (5, 10, 20, 40), (6, 12, 24, 48, 96))
-QUICK = Settings((4, 5, 12), 10, 2, (1, 1), 3, (4, 6), (6, 12))
+FULL = Settings((4, 5, 6, 8, 12, 20), 20, 8, (4, 11), 10, (6, 12, 24, 48, 96))
+QUICK = Settings((4, 5, 12), 10, 2, (1, 1), 3, (6, 12))
 
 
 class Runs:
@@ -49,29 +55,24 @@ class Runs:
         """Solve what is not stored yet."""
         settings = self.settings
         cell = _cell(settings.fineness)
-        closed, micromorphic = fm.ClosedForm(cell, RUBBER), fm.Micromorphic(cell, RUBBER)
+        closed, micromorphic = ClosedForm(cell, RUBBER), Micromorphic(cell, RUBBER)
         methods = {
-            "ensemble": (fm.Ensemble(cell, RUBBER, shifts=settings.shifts), "uniform"),
+            "ensemble": (Ensemble(cell, RUBBER, shifts=settings.shifts), "uniform"),
             "closed-form": (closed, "uniform"),
             "closed-form, coarse": (closed, "coarse"),
             "micromorphic": (micromorphic, "uniform"),
             "micromorphic, coarse": (micromorphic, "coarse"),
-            "moments": (fm.Micromorphic(cell, RUBBER, "moments"), "uniform"),
+            "moments": (Micromorphic(cell, RUBBER, "moments"), "uniform"),
         }
         for ratio in settings.ratios:
             for name, (model, mesh) in methods.items():
                 strip = fm.strip(ratio * SIZE, mesh=mesh)
                 self.strips[name, ratio] = self._solve(f"{name} {ratio}", model, strip)
 
-        tall = fm.strip(12 * SIZE)
         self.limit = self._solve(
-            "first-order", fm.FirstOrder(cell, RUBBER), fm.strip(12 * SIZE, mesh=2)
+            "first-order", FirstOrder(cell, RUBBER), fm.strip(12 * SIZE, mesh=2)
         )
-        self.dns = self._solve("dns", fm.DNS(cell, RUBBER), fm.strip(5 * SIZE))
-        self.by_cell = {
-            n: self._solve(f"cell mesh {n}", fm.Micromorphic(_cell(n), RUBBER), tall)
-            for n in settings.cell_study
-        }
+        self.dns = self._solve("dns", DNS(cell, RUBBER), fm.strip(5 * SIZE))
         self.by_macro = {
             n: self._solve(f"macro mesh {n}", micromorphic, fm.strip(12 * SIZE, mesh=n))
             for n in settings.macro_study
@@ -79,8 +80,8 @@ class Runs:
 
         cell = _cell(settings.square_fineness)
         square = (fm.rectangle(4 * SIZE, 4 * SIZE), fm.compression(0.075, shear=0.075), 1)
-        self.square_dns = self._solve("square dns", fm.DNS(cell, RUBBER), *square)
-        ensemble = fm.Ensemble(cell, RUBBER, shifts=settings.shifts)
+        self.square_dns = self._solve("square dns", DNS(cell, RUBBER), *square)
+        ensemble = Ensemble(cell, RUBBER, shifts=settings.shifts)
         self.square_ensemble = self._solve("square ensemble", ensemble, *square)
 
     def _solve(self, name: str, model, specimen, load=LOAD, steps=None) -> fm.Result:

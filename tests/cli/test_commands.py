@@ -94,7 +94,7 @@ def test_the_demo_cases_run_to_their_pinned_values(name, peak):
 def test_the_hexagonal_case_meets_its_dns_with_no_warning():
     text = (CASES / "hexagonal.toml").read_text()
     assert command("run case.toml --out homogenized", text) == 0
-    assert command("run case.toml --out resolved", f"{text}name = 'dns'") == 0
+    assert command("run case.toml --out resolved", f"{text}[method]\nname = 'dns'") == 0
     homogenized = fm.load("homogenized")
     assert not homogenized.summary["warnings"]
     assert homogenized.stress == pytest.approx(fm.load("resolved").stress, rel=0.05)

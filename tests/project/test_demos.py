@@ -16,7 +16,7 @@ import fenics_micromorph as fm
 def test_compression(tmp_path):
     result = compression.main(tmp_path)
     # The independent reference has the plain element, on a mesh that is 0.3 % too stiff.
-    assert result.stress[-1] == pytest.approx(-0.04630, rel=0.01)
+    assert result.stress[-1] == pytest.approx(-0.04638, rel=0.01)
     with (tmp_path / "history.csv").open() as stream:
         assert [float(row["stress"]) for row in csv.DictReader(stream)] == pytest.approx(
             result.stress

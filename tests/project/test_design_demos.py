@@ -35,6 +35,12 @@ def test_the_sheet(tmp_path, quick):
     assert len(dxfgrabber.readfile(tmp_path / "sheet.dxf").entities) == 1 + (144 if quick else 3600)
 
 
+@pytest.mark.slow
+def test_the_quick_sheet_takes_its_shape_with_every_hole_meshed(tmp_path):
+    misses = design_sheet.main(tmp_path, quick=True, dns=True)[1]
+    assert misses["DNS"] < 0.4
+
+
 @MODES
 def test_the_cubic_cell(tmp_path, quick):
     best = design_cubic.main(tmp_path, quick)

@@ -1,9 +1,13 @@
 import re
+import sys
+from types import SimpleNamespace
 
+import harness
 import manual
 import meshio
 import numpy as np
 import pytest
+import run as benchmarks
 from support import ROOT
 
 from fenics_micromorph.cli.main import main
@@ -68,3 +72,22 @@ def test_a_measured_table_takes_the_place_of_the_old_one(tmp_path):
     assert page.read_text() == "<!-- measured: a -->\n\n| \\4 |\n\n<!-- measured: ab -->\n\n| 3 |\n"
     with pytest.raises(LookupError, match="0 pages"):
         manual.put_table("b", "| 5 |\n", tmp_path)
+
+
+def test_the_benchmarks_go_on_after_a_section_that_fails(monkeypatch, capsys):
+    def broken():
+        harness.table(["a"], [[1]], "first")
+        raise RuntimeError("no luck")
+
+    written = []
+    reports = {"broken": broken, "sound": lambda: harness.table(["b"], [[2]], "second")}
+    for name, report in reports.items():
+        monkeypatch.setitem(sys.modules, f"bench_{name}", SimpleNamespace(report=report))
+    monkeypatch.setattr(benchmarks, "SECTIONS", list(reports))
+    monkeypatch.setattr(manual, "put_table", lambda name, text: written.append(name))
+    assert benchmarks.main(["--manual"]) == 1
+    assert written == ["first", "second"]
+    printed = capsys.readouterr()
+    assert "In all" in printed.out
+    assert "no luck" in printed.err and printed.err.endswith("failed: broken\n")
+    assert benchmarks.main(["sound"]) == 0 and len(written) == 2

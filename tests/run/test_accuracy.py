@@ -230,12 +230,3 @@ def test_with_no_accuracy_a_crease_warns_and_an_even_pattern_does_not():
         even, creased = (fm.solve(model, square, fm.compression(s), 1) for s in (0.033, 0.045))
     assert even.amplitude[0] > 0.3 and "resolution" not in even.summary["warnings"]
     assert "as at a crease" in creased.summary["warnings"]["resolution"]
-
-
-@pytest.mark.slow
-def test_seeded_cases_keep_their_accuracy():
-    import bench_adaptive
-
-    rows = [bench_adaptive.case(seed) for seed in bench_adaptive.SEEDS]
-    assert np.mean([row["error"] <= row["accuracy"] for row in rows]) >= 0.9
-    assert all(row["error"] <= 3 * row["estimate"] for row in rows)

@@ -1,13 +1,10 @@
-"""The error that `accuracy` estimates against the true one, on seeded cases with contact."""
+"""The error that `accuracy` estimates against the true one, on seeded cases."""
 
-import tempfile
-import time
 from dataclasses import replace
-from pathlib import Path
 
 import gmsh
 import numpy as np
-from harness import job, table
+import pytest
 
 import fenics_micromorph as fm
 from fenics_micromorph.geometry.mesh import Mesh
@@ -77,7 +74,7 @@ def with_every_edge_halved(specimen, result):
     return replace(specimen, coarse=meshes.coarse, splits=(*meshes.splits, every))
 
 
-def case(seed):
+def case(seed, folder):
     """The truth is a macro mesh for half the error with every edge halved, and a cell at ℓ/25.
 
     A fine cell is slow in a crease, so what it changes is measured on the specimen's own mesh.
@@ -85,19 +82,16 @@ def case(seed):
     random, kind = np.random.default_rng(seed), (block, column, beam, punch, cut_out)[seed % 5]
     diameter, accuracy = random.uniform(8.4, 8.9), (0.01, 0.02)[seed // 5 % 2]
     rubber = fm.materials.bertoldi(c1=0.55, c2=random.uniform(0, 0.3), bulk=random.uniform(20, 200))
-    with tempfile.TemporaryDirectory() as folder:
-        specimen, load = kind(random, Path(folder))
+    specimen, load = kind(random, folder)
 
     def model(mesh_size, tolerance=0.01):
         cell = fm.square_cell(SIZE, diameter, mesh_size=mesh_size)
-        full = fm.Micromorphic(cell, rubber, kinematics="point", contact=True, turning=True)
+        full = fm.Micromorphic(cell, rubber)
         return fm.Surrogate(full, tolerance)
 
-    started = time.perf_counter()
     result = fm.solve(
         model(SIZE / 6 if seed % 3 == 2 else None), specimen, load, STEPS, accuracy=accuracy
     )
-    seconds, summary = time.perf_counter() - started, result.summary
     finer = fm.solve(model(None), specimen, load, STEPS, accuracy=accuracy / 2)
     halved = fm.solve(model(None, 0.005), with_every_edge_halved(specimen, finer), load, STEPS)
     first = replace(specimen, coarse=True)
@@ -106,42 +100,12 @@ def case(seed):
         for size in (None, SIZE / 25)
     )
     truth = {name: x + fine[name] - usual[name] for name, x in measured(halved._record).items()}
-    return {
-        "kind": kind.__name__.replace("_", "-"),
-        "accuracy": accuracy,
-        "estimate": summary["accuracy"]["cell"] + summary["accuracy"]["macro"],
-        "error": change(measured(result._record), truth),
-        "points": (summary["gauss_points"], halved.summary["gauss_points"]),
-        "warned": "accuracy" in summary["warnings"],
-        "seconds": seconds,
-    }
+    estimate = result.summary["accuracy"]["cell"] + result.summary["accuracy"]["macro"]
+    return accuracy, estimate, change(measured(result._record), truth)
 
 
-def report():
-    rows = [job(case, seed) for seed in SEEDS]
-    table(
-        ["case", "accuracy", "estimate", "true error", "Gauss points", "of the truth", "time"],
-        [
-            [
-                row["kind"] + ", with a warning" * row["warned"],
-                *(f"{row[name]:.2%}" for name in ("accuracy", "estimate", "error")),
-                *row["points"],
-                f"{row['seconds']:.0f} s",
-            ]
-            for row in rows
-        ],
-    )
-    kinds = {row["kind"]: [r for r in rows if r["kind"] == row["kind"]] for row in rows}
-    head = ["specimen", "cases", "estimate", "true error", "largest error over its estimate"]
-    head += ["over the accuracy", "longest run"]
-    table(head, [summed_up(kind, own) for kind, own in kinds.items()], "estimates")
-
-
-def summed_up(kind, rows):
-    estimates, errors, asked, seconds = (
-        np.array([row[name] for row in rows])
-        for name in ("estimate", "error", "accuracy", "seconds")
-    )
-    spans = (f"{100 * x.min():.2f} to {x.max():.2%}" for x in (estimates, errors))
-    ratios = (f"{(errors / x).max():.2f}" for x in (estimates, asked))
-    return [kind, len(rows), *spans, *ratios, f"{seconds.max():.0f} s"]
+@pytest.mark.slow
+def test_seeded_cases_keep_their_accuracy(tmp_path):
+    accuracy, estimate, error = np.transpose([case(seed, tmp_path) for seed in SEEDS])
+    assert np.mean(error <= accuracy) >= 0.9
+    assert (error <= 3 * estimate).all()
