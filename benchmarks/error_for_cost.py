@@ -58,7 +58,7 @@ def _plane(cell, row, **free):
 def _cubic(row):
     """The same, from one void and the one wave that buckles, which is cheaper than a search."""
     model = fm.FirstOrder(fm.cubic_cell(10, 10 * row["diameter"], modes="none"), RUBBER)
-    laws = laws_by_group(RUBBER, ("solid",), 3, model.element)
+    laws = laws_by_group(RUBBER, ("solid",), 3, "mixed")
     # The load is 1 at the converged strain, and the wave's stiffness is taken on either side.
     path = CellPath(primitive_part(model.cell), laws, fm.uniform(H22=-row["critical"]))
     state, ends, stiffnesses = path.rest, (0.98, 1.03), []
