@@ -46,14 +46,20 @@ class Compiled(Program):
     def table(self, x: np.ndarray) -> np.ndarray:
         """See `Program.table`."""
         table, ffi = np.empty((len(x), len(self.outputs))), _table_interface()
-        arrays = np.array(self.constants), np.ascontiguousarray(x, dtype=float), table
+        used = np.ascontiguousarray(x[:, : self._width], dtype=float)
+        arrays = np.array(self.constants), used, table
         self._library.table(len(x), *(ffi.from_buffer("double[]", array) for array in arrays))
         return table
 
     @functools.cached_property
+    def _width(self) -> int:
+        return 1 + max(step[1] for step in self.steps if step[0] == "input")
+
+    @functools.cached_property
     def _library(self) -> Any:
-        inputs = 1 + max(step[1] for step in self.steps if step[0] == "input")
-        sizes = f"#define STRIP 0\n#define INPUTS {inputs}\n#define OUTPUTS {len(self.outputs)}"
+        sizes = (
+            f"#define STRIP 0\n#define INPUTS {self._width}\n#define OUTPUTS {len(self.outputs)}"
+        )
         parts = sizes, LANES, as_c("program", [self], 0), _TABLE + _BY_ROWS
         return library("\n".join(parts), _table_interface())
 

@@ -49,24 +49,36 @@ class ElementEnergy:
 
     Attributes:
         averaged: Whether anything is left for the mean.
-        program: What the points see under the element's pressure p, the slope of `on_mean`, as
-            code. It is differentiated by F, in rows, and by g. Its last input is p.
-        mean_program: `on_mean` and its derivatives, as code, in the mean growth and g.
-        stiffness: The tangent of `at_points` at rest.
     """
 
     def __init__(self, law: Law, kept: float, given: Entries = ()) -> None:
         self.law, self.given, self._kept = law, given, kept
-        d, count = law.dimension, len(given)
-        self.averaged = any(self._share(part) > 0 for _, part in self._parts([0.0] * count))
-        self.program: Program = differentiate(
-            lambda F, *g: self.at_points(F, g[:-1]) + g[-1] * growth(F), d, scalars=count, fixed=1
+        self.averaged = any(self._share(part) > 0 for _, part in self._parts([0.0] * len(given)))
+
+    @functools.cached_property
+    def program(self) -> Program:
+        """What the points see under the element's pressure p, the slope of `on_mean`, as code.
+
+        It is differentiated by F, in rows, and by g. Its last input is p.
+        """
+        return differentiate(
+            lambda F, *g: self.at_points(F, g[:-1]) + g[-1] * growth(F),
+            self.law.dimension,
+            scalars=len(self.given),
+            fixed=1,
         )
-        self.mean_program: Program = differentiate(
-            lambda x, *g: self.on_mean(1 + x[0, 0], g), 1, scalars=count
-        )
-        at_rest = np.append(np.eye(d), np.zeros(count + 1))
-        self.stiffness: np.ndarray = self.program(at_rest[None])[2][0, : d * d, : d * d]
+
+    @functools.cached_property
+    def mean_program(self) -> Program:
+        """`on_mean` and its derivatives, as code, in the mean growth and g."""
+        return differentiate(lambda x, *g: self.on_mean(1 + x[0, 0], g), 1, scalars=len(self.given))
+
+    @functools.cached_property
+    def stiffness(self) -> np.ndarray:
+        """The tangent of `at_points` at rest."""
+        d = self.law.dimension
+        at_rest = np.append(np.eye(d), np.zeros(len(self.given) + 1))
+        return self.program(at_rest[None])[2][0, : d * d, : d * d]
 
     def at_points(self, F: Expr, g: Sequence[Expr]) -> Expr:
         """The energy density that acts at every point."""

@@ -15,7 +15,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.element.remembered import remembered
+from fenics_micromorph.element.remembered import Formula
 from fenics_micromorph.materials.expressions import derivatives_taken, substitute, symbol
 
 # A number times the product of some steps.
@@ -151,26 +151,42 @@ def differentiate(
     x = ufl.variable(ufl.as_vector([source[i] for i in range(inputs)]) if fixed else source)
     others = [x[i] if i < inputs else source[i] for i in range(inputs - scalars, inputs + fixed)]
     value = ufl.as_ufl(function(_tensor(x, dimension, columns), *others))
+    # The variable goes along, so that it is told from any of the function's own.
+    formula = Formula(ufl.as_vector([x[0], value]), source)
 
-    def derivatives() -> list[Expr]:
-        gradient = ufl.diff(value, x)
-        hessian = ufl.diff(gradient, x)
-        outputs = [value, *(gradient[i] for i in range(inputs))]
-        return outputs + [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
+    def derivatives() -> dict[str, Any]:
+        extended = symbol(inputs + fixed + len(formula.numbers))
+        own = [extended[i] for i in range(extended.ufl_shape[0])]
+        y = ufl.variable(ufl.as_vector(own[:inputs]))
+        known = {x: y, source: ufl.as_vector(own[: inputs + fixed])}
+        general = formula.general(value, known, own[inputs + fixed :])
+        gradient = ufl.diff(general, y)
+        hessian = ufl.diff(gradient, y)
+        outputs = [general, *(gradient[i] for i in range(inputs))]
+        outputs += [hessian[i, j] for i in range(inputs) for j in range(i + 1)]
+        return vars(_flatten(outputs, extended, inputs))
 
-    # The variable goes into the key, so that it is told from any of the function's own.
-    parts = remembered(
-        ufl.as_vector([x[0], value]),
-        source,
-        f"derivatives by {inputs}",
-        lambda: vars(_flatten(derivatives(), source, inputs)),
-    )
-    return Program(
-        tuple(map(tuple, parts["steps"])),
-        tuple(parts["constants"]),
-        tuple(parts["outputs"]),
-        inputs,
-    )
+    general = Program(**formula.remembered(f"derivatives by {inputs}", derivatives))
+    return _with_numbers(general, inputs + fixed, formula.numbers)
+
+
+def _with_numbers(general: Program, first: int, numbers: Sequence[float]) -> Program:
+    """A program with numbers in place of its inputs from `first` on, and those multiplied out."""
+    writer, terms, places = _Writer(), list[_Term](), dict.fromkeys(general.outputs, 0)
+    for index, (name, *operands) in enumerate(general.steps):
+        if name == "constant":
+            terms.append((general.constants[operands[0]], ()))
+        elif name != "input":
+            terms.append(writer.apply(name, *(terms[i] for i in operands)))
+        elif operands[0] >= first:
+            terms.append((numbers[operands[0] - first], ()))
+        else:
+            terms.append((1.0, (writer.emit(name, *operands),)))
+        # At once, so that `value_alone` can cut off what follows.
+        if index in places:
+            places[index] = writer.value(terms[index])
+    outputs = tuple(places[i] for i in general.outputs)
+    return Program(tuple(writer.steps), tuple(writer.constants), outputs, general.inputs)
 
 
 def evaluate(scalars: Sequence[Expr], symbolic: Expr, tensors: np.ndarray) -> np.ndarray:
@@ -241,6 +257,8 @@ class _Writer:
             return self.apply("Product", terms[0], self._power(terms[1], -1))
         if name == "Power" and a and not second and b in range(-16, 17):
             return self._power(terms[0], int(b))
+        if name == "Sum" and not (first or second):
+            return a + b, ()
         if name == "Sum" and first and second and a:
             return a, (self.emit(name, self.value((1.0, first)), self.value((b / a, second))),)
         return 1.0, (self.emit(name, *map(self.value, terms)),)

@@ -4,9 +4,10 @@ import contextlib
 import functools
 import hashlib
 import json
+import math
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,31 +16,40 @@ import ufl
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.cache import cache_directory
+from fenics_micromorph.materials.expressions import substitute
 
 
-def remembered(expression: Expr, source: Expr, task: str, work: Callable[[], Any]) -> Any:
-    """What `work` gives as plain data, or what it gave any job for the same task and expression.
+class Formula:
+    """An expression of one symbol, apart from its numbers. Laws that differ only in those share it.
 
-    Args:
-        expression: All that the result depends on, besides the task.
-        source: Its one symbol.
-        task: What is done with it.
-        work: What does that.
+    Attributes:
+        numbers: Its floats, each once. Exponents stay in the formula.
     """
-    key = _digest(repr((_makers(), task, _spelling(expression, source))))
-    path = cache_directory() / "programs" / f"{key}.json"
-    with contextlib.suppress(OSError, ValueError):
-        check, text = path.read_text().split("\n")
-        if check == _digest(text):
-            return json.loads(text)
-    text = json.dumps(work())
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            # Renaming is atomic, so rival ranks see all of the file or none.
-            Path(folder, key).write_text(f"{_digest(text)}\n{text}")
-            os.replace(Path(folder, key), path)
-    return json.loads(text)
+
+    def __init__(self, expression: Expr, source: Expr) -> None:
+        self._spelling, self.numbers = _spelling(expression, source)
+
+    def general(self, part: Expr, known: Mapping[Expr, Expr], symbols: Sequence[Expr]) -> Expr:
+        """A part of the expression, with these substitutions, and symbols for the numbers."""
+        floats = map(ufl.classes.FloatValue, self.numbers)
+        return substitute(part, {**known, **dict(zip(floats, symbols, strict=True))})
+
+    def remembered(self, task: str, work: Callable[[], Any]) -> Any:
+        """What `work` gives as plain data, or what it gave any job for this task and formula."""
+        key = _digest(repr((_makers(), task, self._spelling)))
+        path = cache_directory() / "programs" / f"{key}.json"
+        with contextlib.suppress(OSError, ValueError):
+            check, text = path.read_text().split("\n")
+            if check == _digest(text):
+                return json.loads(text)
+        text = json.dumps(work())
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+                # Renaming is atomic, so rival ranks see all of the file or none.
+                Path(folder, key).write_text(f"{_digest(text)}\n{text}")
+                os.replace(Path(folder, key), path)
+        return json.loads(text)
 
 
 def _digest(text: str) -> str:
@@ -52,13 +62,16 @@ def _makers() -> str:
     package = Path(__file__).parents[1]
     own = [
         (package / name).read_text("utf-8")
-        for name in ("element/pointwise.py", "materials/expressions.py")
+        for name in ("element/pointwise.py", "element/remembered.py", "materials/expressions.py")
     ]
     return _digest(repr((own, ufl.__version__, ffcx.__version__)))
 
 
-def _spelling(expression: Expr, source: Expr) -> list[Any]:
-    """The nodes of an expression, free of the counters by which UFL names indices and labels."""
+def _spelling(expression: Expr, source: Expr) -> tuple[list[Any], list[float]]:
+    """The nodes of an expression, free of the counters by which UFL names indices and labels.
+
+    The floats that are no exponents are given apart.
+    """
     places: dict[int, int] = {}
     names: dict[Any, int] = {}
     nodes: dict[tuple[Any, ...], int] = {}
@@ -78,7 +91,7 @@ def _spelling(expression: Expr, source: Expr) -> list[Any]:
             elif isinstance(node, ufl.classes.Label):
                 parts = (name(node),)
             elif isinstance(node, ufl.classes.FloatValue):
-                parts = (float(node).hex(),)
+                parts = (float(node),)
             elif isinstance(node, ufl.classes.Terminal):
                 parts = (str(node.ufl_shape) if node is source else repr(node),)
             else:
@@ -87,4 +100,7 @@ def _spelling(expression: Expr, source: Expr) -> list[Any]:
         return places[id(node)]
 
     place(expression)
-    return list(nodes)
+    exponents = {node[2] for node in nodes if node[0] == "Power"}
+    floats = [node for node in nodes if node[0] == "FloatValue" and math.isfinite(node[1])]
+    free = dict.fromkeys(node for node in floats if nodes[node] not in exponents)
+    return [node[:1] if node in free else node for node in nodes], [node[1] for node in free]

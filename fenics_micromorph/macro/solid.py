@@ -9,6 +9,7 @@ import numpy as np
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.fingerprint import Identity
+from fenics_micromorph.element.compiled import Compiled
 from fenics_micromorph.element.energy import ElementEnergy, element_energy
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
@@ -43,12 +44,12 @@ class SolidModel:
         self.modes: np.ndarray = np.zeros((0, *tile.mesh.points.shape))
         self.description: dict[str, Any] = {"name": "solid", "element": law.element}
 
-    @property
+    @functools.cached_property
     def energy(self) -> ElementEnergy:
         """The law, as the macro elements take it."""
         return element_energy(self.law, self._kept, self.kinematics.given)
 
-    @property
+    @functools.cached_property
     def modulus(self) -> float:
         """See `PointModel.modulus`."""
         at_rest = self.law.program(np.eye(self.law.dimension).reshape(1, -1))[2]
@@ -68,8 +69,11 @@ class SolidModel:
 
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         """See `PointModel.spare_stiffness`. The points' own tangent lacks most of the bulk."""
-        whole = element_energy(self.law, np.inf, self.kinematics.given)
-        return _program(whole, self.kinematics)(np.pad(q, ((0, 0), (0, 1))))[2]
+        return self._whole(np.pad(q, ((0, 0), (0, 1))))[2] if self.energy.averaged else tangent
+
+    @functools.cached_property
+    def _whole(self) -> Program:
+        return _program(element_energy(self.law, np.inf, self.kinematics.given), self.kinematics)
 
     def fluctuation_rates(self) -> np.ndarray:
         """See `PointModel.fluctuation_rates`."""
@@ -93,7 +97,8 @@ def _program(energy: ElementEnergy, kinematics: Kinematics) -> Program:
         own = energy.density(kinematics.mean_gradient(q), kinematics.values_in(q), mean)
         return own + kinematics.outline_energy(q)
 
-    return differentiate(density, 1, kinematics.size, fixed=1)
+    # Laws that differ only in their numbers share the compiled code.
+    return Compiled(**vars(differentiate(density, 1, kinematics.size, fixed=1)))
 
 
 class SolidStates(CellStates):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from fenics_micromorph.common.errors import InputError
@@ -204,6 +204,7 @@ def _leader(models: Models) -> Model | Solid:
     return min(patterned, key=lambda model: model.cell.size) if patterned else given[0]
 
 
+@lru_cache(maxsize=8)
 def _tile(dimension: int, size: float) -> Cell:
     """A cell with no holes."""
     make = square_cell if dimension == 2 else cubic_cell

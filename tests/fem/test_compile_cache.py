@@ -1,10 +1,13 @@
 """Caches of compiled code that are cold, shared, damaged or out of reach."""
 
+from unittest import mock
+
 import jobs
 import numpy as np
 import pytest
 import ufl
 
+from fenics_micromorph.element import pointwise
 from fenics_micromorph.element.pointwise import differentiate
 from fenics_micromorph.fem import jit
 
@@ -49,6 +52,21 @@ def test_remembered_derivatives_belong_to_their_own_function():
     for function, slope in 2 * functions:
         found = differentiate(function)(F.reshape(1, 4)).gradient
         np.testing.assert_allclose(found[0], np.ravel(slope), rtol=2e-16)
+
+
+def test_one_formula_is_differentiated_once_for_all_its_numbers():
+    def found(a, b, n):
+        return differentiate(lambda x: a * x[0, 0] ** n + ufl.exp(x[0, 0] / b), 1)(np.array([[x]]))
+
+    def exact(a, b, n):
+        return a * n * (n - 1) * x ** (n - 2) + np.exp(x / b) / b**2
+
+    x = 1.3
+    # Numbers may also be equal to each other, or to an exponent.
+    for numbers in ((0.7, 0.7, 2.5), (2.5, 0.4, 2.5), (0.7, 0.4, 3.5), (0.7, 0.4, 2.5)):
+        assert found(*numbers).hessian.item() == pytest.approx(exact(*numbers), rel=1e-14)
+    with mock.patch.object(pointwise, "_flatten", side_effect=AssertionError):
+        assert found(1.9, 1.1, 2.5).hessian.item() == pytest.approx(exact(1.9, 1.1, 2.5), rel=1e-14)
 
 
 @pytest.mark.thorough

@@ -222,3 +222,14 @@ def test_results_do_not_depend_on_the_ranks():
     for serial, parallel in zip(one, two, strict=True):
         for actual, expected in zip(parallel, serial, strict=True):
             assert mismatch(actual, expected) < 1e-8
+
+
+def test_forty_greys_of_one_law_act_in_series():
+    moduli = np.geomspace(1, 100, 40)
+    regions = {str(i): fm.shapes.box(y=(i, i + 1)) for i in range(40)}
+    # With no bulk modulus, Poisson's ratio is zero.
+    laws = (fm.materials.neo_hookean(shear=E / 2, bulk=1e-6) for E in moduli)
+    block = fm.rectangle(4, 40, divisions=(1, 40), grading=1, regions=regions)
+    models = dict(zip(regions, map(fm.Solid, laws), strict=True))
+    result = fm.solve(models, block, fm.compression(1e-5), 1)
+    assert result.stress[-1] == pytest.approx(-1e-5 / np.mean(1 / moduli), rel=1e-4)
