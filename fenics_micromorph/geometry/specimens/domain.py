@@ -96,7 +96,7 @@ class Domain[Kind: Structure]:
         found = chains(mesh.points, rows[keep], np.column_stack([banks[keep], *named]), spacing)
         labels = np.array([label for _, label in found])
         names = {name: np.flatnonzero(labels[:, i]).tolist() for i, name in enumerate(curves, 2)}
-        sides = [_evened(side, spacing) if self.has_fine_borders else side for side, _ in found]
+        sides = [_evened(side, spacing) if len(self.structures) > 1 else side for side, _ in found]
         return sides, labels[:, :2], names
 
     def is_symmetric(self, signs: np.ndarray) -> bool:
