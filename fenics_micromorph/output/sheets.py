@@ -25,6 +25,8 @@ _NUMBERS = {
 _UNIT = re.compile(r"|[(\[].*[)\]]|[-%1sN]|[kMG]?Pa|[kmc]N|[mcμn]?m|in|psi|bar|lbf|sec|\w+/\w+")
 # What programs write for a value that they lack.
 _LOST = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|n\.a\.|null|none|--+|\?+|#\S+[!?]|#n/a", re.I)
+# A separator within a cell, at its end, or between numbers and a remark.
+_MISCUT = re.compile(r'[;\t]|.,$|\d,\S+,("|[^\W\d])')
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|min|max", re.IGNORECASE)
 
 
@@ -166,7 +168,7 @@ def _marks(cell: str) -> str:
 
 def _is_data(row: list[str]) -> bool:
     """Whether a row has two numbers, and was not cut at decimal commas or after its separators."""
-    miscut = any(re.search("[;\t]|.,$", cell) for cell in row if re.match(r"[-+.\d]", cell))
+    miscut = any(_MISCUT.search(cell) for cell in row if re.match(r"[-+.\d]", cell))
     numbers = sum(bool(_marks(cell)) for cell in row)
     return (numbers > 1 or _lacks_values(row)) and not miscut
 

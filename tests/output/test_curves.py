@@ -113,6 +113,7 @@ def measured(folder, text, columns=None):
         ("Zeit;Länge [%];σ\n0;1;0,5\n1;2,5;1250,5", ("länge", "σ")),
         ("strain;σ (N/mm²)\n0,01;0,5\n0,025;1250,5".encode("utf-16"), (1, "σ")),
         ("strain;R (N/mm²)\n0,01;0,5\n0,025;1250,5".encode("cp1252"), (1, "R (N/mm²)")),
+        ('strain,stress,note\n0.01,0.5,"at 30 C, 47 µm, 2 h"\n0.025,1250.5,after 2 or 3 h', None),
         ("# strain stress\n1e-2   0.5\n0.025 1250.5", None),
         ("Zeit;Länge [%];σ\n0;1;0,5\n1;2,5;1250,5".encode("cp1252", "replace"), ("länge", 3)),
     ],

@@ -112,7 +112,7 @@ def _plain(form: str, data: bytes, text: str) -> bytes:
 
 def _convert(form: str, source: Path, target: Path, seconds: float) -> None:
     script = Path(__file__).with_name("meshio_process.py")
-    command = [sys.executable, "-P", str(script), form, str(source), str(target)]
+    command = [sys.executable, "-P", "-Xutf8", str(script), form, str(source), str(target)]
     label = "VTK" if form == "pyvista" else form
     try:
         run = subprocess.run(
