@@ -22,7 +22,7 @@ dependencies:
   - pydantic>=2.10
   - python-gmsh>=4.14
   - pyvista>=0.45
-  - scipy>=1.15
+  - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip:
