@@ -25,6 +25,8 @@ _FOLD = 3
 _ROUNDED = 100.0
 # A point at which a wall turns left by this angle at rest is a corner, and faces as either side.
 _CORNER = 0.8
+# In segments. From this depth on, a wall's polygon tells as well as its spline what lies behind it.
+_DEEP = 0.15
 _PROJECTIONS = 20
 _NONE = np.zeros((3, 0), dtype=int)
 
@@ -65,7 +67,7 @@ class Search:
 
     def __init__(self, walls: Walls, size: float) -> None:
         self._stencils = walls.neighbours(np.arange(-1, 3))
-        rest = walls.points @ [1, 1j]
+        self._rest = rest = walls.points @ [1, 1j]
         lengths = np.diff(walls.starts)
         self._first, self._length, self._closed = (
             a.repeat(lengths) for a in (walls.starts[:-1], lengths, walls.closed)
@@ -82,6 +84,8 @@ class Search:
             np.angle(self._segments / self._segments[self._stencils[:, 0]] * np.exp(1e-3j)) - 1e-3
         )
         self._headings, self._is_corner = np.cumsum(kinks), kinks > _CORNER
+        self._around = walls.neighbours(np.arange(-_STRIDE, _STRIDE + 1))
+        self._by_corner = self._is_corner[self._around].any(axis=1)
         self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
         self._size, self._reach = size, _REACH * size
 
@@ -154,6 +158,50 @@ class Search:
             np.where(folds & (ahead < 0), place - ahead - _FOLD, np.inf),
         )
 
+    def _nearest(
+        self, x: np.ndarray, states: np.ndarray, points: np.ndarray, others: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest segment around each of some others, and the place on it.
+
+        Beside a sharp tip, the nearest node may lie on the far face.
+        """
+        around, rows = self._around[others], np.arange(len(points))
+        starts, ends = (x[states[:, None], own] for own in (around, self._stencils[around, 2]))
+        arms, chords = x[states, points][:, None] - starts, ends - starts
+        t = ((arms * chords.conj()).real / (np.abs(chords) ** 2 + 1e-300)).clip(0, 1 - 1e-9)
+        own = (around == points[:, None]) | (self._stencils[around, 2] == points[:, None])
+        best = np.where(own, np.inf, np.abs(arms - t * chords)).argmin(axis=1)
+        return around[rows, best], t[rows, best]
+
+    def _through_solid(self, points: np.ndarray, stencils: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Whether points lay close behind their feet at rest, as across a film or a corner.
+
+        Such walls are back to back, however the film has bent since.
+        """
+        start, along = self._rest[stencils[:, 1]], self._segments[stencils[:, 1]]
+        arm = self._rest[points] - start - t * along
+        behind = (arm * along.conj()).imag / np.abs(along)
+        return (behind > np.abs(arm) / 2 + 1e-6 * self._size) & (np.abs(arm) < 2 * self._reach)
+
+    def _is_covered(self, x: np.ndarray, states: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Whether solid lies just outside each point, by how its own chain winds around there.
+
+        A point can be behind a wall and still in the open, as beyond a thin finger.
+        """
+        before, at, after = x[states, self._stencils[points, :3].T]
+        tangent = np.sign(at - before) + np.sign(after - at)
+        probes = at - 1e-3j * self.spacing[points] * np.sign(tangent)
+        angles = np.zeros(len(points))
+        for length in np.unique(self._length[points]):
+            rows = np.flatnonzero(self._length[points] == length)
+            chains = self._first[points[rows], None] + np.arange(length)
+            starts, ends = (
+                x[states[rows, None], own] - probes[rows, None]
+                for own in (chains, self._stencils[chains, 2])
+            )
+            angles[rows] = np.angle(ends * starts.conj()).sum(axis=1)
+        return angles > np.where(self._is_hole[points], -np.pi, np.pi) * self._closed[points]
+
     def _project(
         self,
         x: np.ndarray,
@@ -164,8 +212,13 @@ class Search:
     ) -> Pairs:
         """Slide each foot along its chain by Newton's method, and keep the points behind theirs."""
         first, length, closed = self._first[others], self._length[others], self._closed[others]
-        place, target = (others - first).astype(float), x[states, points]
-        least, most = self._fold_bounds(points, others, place)
+        target, along = x[states, points], np.zeros(len(points))
+        if len(sharp := np.flatnonzero(self._by_corner[others])):
+            others[sharp], along[sharp] = self._nearest(
+                x, *(a[sharp] for a in (states, points, others))
+            )
+        place = others - first + along
+        least, most = self._fold_bounds(points, others, place - along)
         place = place.clip(least, most)
         low, high = place - 2 * _STRIDE, place + 2 * _STRIDE
         for _ in range(_PROJECTIONS):
@@ -200,7 +253,9 @@ class Search:
             self._facing(turned[states, feet] - turned[states, own], own, feet) for own in sides
         ]
         keep &= facing[0] | facing[1]
-        keep &= np.abs(arm) < self._reach
+        keep &= (np.abs(arm) < self._reach) & ~self._through_solid(points, stencils, t)
+        deep = np.flatnonzero(keep & (np.abs(arm) > _DEEP * np.abs(slope)))
+        keep[deep] = self._is_covered(x, states[deep], points[deep])
         t, zero, one = t[keep], 0 * t[keep], np.ones(keep.sum())
         powers = [[-one, -t, -(t**2), -(t**3)], [zero, one, 2 * t, 3 * t**2]]
         weights = np.zeros((len(t), 2, 5))

@@ -1,0 +1,40 @@
+"""Sides that cut or graze holes leave films and needles, which must not feel a false contact."""
+
+import numpy as np
+import pytest
+from support import RUBBER
+
+import fenics_micromorph as fm
+
+DIAMOND = fm.holes.polygon(4.6 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]))
+CELLS = [
+    lambda random: fm.square_cell(10, random.uniform(8, 9.4), mesh_size=2.5),
+    lambda random: fm.hexagonal_cell(10, random.uniform(8, 9.3), mesh_size=2.5),
+    lambda random: fm.lattice_cell(
+        10 * np.eye(2),
+        [fm.holes.ellipse(9, random.uniform(3, 8), angle=random.uniform(0, 90))],
+        mesh_size=2.5,
+    ),
+    lambda _: fm.lattice_cell(10 * np.eye(2), [DIAMOND], mesh_size=2.5),
+]
+# In these, the tips of two needles meet.
+HARD = [9, 135, 153]
+
+
+@pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
+@pytest.mark.parametrize(
+    "seed",
+    [pytest.param(seed, marks=pytest.mark.thorough) for seed in HARD]
+    + [pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 50)],
+)
+def test_contact_changes_only_a_block_whose_walls_would_cross(seed):
+    random = np.random.default_rng(seed)
+    cell, shift = CELLS[seed % 4](random), random.uniform(0, 10, 2)
+    job = fm.rectangle(*random.uniform(25, 40, 2)), fm.compression(0.08), 1
+    kept, free = (
+        fm.solve(fm.DNS(cell, RUBBER, shift=shift, contact=contact), *job)
+        for contact in (None, False)
+    )
+    assert "contact" not in kept.summary["warnings"]
+    if "contact" not in free.summary["warnings"]:
+        assert kept.stress == pytest.approx(free.stress, rel=1e-3)
