@@ -9,7 +9,7 @@ import ufl
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.states import Responses
-from fenics_micromorph.micro.substitution import Substitution, substituted
+from fenics_micromorph.micro.substitution import Substitution, Turning, substituted
 from fenics_micromorph.surrogate.measure import ErrorMeasure
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
@@ -95,7 +95,7 @@ class Fit:
 
     def errors(self, q: np.ndarray, condensed: np.ndarray, typical: float = 0.0) -> np.ndarray:
         """The polynomial's errors against solved cells: see `ErrorMeasure.errors`."""
-        exact = Responses.unpack(condensed, np.zeros(len(q)))
+        exact = self._exact(q, condensed)
         shares = self.measure.tangent_shares(q, _TANGENT_SHARE)
         return self.measure.errors(self.responses(q)[0], exact, typical, shares)
 
@@ -110,7 +110,7 @@ class Fit:
         sizes = np.abs(q * self._scales * kinematics.state).max(axis=1, keepdims=True)
         offsets = np.random.default_rng(len(self.q)).uniform(-_ASIDE, _ASIDE, q.shape)
         offsets[:, kinematics.values] = 0
-        return np.vstack([q, q + sizes * offsets / self._scales])
+        return np.vstack([q, Turning(kinematics, q + sizes * offsets / self._scales).z])
 
     def note(self, q: np.ndarray, condensed: np.ndarray) -> None:
         """Keep solved cells, for `refit` to learn if the polynomial is ever needed."""
@@ -206,6 +206,10 @@ class Fit:
         equations = len(self.q) * (self._n + 1) * (self._n + 2) / 2
         return level < len(_BUDGETS) and equations * _BUDGETS[level] ** 2 < _OPERATIONS * unknowns
 
+    def _exact(self, q: np.ndarray, condensed: np.ndarray) -> Responses:
+        """Solved cells as a specimen feels them. If the modes turn, a turn then costs nothing."""
+        return Turning(self._kinematics, q).to_q(Responses.unpack(condensed, np.zeros(len(q))))
+
     def _substitution(self, q: np.ndarray) -> Substitution:
         return Substitution(strain_and_turn, self._kinematics, q)
 
@@ -249,11 +253,13 @@ class Fit:
         strained = terms @ self._kinematics.state > 1
         fixed = [not entry.graded for entry in self._kinematics.design]
         linear = terms[:, self._kinematics.designed] @ np.array(fixed, dtype=int) < 2
+        turns = self._kinematics.gradients[np.tril_indices(self._kinematics.dimension, -1)]
+        invariant &= ~(terms[:, turns].any(axis=1) & self._kinematics.turning)
         return invariant & ~drives_pattern & strained & linear & (terms.sum(axis=1) > 2)
 
     def _targets(self, q: np.ndarray, condensed: np.ndarray) -> np.ndarray:
         """Solved cells as outputs of the polynomial."""
-        by_z = self._substitution(q).to_z(Responses.unpack(condensed, np.zeros(len(q))))
+        by_z = self._substitution(q).to_z(self._exact(q, condensed))
         rows, columns = np.tril_indices(self._n)
         tangent = (by_z.tangent / np.outer(self._scales, self._scales))[:, rows, columns]
         return np.column_stack([by_z.energy, by_z.stress / self._scales, tangent]) / self._modulus
