@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import jobs
 import pytest
-from support import DIAMETER, RUBBER, SIZE, shared
+from support import DIAMETER, PAPER, RUBBER, SIZE, shared
 from threadpoolctl import threadpool_limits
 
 import fenics_micromorph as fm
@@ -66,11 +66,11 @@ def reference_cell():
 def reference_models(reference_cell):
     """The independent reference has the plain element."""
     return {
-        "mode": fm.Micromorphic(reference_cell, RUBBER, element="plain"),
+        "mode": fm.Micromorphic(reference_cell, RUBBER, element="plain", **PAPER),
         "moments": fm.Micromorphic(
-            reference_cell, RUBBER, orthogonality="moments", element="plain"
+            reference_cell, RUBBER, orthogonality="moments", element="plain", **PAPER
         ),
-        "closed-form": fm.ClosedForm(reference_cell, RUBBER, element="plain"),
+        "closed-form": fm.ClosedForm(reference_cell, RUBBER, element="plain", turning=False),
     }
 
 

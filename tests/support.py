@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 import fenics_micromorph as fm
+from fenics_micromorph.micro.states import Responses
+from fenics_micromorph.micro.substitution import Turning
 
 ROOT = Path(__file__).resolve().parents[1]
 SIZE, DIAMETER = 9.97, 8.67
 RUBBER = fm.materials.bertoldi(c1=0.55, c2=0.3, bulk=55.0)
+# The options of the paper, which the independent references share.
+PAPER = {"kinematics": "window", "turning": False, "contact": False}
 
 
 def shared(name):
@@ -23,6 +27,13 @@ def shared(name):
 
 def reference(name):
     return json.loads(shared(f"reference/{name}.json").read_text())
+
+
+def responses(core, q):
+    """An internal model's at one q, which may have given entries."""
+    turning = Turning(core.kinematics, q[None])
+    cell = core.reach(turning.z)[0]
+    return turning.to_q(Responses.unpack(cell.condensed, cell.decrement))
 
 
 def mismatch(actual, expected):

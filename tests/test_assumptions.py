@@ -110,7 +110,10 @@ def test_a_load_that_changed_on_the_path_does_not_resume(coarse_model, tmp_path,
 
     solve(1, 1.0)
     for path in tmp_path.glob("steps/*.npz") if old_format else ():
-        np.savez(path, **{k: v for k, v in np.load(path).items() if k != "conditions"})
+        step = {k: v for k, v in np.load(path).items() if k != "conditions"}
+        np.savez(
+            path, **step | {"summary": str(step["summary"]).replace('"format": 5', '"format": 1')}
+        )
     with pytest.raises(fm.InputError, match="the load changed"):
         solve(-1, 1.5)
     assert len(solve(1, 1.5).load) == 6

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import ufl
-from support import RUBBER, SIZE, mismatch
+from support import PAPER, RUBBER, SIZE, mismatch
 
 import fenics_micromorph as fm
 
@@ -29,7 +29,7 @@ def test_a_tiny_load_is_linear(coarse_model):
 @pytest.mark.thorough
 @pytest.mark.parametrize("make", [fm.Micromorphic, fm.DNS])
 def test_closed_holes_draw_a_warning(coarse_cell, make, recwarn):
-    model = make(coarse_cell, RUBBER)
+    model = make(coarse_cell, RUBBER, contact=False)
     assert "contact" not in fm.solve(model, STRIP, fm.compression(0.15), 1).summary["warnings"]
     crushed = fm.solve(model, STRIP, fm.compression(0.55), 2)
     assert "a hole has closed" in crushed.summary["warnings"]["contact"]
@@ -93,7 +93,9 @@ def test_bad_arguments_are_named(coarse_model, call, cause):
 @pytest.mark.thorough
 def test_a_pattern_that_ripples_with_the_mesh_draws_a_warning(recwarn):
     cell = fm.square_cell(1.0, 0.48, mesh_size=0.2)
-    result = fm.solve(fm.Micromorphic(cell, RUBBER), fm.strip(5.0), fm.compression(0.125), 1)
+    result = fm.solve(
+        fm.Micromorphic(cell, RUBBER, **PAPER), fm.strip(5.0), fm.compression(0.125), 1
+    )
     assert "lost its stiffness against ∇v" in result.summary["warnings"]["gradient"]
     assert result.v.min() < 0 < result.v.max()
 

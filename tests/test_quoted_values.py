@@ -5,7 +5,7 @@ It used the plain element on another mesh of the same cell, about as fine as our
 
 import numpy as np
 import pytest
-from support import DIAMETER, RUBBER, SIZE
+from support import DIAMETER, PAPER, RUBBER, SIZE
 
 import fenics_micromorph as fm
 
@@ -23,7 +23,7 @@ def test_the_moduli(cell):
 
 
 def test_a_pointwise_cell(cell):
-    model = fm.Micromorphic(cell, RUBBER, element="plain", kinematics="point")
+    model = fm.Micromorphic(cell, RUBBER, element="plain", turning=False)
     state = model.response([0, 0, 0, -0.05, 0.3, 0, 0.04])
     assert state.energy == pytest.approx(0.001464606, rel=1e-3)
     assert state.stress[[3, 6]] == pytest.approx([-0.04830234, 0.01308441], rel=1e-3)
@@ -43,7 +43,10 @@ def test_a_pointwise_cell(cell):
 @pytest.mark.thorough
 def test_the_strip(cell, options, ratio, stress):
     result = fm.solve(
-        fm.Micromorphic(cell, RUBBER, element="plain", **options), fm.strip(ratio * SIZE), LOAD, 1
+        fm.Micromorphic(cell, RUBBER, element="plain", **PAPER | options),
+        fm.strip(ratio * SIZE),
+        LOAD,
+        1,
     )
     assert result.stress == pytest.approx([-0.02129, stress], rel=1e-3)
 

@@ -74,7 +74,7 @@ class LoadedCell:
         With no voids, the mean of a minor of a wave's gradient is zero. So any multiple of the
         minors may be added to the moduli, and one of the shear modulus gives stiffness to turning.
         """
-        if len(wall_facets(self._space.cell.mesh, self._space.cell.lattice)):
+        if _has_voids(self._space.cell):
             return False
         delta = np.eye(self._space.dimension)
         minors = np.einsum("ij,kl->ijkl", delta, delta) - np.einsum("il,kj->ijkl", delta, delta)
@@ -104,6 +104,11 @@ class LoadedCell:
                 )
         starts = keys.searchsorted(size * np.arange(size + 1))
         return scipy.sparse.bsr_matrix((blocks, keys % size, starts), (d * size,) * 2).tocsr()
+
+
+@functools.lru_cache(maxsize=4)
+def _has_voids(cell: Cell) -> bool:
+    return len(wall_facets(cell.mesh, cell.lattice)) > 0
 
 
 def assembled(rows: np.ndarray, blocks: np.ndarray, size: int = 0) -> scipy.sparse.csr_matrix:
@@ -155,6 +160,7 @@ def _doubtful_on_faces[W: WaveVector](
     return [wave for wave in waves if not resists(wave)]
 
 
+@functools.lru_cache(maxsize=4)
 def _measures(
     cell: Cell,
 ) -> tuple[scipy.sparse.csr_matrix, scipy.sparse.csr_matrix, np.ndarray, np.ndarray]:

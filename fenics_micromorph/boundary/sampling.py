@@ -17,22 +17,27 @@ _CURE = "give a narrow patch as the boundary, with a shape of fm.shapes"
 
 def check_sampled(
     condition: Condition, facets: Facets, loading: Loading, extent: tuple[float, ...]
-) -> None:
-    """Warn if a function has features that the nodes, or the rule for tractions, cannot see."""
+) -> np.ndarray:
+    """Warn if a function has features that the nodes, or the rule for tractions, cannot see.
+
+    Return the nodes of the facets that are too long to follow a displacement.
+    """
+    unfollowed = np.zeros(0, dtype=int)
     if not condition.varies or condition.is_point or not len(facets.rows):
-        return
+        return unfollowed
     every = loading.samples(np.array(loading.path))
     loads = every[np.linspace(0, len(every) - 1, 5).astype(int)]
     label = f"the {condition.kind} on {condition.boundary!r}"
     if condition.kind == "displacement":
         # A function need only have values at the nodes.
         with contextlib.suppress(InputError):
-            if _strays(condition, facets.fine(), loads):
-                warn(
-                    f"{label} changes between the mesh's nodes by more than they can follow: "
-                    f"refine the mesh, or {_CURE}"
-                )
-        return
+            unfollowed = facets.rows[_strays(condition, facets.fine(), loads)].ravel()
+        if len(unfollowed):
+            warn(
+                f"{label} changes between the mesh's nodes by more than they can follow: "
+                f"refine the mesh, or {_CURE}"
+            )
+        return unfollowed
     used, finer = facets.fine(), facets.fine(2)
     # The end of a strip has no extent. `Boundary.check_uniform` refuses what varies across it.
     points = across_strip(extent, used.points[0, 0, 1])[None] if facets.mesh.across else used.points
@@ -44,6 +49,7 @@ def check_sampled(
         warn(f"{label} has a feature so narrow that its force is over {_FORCE:.0%} off: {_CURE}")
     elif not any(_values(condition, points, t).any() for t in (*loads, *every)):
         warn(f"{label} is zero wherever it was sampled: {_CURE}")
+    return unfollowed
 
 
 def across_strip(extent: tuple[float, ...], height: float) -> np.ndarray:
@@ -55,12 +61,12 @@ def across_strip(extent: tuple[float, ...], height: float) -> np.ndarray:
     return points
 
 
-def _strays(condition: Condition, facets: Facets, loads: np.ndarray) -> bool:
+def _strays(condition: Condition, facets: Facets, loads: np.ndarray) -> np.ndarray:
     true, nodal = (
         np.array([_values(condition, points, load) for load in loads])
         for points in (facets.points, facets.mesh.points[facets.rows])
     )
-    return bool(np.abs(true - nodal @ facets.shapes.T).max() > _STRAY * np.abs(true).max())
+    return np.abs(true - nodal @ facets.shapes.T).max(axis=(0, 1, 3)) > _STRAY * np.abs(true).max()
 
 
 def _values(condition: Condition, points: np.ndarray, load: float) -> np.ndarray:

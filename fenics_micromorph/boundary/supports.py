@@ -86,8 +86,9 @@ class Boundary:
         self._check_supported(periodic)
         if self.displacements(0.0).any() or self.forces(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
-        for condition in named:
-            check_sampled(condition, self.facets(condition.boundary), self.loading, self._extent)
+        self.unfollowed = np.concatenate(
+            [check_sampled(c, self.facets(c.boundary), self.loading, self._extent) for c in named]
+        )
 
     @property
     def support_names(self) -> list[str]:
@@ -204,18 +205,25 @@ class Boundary:
         return np.reshape([[t, *np.ravel([mark(f(t)) for f in parts])] for t in loads], (-1, 13))
 
     def applied(self, step: Arrays) -> bool:
-        """Whether a recorded step was taken under these conditions."""
-        if "conditions" in step:
+        """Whether a recorded step was taken under these conditions.
+
+        One that brings `points` of its own shows them only in the supports' displacements at the
+        nodes that both meshes have, and in the total force.
+        """
+        if "points" not in step:
             pair = step["conditions"], self.marks(step["conditions"][:, 0].tolist())
             return same(*(marks[:, 1:].reshape(-1, 4) for marks in pair))
-        # Format 1 shows them only in the supports' displacements, and in the total force.
-        load, u = float(step["load"]), step["displacement"]
-        prescribed, total = self.displacements(load), self.forces(load).sum(axis=0)
-        moved = np.abs(u - prescribed)[self.held[:, : u.shape[1]]].max()
-        forces = np.vstack([step["reactions"], total])
-        balanced = np.abs(forces.sum(axis=0)).max() <= 1e-6 * np.abs(forces).max()
-        resting = not (prescribed.any() or total.any())
-        return bool((balanced or resting) and moved < 1e-9 * self.width and not self.loading.given)
+        load, size = float(step["load"]), np.ptp(self.mesh.points)
+        gaps, nodes = scipy.spatial.KDTree(step["points"]).query(self.mesh.points)
+        compared = self.held[:, : self.mesh.dimension] & (gaps < 1e-9 * size)[:, None]
+        moved = np.abs(step["displacement"][nodes] - self.displacements(load))[compared]
+        forces = np.vstack([step["reactions"], self.forces(load).sum(axis=0)])
+        # With no tractions, the reactions may be round-off alone.
+        pulled = forces[-1].any() or np.any(step.get("applied", 0))
+        balanced = not pulled or np.abs(forces.sum(axis=0)).max() <= 1e-3 * np.abs(forces).max()
+        values = [float(step.get(given.name, 0.0)) for given in self.loading.given]
+        same_values = np.allclose(self.loading.values(load), values, 1e-9, 0)
+        return bool(balanced and same_values and (moved < 1e-9 * size).all())
 
     def silent_rollers(self) -> dict[str, np.ndarray]:
         """The nodes of each edge that leaves the pattern free only because nothing was said."""

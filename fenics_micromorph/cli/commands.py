@@ -15,8 +15,8 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.progress import doing, reporting
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.output.colours import colour_named
-from fenics_micromorph.output.record import GEOMETRY, RESULT_FORMAT
-from fenics_micromorph.output.store import PICTURES
+from fenics_micromorph.output.record import GEOMETRY, RESULT_FORMAT, step_files
+from fenics_micromorph.output.store import PICTURES, SURROGATE
 from fenics_micromorph.run import driver
 
 
@@ -40,16 +40,18 @@ def run(case: Path, out: Path, resume: bool, overwrite: bool, quiet: bool) -> No
 
 def _solved(case: Path, out: Path, resume: bool, overwrite: bool) -> fm.Result:
     tables = read_case(case)
-    job, learnt = tables.build(), out / "surrogate.npz"
+    job, learnt = tables.build(), out / SURROGATE
     surrogate = job.model if isinstance(job.model, fm.Surrogate) else None
     if surrogate and learnt.exists() and not (resume or overwrite):
         raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
+    saved_at = len(step_files(out)) if resume and learnt.exists() else 0
     method = tables.method
     options = driver.Options(
         method.solver, out, resume, overwrite, case=job.case, accuracy=method.accuracy
     )
     result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
-    if surrogate:
+    # A run that had nothing left to do has learnt nothing.
+    if surrogate and len(result.load) != saved_at:
         surrogate.save(learnt)
     return result
 

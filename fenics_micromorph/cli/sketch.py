@@ -6,7 +6,7 @@ from typing import Any
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.kinematics import THEORIES, Kinematics
+from fenics_micromorph.kinematics import Kinematics, Point
 from fenics_micromorph.models.base import Model
 from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.surrogate.fitted_points import is_worth_fitting
@@ -45,8 +45,7 @@ class Sketch(Model[Any]):
             modal = method.name != "first-order"
             guessed = modal and isinstance(cell.modes, str)
             modes = _MODES if guessed else modal * len(cell.modes)
-            theory = THEORIES[variant.theory(method.orthogonality)]
-            return Sizes(method.name, cell, theory(cell.dimension, modes, cell.size), guessed)
+            return Sizes(method.name, cell, Point(cell.dimension, modes, cell.size), guessed)
 
         super().__init__(make, Variant.of(vars(method)))
 

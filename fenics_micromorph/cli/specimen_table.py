@@ -33,10 +33,15 @@ class SpecimenTable(Table):
 
 class _Strip(SpecimenTable):
     height: Positive = _TWELVE_HOLES
-    mesh: Annotated[
-        str | int | list[float],
-        schema.must_be("'uniform', 'coarse', a number of elements, or a list of nodes' heights"),
-    ] = "uniform"
+    mesh: (
+        Annotated[
+            str | int | list[float],
+            schema.must_be(
+                "'uniform', 'coarse', a number of elements, or a list of nodes' heights"
+            ),
+        ]
+        | None
+    ) = None
 
 
 class _Rectangle(SpecimenTable):

@@ -40,7 +40,7 @@ _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 @contextlib.contextmanager
 def listening() -> Iterator[list[str]]:
-    """Also keep the messages that `warn` is given for a while."""
+    """For a while, keep the messages that `warn` is given, and issue none."""
     heard: list[str] = []
     token = _heard.set(heard)
     try:
@@ -51,9 +51,9 @@ def listening() -> Iterator[list[str]]:
 
 def warn(message: str) -> None:
     """Issue a `ValidityWarning` once, not once for each rank."""
-    if (heard := _heard.get()) is not None and message not in heard:
-        heard.append(message)
-    if MPI.COMM_WORLD.rank == 0:
+    if (heard := _heard.get()) is not None:
+        heard += [message] * (message not in heard)
+    elif MPI.COMM_WORLD.rank == 0:
         warn_here(message)
 
 
@@ -66,6 +66,11 @@ def plane_only(feature: str, dimension: int, cure: str = "") -> None:
     """Refuse a feature that has no form in three dimensions."""
     if dimension != 2:
         raise InputError(f"{feature} is only for cells in two dimensions{': ' * bool(cure)}{cure}")
+
+
+def by_load(load: float) -> str:
+    """When something has happened, for a message."""
+    return f"by load {load:.6g}"
 
 
 def place(point: Iterable[float]) -> str:

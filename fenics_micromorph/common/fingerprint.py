@@ -7,8 +7,6 @@ import numpy as np
 # By name, the arrays that tell one case from another.
 type Identity = dict[str, list[np.ndarray]]
 Fingerprint = dict[str, list[list[float]]]
-# The parts that files before format 4 lack.
-_ADDED = {"regions", "hole spacing", "material at large strains"}
 
 
 def joined(parts: Iterable[Identity]) -> Identity:
@@ -43,8 +41,8 @@ def same(a: np.ndarray, b: np.ndarray) -> bool:
 
 def differences(stored: Fingerprint, new: Fingerprint) -> list[str]:
     """The names of the parts that differ."""
-    if stored.keys() - _ADDED != new.keys() - _ADDED:
+    if stored.keys() != new.keys():
         return ["method"]
-    found = [n for n in stored if n in new and not same(np.array(stored[n]), np.array(new[n]))]
+    found = [n for n in stored if not same(np.array(stored[n]), np.array(new[n]))]
     # Another material differs in both its parts.
     return [name for name in found if not any(name.startswith(f"{other} at ") for other in found)]

@@ -22,17 +22,17 @@ _STAGES = ((400.0, 0.0, 5e-4), (8000.0, 9e-4, 1.6e-3))
 MOST_OVERLAP = 0.002
 
 
-def contact_warning(contact: bool, load: float, where: str = "", dimension: int = 2) -> str:
+def contact_warning(contact: bool, when: str, where: str = "", dimension: int = 2) -> str:
     """What to say of walls that cross, with contact or without."""
     if contact:
         return (
-            f"by load {load:.6g} walls{where} overlap by more than {MOST_OVERLAP} hole spacings: "
+            f"{when} walls{where} overlap by more than {MOST_OVERLAP} hole spacings: "
             "they are pressed together so hard that the result is somewhat too soft"
         )
     return (
-        f"a hole has closed{where} by load {load:.6g}; with no self-contact its walls pass through "
+        f"a hole has closed{where} {when}; with no self-contact its walls pass through "
         "each other, so the result is too soft there, and the forces are too low once many have "
-        f"closed{': leave out contact=False' * (dimension == 2)}"
+        f"closed{': solve it afresh, without contact=False' * (dimension == 2)}"
     )
 
 

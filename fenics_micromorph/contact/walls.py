@@ -45,6 +45,12 @@ def cell_walls(cell: Cell) -> Walls:
     return walls_of(cell.anchor, rim.classes(cell.lattice), against)
 
 
+def can_touch(cell: Cell) -> bool:
+    """Whether a plane cell's walls are closed chains of independent nodes, as contact needs."""
+    walls = cell_walls(cell)
+    return cell.periodicity[walls.nodes].nnz == len(walls.nodes) and bool(walls.closed.all())
+
+
 def walls_of(mesh: Mesh, classes: np.ndarray, periodic: np.ndarray) -> Walls:
     """Chain the free facets of a mesh of quadratic triangles.
 

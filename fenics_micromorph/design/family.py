@@ -52,7 +52,8 @@ class Family:
 
     def core(self, setting: Setting) -> CellModel:
         """The internal model for some values."""
-        meshed, anchor = self._prepared(setting)[0], self.model
+        (meshed, ligament), anchor = self._prepared(setting), self.model
+        setting = replace(setting, ligament=ligament)
         kinematics = replace(anchor.kinematics, given=setting.entries)
         return type(anchor)(anchor.description["name"], meshed, meshed.solver(kinematics), setting)
 

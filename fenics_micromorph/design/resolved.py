@@ -32,7 +32,8 @@ def _core(plain: DNS, sketch: Sketcher, setting: Setting, variant: Variant) -> R
     core: ResolvedModel = core_of(plain, variant)
     middle = dict(zip(setting.values, setting.origin.tolist(), strict=True))
     family = Family(lambda values: sketch(values).without_modes(), middle, variant)
-    cell, laws, _ = family.varied(setting)
+    cell, laws, ligament = family.varied(setting)
+    setting = replace(setting, ligament=ligament)
     assert cell.motion
     if cell.dimension == 3:
         blend, cell = cell.motion.points, replace(core.cell, motion=cell.motion)

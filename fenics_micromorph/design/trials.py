@@ -22,6 +22,7 @@ from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.setting import Value
 from fenics_micromorph.output.surfaces import mesh_of
 from fenics_micromorph.run.driver import solve
+from fenics_micromorph.run.meshes import Meshes
 from fenics_micromorph.run.result import Result, record_of
 
 # The share of its stake by which a stored objective may differ when it is solved again.
@@ -40,7 +41,8 @@ class Trials:
         history: History,
         comm: MPI.Comm,
     ) -> None:
-        self._design, self._variables, self._job = design, variables, job
+        self._design, self._variables = design, variables
+        self._job = variables.followed_by(job[0], job[1]), *job[1:]
         self._objective, self._history, self._comm = objective, history, comm
 
     def search(
@@ -103,6 +105,9 @@ class Trials:
             warnings.simplefilter("ignore", ValidityWarning)
             result = solve(self._design(**values), *self._job, comm=self._comm)
             self._geometry = record_of(result).geometry
+            # An objective may count on its nodes, so all trials keep the first one's last mesh.
+            meshes = replace(Meshes.stored(self._geometry), settled=True)
+            self._job = meshes.of(self._job[0]), *self._job[1:]
             value = value_of(self._objective, result)
             slopes = slopes_of(self._objective, result)
         chained = self._variables.chained(slopes, result.gauss_points)
@@ -141,13 +146,13 @@ class Trials:
         """A run on new meshes, and its objective. A search may have used the old ones' errors."""
         (specimen, load, steps), graded = self._job, self._variables.graded
         means = {name: _mean(value) for name, value in values.items()}
-        mesh = mesh_of(self._geometry)
-        if halves := bool(graded) and mesh.dimension == 2:
+        specimen, mesh = replace(specimen, settled=False), mesh_of(self._geometry)
+        if graded and mesh.dimension == 2:
             edges = np.unique(edge_ends(mesh).reshape(-1, 2), axis=0)
             specimen = replace(specimen, splits=(*specimen.splits, edges))
         model = remeshed(self._design, means, graded)(**values)
         seen = result = solve(model, specimen, load, steps, comm=self._comm)
-        if halves:
+        if len(result.points) != len(mesh.points):
             # The objective may count on the nodes that it has seen so far.
             record, nodes = record_of(result), elements.nearest(result.points, mesh.points)
             rows = [s | {k: s[k][nodes] for k in ("displacement", "v")} for s in record.steps]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from fenics_micromorph.design.design import Design, setting_of
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts
 from fenics_micromorph.geometry.specimens.specimen import Specimen
+from fenics_micromorph.loads.loading import Loading
+from fenics_micromorph.loads.setup import set_up
+from fenics_micromorph.macro.marking import splits_for
 from fenics_micromorph.micro.setting import Value
 
 type Sparse = scipy.sparse.csr_matrix
@@ -21,6 +24,8 @@ type Sparse = scipy.sparse.csr_matrix
 # By default, the holes between a grid's lines; and by dimension, the most lines along an axis.
 _APART, _LINES = 3, {2: 21, 3: 5}
 _MOST_VARIABLES = 5000
+# The steps of a grid that a macro element may span. In a wider one, some values go unseen.
+_SPANNED = 1.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +81,7 @@ class Variables:
         self.graded = [name for name in design.bounds if name in chosen]
         if grid is not None and not chosen:
             raise InputError("a grid is for graded values: name them as graded=[...]")
-        extent, d = specimen.extent(cell), cell.dimension
+        self._cell, extent, d = cell, specimen.extent(cell), cell.dimension
         usual = np.clip(np.rint(np.divide(extent, _APART * cell.size)) + 1, 2, _LINES[d]).astype(
             int
         )
@@ -95,6 +100,16 @@ class Variables:
         self._slices = dict(zip(design.bounds, map(slice, ends[:-1], ends[1:]), strict=True))
         self.size = int(ends[-1])
         self._halves = {name: np.ptp(pair) / 2 for name, pair in design.bounds.items()}
+
+    def followed_by(self, specimen: Specimen, load: Loading) -> Specimen:
+        """The specimen, with a default mesh refined until it can follow any values on the grid."""
+        if not (self.graded and specimen.has_default_mesh):
+            return specimen
+        mesh = set_up(specimen, load, self._cell).specimen.mesh(self._cell)
+        steps = [line[1] if len(line) > 1 else np.inf for line in self.lines]
+        factors = (np.ptp(mesh.points[mesh.elements], axis=1) / steps).max(axis=1) / _SPANNED
+        splits = splits_for(mesh, specimen.periodic and not mesh.across, factors.clip(1))[0]
+        return replace(specimen, splits=(*specimen.splits, *splits))
 
     def values(self, x: np.ndarray) -> dict[str, Value]:
         """The design's."""

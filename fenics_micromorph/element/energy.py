@@ -80,6 +80,12 @@ class ElementEnergy:
         at_rest = np.append(np.eye(d), np.zeros(len(self.given) + 1))
         return self.program(at_rest[None])[2][0, : d * d, : d * d]
 
+    @property
+    def disputed_bulk(self) -> float:
+        """The bulk modulus that stays at the points, times the share that does not."""
+        share = self._share(self.law)
+        return share * (1 - share) * self.law.terms.bulk
+
     def at_points(self, F: Expr, g: Sequence[Expr]) -> Expr:
         """The energy density that acts at every point."""
 

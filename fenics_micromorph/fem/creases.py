@@ -125,10 +125,10 @@ class FreeWalls:
         return np.stack([matrix @ nodal for matrix in self._chords], axis=1)
 
 
-def crease_warning(load: float) -> str:
+def crease_warning(when: str) -> str:
     """The text of the warning."""
     return (
-        f"by load {load:.6g} a wall is compressed so far that its surface creases (folds "
+        f"{when} a wall is compressed so far that its surface creases (folds "
         "sharply), or is about to. Past a crease the stress follows the mesh by some per cent, "
         "whatever the mesh, and refining does not cure it"
     )

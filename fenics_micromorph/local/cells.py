@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.errors import ConvergenceError, place
+from fenics_micromorph.common.errors import ConvergenceError, by_load, place
 from fenics_micromorph.common.progress import note
 from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.geometry import elements
@@ -14,6 +14,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.local.fields import Body, LocalFields
 from fenics_micromorph.local.laws import PointLaw
 from fenics_micromorph.local.solids import gradients_of, stresses_of
+from fenics_micromorph.macro.cell_judge import judge_of
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.newton import CAUSES, TIGHT, Cells
@@ -82,6 +83,11 @@ class RegionCells:
             pairs = zip(chunk, errors, strict=True)
             self.strays |= {int(point): error for point, error in pairs if error > self._bound}
             yield from zip(chunk, cells.w, strict=True)
+
+    def doubts(self, step: int, point: int, w: np.ndarray) -> dict[str, str]:
+        """By kind, the warnings for the walls of one solved cell."""
+        when, z = by_load(float(self._steps[step]["load"])), self._seen(step, np.array([point])).z
+        return judge_of(self.model).of_holes(z, w[None], when)
 
     def _seen(self, step: int, points: np.ndarray) -> Turning:
         return Turning(self.model.kinematics, self._own(step, points))

@@ -1,6 +1,6 @@
 """Look into a recorded run: which solid or cell is meant, and what casts doubt on its fields."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, finite, place, warn_here
 from fenics_micromorph.common.progress import doing
+from fenics_micromorph.common.ranking import ranked
 from fenics_micromorph.element.tables import tabulate
 from fenics_micromorph.geometry import elements, locating
 from fenics_micromorph.geometry.mesh import Mesh
@@ -28,6 +29,8 @@ from fenics_micromorph.output.record import Record, kinematics_of, regions_of
 
 # By dimension, the most cells of a region that are solved for one picture.
 _MOST_DRAWN = {2: 400, 3: 12}
+# The kinds of a run's warnings that bear on all local fields, and those that are about walls.
+_OF_SOLIDS, _OF_WALLS = {"cell", "modes", "locking", "mesh"}, {"contact", "crease"}
 _PASS = "pass the model that was solved, as model=..., or its case file to the command, as --case"
 
 
@@ -63,15 +66,19 @@ class Inside:
         if self._resolved and at is not None:
             raise InputError("a DNS gives its whole solid: leave out at, and pick from its points")
         if self._resolved:
+            self._warn(step, _OF_WALLS)
             return _checked(self._of_dns(step))
         if at is None and all(self._solid):
+            self._warn(step)
             return _checked(self._of_solids(step, np.arange(len(self._mesh.elements))))
         point = self._point(at)
         element = point // self._per_element
         if self._solid[kind := self._geometry["kinds"][element]]:
+            self._warn(step)
             return _checked(self._of_solids(step, np.flatnonzero(self._geometry["kinds"] == kind)))
         cells = self._cells(kind)
         ((_, w),) = cells.solved(step, np.array([point]))
+        self._warn(step, found=cells.doubts(step, point, w))
         self._note_strays(cells)
         if self._may_be_mirrored(step, point, cells):
             warn_here(
@@ -86,6 +93,7 @@ class Inside:
     def peaks(self, step: int) -> Peaks:
         """See `Result.peaks`."""
         step, count = self._index(step), len(self._mesh.elements)
+        self._warn(step, _OF_WALLS)
         if self._resolved:
             fields = _checked(self._of_dns(step))
             points = self._mesh.points[self._mesh.elements].mean(axis=1)
@@ -121,7 +129,7 @@ class Inside:
                 values[np.unique(self._wide[0].elements[members])] = _nodal(fields, part, colour)
             elif not solid and (self._physics.models or colour is not ROTATION):
                 arrays |= self._drawn_cells(step, kind, colour)
-            elif not solid and self._record.summary["method"]["contact"]:
+            elif not solid and arrays.get("touching", self._record.summary["method"]["contact"]):
                 warn_here(f"holes that have closed may be drawn crossed: {_PASS}")
         return arrays
 
@@ -149,6 +157,15 @@ class Inside:
             values = [_nodal(cells.fields(step, point, w), mesh, colour) for point, w in solved]
             arrays[f"colours{kind}"] = np.array(values)
         return arrays
+
+    def _warn(
+        self, step: int, kinds: Set[str] = frozenset(), found: Mapping[str, str] = {}
+    ) -> None:
+        """Of what the run had met by a step, in all solids or of some kinds, and of new finds."""
+        stored = self._record.summary.get("warnings", {})
+        met = set(self._record.steps[step].get("doubts", stored)) & (_OF_SOLIDS | kinds)
+        for message in ranked({**{k: stored[k] for k in stored if k in met}, **found}).values():
+            warn_here(message)
 
     def _index(self, step: int) -> int:
         self._record.frame(step)

@@ -1,24 +1,20 @@
-"""When cells are converged, but beyond their model."""
-
-from dataclasses import replace
+"""Which of a specimen's cells are judged, and when."""
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.bloch.fit_check import missed_pattern
-from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
-from fenics_micromorph.fem.creases import FreeWalls, crease_warning
-from fenics_micromorph.geometry.walls import outline_of
+from fenics_micromorph.common.errors import by_load
+from fenics_micromorph.contact.penalty import contact_warning
+from fenics_micromorph.fem.creases import crease_warning
+from fenics_micromorph.macro.cell_judge import ONSET, OUTSIDE_MODES, judge_of, modes_warning
 from fenics_micromorph.macro.gauss_points import GaussPoints
 from fenics_micromorph.macro.patch import Patch
 
-_LEAST_OVERLAP = 0.9
 # The stretch of a cell below which its holes are watched between the requested steps too.
 _SQUEEZED = 0.92
 # The largest share of a region that may count as too small for a pattern.
 _LARGEST_SPOT = 0.05
-_MISSED = {"cell": "does not fit the cell", "modes": "fits the cell, but is none of its modes"}
 
 
 class CellChecks:
@@ -28,12 +24,9 @@ class CellChecks:
         self._patch, self._model, self._warnings = patch, patch.model, warnings
         self._comm, self._labels = cells.comm, cells.labels[patch.points]
         self._weights = cells.weights[patch.points]
-        self._outline = outline_of(self._model.cell.mesh)
-        self._walls = FreeWalls.of_cell(
-            self._model.cell, self._model.laws, self._model.kinematics.given
-        )
+        self._judge = judge_of(patch.model)
         self._modes_checked = not (self._model.kinematics.modes and self._model.relaxes)
-        self._fit_checked = not self._model.relaxes or self._model.cell.layout.is_uniform
+        self._fit_checked = not self._judge.may_misfit
         self._least_stretch = 1.0
         self._squeezed: np.ndarray | None = None
 
@@ -41,7 +34,15 @@ class CellChecks:
         """Judge a requested step."""
         self._check_holes(load)
         if self._model.kinematics.modes and self._anywhere(self._patch.states.ever_branched):
-            self._doubt_modes("it buckles in a pattern outside them")
+            self._warnings.setdefault("modes", modes_warning(OUTSIDE_MODES))
+
+    def touch(self) -> bool:
+        """Whether the walls of any of the most deformed cells push on each other."""
+        points, walls = self._most_deformed(), self._model.walls
+        if walls is None or not len(points):
+            return self._anywhere(False)
+        w = self._patch.states.fluctuations(points)
+        return self._anywhere(walls.touching(self._patch.cell_q[points], w) is not None)
 
     def check_between(self, load: float) -> None:
         """A hole can fold and turn inside out within a requested step, and then looks sound.
@@ -62,13 +63,18 @@ class CellChecks:
             return
         v = model.kinematics.split(patch.cell_q)[1]
         least, point = self._lowest(-np.abs(v) @ np.abs(model.modes).max(axis=(1, 2)))
-        if -least < 1e-3 * model.cell.size:
+        if -least < ONSET * model.cell.size:
             return
-        self._modes_checked, overlap = True, 1.0
+        self._modes_checked, message = True, None
         if judge and len(point):
-            overlap = model.overlap(patch.cell_q[point][0], patch.states.fluctuations(point)[0])
-        if (overlap := self._comm.allreduce(overlap, MPI.MIN)) < _LEAST_OVERLAP:
-            self._doubt_modes(f"they overlap by {overlap:.2f}")
+            w = patch.states.fluctuations(point)
+            message = self._judge.poor_modes(patch.cell_q[point][0], w[0])
+        self._add("modes", message)
+
+    def check_gradient(self, load: float, axes: np.ndarray) -> None:
+        """Judge the stiffness against ∇v along the axes that a specimen has."""
+        tangent = self._patch.responses.tangent
+        self._add("gradient", self._judge.soft_gradient(tangent, axes, by_load(load)))
 
     def check_fit(self, load: float, critical: float | None, ends_leg: bool) -> None:
         """Warn if the most squeezed cell so far should have buckled in a wave that it cannot hold.
@@ -84,14 +90,11 @@ class CellChecks:
         if critical is not None or ends_leg:
             q, self._squeezed, self._fit_checked = self._squeezed, None, critical is not None
             w = self._patch.states.fluctuations(point) if fresh and len(point) else None
-            fault = None if q is None else missed_pattern(self._model, q, w)
-            for found in filter(None, self._comm.allgather(fault)):
-                self._warnings.setdefault(
-                    "cell",
-                    f"by load {load:.6g} the microstructure buckles, where it is squeezed most, in "
-                    f"a pattern that {_MISSED[found]}, so the result is too stiff there; use the "
-                    "cell that fm.find_modes returns for this direction of loading",
-                )
+            self._add("cell", None if q is None else self._judge.misfit(q, w, by_load(load)))
+
+    def _add(self, kind: str, message: str | None) -> None:
+        for found in filter(None, self._comm.allgather(message)):
+            self._warnings.setdefault(kind, found)
 
     def _most_squeezed(self) -> tuple[float, np.ndarray]:
         """As `_lowest` for the least stretch, but of a part that is large enough for a pattern.
@@ -121,56 +124,25 @@ class CellChecks:
         )
         return least, np.argsort(scores)[: int(rank == self._comm.rank)]
 
-    def _check_holes(self, load: float) -> None:
+    def _most_deformed(self) -> np.ndarray:
         """Holes close first where the pattern is largest, or the cell is squeezed most."""
-        if "contact" in self._warnings and not self._may_crease():
-            return
-        model, patch, F = self._model, self._patch, self._F()
-        v = model.kinematics.split(patch.cell_q)[1]
+        F, v = self._F(), self._model.kinematics.split(self._patch.cell_q)[1]
         scores = -np.linalg.norm(v, axis=1), np.linalg.det(F), np.linalg.norm(F, -2, (1, 2))
-        points = np.unique(np.concatenate([self._lowest(score)[1] for score in scores]))
+        return np.unique(np.concatenate([self._lowest(score)[1] for score in scores]))
+
+    def _check_holes(self, load: float) -> None:
+        if "contact" in self._warnings and "crease" in self._warnings:
+            return
+        model, patch, points = self._model, self._patch, self._most_deformed()
         closed, creased = [], False
         if len(points):
             q, w = patch.cell_q[points], patch.states.fluctuations(points)
-            creased = self._may_crease() and self._creased(q, w)
-            if model.kinematics.dimension == 3:
-                # With a slope across its window, a cell would seem to pierce its own neighbours.
-                q[:, model.kinematics.gradients[3:]] = 0
-            if model.walls is None:
-                shapes = zip(model.displacements(q, w), F[points], strict=True)
-                crossed = [self._outline.crossing(u, model.cell.lattice, f) for u, f in shapes]
-                closed = self._labels[points[crossed]].tolist()
-            elif (touching := model.walls.touching(q, w)) is not None:
-                closed = self._labels[
-                    points[touching.states[touching.depth > MOST_OVERLAP]]
-                ].tolist()
+            creased = "crease" not in self._warnings and self._judge.creased(q, w)
+            closed = self._labels[points[self._judge.closed(q, w)]].tolist()
         if self._anywhere(creased):
-            self._warnings["crease"] = crease_warning(load)
+            self._warnings["crease"] = crease_warning(by_load(load))
         if "contact" not in self._warnings and (closed := self._comm.allreduce(closed)):
             where = f" at Gauss point {min(closed)}"
             self._warnings["contact"] = contact_warning(
-                model.contact, load, where, model.cell.dimension
+                model.contact, by_load(load), where, model.cell.dimension
             )
-
-    def _may_crease(self) -> bool:
-        return self._model.relaxes and "crease" not in self._warnings
-
-    def _creased(self, q: np.ndarray, w: np.ndarray) -> bool:
-        """Cells are judged as they are at their Gauss points, with no slope across a window."""
-        model, kinematics = self._model, self._model.kinematics
-        values = q[:, kinematics.values]
-        shapes = model.displacements(kinematics.join(*kinematics.split(q)[:2], values=values), w)
-        if not model.setting.graded:
-            return self._walls.creased(shapes, values)
-        for entries, shape, own in zip(q[:, kinematics.designed], shapes, values, strict=True):
-            cell = replace(model.cell, mesh=model.cell.mesh_at(entries))
-            u = shape - (cell.mesh.points - model.cell.mesh.points)
-            if FreeWalls.of_cell(cell, model.laws, kinematics.given).creased(u[None], own[None]):
-                return True
-        return False
-
-    def _doubt_modes(self, reason: str) -> None:
-        self._warnings.setdefault(
-            "modes",
-            f'the modes do not match the cell\'s buckling modes ({reason}); try modes="auto"',
-        )

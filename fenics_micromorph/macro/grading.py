@@ -3,22 +3,31 @@
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, place
+from fenics_micromorph.fem.doubts import ligament_warning
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points
+from fenics_micromorph.geometry.subdivision import edge_lengths
 from fenics_micromorph.macro.model import PointModel
 
 # As shares of the bounds' range: the most that a value may change from hole to hole, and by which
 # its mean over an element may differ from that at the Gauss points.
 _STEEP, _MISSED = 0.25, 0.03
 _PROBES = 40
+# In hole spacings. A value means nothing between holes, so shorter edges follow all of it.
+_FINEST = 1.5
 
 
-def grading_doubts(model: PointModel, mesh: Mesh, own: np.ndarray) -> dict[str, str]:
-    """A warning, if they do not in some elements. One that varies across a strip is refused."""
-    setting, members = model.setting, np.flatnonzero(own)
+def grading_doubts(
+    model: PointModel, mesh: Mesh, own: np.ndarray
+) -> tuple[dict[str, str], np.ndarray]:
+    """The warnings for some elements, and those of them that finer ones would mend.
+
+    A value that varies across a strip is refused.
+    """
+    setting, members, too_wide = model.setting, np.flatnonzero(own), np.zeros_like(own)
     if not setting.graded or not len(members):
-        return {}
+        return {}, too_wide
     names, (X, weights) = list(setting.values), gauss_points(mesh, members)
     entries = setting.at(X)
     for axis in mesh.across:
@@ -37,20 +46,22 @@ def grading_doubts(model: PointModel, mesh: Mesh, own: np.ndarray) -> dict[str, 
     seen = (weights * entries.reshape(*weights.shape[:2], -1)).sum(axis=1) / weights.sum(axis=1)
     apart = np.linalg.norm(np.diff(probes, axis=1), axis=2, keepdims=True)
     steps = np.abs(np.diff(fine, axis=1)) / np.maximum(apart / model.cell.size, 1)
+    # The entries run over a range of 2.
+    steep, missed = steps.max(axis=1) / _STEEP / 2, np.abs(fine.mean(axis=1) - seen) / _MISSED / 2
+    too_wide[members] = (missed > 1).any(axis=1)
+    too_wide &= edge_lengths(mesh).max(axis=1) > _FINEST * model.cell.size
     faults = {
         "changes by more than a quarter of its range from one hole to the next, and each cell is "
-        "solved among equal ones: check the result with design.resolved": steps.max(axis=1)
-        / _STEEP,
-        "varies between the Gauss points, where alone it is taken: refine the macro mesh": (
-            np.abs(fine.mean(axis=1) - seen) / _MISSED
-        ),
+        "solved among equal ones: check the result with design.resolved": steep,
+        "varies between the Gauss points, where alone it is taken: refine the macro mesh": missed,
     }
+    found = ligament_warning(model.cell, model.cell.mesh_size, setting.narrowest(X))
     for fault, excess in faults.items():
-        # The entries run over a range of 2.
-        if excess.max() > 2:
+        if excess.max() > 1:
             element, k = np.unravel_index(excess.argmax(), excess.shape)
-            return {"grading": f"near {place(probes[element].mean(axis=0))}, {names[k]} {fault}"}
-    return {}
+            where = place(probes[element].mean(axis=0))
+            return found | {"grading": f"near {where}, {names[k]} {fault}"}, too_wide
+    return found, too_wide
 
 
 def _spread(shape: str) -> np.ndarray:

@@ -32,7 +32,7 @@ def shrinking(mesh: Mesh, errors: np.ndarray, sizes: np.ndarray, gain: float) ->
 
 
 def splits_for(
-    mesh: Mesh, periodic: bool, factors: np.ndarray, slopes: np.ndarray
+    mesh: Mesh, periodic: bool, factors: np.ndarray, slopes: np.ndarray | None = None
 ) -> tuple[list[np.ndarray], Mesh]:
     """The rounds of `Specimen.splits` that shrink each element by its factor, and their mesh.
 
@@ -40,10 +40,10 @@ def splits_for(
         mesh: The present mesh.
         periodic: Whether its sides are.
         factors: By element.
-        slopes: See `Roughness.slopes`.
+        slopes: See `Roughness.slopes`. By default all axes are cut alike.
     """
     lengths, splits = edge_lengths(mesh), []
-    if mesh.shape in shapes.SIMPLICES:
+    if mesh.shape in shapes.SIMPLICES or slopes is None:
         wanted = (lengths.max(axis=1) / factors)[:, None]
     else:
         # A cut runs through the whole mesh, so it is spared along the axes of little change.

@@ -11,11 +11,14 @@ import scipy
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import place
+from fenics_micromorph.common.ranking import Measured
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
-from fenics_micromorph.geometry.subdivision import edge_lengths
+from fenics_micromorph.geometry.subdivision import edge_axes, edge_lengths
 from fenics_micromorph.kinematics import Kinematics
+from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.macro.solid_means import averaged
 
 # In hole spacings. A field means nothing between holes, so shorter edges resolve all of it.
 _FINEST = 3.0
@@ -24,8 +27,10 @@ SMALL_PATTERN = 0.075
 # A peak is where the amplitude is above this share of the largest. It is narrow if it covers less
 # than the second share of the specimen, and unresolved if it falls by the third in one element.
 _PEAK, _NARROW, _STEEP = 0.7, 0.04, 0.25
-_NOTABLE = 0.05
-_CURE = "give solve an accuracy, such as 0.01"
+NOTABLE = 0.05
+CURE = ": use a finer mesh"
+# In the models' moduli. A smaller stress is round-off, as after a rigid move.
+_NOTHING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Roughness:
 
     Attributes:
         errors: The estimated error in energy, over the whole specimen's energy.
-        slopes: By edge, how much the state changes along it, as an energy.
+        slopes: By edge, how much the state changes along it, or jumps at its ends, as an energy.
         total: The sum of the errors.
     """
 
@@ -51,8 +56,10 @@ class Resolution:
         classes: For each node, a number that its periodic images share.
         kinds: For each element, the index of its model. Fields may jump between models.
         kinematics: That of the macro field.
+        models: Those that `kinds` count.
 
     Attributes:
+        periodic: Whether the mesh's sides are.
         weights: Those of the Gauss points.
     """
 
@@ -62,8 +69,14 @@ class Resolution:
         classes: np.ndarray,
         kinds: np.ndarray,
         kinematics: Kinematics,
+        models: list[PointModel],
     ) -> None:
-        self.mesh, self.classes, self._kinematics = mesh, classes, kinematics
+        self._least_stress = _NOTHING * min(model.modulus for model in models)
+        self._kept_bulk = np.zeros(len(kinds))
+        for kind, solid in averaged(models).items():
+            self._kept_bulk[kinds == kind] = solid.energy.disputed_bulk
+        self.mesh, self._kinematics = mesh, kinematics
+        self.periodic = len(np.unique(classes)) < len(mesh.points)
         self.weights = gauss_points(mesh, np.arange(len(kinds)))[1]
         self.sizes = self.weights.reshape(len(kinds), -1).sum(axis=1)
         points, width = gauss_rule(mesh)[0], mesh.elements.shape[1]
@@ -97,8 +110,18 @@ class Resolution:
         products = np.abs(np.vecdot(q - smooth_q, stress - smooth_stress))
         ends = shapes.edges(self.mesh.shape)
         rises = (np.diff(x[:, ends], axis=2)[:, :, 0] for x in (smooth_q, smooth_stress))
-        errors = self.sizes * products.mean(axis=1) / 2 / self._energy(step)
-        return Roughness(errors, np.abs(np.vecdot(*rises)), float(errors.sum()))
+        errors = self.sizes * products.mean(axis=1) + self._volumetric(step["q"])
+        stressed = np.abs(stress).max() > self._least_stress
+        errors *= stressed / 2 / self._energy(step)
+        slopes = np.abs(np.vecdot(*rises))
+        if self.mesh.degree == 2 and self.mesh.shape not in shapes.SIMPLICES:
+            # Such an element follows an even slope, as across a beam, so jumps show more.
+            inner = shapes.nodes(self.mesh.shape) == 0.5
+            facing = ~inner & (inner.sum(axis=1, keepdims=True) == inner.shape[1] - 1)
+            jumps, most = products @ facing, slopes.max(axis=1, keepdims=True)
+            jumps *= most / (jumps.max(axis=1, keepdims=True) + 1e-9 * most + 1e-300)
+            slopes = np.maximum(slopes, jumps[:, edge_axes(self.mesh.shape)])
+        return Roughness(errors, slopes, float(errors.sum()))
 
     def peak_warning(self, v: np.ndarray, load: float) -> str | None:
         """The message for amplitudes by node and mode that this mesh does not resolve."""
@@ -107,22 +130,32 @@ class Resolution:
         return (
             f"by load {load:.6g} the pattern has a peak near X = {self._place(element)} that is "
             "narrower than the macro elements, as at a crease. Its amplitude may be far too low, "
-            f"though the forces hardly feel that: {_CURE}"
+            f"though the forces hardly feel that{CURE}"
         )
 
     def force_warning(self, step: Arrays, load: float) -> str | None:
         """The message for a step whose forces this mesh does not resolve."""
-        # Near rest, round-off would be all that is judged.
-        strained = np.abs(step["q"] * self._kinematics.units).max() > 1e-7
-        if strained and (rough := self.of(step)).total > _NOTABLE:
+        if (rough := self.of(step)).total > NOTABLE:
             # The estimate is one for small errors.
             size = f"some {100 * rough.total:.0f} %" if rough.total < 0.3 else "30 % or more"
-            return (
+            message = (
                 f"by load {load:.6g} the macro mesh is too coarse, most of all near X = "
-                f"{self._place(rough.errors.argmax())}, and the forces may be off by {size}: "
-                + _CURE
+                f"{self._place(rough.errors.argmax())}, and the forces may be off by {size}{CURE}"
             )
+            return Measured.of(message, rough.total)
         return None
+
+    def _volumetric(self, q: np.ndarray) -> np.ndarray:
+        """Twice the energy of J's departure from its mean in each element of a stiff rubber.
+
+        The real solid has no such departure. It softens bending or it locks, and neither jumps.
+        """
+        if not self._kept_bulk.any():
+            return self._kept_bulk
+        H, weights = self._kinematics.split(q)[0], self.weights.reshape(len(self.sizes), -1)
+        J = np.linalg.det(np.eye(H.shape[-1]) + H).reshape(weights.shape)
+        means = np.vecdot(J, weights) / self.sizes
+        return self._kept_bulk * np.vecdot((J - means[:, None]) ** 2, weights)
 
     def _narrow_peak(self, amplitudes: np.ndarray) -> int | None:
         """The element that resolves a narrow peak worst, if any does so badly."""

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.boundary.supports import Boundary
+from fenics_micromorph.common.ranking import Measured
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.voids import border_facets, enclosures, wall_facets
@@ -47,16 +48,18 @@ class Edges:
             f"{100 * share:.{int(notable < 0.02)}f} %" for share in (self.before, self.after)
         )
         if dimension == 3:
-            return (
+            message = (
                 f"the specimen has few voids for the area of its {self.kind} faces: "
                 f"judging by plane cells, it is too {self.sense} by some {after} after "
                 "buckling, and by more if it bends; check it with fm.DNS"
             )
-        return (
-            f"the specimen is only {self.across:.3g} holes across, between its {self.kind} edges: "
-            f"it is likely too {self.sense} by about {before} before buckling and {after} "
-            "after, and by more if it bends; fm.DNS is the better tool at this size"
-        )
+        else:
+            message = (
+                f"the specimen is only {self.across:.3g} holes across, between its {self.kind} "
+                f"edges: it is likely too {self.sense} by about {before} before buckling and "
+                f"{after} after, and by more if it bends; fm.DNS is the better tool at this size"
+            )
+        return Measured.of(message, self.after)
 
 
 def edges_of(cell: Cell, boundary: Boundary, area: float) -> Edges:

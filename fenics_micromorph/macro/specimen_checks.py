@@ -8,20 +8,16 @@ from fenics_micromorph.boundary.leaks import homogenized_leak
 from fenics_micromorph.boundary.platens import outside_warning, through_platen
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.errors import place
+from fenics_micromorph.common.errors import by_load, place
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.walls import outline_of
 from fenics_micromorph.kinematics.given import PRESSURE
+from fenics_micromorph.macro.cell_judge import ellipticity_warning
 from fenics_micromorph.macro.grading import grading_doubts
-from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.problem import MacroProblem
 from fenics_micromorph.macro.resolution import Resolution
 from fenics_micromorph.macro.scale import Edges, edges_of
 from fenics_micromorph.macro.uniform import UniformProblem
-from fenics_micromorph.micro.model import CellModel
-
-# As a share of that at rest.
-_LEAST_GRADIENT_STIFFNESS = 0.05
 
 
 class SpecimenChecks:
@@ -30,6 +26,7 @@ class SpecimenChecks:
     Attributes:
         edges: What they cost.
         resolution: What judges the macro mesh, if there is one.
+        too_wide: Marks the elements that cannot follow a grading, or a given displacement.
     """
 
     def __init__(
@@ -44,6 +41,7 @@ class SpecimenChecks:
         for patch in self._cells.patches:
             warnings |= patch.model.doubts()
         self.edges, self.resolution = Edges(), None
+        self.too_wide = np.zeros(len(problem.mesh.elements), dtype=bool)
         if isinstance(problem, MacroProblem):
             cell, kinds = self._cells.patches[0].model.cell, problem.kinds
             self.edges = edges_of(cell, problem.boundary, self._cells.area)
@@ -51,8 +49,12 @@ class SpecimenChecks:
                 warnings["scale"] = message
             classes = problem.boundary.master
             for kind, patch in enumerate(self._cells.patches):
-                warnings |= grading_doubts(patch.model, problem.mesh, kinds == kind)
-            self.resolution = Resolution(problem.mesh, classes, kinds, problem.kinematics)
+                doubts, missed = grading_doubts(patch.model, problem.mesh, kinds == kind)
+                warnings |= doubts
+                self.too_wide |= missed
+            self.too_wide |= np.isin(problem.mesh.elements, problem.boundary.unfollowed).any(axis=1)
+            models = [patch.model for patch in self._cells.patches]
+            self.resolution = Resolution(problem.mesh, classes, kinds, problem.kinematics, models)
         # A run with an accuracy refines its mesh, or says why it cannot.
         self._unrefined = None if accuracy else self.resolution
         if isinstance(problem, MacroProblem) and PRESSURE in problem.boundary.loading.given:
@@ -72,8 +74,6 @@ class SpecimenChecks:
     def check_between(self, load: float) -> None:
         """Judge any accepted state. A stiffness may be lost and regained between two reports."""
         if self._boundary:
-            for patch in filter(has_cells, self._cells.patches):
-                self._check_gradient_stiffness(load, patch)
             self._check_shear_stiffness(load)
         judged = self._cells.kinematics.modes and "resolution" not in self._warnings
         judge = self._unrefined if judged else None
@@ -96,24 +96,7 @@ class SpecimenChecks:
                 "ellipticity: bands or kinks may form there, and they follow the macro mesh; "
                 "check the result on a finer one, or with fm.DNS"
                 if self._boundary
-                else f"by load {load:.6g} the medium has lost ellipticity: bands or kinks may "
-                "form in a specimen, and this uniform state leaves them out",
-            )
-
-    def _check_gradient_stiffness(self, load: float, patch: Patch[CellModel]) -> None:
-        """Without stiffness against ∇v, the pattern can ripple from node to node."""
-        kinematics = patch.model.kinematics
-        tangents = patch.responses.tangent, patch.model.solver.rest.condensed
-        slopes, soft = kinematics.gradients[kinematics.dimension :].T, False
-        for along in slopes[self._problem.normals.any(axis=0)]:
-            now, at_rest = (np.linalg.eigvalsh(A[:, along[:, None], along]) for A in tangents)
-            soft |= bool((now[:, :1] < _LEAST_GRADIENT_STIFFNESS * at_rest[:, :1]).any())
-        if self._anywhere(soft):
-            cure = 'try kinematics="point"' if kinematics.windowed else "check it with fm.DNS"
-            self._warnings.setdefault(
-                "gradient",
-                f"by load {load:.6g} a cell has lost its stiffness against ∇v, "
-                f"so the result may depend on the macro mesh; {cure}",
+                else ellipticity_warning(by_load(load)),
             )
 
     def _check_shear_stiffness(self, load: float) -> None:

@@ -1,5 +1,7 @@
 """A cell as a constitutive law in q: with w solved for, or held at zero."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -12,11 +14,10 @@ from fenics_micromorph.fem.doubts import input_warnings
 from fenics_micromorph.kinematics.given import Entries
 from fenics_micromorph.micro.mesh_error import LEAST_TRUE, MOST_TRUE, excess_stiffness, mesh_warning
 from fenics_micromorph.micro.meshed import MeshedCell
-from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, CellSolver, Effort
+from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, Cells, CellSolver, Effort
 from fenics_micromorph.micro.setting import UNDESIGNED, Setting
 from fenics_micromorph.micro.solved_states import AveragedStates, SolvedStates
-from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
-from fenics_micromorph.micro.substitution import Turning
+from fenics_micromorph.micro.states import CellFailure, CellStates
 
 # The bound on Newton's decrement for cells whose stresses are only compared.
 _SAMPLED = 1e-6
@@ -87,12 +88,12 @@ class CellModel:
         """Whether each of so many Gauss points keeps a w of its own from the start."""
         return self.relaxes
 
-    def response(self, q: np.ndarray) -> Responses:
-        """The stable state at one row of q, reached from rest."""
-        for law in self.laws:
-            law.check_constants()
-        turning = Turning(self.kinematics, q)
-        return turning.to_q(self._reach(turning.z))
+    def reach(self, q: np.ndarray) -> tuple[Cells, bool]:
+        """The stable cell at one row of q, reached from rest; and whether its w buckled."""
+        cell, (status,), (branched,) = self.solver.reach(self.solver.rest, q, TIGHT)
+        if status != CONVERGED:
+            raise ConvergenceError(f"no stable state past q = {cell.q[0]}: {CAUSES[status]}")
+        return cell, bool(branched)
 
     def stresses_along(self, path: np.ndarray) -> np.ndarray:
         """Those of cells that go from rest through q by step and cell. NaN marks a failure."""
@@ -106,8 +107,9 @@ class CellModel:
 
     def error_at_rest(self) -> float:
         """A rough value for the error of its moduli, which takes no finer mesh."""
-        return (LEAST_TRUE + MOST_TRUE) / 2 * self._excess_stiffness()
+        return (LEAST_TRUE + MOST_TRUE) / 2 * self._excess_stiffness
 
+    @cached_property
     def _excess_stiffness(self) -> float:
         rates = self.solver.rest.steps[0, self.kinematics.strains]
         return excess_stiffness(self.space, self.laws, rates)
@@ -116,7 +118,7 @@ class CellModel:
         """By kind, what casts doubt on any run. A plane mesh is judged by its ligaments."""
         found = input_warnings(self.cell, self.laws, self.cell.mesh_size)
         spatial = self.cell.dimension == 3 and not self.cell.layout.is_uniform
-        if spatial and (message := mesh_warning(self._excess_stiffness())):
+        if spatial and (message := mesh_warning(self._excess_stiffness)):
             found["mesh"] = message
         return found
 
@@ -156,12 +158,6 @@ class CellModel:
         whole = given + space.at_nodes((q[places] @ rates)[None])
         return float(np.sqrt(space.inner(given, given) / space.inner(whole, whole)).item())
 
-    def _reach(self, q: np.ndarray) -> Responses:
-        cell, (status,), _ = self.solver.reach(self.solver.rest, q, TIGHT)
-        if status != CONVERGED:
-            raise ConvergenceError(f"no stable state past q = {cell.q[0]}: {CAUSES[status]}")
-        return Responses.unpack(cell.condensed, cell.decrement)
-
 
 class AveragedModel(CellModel):
     """A `CellModel` with w = 0."""
@@ -176,8 +172,10 @@ class AveragedModel(CellModel):
         """See `CellModel.stresses_along`."""
         return np.array([self.solver.backend.average(q)[:, -1, :-1] for q in path])
 
-    def _reach(self, q: np.ndarray) -> Responses:
+    def reach(self, q: np.ndarray) -> tuple[Cells, bool]:
+        """See `CellModel.reach`."""
         try:
-            return self.states(1, MPI.COMM_SELF).update(q)
+            at = self.states(1, MPI.COMM_SELF).update(q)
         except CellFailure as failure:
             raise ConvergenceError(f"no state at q = {q[0]}: {failure}") from None
+        return replace(self.solver.rest, q=q, condensed=at.packed()), False

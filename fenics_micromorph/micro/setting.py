@@ -1,11 +1,12 @@
 """The values of a design over a specimen, as the entries of q that they fill."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from fenics_micromorph.common.blend import Blend
 from fenics_micromorph.common.errors import InputError, place
 from fenics_micromorph.kinematics.given import Designed
 
@@ -22,10 +23,12 @@ class Setting:
     Attributes:
         values: By name, a number or a function of X.
         bounds: Likewise, the lowest and the highest value.
+        ligament: The width of the narrowest one, by the entries of q. It is zero if unknown.
     """
 
     values: dict[str, Value]
     bounds: dict[str, tuple[float, float]]
+    ligament: Blend | None = field(default=None, compare=False)
 
     def __bool__(self) -> bool:
         return bool(self.values)
@@ -50,6 +53,11 @@ class Setting:
     def scales(self) -> np.ndarray:
         """The change of each value that makes its entry 1."""
         return np.array([np.ptp(self.bounds[name]) / 2 for name in self.values])
+
+    def narrowest(self, X: np.ndarray) -> float:
+        """The least ligament that graded values give at rows of X, if that is known."""
+        widths = self.ligament(self.at(X)) if self.ligament and self.graded else np.zeros(0)
+        return float(widths[widths > 0].min(initial=np.inf))
 
     def at(self, X: np.ndarray) -> np.ndarray:
         """The entries at rows of X."""

@@ -61,7 +61,7 @@ class Model[Core: (CellModel, ResolvedModel)](Described):
 
     def _prepare(self) -> None:
         """Faults of the input show when a model is made."""
-        _ = self._core
+        self._under(OPEN)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_core", "cell")}

@@ -11,17 +11,29 @@ import numpy as np
 
 from fenics_micromorph.bloch.buckling import with_modes
 from fenics_micromorph.common.aliases import Location
-from fenics_micromorph.common.errors import InputError, choice, plane_only, positive
+from fenics_micromorph.common.errors import (
+    InputError,
+    choice,
+    listening,
+    plane_only,
+    positive,
+    warn_here,
+)
 from fenics_micromorph.common.progress import doing
+from fenics_micromorph.common.ranking import ranked
 from fenics_micromorph.common.recipes import Memo, as_now, described
+from fenics_micromorph.contact.walls import can_touch
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.cells.deferred import is_sketching, sketching
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
+from fenics_micromorph.macro.cell_judge import judge_of
 from fenics_micromorph.micro.meshed import BACKENDS, MeshedCell
 from fenics_micromorph.micro.model import AveragedModel, CellModel
+from fenics_micromorph.micro.states import Responses
+from fenics_micromorph.micro.substitution import Turning
 from fenics_micromorph.models.base import Model, core_of, maker_of, remade, variant_of
 from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.surrogate.model import FittedModel
@@ -50,7 +62,7 @@ class Response:
 
 class _Homogenized(Model[CellModel]):
     def response(self, q: Any) -> Response:
-        """The stable state at q, reached from rest.
+        """The stable state at q, reached from rest. It warns of all that a run would.
 
         Args:
             q: H by rows, then (v, ∂v/∂X1, ∂v/∂X2) for each mode; and ∂v/∂X3 in three dimensions.
@@ -65,8 +77,16 @@ class _Homogenized(Model[CellModel]):
             raise InputError(f"q = {q!r} must be {kinematics.size} numbers") from error
         if row.shape != (kinematics.size,) or not np.isfinite(row).all():
             raise InputError(f"q = {q!r} must be {kinematics.size} finite numbers")
-        with doing("solving the cell"):
-            at = self._core.response(np.pad(row, (0, len(own.design)))[None])
+        core = self._core
+        turning = Turning(own, np.pad(row, (0, len(own.design)))[None])
+        with doing("solving the cell"), listening():
+            for law in core.laws:
+                law.check_constants()
+            cell, branched = core.reach(turning.z)
+            doubts = core.doubts() | judge_of(core).of_state(cell, branched, "on the way to this q")
+        for message in ranked(doubts).values():
+            warn_here(message)
+        at = turning.to_q(Responses.unpack(cell.condensed, cell.decrement))
         stress, tangent = at.stress[0, : len(row)], at.tangent[0, : len(row), : len(row)]
         return Response(float(at.energy[0]), stress, tangent, *kinematics.split(stress))
 
@@ -93,8 +113,7 @@ def _cell_model(
     modal: bool = True,
 ) -> CellModel:
     backend, cell = choice("backend", backend, BACKENDS), checked_cell(cell)
-    orthogonality = choice("orthogonality", orthogonality, ORTHOGONALITIES)
-    theory = THEORIES[choice("kinematics", variant.theory(orthogonality), THEORIES)]
+    theory = THEORIES[choice("kinematics", variant.kinematics or "point", THEORIES)]
     element, contact = variant.element or MIXED, variant.has_contact(cell.dimension)
     laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element, kind.relaxes)
     turning = (variant.turning is None or bool(variant.turning)) and all(
@@ -108,6 +127,7 @@ def _cell_model(
     # Finding modes takes a while, so all else is checked first.
     cell = patterned(element) if modal else dataclasses.replace(cell, modes=())
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
+    contact = contact and (variant.contact is not None or can_touch(cell))
     meshed = MeshedCell(cell, laws, kinematics.windowed, backend, contact, kind.relaxes)
     return kind(name, meshed, meshed.solver(kinematics))
 
@@ -146,6 +166,9 @@ class Micromorphic(_Homogenized):
         contact: bool | None = None,
         element: str | None = None,
     ) -> None:
+        orthogonality = choice("orthogonality", orthogonality, ORTHOGONALITIES)
+        if orthogonality == "moments":
+            kinematics = kinematics or "window"
         make = _maker(
             CellModel, "micromorphic", cell, material, backend, orthogonality=orthogonality
         )
@@ -229,7 +252,6 @@ class Surrogate(_Homogenized):
             if file is not None:
                 raise InputError("a surrogate's file holds one cell, so a design cannot use it")
             return
-        self._learner = self._core
         # The file is opened last, since another rank may only just have saved it.
         if file is not None:
             self._core.load(Path(file))

@@ -36,11 +36,5 @@ class Variant:
             plane_only("contact=True", dimension, "a run warns once the voids' walls cross")
         return dimension == 2 if self.contact is None else bool(self.contact)
 
-    def theory(self, orthogonality: str) -> str:
-        """The name of the kinematics. Moments are taken over a window."""
-        if self.kinematics is not None:
-            return self.kinematics
-        return "window" if orthogonality == "moments" else "point"
-
 
 OPEN = Variant()

@@ -8,7 +8,9 @@ step is written aside, and only then takes the place of a result that is to be o
 import contextlib
 import csv
 import io
+import itertools
 import json
+import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -33,6 +35,8 @@ from fenics_micromorph.output.record import (
 )
 
 CHECKPOINT_FORMAT = 3
+# What the command saves of a surrogate.
+SURROGATE = "surrogate.npz"
 # The standard pictures, by the method of `Result` that draws each.
 PICTURES = {
     "plot": "history.png",
@@ -101,9 +105,43 @@ class Store:
 
     def append(self, result: Record, shard: dict[str, np.ndarray]) -> None:
         """Write the result's last step, and this rank's part of its checkpoint."""
-        step, first = len(result.steps), self._comm.rank == 0
-        folder = self._aside if step == 1 else self.folder
-        checkpoint = _checkpoint(folder, step)
+        if len(result.steps) == 1:
+            return self.replace(result, shard)
+        checkpoint = self._write_shard(self.folder, result, shard)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._write_step(self.folder, result)
+                for old in set(checkpoint.parent.iterdir()) - {checkpoint}:
+                    shutil.rmtree(old)
+                self._extend(result)
+
+    def replace(self, result: Record, shard: dict[str, np.ndarray]) -> None:
+        """As `append`, but write all steps, in place of any that the folder holds."""
+        self._write_shard(self._aside, result, shard)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                for index in range(len(result.steps)):
+                    self._write_step(self._aside, result, index)
+                self._begin(result)
+
+    def keep_earlier(self) -> None:
+        """Copy the result that is being resumed into a folder that is named after its format."""
+        assert self.earlier is not None
+        with together(self._comm):
+            if self._comm.rank == 0:
+                copy, name = self._aside / "earlier", f"format-{self.earlier.summary['format']}"
+                others = set(os.listdir(self.folder)) - {*_PARTS, GEOMETRY, SURROGATE}
+                shutil.copytree(
+                    self.folder,
+                    copy,
+                    ignore=lambda at, _: others if Path(at) == self.folder else (),
+                )
+                # One may be there from a run that was cut off, or that was overwritten since.
+                names = itertools.chain([name], (f"{name}-{k}" for k in itertools.count(2)))
+                copy.rename(next(path for n in names if not (path := self.folder / n).exists()))
+
+    def _write_shard(self, folder: Path, result: Record, shard: dict[str, np.ndarray]) -> Path:
+        checkpoint = _checkpoint(folder, len(result.steps))
         with together(self._comm):
             if self._lock.lost():
                 raise InputError(
@@ -111,15 +149,7 @@ class Store:
                 )
         with together(self._comm):
             files.write_arrays(checkpoint / f"{self._comm.rank}.npz", CHECKPOINT_FORMAT, shard)
-        with together(self._comm):
-            if first:
-                self._write_step(folder, result)
-                if step == 1:
-                    self._begin(result)
-                else:
-                    for old in set(checkpoint.parent.iterdir()) - {checkpoint}:
-                        shutil.rmtree(old)
-                    self._extend(result)
+        return checkpoint
 
     def amend(self, result: Record) -> None:
         """Write the summary again, once more is known of the whole run."""
@@ -144,12 +174,12 @@ class Store:
         # The first rank to leave may end them all.
         self._comm.Barrier()
 
-    def _write_step(self, folder: Path, result: Record) -> None:
-        arrays = result.steps[-1] | {"summary": json.dumps(result.summary)}
-        files.write_arrays(step_path(folder, len(result.steps)), RESULT_FORMAT, arrays)
+    def _write_step(self, folder: Path, result: Record, index: int = -1) -> None:
+        arrays = result.steps[index] | {"summary": json.dumps(result.summary)}
+        files.write_arrays(step_path(folder, index % len(result.steps) + 1), RESULT_FORMAT, arrays)
 
     def _begin(self, result: Record) -> None:
-        """Put the first step in place. At no moment does the folder mix two results."""
+        """Put what was written aside in place. At no moment does the folder mix two results."""
         aside, replaced = self._aside, self._aside / "replaced"
         files.write_arrays(aside / GEOMETRY, RESULT_FORMAT, result.geometry)
         replaced.mkdir()

@@ -1,64 +1,70 @@
-"""Solve on ever finer meshes, until their estimated error is within what the user has asked for."""
+"""Solve on ever finer meshes: to a user's accuracy, or until a mesh of our choosing will do."""
 
-from fenics_micromorph.common.errors import ConvergenceError, InputError
+from fenics_micromorph.common.errors import ConvergenceError, InputError, warn
 from fenics_micromorph.common.progress import doing
-from fenics_micromorph.run.meshes import Meshes
+from fenics_micromorph.common.ranking import Measured, ranked
+from fenics_micromorph.macro.resolution import CURE
 from fenics_micromorph.run.passes import Pass, Passes
-from fenics_micromorph.run.verdicts import Verdict, judged
+from fenics_micromorph.run.verdicts import Verdict, judged, lacks_contact
 
-_CONTACT = (
-    "holes have closed, and with no contact a finer mesh moves away from the truth: "
-    "give the model contact=True"
-)
+_CONTACT = "holes have closed, and with contact=False a finer mesh moves away from the truth"
+_UNREFINED = ". It was not refined further, since "
 
 
-def to_accuracy(passes: Passes, accuracy: float) -> Pass:
-    """The last pass, with the estimates in its summary. Its warnings are issued here."""
+def refined(passes: Passes) -> Pass:
+    """The last pass, with any estimates in its summary. Its warnings are issued here."""
+    accuracy = passes.job.accuracy
     try:
-        done = _solved(passes, passes.first)
+        done = passes.solve(passes.first)
     except ConvergenceError as error:
         if error.result is not None:
-            passes.say(error.result.summary.get("warnings", {}))
+            _say(error.result.summary.get("warnings", {}))
         raise
-    while True:
+    while not done.record.summary["complete"]:
         with doing("estimating the error"):
             verdict = judged(done, accuracy, passes.job.comm)
-        if verdict.finer is None:
-            break
-        try:
-            done = _solved(passes, verdict.finer)
-        except (ConvergenceError, InputError) as error:
-            verdict.obstacles.append(f"a finer mesh failed, as {error}")
-            # The pass that failed may have taken this one's place in the folder.
-            if passes.store and isinstance(error, ConvergenceError):
-                done = _solved(passes, done.meshes)
-            break
-    _conclude(done, verdict, accuracy)
-    if passes.store:
-        passes.store.amend(done.record)
-    passes.say(done.record.summary["warnings"])
+        if verdict.finer is not None:
+            try:
+                done = passes.solve(verdict.finer)
+                continue
+            except (ConvergenceError, InputError) as error:
+                verdict.obstacles.append(f"a finer mesh failed, as {error}")
+                # The pass that failed may have taken this one's place in the folder.
+                if passes.store and isinstance(error, ConvergenceError):
+                    done = passes.solve(done.meshes)
+        _conclude(done, verdict, accuracy)
+        if passes.store:
+            passes.store.amend(done.record)
+    _say(done.record.summary["warnings"])
     return done
 
 
-def _solved(passes: Passes, meshes: Meshes) -> Pass:
-    with doing(f"mesh {len(meshes.estimates) + 1}"):
-        return passes.solve(meshes)
+def _say(warnings: dict[str, str]) -> None:
+    for message in warnings.values():
+        warn(message)
 
 
-def _conclude(done: Pass, verdict: Verdict, accuracy: float) -> None:
-    summary, shares = done.record.summary, verdict.shares
-    warnings = summary["warnings"] = dict(done.simulation.warnings)
-    summary["accuracy"] = shares | {"total": sum(shares.values())}
-    summary["complete"] = True
-    obstacles = verdict.obstacles
-    if "contact=True" in warnings.get("contact", ""):
-        obstacles = [_CONTACT, *obstacles]
-    if obstacles:
-        warnings["accuracy"] = (
+def _conclude(done: Pass, verdict: Verdict, accuracy: float | None) -> None:
+    summary, shares, obstacles = done.record.summary, verdict.shares, verdict.obstacles
+    warnings = dict(done.simulation.warnings)
+    if accuracy:
+        summary["accuracy"] = shares | {"total": sum(shares.values())}
+        obstacles = [_CONTACT] * lacks_contact(done) + obstacles
+    if accuracy and obstacles:
+        warnings["accuracy"] = Measured.of(
             f"the accuracy of {_percent(accuracy)} is not assured: {'; '.join(obstacles)}. The "
             f"estimated errors are {_percent(shares['cell'])} from the mesh of the microstructure, "
-            f"and {_percent(shares['macro'])} from the macro mesh"
+            f"and {_percent(shares['macro'])} from the macro mesh",
+            max(shares["cell"] + shares["macro"], accuracy),
         )
+    elif obstacles:
+        # A resumed run may have said so before.
+        found = warnings["resolution"].partition(_UNREFINED)[0].removesuffix(CURE)
+        warnings["resolution"] = Measured.of(found + _UNREFINED + obstacles[0], shares["macro"])
+    elif not accuracy:
+        # Two meshes agree, which counts for more than the look of one.
+        del warnings["resolution"]
+    summary |= {"warnings": ranked(warnings), "complete": True}
 
 
 def _percent(share: float) -> str:

@@ -1,7 +1,8 @@
 """How much of a homogenized result's stress is owed to the mesh of its cells.
 
-A finer cell changes the specimen's energy by ∫ ΔΨ(q) dX, to first order. So it changes the work of
-the load in a step by ∫ ΔP·δq dX. A few Gauss points, drawn by their energy, give that integral.
+A finer cell changes the stresses at the same q by ΔP. To first order, ∫ ΔP·λ dq/dλ dX is then the
+change of the load's work ∫ P·q dX: through the forces where moves are given, and through the moves
+where forces are. A few Gauss points, drawn by their energy, give that integral.
 """
 
 from mpi4py import MPI
@@ -17,7 +18,9 @@ from fenics_micromorph.micro.substitution import Turning
 _POINTS, _STEPS, _UNKNOWNS = {2: 16, 3: 4}, {2: 5, 3: 2}, {2: 100_000, 3: 40_000}
 # The finer cell has an error too, of up to a fifth of the coarser one's.
 _UNSEEN = 1.25
-# Where the work of a step cancels, errors are relative to this share of its parts.
+# The share of the load over which a rate is turned as the cells see it.
+_BACK = 1e-4
+# Where the work cancels, errors are relative to this share of its parts.
 _LEAST_WORK = 0.1
 
 
@@ -49,9 +52,8 @@ def cell_error(
         return 0.0
     count = _STEPS[patches[0][0].model.kinematics.dimension]
     chosen = np.unique(loaded[np.linspace(len(loaded) - 1, 0, count, endpoint=False).astype(int)])
-    before = [steps[k - 1]["q"] if k else 0 * steps[0]["q"] for k in chosen]
-    q, stress = (np.array([steps[k][name] for k in chosen]) for name in ("q", "stresses"))
-    works = stress * (q - before) * weights[:, None]
+    q, stress, rate = (np.array([steps[k][n] for k in chosen]) for n in ("q", "stresses", "rate"))
+    before, works = q - _BACK * rate, stress * q * weights[:, None]
     whole = np.abs(works.sum(axis=(1, 2))).clip(_LEAST_WORK * np.abs(works).sum(axis=(1, 2)))
     density = np.abs(steps[energies.argmax()]["energy_density"])
     changes, rough = np.zeros(len(chosen)), 0.0
@@ -70,7 +72,7 @@ def cell_error(
             for states in (q, before)
         )
         gaps = model.finer().stresses_along(now) - model.stresses_along(now)
-        shares = np.hstack(comm.allgather(np.vecdot(gaps, now - earlier) / density[points]))
+        shares = np.hstack(comm.allgather(np.vecdot(gaps, now - earlier) / density[points])) / _BACK
         # A point whose finer cell has found no stable state tells nothing.
         known = np.isfinite(shares)
         changes += own.sum() * np.where(known, shares, 0).sum(axis=1) / known.sum(axis=1).clip(1)

@@ -9,6 +9,7 @@ from fenics_micromorph.bloch.buckling import needs_search
 from fenics_micromorph.bloch.unbuckled import stays_unbuckled
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
+from fenics_micromorph.contact.walls import can_touch
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.loads.loading import Loading
@@ -98,5 +99,6 @@ def periodic_cell(core: ResolvedModel) -> CellModel:
             "on infinite() a DNS solves the cell's own mesh: give mesh_size to the cell"
         )
     kinematics = Window(cell.dimension, 0, cell.size)
-    meshed = MeshedCell(cell, core.laws, kinematics.windowed, core.backend, core.contact)
+    contact = core.contact and can_touch(cell)
+    meshed = MeshedCell(cell, core.laws, kinematics.windowed, core.backend, contact)
     return CellModel("dns", meshed, meshed.solver(kinematics))

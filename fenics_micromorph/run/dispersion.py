@@ -47,8 +47,8 @@ type Densities = float | Mapping[str, float]
 
 # How often the cell may be enlarged, and the most copies of it that a later pattern may span.
 _ENLARGEMENTS, _MOST_COPIES = 2, 9
-# The waves are judged here, so these warnings of the run would only repeat that.
-_JUDGED = "cell", "ellipticity"
+# Every wave is judged here, where a run tries only a few.
+_JUDGED = ("cell",)
 
 
 def dispersion(

@@ -8,13 +8,13 @@ from fenics_micromorph.boundary.leaks import resolved_leak
 from fenics_micromorph.boundary.platens import outside_warning, through_platen
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, by_load
 from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.contact.penalty import MOST_OVERLAP, contact_warning
 from fenics_micromorph.fem.creases import FreeWalls, crease_warning
-from fenics_micromorph.fem.doubts import input_warnings
+from fenics_micromorph.fem.doubts import input_warnings, ligament_warning
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
@@ -65,9 +65,12 @@ class Resolved(SinglePath):
         super().__init__(problem, job.solver)
         self._outline, self._windows = outline_of(mesh), Windows(mesh.points, model.cell)
         self._walls = FreeWalls.of_specimen(boundary, laws, model.cell.size)
+        centres = mesh.points[mesh.elements].mean(axis=1)
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
             self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
+            ligament = region.setting.narrowest(centres)
+            self.warnings |= ligament_warning(region.cell, region.mesh_size, ligament)
             if PRESSURE in job.loading.given:
                 self.warnings |= resolved_leak(region.cell, boundary)
 
@@ -81,7 +84,7 @@ class Resolved(SinglePath):
         """A hole can fold and turn inside out within a requested step, and then looks sound."""
         u, values = self._nodal_field(), self._boundary.loading.values(load)
         if "crease" not in self.warnings and self._walls.creased(u[None], values[None]):
-            self.warnings["crease"] = crease_warning(load)
+            self.warnings["crease"] = crease_warning(by_load(load))
         if "crease" in self.warnings:
             self._check_holes(load, u)
 
@@ -90,7 +93,7 @@ class Resolved(SinglePath):
         if "contact" not in self.warnings and (
             contact.depth > MOST_OVERLAP if contact else self._outline.crossing(u)
         ):
-            self.warnings["contact"] = contact_warning(contact is not None, load)
+            self.warnings["contact"] = contact_warning(contact is not None, by_load(load))
 
     def record(self) -> Arrays:
         """See `Simulation.record`."""

@@ -17,7 +17,7 @@ from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.models.base import Models
 from fenics_micromorph.output.store import Store
-from fenics_micromorph.run.accuracy import to_accuracy
+from fenics_micromorph.run.accuracy import refined
 from fenics_micromorph.run.passes import Passes
 from fenics_micromorph.run.result import Result
 from fenics_micromorph.solvers.path import CORRECTORS
@@ -48,7 +48,8 @@ def solve(
             solver takes smaller ones where it needs them.
         accuracy: The relative error in stress that the meshes may cause, such as 0.01. The path is
             solved again on finer meshes until that holds, or a warning says why it cannot.
-            `summary["accuracy"]` has the estimates. By default the meshes are taken as they are.
+            `summary["accuracy"]` has the estimates. By default, only a macro mesh that the
+            user has not given is refined, if it would draw a warning.
         solver: "newton" for Newton's method over both scales, or "bfgs" for the paper's
             Algorithm 1.
         out: A folder that receives each step as it ends, with a checkpoint.
@@ -113,5 +114,4 @@ def run(
             stack.callback(store.close)
         job = Job(specimen, load, loads, solver, options.comm, accuracy)
         passes = Passes(model, job, store, options.case)
-        done = to_accuracy(passes, accuracy) if accuracy else passes.solve(passes.first)
-        return passes.result(done)
+        return passes.result(refined(passes))

@@ -105,7 +105,7 @@ class Realisations(Simulation):
         """See `Simulation.record`."""
         records = self._collect(lambda member: member.record())
         for warnings in self._collect(lambda member: member.warnings):
-            self.warnings = warnings | self.warnings
+            self.warnings |= {k: text for k, text in warnings.items() if k not in self.warnings}
         prescribed, held = self._boundary.displacements(self._load), self._boundary.held
         weights, fields, images = [], [], []
         for record, share, mirrors in zip(records, self._shares, self._mirrors, strict=True):

@@ -61,6 +61,8 @@ class Homogenized(SinglePath):
             Slopes(self.problem) if designed else None,
             dict[str, np.ndarray](),
         )
+        self._rate = np.zeros((len(cells.labels), cells.kinematics.size))
+        self._last = 0.0, self._rate
         self._of_design = self._slopes.geometry() if self._slopes else {}
 
         self._positions = cells.everyones(cells.positions)
@@ -83,9 +85,15 @@ class Homogenized(SinglePath):
         return seen
 
     def _accepted(self, load: float) -> None:
+        before, q = self._last
+        if load != before:
+            self._rate = (self._cells.q - q) * (load / (load - before))
+        self._last = load, self._cells.q.copy()
         self.checks.check_between(load)
         for checks in self._cell_checks:
             checks.check_onset()
+            if isinstance(self.problem, MacroProblem):
+                checks.check_gradient(load, self.problem.normals.any(axis=0))
             checks.check_between(load)
             checks.check_fit(load, self.follower.critical.load, load in self._ends)
 
@@ -147,7 +155,10 @@ class Homogenized(SinglePath):
         measured |= {
             "amplitude": np.linalg.norm(v, axis=1).max(),
             "v": v,
+            "touching": np.array(any([checks.touch() for checks in self._cell_checks])),
             "q": cells.everyones(cells.q),
+            # Its change with the logarithm of the load.
+            "rate": cells.everyones(self._rate).astype(np.float32),
             "stresses": cells.everyones(cells.responses.stress),
             "energy_density": cells.everyones(cells.responses.energy),
         }
@@ -228,6 +239,7 @@ class Homogenized(SinglePath):
             rows = own_rows(shards, f"{prefix}cells", self._cells.labels[patch.points], list(own))
             patch.states.restore({short: rows[name] for name, short in own.items()})
         super().restore(shards)
+        self._last = self.follower.load, self._cells.q.copy()
         for checks in self._cell_checks:
             checks.check_onset(judge=False)
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.fingerprint import Identity, differences, fingerprint, joined, same
+from fenics_micromorph.common.fingerprint import differences, fingerprint, joined, same
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.element.energy import element_energy
 from fenics_micromorph.element.law import Law
@@ -17,12 +18,20 @@ from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.loads.loading import compression
 from fenics_micromorph.local.inside import Physics
 from fenics_micromorph.local.laws import PointLaw
-from fenics_micromorph.macro.solid import SolidModel
+from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.micro.model import AveragedModel, CellModel
 from fenics_micromorph.models.base import Models, family_of, regional_cores
-from fenics_micromorph.output.record import Record
+from fenics_micromorph.output.record import Record, regions_of
+from fenics_micromorph.output.surfaces import cell_of
 from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.run.choice import finer, periodic_cell
 from fenics_micromorph.run.meshes import Meshes
+from fenics_micromorph.run.upgrade import is_outdated, same_cell
+
+# What leaves the fields of a solid as they are.
+_IMMATERIAL = {"name", "backend", "tolerance", "mesh_size"}
+# In shear moduli. Formats 1 and 2 took some of a stiffer bulk modulus on the mean J.
+_WHOLE_BULK = 100
 
 
 def physics_of(models: Models, record: Record) -> Physics:
@@ -34,13 +43,18 @@ def physics_of(models: Models, record: Record) -> Physics:
         models = dict(sorted(models.items(), key=lambda pair: order.get(pair[0].casefold(), 0)))
     # The specimen only gives a lone solid its dimension.
     specimen = (rectangle, box)[len(geometry["extent"]) == 3](*geometry["extent"].tolist())
-    regional = regional_cores(models, specimen, compression(0.01), method["element"])
-    if regional.main.laws[0].element != method["element"]:
-        raise _mismatch(["element"])
+    regional = regional_cores(models, specimen, compression(0.01), method)
+    regions = method.get("regions", {}).values() or [method]
+    for core, stored in zip(regional.by_name.values() or [regional.main], regions, strict=False):
+        shared = core.description.keys() & stored.keys() - _IMMATERIAL
+        if changed := [name for name in sorted(shared) if core.description[name] != stored[name]]:
+            raise _mismatch(changed)
     names = geometry["given"][:, 0].tolist()
     if unknown := set(names) - {PRESSURE.name}:
         raise InputError(f"no model can be passed for a run that was given {', '.join(unknown)}")
     given = (PRESSURE,) * len(names)
+    if (method["name"] == "closed-form") != isinstance(regional.main, AveragedModel):
+        raise _mismatch(["method"])
     if "cell_points" in geometry:
         if isinstance(regional.main, ResolvedModel):
             regional = regional.changed(lambda core: _period(core, record))
@@ -60,15 +74,32 @@ def _period(core: ResolvedModel, record: Record) -> Any:
 
 
 def _homogenized(regional: Regional, record: Record, given: Entries) -> Physics:
-    identity: Identity = joined(model.identity() for model in regional.distinct())
-    if isinstance(regional.main, SolidModel):
-        identity = {name: part for name, part in identity.items() if name.startswith("material")}
-    stored = {
-        name: part for name, part in record.summary["fingerprint"].items() if name in identity
-    }
-    if changed := differences(stored, fingerprint(identity)):
+    models, stored = list(regional.distinct()), record.summary["fingerprint"]
+    marks = fingerprint(joined(model.identity() for model in models))
+    shared = [name for name in marks if name in stored or not is_outdated(record)]
+    if is_outdated(record):
+        shared = [name for name in shared if name not in ("cell", "modes")]
+        models = list(map(_on_stored_mesh, models, regions_of(record.geometry)))
+    if changed := differences(*({n: own.get(n, []) for n in shared} for own in (stored, marks))):
         raise _mismatch(changed)
-    return Physics(models=[model.under(given) for model in regional.distinct()])
+    return Physics(models=[model.under(given) for model in models])
+
+
+def _on_stored_mesh(model: PointModel, region: Arrays) -> PointModel:
+    """An earlier release may have meshed the same cell in another way."""
+    if not isinstance(model, CellModel):
+        return model
+    cell, mesh = model.cell, cell_of(region)
+    modes = tuple(mode for mode in region["modes"] if mode.any())
+    if not same_cell(cell.mesh, mesh) or len(modes) != len(cell.modes):
+        raise _mismatch(["cell"])
+    if cell.mesh.points.shape == mesh.points.shape and np.allclose(cell.mesh.points, mesh.points):
+        return model
+    cell = cell if all(map(callable, cell.modes)) else replace(cell, modes=modes)
+    cell = replace(cell, mesh=replace(mesh, group_names=cell.mesh.group_names))
+    meshed = model.meshed.like(cell, model.laws)
+    kind = CellModel if model.relaxes else type(model)
+    return kind(model.description["name"], meshed, meshed.solver(model.kinematics))
 
 
 def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:
@@ -87,12 +118,10 @@ def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:
         found.append(laws[fits.index(True)])
     if "laws" in record.geometry:
         return Physics()
-    # Earlier formats have the plain element. Format 1 had no mean J, unless it was resumed.
-    if any(
-        law.kept is None or (law.terms.bulk and record.geometry["meshing"] < 2) for law in found
-    ):
+    energies = [element_energy(law, 0.0, given) for law in found]
+    if any(e.averaged or e.stiffness[0, -1] > _WHOLE_BULK * e.law.shear for e in energies):
         raise InputError("this result does not say what its elements averaged: solve it again")
-    return Physics(laws=[PointLaw.of(element_energy(law, law.kept, given)) for law in found])
+    return Physics(laws=list(map(PointLaw.of, energies)))
 
 
 def _mismatch(parts: list[str]) -> InputError:

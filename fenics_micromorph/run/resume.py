@@ -3,26 +3,28 @@
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.fingerprint import differences, mark
+from fenics_micromorph.common.fingerprint import differences
+from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.output.record import Record, travelled
 from fenics_micromorph.run.simulation import Simulation
+from fenics_micromorph.run.upgrade import is_outdated, is_remeshed, outdated_changes
 
 
-def remaining_loads(
-    earlier: Record, new: Record, simulation: Simulation, loads: np.ndarray
-) -> np.ndarray:
+def remaining_loads(earlier: Record, new: Record, simulation: Simulation, job: Job) -> np.ndarray:
     """The loads that the earlier run has not reached, or an `InputError` that names each change."""
-    # Format 1 knew the conditions only at three fixed loads.
-    stored = dict(earlier.summary["fingerprint"])
-    stored["load"] = stored["load"][:1]
-    if earlier.name == "dns":
-        stored.setdefault("regions", [mark(earlier.geometry["groups"])])
-    changed = differences(stored, new.summary["fingerprint"])
-    for key in ("method", "solver"):
-        if earlier.summary[key] != new.summary[key] and key not in changed:
-            changed.append(key)
-    # Results have a column for each boundary with a condition. Format 1 knew only the supports.
-    lists = ["supports", "loaded"][: 1 + ("imposed" in earlier.steps[0])]
+    loads, steps = job.loads, earlier.steps
+    if is_outdated(earlier):
+        changed = outdated_changes(earlier, new, job.specimen.layered)
+        if is_remeshed(earlier, new) or "conditions" not in steps[0]:
+            steps = [step | {"points": earlier.geometry["points"]} for step in steps]
+    else:
+        changed = differences(earlier.summary["fingerprint"], new.summary["fingerprint"])
+        if earlier.summary["method"] != new.summary["method"] and "method" not in changed:
+            changed.append("method")
+    if earlier.summary["solver"] != new.summary["solver"]:
+        changed.append("solver")
+    # Results have a column for each boundary with a condition, if they say what it imposed.
+    lists = ["supports", "loaded"][: 1 + ("imposed" in steps[0])]
     if not changed and any(earlier.geometry[k].tolist() != new.geometry[k].tolist() for k in lists):
         changed.append("names or the order of the load's boundaries")
     shifts = earlier.geometry.get("shifts", 0), new.geometry.get("shifts", 0)
@@ -37,7 +39,7 @@ def remaining_loads(
     if old[-1] > ahead[-1] + slack or np.abs(passed - taken).max() > slack:
         changed.append("load path (it may only grow longer)")
     named, names = (set(record.geometry["given"][:, 0]) for record in (earlier, new))
-    if not changed and not (named <= names and all(map(simulation.applied, earlier.steps))):
+    if not changed and not (named <= names and all(map(simulation.applied, steps))):
         changed.append("load")
     if changed:
         raise InputError(f"the {' and the '.join(changed)} changed")

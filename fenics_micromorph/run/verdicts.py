@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.macro.marking import shrinking, splits_for
-from fenics_micromorph.macro.resolution import SMALL_PATTERN, Resolution
+from fenics_micromorph.macro.resolution import NOTABLE, SMALL_PATTERN, Resolution
 from fenics_micromorph.resolved.model import FINER
 from fenics_micromorph.run.cell_error import can_be_finer, cell_error
 from fenics_micromorph.run.changes import change, measured
@@ -20,8 +20,12 @@ from fenics_micromorph.run.passes import Pass
 _CELLS_SHARE, _AIM = 0.7, 0.5
 # The least and the most by which the macro error is to fall in one pass.
 _GAINS = 2.5, 30
+# The bounds on the share of its error that a finer mesh keeps. At a clamp the jumps miss some, and
+# the error falls only with the elements' size.
+_FALLS = 1 / 3, 0.7
 # The largest amplitude may change by so many times the accuracy, from one mesh to the next.
-_FIELDS = 10
+# With no accuracy, it may change by the second share.
+_FIELDS, _PEAK_CHANGE = 10, 0.1
 _MOST_PASSES, _MOST_FINENESS = 8, 4
 # The most bytes for all cells, and the most unknowns of a macro mesh or a DNS, by dimension.
 _CELL_BYTES, _UNKNOWNS = 8e9, {2: 5_000_000, 3: 500_000}
@@ -54,11 +58,21 @@ def _stalled(estimates: tuple[float, ...]) -> bool:
     return len(known) > 3 and known[-1] > known[-3] / 2
 
 
-def judged(done: Pass, accuracy: float, comm: MPI.Comm) -> Verdict:
-    """Judge a pass. It is collective."""
-    if isinstance(done.simulation, Homogenized):
+def judged(done: Pass, accuracy: float | None, comm: MPI.Comm) -> Verdict:
+    """Judge a pass, or with no accuracy a macro mesh that drew a warning. It is collective."""
+    if not isinstance(done.simulation, Homogenized):
+        return _resolved(done, accuracy) if accuracy else Verdict({})
+    if accuracy:
         return _homogenized(done, done.simulation, accuracy, comm)
-    return _resolved(done, accuracy)
+    verdict, resolution = Verdict({"cell": 0.0}), done.simulation.checks.resolution
+    if resolution:
+        _judge_macro(done, resolution, verdict, _PEAK_CHANGE, NOTABLE)
+    return verdict
+
+
+def lacks_contact(done: Pass) -> bool:
+    """Whether walls have crossed in a plane model that was told to let them."""
+    return "contact=False" in done.simulation.warnings.get("contact", "")
 
 
 def _resolved(done: Pass, accuracy: float) -> Verdict:
@@ -66,7 +80,7 @@ def _resolved(done: Pass, accuracy: float) -> Verdict:
     meshes, now, d = done.meshes, measured(done.record), len(done.record.geometry["extent"])
     ratio = FINER if d == 2 else 2
     # Errors fall with the square of the size at least, unless the walls crease.
-    error = change(meshes.coarser, now) / (ratio**2 - 1) if meshes.coarser else np.nan
+    error = change(meshes.coarser, now, done.shear) / (ratio**2 - 1) if meshes.coarser else np.nan
     verdict = Verdict({"cell": error, "macro": 0.0, "edges": 0.0})
     if error <= accuracy:
         return verdict
@@ -107,7 +121,7 @@ def _homogenized(done: Pass, simulation: Homogenized, accuracy: float, comm: MPI
     )
     limit = accuracy * (_CELLS_SHARE if resolution else 1)
     if resolution:
-        _judge_macro(done, resolution, verdict, accuracy, accuracy - min(cell, limit))
+        _judge_macro(done, resolution, verdict, _FIELDS * accuracy, accuracy - min(cell, limit))
     if cell > limit:
         if not all(can_be_finer(patch.model) for patch, _ in regions):
             obstacle = "a cell with every edge halved is too large: give it a smaller mesh_size"
@@ -125,10 +139,13 @@ def _homogenized(done: Pass, simulation: Homogenized, accuracy: float, comm: MPI
 
 
 def _judge_macro(
-    done: Pass, resolution: Resolution, verdict: Verdict, accuracy: float, allowed: float
+    done: Pass, resolution: Resolution, verdict: Verdict, growth: float, allowed: float
 ) -> None:
-    """Add the macro mesh's error to a verdict, and a finer mesh if that is above `allowed`."""
-    meshes, mesh, warnings = done.meshes, resolution.mesh, done.simulation.warnings
+    """Add the macro mesh's error to a verdict, and a finer mesh if that is above `allowed`.
+
+    The largest amplitude may have changed by the share `growth` since the mesh before.
+    """
+    meshes, mesh = done.meshes, resolution.mesh
     rough, size = resolution.worst(done.record.steps), done.record.geometry["size"]
     amplitude = done.record.series("amplitude").max()
     known = {"roughness": rough.total, "amplitude": amplitude, "cell": verdict.shares["cell"]}
@@ -136,21 +153,20 @@ def _judge_macro(
     error = np.nan
     if meshes.coarser:
         # The jumps tell by what factor the error has fallen, and the change tells its size.
-        fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), 0.2, 0.7)
-        error = change(meshes.coarser, now) * float(fall / (1 - fall))
+        fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), *_FALLS)
+        error = change(meshes.coarser, now, done.shear) * float(fall / (1 - fall))
     estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
     # Forces hardly feel a crease that the mesh holds back, but the amplitude in it does.
     grown = abs(amplitude - meshes.coarser.get("amplitude", np.inf))
-    settled = grown <= _FIELDS * accuracy * max(amplitude, SMALL_PATTERN * size)
+    settled = grown <= growth * max(amplitude, SMALL_PATTERN * size)
     # With no contact, a crease has no bound.
-    settled |= "contact=True" in warnings.get("contact", "")
+    settled |= lacks_contact(done)
     if estimate <= allowed and settled and not np.isnan(error):
         return
     gain = float(np.clip(estimate / (_AIM * allowed), *_GAINS))
     factors = shrinking(mesh, rough.errors, resolution.sizes, gain)
     estimates = *meshes.estimates, estimate
-    periodic = len(np.unique(resolution.classes)) < len(mesh.points)
-    splits, finer = splits_for(mesh, periodic, factors, rough.slopes)
+    splits, finer = splits_for(mesh, resolution.periodic, factors, rough.slopes)
     if len(estimates) >= _MOST_PASSES or (estimate > allowed and _stalled(estimates)):
         verdict.obstacles.append(_STALLED if estimate > allowed else "the fields do not settle")
     elif obstacle := _too_large(done, len(finer.elements) / len(mesh.elements)):

@@ -136,5 +136,5 @@ class Lookout:
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Lookout":
         """From what `export` gave."""
-        own = {field.name: saved[field.name] for field in fields(cls)}
-        return cls(**own | {"critical": CriticalSearch(**saved["critical"])})
+        own = {field.name: saved[field.name] for field in fields(cls)[1:]}
+        return cls(CriticalSearch(**saved["critical"]), **own)

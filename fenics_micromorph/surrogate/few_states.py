@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fenics_micromorph.micro.newton import LOOSE, CellSolver
+from fenics_micromorph.micro.newton import CellSolver
 from fenics_micromorph.micro.solved_states import SolvedStates
 from fenics_micromorph.micro.states import Responses
 from fenics_micromorph.surrogate.fit import Fit
@@ -43,13 +43,6 @@ class FewStates(SolvedStates):
     def report(self) -> dict[str, Any]:
         """See `CellStates.report`."""
         return self._fit.report(self._error, self._count)
-
-    def restore(self, saved: dict[str, np.ndarray]) -> None:
-        """See `CellStates.restore`. Points that were saved with no cells get them."""
-        solver, q = self._cell_solver, saved["q"]
-        if "w" not in saved:
-            saved = {"q": q, "w": solver.reach(solver.rest[np.zeros(len(q), int)], q, LOOSE)[0].w}
-        super().restore(saved)
 
     def export_shared(self) -> dict[str, np.ndarray]:
         """See `CellStates.export_shared`."""

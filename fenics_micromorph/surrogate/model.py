@@ -9,31 +9,28 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.common import files
-from fenics_micromorph.common.errors import InputError, warn
+from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.fingerprint import differences, fingerprint
-from fenics_micromorph.element.law import PLAIN
-from fenics_micromorph.kinematics.given import Entries
+from fenics_micromorph.common.progress import doing
+from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.micro.solved_states import chunks_of
 from fenics_micromorph.micro.states import CellStates
+from fenics_micromorph.micro.substitution import Turning
 from fenics_micromorph.surrogate.few_states import FewStates
 from fenics_micromorph.surrogate.fit import Fit
 from fenics_micromorph.surrogate.fitted_points import is_worth_fitting
 from fenics_micromorph.surrogate.measure import ErrorMeasure
+from fenics_micromorph.surrogate.oracle import Oracle
 from fenics_micromorph.surrogate.states import SurrogateStates
 from fenics_micromorph.surrogate.symmetry import find_symmetries
 
 # Rows of q and their condensed matrices, by the names of the given entries.
 type Learnt = dict[str, tuple[np.ndarray, np.ndarray]]
 
-SURROGATE_FORMAT = 4
-# How earlier formats began the names of arrays.
-_RENAMED = {"pressed_": "pressure_"}
-
-
-def stored_element(path: Path) -> str:
-    """The element that made a surrogate's file. Before format 3 there was one."""
-    with files.open_arrays(path, SURROGATE_FORMAT) as saved:
-        return str(saved["element"]) if "element" in saved else PLAIN
+SURROGATE_FORMAT = 5
+# The options of a method on which a cell's energy depends.
+_OPTIONS = "kinematics", "orthogonality", "turning", "contact", "element"
 
 
 class FittedModel(CellModel):
@@ -97,31 +94,39 @@ class FittedModel(CellModel):
         models = [self, *self._others.values()]
         if next((model for model in models if len(model.fit.q)), self)._writes:
             arrays: dict[str, Any] = {"surrogate_of": json.dumps(fingerprint(self.identity()))}
-            arrays["element"] = self.description["element"]
+            arrays["options"] = json.dumps({name: self.description[name] for name in _OPTIONS})
             for prefix, states in self.learnt().items():
                 arrays[f"{prefix}q"], arrays[f"{prefix}condensed"] = states
             files.write_arrays(path, SURROGATE_FORMAT, arrays)
 
     def load(self, path: Path) -> None:
-        """Take note of the states in a file."""
+        """Take note of the states in a file. Those of an earlier format are solved again."""
         with files.open_arrays(path, SURROGATE_FORMAT) as saved:
-            identity = json.loads(str(saved["surrogate_of"]))
-            locked = saved["format"] == 1 and any(law.terms.bulk for law in self.laws)
-            prefixes = [
-                name.removesuffix("condensed") for name in saved if name.endswith("condensed")
-            ]
-            parts = {
-                _RENAMED.get(prefix, prefix): (saved[f"{prefix}q"], saved[f"{prefix}condensed"])
-                for prefix in prefixes
-            }
-        if (element := stored_element(path)) != self.description["element"]:
-            raise InputError(f"{path} was made with element={element!r}: leave the element open")
-        if changed := differences(identity, fingerprint(self.identity())):
-            raise InputError(f"{path} was made for another {' and '.join(changed)}")
-        if locked:
-            warn(f"{path} holds cells in which this rubber locked, so they are not used")
-            return
-        self.recall(parts)
+            stored, marks = json.loads(str(saved["surrogate_of"])), fingerprint(self.identity())
+            current = saved["format"] == SURROGATE_FORMAT
+            options = json.loads(str(saved["options"])) if current else {}
+            ends = [name.removesuffix("condensed") for name in saved if name.endswith("condensed")]
+            parts = {prefix: (saved[f"{prefix}q"], saved[f"{prefix}condensed"]) for prefix in ends}
+        if not current:
+            shared = [name for name in marks if name in stored and name not in ("cell", "modes")]
+            stored, marks = ({name: own[name] for name in shared} for own in (stored, marks))
+        changed = differences(stored, marks)
+        changed += [name for name, value in options.items() if value != self.description[name]]
+        if changed or parts[""][0].shape[1] != self.kinematics.size:
+            raise InputError(f"{path} was made for another {' and '.join(changed or ['modes'])}")
+        self.recall(parts if current else dict(self._solved_again(q) for q, _ in parts.values()))
+
+    @doing("solving the stored states again")
+    def _solved_again(self, q: np.ndarray) -> tuple[str, tuple[np.ndarray, np.ndarray]]:
+        """Those of some states that a fit can use. A further entry of q is a pressure."""
+        given = (PRESSURE,) * (q.shape[1] > self.kinematics.size)
+        solver = self._full.under(given).solver
+        oracle, q = Oracle(solver, lambda _: None), Turning(solver.kinematics, q).z
+        found = [oracle.sample(q[rows], MPI.COMM_SELF) for rows in chunks_of(np.arange(len(q)))]
+        states = [(q[:0], solver.rest.condensed[:0])]
+        states += [(each.q[each.usable], each.condensed[each.usable]) for each in found]
+        rows, matrices = map(np.concatenate, zip(*states, strict=True))
+        return _prefix(given), (rows, matrices)
 
 
 def _prefix(given: Entries) -> str:

@@ -191,7 +191,9 @@ def test_modes_follow_the_direction(capsys):
 
 @pytest.mark.thorough
 def test_a_warning_is_one_line(capsys):
-    assert command("run case.toml --out out", SMALL.replace("0.01,", "0.6,")) == 0
+    assert (
+        command("run case.toml --out out", SMALL.replace("0.01,", "0.6,") + "contact = false") == 0
+    )
     lines = capsys.readouterr().err.splitlines()
     assert all(line.startswith("micromorph: warning: ") for line in lines)
     assert sum("a hole has closed" in line for line in lines) == 1

@@ -104,12 +104,10 @@ def test_specimens_keep_their_meshes(coarse_cell):
         lambda: fm.cubic_cell(1, 1.1),
     ],
 )
-def test_a_cell_keeps_its_plain_twin(make):
+def test_a_cell_keeps_its_mesh(make):
     cell = make()
     copy = sent(cell)
     assert np.array_equal(copy.mesh.points, cell.mesh.points)
-    assert np.array_equal(copy.plain().mesh.points, cell.plain().mesh.points)
-    assert len(copy.plain().mesh.points) != len(copy.mesh.points)
 
 
 @pytest.mark.thorough

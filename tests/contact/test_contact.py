@@ -62,20 +62,22 @@ def test_the_reference_under_uniaxial_stress(reference_cell):
 def test_quoted_values_and_no_effect_before_the_walls_touch():
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
     pressed = fm.solve(pointwise(cell), MEDIUM, UNIAXIAL, 7)
-    free = fm.solve(fm.Micromorphic(cell, RUBBER, kinematics="point"), MEDIUM, UNIAXIAL, 7)
+    free = fm.solve(fm.Micromorphic(cell, RUBBER, contact=False), MEDIUM, UNIAXIAL, 7)
     assert pressed.stress[-2:] == pytest.approx([-0.05284786, -0.09231087], rel=0.03)
     assert pressed.stress[:5] == pytest.approx(free.stress[:5], rel=1e-8)
     assert "contact" not in pressed.summary["warnings"]
-    assert "contact=True" in free.summary["warnings"]["contact"]
+    assert "contact=False" in free.summary["warnings"]["contact"]
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("options", [{"kinematics": "point", "turning": True}, {}])
+@pytest.mark.parametrize("options", [{}, {"kinematics": "window", "turning": False}])
 def test_stress_and_tangent_match_differences_in_contact(coarse_cell, options):
     model = fm.Micromorphic(coarse_cell, RUBBER, contact=True, **options)
     state, direction = model.response(CLOSED), np.random.default_rng(0).normal(size=7)
     assert (
-        state.energy > 1.1 * fm.Micromorphic(coarse_cell, RUBBER, **options).response(CLOSED).energy
+        state.energy
+        > 1.1
+        * fm.Micromorphic(coarse_cell, RUBBER, contact=False, **options).response(CLOSED).energy
     )
 
     def along(t):
@@ -87,6 +89,7 @@ def test_stress_and_tangent_match_differences_in_contact(coarse_cell, options):
     assert mismatch(slopes[:-1], state.tangent @ direction) < 1e-5
 
 
+@pytest.mark.filterwarnings("ignore:.*surface creases")
 def test_the_back_ends_agree_in_contact(coarse_cell):
     fast, plain = (pointwise(coarse_cell, backend=b).response(CLOSED) for b in ("batched", "petsc"))
     assert mismatch(fast.stress, plain.stress) < 1e-9

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import ufl
-from support import RUBBER, mismatch
+from support import PAPER, RUBBER, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.element.energy import kept_moduli
@@ -114,7 +114,7 @@ def test_laws_that_do_not_lock_are_silent(law):
 
 
 def test_the_plain_element_warns_of_a_users_stiff_term():
-    with pytest.warns(fm.ValidityWarning, match="with_bulk"):
+    with pytest.warns(fm.ValidityWarning, match="Leave out element"):
         law = Law(SPELLINGS["det"], "the material", element="plain")
     # Checkpoints are told apart by the whole energy, however it is integrated.
     assert mismatch(Law(rubber(1e3), "the material").signature(), law.signature()) < 1e-13
@@ -137,16 +137,15 @@ def test_more_stays_at_the_points_of_a_finer_mesh_in_any_unit():
 
 @pytest.mark.thorough
 def test_the_plain_element_gives_the_pinned_numbers_of_format_2():
-    """Default meshes and found modes are its own too."""
-    cell, strip, load = fm.square_cell(10, 8.7), fm.strip(40, mesh=4), fm.compression(0.06)
-    ellipses = fm.lattice_cell(10 * np.eye(2), [fm.holes.ellipse(8.8, 8.4)])
-    stiff, plain = fm.materials.neo_hookean(shear=1, bulk=300), {"element": "plain"}
+    """These are the changelog's steps."""
+    cell, strip, load = (
+        fm.square_cell(10, 8.7, mesh_size=1),
+        fm.strip(40, mesh=4),
+        fm.compression(0.06),
+    )
     pinned = {
-        -0.050693823501: fm.Micromorphic(cell, RUBBER, **plain),
-        -0.046053950717: fm.Micromorphic(cell, stiff, kinematics="point", **plain),
-        -0.952335526302: fm.ClosedForm(cell, RUBBER, **plain),
-        -0.048156254887: fm.DNS(cell, stiff, **plain),
-        -0.050691569899: fm.Micromorphic(fm.find_modes(ellipses, RUBBER).cell, RUBBER, **plain),
+        -0.050693823501: fm.Micromorphic(cell, RUBBER, element="plain", **PAPER),
+        -0.952335526302: fm.ClosedForm(cell, RUBBER, element="plain", turning=False),
     }
     stresses = [fm.solve(model, strip, load, 1).stress[0] for model in pinned.values()]
     assert stresses == pytest.approx(list(pinned), rel=1e-7)

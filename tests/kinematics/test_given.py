@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import ufl
-from support import RUBBER, SIZE, differentiate, mismatch
+from support import RUBBER, SIZE, differentiate, mismatch, responses
 
 import fenics_micromorph as fm
 from fenics_micromorph.kinematics.given import PRESSURE, Given
@@ -40,16 +40,16 @@ def test_a_swollen_cell_is_a_scaled_one(coarse_cell, backend):
     identity = np.append(np.eye(2), np.zeros(3))
     scaled = np.array([*((Q[:7] + identity) / factor - identity), Q[7], 0])
     # The pressure works on the holes' growth, which the swelling alone has begun.
-    holes = 1 - model.space.weights.sum() / coarse_cell.area
-    expected = factor**2 * model.response(scaled[None]).energy - Q[7] * holes * (factor**2 - 1)
-    assert mismatch(model.response(Q[None]).energy, expected) < 1e-10
+    holes = 1 - model.space.weights.sum() / model.space.cell.area
+    expected = factor**2 * responses(model, scaled).energy - Q[7] * holes * (factor**2 - 1)
+    assert mismatch(responses(model, Q).energy, expected) < 1e-10
 
 
 def test_its_stress_and_tangent_are_derivatives_on_both_back_ends(coarse_cell):
     fast, plain = both(coarse_cell), both(coarse_cell, backend="petsc")
-    at, steps = fast.response(Q[None]), 1e-4 / fast.kinematics.units
-    assert mismatch(plain.response(Q[None]).packed(), at.packed()) < 1e-9
-    slopes = differentiate(lambda q: fast.response(q[None]).packed()[0, -1], Q, steps)
+    at, steps = responses(fast, Q), 1e-4 / fast.kinematics.units
+    assert mismatch(responses(plain, Q).packed(), at.packed()) < 1e-9
+    slopes = differentiate(lambda q: responses(fast, q).packed()[0, -1], Q, steps)
     assert mismatch(slopes[-1] / 2, at.stress[0]) < 1e-7
     assert mismatch(slopes[:-1], at.tangent[0]) < 1e-6
 

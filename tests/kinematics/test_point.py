@@ -20,7 +20,7 @@ def pointwise(cell, material=RUBBER, **options):
 
 @pytest.fixture(scope="module")
 def reference_model(reference_cell):
-    return fm.Micromorphic(reference_cell, RUBBER, kinematics="point", element="plain")
+    return fm.Micromorphic(reference_cell, RUBBER, turning=False, element="plain")
 
 
 @pytest.fixture(scope="module")
@@ -97,8 +97,9 @@ def test_moments_are_refused_with_the_reason(coarse_cell):
 
 
 def test_a_surrogate_of_the_window_is_refused(coarse_model, tmp_path):
-    fm.Surrogate(coarse_model).save(tmp_path / "window.npz")
-    with pytest.raises(fm.InputError, match="another method"):
+    window = fm.Micromorphic(coarse_model.cell, RUBBER, kinematics="window")
+    fm.Surrogate(window).save(tmp_path / "window.npz")
+    with pytest.raises(fm.InputError, match="another kinematics"):
         fm.Surrogate(pointwise(coarse_model.cell), file=tmp_path / "window.npz")
 
 

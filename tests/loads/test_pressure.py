@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
+from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference, responses
 
 import fenics_micromorph as fm
 from fenics_micromorph.kinematics.given import PRESSURE
@@ -40,15 +40,13 @@ def test_stress_and_tangent_by_the_pressure(coarse_cell, bulk):
         for backend in ("batched", "petsc")
     )
     q, steps = np.array([-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015, -0.01]), [1e-5] * 8
-    state = fast.response(q[None])
-    assert mismatch(state.tangent, plain.response(q[None]).tangent) < 1e-8
+    state = responses(fast, q)
+    assert mismatch(state.tangent, responses(plain, q).tangent) < 1e-8
     assert (
-        mismatch(state.stress, differentiate(lambda x: fast.response(x[None]).energy, q, steps))
-        < 1e-6
+        mismatch(state.stress, differentiate(lambda x: responses(fast, x).energy, q, steps)) < 1e-6
     )
     assert (
-        mismatch(state.tangent, differentiate(lambda x: fast.response(x[None]).stress, q, steps))
-        < 1e-6
+        mismatch(state.tangent, differentiate(lambda x: responses(fast, x).stress, q, steps)) < 1e-6
     )
 
 

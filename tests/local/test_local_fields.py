@@ -245,7 +245,7 @@ def test_turning_modes_and_regions(coarse_cell, tmp_path):
 def test_a_prism_has_the_fields_of_its_section(coarse_cell):
     """A cell in space finds σ33 with no formula for it."""
     plain = {"element": "plain"}
-    cells = coarse_cell.plain(), extruded(coarse_cell.plain(), 2.0)
+    cells = coarse_cell, extruded(coarse_cell, 2.0)
     loads = fm.uniform(H22=-0.01), fm.uniform(H22=-0.01, H33=0)
     flat, deep = (
         fm.solve(fm.FirstOrder(cell, NEO, **plain), fm.infinite(), load, 1).local()

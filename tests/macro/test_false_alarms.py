@@ -1,6 +1,5 @@
 """Each warning stays silent close to the case in which it fires. Any warning fails these tests."""
 
-import shutil
 import warnings
 from dataclasses import replace
 
@@ -11,12 +10,11 @@ import numpy as np
 import pytest
 import ufl
 from spatial import brick_cell
-from support import DIAMETER, ROOT, RUBBER, SIZE
+from support import DIAMETER, RUBBER, SIZE
 
 import fenics_micromorph as fm
 from fenics_micromorph.boundary.platens import through_platen
 from fenics_micromorph.boundary.supports import Boundary
-from fenics_micromorph.cli.main import main
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import elements, pins
 from fenics_micromorph.geometry.cells.cell import tile
@@ -199,18 +197,3 @@ def test_separate_pins_stay_separate_without_a_word():
     assert len(carried([0, 2, 4]).boundaries["set"]) == 3
     with pytest.warns(fm.ValidityWarning, match="separate points"):
         carried([1, 2, 3])
-
-
-@pytest.mark.slow
-def test_runs_in_the_first_format_did_not_lock_at_a_moderate_bulk(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/project/stored", tmp_path / "stored")
-    model = fm.Micromorphic(fm.read_cell(folder / "cell.msh", modes="square"), RUBBER)
-    fm.Surrogate(model, file=folder / "surrogate" / "surrogate.npz")
-    case = folder / "micromorphic.toml"
-    longer = case.read_text().replace("strain = 0.06", "strain = 0.061")
-    case.write_text(longer.replace("steps = 2", "steps = 1"))
-    warnings.filterwarnings("ignore", "the specimen is only")
-    out = folder / "micromorphic"
-    assert main(["run", str(case), "--out", str(out), "--quiet", "--resume"]) == 0
-    resumed = fm.load(out)
-    assert len(resumed.load) == 3 and "locking" not in resumed.summary["warnings"]

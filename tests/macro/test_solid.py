@@ -116,7 +116,9 @@ def test_a_solid_beside_cells_locks_only_with_the_plain_element(coarse_cell):
 
         core = fm.FirstOrder(coarse_cell, fm.materials.neo_hookean(shear=1, bulk=2))
         models = {"core": core, "skin": fm.Solid(rubber, element=element)}
-        sheet = fm.rectangle(160, 160, element="quadrilateral", order=order, regions=skins)
+        sheet = fm.rectangle(
+            160, 160, divisions=(10, 10), element="quadrilateral", order=order, regions=skins
+        )
         return fm.solve(models, sheet, fm.compression(1e-4), 1).stress[0]
 
     assert stress(1, None) == pytest.approx(stress(2, None), rel=0.02)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import RUBBER, SIZE, mismatch
+from support import DIAMETER, PAPER, RUBBER, SIZE, mismatch
 
 import fenics_micromorph as fm
 
@@ -108,8 +108,9 @@ def test_a_coarse_mesh_grows_no_false_domains(coarse_model):
         (30, 20, "moments", [-0.01982, -0.03172, -0.03044]),
     ],
 )
-def test_the_reference_columns(paper_model, holes, rows, orthogonality, expected):
-    model = fm.Micromorphic(paper_model.cell, RUBBER, orthogonality, element="plain")
+def test_the_reference_columns(holes, rows, orthogonality, expected):
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 10)
+    model = fm.Micromorphic(cell, RUBBER, orthogonality, element="plain", **PAPER)
     column = fm.rectangle(6 * SIZE, holes * SIZE, divisions=(4, rows))
     result = fm.solve(model, column, fm.compression(0.06), 12)
     assert result.stress[[3, 7, 11]] == pytest.approx(expected, rel=0.03)

@@ -16,7 +16,9 @@ MEDIUM = fm.infinite()
 def test_the_reference_under_uniaxial_stress(reference_cell):
     expected = reference("uniaxial")["no_contact"]
     load = fm.uniform(H22=-0.35, P11=0)
-    result = fm.solve(fm.FirstOrder(reference_cell, RUBBER, element="plain"), MEDIUM, load, 14)
+    result = fm.solve(
+        fm.FirstOrder(reference_cell, RUBBER, contact=False, element="plain"), MEDIUM, load, 14
+    )
     assert result.stress == pytest.approx(expected["P22"], rel=0.005)
     assert result.H[:, 0, 0] == pytest.approx(expected["H11"], rel=0.005)
 

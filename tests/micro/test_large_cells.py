@@ -6,7 +6,7 @@ import cffi
 import numpy as np
 import pytest
 import scipy.linalg.cython_blas
-from support import RUBBER, mismatch
+from support import PAPER, RUBBER, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.kernel import build
@@ -16,10 +16,11 @@ from fenics_micromorph.models.base import core_of
 CORED = [fm.holes.circle(0.7), fm.holes.circle(0.3, centre=(0.5, 0.5), group="core")]
 CASES = {
     # Its largest fronts have more rows than go to BLAS at a time.
-    "fine": lambda: fm.Micromorphic(fm.square_cell(1.0, 0.3, mesh_size=0.04), RUBBER),
+    "fine": lambda: fm.Micromorphic(fm.square_cell(1.0, 0.3, mesh_size=0.04), RUBBER, **PAPER),
     "two materials": lambda: fm.FirstOrder(
         fm.lattice_cell(np.eye(2), CORED, modes="none"),
         {"solid": RUBBER, "core": fm.materials.neo_hookean(shear=2.0, bulk=4000.0)},
+        contact=False,
     ),
 }
 

@@ -1,12 +1,13 @@
 import dataclasses
 import platform
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy
 import ufl
 from dolfinx import fem
-from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference, shared
+from support import DIAMETER, PAPER, RUBBER, SIZE, differentiate, mismatch, reference, shared
 
 import fenics_micromorph as fm
 from fenics_micromorph.fem.jit import compile_form
@@ -16,11 +17,11 @@ from fenics_micromorph.models.base import core_of
 
 Q = np.array([-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015])
 VARIANTS = {
-    "mode": fm.Micromorphic,
-    "moments": lambda *given, **options: fm.Micromorphic(*given, "moments", **options),
-    "turning": lambda *given, **options: fm.Micromorphic(*given, turning=True, **options),
-    "point": lambda *given, **options: fm.Micromorphic(*given, kinematics="point", **options),
-    "point, turning": lambda *given, **options: VARIANTS["point"](*given, turning=True, **options),
+    "default": fm.Micromorphic,
+    "fixed modes": partial(fm.Micromorphic, turning=False),
+    "paper": partial(fm.Micromorphic, **PAPER),
+    "moments": partial(fm.Micromorphic, orthogonality="moments"),
+    "window": partial(fm.Micromorphic, kinematics="window"),
     "closed-form": fm.ClosedForm,
     "first-order": fm.FirstOrder,
 }
@@ -91,7 +92,7 @@ def test_three_modes(coarse_hexagonal_model):
 @pytest.mark.parametrize(("flags", "lanes"), [("-march=x86-64", 2), ("-mavx", 4)])
 def test_the_kernel_builds_for_narrower_processors(coarse_model, monkeypatch, flags, lanes):
     monkeypatch.setenv("MICROMORPH_CFLAGS", flags)
-    narrow = fm.Micromorphic(coarse_model.cell, RUBBER)
+    narrow = fm.Micromorphic(coarse_model.cell, RUBBER, contact=False)
     assert core_of(narrow).solver.backend.lanes == lanes
     assert_same(narrow.response(Q), coarse_model.response(Q), 1e-9)
 
@@ -119,11 +120,11 @@ def test_the_energy_has_the_cells_symmetries(coarse_model, seed):
 def test_only_turning_modes_are_objective(coarse_model):
     R = rotation(0.5)
     turned = np.concatenate([(R @ (np.eye(2) + Q[:4].reshape(2, 2)) - np.eye(2)).ravel(), Q[4:]])
-    turning = fm.Micromorphic(coarse_model.cell, RUBBER, turning=True)
-    before, after = turning.response(Q), turning.response(turned)
+    before, after = coarse_model.response(Q), coarse_model.response(turned)
     assert after.energy == pytest.approx(before.energy, rel=1e-10)
     assert mismatch(after.P1, R @ before.P1) < 1e-9
-    assert coarse_model.response(turned).energy > 1.01 * coarse_model.response(Q).energy
+    fixed = fm.Micromorphic(coarse_model.cell, RUBBER, **PAPER)
+    assert fixed.response(turned).energy > 1.01 * fixed.response(Q).energy
 
 
 def test_w_meets_its_constraints(coarse_cell):
@@ -177,6 +178,7 @@ def test_two_materials_lie_between_their_bounds():
     assert (tangent[0, 0] + tangent[0, 3]) / 2 + 1 == pytest.approx(exact, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*lost ellipticity")
 def test_a_first_order_cell_leaves_its_unstable_branch(paper_model):
     H = [0, 0, 0, -0.06]
     buckled = fm.FirstOrder(paper_model.cell, RUBBER).response(H)
@@ -203,7 +205,7 @@ def test_a_bad_q_is_named(coarse_model, q):
         coarse_model.response(q)
 
 
-@pytest.mark.parametrize("variant", ["mode", "closed-form"])
+@pytest.mark.parametrize("variant", ["default", "closed-form"])
 def test_an_impossible_state_is_no_result(variant):
     solid = fm.square_cell(SIZE, 0.0, mesh_size=SIZE)
     with pytest.raises(fm.ConvergenceError, match="state"):

@@ -77,7 +77,10 @@ def test_an_extruded_cell_finds_the_plane_mode():
 )
 def test_derivatives_agree_with_differences_and_between_back_ends(shape, law, options):
     cell = brick_cell(shape, modes=(wave,))
-    model, plain = (fm.Micromorphic(cell, law, backend=b, **options) for b in ("batched", "petsc"))
+    model, plain = (
+        fm.Micromorphic(cell, law, backend=b, turning=False, **options)
+        for b in ("batched", "petsc")
+    )
     response, checked = model.response(Q), plain.response(Q)
     assert checked.energy == pytest.approx(response.energy, rel=1e-9)
     assert mismatch(checked.stress, response.stress) < 1e-9
@@ -180,7 +183,6 @@ def test_a_cell_of_one_void_is_tiled_for_its_pattern_and_warns_without_that():
     "make",
     [
         lambda cell: fm.Micromorphic(cell, RUBBER, contact=True),
-        lambda cell: fm.Micromorphic(cell, RUBBER, turning=True),
         lambda cell: fm.FirstOrder(cell, RUBBER, contact=True),
         lambda cell: fm.ClosedForm(cell, RUBBER),
         lambda cell: fm.Ensemble(cell, RUBBER),

@@ -1,4 +1,4 @@
-"""The run in `stored/format2` to `format4`: a surrogate in contact and suction, beside a solid."""
+"""The run in `stored/format2` to `format5`: a surrogate in contact and suction, beside a solid."""
 
 from pathlib import Path
 
@@ -10,9 +10,9 @@ import fenics_micromorph as fm
 CELL = Path(__file__).with_name("stored") / "cell.msh"
 
 
-def full_model(element=None):
+def full_model(turning=None):
     cell = fm.read_cell(CELL, modes="square")
-    return fm.Micromorphic(cell, RUBBER, kinematics="point", contact=True, element=element)
+    return fm.Micromorphic(cell, RUBBER, turning=turning)
 
 
 def solve(surrogate, path, **options):

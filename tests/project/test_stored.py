@@ -1,13 +1,15 @@
 """Files of each format. Every later release must open them; never write them again."""
 
+import re
 import shutil
 from pathlib import Path
 
 import design4
 import format2
+import jobs
 import numpy as np
 import pytest
-from support import RUBBER, mismatch
+from support import DIAMETER, RUBBER, SIZE, mismatch, responses
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli.main import main
@@ -24,12 +26,21 @@ def folder(tmp_path):
 
 
 def resume_and_repeat(case, out):
-    """Resume a stored run from its own case, and run it afresh with the element that made it."""
-    folder, plain = case.parent, case.with_name("plain.toml")
-    plain.write_text(case.read_text().replace("[method]", '[method]\nelement = "plain"'))
+    """Resume a run of format 1 from its own case, and run it afresh with its options."""
+    folder, paper = case.parent, case.with_name("paper.toml")
+    options = '[method]\nkinematics = "window"\nturning = false\ncontact = false'
+    paper.write_text(case.read_text().replace("[method]", options))
     assert main(["run", str(case), "--out", str(folder / out), "--quiet", "--resume"]) == 0
-    assert main(["run", str(plain), "--out", str(folder / "fresh"), "--quiet"]) == 0
-    assert fm.load(folder / out).summary["method"]["element"] == "plain"
+    assert main(["run", str(paper), "--out", str(folder / "fresh"), "--quiet"]) == 0
+    resumed, fresh = fm.load(folder / out), fm.load(folder / "fresh")
+    assert resumed.summary["method"] == fresh.summary["method"] and resumed.summary["complete"]
+    assert resumed.stress[:2].tolist() == fm.load(STORED / out).stress.tolist()
+    step = 100 * abs(resumed.stress[1] / fresh.stress[1] - 1)
+    said = re.search(r"step of (\S+) %", resumed.summary["warnings"]["upgrade"])
+    assert float(said[1]) == pytest.approx(step, rel=0.05)
+    assert jobs.contents(folder / out / "format-1").items() <= jobs.contents(STORED / out).items()
+    assert fm.load(folder / out / "format-1").stress.tolist() == resumed.stress[:2].tolist()
+    return resumed, fresh
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -53,40 +64,82 @@ def test_a_stored_checkpoint_resumes(folder, method, tolerance):
         case.read_text().replace("strain = 0.06", "strain = 0.09").replace("steps = 2", "steps = 3")
     )
     case.write_text(longer)
-    resume_and_repeat(case, method)
-    resumed, fresh = fm.load(folder / method), fm.load(folder / "fresh")
-    assert resumed.stress[:2].tolist() == fm.load(STORED / method).stress.tolist()
-    assert resumed.stress == pytest.approx(fresh.stress, rel=tolerance)
+    resumed, fresh = resume_and_repeat(case, method)
+    assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=tolerance)
+    assert np.array_equal(resumed.displacement[:2], fm.load(STORED / method).displacement)
+
+    # From here on it is a run like any other.
+    case.write_text(longer.replace("0.09", "0.12").replace("steps = 3", "steps = 4"))
+    assert main(["run", str(case), "--out", str(folder / method), "--quiet", "--resume"]) == 0
+    again = fm.load(folder / method)
+    assert again.stress[:3].tolist() == resumed.stress.tolist() and len(again.stress) == 4
+    assert "upgrade" in again.summary["warnings"]
 
 
 @pytest.mark.thorough
-def test_a_stored_dns_resumes_on_its_own_mesh(folder):
+def test_a_stored_dns_resumes_on_todays_mesh(folder):
     case = folder / "dns.toml"
     case.write_text(case.read_text().replace("0.06", "0.09").replace("steps = 2", "steps = 3"))
-    resume_and_repeat(case, "dns")
-    stored, resumed, fresh = map(fm.load, (STORED / "dns", folder / "dns", folder / "fresh"))
-    assert np.array_equal(resumed.points, stored.points) and len(fresh.points) != len(stored.points)
-    assert resumed.stress[:2].tolist() == stored.stress.tolist()
-    assert resumed.stress == pytest.approx(fresh.stress, rel=0.03)
+    resumed, fresh = resume_and_repeat(case, "dns")
+    assert len(resumed.points) == len(fresh.points) != len(fm.load(STORED / "dns").points)
+    assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=1e-8)
+    assert mismatch(resumed.displacement, fresh.displacement) < 1e-8
 
 
-def test_a_stored_surrogate_opens():
-    model = fm.Micromorphic(fm.read_cell(STORED / "cell.msh", modes="square"), RUBBER)
-    surrogate = fm.Surrogate(model, file=STORED / "surrogate" / "surrogate.npz")
-    core_of(surrogate).fit.refit(np.inf)
-    q = np.array([0, 0, 0, -0.055, 0.4, 0, 0.02])
-    exact = fm.Micromorphic(model.cell, RUBBER, element="plain").response(q).stress
-    assert mismatch(core_of(surrogate).fit.responses(q[None])[0].stress, exact) < 0.02
-    assert surrogate.response(q).stress == pytest.approx(exact)
+@pytest.mark.parametrize("method", ["micromorphic", "dns"])
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("[load]", "[material]\nc1 = 0.56\n[load]", "material"),
+        ("height = 39.88", "height = 59.82", "specimen"),
+        ("[load]", "[load]\nshear = 0.01", "load"),
+        ("[method]", "[method]\ncontact = true", "method"),
+        ('kind = "file"\nfile = "cell.msh"', "diameter = 8.6\nmesh_size = 2.5", "cell"),
+    ],
+)
+def test_a_stored_run_refuses_another_case(folder, capsys, method, old, new, cause):
+    case = folder / f"{method}.toml"
+    case.write_text(case.read_text().replace(old, new).replace("0.06", "0.09"))
+    assert main(["run", str(case), "--out", str(folder / method), "--quiet", "--resume"]) == 2
+    assert re.search(f"cannot resume.*{cause}.* changed", capsys.readouterr().err)
+    assert jobs.contents(folder / method) == jobs.contents(STORED / method)
 
 
-def test_another_element_than_the_stored_one_is_refused(folder):
-    model = format2.full_model("mixed")
-    with pytest.raises(fm.InputError, match="made with element='plain'"):
-        fm.Surrogate(model, file=folder / "format2" / "surrogate.npz")
-    with pytest.raises(fm.InputError, match=r"cannot resume.*method"):
-        out = folder / "format2" / "result"
-        format2.solve(fm.Surrogate(model), [1.0, 2.5, 3.0], out=out, resume=True)
+def test_a_finished_run_stays_as_it_is(folder):
+    model, out = fm.Micromorphic(stored_cell(), RUBBER), folder / "micromorphic"
+    result = fm.solve(model, fm.strip(39.88, mesh=3), fm.compression(0.06), 2, out=out, resume=True)
+    assert result.stress.tolist() == fm.load(STORED / "micromorphic").stress.tolist()
+    assert jobs.contents(out) == jobs.contents(STORED / "micromorphic")
+    assert len(result.local(at=(5, 20)).weights)
+
+
+def test_the_command_keeps_the_surrogate_of_a_finished_run(folder):
+    case, out = folder / "surrogate.toml", folder / "surrogate"
+    assert main(["run", str(case), "--out", str(out), "--quiet", "--resume"]) == 0
+    assert jobs.contents(out).items() >= jobs.contents(STORED / "surrogate").items()
+
+
+def stored_cell():
+    return fm.read_cell(STORED / "cell.msh", modes="square")
+
+
+def test_a_stored_surrogate_is_solved_again():
+    model, path = fm.Micromorphic(stored_cell(), RUBBER), STORED / "surrogate/surrogate.npz"
+    fit = core_of(fm.Surrogate(model, file=path)).fit
+    assert len(fit.q) > 0.9 * len(np.load(path)["q"])
+    assert mismatch(fit.condensed[-1], responses(core_of(model), fit.q[-1]).packed()[0]) < 1e-3
+    other = fm.Micromorphic(stored_cell(), fm.materials.bertoldi(c1=0.56, c2=0.3, bulk=55.0))
+    with pytest.raises(fm.InputError, match="another material"):
+        fm.Surrogate(other, file=path)
+
+
+@pytest.mark.parametrize("mesh_size", [SIZE / 4, None])
+def test_the_cells_of_a_stored_run_are_solved_on_its_own_mesh(mesh_size):
+    stored = fm.load(STORED / "micromorphic")
+    model = fm.Micromorphic(fm.square_cell(SIZE, DIAMETER, mesh_size=mesh_size), RUBBER)
+    fields = stored.local(at=(5, 20), model=model)
+    mean = fields.weights @ fields.P[:, 1, 1] / (2 * SIZE) ** 2
+    assert mean == pytest.approx(stored.stress[-1], rel=2e-3)
 
 
 def test_format_1_gains_what_it_lacks():
@@ -96,10 +149,8 @@ def test_format_1_gains_what_it_lacks():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(
-    ("name", "element"), [("format2", "plain"), ("format3", "mixed"), ("format4", "mixed")]
-)
-def test_later_formats_open_and_resume(folder, name, element):
+@pytest.mark.parametrize("name", ["format2", "format3", "format4", "format5"])
+def test_later_formats_open_and_resume(folder, name):
     out, path = folder / name / "result", [1.0, 2.5, 3.0]
     stored = fm.load(out)
     history = np.genfromtxt(out / "history.csv", delimiter=",", names=True)
@@ -109,15 +160,17 @@ def test_later_formats_open_and_resume(folder, name, element):
     surrogate = fm.Surrogate(format2.full_model(), file=out.with_name("surrogate.npz"))
     assert len(core_of(surrogate).under((PRESSURE,)).fit.q) > 5
     resumed = format2.solve(surrogate, path, out=out, resume=True)
-    assert resumed.stress == pytest.approx(
-        format2.solve(format2.full_model(element), path).stress, rel=0.01
-    )
+    fresh = format2.solve(format2.full_model(turning=name == "format5"), path)
+    assert resumed.stress[:2].tolist() == stored.stress.tolist()
+    assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=0.01)
+    # Only that one has the plain element.
+    assert ("upgrade" in resumed.summary["warnings"]) == (name == "format2")
 
 
 @pytest.mark.thorough
 def test_a_stored_design_keeps_its_derivatives_and_resumes(folder):
     out = folder / "design4"
-    stored, fresh = fm.load(out), design4.solve([0.05, 0.06])
+    stored, fresh = fm.load(out), design4.solve([0.05, 0.06], turning=False)
     for name, part in (("stress", slice(1)), ("critical_load", ...)):
         for value, found in stored.derivative(name).items():
             assert mismatch(found, np.asarray(fresh.derivative(name)[value])[part]) < 1e-4

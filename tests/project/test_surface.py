@@ -1,4 +1,4 @@
-"""What is released cannot be taken back. surface.txt only ever gains lines."""
+"""The public names. A change of surface.txt that breaks a program needs a step in the changelog."""
 
 import html
 import inspect

@@ -53,7 +53,7 @@ def test_suction_with_holes_cut_open(periodic):
 def test_walls_that_touch():
     case = block(5, 5), fm.compression(0.35), 2
     result = agree(dns(shift=(SIZE / 2, SIZE / 2), contact=True), *case)
-    free = fm.solve(fm.DNS(SQUARE, RUBBER, shift=(SIZE / 2, SIZE / 2)), *case)
+    free = fm.solve(fm.DNS(SQUARE, RUBBER, shift=(SIZE / 2, SIZE / 2), contact=False), *case)
     assert result.stress[-1] < 1.1 * free.stress[-1]
 
 

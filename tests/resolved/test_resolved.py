@@ -146,11 +146,10 @@ def test_the_reference_ensemble(ratio):
     ("holes", "expected"),
     [(12, [-0.01908, -0.03141, -0.03228]), (30, [-0.01894, -0.02794, -0.02323])],
 )
-def test_the_reference_resolved_columns(paper_model, holes, expected):
+def test_the_reference_resolved_columns(holes, expected):
     column = fm.rectangle(6 * SIZE, holes * SIZE)
-    result = fm.solve(
-        fm.DNS(paper_model.cell, RUBBER, element="plain"), column, fm.compression(0.06), 3
-    )
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 10)
+    result = fm.solve(fm.DNS(cell, RUBBER, element="plain"), column, fm.compression(0.06), 3)
     assert result.stress == pytest.approx(expected, rel=0.03)
 
 

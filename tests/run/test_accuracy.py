@@ -159,7 +159,7 @@ def test_closed_holes_ask_for_contact():
         bare, kept = (
             fm.solve(pointwise(2.5, contact=c), *job, accuracy=0.3) for c in (False, True)
         )
-    assert "contact=True" in bare.summary["warnings"]["accuracy"]
+    assert "contact=False" in bare.summary["warnings"]["accuracy"]
     assert "accuracy" not in kept.summary["warnings"]
 
 
@@ -173,8 +173,8 @@ def test_a_mesh_that_would_be_too_large_is_not_tried(monkeypatch):
 def test_a_finer_mesh_that_fails_leaves_the_last_result(monkeypatch, tmp_path):
     job, follow = (fm.Solid(RUBBER), PLATE, fm.compression(0.01), 2), Passes._follow
 
-    def failing(self, current, loads, summary):
-        follow(self, current, loads[:1] if current.meshes.splits else loads, summary)
+    def failing(self, current, loads):
+        follow(self, current, loads[:1] if current.meshes.splits else loads)
         if current.meshes.splits:
             raise fm.ConvergenceError("nothing was found")
 
@@ -230,3 +230,47 @@ def test_with_no_accuracy_a_crease_warns_and_an_even_pattern_does_not():
         even, creased = (fm.solve(model, square, fm.compression(s), 1) for s in (0.033, 0.045))
     assert even.amplitude[0] > 0.3 and "resolution" not in even.summary["warnings"]
     assert "as at a crease" in creased.summary["warnings"]["resolution"]
+
+
+@pytest.mark.parametrize(("bulk", "accuracy"), [(1000, 0.02), (3, 0.02), (3, 0.01)])
+def test_a_cantilever_of_one_row_meets_its_accuracy(bulk, accuracy):
+    """The tip of a long beam moves by F L³ / 3 E' I, and its clamp changes that by under 1 %."""
+    solid = fm.Solid(fm.materials.neo_hookean(shear=1, bulk=bulk))
+    load = fm.loading(fm.displacement("left", x=0, y=0), fm.traction("right", y=1e-6))
+    beams = (fm.rectangle(20, 1, divisions=n, element="quadrilateral") for n in ((4, 1), (160, 12)))
+    found, fine = (
+        fm.solve(solid, beam, load, 1, accuracy=a).displacement[0, :, 1].max()
+        for beam, a in zip(beams, (accuracy, None), strict=True)
+    )
+    assert fine == pytest.approx(1e-6 * 20**3 * (bulk + 2) / (bulk + 1), rel=0.01)
+    assert found == pytest.approx(fine, rel=accuracy)
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.3])
+def test_a_step_with_no_stress_asks_for_no_mesh(angle):
+    def move(X, load):
+        squeezed = X[0] + 1j * X[1] * (1 - 0.01 * max(load - 1, 0))
+        return squeezed * np.exp(1j * angle * min(load, 1)) + 0.1 * min(load, 1) - X[0] - 1j * X[1]
+
+    parts = {"x": lambda *at: move(*at).real, "y": lambda *at: move(*at).imag}
+    load = fm.loading(*(fm.displacement(end, **parts) for end in ("bottom", "top")), path=[1, 2])
+    moved, squeezed = (
+        fm.solve(fm.Solid(RUBBER), fm.rectangle(1, 1), each, 1, accuracy=0.05)
+        for each in (load, fm.compression(0.01))
+    )
+    assert moved.summary["unknowns"] == squeezed.summary["unknowns"]
+    assert not moved.summary["warnings"]
+
+
+@pytest.mark.thorough
+def test_under_a_force_the_cell_is_judged_by_the_strain():
+    """On the plateau, a stress that is 0.3 % off puts the strain 6 % off."""
+
+    def strain(mesh_size, accuracy):
+        model = fm.Micromorphic(fm.square_cell(10, 8.7, mesh_size=mesh_size), RUBBER)
+        load = fm.uniform(P22=-0.0301, P11=0)
+        return fm.solve(model, fm.infinite(), load, 1, accuracy=accuracy).strain[0]
+
+    fine = strain(0.2, None)
+    assert strain(None, 0.02) == pytest.approx(fine, rel=0.02)
+    assert strain(1.0, 0.03) == pytest.approx(fine, rel=0.03)

@@ -1,6 +1,5 @@
 """A run that is stopped and resumed gives the uninterrupted result."""
 
-import dataclasses
 import os
 import shutil
 import signal
@@ -138,14 +137,3 @@ def test_resuming_a_finished_run_restores_its_tables(tmp_path, uninterrupted):
     result = jobs.solve(jobs.model(), out=tmp_path, resume=True)
     assert result.summary["counts"] == uninterrupted().summary["counts"]
     jobs.assert_same(tmp_path, uninterrupted())
-
-
-@pytest.mark.filterwarnings("ignore:the steps that are stored in format 1")
-def test_a_resumed_run_keeps_the_default_mesh_that_it_began_with(tmp_path):
-    model, column = jobs.model(), fm.rectangle(20, 500)
-    first = fm.solve(
-        model, dataclasses.replace(column, meshing=1), fm.compression(1e-4), 1, out=tmp_path
-    )
-    longer = fm.compression(2e-4)
-    resumed = fm.solve(model, column, longer, 2, out=tmp_path, resume=True)
-    assert len(resumed.points) == len(first.points) < len(fm.solve(model, column, longer, 1).points)

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import jobs
 import numpy as np
 import pytest
-from support import RUBBER, SIZE, differentiate, mismatch
+from support import RUBBER, SIZE, differentiate, mismatch, responses
 
 import fenics_micromorph as fm
 from fenics_micromorph.micro.states import Responses
@@ -64,7 +64,7 @@ def test_a_cubic_has_the_derivatives_of_one_energy_and_gains_an_order(pointwise)
     move = np.array([-1, 0.5, 0.2, -2, 15, 0.5, 1]) * 1e-3
 
     def solved(q):
-        return q[None], core.response(q[None]).packed()
+        return q[None], responses(core, q).packed()
 
     quadratic = Cubics.about(*solved(start))
     cubic = Cubics.about(*solved(start - move)).moved(*solved(start), core.fit.measure)
@@ -83,7 +83,7 @@ def test_a_cubic_has_the_derivatives_of_one_energy_and_gains_an_order(pointwise)
 
 @pytest.fixture(scope="module")
 def touching(coarse_cell):
-    return fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", contact=True)
+    return fm.Micromorphic(coarse_cell, RUBBER, turning=False)
 
 
 @pytest.mark.parallel

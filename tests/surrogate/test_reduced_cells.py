@@ -27,7 +27,7 @@ JOB = fm.rectangle(12 * SIZE, 12 * SIZE, divisions=(4, 4)), fm.compression(0.06)
 def large(coarse_cell):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(batched, "_LARGE", 0)
-        yield fm.Micromorphic(coarse_cell, RUBBER, kinematics="point")
+        yield fm.Micromorphic(coarse_cell, RUBBER, contact=False)
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,9 @@ def test_a_cubature_of_a_matrix_of_low_rank_is_exact_and_positive(seed):
 
 
 def test_a_plane_cell_is_not_worth_reducing(paper_model):
-    assert not affordable_sizes(core_of(paper_model).solver.backend)
+    assert not affordable_sizes(
+        core_of(fm.Micromorphic(paper_model.cell, RUBBER, contact=False)).solver.backend
+    )
 
 
 @pytest.mark.thorough

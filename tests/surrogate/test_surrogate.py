@@ -2,7 +2,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch
+from support import DIAMETER, PAPER, RUBBER, SIZE, differentiate, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.models.base import core_of
@@ -40,6 +40,7 @@ def compare(model, specimen, load, tolerance=0.01, steps=6):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:.*the pattern has a peak")
 def test_it_follows_full_solves(coarse_model, case):
     model = coarse_model
     if case == "slender":
@@ -102,7 +103,8 @@ def test_it_returns_the_derivatives_of_one_energy(coarse_model):
 
 
 def test_symmetries_are_checked_not_assumed(coarse_model):
-    signs = core_of(fm.Surrogate(coarse_model)).fit.symmetries.tolist()
+    window = fm.Micromorphic(coarse_model.cell, RUBBER, **PAPER)
+    signs = core_of(fm.Surrogate(window)).fit.symmetries.tolist()
     assert [1, -1, -1, 1, -1, 1, -1] in signs
     # The cell's window breaks the evenness in (v, ∇v).
     assert [1, 1, 1, 1, -1, -1, -1] not in signs
@@ -142,7 +144,7 @@ def test_it_is_saved_reused_and_refused_elsewhere(coarse_model, tmp_path):
     for model, part in [
         (fm.Micromorphic(coarse_model.cell, stiffer), "material"),
         (fm.Micromorphic(other, RUBBER), "cell"),
-        (fm.Micromorphic(coarse_model.cell, RUBBER, "moments"), "method"),
+        (fm.Micromorphic(coarse_model.cell, RUBBER, "moments"), "kinematics and orthogonality"),
     ]:
         with pytest.raises(fm.InputError, match=f"made for another {part}"):
             fm.Surrogate(model, file=path)

@@ -30,6 +30,8 @@ _THINNEST = 0.005
 # The least Jacobian in an element, as a share of its largest.
 _FLATTEST = 0.02
 _HALVED = 2  # triangles in a section of a strut; any other number of them is a square
+# The layers of a default mesh, from each radius on. Slender struts bend more sharply.
+_LAYERS = {0.5: 3, 0.59: 5, 0.675: 8, 0.7: 12}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,7 +68,7 @@ def cubic_cell(
         size: The void spacing ℓ.
         diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
             part at √2 `size`. Zero gives a cell with no voids.
-        mesh_size: The element size; by default that which gives 35,000 to 60,000 unknowns.
+        mesh_size: The element size; by default the mesh is fitted to the struts or the films.
         modes: "auto", "none", or a list of functions X -> UFL vector.
     """
     size = positive("size", size)
@@ -74,17 +76,18 @@ def cubic_cell(
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
     lengths = size * _lengths(radius)
-    cell = partial(_cell, size, radius, chosen, step or float(lengths.max() / 2))
+    cell = partial(_cell, size, radius, chosen, step or float(lengths.max() / 2), step is None)
     if step:
         return cell(*_divisions(radius, lengths / step))
     if radius < 0.5:
         return cell(4, 2)
-    # Slender struts bend more sharply, and need more layers.
-    return cell(_HALVED, 3 if radius < 0.59 else 5)
+    return cell(_HALVED, [layers for least, layers in _LAYERS.items() if radius >= least][-1])
 
 
 @doing("meshing the cell")
-def _cell(size: float, radius: float, modes: Any, step: float, triangles: int, layers: int) -> Cell:
+def _cell(
+    size: float, radius: float, modes: Any, step: float, fitted: bool, triangles: int, layers: int
+) -> Cell:
     divisions = _valid_divisions(radius, triangles, layers)
     mesh = _filled(_wedge(radius, *divisions))
     mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
@@ -92,6 +95,7 @@ def _cell(size: float, radius: float, modes: Any, step: float, triangles: int, l
         primitive,
         2 * primitive,
         (),
+        graded=fitted,
         mesh=mesh,
         voids=radius > 0,
         radius=radius,

@@ -27,6 +27,10 @@ class _Box(Specimen):
     def lengths(self) -> tuple[float, ...]:
         return self.sides
 
+    @property
+    def has_default_mesh(self) -> bool:
+        return self.divisions is None and self.grading is None
+
     def _mesh(self, cell: Cell) -> Mesh:
         width, height, depth = self.sides
         ratios = [side / cell.size for side in self.sides]
@@ -71,7 +75,8 @@ def box(
         height: Its extent along X2, from "bottom" to "top".
         depth: Its extent along X3, from "back" to "front".
         divisions: The numbers of bricks along each axis. By default there are 2 to 4 across and
-            4 to 8 rows; a slender column gets more rows.
+            4 to 8 rows; a slender column gets more rows. With no `grading` either, a run refines
+            that mesh where it is too coarse.
         element: "hexahedron", or "tetrahedron" for six in each brick. Where round or slanted
             shapes must be followed, quadratic tetrahedra take the place of hexahedra.
         order: 1 or 2.

@@ -37,6 +37,7 @@ class Specimen(Shown, ABC):
         parts: The points, stretches of edges and places that its meshes must name.
         regions: What divides a rectangle or a box into regions, if anything does.
         coarse: Whether a default macro mesh is only the first of several.
+        settled: Whether a default macro mesh is to be refined no further.
         splits: The ends of the edges that are halved in its macro mesh, round after round.
     """
 
@@ -45,6 +46,7 @@ class Specimen(Shown, ABC):
     parts: tuple[Part, ...] = field(default=(), kw_only=True)
     regions: Regions | None = field(default=None, kw_only=True)
     coarse: bool = field(default=False, kw_only=True)
+    settled: bool = field(default=False, kw_only=True)
     splits: tuple[np.ndarray, ...] = field(default=(), kw_only=True)
     # Whether nothing tells one place along X1 from another.
     layered: ClassVar[bool] = False
@@ -60,6 +62,11 @@ class Specimen(Shown, ABC):
     @abstractmethod
     def lengths(self) -> tuple[float, ...]:
         """The sides that no cell has a say in: all of them, a strip's height, or none."""
+
+    @property
+    def has_default_mesh(self) -> bool:
+        """Whether the user has left the size of its macro elements to us."""
+        return False
 
     def extent(self, cell: Cell) -> tuple[float, ...]:
         """Return the width, the height and any depth. A strip is one period wide and deep."""
@@ -177,7 +184,7 @@ class Specimen(Shown, ABC):
 @dataclass(frozen=True, eq=False, repr=False)
 class _Strip(Specimen):
     height: float
-    nodes: str | tuple[float, ...]
+    nodes: str | tuple[float, ...] | None
     # The periods that set its width and depth, where they run along those axes; else the cell's do.
     lattice: np.ndarray | None = None
     layered = True
@@ -185,6 +192,10 @@ class _Strip(Specimen):
     @property
     def lengths(self) -> tuple[float, ...]:
         return (self.height,)
+
+    @property
+    def has_default_mesh(self) -> bool:
+        return self.nodes is None
 
     def fitting(self, pattern: Callable[[], Cell | None]) -> Specimen:
         cell = pattern()
@@ -199,7 +210,7 @@ class _Strip(Specimen):
         return tuple(self.height if axis == 1 else side(axis) for axis in range(cell.dimension))
 
     def _mesh(self, cell: Cell) -> Mesh:
-        if not isinstance(self.nodes, str):
+        if isinstance(self.nodes, tuple):
             return grids.intervals(np.array(self.nodes), self.extent(cell))
         ratio = self.height / cell.size
         if self.nodes == "coarse":
@@ -222,14 +233,17 @@ class _Rectangle(Specimen):
     def lengths(self) -> tuple[float, ...]:
         return self.width, self.height
 
+    @property
+    def has_default_mesh(self) -> bool:
+        return self.divisions is None and self.grading is None
+
     def _mesh(self, cell: Cell) -> Mesh:
         ratios = self.width / cell.size, self.height / cell.size
         across, up = self.divisions or map(grids.default_divisions, ratios)
         sizes = grids.graded_sizes(up, self.grading, ratios[1])
-        unset = self.divisions is None and self.grading is None
-        if unset and self.coarse:
+        if self.has_default_mesh and self.coarse:
             across, sizes = grids.starting_sizes(*ratios)
-        elif unset and grids.is_tall_column(*ratios):
+        elif self.has_default_mesh and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
         x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
         return self._filled([x, y], self.element, self.order)
@@ -253,16 +267,19 @@ def infinite() -> Specimen:
     return _Infinite("infinite", False)
 
 
-def strip(height: float, *, mesh: str | int | Sequence[float] = "uniform") -> Specimen:
+def strip(height: float, *, mesh: str | int | Sequence[float] | None = None) -> Specimen:
     """Return an infinitely wide layer, with the boundaries "bottom" and "top".
 
     Args:
         height: Its height L.
         mesh: "uniform" for elements of size ℓ, and at least ten; "coarse" for elements of 2ℓ in
             the boundary layers and larger ones between; a number of equal elements; or the
-            nodes' heights, from 0 to `height`.
+            nodes' heights, from 0 to `height`. By default it starts as "uniform", and is refined
+            where that is too coarse.
     """
     height = positive("height", height)
+    if mesh is None:
+        return _Strip("strip", True, height, None)
     if isinstance(mesh, str):
         return _Strip("strip", True, height, choice("mesh", mesh, ("uniform", "coarse")))
     if isinstance(mesh, numbers.Number) or not isinstance(mesh, Sequence | np.ndarray):
@@ -294,7 +311,8 @@ def rectangle(
         width: Its extent along X1.
         height: Its extent along X2.
         divisions: The numbers of columns and rows. By default they are even, for elements of
-            1.5ℓ to 2ℓ, and at most 24; a tall column gets more rows.
+            1.5ℓ to 2ℓ, and at most 24; a tall column gets more rows. With no `grading` either,
+            a run refines that mesh where it is too coarse.
         element: "triangle" or "quadrilateral".
         order: 1 or 2.
         grading: The tallest row's height over that of the top and bottom rows. By default these

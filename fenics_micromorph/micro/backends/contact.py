@@ -10,7 +10,7 @@ import ufl
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.contact.penalty import Penalty, Touching
 from fenics_micromorph.contact.springs import Springs
-from fenics_micromorph.contact.walls import cell_walls
+from fenics_micromorph.contact.walls import can_touch, cell_walls
 from fenics_micromorph.element.pointwise import evaluate
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.materials.expressions import symbol
@@ -29,7 +29,7 @@ class ContactBackend:
         space, kinematics, cell = functional.space, functional.kinematics, functional.space.cell
         walls, self._kinematics = cell_walls(cell), kinematics
         tie = cell.periodicity[walls.nodes]
-        if tie.nnz > len(walls.nodes) or not walls.closed.all():
+        if not can_touch(cell):
             raise InputError("for contact, a hole's wall needs matching nodes on the cell's edges")
         # The springs are the same in all of a design's cells.
         self._penalty = Penalty(walls, [law.anchor for law in functional.laws], kinematics.spacing)

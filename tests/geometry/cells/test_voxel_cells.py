@@ -149,7 +149,9 @@ def test_round_ends_that_differ_are_tied_and_agree_with_matching_ones(tmp_path):
     with pytest.warns(fm.ValidityWarning, match="different nodes"):
         unmatched = fm.read_cell(struts(tmp_path / "a.msh", 0.02, 2))
     matched = fm.read_cell(struts(tmp_path / "a.msh", None, 2))
-    assert np.diag(tangent(unmatched)) == pytest.approx(np.diag(tangent(matched)), rel=0.005)
+    with pytest.warns(fm.ValidityWarning, match="mesh makes it too stiff"):
+        tied, exact = (np.diag(tangent(cell)) for cell in (unmatched, matched))
+    assert tied == pytest.approx(exact, rel=0.005)
 
 
 @pytest.mark.thorough

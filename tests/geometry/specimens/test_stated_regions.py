@@ -1,7 +1,6 @@
 """Regions that are stated as shapes, and thin ones that only a function tells."""
 
 import pickle
-from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -205,18 +204,6 @@ def test_a_hole_scale_between_the_holes_is_reported(cells):
     dented(50)
     with pytest.warns(fm.ValidityWarning, match="changes nothing"):
         dented(2)
-
-
-def test_older_meshes_sample_shapes_as_they_did(cells):
-    def disc(X):
-        return np.where(np.hypot(X[0] - 20, X[1] - 25) <= 12, "a", "rest")
-
-    shaped, sampled = (
-        replace(fm.rectangle(40, 50, divisions=(8, 8), regions=regions), meshing=2).mesh(cells[2])
-        for regions in ({"a": circle(24, centre=(20, 25))}, disc)
-    )
-    assert shaped.points == pytest.approx(sampled.points, abs=1e-9)
-    assert np.array_equal(shaped.groups, sampled.groups)
 
 
 def test_shapes_pickle_and_know_their_points():

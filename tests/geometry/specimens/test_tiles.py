@@ -1,6 +1,6 @@
 """Resolved meshes that repeat, against those made in one piece."""
 
-from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -47,7 +47,10 @@ def repeated(resolved):
 
 
 def compare(specimen, cell, shift):
-    tiled, whole = (meshed(replace(specimen, meshing=m), cell, shift) for m in (2, 1))
+    tiled = meshed(specimen, cell, shift)
+    with mock.patch("fenics_micromorph.geometry.specimens.resolved_mesh.tiling_of") as tiling:
+        tiling.return_value = None
+        whole = meshed(specimen, cell, shift)
     assert (tiled.tiles[:, 0] == 0).all() and (whole.tiles[:, 0] == -1).all()
     assert elements.jacobians(tiled.solid).min() > 0
     assert areas(tiled.solid) == pytest.approx(areas(whole.solid), rel=3e-3)

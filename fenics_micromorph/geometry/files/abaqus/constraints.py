@@ -44,7 +44,7 @@ def tied_nodes(deck: list[Card], model: Model, mesh: Numbered) -> np.ndarray:
     if any(card.keyword in ("contact", "contact pair") for card in deck) and solid.touches(first):
         warn(
             "the file's contact is left out, and parts that touch node to node may be joined as "
-            "one solid. Leave a gap between them, and give the model contact=True"
+            "one solid. Leave a gap between them, and their walls will push on each other"
         )
     return first
 
