@@ -101,7 +101,7 @@ def case(seed, folder):
     )
     truth = {name: x + fine[name] - usual[name] for name, x in measured(halved._record).items()}
     estimate = result.summary["accuracy"]["cell"] + result.summary["accuracy"]["macro"]
-    return accuracy, estimate, change(measured(result._record), truth)
+    return accuracy, estimate, change(measured(result._record), truth, 0.0)
 
 
 @pytest.mark.slow
