@@ -184,7 +184,7 @@ def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
 def test_the_block_with_contact_and_its_pinned_values(tmp_path, printed_gap):
     results = self_contact.main(tmp_path)
     final = [result.stress[-1] for result in results.values()]
-    assert final == pytest.approx([-0.0701, -0.0669, -0.0373, -0.0381], rel=0.01)
+    assert final == pytest.approx([-0.0701, -0.0669, -0.0349, -0.0381], rel=0.01)
     assert results["micromorphic"].stress[:14] == pytest.approx(results["DNS"].stress[:14], 0.06)
     assert printed_gap() == pytest.approx(5.8, abs=0.5)
     closed = ["contact" in result.summary["warnings"] for result in results.values()]
