@@ -22,8 +22,8 @@ def force(result):
 @pytest.mark.parallel
 def test_a_punch_gets_the_elements_that_it_needs():
     found = fm.solve(SOLID, fm.rectangle(1, 1), PUNCH, 1)
-    with pytest.warns(fm.ValidityWarning, match="too coarse"):
-        given = fm.solve(SOLID, fm.rectangle(1, 1, grading=1), PUNCH, 1)
+    given = fm.solve(SOLID, fm.rectangle(1, 1, grading=1), PUNCH, 1)
+    assert "too coarse" in given.summary["warnings"]["resolution"]
     exact = force(fm.solve(SOLID, fm.rectangle(1, 1), PUNCH, 1, accuracy=0.005))
     assert abs(force(found) / exact - 1) < 0.05 < abs(force(given) / exact - 1)
     assert not found.summary["warnings"] and "accuracy" not in found.summary
