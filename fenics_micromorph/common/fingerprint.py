@@ -46,3 +46,9 @@ def differences(stored: Fingerprint, new: Fingerprint) -> list[str]:
     found = [n for n in stored if not same(np.array(stored[n]), np.array(new[n]))]
     # Another material differs in both its parts.
     return [name for name in found if not any(name.startswith(f"{other} at ") for other in found)]
+
+
+def lasting_differences(stored: Fingerprint, new: Fingerprint, *meshed: str) -> list[str]:
+    """The same for an earlier format, which lacks some parts, and may have meshed others anew."""
+    shared = [name for name in stored if name in new and name not in ("cell", "modes", *meshed)]
+    return differences(*({name: own[name] for name in shared} for own in (stored, new)))

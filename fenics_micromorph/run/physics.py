@@ -8,7 +8,13 @@ import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.fingerprint import differences, fingerprint, joined, same
+from fenics_micromorph.common.fingerprint import (
+    differences,
+    fingerprint,
+    joined,
+    lasting_differences,
+    same,
+)
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.element.energy import element_energy
 from fenics_micromorph.element.law import Law
@@ -76,11 +82,12 @@ def _period(core: ResolvedModel, record: Record) -> Any:
 def _homogenized(regional: Regional, record: Record, given: Entries) -> Physics:
     models, stored = list(regional.distinct()), record.summary["fingerprint"]
     marks = fingerprint(joined(model.identity() for model in models))
-    shared = [name for name in marks if name in stored or not is_outdated(record)]
     if is_outdated(record):
-        shared = [name for name in shared if name not in ("cell", "modes")]
         models = list(map(_on_stored_mesh, models, regions_of(record.geometry)))
-    if changed := differences(*({n: own.get(n, []) for n in shared} for own in (stored, marks))):
+        changed = lasting_differences(stored, marks)
+    else:
+        changed = differences({name: stored.get(name, []) for name in marks}, marks)
+    if changed:
         raise _mismatch(changed)
     return Physics(models=[model.under(given) for model in models])
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.common.fingerprint import differences
+from fenics_micromorph.common.fingerprint import lasting_differences
 from fenics_micromorph.common.ranking import Measured
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
@@ -59,9 +59,8 @@ def outdated_changes(earlier: Record, new: Record, layered: bool) -> list[str]:
     The width of a specimen that is `layered` is a matter of such rules too.
     """
     stored, marks = earlier.summary["fingerprint"], new.summary["fingerprint"]
-    meshed = {"design", "grading", "regions"} if is_remeshed(earlier, new) else set()
-    shared = stored.keys() & marks.keys() - {"cell", "modes", "specimen", "load"} - meshed
-    changed = differences(*({n: own[n] for n in own if n in shared} for own in (stored, marks)))
+    meshed = ("design", "grading", "regions") if is_remeshed(earlier, new) else ()
+    changed = lasting_differences(stored, marks, "specimen", "load", *meshed)
     if options_of(earlier) != _without_mesh(new.summary["method"]):
         return [*changed, "method"]
     before, now = (record.geometry for record in (earlier, new))

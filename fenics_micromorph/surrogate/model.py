@@ -10,7 +10,7 @@ import numpy as np
 
 from fenics_micromorph.common import files
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.fingerprint import differences, fingerprint
+from fenics_micromorph.common.fingerprint import differences, fingerprint, lasting_differences
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.micro.model import CellModel
@@ -107,10 +107,7 @@ class FittedModel(CellModel):
             options = json.loads(str(saved["options"])) if current else {}
             ends = [name.removesuffix("condensed") for name in saved if name.endswith("condensed")]
             parts = {prefix: (saved[f"{prefix}q"], saved[f"{prefix}condensed"]) for prefix in ends}
-        if not current:
-            shared = [name for name in marks if name in stored and name not in ("cell", "modes")]
-            stored, marks = ({name: own[name] for name in shared} for own in (stored, marks))
-        changed = differences(stored, marks)
+        changed = (differences if current else lasting_differences)(stored, marks)
         changed += [name for name, value in options.items() if value != self.description[name]]
         if changed or parts[""][0].shape[1] != self.kinematics.size:
             raise InputError(f"{path} was made for another {' and '.join(changed or ['modes'])}")
