@@ -68,22 +68,22 @@ def jacobians(mesh: Mesh) -> np.ndarray:
 
 
 def quadrature(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points (elements, n, d) and weights (elements, n) of a rule of degree 4."""
-    reference, weights = basix.make_quadrature(basix.CellType[mesh.shape], 4)
-    points, determinants = _map(mesh, np.asarray(reference))
-    return points, determinants * np.asarray(weights)
+    """Return the points (elements, n, d) and weights (elements, n) of the elements' own rule."""
+    reference, weights = shapes.rule(mesh.shape, mesh.degree)
+    points, determinants = _map(mesh, reference)
+    return points, determinants * weights
 
 
 def anticlockwise(mesh: Mesh) -> Mesh:
     """Turn over the elements whose Jacobian is negative."""
-    mirrored = mesh.elements[:, shapes.mirrored(mesh.shape)[: mesh.elements.shape[1]]]
+    mirrored = mesh.elements[:, shapes.mirrored(mesh.shape, mesh.degree)]
     clockwise = quadrature(mesh)[1].sum(axis=1) < 0
     return replace(mesh, elements=np.where(clockwise[:, None], mirrored, mesh.elements))
 
 
 def facets(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return every element's facets, and that element. An edge has it on its left."""
-    local = shapes.facets(mesh.shape)[:, : mesh.corners if mesh.degree == 1 else None]
+    local = shapes.facets(mesh.shape, mesh.degree)
     rows = mesh.elements[:, local].reshape(-1, local.shape[1])
     return rows, np.arange(len(rows)) // len(local)
 
@@ -152,7 +152,7 @@ def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
 
 def quadratic(mesh: Mesh) -> Mesh:
     """Raise a linear mesh to second order, with straight edges."""
-    if mesh.degree == 2:
+    if mesh.degree > 1:
         return mesh
     points, elements = mesh.points, mesh.elements
     vertices = elements.shape[1]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fenics_micromorph.geometry.shapes import FACET, VERTICES
+from fenics_micromorph.geometry.shapes import FACET, VERTICES, degree_of
 from fenics_micromorph.geometry.words import WORDS, Words
 
 
@@ -36,8 +36,8 @@ class Mesh:
 
     @property
     def degree(self) -> int:
-        """The polynomial order of the elements: 1 or 2."""
-        return 1 if self.elements.shape[1] == VERTICES[self.shape] else 2
+        """The polynomial order of the elements."""
+        return degree_of(self.shape, self.elements.shape[1])
 
     @property
     def dimension(self) -> int:

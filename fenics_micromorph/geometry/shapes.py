@@ -1,5 +1,6 @@
 """The reference elements: their nodes, their facets and their shape functions, in Basix's order."""
 
+import itertools
 from functools import cache
 from typing import Any
 
@@ -42,9 +43,23 @@ def amid(shape: str, vertices: np.ndarray) -> np.ndarray:
 
 
 @cache
-def nodes(shape: str) -> np.ndarray:
-    """Return the reference positions of a quadratic element's nodes."""
-    return amid(shape, np.asarray(basix.geometry(basix.CellType[shape])))
+def nodes(shape: str, degree: int = 2) -> np.ndarray:
+    """Return the reference positions of an element's nodes, which are evenly spaced."""
+    return np.rint(np.asarray(_element(shape, degree).points) * degree) / degree
+
+
+@cache
+def degree_of(shape: str, width: int) -> int:
+    """Return the degree of an element with so many nodes."""
+    return next(k for k in itertools.count(1) if len(nodes(shape, k)) >= width)
+
+
+@cache
+def rule(shape: str, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points and weights at which the solid is integrated in an element."""
+    exact = max(4, 2 * degree - 2 * (shape in SIMPLICES))
+    points, weights = basix.make_quadrature(basix.CellType[shape], exact)
+    return np.asarray(points), np.asarray(weights)
 
 
 def centre(shape: str) -> np.ndarray:
@@ -58,23 +73,23 @@ def numbers(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 @cache
-def mirrored(shape: str) -> np.ndarray:
-    """Return the order of nodes that turns a quadratic element over."""
-    own = nodes(shape)
+def mirrored(shape: str, degree: int = 2) -> np.ndarray:
+    """Return the order of nodes that turns an element over."""
+    own = nodes(shape, degree)
     return numbers(own, 1 - own if shape == "interval" else own[:, [1, 0, 2][: own.shape[1]]])
 
 
 @cache
-def facets(shape: str) -> np.ndarray:
-    """Return the nodes of a quadratic element's facets, with their normals pointing outward."""
+def facets(shape: str, degree: int = 2) -> np.ndarray:
+    """Return the nodes of an element's facets, with their normals pointing outward."""
     if shape == "interval":
         return edges(shape).T
-    own, rows = nodes(shape), []
+    own, rows, places = nodes(shape, degree), [], nodes(FACET[shape], degree)
     for facet in basix.topology(basix.CellType[shape])[-2]:
-        row = numbers(own, amid(FACET[shape], own[facet]))
+        row = numbers(own, functions(FACET[shape], len(facet), places)[0] @ own[facet])
         spans = own[row[1 : own.shape[1]]] - own[row[0]]
         outward = np.linalg.det([own[row[0]] - centre(shape), *spans]) > 0
-        rows.append(row if outward else row[mirrored(FACET[shape])])
+        rows.append(row if outward else row[mirrored(FACET[shape], degree)])
     return np.array(rows)
 
 
@@ -87,7 +102,7 @@ def _element(shape: str, degree: int) -> Any:
 
 def functions(shape: str, width: int, reference: np.ndarray) -> np.ndarray:
     """Return the shape functions of `width` nodes and their slopes: (1 + axes, points, nodes)."""
-    element = _element(shape, 1 if width == VERTICES[shape] else 2)
+    element = _element(shape, degree_of(shape, width))
     if not len(reference):
         return np.zeros((1 + reference.shape[1], 0, width))
     return element.tabulate(1, np.ascontiguousarray(reference))[..., 0]
