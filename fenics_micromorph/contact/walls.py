@@ -41,7 +41,7 @@ class Walls:
 def cell_walls(cell: Cell) -> Walls:
     """Those of a cell's holes, as they were before any design moved them."""
     rim = Rim(cell.mesh)
-    against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2]
+    against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2:]
     return walls_of(cell.anchor, rim.classes(cell.lattice), against)
 
 
@@ -75,9 +75,9 @@ def walls_of(mesh: Mesh, classes: np.ndarray, periodic: np.ndarray) -> Walls:
         closed.append(gap < 1e-3 * np.linalg.norm(arcs[0, 1] - arcs[0, 0]))
         chains.append(
             (
-                rows[facets][:, [0, 2]].ravel(),
-                arcs[:, [0, 2]].reshape(-1, 2),
-                groups[facets].repeat(2),
+                np.delete(rows[facets], 1, axis=1).ravel(),
+                np.delete(arcs, 1, axis=1).reshape(-1, 2),
+                groups[facets].repeat(mesh.degree),
             )
         )
     empty = (np.zeros(0, dtype=int), np.zeros((0, 2)), np.zeros(0, dtype=int))

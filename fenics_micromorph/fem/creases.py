@@ -210,7 +210,7 @@ def _joints(
     """
     shape, d, arcs = mesh.facet_shape, mesh.dimension, mesh.points[rows]
     met, joints = elements.joints(mesh, rows, classes)
-    slopes = shapes.functions(shape, rows.shape[1], shapes.nodes(shape)[joints])[1:]
+    slopes = shapes.functions(shape, rows.shape[1], shapes.nodes(shape, mesh.degree)[joints])[1:]
     normals = elements.normal(slopes.swapaxes(0, 1) @ arcs[:, None]).reshape(-1, d)
     normals /= elements.norm(normals)[:, None]
     inward = (arcs.mean(axis=1, keepdims=True) - arcs[:, joints]).reshape(-1, d)
@@ -220,9 +220,15 @@ def _joints(
     hollow = (np.vecdot(normals[a], inward[b]) > 0) | (cosines < -_SHARP)
     smooth = cosines >= _SHARP
     singular = (hollow & ~smooth) | (groups[pairs[:, 0]] != groups[pairs[:, 1]])
-    ends = np.array([[joint, *shapes.parents(shape)[joint]] for joint in joints])
+    ends = np.array([[joint, *_ridge(mesh, joint)] for joint in joints])
     corners = rows[pairs[singular, :1], ends[local[singular, 0]]]
     return pairs[smooth], joints[local[smooth]], corners.ravel()
+
+
+def _ridge(mesh: Mesh, node: int) -> np.ndarray:
+    """The vertices of a facet that one of its nodes lies between."""
+    places = shapes.nodes(mesh.facet_shape, mesh.degree)
+    return np.flatnonzero(shapes.functions(mesh.facet_shape, mesh.corners, places)[0, node] > 1e-9)
 
 
 def _chords(
@@ -237,7 +243,8 @@ def _chords(
     # Each half starts from its own node, since the two may lie a period apart.
     own = np.eye(width)
     across = (centre - own[joints]) * [[1], [-1]]
-    along = np.array([own[ends[0]] - own[ends[-1]] for ends in shapes.parents(shape)])
+    ridges = [_ridge(mesh, node) for node in range(elements.joint_places(mesh)[-1] + 1)]
+    along = np.array([own[ends[0]] - own[ends[-1]] for ends in ridges])
     nodes = np.append(single, pairs)
     places = np.arange(len(single) + len(pairs))
     places = places.repeat(np.where(places < len(single), width, 2 * width))

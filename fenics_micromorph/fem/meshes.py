@@ -34,11 +34,17 @@ def even_parts(centres: np.ndarray, parts: int) -> np.ndarray:
     return labels
 
 
+def lagrange(shape: str, degree: int, components: int) -> Any:
+    """The vector element whose nodes are those of a `Mesh`."""
+    variant = basix.LagrangeVariant.equispaced
+    return basix.ufl.element("Lagrange", shape, degree, variant, shape=(components,))
+
+
 def distribute(mesh: Mesh, comm: MPI.Comm, leaders: np.ndarray | None = None) -> dolfinx_mesh.Mesh:
     """The DOLFINx mesh, with its elements spread evenly over the ranks, each with its leader."""
     ensure_communicators()
     points = np.ascontiguousarray(mesh.points[:, mesh.axes])
-    element = basix.ufl.element("Lagrange", mesh.shape, mesh.degree, shape=(points.shape[1],))
+    element = lagrange(mesh.shape, mesh.degree, points.shape[1])
     mine = slice(None) if comm.rank == 0 else slice(0)
 
     def partitioner(*_: Any) -> Any:
@@ -62,7 +68,8 @@ def element_nodes(mesh: dolfinx_mesh.Mesh) -> np.ndarray:
 
 def nodal_space(mesh: dolfinx_mesh.Mesh, components: int) -> tuple[fem.FunctionSpace, np.ndarray]:
     """The isoparametric vector space, and the input number of each of its local nodes."""
-    space = fem.functionspace(mesh, ("Lagrange", mesh.geometry.cmaps[0].degree, (components,)))
+    element = lagrange(mesh.topology.cell_name(), mesh.geometry.cmaps[0].degree, components)
+    space = fem.functionspace(mesh, element)
     index_map = space.dofmap.index_map
     nodes = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
     nodes[space.dofmap.list] = element_nodes(mesh)

@@ -6,11 +6,9 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.geometry.matching import blend_keys
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.subdivision import Subdivision
-
-# Turns the values of shape functions into whole numbers. Being irrational, it leaves no ties.
-_SCALE = 1e5 * np.pi
 
 
 def raised(mesh: Mesh, degree: int) -> Subdivision:
@@ -26,9 +24,7 @@ def raised(mesh: Mesh, degree: int) -> Subdivision:
     ]
     table[np.abs(table) < 1e-12] = 0
     table[np.abs(table - 1) < 1e-12] = 1
-    # Nodes with the same weights on the same old nodes are one.
-    codes = np.random.default_rng(0).integers(2**63, size=count)
-    keys = codes[mesh.elements] @ np.rint(_SCALE * table).astype(np.int64).T
+    keys = blend_keys(mesh.elements, table)
     _, first, which = np.unique(keys.ravel(), return_index=True, return_inverse=True)
     element, node = np.divmod(first, len(table))
     order = np.where(

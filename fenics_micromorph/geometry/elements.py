@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.geometry import shapes
-from fenics_micromorph.geometry.matching import REVERSED, find_facets, row_keys, twins
+from fenics_micromorph.geometry.matching import REVERSED, blend_keys, find_facets, row_keys, twins
 from fenics_micromorph.geometry.mesh import Mesh
 
 _CHUNK = 20_000  # elements whose Jacobians are sampled at a time, to bound the memory
@@ -61,7 +61,7 @@ def _map(
 
 def jacobians(mesh: Mesh) -> np.ndarray:
     """Return Jacobian determinants on a grid over each element, its edges included."""
-    cell, steps = basix.CellType[mesh.shape], 6 if mesh.dimension == 2 else 4
+    cell, steps = basix.CellType[mesh.shape], (5 - mesh.dimension) * max(mesh.degree, 2)
     grid = np.asarray(basix.create_lattice(cell, steps, basix.LatticeType.equispaced, True))
     starts = range(0, max(len(mesh.elements), 1), _CHUNK)
     return np.vstack([_map(mesh, grid, slice(start, start + _CHUNK))[1] for start in starts])
@@ -100,12 +100,12 @@ def rim(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
 
 
 def joint_places(mesh: Mesh) -> np.ndarray:
-    """Return the nodes by which a quadratic facet meets others: its ends, or its edges' middles."""
-    return np.arange(mesh.corners) + mesh.corners * (mesh.dimension - 2)
+    """Return the nodes by which a facet meets one other: its ends, or those within its edges."""
+    return np.arange(2) if mesh.dimension == 2 else np.arange(*mesh.corners * np.r_[1, mesh.degree])
 
 
 def joints(mesh: Mesh, rows: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return where quadratic facets meet, given a number for each node that its images share.
+    """Return where facets meet, given a number for each node that its images share.
 
     Returns:
         Pairs of indices into `rows[:, places].ravel()`, and those places in a row.
@@ -117,7 +117,7 @@ def joints(mesh: Mesh, rows: np.ndarray, classes: np.ndarray) -> tuple[np.ndarra
 
 
 def lips(mesh: Mesh) -> np.ndarray:
-    """Return the pairs of facets (n, 2) that face each other across a quadratic mesh's slits."""
+    """Return the pairs of facets (n, 2) that face each other across a mesh's slits."""
     rows = facets(mesh)[0]
     free = np.flatnonzero(twins(rows, mesh.corners) < 0)
     return free[doubles(mesh.points[rows[free]])]
@@ -237,30 +237,26 @@ def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh
         first[apart] = components(len(first), pairs.reshape(-1, 2))[apart]
     boundaries = {name: first[rows] for name, rows in mesh.boundaries.items()}
     mesh = replace(mesh, elements=first[mesh.elements], boundaries=boundaries)
-    return select(_own_middles(mesh) if slit.any() and mesh.degree == 2 else mesh)
+    return select(_own_inner_nodes(mesh) if slit.any() else mesh)
 
 
-def _own_middles(mesh: Mesh) -> Mesh:
-    """Copy the middle nodes that two different edges or faces use."""
-    if mesh.dimension == 3:
-        linear = replace(mesh, elements=mesh.elements[:, : shapes.VERTICES[mesh.shape]])
-        raised, renumbered = quadratic(linear), np.arange(len(mesh.points))
-        raised.points[raised.elements] = mesh.points[mesh.elements]
-        renumbered[mesh.elements] = raised.elements
-        return replace(raised, boundaries={k: renumbered[v] for k, v in mesh.boundaries.items()})
-    rows = facets(mesh)[0]
-    middles = rows[:, 2].copy()
-    shared = (twins(rows) < 0) & (np.bincount(middles)[middles] > 1)
-    second = np.setdiff1d(np.flatnonzero(shared), np.unique(middles, return_index=True)[1])
-    points = np.vstack([mesh.points, mesh.points[middles[second]]])
-    middles[second] = np.arange(len(mesh.points), len(points))
-    elements = mesh.elements.copy()
-    elements[:, shapes.facets(mesh.shape)[:, 2]] = middles.reshape(len(elements), -1)
-    return replace(mesh, points=points, elements=elements)
+def _own_inner_nodes(mesh: Mesh) -> Mesh:
+    """Copy the nodes that lie within two different edges or faces."""
+    corners = shapes.VERTICES[mesh.shape]
+    vertices, inner = np.hsplit(mesh.elements, [corners])
+    table = shapes.functions(mesh.shape, corners, shapes.nodes(mesh.shape, mesh.degree))[0]
+    keys = blend_keys(vertices, table[corners:]) + inner
+    _, first, which = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    numbers, order = inner.ravel()[first], first.argsort()
+    again = np.delete(order, np.unique(numbers[order], return_index=True)[1])
+    points = np.vstack([mesh.points, mesh.points[numbers[again]]])
+    numbers[again] = np.arange(len(mesh.points), len(points))
+    rows = np.hstack([vertices, numbers[which].reshape(inner.shape)])
+    return replace(mesh, points=points, elements=rows)
 
 
 def joined(mesh: Mesh, copies: np.ndarray, tolerance: float) -> Mesh:
-    """Join copies of a quadratic mesh, given by their nodes (copies, nodes, d). Slits stay open."""
+    """Join copies of a mesh, given by their nodes (copies, nodes, d). Slits stay open."""
     offsets = len(mesh.points) * np.arange(len(copies))[:, None, None]
     whole = replace(
         mesh,
@@ -274,9 +270,9 @@ def joined(mesh: Mesh, copies: np.ndarray, tolerance: float) -> Mesh:
 
 
 def along(arcs: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the positions and tangents at `t` in [0, 1] on arcs (start, end, middle)."""
-    slopes = np.stack([4 * t - 3, 4 * t - 1, 4 - 8 * t], axis=-1)
-    return (arc_weights(t)[..., None] * arcs).sum(-2), (slopes[..., None] * arcs).sum(-2)
+    """Return the positions and tangents at `t` in [0, 1] on arcs (start, end, inner nodes)."""
+    values, slopes = arc_weights(t, arcs.shape[-2])[..., None]
+    return (values * arcs).sum(-2), (slopes * arcs).sum(-2)
 
 
 def foot(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -288,6 +284,9 @@ def foot(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
     return t
 
 
-def arc_weights(t: np.ndarray) -> np.ndarray:
-    """Return the quadratic shape functions of a facet at `t` in [0, 1]."""
-    return np.stack([(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)], axis=-1)
+def arc_weights(t: np.ndarray, width: int) -> np.ndarray:
+    """Return an arc's shape functions at `t` in [0, 1], and their slopes: (2, ..., nodes)."""
+    orders = np.arange(width)
+    powers = (2 * np.asarray(t)[..., None] - 1) ** orders
+    coefficients = np.linalg.inv((2 * shapes.nodes("interval", width - 1) - 1) ** orders)
+    return np.stack([powers, 2 * orders * np.roll(powers, 1, axis=-1)]) @ coefficients

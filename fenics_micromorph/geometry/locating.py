@@ -8,8 +8,8 @@ import scipy
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
-_STEPS = 6  # of Newton's method
-_CURVED = 0.4  # the most that the affine map of a valid element is off, in reference coordinates
+_STEPS = 10  # of Newton's method
+_CURVED = 1.0  # the most that the affine map of a valid element is off, in reference coordinates
 _CHUNK = 5000  # elements searched at a time, to bound the memory
 
 
@@ -46,6 +46,8 @@ def feet(shape: str, nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray,
         reference[moving] = after
         # The error left is about the square of the last step.
         moving = moving[np.abs(after - before).max(axis=1) > 1e-5]
+        if not len(moving):
+            break
     return reference, frames(shape, nodes, reference)[0]
 
 
@@ -92,7 +94,8 @@ def _bend(shape: str, nodes: np.ndarray, middles: np.ndarray, tangents: np.ndarr
     """Return how far outside the reference element its affine map may put an element's points."""
     seen = (nodes - middles[:, None]) @ _inverse(tangents).mT + shapes.centre(shape)
     # Between the nodes, an element may stray twice as far as they do.
-    strays = np.abs(seen - shapes.nodes(shape)[: nodes.shape[1]]).sum(axis=2).max(axis=1)
+    own = shapes.nodes(shape, shapes.degree_of(shape, nodes.shape[1]))
+    strays = np.abs(seen - own).sum(axis=2).max(axis=1)
     return (2 * strays).clip(1e-6, _CURVED)
 
 

@@ -27,15 +27,8 @@ def find_facets(known: np.ndarray, wanted: np.ndarray, corners: int = 2) -> np.n
     return np.where(keys[found] == sought, found, -1)
 
 
-def twins(rows: np.ndarray, corners: int | None = None) -> np.ndarray:
-    """Return the row that is each facet as its neighbour sees it, or -1 on the boundary.
-
-    Args:
-        rows: Facets, as rows of nodes.
-        corners: How many of those are vertices. Linear triangles must say so: by default, three
-            nodes are an edge with its middle.
-    """
-    corners = corners or {2: 2, 3: 2, 6: 3, 4: 4, 9: 4}[rows.shape[1]]
+def twins(rows: np.ndarray, corners: int = 2) -> np.ndarray:
+    """Return the row that is each facet as its neighbour sees it, or -1. See `find_facets`."""
     return find_facets(rows, rows[:, REVERSED[corners]], corners)
 
 
@@ -45,6 +38,13 @@ def row_keys(rows: np.ndarray) -> np.ndarray:
     for column in rows.T[2:]:
         keys = _packed(np.unique(keys, return_inverse=True)[1], column)
     return keys
+
+
+def blend_keys(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Return a number for each row of nodes and row of weights. Equal blends share theirs."""
+    codes = np.random.default_rng(0).integers(2**63, size=rows.max(initial=0) + 1)
+    # Being irrational, the scale leaves no ties to round.
+    return codes[rows] @ np.rint(1e5 * np.pi * table).astype(np.int64).T
 
 
 def _packed(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ def _finest(periods: np.ndarray, repeating: Callable[[np.ndarray], np.ndarray]) 
 def _probes(mesh: Mesh, rim: Rim, facing: np.ndarray) -> np.ndarray:
     """Return pairs of points on either side of walls and of borders between materials."""
     rows, owners = elements.facets(mesh)
-    twins, groups = elements.twins(rows), mesh.groups[owners]
+    twins, groups = elements.twins(rows, mesh.corners), mesh.groups[owners]
     outer = (facing < 0) | (mesh.groups[rim.owners] != mesh.groups[rim.owners[facing]])
     walls = np.vstack([rim.facets[outer], rows[(twins >= 0) & (groups > groups[twins])]])
     chosen = np.random.default_rng(0).permutation(len(walls))[:_PROBES]

@@ -16,7 +16,7 @@ _BESIDE = 0.3  # of a face's radius: how far two polygons around one void may di
 
 
 class Rim:
-    """The facets of a quadratic mesh that have an element on one side only.
+    """The facets of a mesh that have an element on one side only.
 
     Attributes:
         shape: Their shape.
@@ -36,11 +36,8 @@ class Rim:
         edges = shapes.edges(self.shape)
         sides = self.arcs[:, edges[:, 1]] - self.arcs[:, edges[:, 0]]
         self.lengths = elements.norm(sides).min(axis=1)
-        if mesh.dimension == 2:
-            self.middles, self._senses = self.arcs[:, 2], sides[:, 0]
-        else:
-            self.middles = locating.frames(self.shape, self.arcs, shapes.centre(self.shape))[0]
-            self._senses = locating.normals(self.shape, self.arcs, shapes.centre(self.shape))
+        self.middles, tangents = locating.frames(self.shape, self.arcs, shapes.centre(self.shape))
+        self._senses = elements.normal(tangents)
         self.nodes = np.unique(self.facets)
         self.points = mesh.points
         self._lips = np.isin(np.arange(len(self.arcs)), elements.doubles(self.arcs))
@@ -79,7 +76,7 @@ class Rim:
         """Tell whether a facet leaves one of two nodes the way that another reaches the other."""
         chords = (self.arcs[:, 1] - self.arcs[:, 0]) / self.lengths[:, None]
         chords[self._lips] = 0
-        leaving, reaching = self.facets[:, [0, 2]], self.facets[:, [1, 2]]
+        leaving, reaching = np.delete(self.facets, 1, axis=1), self.facets[:, 1:]
         return any(
             (chords[(leaving == p).any(1)] @ chords[(reaching == q).any(1)].T < -0.9).any()
             for p, q in ((a, b), (b, a))
@@ -107,23 +104,16 @@ class Rim:
             # A point at a face's centre needs no further search, as on matching faces.
             close[:, 1:] &= ~(close[:, :1] & (distances[:, :1] < 1e-3 * self.tolerance))
         sought, tried = near[np.nonzero(close)[0]], tried[close]
-        shares, position = self._feet(self.arcs[tried], points[sought])
+        reference, position = locating.feet(self.shape, self.arcs[tried], points[sought])
         gaps = elements.norm(points[sought] - position)
         order = np.lexsort([gaps, sought])
         best = order[np.unique(sought[order], return_index=True)[1]]
         best = best[
             gaps[best] <= self.tolerance + (among is not None) * _BESIDE * radii[tried[best]]
         ]
-        found[sought[best]], weights[sought[best]] = tried[best], shares[best]
+        found[sought[best]] = tried[best]
+        weights[sought[best]] = shapes.functions(self.shape, len(weights.T), reference[best])[0]
         return found, weights
-
-    def _feet(self, arcs: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the nodes' weights, and the position, where each facet comes near its point."""
-        if self.shape == "interval":
-            t = elements.foot(arcs, points)
-            return elements.arc_weights(t), elements.along(arcs, t)[0]
-        reference, position = locating.feet(self.shape, arcs, points)
-        return shapes.functions(self.shape, arcs.shape[1], reference)[0], position
 
     def facing(self, shift: np.ndarray) -> np.ndarray:
         """Return the facet that each facet lies against once moved by `shift`, or -1."""

@@ -13,12 +13,12 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.geometry import elements, shapes
-from fenics_micromorph.geometry.matching import find_facets, row_keys
+from fenics_micromorph.geometry.matching import blend_keys, find_facets, row_keys
 from fenics_micromorph.geometry.mesh import Mesh
 
 # Sets apart edges of equal length by their direction, which periodic images share.
 _SKEW = np.sqrt([2e-4, 3e-4, 5e-4]) * [1, 0.5, 0.25]
-# Shape functions take whole multiples of one over this at the new nodes.
+# Up to degree 2, shape functions take whole multiples of one over this at the new nodes.
 _PARTS = 512
 
 
@@ -84,14 +84,18 @@ def halved(mesh: Mesh, pairs: np.ndarray | None = None) -> Subdivision:
     order = np.argsort(-edge_lengths(mesh), axis=1)
     cuts = np.where(np.take_along_axis(marked, order, axis=1), order, -1)
     patterns, kinds = np.unique(cuts, axis=0, return_inverse=True)
-    parts = []
+    parts, tables = [], list[np.ndarray]()
     for kind, pattern in enumerate(patterns):
         own = np.flatnonzero(kinds == kind)
-        weights, sides = _children(mesh.shape, width, tuple(pattern[pattern >= 0].tolist()))
-        tiled = (np.concatenate([table] * len(own)) for table in (weights, sides))
-        parts.append((own.repeat(len(weights)), *tiled))
-    parents, weights, sides = map(np.concatenate, zip(*parts, strict=True))
-    rows, interpolation = _numbered(mesh.elements[parents], weights, len(mesh.points))
+        weights, sides = _children(mesh.shape, mesh.degree, tuple(pattern[pattern >= 0].tolist()))
+        lines = sum(map(len, tables)) + np.arange(len(weights)).reshape(-1, width)
+        tiled = (np.tile(table, (len(own), 1)) for table in (lines, sides))
+        parts.append(
+            (own.repeat(len(sides)), *tiled, blend_keys(mesh.elements[own], weights).ravel())
+        )
+        tables.append(weights)
+    parents, lines, sides, keys = map(np.concatenate, zip(*parts, strict=True))
+    rows, interpolation = _numbered(mesh, parents, lines, np.vstack(tables), keys)
     points = interpolation @ mesh.points
     # A sum of weights may miss a flat side by round-off.
     for column, old in zip(points.T, mesh.points.T, strict=True):
@@ -120,18 +124,20 @@ def _rising(strip: Subdivision) -> Subdivision:
 
 
 @cache
-def _children(shape: str, width: int, cuts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _children(shape: str, degree: int, cuts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The parent's shape functions at each child's nodes, and its facet under each of theirs."""
     corners = shapes.nodes(shape)[: shapes.VERTICES[shape]]
     pieces = _pieces(shape, corners, cuts)
-    nodes = np.array([shapes.amid(shape, piece)[:width] for piece in pieces])
-    weights = shapes.functions(shape, width, nodes.reshape(-1, corners.shape[1]))[0]
+    width = len(own := shapes.nodes(shape, degree))
+    nodes = shapes.functions(shape, len(corners), own)[0] @ np.array(pieces)
+    weights = shapes.functions(shape, width, np.concatenate(nodes))[0]
+    exact = np.rint(_PARTS * weights) / _PARTS
     linear = shapes.functions(shape, len(corners), np.concatenate(pieces))[0]
     facets = shapes.facets(shape)[:, : shapes.VERTICES[shapes.FACET[shape]]]
     on = linear.reshape(len(pieces), len(corners), -1)[..., facets].sum(axis=-1) > 0.99
     under = on[:, facets].all(axis=2)
     sides = np.where(under.any(axis=2), under.argmax(axis=2), -1)
-    return np.rint(_PARTS * weights).astype(np.int16).reshape(len(pieces), width, width), sides
+    return np.where(np.abs(weights - exact) < 1e-12, exact, weights), sides
 
 
 def _pieces(shape: str, corners: np.ndarray, cuts: tuple[int, ...]) -> list[np.ndarray]:
@@ -154,18 +160,16 @@ def _pieces(shape: str, corners: np.ndarray, cuts: tuple[int, ...]) -> list[np.n
 
 
 def _numbered(
-    old: np.ndarray, weights: np.ndarray, count: int
+    mesh: Mesh, parents: np.ndarray, lines: np.ndarray, table: np.ndarray, keys: np.ndarray
 ) -> tuple[np.ndarray, "scipy.sparse.csr_matrix"]:
-    """Number the children's nodes. Those with the same weights on the same old nodes are one."""
-    codes = np.random.default_rng(0).integers(2**63, size=count)
-    keys = np.einsum("eab,eb->ea", weights, codes[old], dtype=np.int64).ravel()
-    _, first, which = np.unique(
-        np.append(_PARTS * codes, keys), return_index=True, return_inverse=True
-    )
-    numbers = first.argsort().argsort()[which[count:]].reshape(old.shape)
-    element, node = np.divmod(np.sort(first)[count:] - count, old.shape[1])
-    starts = np.arange(len(node) + 1) * old.shape[1]
-    entries = weights[element, node].ravel() / _PARTS, old[element].ravel(), starts
+    """Number the children's nodes, given the line of the table and the `blend_keys` of each."""
+    count, width = len(mesh.points), lines.shape[1]
+    old = blend_keys(np.arange(count)[:, None], np.ones((1, 1)))
+    _, first, which = np.unique(np.append(old, keys), return_index=True, return_inverse=True)
+    numbers = first.argsort().argsort()[which[count:]].reshape(lines.shape)
+    child, node = np.divmod(np.sort(first)[count:] - count, width)
+    starts = np.arange(len(node) + 1) * width
+    entries = table[lines[child, node]].ravel(), mesh.elements[parents[child]].ravel(), starts
     new = scipy.sparse.csr_matrix(entries, shape=(len(node), count))
     return numbers, scipy.sparse.vstack([scipy.sparse.identity(count), new], format="csr")
 

@@ -36,9 +36,8 @@ def outline_of(mesh: Mesh) -> Outline:
 class _Segments(Outline):
     def __init__(self, mesh: Mesh) -> None:
         rim, self._points = elements.rim(mesh)[0], mesh.points
-        self._segments = (
-            rim if mesh.degree == 1 else np.concatenate([rim[:, [0, 2]], rim[:, [2, 1]]])
-        )
+        order = shapes.nodes("interval", mesh.degree).ravel().argsort()
+        self._segments = np.column_stack([rim[:, order[:-1]].ravel(), rim[:, order[1:]].ravel()])
         self._before = mesh.points[self._segments]
         self._lips = rim[elements.doubles(mesh.points[rim])]
 

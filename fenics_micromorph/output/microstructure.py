@@ -184,7 +184,7 @@ def _selected(
     middles = cell.points[cell.elements].mean(axis=1) + centres[:, None]
     inside = sampler_of(geometry).holds(middles.reshape(-1, 3)).reshape(len(centres), -1)
     rows, owners = elements.facets(cell)
-    twins = elements.twins(rows)
+    twins = elements.twins(rows, cell.corners)
     copies, facets = np.nonzero(inside[:, owners] & ((twins < 0) | ~inside[:, owners[twins]]))
     faces = surfaces.triangles(rows[facets] + len(cell.points) * copies[:, None])
     used, faces = np.unique(faces, return_inverse=True)

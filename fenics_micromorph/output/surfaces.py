@@ -67,7 +67,7 @@ def skin(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     if mesh.dimension == 2:
         return mesh.elements, np.arange(len(mesh.elements))
     rows, owners = elements.facets(mesh)
-    outer = elements.twins(rows) < 0
+    outer = elements.twins(rows, mesh.corners) < 0
     return rows[outer], owners[outer]
 
 

@@ -26,7 +26,7 @@ class Cell(Shown):
     """One period of the microstructure and of its pattern.
 
     Attributes:
-        mesh: Quadratic triangles, tetrahedra or hexahedra on the solid, measured from its centre.
+        mesh: Triangles, tetrahedra or hexahedra on the solid, measured from its centre.
         lattice: The periods of this whole cell, as rows.
         size: The hole spacing ℓ.
         modes: Functions X -> UFL vector or nodal values (nodes, d); or "auto", to be computed.
