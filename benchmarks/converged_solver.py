@@ -18,9 +18,12 @@ SPACING = 10.0
 
 
 class Solid:
-    """The perturbed Lagrangian on a mesh, whose cell has the given volume with its holes."""
+    """The perturbed Lagrangian on a mesh, whose cell has the given volume with its holes.
 
-    def __init__(self, domain, volume, degree, c1, c2, bulk):
+    `stiffer` gives the factor on an inclusion's energy at the elements' middles, and 0 elsewhere.
+    """
+
+    def __init__(self, domain, volume, degree, c1, c2, bulk, stiffer=None):
         self.domain, self.volume, self.dim = domain, volume, domain.geometry.dim
         dim, cell = self.dim, domain.basix_cell()
         pair = [
@@ -32,7 +35,15 @@ class Solid:
         u, p = ufl.split(self.state)
         self.F = F = ufl.Identity(dim) + ufl.grad(u)
         J, excess = ufl.det(F), ufl.inner(F, F) - dim
-        W = c1 * excess + c2 * excess**2 - 2 * c1 * ufl.ln(J) + p * (J - 1) - p**2 / (2 * bulk)
+        shear = c1 * excess + c2 * excess**2 - 2 * c1 * ufl.ln(J)
+        W = shear + p * (J - 1) - p**2 / (2 * bulk)
+        if stiffer:
+            factor = fem.Function(fem.functionspace(domain, ("DG", 0)))
+            factor.interpolate(stiffer)
+            # The true pressure jumps at the interface, so an inclusion takes its law as it is.
+            # There p only has to be regular.
+            own = factor * (shear + bulk / 2 * (J - 1) ** 2) - 1e-8 * p**2 / bulk
+            W = ufl.conditional(ufl.gt(factor, 0), own, W)
         rule = 2 * degree + (2 if dim == 2 else 0)
         residual = ufl.derivative(W * ufl.dx(degree=rule), self.state)
         self.residual = fem.form(residual, jit_options=JIT)

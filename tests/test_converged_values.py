@@ -130,3 +130,58 @@ def test_the_cubic_cells_critical_strains(row):
     for name, direction in (("critical", np.diag([0, -1, 0])), ("critical_triaxial", -np.eye(3))):
         found = fm.find_modes(cell, law(row), direction=direction)
         assert found.critical_strain == pytest.approx(row[name], rel=0.015)
+
+
+def honeycomb(row):
+    angles = np.radians(30 + 60 * np.arange(6))
+    corners = (1 - row["wall"] / 3**0.5) * np.c_[np.cos(angles), np.sin(angles)]
+    lattice = [(3**0.5, 0), (3**0.5 / 2, 1.5)]
+    return fm.lattice_cell(lattice, [fm.holes.polygon(corners)], repeat=(2, 2)), law(row)
+
+
+def squares(row):
+    slot = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * (row["length"], row["width"]) / 2
+    slots = [fm.holes.polygon(slot - (5, 0)), fm.holes.polygon(slot[:, ::-1] + (5, 0))]
+    return fm.lattice_cell([(10, 10), (-10, 10)], slots), law(row)
+
+
+def inclusions(row):
+    disc = fm.holes.circle(row["inclusion"], centre=(5, 5), group="disc")
+    cell = fm.lattice_cell(10 * np.eye(2), [fm.holes.circle(row["diameter"]), disc], repeat=(2, 2))
+    stiff = {name: row["stiffer"] * row[name] for name in ("c1", "c2", "bulk")}
+    return cell, {"solid": law(row), "disc": law(stiff)}
+
+
+def voids(row):
+    return fm.cubic_cell(10, 10 * row["diameter"]), law(row)
+
+
+def cases(*makers):
+    return [
+        pytest.param(make, row, id=f"{make.__name__}-{number}", marks=pytest.mark.thorough)
+        for make in makers
+        for number, row in enumerate(CONVERGED[make.__name__])
+    ]
+
+
+@pytest.mark.parametrize(("make", "row"), cases(honeycomb, squares, inclusions, voids))
+def test_the_moduli_of_other_cells(make, row):
+    cell, material = make(row)
+    tangent = fm.FirstOrder(cell, material).response(np.zeros(cell.dimension**2)).tangent
+    moduli = [row[name] for name in ("A1111", "A1122", "A1212")]
+    assert tangent[[0, 0, 1], [0, cell.dimension + 1, 1]] == pytest.approx(moduli, rel=0.01)
+
+
+@pytest.mark.parametrize(("make", "row"), cases(honeycomb, inclusions))
+def test_other_cells_past_buckling(make, row):
+    result = uniaxial(fm.FirstOrder(*make(row)), row["strains"])
+    assert result.stress == pytest.approx(row["stress"], rel=0.01)
+    assert result.critical_strain == pytest.approx(row["critical"], rel=0.005)
+
+
+@pytest.mark.parametrize(("make", "row"), cases(squares, voids))
+def test_other_cells_in_compression_and_tension(make, row):
+    model, free = fm.FirstOrder(*make(row)), {"P11": 0} if make is squares else {}
+    for strain, stress in zip(row["strains"], row["stress"], strict=True):
+        result = fm.solve(model, MEDIUM, fm.uniform(H22=-strain, **free), 1)
+        assert result.stress[0] == pytest.approx(stress, rel=0.01)
