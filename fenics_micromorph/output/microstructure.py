@@ -9,15 +9,14 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.shapes import VERTICES
+from fenics_micromorph.geometry.subdivision import Subdivision
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.record import kinematics_of, regions_of
 from fenics_micromorph.output.sampling import Sampler, sampler_of
+from fenics_micromorph.output.skins import Skin, colours_at, for_drawing, triangles
 
 _MOST_ELEMENTS = 1_000_000
-# Past this many elements, their mid-side nodes are closer together than pixels are.
-_DETAILED = 40_000
 
 
 class Microstructure:
@@ -32,13 +31,11 @@ class Microstructure:
     """
 
     def __init__(self, geometry: Arrays) -> None:
-        self._regions: list[_Region | _SolidRegion] = []
+        self._regions: list[_Region | _Meshed] = []
         if "cell_points" not in geometry:
-            mesh = surfaces.mesh_of(geometry)
-            self.points, self.faces = mesh.points, surfaces.triangles(surfaces.skin(mesh)[0])
-            return
-        for kind, region in enumerate(regions_of(geometry)):
-            make = _SolidRegion if region.get("solid") else _Region
+            self._regions.append(_Meshed(geometry))
+        for kind, region in enumerate(regions_of(geometry) if "cell_points" in geometry else ()):
+            make = _Meshed if region.get("solid") else _Region
             self._regions.append(make(region, kind))
         self.points = np.vstack([region.points for region in self._regions])
         offsets = np.cumsum([0, *(len(region.points) for region in self._regions)])
@@ -46,32 +43,28 @@ class Microstructure:
 
     def displacement(self, step: Arrays) -> np.ndarray:
         """The nodes' displacement: u = v0 + Σ v_k φ_k + w, if homogenized."""
-        if not self._regions:
-            return step["displacement"]
         return np.vstack([region.displacement(step) for region in self._regions])
 
     def colours(self, step: Arrays) -> np.ndarray:
         """The step's colours, at the nodes."""
-        if not self._regions:
-            return step["colours"]
         return np.concatenate([region.colours(step) for region in self._regions])
 
 
-class _SolidRegion:
-    """Macro elements that have no microstructure, as they are."""
+class _Meshed:
+    """A DNS, or the macro elements of a region that has no microstructure, as they are."""
 
-    def __init__(self, geometry: Arrays, kind: int) -> None:
-        (mesh, nodes), members = surfaces.widened(geometry), geometry["kinds"] == kind
-        mesh = replace(mesh, elements=mesh.elements[members], groups=mesh.groups[members])
-        used, faces = np.unique(surfaces.triangles(surfaces.skin(mesh)[0]), return_inverse=True)
-        self.points, self.faces, self._nodes = mesh.points[used], faces.reshape(-1, 3), nodes[used]
-        self._kind, self._used = kind, used
+    def __init__(self, geometry: Arrays, kind: int | None = None) -> None:
+        mesh, self._nodes = surfaces.widened(geometry)
+        members = slice(None) if kind is None else geometry["kinds"] == kind
+        skin = Skin(replace(mesh, elements=mesh.elements[members], groups=mesh.groups[members]))
+        self.points, self.faces, self._moved = skin.points, skin.faces, skin.moved
+        self._name = "colours" if kind is None else f"colours{kind}"
 
     def displacement(self, step: Arrays) -> np.ndarray:
-        return step["displacement"][self._nodes]
+        return self._moved @ step["displacement"][self._nodes]
 
     def colours(self, step: Arrays) -> np.ndarray:
-        return step[f"colours{self._kind}"][self._used]
+        return colours_at(self._moved, step[self._name])
 
 
 class _Region:
@@ -80,11 +73,12 @@ class _Region:
     def __init__(self, geometry: Arrays, kind: int) -> None:
         self._geometry, self._kind, self._members = geometry, kind, geometry["kinds"] == kind
         own = geometry | {"elements": geometry["elements"][self._members]}
-        self.points, self.faces, carried = _tiled(own)
+        fine = _drawn_cell(geometry)
+        (self.points, self.faces, carried), self._moved = _tiled(own, fine), fine.interpolation
         count = len(geometry["modes"]) + len(geometry["fluctuation_rates"])
         self._shapes, X, nodes = carried[:, :count], carried[:, -2], carried[:, -1, 0].round()
         # Each point is a node of the cell, unless clipping has made it.
-        self._nodes, cell = nodes.astype(int), geometry["cell_points"]
+        self._nodes, cell = nodes.astype(int), fine.mesh.points
         if (made := elements.norm(cell[self._nodes] - X) > 1e-6 * geometry["size"]).any():
             self._nodes[made] = elements.nearest(cell, X[made])
         self._at_points = sampler_of(own).matrix(self.points)
@@ -108,17 +102,18 @@ class _Region:
             # Only what is not linear is blended, so the pattern still fades at a clamped edge.
             seen = _unturned(kinematics, step["q"][solved])
             linear = np.tensordot(seen, self._geometry["fluctuation_rates"], 1)
-            w += self._blended(solved, step[f"w{self._kind}"] - linear)[:, None]
+            rest = _interpolated(self._moved, step[f"w{self._kind}"] - linear)
+            w += self._blended(solved, rest)[:, None]
         # Each point is the centre of a cell of its own.
         own = kinematics.displacement(q, 0 * w, modes, w)
         return self._at_points @ step["displacement"] + own[:, 0]
 
     def colours(self, step: Arrays) -> np.ndarray:
-        values = step[f"colours{self._kind}"][..., None]
+        values = colours_at(self._moved, step[f"colours{self._kind}"].T)[..., None]
         return self._blended(step[f"solved{self._kind}"], values)[:, 0]
 
     def _blended(self, solved: np.ndarray, fields: np.ndarray) -> np.ndarray:
-        """Fields by cell, node and component, taken to each point from the cells around it."""
+        """Fields by node, cell and component, taken to each point from the cells around it."""
         axes = surfaces.mesh_of(self._geometry).axes
         tree = scipy.spatial.KDTree(self._geometry["gauss_points"][solved][:, axes])
         gaps, cells = tree.query(self.points[:, axes], 2 * len(axes) + 1)
@@ -126,7 +121,7 @@ class _Region:
         nearness = 1 / (gaps + 1e-9 * self._geometry["size"])
         weights = (nearness - (1 - 1e-6) * nearness[:, -1:]) ** 2
         weights /= weights.sum(axis=1, keepdims=True)
-        around = fields[cells.clip(max=len(solved) - 1), self._nodes[:, None]]
+        around = fields[self._nodes[:, None], cells.clip(max=len(solved) - 1)]
         return np.einsum("pc,pci->pi", weights, around)
 
 
@@ -137,8 +132,14 @@ def _unturned(kinematics: Kinematics, q: np.ndarray) -> np.ndarray:
     return kinematics.join(unturned, v, slopes, q[:, kinematics.values])
 
 
-def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cells over the specimen, one centred on its origin: nodes, triangles, and their fields."""
+def _interpolated(moved: "scipy.sparse.csr_matrix", fields: np.ndarray) -> np.ndarray:
+    """Fields by number, node and component, as rows for the points that they are taken to."""
+    count, nodes, width = fields.shape
+    return (moved @ fields.swapaxes(0, 1).reshape(nodes, -1)).reshape(-1, count, width)
+
+
+def _drawn_cell(geometry: Arrays) -> Subdivision:
+    """The cell, with the nodes that its size in the picture calls for."""
     cell, extent = surfaces.cell_of(geometry), geometry["extent"]
     cells = extent.prod() / lattices.area(geometry["lattice"])
     total = cells * len(cell.elements)
@@ -147,14 +148,18 @@ def _tiled(geometry: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             f"the microstructure of {cells:,.0f} cells has {total:,.0f} elements, "
             f"and at most {_MOST_ELEMENTS:,} can be drawn: draw the fields and the cells"
         )
-    if total >= _DETAILED:
-        cell = replace(cell, elements=cell.elements[:, : VERTICES[cell.shape]])
+    return for_drawing(cell, total)
+
+
+def _tiled(geometry: Arrays, fine: Subdivision) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cells over the specimen, one centred on its origin: nodes, triangles, and their fields."""
+    cell, extent = fine.mesh, geometry["extent"]
     X = cell.points
     centres = _centres(geometry["lattice"], -X.max(axis=0), extent - X.min(axis=0))
-    labels = X, np.indices(X.shape)[0]
+    labels = np.stack([X, np.indices(X.shape)[0]], axis=1)
     motion = geometry.get("motion", geometry["modes"][:0])
-    fields = [geometry["modes"], geometry["fluctuation_rates"], motion, np.array(labels)]
-    shapes = np.vstack(fields).swapaxes(0, 1)
+    fields = np.vstack([geometry["modes"], geometry["fluctuation_rates"], motion])
+    shapes = np.hstack([_interpolated(fine.interpolation, fields), labels])
     return (_clipped if cell.dimension == 2 else _selected)(geometry, cell, centres, shapes)
 
 
@@ -164,7 +169,7 @@ def _clipped(
     """Plane cells, cut along the specimen's outline."""
     import pyvista
 
-    used, faces = np.unique(surfaces.triangles(cell.elements), return_inverse=True)
+    used, faces = np.unique(triangles(cell.shape, cell.elements), return_inverse=True)
     points = (cell.points[used] + centres[:, None]).reshape(-1, 2)
     faces = faces.reshape(-1, 3) + len(used) * np.arange(len(centres))[:, None, None]
     sheet = pyvista.PolyData.from_regular_faces(
@@ -186,7 +191,7 @@ def _selected(
     rows, owners = elements.facets(cell)
     twins = elements.twins(rows, cell.corners)
     copies, facets = np.nonzero(inside[:, owners] & ((twins < 0) | ~inside[:, owners[twins]]))
-    faces = surfaces.triangles(rows[facets] + len(cell.points) * copies[:, None])
+    faces = triangles(cell.facet_shape, rows[facets] + len(cell.points) * copies[:, None])
     used, faces = np.unique(faces, return_inverse=True)
     copies, nodes = np.divmod(used, len(cell.points))
     return cell.points[nodes] + centres[copies], faces.reshape(-1, 3), shapes[nodes]

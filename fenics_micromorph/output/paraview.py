@@ -13,20 +13,8 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output.record import Record, kinematics_of
 from fenics_micromorph.output.surfaces import element_means, mesh_of
+from fenics_micromorph.output.vtk_cells import vtk_cell
 
-_CORNERS, _EDGES = [0, 1, 3, 2, 4, 5, 7, 6], [8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 15, 14]
-# By shape and number of nodes: meshio's name, and VTK's order of Basix's nodes.
-_CELLS = {
-    ("interval", 2): ("line", [0, 1]),
-    ("triangle", 3): ("triangle", [0, 1, 2]),
-    ("triangle", 6): ("triangle6", [0, 1, 2, 5, 3, 4]),
-    ("quadrilateral", 4): ("quad", [0, 1, 3, 2]),
-    ("quadrilateral", 9): ("quad9", [0, 1, 3, 2, 4, 6, 7, 5, 8]),
-    ("tetrahedron", 4): ("tetra", [0, 1, 2, 3]),
-    ("tetrahedron", 10): ("tetra10", [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
-    ("hexahedron", 8): ("hexahedron", _CORNERS),
-    ("hexahedron", 27): ("hexahedron27", [*_CORNERS, *_EDGES, 22, 23, 21, 24, 20, 25, 26]),
-}
 _INDEX = "result.pvd"
 _HEAD = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
 _TAIL = "</Collection>\n</VTKFile>\n"
@@ -74,7 +62,7 @@ def write_grid(
     path: Path, mesh: Mesh, vectors: Arrays, on_nodes: Arrays, on_elements: Arrays
 ) -> None:
     """Write a .vtu file. The `vectors` are on the nodes, and get three components."""
-    kind, order = _CELLS[mesh.shape, mesh.elements.shape[1]]
+    kind, order = vtk_cell(mesh.shape, mesh.degree)
     grid = meshio.Mesh(
         _spatial(mesh.points),
         [(kind, mesh.elements[:, order])],

@@ -14,10 +14,12 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.kinematics import THEORIES, Kinematics
 from fenics_micromorph.kinematics.given import PRESSURE, Given
 
-RESULT_FORMAT = 5
+RESULT_FORMAT = 6
 GEOMETRY = "geometry.npz"
 # Newton's method stops at a tenth of this relative error.
 _ROUND_OFF = 1e-8
+# Before format 6, a cell's elements were quadratic, and their nodes told their shape.
+_CELL_SHAPES = {6: "triangle", 10: "tetrahedron", 27: "hexahedron"}
 
 
 @dataclass
@@ -161,7 +163,10 @@ def _migrated(record: Record) -> Record:
         solids = any(m["name"] == "solid" for m in (method, *method.get("regions", {}).values()))
         for k, region in enumerate(regions_of(record.geometry)):
             bare = not (region["modes"].any() or region["fluctuation_rates"].any())
-            record.geometry.setdefault(f"region{k}_" * (k > 0) + "solid", np.array(solids and bare))
+            prefix, width = f"region{k}_" * (k > 0), region["cell_elements"].shape[1]
+            record.geometry.setdefault(f"{prefix}solid", np.array(solids and bare))
+            if f"{prefix}cell_shape" not in record.geometry:
+                record.geometry[f"{prefix}cell_shape"] = np.array(_CELL_SHAPES[width])
     for described in (method, *method.get("regions", {}).values()):
         # A solid has none of a cell's options, though earlier releases listed them.
         if described["name"] == "solid":

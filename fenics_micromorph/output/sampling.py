@@ -2,16 +2,16 @@
 
 from typing import Any
 
-import basix
 import numpy as np
 import scipy
 from matplotlib.tri import Triangulation
 
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.output.skins import split, triangles
 from fenics_micromorph.output.solid_sampling import SolidSampler
-from fenics_micromorph.output.surfaces import SPLITS, triangles, widened
+from fenics_micromorph.output.surfaces import widened
 
 _PROBES = 16  # on each edge of the outline
 
@@ -26,7 +26,7 @@ class Sampler:
 
     def __init__(self, geometry: Arrays) -> None:
         self._mesh, self._nodes = mesh, _ = widened(geometry)
-        self._faces = faces = triangles(mesh.elements)
+        self._faces = faces = triangles(mesh.shape, mesh.elements)
         x, y = mesh.points.T
         self._find: Any = Triangulation(x, y, faces).get_trifinder()
         edges, owners = elements.facets(Mesh(mesh.points, faces, "triangle", faces[:, 0]))
@@ -55,22 +55,16 @@ class Sampler:
         arms = mesh.points[self._faces[found]] - points[:, None]
         areas = elements.cross(np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1))
 
-        element = basix.create_element(
-            basix.ElementFamily.P,
-            basix.CellType[mesh.shape],
-            mesh.degree,
-            basix.LagrangeVariant.equispaced,
-        )
-        split = SPLITS[element.dim]
-        parents, parts = np.divmod(found, len(split))
+        nodes, pieces = shapes.nodes(mesh.shape, mesh.degree), split(mesh.shape, mesh.degree)
+        parents, parts = np.divmod(found, len(pieces))
         shares = areas / areas.sum(axis=1, keepdims=True)
-        reference = np.einsum("pa,pai->pi", shares, element.points[split[parts]])
-        shapes = element.tabulate(0, np.ascontiguousarray(reference)).ravel()
-        columns = self._nodes[mesh.elements[parents]].ravel()
-        rows = np.arange(len(points)).repeat(element.dim)
-        return scipy.sparse.csr_array(
-            (shapes, (rows, columns)), (len(points), self._nodes.max() + 1)
+        reference = np.einsum("pa,pai->pi", shares, nodes[pieces[parts]])
+        weights = shapes.functions(mesh.shape, len(nodes), reference)[0].ravel()
+        places = (
+            np.arange(len(points)).repeat(len(nodes)),
+            self._nodes[mesh.elements[parents]].ravel(),
         )
+        return scipy.sparse.csr_array((weights, places), (len(points), self._nodes.max() + 1))
 
     def _nearest_edge(self, points: np.ndarray) -> np.ndarray:
         return self._tree.query(points)[1] // _PROBES

@@ -1,27 +1,16 @@
-"""A result's meshes as flat triangles, and fields moved between Gauss points and nodes."""
+"""A result's meshes, how they are viewed, and fields moved between Gauss points and nodes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fenics_micromorph.common.aliases import Arrays
-from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 
-# Anticlockwise triangles between an element's own nodes, by their number.
-SPLITS = {
-    3: np.array([[0, 1, 2]]),
-    6: np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2], [5, 3, 4]]),
-    4: np.array([[0, 1, 3], [0, 3, 2]]),
-    9: np.array(
-        [[0, 4, 8], [4, 1, 8], [1, 6, 8], [6, 3, 8], [3, 7, 8], [7, 2, 8], [2, 5, 8], [5, 0, 8]]
-    ),
-}
-# The shape of a cell's quadratic elements, by their number of nodes.
-_CELL_SHAPES = {6: "triangle", 10: "tetrahedron", 27: "hexahedron"}
 # As rows, the directions to the right, up and to the viewer, who stands above the front right.
 _VIEW = np.array([[0.9063, 0.0, -0.4226], [-0.1306, 0.9511, -0.2801], [0.4019, 0.3090, 0.8619]])
 
@@ -44,8 +33,10 @@ def mesh_of(geometry: Arrays) -> Mesh:
 
 def cell_of(geometry: Arrays) -> Mesh:
     """The mesh of a homogenized result's cell."""
-    rows = geometry["cell_elements"]
-    return Mesh(geometry["cell_points"], rows, _CELL_SHAPES[rows.shape[1]], geometry["cell_groups"])
+    points, rows, shape, groups = (
+        geometry[f"cell_{name}"] for name in ("points", "elements", "shape", "groups")
+    )
+    return Mesh(points, rows, str(shape), groups)
 
 
 def widened(geometry: Arrays) -> tuple[Mesh, np.ndarray]:
@@ -62,29 +53,9 @@ def widened(geometry: Arrays) -> tuple[Mesh, np.ndarray]:
     return column, elements.nearest(heights[:, None], column.points[:, 1:2])
 
 
-def skin(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """What can be seen of a mesh, its plane elements or its outer facets, and their elements."""
-    if mesh.dimension == 2:
-        return mesh.elements, np.arange(len(mesh.elements))
-    rows, owners = elements.facets(mesh)
-    outer = elements.twins(rows, mesh.corners) < 0
-    return rows[outer], owners[outer]
-
-
-def outlines(mesh: Mesh) -> np.ndarray:
-    """The edges of the skin's elements, each as its start, middle and end."""
-    sides = shapes.facets(mesh.shape if mesh.dimension == 2 else mesh.facet_shape)
-    return skin(mesh)[0][:, sides[:, [0, mesh.degree, 1]]].reshape(-1, 3)
-
-
 def viewed(points: np.ndarray) -> np.ndarray:
     """Points along the picture's axes and, if they are in space, along the line of sight."""
     return points if points.shape[-1] == 2 else points @ _VIEW.T
-
-
-def triangles(rows: np.ndarray) -> np.ndarray:
-    """Split elements into triangles. Those of one element follow each other."""
-    return rows[:, SPLITS[rows.shape[1]]].reshape(-1, 3)
 
 
 def element_means(mesh: Mesh, values: np.ndarray) -> np.ndarray:

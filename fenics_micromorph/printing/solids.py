@@ -1,18 +1,22 @@
 """The solid of a box of cells or of a sheet, as one closed surface."""
 
 import numpy as np
-import scipy
 from manifold3d import CrossSection, Error, Manifold, Mesh64, OpType
 
 from fenics_micromorph.common.errors import InputError, warn
 from fenics_micromorph.geometry import elements, periodic, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.matching import twins
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.tiled_mesh import check_plain, copies_over, graded
+from fenics_micromorph.output.skins import split, triangles
 
 _MOST_TRIANGLES = 30_000_000
+# How far a triangle may lie from its curved facet, in hole spacings.
+_TOLERANCE = 1e-3
+_MOST_STEPS = 16  # along a facet's edge
 # The time to fill a face with triangles grows as the square of its holes, so it may have this many.
 _MOST_HOLES = 64
 # Where a sheet is cut, as a share of its length: off the middle, where walls often lie.
@@ -45,12 +49,14 @@ def solid(domain: Domain) -> Manifold:
             "the cell's opposite faces do not match node for node: mesh it periodically"
         )
     moves = copies_over(cell, shift, extent) - shift
-    if (total := len(moves) * len(rim.facets) * 2 * cell.mesh.corners) > _MOST_TRIANGLES:
+    surface = _smooth(cell, rim.facets)
+    each = len(surface.elements) * len(split(surface.shape, surface.degree))
+    if (total := len(moves) * each) > _MOST_TRIANGLES:
         raise InputError(
             f"the file would have about {total:,} triangles, past the limit of "
             f"{_MOST_TRIANGLES:,}: give the cell a larger mesh_size"
         )
-    points, faces = _skin(cell, rim, moves)
+    points, faces = _skin(surface, moves, rim.tolerance)
     points = np.where(np.abs(points) < rim.tolerance, 0, points)
     points = graded(
         structure, np.where(np.abs(points - extent) < rim.tolerance, extent, points), extent
@@ -66,19 +72,27 @@ def solid(domain: Domain) -> Manifold:
     return bodies[-1]
 
 
-def _skin(cell: Cell, rim: periodic.Rim, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _smooth(cell: Cell, rows: np.ndarray) -> Mesh:
+    """The cell's facets, with enough nodes for flat triangles between them to follow it."""
+    shape, degree, nodes = cell.mesh.facet_shape, cell.mesh.degree, cell.mesh.points[rows]
+    # A chord's distance from its arc falls as the square of its length.
+    places, pieces = shapes.nodes(shape, degree), split(shape, degree)
+    sides = np.stack([pieces, np.roll(pieces, 1, axis=1)]).reshape(2, -1)
+    at, *tangents = (
+        shapes.functions(shape, len(places), places[sides].mean(axis=0))[:, None] @ nodes
+    )
+    normals = np.cross(*tangents)
+    gaps = np.vecdot(at - nodes[:, sides].mean(axis=1), normals) / elements.norm(normals)
+    steps = np.ceil(degree * np.sqrt(np.nanmax(np.abs(gaps)) / (_TOLERANCE * cell.size)))
+    surface = Mesh(cell.mesh.points, rows, shape, np.zeros(len(rows), dtype=int))
+    return elements.select(raised(surface, int(steps.clip(degree, _MOST_STEPS))).mesh)
+
+
+def _skin(surface: Mesh, moves: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """The nodes of the copies' free facets, and triangles on them."""
-    used, rows = np.unique(rim.facets, return_inverse=True)
-    points = (cell.mesh.points[used] + moves[:, None]).reshape(-1, 3)
-    rows = rows.reshape(rim.facets.shape) + len(used) * np.arange(len(moves))[:, None, None]
-    rows = elements.coincident(points, rim.tolerance)[rows.reshape(-1, rows.shape[-1])]
-    rows = rows[twins(rows, cell.mesh.corners) < 0]
-    used, faces = np.unique(rows[:, _split(cell.mesh)], return_inverse=True)
+    points = (surface.points + moves[:, None]).reshape(-1, 3)
+    rows = surface.elements + len(surface.points) * np.arange(len(moves))[:, None, None]
+    rows = elements.coincident(points, tolerance)[rows.reshape(-1, rows.shape[-1])]
+    rows = rows[twins(rows, shapes.VERTICES[surface.shape]) < 0]
+    used, faces = np.unique(triangles(surface.shape, rows), return_inverse=True)
     return points[used], faces.reshape(-1, 3)
-
-
-def _split(mesh: Mesh) -> np.ndarray:
-    """Anticlockwise triangles on all the nodes of a facet."""
-    nodes = shapes.nodes(mesh.facet_shape)
-    flat = Mesh(nodes, scipy.spatial.Delaunay(nodes).simplices, "triangle", np.zeros(0))
-    return elements.anticlockwise(flat).elements

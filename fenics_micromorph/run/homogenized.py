@@ -127,6 +127,8 @@ class Homogenized(SinglePath):
             "size": np.array(cell.size),
             "cell_points": cell.mesh.points,
             "cell_elements": cell.mesh.elements,
+            "cell_shape": np.array(cell.mesh.shape),
+            "cell_degree": np.array(cell.mesh.degree),
             "cell_groups": cell.mesh.groups,
             "lattice": cell.lattice,
             "modes": np.tensordot(shares, model.modes, 1),

@@ -35,7 +35,7 @@ from fenics_micromorph.run.meshes import Meshes
 from fenics_micromorph.run.upgrade import is_outdated, same_cell
 
 # What leaves the fields of a solid as they are.
-_IMMATERIAL = {"name", "backend", "tolerance", "mesh_size"}
+_IMMATERIAL = {"name", "backend", "tolerance", "mesh_size", "degree"}
 # In shear moduli. Formats 1 and 2 took some of a stiffer bulk modulus on the mean J.
 _WHOLE_BULK = 100
 

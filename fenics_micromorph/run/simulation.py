@@ -218,6 +218,7 @@ def mesh_arrays(mesh: Mesh, supports: list[str], loaded: list[str]) -> Arrays:
         "points": mesh.points,
         "elements": mesh.elements,
         "shape": np.array(mesh.shape),
+        "degree": np.array(mesh.degree),
         "groups": mesh.groups,
         "supports": np.array(supports, dtype=str),
         "loaded": np.array(loaded, dtype=str),

@@ -20,6 +20,8 @@ _MESHES = re.compile(r"(region\d+_)?((cell_)?(points|elements)|modes)")
 # The arrays of a step that lie on no mesh, and those that only the new run can use.
 _MEASURES = {"strain", "stress", "H", "P", "reactions", "moments", "moves", "amplitude", "spread"}
 _OWN = {"conditions", "snaps", "doubts"}
+# The entries of a method that follow from today's element.
+_OF_MESH = {"element", "mesh_size", "degree"}
 # By what share two meshes of one solid may differ in area, and two curves in a visible step.
 _SAME_SOLID, _VISIBLE = 3e-3, 1e-3
 
@@ -36,7 +38,7 @@ def options_of(record: Record) -> dict[str, Any]:
 
 
 def _without_mesh(method: dict[str, Any]) -> dict[str, Any]:
-    rest = {name: value for name, value in method.items() if name not in ("element", "mesh_size")}
+    rest = {name: value for name, value in method.items() if name not in _OF_MESH}
     regions = {name: _without_mesh(own) for name, own in method.get("regions", {}).items()}
     return rest | ({"regions": regions} if regions else {})
 

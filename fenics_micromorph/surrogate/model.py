@@ -28,7 +28,7 @@ from fenics_micromorph.surrogate.symmetry import find_symmetries
 # Rows of q and their condensed matrices, by the names of the given entries.
 type Learnt = dict[str, tuple[np.ndarray, np.ndarray]]
 
-SURROGATE_FORMAT = 5
+SURROGATE_FORMAT = 6
 # The options of a method on which a cell's energy depends.
 _OPTIONS = "kinematics", "orthogonality", "turning", "contact", "element"
 

@@ -120,9 +120,9 @@ def test_files_are_versioned_and_hold_no_pickles(tmp_path, method):
     assert len(paths) == 3
     for path in paths:
         with np.load(path, allow_pickle=False) as arrays:
-            assert arrays["format"] == (3 if "checkpoint" in path.parts else 5)
+            assert arrays["format"] == (3 if "checkpoint" in path.parts else 6)
             assert not any(array.dtype.hasobject for array in arrays.values())
-    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 5
+    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 6
 
 
 def resave(path, **changes):

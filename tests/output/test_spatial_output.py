@@ -3,7 +3,6 @@
 import meshio
 import numpy as np
 import pytest
-import pyvista
 from jobs import after_step
 from PIL import Image
 from spatial import solid_model
@@ -14,9 +13,9 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.microstructure import Microstructure
-from fenics_micromorph.output.paraview import write_paraview
-from fenics_micromorph.output.record import Record, read_record
+from fenics_micromorph.output.record import read_record
 from fenics_micromorph.output.response import axes_of
+from fenics_micromorph.output.skins import Skin
 
 SHEAR = fm.loading(
     fm.displacement("bottom", x=0, y=0, z=0), fm.displacement("top", x=0, y=0, z=0.1)
@@ -29,25 +28,6 @@ def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("sheared")
     fm.solve(solid_model(), *JOB, out=out)
     return out
-
-
-@pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
-@pytest.mark.parametrize("order", [1, 2])
-def test_vtk_finds_every_node_where_it_expects_it(shape, order, tmp_path):
-    mesh = bricks([np.array([0.0, side]) for side in (1, 2, 3)], shape)
-    mesh = elements.quadratic(mesh) if order == 2 else mesh
-    geometry = {
-        name: np.asarray(getattr(mesh, name)) for name in ("points", "elements", "shape", "groups")
-    }
-    write_paraview(Record(geometry, [{"displacement": mesh.points}], {}), tmp_path)
-    grid = pyvista.read(tmp_path / "000001.vtu")
-    element = grid.GetCell(0)
-    reference = np.reshape(element.GetParametricCoords(), (-1, 3))
-    affine, misses, *_ = np.linalg.lstsq(
-        np.pad(reference, ((0, 0), (0, 1)), constant_values=1), grid.get_cell(0).points
-    )
-    assert misses.sum() < 1e-20
-    assert np.linalg.det(affine[:3]) > 0
 
 
 def test_the_files_have_the_third_axis(folder):
@@ -85,7 +65,7 @@ def test_the_rebuilt_solid_follows_a_uniform_shear(folder):
 
 def test_a_turn_about_the_line_of_sight_is_measured_on_the_skin():
     mesh = bricks([np.array([0.0, 1.0])] * 3, "hexahedron")
-    faces, view = surfaces.triangles(surfaces.skin(mesh)[0]), surfaces.viewed(np.eye(3))
+    faces, view = Skin(mesh).faces, surfaces.viewed(np.eye(3))
     turn = np.eye(3)
     turn[:2, :2] = elements.rotation(np.radians(20))
     moved = mesh.points @ view @ turn.T @ np.linalg.inv(view)

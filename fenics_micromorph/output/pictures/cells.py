@@ -14,6 +14,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.pictures import canvas, scenes
+from fenics_micromorph.output.skins import Skin, colours_at
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
 _MODE_DEGREES = 15
@@ -39,10 +40,11 @@ def draw_cells(
 
 def draw_modes(path: Path, title: str, cell: Cell, modes: np.ndarray) -> None:
     """Draw a cell deformed by each of its modes, given at its nodes."""
-    X, faces = cell.mesh.points, surfaces.triangles(surfaces.skin(cell.mesh)[0])
+    skin = Skin(cell.mesh)
     # At this amplitude, rotations are still in proportion to it.
     small = 1e-3 * cell.size / elements.norm(modes).max()
-    largest = max(np.abs(surfaces.rotations(X, faces, small * mode)).max() for mode in modes)
+    turns = [surfaces.rotations(skin.points, skin.faces, skin.moved @ u) for u in small * modes]
+    largest = np.abs(turns).max()
     labels = [rf"$\varphi_{{{k}}}$" for k in range(1, len(modes) + 1)]
     _draw_row(path, title, cell.mesh, small * _MODE_DEGREES / largest * modes, labels)
 
@@ -78,10 +80,12 @@ def _draw_row(
     colour: Colour = ROTATION,
     values: np.ndarray | None = None,
 ) -> Figure:
-    given = canvas.given_axes(ax)
-    X, faces = mesh.points, surfaces.triangles(surfaces.skin(mesh)[0])
+    given, skin = canvas.given_axes(ax), Skin(mesh)
+    X, faces, shapes = skin.points, skin.faces, np.array([skin.moved @ u for u in shapes])
     if values is None:
         values = np.array([surfaces.rotations(X, faces, u) for u in shapes])
+    else:
+        values = colours_at(skin.moved, values.T).T
     colours = canvas.scale(colour, values)
     points = surfaces.viewed(X + shapes - (X + shapes).mean(axis=1, keepdims=True))
     width, height, *_ = 2 * np.abs(points).max(axis=(0, 1))

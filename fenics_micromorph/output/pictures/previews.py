@@ -21,6 +21,7 @@ from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.pictures.lettering import plain
+from fenics_micromorph.output.skins import Skin
 
 _FILLS = ["#9cc7e4", "#f0b47c", "#8fd3bd", "#e3b3cf", "#ece58a", "#c3c7cc"]
 _INCHES = (4.8, 4.2)
@@ -55,21 +56,20 @@ def _blank(lengths: tuple[float, ...]) -> Cell:
 
 def _fill(axes: Axes, mesh: Mesh, meshed: bool) -> None:
     """Paint the solid, with a colour for each group."""
-    seen, owners = surfaces.skin(mesh)
-    faces, names = surfaces.triangles(seen), mesh.group_names
+    skin, names = Skin(mesh), mesh.group_names
     colours = [_FILLS[k % len(_FILLS)] for k in range(len(names))]
     canvas.paint(
         axes,
-        surfaces.viewed(mesh.points),
-        faces,
-        mesh.groups[owners].repeat(len(faces) // len(seen)),
+        surfaces.viewed(skin.points),
+        skin.faces,
+        mesh.groups[skin.owners],
         cmap=ListedColormap(colours),
         norm=Normalize(-0.5, len(names) - 0.5),
         flat=True,
-        lines=surfaces.outlines(mesh) if meshed and len(seen) <= _MOST_OUTLINED else None,
+        lines=skin.lines() if meshed and len(skin.surface.elements) <= _MOST_OUTLINED else None,
     )
     if mesh.dimension == 2:
-        rim = mesh.points[elements.rim(mesh)[0][:, [0, mesh.degree, 1]]]
+        rim = skin.points[skin.lines(rim=True)]
         axes.add_collection(LineCollection(list(rim), colors="#22262b", lw=0.8))
         axes.set_axis_on()
         axes.set(xlabel="$X_1$", ylabel="$X_2$", frame_on=False)
