@@ -144,7 +144,7 @@ def test_damaged_files_are_named(stopped, model, tmp_path, name):
         ("is damaged", lambda path: path.write_bytes(b"")),
         ("is damaged", flip_bytes),
         ("is damaged", lambda path: resave(path, format=np.array([{}], dtype=object))),
-        ("format version 6.*upgrade", lambda path: resave(path, format=6)),
+        ("format version 7.*upgrade", lambda path: resave(path, format=7)),
         ("does not exist|is missing", lambda path: path.unlink()),
     ]
     for number, (message, damage) in enumerate(damages):

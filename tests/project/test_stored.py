@@ -160,7 +160,7 @@ def test_later_formats_open_and_resume(folder, name):
     surrogate = fm.Surrogate(format2.full_model(), file=out.with_name("surrogate.npz"))
     assert len(core_of(surrogate).under((PRESSURE,)).fit.q) > 5
     resumed = format2.solve(surrogate, path, out=out, resume=True)
-    fresh = format2.solve(format2.full_model(turning=name == "format5"), path)
+    fresh = format2.solve(format2.full_model(turning=name >= "format5"), path)
     assert resumed.stress[:2].tolist() == stored.stress.tolist()
     assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=0.01)
     # Only that one has the plain element.
@@ -185,3 +185,12 @@ def test_format_4_keeps_the_law_of_its_solid():
     # The plate carries the whole load.
     mean = np.average(plate.P[:, 1, 1], weights=plate.weights)
     assert mean == pytest.approx(stored.reactions["top"][-1, 1] / 20, rel=1e-4)
+
+
+def test_a_dns_of_format_5_keeps_its_element():
+    """Only the stresses of the element that was solved balance the run's force."""
+    stored = fm.load(STORED / "dns5")
+    fields = stored.local()
+    assert len(fields.weights) == 6 * len(stored.elements)
+    mean = fields.weights @ fields.P[:, 1, 1] / (2 * SIZE) ** 2
+    assert mean == pytest.approx(stored.stress[-1], rel=1e-7)
