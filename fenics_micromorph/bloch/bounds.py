@@ -11,6 +11,8 @@ from fenics_micromorph.bloch.zone import WaveVector
 from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import differentiate
+from fenics_micromorph.element.pressures import Pressures
+from fenics_micromorph.element.tables import Projection
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.voids import wall_facets
@@ -46,19 +48,19 @@ class LoadedCell:
             F += q[layout.modal] @ CellFunctional(space, laws, layout).modal_table().swapaxes(1, 2)
         self.F = F
         grown, slopes, _ = _growth(d)(F.reshape(-1, d * d))
-        means = np.average(grown.reshape(weights.shape), axis=1, weights=weights)
-        self._slopes, self._bulk = slopes.reshape(F.shape), np.zeros(len(F))
-        self._moduli = np.empty((*F.shape, d * d))
-        energies = element_energies(laws, space.cell.anchor, space.classes, layout.given)
-        for group, energy in enumerate(energies):
-            if not (own := mesh.groups == group).any():
-                continue
-            given = np.tile(q[layout.values], (own.sum(), 1))
-            _, pressure, bulk = energy.mean_program(np.column_stack([means[own], given]))
-            held = np.column_stack([given, pressure[:, 0]]).repeat(weights.shape[1], axis=0)
-            moduli = energy.program(np.hstack([F[own].reshape(-1, d * d), held])).hessian
+        self._slopes, self._moduli = slopes.reshape(F.shape), np.empty((*F.shape, d * d))
+        energies, given = element_energies(laws, layout.given), q[layout.values]
+        programs, projection = [e.mean_program for e in energies], Projection.of(mesh, weights)
+        pressures = Pressures(
+            programs, mesh.groups, projection, grown.reshape(weights.shape), given
+        )
+        self._basis, self._bulk = projection.basis, pressures.stiffness
+        given = np.broadcast_to(given, (*weights.shape, len(given)))
+        inputs = np.dstack([F, given, pressures.at_points])
+        for group in np.unique(mesh.groups):
+            own = mesh.groups == group
+            moduli = energies[group].program(inputs[own].reshape(-1, inputs.shape[2])).hessian
             self._moduli[own] = moduli[:, : d * d, : d * d].reshape(-1, *self._moduli.shape[1:])
-            self._bulk[own] = bulk[:, 0, 0] / weights[own].sum(axis=1)
 
     def doubtful[W: WaveVector](self, waves: Sequence[W]) -> list[W]:
         """Those of some waves that may have buckled. The others have surely not."""
@@ -82,7 +84,7 @@ class LoadedCell:
             np.linalg.cholesky(self._moduli + self._shear * minors.reshape(delta.size, -1))
         except np.linalg.LinAlgError:
             return False
-        return bool((self._bulk >= 0).all())
+        return bool((np.linalg.eigvalsh(self._bulk) >= 0).all())
 
     def stiffness(self) -> scipy.sparse.csr_matrix:
         """That of the cell with no periodicity, by node and component, and not over its area."""
@@ -96,8 +98,10 @@ class LoadedCell:
             weighted = space.weights[part, :, None, None] * G
             moduli = self._moduli[part].reshape(*shape, d, d)
             local = np.einsum("epaj,epijkl,epbl->eabik", weighted, moduli, G, optimize=_ORDER)
-            swelling = (weighted @ self._slopes[part].reshape(shape).mT).sum(axis=1)
-            local += np.einsum("e,eai,ebk->eabik", self._bulk[part], swelling, swelling)
+            rates = (weighted @ self._slopes[part].reshape(shape).mT).reshape(len(part), points, -1)
+            swelling = self._basis[part].mT @ rates
+            squares = swelling.mT @ self._bulk[part] @ swelling
+            local += squares.reshape(-1, width, d, width, d).swapaxes(2, 3)
             for i, k in np.ndindex(d, d):
                 blocks[:, i, k] += np.bincount(
                     places[part].ravel(), local[..., i, k].ravel(), len(keys)

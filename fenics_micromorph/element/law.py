@@ -48,7 +48,7 @@ class Law:
         program: The energy and its derivatives as straight-line code, in F by rows.
         shear: The least stiffness at rest.
         terms: The energy, with the terms apart that an element may take on its mean J.
-        averages: Whether an element does so. Its mesh then decides on the share.
+        averages: Whether an element does so.
         warnings: What was warned of, by kind: "locking", "dimension" or "constant".
         anchor: In a design, the law of its middle. What must not jump between designs goes by it.
     """
@@ -106,14 +106,6 @@ class Law:
         written = [whole.written(material) if material else whole.energy]
         values = evaluate(written, whole.F, np.concatenate([np.eye(d)[None], F]))[:, 0]
         return np.nan_to_num((values[1:] - values[0]) / self.program(F.reshape(len(F), -1))[0])
-
-    def averaged_share(self, kept: float) -> float:
-        """The share of the stiff terms that acts on the mean J.
-
-        At the points there stays the bulk modulus in series with `kept` shear moduli. So the
-        compliance that the element adds is the same for any bulk modulus.
-        """
-        return self.terms.bulk and self.terms.bulk / (self.terms.bulk + kept * self.shear)
 
     def __call__(self, F: Expr) -> Expr:
         """The energy density."""

@@ -18,9 +18,10 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.fem import meshes
+from fenics_micromorph.fem.carried import Carried
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.fem.means import Squares
-from fenics_micromorph.fem.system import SparseHessian, Unknowns, total
+from fenics_micromorph.fem.means import Means, Squares
+from fenics_micromorph.fem.system import Couplings, SparseHessian, Unknowns, total
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.solvers.problem import Evaluation
 
@@ -44,7 +45,10 @@ class FieldProblem(ABC):
         given: The given entries of q there, as constants for the weak form.
         labels: See `Unknowns.labels`.
         count: The number of unknowns on all ranks.
+        means: The pressures that its forms depend on, if any.
     """
+
+    means: Means | None = None
 
     def __init__(
         self,
@@ -74,14 +78,13 @@ class FieldProblem(ABC):
         )
         self.load = 0.0
 
-    def set_forms(
-        self, residual: ufl.Form, jacobian: ufl.Form, modulus: float, squares: Squares | None
-    ) -> None:
+    def set_forms(self, residual: ufl.Form, jacobian: ufl.Form, modulus: float) -> None:
         """Compile the weak form, and its derivative by the field.
 
-        `modulus` gives an unloaded specimen its scale of energy. `squares` complete the Jacobian.
+        `modulus` gives an unloaded specimen its scale of energy.
         """
         self._residual = compile_form(residual)
+        squares = self.means.squares(self.field) if self.means else None
         self._hessian = self._new_hessian(compile_form(jacobian), squares)
         self._modulus = modulus
         self._least_scale = 1e-6 * modulus * self.area
@@ -118,21 +121,68 @@ class FieldProblem(ABC):
 
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
         """See `Problem.evaluate`."""
-        prescribed, forces, values = self._conditions(load)
-        self._give(values)
-        self.load, self.field.x.array[:] = load, prescribed
-        self.unknowns.expand(x, self.field.x.array)
+        self.load, forces = load, self._move(x, load)
+        if self.means:
+            self.means.update()
         stored, error, branched, revised = self._stored_energy(exact)
         self._internal = self._internal_forces()
         gradient = self.unknowns.reduce(self._internal - forces)
         energy = stored - self.dot(forces, self.field.x.array)
         scale = abs(stored) + self._least_scale
-        return Evaluation(energy, gradient, scale, error, branched, revised)
+        for part in self._carried() if exact else ():
+            part.used = part.found.copy()
+        return Evaluation(energy, gradient, scale, error, branched, revised, *self._lags())
+
+    def _move(self, x: np.ndarray, load: float) -> np.ndarray:
+        """Set the field and the given entries, and return the applied forces."""
+        prescribed, forces, values = self._conditions(load)
+        self._give(values)
+        self.field.x.array[:] = prescribed
+        self.unknowns.expand(x, self.field.x.array)
+        return forces
+
+    def _carried(self) -> list[Carried]:
+        return [self.means] if self.means else []
+
+    def _lags(self) -> np.ndarray:
+        return total(self.comm, *sum((part.lags() for part in self._carried()), np.zeros(2)))
+
+    def _foreseen(
+        self, change: np.ndarray, load: float, new_load: float
+    ) -> list[tuple[Carried, np.ndarray]]:
+        """The pressures after a step from the present field."""
+        moved, _, given = self._changes(load, new_load)
+        self.unknowns.expand(change, moved)
+        start = self.field.x.array, self._given_values()
+        return [(part, part.foreseen(start, (moved, given))) for part in self._carried()]
+
+    def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.aim`."""
+        self._move(x, load)
+        for part, pressures in self._foreseen(change, load, new_load):
+            part.aim(pressures)
+        return float(self._lags()[1])
+
+    def settle(self, share: float) -> None:
+        """See `Problem.settle`."""
+        for part in self._carried():
+            part.settle(share)
+
+    def relief(self, change: np.ndarray) -> float:
+        """See `Problem.relief`."""
+        foreseen = self._foreseen(change, self.load, self.load)
+        return float(total(self.comm, sum(part.relieved(p) for part, p in foreseen))[0])
 
     def hessian(self) -> SparseHessian:
         """See `Problem.hessian`."""
-        self._hessian.assemble()
+        if self.means:
+            self.means.hold()
+        self._hessian.assemble(self._couplings())
         return self._hessian
+
+    def _couplings(self) -> Couplings | None:
+        """What the Hessian has beside its form."""
+        return None
 
     def gradient_change(self, load: float, new_load: float) -> np.ndarray:
         """See `Problem.gradient_change`."""

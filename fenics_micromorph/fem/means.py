@@ -1,13 +1,13 @@
-"""The energy on the elements' mean J, in DOLFINx's forms.
+"""The energy on the elements' projected growth, in DOLFINx's forms.
 
-A form sees one point at a time. So the means are taken first, and forms see them as a fixed field.
-That gives the energy and its gradient. The Hessian lacks only the term Gᵀ G, with a row of G for
-each mean.
+A form sees one point at a time. So the projection is taken first, and forms see it and the pressure
+as fixed fields. That gives the energy and its gradient. The Hessian lacks only the term Gᵀ S G,
+with a row of G for each coefficient of a pressure.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
+import basix.ufl
 import numpy as np
 import scipy.sparse
 import ufl
@@ -16,12 +16,15 @@ from dolfinx import mesh as dolfinx_mesh
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.element.energy import ElementEnergy
+from fenics_micromorph.element.pressures import Pressures
+from fenics_micromorph.element.tables import Projection
+from fenics_micromorph.fem.carried import Carried
 from fenics_micromorph.fem.jit import compile_expression
 from fenics_micromorph.kinematics.given import growth
 
 
-class Means:
-    """The mean J of this rank's elements whose energy is averaged.
+class Means(Carried):
+    """The projected growth and the pressure of this rank's elements whose energy is averaged.
 
     Args:
         energies: That of each group.
@@ -30,12 +33,13 @@ class Means:
         values: Those of the given entries of q, which are the same throughout each element.
         mesh: Their mesh.
         rule: The points and weights of the reference element.
-        leaders: A label for each local element. Those with the same one, which must be of one
-            group, share a mean. By default each has its own.
+        degree: That of the pressure.
+        leaders: A label for each local element: see `Projection`.
 
     Attributes:
         elements: The local numbers of those elements.
-        growth: The mean growth of each element, for `ElementEnergy.density`.
+        field: At the points, the numbers that `ElementEnergy.density` holds.
+        lagging: The density that gives a Hessian the pressure that is `used`.
     """
 
     def __init__(
@@ -46,67 +50,104 @@ class Means:
         values: Sequence[Expr],
         mesh: dolfinx_mesh.Mesh,
         rule: tuple[np.ndarray, np.ndarray],
+        degree: int,
         leaders: np.ndarray | None = None,
     ) -> None:
         averaged = [k for k, energy in enumerate(energies) if energy.averaged]
         self.elements = np.flatnonzero(np.isin(groups, averaged)).astype(np.int32)
-        labels = self.elements if leaders is None else leaders[self.elements]
-        # The means are numbered in the order of their first elements.
-        _, first, index = np.unique(labels, return_index=True, return_inverse=True)
-        first, self._shared = np.unique(first[index], return_inverse=True)
-        self._parts = [(energies[k], groups[self.elements[first]] == k) for k in averaged]
+        self._programs, self._groups = [e.mean_program for e in energies], groups[self.elements]
         self._growth, self._mesh, self._rule = growth(F), mesh, rule
-        self._values, self.growth = values, fem.Function(fem.functionspace(mesh, ("DG", 0)))
-        self._scales = np.zeros(len(first))
+        self._space = degree, None if leaders is None else leaders[self.elements]
+        self.field, self._lag = self._at_points((2 + len(values),)), self._at_points(())
+        self.lagging = self._lag * self._growth
+        size = abs(ufl.JacobianDeterminant(mesh))
+        self._state = self._sampler(ufl.as_vector([size, self._growth, *values]))
+        self._projection = Projection(rule[0], self._state()[..., 0] * rule[1], *self._space)
+        self.update()
+        own = np.empty(self._pressures.rates.shape[:2], dtype=int)
+        own[self._projection.owners] = self._groups[:, None]
+        super().__init__(energies, own)
 
-    def _integrals(self, integrand: Expr) -> Callable[[], np.ndarray]:
-        """What integrates over each element."""
-        points, weights = self._rule
-        size = abs(ufl.JacobianDeterminant(self._mesh))
-        expression = compile_expression(size * integrand, points)
-        shape = len(self.elements), len(weights), -1 if len(self.elements) else 1
-        return lambda: weights @ expression.eval(self._mesh, self.elements).reshape(shape)
+    def _at_points(self, shape: tuple[int, ...]) -> fem.Function:
+        (points, weights), name = self._rule, self._mesh.topology.cell_name()
+        element = basix.ufl.quadrature_element(name, shape, points=points, weights=weights)
+        return fem.Function(fem.functionspace(self._mesh, element))
 
-    @cached_property
-    def _volumes(self) -> Callable[[], np.ndarray]:
-        return self._integrals(ufl.as_vector([1, self._growth, *self._values]))
+    def _sampler(self, expression: Expr) -> Callable[[], np.ndarray]:
+        """What gives values by element, point and column."""
+        compiled = compile_expression(expression, self._rule[0])
+        width = int(np.prod(expression.ufl_shape))
+        for argument in ufl.algorithms.extract_arguments(expression):
+            width *= argument.ufl_element().dim
+        shape = len(self.elements), len(self._rule[1]), width
+        return lambda: compiled.eval(self._mesh, self.elements).reshape(shape)
+
+    def _fill(self, function: fem.Function, values: np.ndarray) -> None:
+        places = function.function_space.dofmap.list[self.elements]
+        function.x.array.reshape(-1, values.shape[2])[places] = values
 
     def update(self) -> None:
         """Take the means at the present F. Call it before assembling."""
-        integrals = self._volumes().reshape(-1, 2 + len(self._values)).T
-        volumes, *sums = (np.bincount(self._shared, part) for part in integrals)
-        means = np.column_stack(sums) / volumes[:, None]
-        for energy, own in self._parts:
-            self._scales[own] = energy.mean_program(means[own])[2][:, 0, 0] / volumes[own]
-        self.growth.x.array[self._rows(self.elements)] = means[self._shared, 0]
+        state = self._state()
+        weights, given = state[..., 0] * self._rule[1], state[:, 0, 2:]
+        if not np.array_equal(weights, self._projection.weights):
+            self._projection = Projection(self._rule[0], weights, *self._space)
+        self._pressures = Pressures(
+            self._programs, self._groups, self._projection, state[..., 1], given
+        )
+        self.found, rates = self._pressures.rates[..., 0], self._pressures.rates
+        rates = self._projection.values(rates)
+        rates[..., 0] -= np.vecdot(rates[..., 1:], given[:, None])
+        self._fill(self.field, np.dstack([self._pressures.means, rates]))
 
-    def of(self, elements: np.ndarray) -> np.ndarray:
-        """The mean growth of some local elements."""
-        return self.growth.x.array[self._rows(elements)]
+    def hold(self) -> None:
+        """Bring `lagging` up to date. Call it before assembling a Hessian."""
+        self._fill(self._lag, self._projection.values((self.used - self.found)[..., None]))
 
-    def _rows(self, elements: np.ndarray) -> np.ndarray:
-        return self.growth.function_space.dofmap.list[elements, 0]
+    def of(self, points: np.ndarray) -> np.ndarray:
+        """The rows of `field` for some points, which are numbered element by element."""
+        places = self.field.function_space.dofmap.list.ravel()[points]
+        return self.field.x.array.reshape(-1, self.field.ufl_shape[0])[places]
 
-    def squares(self, variable: fem.Function, space: fem.FunctionSpace) -> "Squares":
-        """The missing term, for changes of a variable in a space."""
-        slopes = self._integrals(ufl.derivative(self._growth, variable, ufl.TestFunction(space)))
-        return Squares(space, self.elements, self._shared, slopes, self._scales)
+    def squares(self, variable: fem.Function) -> "Squares":
+        """The missing term, for changes of a variable. `foreseen` takes those of the last one."""
+        space = variable.function_space
+        rates = self._sampler(ufl.derivative(self._growth, variable, ufl.TestFunction(space)))
+
+        def slopes() -> np.ndarray:
+            projection = self._projection
+            return projection.basis.mT @ (projection.weights[..., None] * rates())
+
+        owners = self._projection.owners
+        self._squares = Squares(
+            space, self.elements, owners, slopes, lambda: self._pressures.stiffness
+        )
+        return self._squares
+
+    def foreseen(self, start: tuple[np.ndarray, ...], change: tuple[np.ndarray, ...]) -> np.ndarray:
+        """See `Carried.foreseen`. The start must be the present state of the forms."""
+        self.update()
+        return self.after(self._squares.rows() @ change[0], change[1])
+
+    def after(self, swelling: np.ndarray, given: np.ndarray) -> np.ndarray:
+        """The pressures after changes of the projected growth, and of the first given entries."""
+        pushed = np.matvec(self._pressures.stiffness, swelling.reshape(self.found.shape))
+        return self.found + pushed + self._pressures.rates[..., 1 : 1 + len(given)] @ given
 
 
 class Squares:
-    """The matrix Gᵀ diag(scales) G, in which each row of G lies on a few nodes.
+    """The matrix Gᵀ S G. Each pressure has a block of S, and rows of G that lie on a few nodes.
 
     Args:
         space: That of G's columns.
         elements: Local ones.
-        shared: The row that each of them adds to.
-        slopes: Gives what they add.
-        scales: One for each row.
+        shared: The pressure that each of them adds to.
+        slopes: Gives what they add, by element, row and column.
+        stiffness: Gives the blocks of S.
 
     Attributes:
-        nodes: The local nodes of each row. A short row repeats its first, with no slope.
-        spanning: Whether some rows lie on more than one element.
-        scales: They follow `Means.update`.
+        nodes: The local nodes of each pressure. A short row repeats its first, with no slope.
+        spanning: Whether some lie on more than one element.
     """
 
     def __init__(
@@ -115,29 +156,34 @@ class Squares:
         elements: np.ndarray,
         shared: np.ndarray,
         slopes: Callable[[], np.ndarray],
-        scales: np.ndarray,
+        stiffness: Callable[[], np.ndarray],
     ) -> None:
-        self.nodes, self._slopes, self.scales = space.dofmap.list[elements], slopes, scales
-        self.spanning, self._sums = len(scales) < len(elements), None
+        self.nodes, self._slopes, self.stiffness = space.dofmap.list[elements], slopes, stiffness
+        self.spanning, self._sums = len(stiffness()) < len(elements), None
         if self.spanning:
             self.nodes, self._sums = _merged(self.nodes, shared)
         index_map, self._block = space.dofmap.index_map, space.dofmap.bs
         self._width = (index_map.size_local + index_map.num_ghosts) * self._block
 
     def slopes(self) -> np.ndarray:
-        """G at the present F, by row, node and component."""
-        slopes = self._slopes().reshape(-1, self._block)
-        summed = slopes if self._sums is None else self._sums @ slopes
-        return summed.reshape(*self.nodes.shape, self._block)
+        """G at the present F, by pressure, row, node and component."""
+        slopes, (count, nodes) = self._slopes(), self.nodes.shape
+        # Elements share only pressures that are constant.
+        summed = slopes if self._sums is None else self._sums @ slopes.reshape(-1, self._block)
+        return summed.reshape(count, slopes.shape[1], nodes, self._block)
 
     def rows(self) -> scipy.sparse.csr_matrix:
         """The same as a matrix on the local degrees of freedom."""
         slopes = self.slopes()
-        columns = self._block * self.nodes[..., None] + np.arange(self._block)
-        starts = np.arange(len(slopes) + 1) * self.nodes.shape[1] * self._block
-        return scipy.sparse.csr_matrix(
-            (slopes.ravel(), columns.ravel(), starts), (len(slopes), self._width)
-        )
+        count, terms, nodes, block = slopes.shape
+        columns = block * self.nodes.repeat(terms, axis=0)[..., None] + np.arange(block)
+        entries = slopes.ravel(), columns.ravel(), np.arange(count * terms + 1) * nodes * block
+        return scipy.sparse.csr_matrix(entries, (count * terms, self._width))
+
+    def middle(self) -> scipy.sparse.bsr_matrix:
+        """S as a matrix."""
+        blocks = self.stiffness()
+        return scipy.sparse.bsr_matrix((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
 
 
 def _merged(nodes: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, scipy.sparse.csr_matrix]:

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 
-import basix
 import numpy as np
 import ufl
 from dolfinx import mesh as dolfinx_mesh
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.element.energy import QUADRATURE_DEGREE, ElementEnergy
+from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.element.law import MIXED, Law
+from fenics_micromorph.element.tables import pressure_degree
 from fenics_micromorph.fem.jit import with_constants
 from fenics_micromorph.fem.means import Means
+from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.materials.expressions import Material
 
 Materials = Material | Mapping[str, Material]
@@ -47,12 +49,17 @@ def materials_by_group(materials: Materials, names: tuple[str, ...]) -> list[Mat
     return [given[name.casefold()] for name in names]
 
 
-def solid_measure(mesh: dolfinx_mesh.Mesh, groups: np.ndarray) -> ufl.Measure:
+def solid_measure(mesh: dolfinx_mesh.Mesh, given: Mesh, groups: np.ndarray) -> ufl.Measure:
     """The measure dx, with the elements' groups (in input order) as its subdomains."""
     order = mesh.topology.original_cell_index
     cells = np.arange(len(order), dtype=np.int32)
     tags = dolfinx_mesh.meshtags(mesh, mesh.topology.dim, cells, groups[order].astype(np.int32))
-    metadata = {"quadrature_degree": QUADRATURE_DEGREE}
+    points, weights = shapes.rule(given.shape, given.degree)
+    metadata = {
+        "quadrature_rule": "custom",
+        "quadrature_points": points,
+        "quadrature_weights": weights,
+    }
     return ufl.Measure("dx", domain=mesh, subdomain_data=tags, metadata=metadata)
 
 
@@ -62,6 +69,7 @@ def stored_energy(
     values: Sequence[Expr],
     dx: ufl.Measure,
     mesh: dolfinx_mesh.Mesh,
+    given: Mesh,
 ) -> tuple[ufl.Form, Means | None]:
     """The energy of all elements, each with its group's law; and their means, if any has one.
 
@@ -70,11 +78,11 @@ def stored_energy(
     """
     means = None
     if any(energy.averaged for energy in energies):
-        rule = basix.make_quadrature(mesh.basix_cell(), QUADRATURE_DEGREE)
-        means = Means(energies, dx.subdomain_data().values, F, values, mesh, rule)
+        space = shapes.rule(given.shape, given.degree), pressure_degree(given)
+        means = Means(energies, dx.subdomain_data().values, F, values, mesh, *space)
     whole = len(set(energies)) == 1
     terms = []
     for group, energy in enumerate(energies[:1] if whole else energies):
-        density = energy.density(F, values, means.growth if means else 0)
+        density = energy.density(F, values, means.field if means else ())
         terms.append(with_constants(density, mesh) * (dx if whole else dx(group)))
     return sum(terms[1:], terms[0]), means

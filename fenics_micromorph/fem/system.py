@@ -172,12 +172,10 @@ class SparseHessian:
 
     def _add_squares(self, squares: Squares) -> None:
         slopes, places = squares.slopes(), self._places.ravel()
-        scaled, block = squares.scales[:, None, None] * slopes, slopes.shape[2]
+        pushes, block = np.einsum("emn,enai->emai", squares.stiffness(), slopes), slopes.shape[3]
         blocks = self._local.data.reshape(-1, block, block)
         for i, j in np.ndindex(block, block):
-            np.add.at(
-                blocks[:, i, j], places, (scaled[:, :, None, i] * slopes[:, None, :, j]).ravel()
-            )
+            np.add.at(blocks[:, i, j], places, (pushes[..., i].mT @ slopes[..., j]).ravel())
 
     def whole(self, nodes: np.ndarray) -> scipy.sparse.csr_matrix:
         """The form's matrix on every rank, by input node and component, given the local nodes'."""

@@ -1,4 +1,4 @@
-"""The kernel for some materials and one shape of element, and its arguments as C takes them."""
+"""The kernel for some materials, and its arguments as C takes them."""
 
 import ctypes
 import functools
@@ -28,26 +28,31 @@ def interface() -> cffi.FFI:
     return ffi
 
 
-def _material_source(energies: list[ElementEnergy], dimension: int) -> tuple[str, np.ndarray]:
-    """C for the parts of each group's energy, and the constants that it reads."""
-    functions = {"material": [energy.program for energy in energies]}
-    if averaged := any(energy.averaged for energy in energies):
-        functions["volume_change"] = [differentiate(growth, dimension)]
-        functions["on_mean"] = [energy.mean_program for energy in energies]
-    parts = [f"#define MEAN_VOLUME {int(averaged)}", f"#define GIVEN {len(energies[0].given)}"]
-    constants: list[float] = []
-    for name, programs in functions.items():
+def _laws(energies: list[ElementEnergy], head: str) -> tuple[Any, np.ndarray]:
+    """The compiled laws of some groups, and the constants that they read."""
+    parts, constants = [head], list[float]()
+    for name, programs in (
+        ("material", [energy.program for energy in energies]),
+        ("volumetric", [energy.mean_program for energy in energies]),
+    ):
         parts.append(as_c(name, programs, len(constants)))
         constants += [number for program in programs for number in program.constants]
-    return "\n".join(parts), np.array(constants)
+    return library("\n".join([*parts, _read("laws.c")]), interface()).laws(), np.array(constants)
+
+
+@functools.cache
+def _growth_source(dimension: int) -> str:
+    program = differentiate(growth, dimension)
+    numbers = ", ".join(map(repr, program.constants))
+    code = as_c("volume_change", [program], 0)
+    return f"static const double VOLUME_CONSTANTS[] = {{{numbers}}};\n{code}"
 
 
 class Kernel:
-    """The compiled kernel for some materials and one shape of element.
+    """The compiled kernel for some materials. It serves every element, and they are compiled apart.
 
     Args:
         energies: That of each group.
-        shape: The numbers of an element's points, of its nodes, and of dimensions.
         variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
         large: Whether to take one cell at a time, and leave its fronts to BLAS.
         shaping: How many entries at the end of q move the mesh: see `design.h`.
@@ -57,28 +62,26 @@ class Kernel:
     """
 
     def __init__(
-        self,
-        energies: list[ElementEnergy],
-        shape: tuple[int, ...],
-        variables: int,
-        large: bool = False,
-        shaping: int = 0,
+        self, energies: list[ElementEnergy], variables: int, large: bool = False, shaping: int = 0
     ) -> None:
-        distinct = list(dict.fromkeys(energies))
-        materials, self.constants = _material_source(distinct, shape[-1])
-        names = "POINTS", "NODES", "DIM", "VARIABLES", "STRIP", "SHAPING"
-        sizes = zip(names, (*shape, variables, STRIP * large, shaping), strict=True)
+        distinct, d = list(dict.fromkeys(energies)), energies[0].law.dimension
+
+        def head(**sizes: int) -> str:
+            sizes |= {"DIM": d, "GIVEN": len(energies[0].given)}
+            defined = (f"#define {name} {size}" for name, size in sizes.items())
+            return "\n".join([*defined, LANES, _read("law.h")])
+
+        self.laws, self.constants = _laws(distinct, head(STRIP=0))
         dense = (
             ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
         )
         last = "linearise.c" if variables else "condense.c"
         dgemm, integer = _blas("dgemm") if large else (None, None)
         parts = [
-            *(f"#define {name} {size}" for name, size in sizes),
+            head(VARIABLES=variables, STRIP=STRIP * large, SHAPING=shaping),
             *[f"#define BLAS_INT {integer}"] * large,
-            LANES,
             _read("plan.h"),
-            materials,
+            _growth_source(d),
             *map(_read, ["stresses.h", "element.h", "design.h", *dense, "fronts.h", last]),
         ]
         self.call = library("\n".join(parts), interface())
@@ -132,6 +135,8 @@ class Bound:
                 "rows": pointer("int32_t", plan.rows),
                 "tables": pointer("double", plan.tables),
                 "constants": doubles(kernel.constants),
+                "laws": kernel.laws,
+                **dict(zip(("points", "nodes", "pressures"), plan.shape, strict=True)),
                 "task_count": len(plan.tasks),
                 "stack_size": plan.stack_size,
                 "factor_size": plan.factor_size,
@@ -139,5 +144,7 @@ class Bound:
             }
         )
         self.struct = interface().new("Plan *", self._fields)
+        room = np.zeros(kernel.call.scratch_size(self.struct), dtype=np.uint8)
+        self.struct.scratch = self._scratch = pointer("char", room)
         size = kernel.call.workspace_size(self.struct)
         self.workspace = pointer("char", np.zeros(size, dtype=np.uint8))

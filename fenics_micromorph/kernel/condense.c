@@ -31,7 +31,7 @@ int64_t factors_size(const Plan *plan, int64_t blocks) {
   return sizeof(vec) * (1 + (blocks + LANES - 1) / LANES * (2 * plan->unknowns + plan->factor_size));
 }
 
-int64_t element_size(void) { return ELEMENT_SIZE; }
+int64_t element_size(const Plan *plan) { return ELEMENT_SIZE; }
 
 INLINE Workspace carve(const Plan *plan, void *memory) {
   vec *w = aligned(memory), *scaled = w + 3 * plan->stride;
@@ -68,14 +68,41 @@ INLINE double lane_sum(vec values, int64_t used) {
 
 #define IN_LANES(q, given) vec q[GIVEN + 1] = {ZERO}; EACH_GIVEN(k) q[k] = SPLAT(given[k])
 
-INLINE void element_gradient(Tensors F, const Plan *plan, const Task *task, const vec *w) {
-  EACH_POINT(p) EACH_ENTRY(c) F[p][c] = ZERO;
-  add_gradient(F, w, plan->rows + task->rows, plan->tables + task->data + POINTS, NODES);
+INLINE Element block_element(const Plan *plan, const Task *task) {
+  return element_of(plan, plan->tables + task->data, plan->rows + task->rows, NODES, task->child);
 }
 
-/* Add the energy's gradient to `out`, and return the energy. */
+/* Pressures go by batch, element, coefficient and lane. */
+#define PRESSURE_SIZE (PRESSURES * LANES)
+#define MATRIX_AT(matrix, q, w, pressures) do { \
+    vec carried[PRESSURES + 1]; \
+    memcpy(carried, pressures, PRESSURES * sizeof(vec)), pressures += PRESSURE_SIZE; \
+    element(plan, task, &(State){q, w, 0, 0, carried}, 0, matrix); \
+  } while (0)
+
+/* Newton's update of the pressures, in a step. */
+void update_pressures(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+                      const double *u, const double *given, const double *new_u,
+                      const double *new_given, double *pressures) {
+  const Workspace space = carve(plan, workspace);
+  IN_LANES(q, given);
+  IN_LANES(new_q, new_given);
+  Tensor F[POINTS];
+  vec carried[PRESSURES];
+  EACH_BATCH {
+    gather(space.w, u, places, plan->stride), gather(space.x, new_u, places, plan->stride);
+    EACH_ELEMENT {
+      const Element e = block_element(plan, task);
+      deform(plan, &e, new_q, space.x, 1, F);
+      foresee(plan, &e, q, space.w, new_q, F, carried);
+      memcpy(pressures, carried, sizeof carried), pressures += PRESSURE_SIZE;
+    }
+  }
+}
+
+/* Add the energy's gradient to `out`, write the pressures, and return the energy. */
 double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              const double *u, const double *given, double *out) {
+              const double *u, const double *given, double *out, double *pressures) {
   const Workspace space = carve(plan, workspace);
   IN_LANES(q, given);
   double total = 0;
@@ -84,13 +111,14 @@ double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *
     gather(space.w, u, places, plan->stride);
     memset(space.y, 0, plan->stride * sizeof(vec));
     EACH_ELEMENT {
-      const double *weight = plan->tables + task->data;
-      Tensors F;
-      Stresses s;
+      const Element e = block_element(plan, task);
       vec row[ELEMENT_ROWS];
-      element_gradient(F, plan, task, space.w);
-      stresses(&s, F, weight, task->child, plan->constants, q, 1, 0);
-      node_columns(row, s.P, weight + POINTS, NODES, ZERO, 0);
+      STRESSES(s);
+      deform(plan, &e, q, space.w, 1, s.F);
+      stresses(plan, &e, q, 0, 0, &s);
+      memcpy(pressures, s.coefficients, PRESSURES * sizeof(vec)), pressures += PRESSURE_SIZE;
+      memset(row, 0, sizeof row);
+      add_work(plan, &e, s.P, row);
       for (int i = 0; i < ELEMENT_ROWS; i++) space.y[plan->rows[task->rows + i]] += row[i];
       energy += s.energy;
     }
@@ -109,8 +137,9 @@ double squares(const Plan *plan, void *workspace, int64_t blocks, const int32_t 
     vec sums[ENTRIES] = {ZERO};
     gather(space.w, u, places, plan->stride);
     EACH_ELEMENT {
-      Tensors F;
-      element_gradient(F, plan, task, space.w);
+      const Element e = block_element(plan, task);
+      Tensor F[POINTS];
+      deform(plan, &e, 0, space.w, 0, F);
       EACH_POINT(p) EACH_ENTRY(c) sums[c] += plan->tables[task->data + p] * F[p][c] * F[p][c];
     }
     EACH_ENTRY(c) total += lane_sum(sums[c], used);
@@ -124,7 +153,7 @@ void at_rest(const Plan *plan, void *workspace, double *rest) {
   vec matrix[ELEMENT_SIZE], q[GIVEN + 1] = {ZERO};
   memset(matrix, 0, sizeof matrix), memset(space.w, 0, plan->stride * sizeof(vec));
   EACH_ELEMENT {
-    element(plan, task, q, space.w, 0, matrix);
+    element(plan, task, &(State){q, space.w}, 0, matrix);
     for (int64_t i = 0; i < ELEMENT_SIZE; i++) *rest++ = matrix[i][0];
   }
 }
@@ -132,12 +161,12 @@ void at_rest(const Plan *plan, void *workspace, double *rest) {
 #define ADD_PRODUCT(matrix) do { \
     const int32_t *rows = plan->rows + task->rows; \
     vec x[ELEMENT_ROWS], y[ELEMENT_ROWS]; \
-    UNROLL for (int i = 0; i < ELEMENT_ROWS; i++) { \
+    for (int i = 0; i < ELEMENT_ROWS; i++) { \
       x[i] = space.x[rows[i]], y[i] = matrix[row_start(i) + i] * x[i]; \
-      UNROLL for (int j = 0; j < i; j++) \
+      for (int j = 0; j < i; j++) \
         y[i] += matrix[row_start(i) + j] * x[j], y[j] += matrix[row_start(i) + j] * x[i]; \
     } \
-    UNROLL for (int i = 0; i < ELEMENT_ROWS; i++) space.y[rows[i]] += y[i]; \
+    for (int i = 0; i < ELEMENT_ROWS; i++) space.y[rows[i]] += y[i]; \
   } while (0)
 
 INLINE int all_zero(const vec *x, int64_t size) {
@@ -148,19 +177,23 @@ INLINE int all_zero(const vec *x, int64_t size) {
 
 /* Add to `out` the stiffness at u times x; with no u, the stiffness at rest. */
 void multiply(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              const double *u, const double *given, const double *rest, const double *x, double *out) {
+              const double *u, const double *given, const double *pressures,
+              const double *rest, const double *x, double *out) {
   const Workspace space = carve(plan, workspace);
   IN_LANES(q, given);
   EACH_BATCH {
     gather(space.x, x, places, plan->stride);
-    if (all_zero(space.x, plan->stride)) continue;
+    if (all_zero(space.x, plan->stride)) {
+      EACH_ELEMENT pressures += PRESSURE_SIZE;
+      continue;
+    }
     if (u) gather(space.w, u, places, plan->stride);
     memset(space.y, 0, plan->stride * sizeof(vec));
     const double *shared = rest;
     EACH_ELEMENT {
       if (u) {
         vec matrix[ELEMENT_SIZE];
-        element(plan, task, q, space.w, 0, matrix);
+        MATRIX_AT(matrix, q, space.w, pressures);
         ADD_PRODUCT(matrix);
       } else {
         ADD_PRODUCT(shared);
@@ -174,7 +207,8 @@ void multiply(const Plan *plan, void *workspace, int64_t blocks, const int32_t *
 /* Factorise the stiffness at u plus `shift` times that at rest, and write the lower triangles that
    remain on the borders, by batch, entry and lane. Gives up once a pivot is not positive. */
 _Bool factorise(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-                const double *u, const double *given, double shift, const double *rest, void *memory,
+                const double *u, const double *given, const double *pressures,
+                double shift, const double *rest, void *memory,
                 double *borders) {
   const Workspace space = carve(plan, workspace);
   IN_LANES(q, given);
@@ -190,7 +224,7 @@ _Bool factorise(const Plan *plan, void *workspace, int64_t blocks, const int32_t
         eliminate(plan, task, space.stack, space.panel, space.scaled, factors.diagonal, factors.L);
         continue;
       }
-      element(plan, task, q, space.w, 0, update);
+      MATRIX_AT(update, q, space.w, pressures);
       if (shift)
         for (int64_t i = 0; i < ELEMENT_SIZE; i++) update[i] += shift * shared[i];
       shared += ELEMENT_SIZE;

@@ -6,7 +6,7 @@
 typedef kept_vec single;
 
 typedef struct {
-  vec *w, *force, *diagonal, *scaled, *panel, *stack;
+  vec *w, *earlier, *force, *diagonal, *scaled, *panel, *stack;
   vec *constraints; /* of these cells, if a design moves them */
   vec *tails; /* by unknown: its entries of L in the rows of the multipliers and the residual */
   single *factor, (*x)[BORDER];
@@ -15,14 +15,15 @@ typedef struct {
 /* In bytes, with room to align it, and for the rows that tiles overrun. */
 int64_t workspace_size(const Plan *plan) {
   const int64_t n = plan->unknowns, count = plan->multipliers;
-  return ALIGNMENT + sizeof(vec) * ((4 + count + count * !!SHAPING) * n + 2 * plan->panel_size + plan->stack_size) +
+  return ALIGNMENT + sizeof(vec) * ((5 + count + count * !!SHAPING) * n + 2 * plan->panel_size + plan->stack_size) +
          sizeof(single) * (plan->factor_size + (n + count) * BORDER);
 }
 
 INLINE Workspace carve(const Plan *plan, void *memory) {
   Workspace space;
   space.w = aligned(memory);
-  space.force = space.w + plan->unknowns;
+  space.earlier = space.w + plan->unknowns;
+  space.force = space.earlier + plan->unknowns;
   space.diagonal = space.force + plan->unknowns;
   space.scaled = space.diagonal + plan->unknowns;
   space.panel = space.scaled + plan->panel_size;
@@ -178,7 +179,7 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
     gather(variables, q + cell * length, length, 0, length, used);
     for (const Task *task = plan->tasks; task < plan->tasks + plan->task_count; task++) {
       if (task->pivots) continue;
-      element(plan, task, variables, 0, 1, part);
+      element(plan, task, &(State){(void *)variables}, 1, part);
       for (int64_t i = 0; i < size; i++) sum[i] += part[i];
     }
     write_corner(sum, 0, used, condensed + cell * BORDER * BORDER);
@@ -188,11 +189,13 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
 #if STRIP
 /* The whole matrix of each task, all of which are elements. The border comes last, and the rows of
    nodes that an element lacks are not written. */
-void element_matrices(const Plan *plan, const double *q, const double *w, double *matrices) {
-  enum { SIDE = DIM * NODES + BORDER };
-  double part[ROWS * (ROWS + 4) / 2], (*out)[SIDE][SIDE] = (void *)matrices;
+void element_matrices(const Plan *plan, const double *q, const double *w,
+                      const double *earlier_q, const double *earlier_w, double *matrices) {
+  const State state = {(void *)q, (void *)w, (void *)earlier_q, (void *)earlier_w};
+  const int SIDE = DIM * NODES + BORDER;
+  double part[row_start(SIDE)], (*out)[SIDE][SIDE] = (void *)matrices;
   for (const Task *task = plan->tasks; task < plan->tasks + plan->task_count; task++, out++) {
-    element(plan, task, q, w, 1, part);
+    element(plan, task, &state, 1, part);
     const int own = task->rest - BORDER, gap = SIDE - task->rest;
     for (int i = 0; i < task->rest; i++)
       for (int j = 0, row = i + gap * (i >= own); j <= i; j++) {
@@ -204,6 +207,7 @@ void element_matrices(const Plan *plan, const double *q, const double *w, double
 #endif
 
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
+               const double *earlier_q, const double *earlier_w,
                const double *shift, const double *force, const double *springs,
                double *condensed, float *steps, double *decrement, _Bool *stable, double *solved) {
   const Workspace space = carve(plan, workspace);
@@ -213,17 +217,23 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
 
   for (int64_t cell = 0; cell < cells; cell += LANES) {
     const int used = cells - cell < LANES ? cells - cell : LANES;
-    vec variables[length], shifts = ZERO, multipliers[count + 1][BORDER];
+    vec variables[length], earlier[VARIABLES], shifts = ZERO, multipliers[count + 1][BORDER];
     gather(variables, q + cell * length, length, 0, length, used);
     if (SHAPING) move_constraints(plan, variables + VARIABLES, space.constraints);
     gather(space.w, w + cell * stride, stride, plan->order, n, used);
+    State state = {(void *)variables, (void *)space.w, (void *)earlier};
+    if (earlier_w) {
+      gather(earlier, earlier_q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
+      gather(space.earlier, earlier_w + cell * stride, stride, plan->order, n, used);
+      state.earlier_w = (void *)space.earlier;
+    }
     if (shift) gather(&shifts, shift + cell, 1, 0, 1, used);
     if (force) gather(space.force, force + cell * stride, stride, plan->order, n, used);
 
     const double *own = springs ? springs + cell * (plan->slot_starts[plan->task_count] + 1) : 0;
     for (const Task *task = plan->tasks; task <= root; task++)
       if (task->pivots) front(plan, task, &space, shifts, force != 0, own);
-      else element(plan, task, variables, space.w, !force, space.stack + task->update);
+      else element(plan, task, &state, !force, space.stack + task->update);
 
     vec *corner = space.stack + root->update;
     for (int64_t c = 0; c < count && !force; c++) {

@@ -15,18 +15,23 @@ typedef struct {
 typedef struct {
   int64_t task_count, unknowns, stride, multipliers;
   int64_t terms; /* of the tables and the constraints, as polynomials in a design's entries */
+  int64_t points, nodes, pressures; /* of an element; `nodes` is the most that any has */
   int64_t stack_size, factor_size, panel_size; /* in vectors */
   const Task *tasks;
   const int32_t *rows;
   const int32_t *order;      /* the caller's number of each unknown, then the inverse map */
-  const double *tables;      /* by element and term: weights, dF/dq of the modes, shape gradients */
+  const double *tables;      /* by element and term: see `Element` in stresses.h */
   const double *constraints; /* by term, multiplier and unknown */
   const double *constants;   /* of the materials */
   const int64_t *slots;       /* the places in the panels of the entries that springs add */
   const int64_t *slot_starts; /* by task, and past the last: the first of its slots */
+  const void *laws;           /* see law.h */
+  void *scratch;
 } Plan;
 
 int lanes(void);
+const void *laws(void);
+int64_t scratch_size(const Plan *plan);
 int64_t workspace_size(const Plan *plan);
 
 /* For large_fronts.h */
@@ -35,22 +40,29 @@ void use_blas(void *dgemm);
 /* For cells: linearise.c */
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
+               const double *earlier_q, const double *earlier_w,
                const double *shift, const double *force, const double *springs,
                double *condensed, float *steps, double *decrement, _Bool *stable, double *solved);
-void element_matrices(const Plan *plan, const double *q, const double *w, double *matrices);
+void element_matrices(const Plan *plan, const double *q, const double *w,
+                      const double *earlier_q, const double *earlier_w, double *matrices);
 
 /* For the blocks of a resolved specimen: condense.c */
 int64_t factors_size(const Plan *plan, int64_t blocks);
-int64_t element_size(void);
+int64_t element_size(const Plan *plan);
 void at_rest(const Plan *plan, void *workspace, double *rest);
 double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              const double *u, const double *given, double *out);
+              const double *u, const double *given, double *out, double *pressures);
+void update_pressures(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
+                      const double *u, const double *given, const double *new_u,
+                      const double *new_given, double *pressures);
 double squares(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
                const double *u);
 void multiply(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              const double *u, const double *given, const double *rest, const double *x, double *out);
+              const double *u, const double *given, const double *pressures,
+              const double *rest, const double *x, double *out);
 _Bool factorise(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-                const double *u, const double *given, double shift, const double *rest, void *memory,
+                const double *u, const double *given, const double *pressures,
+                double shift, const double *rest, void *memory,
                 double *borders);
 void forward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
              void *memory, const double *loads, double *out);

@@ -20,15 +20,17 @@ class Elements:
         nodes: The weights of the plan's nodes in each node of each element, as rows.
         weights: Quadrature weights by element and point.
         gradients: Shape gradients by element, point, node and direction.
+        basis: That of the pressure, by element, point and polynomial. It may have none.
         groups: The kernel's number of each element's material.
         modal: dF/dq for the modes' entries of q, by element, entry, point and component of F.
 
-    If a design moves the mesh, the three tables have a first axis for the terms of a `Blend`.
+    If a design moves the mesh, the tables have a first axis for the terms of a `Blend`.
     """
 
     nodes: scipy.sparse.csr_matrix
     weights: np.ndarray
     gradients: np.ndarray
+    basis: np.ndarray
     groups: np.ndarray
     modal: np.ndarray | None = None
 
@@ -38,7 +40,8 @@ class Plan:
     """See `plan.h`.
 
     `solver_flops` counts one cell's factorisation and substitution, and
-    `most_rows` the unknowns of its largest element.
+    `most_rows` the unknowns of its largest element. `shape` has that element's numbers of
+    points, nodes and pressures, and `elements` says which one each element's task is.
     """
 
     tasks: np.ndarray
@@ -50,6 +53,8 @@ class Plan:
     panel_size: int
     solver_flops: float
     most_rows: int
+    shape: tuple[int, int, int]
+    elements: np.ndarray
 
     def fronts(self) -> list[tuple[int, np.ndarray]]:
         """For each task, its number of pivots and its rows."""
@@ -112,6 +117,7 @@ def make_plan(
     np.add.at(gradients, slots, links.data[:, None, None, None] * by_term[:, owners, :, corner])
     starts, rows = incidence.indptr.tolist(), _unknowns(keys % len(order), d)
     heads = elements.weights.reshape(terms, count, points)
+    heads = np.dstack([heads, elements.basis.mT.reshape(terms, count, -1)])
     if elements.modal is not None:
         heads = np.dstack([heads, elements.modal.reshape(terms, count, -1)])
 
@@ -141,7 +147,9 @@ def make_plan(
             (np.maximum(tasks[:, _PIVOTS], STRIP) * (tasks[:, _PIVOTS] + tasks[:, _REST] + 3)).max()
         ),
         2 * sum(sizes.multiply_adds(len(f.pivots), len(f.rest)) for f in fronts),
-        d * int(np.diff(incidence.indptr).max()),
+        d * (most := int(np.diff(incidence.indptr).max())),
+        (points, most, elements.basis.shape[-1]),
+        np.array([e for front in fronts for e in front.elements]),
     )
 
 

@@ -1,87 +1,154 @@
-/* The deformation, stresses and stiffness at one element's points. The energies come from UFL. */
-#define ENTRIES (DIM * DIM)
-#define INPUTS (ENTRIES + GIVEN) /* F, then the given entries of q */
-/* A function of n inputs gives its value, its gradient, and its Hessian's lower triangle. */
-#define OUTPUTS(n) (1 + (n) + (n) * ((n) + 1) / 2)
-#define SECOND(out, n, c, d) out[1 + (n) + (c) * ((c) + 1) / 2 + (d)]
-#define EACH_GIVEN(k) UNROLL for (int k = 0; k < GIVEN; k++)
-#define EACH_ENTRY(c) UNROLL for (int c = 0; c < ENTRIES; c++)
-#if POINTS <= 6
-#define EACH_POINT(p) UNROLL for (int p = 0; p < POINTS; p++)
-#else
-#define EACH_POINT(p) for (int p = 0; p < POINTS; p++)
+/* The deformation, pressure and stresses at one element's points. The energies come from UFL. */
+
+#if VARIABLES
+#define MOVING (VARIABLES - GIVEN) /* the entries of q that F depends on */
+#define MODAL (MOVING - ENTRIES)   /* those after H */
+#define BORDER (VARIABLES + 1)
+#else /* a block's q is its given entries alone */
+#define MOVING 0
+#define MODAL 0
+#define BORDER 0
 #endif
 
-typedef vec Tensors[POINTS][ENTRIES];
+#define POINTS ((int)plan->points)
+#define NODES ((int)plan->nodes)
+#define PRESSURES ((int)plan->pressures)
+#define LAWS ((const Laws *)plan->laws)
+#define EACH_POINT(p) for (int p = 0; p < POINTS; p++)
+#define EACH_PRESSURE(m) for (int m = 0; m < PRESSURES; m++)
+#define EACH_AXIS(i) UNROLL for (int i = 0; i < DIM; i++)
 
-/* All are weighted for quadrature. The stiffness of the energy on the element's mean J also couples
-   the points: by `coupling` times the outer product of `swell`, the derivative of its volume. */
+/* The last index of each table is the point, and then any component. */
 typedef struct {
-  Tensors P, swell;
-  vec A[POINTS][ENTRIES][ENTRIES], energy, coupling;
-  vec density[POINTS], excess[POINTS]; /* of the energy, and of J over its mean, if SHAPING */
-  struct {
-    Tensors P;                     /* its derivative by a given entry */
-    vec slope, curvature[GIVEN + 1]; /* the energy's, by that and by the given ones up to it */
-  } given[GIVEN + 1];              /* C has no empty arrays */
-} Stresses;
+  const number *weight, *basis, *modal, *gradient; /* the pressure's basis is orthonormal */
+  const int32_t *rows;
+  int nodes;
+  int64_t group;
+} Element;
 
-/* Add the gradient of a nodal field. */
-INLINE void add_gradient(Tensors F, const vec *w, const int32_t *rows, const number *gradient,
-                         int nodes) {
-  for (int a = 0; a < nodes; a++)
-    EACH_POINT(p) EACH_ENTRY(c)
-      F[p][c] += w[rows[DIM * a] + c / DIM] * gradient[DIM * (POINTS * a + p) + c % DIM];
+#define TABLE_SIZE(nodes) (POINTS * (1 + PRESSURES + MODAL * ENTRIES + DIM * (nodes)))
+#define MODE(e, j, p, c) (e)->modal[((j) * POINTS + (p)) * ENTRIES + (c)]
+
+INLINE Element element_of(const Plan *plan, const number *table, const int32_t *rows, int nodes,
+                          int64_t group) {
+  const number *modal = table + POINTS * (1 + PRESSURES);
+  return (Element){table, table + POINTS, modal, table + TABLE_SIZE(0), rows, nodes, group};
 }
 
-/* F comes as F - I. Unless `loaded`, P is left zero; unless `stiff`, a constant, A is not set. */
-INLINE void stresses(Stresses *restrict s, Tensors F, const number *weight, int64_t group,
-                     const double *constants, const vec *given, int loaded, const int stiff) {
-  vec in[INPUTS + 1], U[OUTPUTS(1 + GIVEN)] = {ZERO}, offset = ZERO;
-  number volume = {0};
-  s->energy = ZERO;
-  EACH_POINT(p) UNROLL for (int i = 0; i < DIM; i++) F[p][i * (DIM + 1)] += 1;
-#if MEAN_VOLUME
-  in[0] = ZERO;
+/* F at one or two points. With no `identity`, it lacks I + H. */
+INLINE void deform_at(const Plan *plan, const Element *e, const vec *q, const vec *w, int identity,
+                      int p, const int width, Tensor *restrict F) {
+  vec sum[2][ENTRIES];
+  UNROLL for (int k = 0; k < width; k++) EACH_ENTRY(c) {
+    sum[k][c] = VARIABLES && identity ? q[c] : ZERO;
+    UNROLL for (int j = 0; j < MODAL; j++) sum[k][c] += q[ENTRIES + j] * MODE(e, j, p + k, c);
+  }
+  const number *g = e->gradient + DIM * p;
+  for (int a = 0; a < e->nodes; a++, g += DIM * POINTS)
+    UNROLL for (int k = 0; k < width; k++)
+      EACH_ENTRY(c) sum[k][c] += w[e->rows[DIM * a] + c / DIM] * g[DIM * k + c % DIM];
+  UNROLL for (int k = 0; k < width; k++)
+    EACH_ENTRY(c) F[p + k][c] = c % (DIM + 1) ? sum[k][c] : sum[k][c] + (double)identity;
+}
+
+ROUTINE void deform(const Plan *plan, const Element *e, const vec *q, const vec *w, int identity,
+                    Tensor *restrict F) {
+  int p = 0;
+  for (; p + 2 <= POINTS; p += 2) deform_at(plan, e, q, w, identity, p, 2, F);
+  if (p < POINTS) deform_at(plan, e, q, w, identity, p, 1, F);
+}
+
+/* From weighted values at the points to their projection's coefficients, and from those back. */
+INLINE void project(const Plan *plan, const Element *e, const vec *weighted, vec *restrict out) {
+  EACH_PRESSURE(m) {
+    vec sum = ZERO;
+    EACH_POINT(p) sum += e->basis[m * POINTS + p] * weighted[p];
+    out[m] = sum;
+  }
+}
+
+INLINE void expand(const Plan *plan, const Element *e, const vec *coefficients, vec *restrict out) {
+  EACH_POINT(p) {
+    vec sum = ZERO;
+    EACH_PRESSURE(m) sum += e->basis[m * POINTS + p] * coefficients[m];
+    out[p] = sum;
+  }
+}
+
+/* By point, but for the coefficients. `swell` and P are weighted for quadrature, and A is not. */
+typedef struct {
+  Tensor *F, *swell, *P; /* `swell` is the derivative of the growth */
+  AtPoint *law;
+  OnMean *U;
+  vec *growth, *mean, *pressure, *density, *coefficients, energy;
+} Stresses;
+
+#define STRESSES(s) \
+  Tensor s##_tensors[3][POINTS]; \
+  AtPoint s##_law[POINTS]; \
+  OnMean s##_U[POINTS]; \
+  vec s##_values[5][POINTS]; \
+  Stresses s = {s##_tensors[0], s##_tensors[1], s##_tensors[2], s##_law, s##_U, s##_values[0], \
+                s##_values[1], s##_values[2], s##_values[3], s##_values[4], ZERO}
+#define STIFFNESS(s, p, c, d) SECOND((s)->law[p], INPUTS, c, d)
+#define CURVATURE(s, p, c, d) SECOND((s)->U[p], 1 + GIVEN, c, d)
+
+/* Project the growth at F, and take the energy of that. */
+ROUTINE void take_means(const Plan *plan, const Element *e, const vec *given, Stresses *s) {
+  vec weighted[POINTS];
   EACH_POINT(p) {
     vec out[OUTPUTS(ENTRIES)];
-    volume_change(0, constants, F[p], out);
-    in[0] += weight[p] * out[0], volume += weight[p];
-    EACH_ENTRY(c) s->swell[p][c] = weight[p] * out[1 + c];
-    if (SHAPING) s->excess[p] = out[0];
+    volume_change(0, VOLUME_CONSTANTS, s->F[p], out);
+    s->growth[p] = out[0], weighted[p] = e->weight[p] * out[0];
+    EACH_ENTRY(c) s->swell[p][c] = e->weight[p] * out[1 + c];
   }
-  in[0] /= volume;
-  if (SHAPING) EACH_POINT(p) s->excess[p] = weight[p] * (s->excess[p] - in[0]);
-  EACH_GIVEN(k) in[1 + k] = given[k];
-  on_mean(group, constants, in, U);
-  offset = U[0] - U[1] * in[0];
-  s->energy = volume * offset, s->coupling = SECOND(U, 1 + GIVEN, 0, 0) / volume;
-#endif
-  EACH_GIVEN(k) {
-    in[ENTRIES + k] = given[k], s->given[k].slope = volume * U[2 + k];
-    for (int l = 0; l <= k; l++)
-      s->given[k].curvature[l] = volume * SECOND(U, 1 + GIVEN, 1 + k, 1 + l);
+  project(plan, e, weighted, s->coefficients);
+  expand(plan, e, s->coefficients, s->mean);
+  LAWS->on_mean(e->group, plan->constants, POINTS, s->mean, given, s->U);
+}
+
+/* Newton's update of the pressure's coefficients, in a step from (q0, w0) that ends at F. */
+ROUTINE void foresee(const Plan *plan, const Element *e, const vec *q0, const vec *w0,
+                     const vec *given, Tensor *F, vec *restrict carried) {
+  STRESSES(s);
+  vec weighted[POINTS], change[POINTS];
+  deform(plan, e, q0, w0, 1, s.F);
+  take_means(plan, e, q0 + MOVING, &s);
+  EACH_POINT(p) {
+    vec sum = ZERO;
+    EACH_ENTRY(c) sum += s.swell[p][c] * (F[p][c] - s.F[p][c]);
+    weighted[p] = sum;
   }
-  in[INPUTS] = U[1];
-  for (int p = 0; p < POINTS; p++) {
-    vec out[OUTPUTS(INPUTS)];
-    EACH_ENTRY(c) in[c] = F[p][c];
-    material(group, constants, in, out);
-    s->energy += weight[p] * out[0];
-    if (SHAPING) s->density[p] = weight[p] * (out[0] + offset);
-    EACH_ENTRY(c) {
-      s->P[p][c] = (double)loaded * weight[p] * out[1 + c];
-      UNROLL for (int d = 0; d <= c; d++)
-        if (stiff) s->A[p][c][d] = s->A[p][d][c] = weight[p] * SECOND(out, INPUTS, c, d);
-    }
-    if (VARIABLES) EACH_GIVEN(k) {
-      s->given[k].slope += weight[p] * out[1 + ENTRIES + k];
-      for (int l = 0; l <= k; l++)
-        s->given[k].curvature[l] += weight[p] * SECOND(out, INPUTS, ENTRIES + k, ENTRIES + l);
-      EACH_ENTRY(c) {
-        s->given[k].P[p][c] = weight[p] * SECOND(out, INPUTS, ENTRIES + k, c);
-        if (MEAN_VOLUME) s->given[k].P[p][c] += SECOND(U, 1 + GIVEN, 1 + k, 0) * s->swell[p][c];
-      }
-    }
+  project(plan, e, weighted, carried);
+  expand(plan, e, carried, change);
+  EACH_POINT(p) {
+    vec sum = s.U[p][1] + CURVATURE(&s, p, 0, 0) * change[p];
+    EACH_GIVEN(k) sum += CURVATURE(&s, p, 1 + k, 0) * (given[k] - q0[MOVING + k]);
+    weighted[p] = e->weight[p] * sum;
   }
+  project(plan, e, weighted, carried);
+}
+
+/* The energy and stresses at F. The stiffness takes the pressure that is `carried`, if any. */
+ROUTINE void stresses(const Plan *plan, const Element *e, const vec *given, const vec *carried,
+                      int stiff, Stresses *s) {
+  vec weighted[POINTS], other[POINTS], *used = s->pressure, energy = ZERO;
+  if (PRESSURES) {
+    take_means(plan, e, given, s);
+    EACH_POINT(p) weighted[p] = e->weight[p] * s->U[p][1];
+    project(plan, e, weighted, s->coefficients);
+    if (carried) expand(plan, e, carried, used = other);
+  } else {
+    memset(s->U, 0, POINTS * sizeof(OnMean)), memset(s->swell, 0, POINTS * sizeof(Tensor));
+    EACH_POINT(p) s->growth[p] = s->mean[p] = ZERO;
+  }
+  expand(plan, e, s->coefficients, s->pressure);
+  LAWS->at_points(e->group, plan->constants, POINTS, s->F, given, used, stiff, s->law);
+  EACH_POINT(p) {
+    s->density[p] = s->law[p][0] - used[p] * s->growth[p] + s->U[p][0];
+    energy += e->weight[p] * s->density[p];
+    const vec lag = s->pressure[p] - used[p];
+    EACH_ENTRY(c) s->P[p][c] = e->weight[p] * s->law[p][1 + c] + lag * s->swell[p][c];
+  }
+  s->energy = energy;
 }

@@ -8,7 +8,7 @@ import numpy as np
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import ConvergenceError, by_load, place
 from fenics_micromorph.common.progress import note
-from fenics_micromorph.element.energy import element_energies
+from fenics_micromorph.element.tables import Projection
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.local.fields import Body, LocalFields
@@ -144,12 +144,9 @@ class RegionCells:
     @cached_property
     def _whole(self) -> tuple[CellFunctional, list[PointLaw]]:
         """The functional and the laws of the whole cell."""
-        model, part = self.model, self.model.space
-        energies = element_energies(
-            model.laws, part.cell.anchor, part.classes, model.kinematics.given
-        )
+        model = self.model
         functional = CellFunctional(model.meshed.whole, model.laws, model.kinematics)
-        return functional, list(map(PointLaw.of, energies))
+        return functional, list(map(PointLaw.of, functional.energies))
 
     def _tables(self, entries: tuple[float, ...]) -> tuple[Mesh, tuple[np.ndarray, ...]]:
         """At a design's entries, the mesh; and its points, weights, gradients and dF/dq."""
@@ -173,6 +170,7 @@ class RegionCells:
         if model.walls:
             pressures = model.walls.pressures(z, w)[model.space.classes[model.meshed.sources]]
         u = model.displacements(q[None], w[None])[0] - (mesh.points - model.cell.mesh.points)
-        stresses = stresses_of(self._whole[1], mesh.groups, F, weights, q[kinematics.values])
+        projection = Projection.of(mesh, weights)
+        stresses = stresses_of(self._whole[1], mesh.groups, F, projection, q[kinematics.values])
         at = self._geometry["gauss_points"][point]
         return LocalFields(Body(mesh, u, pressures, title), points, weights.ravel(), *stresses, at)

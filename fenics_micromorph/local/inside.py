@@ -11,10 +11,10 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, finite, place, warn_here
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.ranking import ranked
-from fenics_micromorph.element.tables import tabulate
+from fenics_micromorph.element.tables import Projection, pressure_degree, tabulate
 from fenics_micromorph.geometry import elements, locating
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.specimens.gauss_points import gauss_points
+from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
 from fenics_micromorph.local.cells import RegionCells
 from fenics_micromorph.local.fields import Body, LocalFields, Peaks, painted
 from fenics_micromorph.local.laws import PointLaw, read
@@ -217,7 +217,7 @@ class Inside:
         points = elements.quadrature(mesh)[0].reshape(-1, mesh.dimension)
         graded = self._geometry.get("element_entries", np.zeros((len(F), 0)))
         values = np.hstack([np.tile(self._values(step), (len(F), 1)), graded])
-        stresses = stresses_of(laws, mesh.groups, F, weights, values)
+        stresses = stresses_of(laws, mesh.groups, F, Projection.of(mesh, weights), values)
         return LocalFields(body, points, weights.ravel(), *stresses)
 
     def _of_solids(self, step: int, members: np.ndarray) -> LocalFields:
@@ -232,7 +232,9 @@ class Inside:
             weights = section * gauss_points(mesh, members)[1].reshape(own.shape)
         F = np.eye(d) + kinematics_of(geometry).split(self._record.steps[step]["q"][own])[0]
         leaders = geometry["leaders"][members] if "leaders" in geometry else None
-        stresses = stresses_of(laws, groups, F, weights, self._values(step), leaders)
+        rule = gauss_rule(mesh)[0] if own.shape[1] > 1 else np.zeros((1, 1))
+        projection = Projection(rule, weights, pressure_degree(mesh), leaders)
+        stresses = stresses_of(laws, groups, F, projection, self._values(step))
         points = geometry["gauss_points"][own.ravel()]
         return LocalFields(self._body(step, members), points, weights.ravel(), *stresses)
 

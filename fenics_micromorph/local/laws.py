@@ -52,7 +52,7 @@ class PointLaw:
 
         Args:
             F: By point, in the dimension of space.
-            means: The mean growth of each point's element.
+            means: By point, the energy of the projected growth, and the pressure.
             values: The given entries of q, by point.
         """
         chunks = [slice(start, start + _CHUNK) for start in range(0, len(F), _CHUNK)]
@@ -63,7 +63,7 @@ class PointLaw:
     def _at(self, F: np.ndarray, means: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
         (count, d, _), growth = F.shape, np.linalg.det(F) - 1
         x = np.column_stack([F.reshape(count, -1), g])
-        on_mean, pressure = self.on_mean.table(np.column_stack([means, g])).T[:2]
+        on_mean, pressure = means.T
         table = self.at_points.table(np.column_stack([x, pressure]))[:, : 1 + d * d]
         if self.foreign:
             table -= self.foreign.table(x)[:, : 1 + d * d]

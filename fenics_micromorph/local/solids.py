@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fenics_micromorph.element.pressures import Pressures
+from fenics_micromorph.element.tables import Projection
 from fenics_micromorph.local.laws import PointLaw
 
 
@@ -16,9 +18,8 @@ def stresses_of(
     laws: Sequence[PointLaw],
     groups: np.ndarray,
     F: np.ndarray,
-    weights: np.ndarray,
+    projection: Projection,
     values: np.ndarray,
-    leaders: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """See `PointLaw.__call__`.
 
@@ -26,16 +27,13 @@ def stresses_of(
         laws: That of each group.
         groups: That of each element.
         F: By element and point.
-        weights: Likewise.
+        projection: That on the elements' pressure space.
         values: The given entries of q, for all elements or by element.
-        leaders: Elements with the same one share their mean J. By default none do.
     """
-    shared = np.arange(len(F)) if leaders is None else leaders
-    grown, sizes = (
-        np.bincount(shared, part.sum(axis=1))[shared]
-        for part in (weights * (np.linalg.det(F) - 1), weights)
-    )
-    means, owners = (part.repeat(F.shape[1]) for part in (grown / sizes, groups))
+    programs = [law.on_mean for law in laws]
+    found = Pressures(programs, groups, projection, np.linalg.det(F) - 1, values)
+    means = np.dstack([found.density, found.at_points]).reshape(-1, 2)
+    owners = groups.repeat(F.shape[1])
     values = np.broadcast_to(values, (len(F), values.shape[-1])).repeat(F.shape[1], axis=0)
     F = F.reshape(-1, *F.shape[2:])
     whole, P, energy = np.empty((len(F), 3, 3)), np.empty((len(F), 3, 3)), np.empty(len(F))

@@ -58,7 +58,7 @@ class MacroProblem(CellProblem, FieldProblem):
         ]
         self.normals = wave_normals(mesh)
         boundary.held[:, self.held_components] = True
-        models = [on_mesh(m, mesh, self.kinds == k, boundary.master) for k, m in enumerate(models)]
+        models = [on_mesh(model, mesh) for model in models]
         leaders = mean_leaders(mesh, self.kinds, models)
         super().__init__(mesh, boundary, float(np.prod(setup.extent)), job.comm, leaders)
 
@@ -88,14 +88,14 @@ class MacroProblem(CellProblem, FieldProblem):
             job.comm,
         )
         self.area = self.cells.area
-        self._means = None
         if averaged(models):
             F = kinematics.mean_gradient(q)
-            self._means = SolidMeans(
+            self.means = SolidMeans(
                 self.cells.patches, mesh, self.kinds, leaders, self.field, F, self.given
             )
-        squares = self._means.squares if self._means else None
-        self.set_forms(residual, jacobian, regional.main.modulus, squares)
+            lagging = ufl.derivative(breadth * self.means.lagging * dx, self.field)
+            jacobian += ufl.derivative(lagging, self.field)
+        self.set_forms(residual, jacobian, regional.main.modulus)
 
     def _at_gauss_points(self, shape: tuple[int, ...]) -> fem.Function:
         points, weights = gauss_rule(self.mesh)
@@ -109,8 +109,6 @@ class MacroProblem(CellProblem, FieldProblem):
         return values.reshape(len(self.cells.labels), self.kinematics.size)
 
     def _stored_energy(self, exact: bool) -> Stored:
-        if self._means:
-            self._means.update()
         stored = self.cells.update(self._q(), exact)
         self._stress.x.array[:] = self.cells.responses.stress.ravel()
         self._tangent.x.array[:] = self.cells.responses.tangent.ravel()

@@ -12,6 +12,7 @@ import scipy
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import place
 from fenics_micromorph.common.ranking import Measured
+from fenics_micromorph.element.tables import Projection, pressure_degree
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
@@ -72,9 +73,9 @@ class Resolution:
         models: list[PointModel],
     ) -> None:
         self._least_stress = _NOTHING * min(model.modulus for model in models)
-        self._kept_bulk = np.zeros(len(kinds))
+        self._shear = np.zeros(len(kinds))
         for kind, solid in averaged(models).items():
-            self._kept_bulk[kinds == kind] = solid.energy.disputed_bulk
+            self._shear[kinds == kind] = solid.law.shear
         self.mesh, self._kinematics = mesh, kinematics
         self.periodic = len(np.unique(classes)) < len(mesh.points)
         self.weights = gauss_points(mesh, np.arange(len(kinds)))[1]
@@ -146,16 +147,16 @@ class Resolution:
         return None
 
     def _volumetric(self, q: np.ndarray) -> np.ndarray:
-        """Twice the energy of J's departure from its mean in each element of a stiff rubber.
+        """Twice the energy of J's departure from its projection in each element of a stiff rubber.
 
-        The real solid has no such departure. It softens bending or it locks, and neither jumps.
+        The real solid has no such departure. It softens bending, and makes no jump.
         """
-        if not self._kept_bulk.any():
-            return self._kept_bulk
+        if not self._shear.any():
+            return self._shear
         H, weights = self._kinematics.split(q)[0], self.weights.reshape(len(self.sizes), -1)
         J = np.linalg.det(np.eye(H.shape[-1]) + H).reshape(weights.shape)
-        means = np.vecdot(J, weights) / self.sizes
-        return self._kept_bulk * np.vecdot((J - means[:, None]) ** 2, weights)
+        means = Projection(gauss_rule(self.mesh)[0], weights, pressure_degree(self.mesh))(J)
+        return self._shear * np.vecdot((J - means) ** 2, weights)
 
     def _narrow_peak(self, amplitudes: np.ndarray) -> int | None:
         """The element that resolves a narrow peak worst, if any does so badly."""

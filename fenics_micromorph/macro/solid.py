@@ -30,14 +30,14 @@ class SolidModel:
     Args:
         law: The material.
         tile: A cell with no holes. Nothing is solved on it.
-        kept: How many shear moduli of bulk stay at the points. By default all of it does.
+        mixed: Whether its elements have a pressure. By default the whole law acts at the points.
         given: The given entries of q.
     """
 
     setting = UNDESIGNED
 
-    def __init__(self, law: Law, tile: Cell, kept: float = np.inf, given: Entries = ()) -> None:
-        self.law, self.laws, self.cell, self._kept = law, [law], tile, kept
+    def __init__(self, law: Law, tile: Cell, mixed: bool = False, given: Entries = ()) -> None:
+        self.law, self.laws, self.cell, self._mixed = law, [law], tile, mixed
         self.kinematics: Kinematics = Window(
             tile.dimension, 0, tile.size, given=given, modulus=self.modulus
         )
@@ -47,7 +47,7 @@ class SolidModel:
     @functools.cached_property
     def energy(self) -> ElementEnergy:
         """The law, as the macro elements take it."""
-        return element_energy(self.law, self._kept, self.kinematics.given)
+        return element_energy(self.law, self.kinematics.given, self._mixed)
 
     @functools.cached_property
     def modulus(self) -> float:
@@ -61,19 +61,19 @@ class SolidModel:
 
     def under(self, given: Entries) -> "SolidModel":
         """See `PointModel.under`."""
-        return SolidModel(self.law, self.cell, self._kept, given)
+        return SolidModel(self.law, self.cell, self._mixed, given)
 
     def finer(self) -> "SolidModel":
         """See `PointModel.finer`."""
         return self
 
     def spare_stiffness(self, q: np.ndarray, tangent: np.ndarray) -> np.ndarray:
-        """See `PointModel.spare_stiffness`. The points' own tangent lacks most of the bulk."""
-        return self._whole(np.pad(q, ((0, 0), (0, 1))))[2] if self.energy.averaged else tangent
+        """See `PointModel.spare_stiffness`. The points' own tangent lacks the bulk."""
+        return self._whole(q)[2] if self.energy.averaged else tangent
 
     @functools.cached_property
     def _whole(self) -> Program:
-        return _program(element_energy(self.law, np.inf, self.kinematics.given), self.kinematics)
+        return _program(element_energy(self.law, self.kinematics.given, False), self.kinematics)
 
     def fluctuation_rates(self) -> np.ndarray:
         """See `PointModel.fluctuation_rates`."""
@@ -90,26 +90,27 @@ class SolidModel:
 
 @functools.lru_cache(maxsize=32)
 def _program(energy: ElementEnergy, kinematics: Kinematics) -> Program:
-    """Ψ in q and the element's mean growth. Each point is a cell with no holes and no w."""
+    """Ψ in q and what the element holds. Each point is a cell with no holes and no w."""
 
-    def density(row: Expr, mean: Expr) -> Expr:
+    def density(row: Expr, *held: Expr) -> Expr:
         q = row[0, :]
-        own = energy.density(kinematics.mean_gradient(q), kinematics.values_in(q), mean)
+        own = energy.density(kinematics.mean_gradient(q), kinematics.values_in(q), held)
         return own + kinematics.outline_energy(q)
 
     # Laws that differ only in their numbers share the compiled code.
-    return Compiled(**vars(differentiate(density, 1, kinematics.size, fixed=1)))
+    fixed = (2 + len(energy.given)) * energy.averaged
+    return Compiled(**vars(differentiate(density, 1, kinematics.size, fixed=fixed)))
 
 
 class SolidStates(CellStates):
     """Points that have no state of their own.
 
     Attributes:
-        means: For each point, the mean growth of its element. Set them before `update`.
+        means: For each point, what `ElementEnergy.density` holds. Set them before `update`.
     """
 
     def __init__(self, energy: ElementEnergy, kinematics: Kinematics, count: int) -> None:
-        self._program, self.means = _program(energy, kinematics), np.zeros(count)
+        self._program, self.means = _program(energy, kinematics), np.zeros((count, 0))
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`. The tangent lacks the term that `Means.squares` gives."""

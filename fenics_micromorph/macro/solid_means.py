@@ -6,7 +6,7 @@ import numpy as np
 from dolfinx import fem
 
 from fenics_micromorph.common.aliases import Expr
-from fenics_micromorph.element.energy import kept_moduli
+from fenics_micromorph.element.tables import pressure_degree
 from fenics_micromorph.fem.means import Means
 from fenics_micromorph.geometry.clusters import clusters
 from fenics_micromorph.geometry.mesh import Mesh
@@ -15,19 +15,16 @@ from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.patch import Patch
 from fenics_micromorph.macro.solid import SolidModel, SolidStates
 
-# Linear elements are too stiff already, so few shear moduli of bulk stay at their points.
-_LINEAR_KEPT = 1
 # A linear simplex has one J, and a mesh has too many of them for its nodes. So many share a mean.
 _SHARING = {"triangle": 2, "tetrahedron": 8}
 
 
-def on_mesh(model: PointModel, mesh: Mesh, own: np.ndarray, classes: np.ndarray) -> PointModel:
-    """The model for some elements, given a number for each node that its images share."""
+def on_mesh(model: PointModel, mesh: Mesh) -> PointModel:
+    """The model as a mesh's elements take it."""
     # An interval has one point, and one J for each node: it cannot lock.
     if not isinstance(model, SolidModel) or not model.law.averages or mesh.across:
         return model
-    kept = _LINEAR_KEPT if mesh.degree == 1 else kept_moduli(mesh, own, classes)
-    return SolidModel(model.law, model.cell, kept, model.kinematics.given)
+    return SolidModel(model.law, model.cell, True, model.kinematics.given)
 
 
 def averaged(models: list[PointModel]) -> dict[int, SolidModel]:
@@ -41,8 +38,8 @@ def mean_leaders(mesh: Mesh, kinds: np.ndarray, models: list[PointModel]) -> np.
     return clusters(mesh, np.where(np.isin(kinds, list(averaged(models))), kinds, -1), size)
 
 
-class SolidMeans:
-    """Hands the Gauss points of solids their mean J.
+class SolidMeans(Means):
+    """Hands the Gauss points of solids their element's mean J and pressure.
 
     Args:
         patches: Those of all regions.
@@ -52,9 +49,6 @@ class SolidMeans:
         field: The macro field.
         F: Its deformation gradient.
         values: Those of the given entries of q.
-
-    Attributes:
-        squares: What the points' tangents leave out of the Hessian.
     """
 
     def __init__(
@@ -72,18 +66,12 @@ class SolidMeans:
         groups = np.full(len(patches), -1)
         groups[list(solids)] = range(len(solids))
         energies = [model.energy for model in solids.values()]
-        self._means = Means(
-            energies, groups[kinds[local]], F, values, space.mesh, rule, leaders[local]
-        )
-        self.squares = self._means.squares(field, space)
-        self._states = [
-            (patch.states, patch.points // len(rule[1]))
-            for patch in patches
-            if isinstance(patch.states, SolidStates)
-        ]
+        self._states = [(p.states, p.points) for p in patches if isinstance(p.states, SolidStates)]
+        own, degree = groups[kinds[local]], pressure_degree(mesh)
+        super().__init__(energies, own, F, values, space.mesh, rule, degree, leaders[local])
 
     def update(self) -> None:
-        """Take the means of the present field."""
-        self._means.update()
-        for states, elements in self._states:
-            states.means = self._means.of(elements)
+        """See `Means.update`."""
+        super().update()
+        for states, points in self._states:
+            states.means = self.of(points)

@@ -17,10 +17,10 @@ from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.problem import SEED
 from fenics_micromorph.macro.ties import ties
 from fenics_micromorph.solvers.dense import DenseHessian
-from fenics_micromorph.solvers.problem import Evaluation
+from fenics_micromorph.solvers.problem import Evaluation, Problem
 
 
-class UniformProblem(CellProblem):
+class UniformProblem(CellProblem, Problem):
     """Minimises Ψ(q) − P:H over the amplitudes and the entries of H that are not given.
 
     The first rank has the cell and the unknowns. Results show a square or a cube of the medium.

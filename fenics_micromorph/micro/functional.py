@@ -32,7 +32,7 @@ class CellFunctional:
 
     Attributes:
         energies: Each group's law on this mesh's elements.
-        means: The elements' mean J, if the energy depends on them.
+        means: The elements' pressures, if the energy has any.
     """
 
     def __init__(self, space: CellSpace, laws: list[Law], kinematics: Kinematics) -> None:
@@ -43,11 +43,13 @@ class CellFunctional:
         self.w = fem.Function(space.periodic)
         self.q = self._real_function(kinematics.size)
         self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
-        per_area = fem.Constant(space.mesh, 1 / space.cell.area)
-        self.energies = element_energies(laws, space.cell.anchor, space.classes, kinematics.given)
+        self.area = fem.Constant(space.mesh, float(space.cell.area))
+        self.energies = element_energies(laws, kinematics.given)
         values = kinematics.values_in(self.q)
-        stored, self.means = stored_energy(self.energies, self.F, values, space.dx, space.mesh)
-        self.energy = per_area * stored
+        stored, self.means = stored_energy(
+            self.energies, self.F, values, space.dx, space.mesh, space.cell.mesh
+        )
+        self.energy = 1 / self.area * stored
         self._solid = fem.Constant(space.mesh, space.weights.sum())
         if kinematics.loaded:
             self.energy += kinematics.outline_energy(self.q) / self._solid * space.dx

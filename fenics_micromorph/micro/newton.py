@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.backends.base import Backend, Linearisation
+from fenics_micromorph.micro.backends.base import Backend, Earlier, Linearisation
 from fenics_micromorph.micro.backends.contact import ContactBackend
 from fenics_micromorph.micro.space import CellSpace
 from fenics_micromorph.solvers.leaps import unexplained
@@ -112,7 +112,7 @@ class CellSolver:
         self, start: Cells, q: np.ndarray, tolerance: float, effort: Effort = _FULL
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """Move cells to q. Return them, their status codes, and which had to switch branch."""
-        cells, status = self._newton(q, start.predict(q), tolerance, effort)
+        cells, status = self._newton(q, start.predict(q), tolerance, effort, (start.q, start.w))
         switched = status == UNSTABLE
         if switched.any():
             cells[switched], status[switched] = self._leave_saddles(cells[switched], tolerance)
@@ -218,17 +218,23 @@ class CellSolver:
         w: np.ndarray,
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         self.linearisations += len(q)
-        return self.backend.linearise(q, w, shift, force)
+        return self.backend.linearise(q, w, shift, force, earlier=earlier)
 
     def _newton(
-        self, q: np.ndarray, w: np.ndarray, tolerance: float, effort: Effort = _FULL
+        self,
+        q: np.ndarray,
+        w: np.ndarray,
+        tolerance: float,
+        effort: Effort = _FULL,
+        earlier: Earlier = None,
     ) -> tuple[Cells, np.ndarray]:
         status = np.full(len(q), STALLED)
         active, before = np.arange(len(q)), np.full(len(q), np.inf)
         for iteration in range(effort.iterations):
-            new = self._linearise(q[active], w)
+            new = self._linearise(q[active], w, earlier=earlier)
             linearised = Cells(q[active], w, new.condensed, new.steps, new.decrement)
             if iteration == 0:
                 cells = linearised
@@ -244,7 +250,9 @@ class CellSolver:
             going = ~(done | inverted)
             if not going.any():
                 break
-            active, before, w = active[going], error[going], w[going] + new.steps[going, -1]
+            active, before = active[going], error[going]
+            earlier = q[active], w[going]
+            w = earlier[1] + new.steps[going, -1]
         return cells, status
 
     def _unstable_mode(self, saddles: Cells) -> np.ndarray:
@@ -265,7 +273,9 @@ class CellSolver:
                 break
             start = saddles[left]
             pushed = start.w + amplitude * mode[left]
-            landed, outcome = self._newton(start.q, pushed, min(tolerance, _SURE))
+            landed, outcome = self._newton(
+                start.q, pushed, min(tolerance, _SURE), earlier=(start.q, start.w)
+            )
             rise = landed.condensed[:, -1, -1] - start.condensed[:, -1, -1]
             lower = (outcome == CONVERGED) & (rise < 1e-10 * self.energy_scale(start.condensed))
             saddles[left[lower]], status[left[lower]] = landed[lower], CONVERGED

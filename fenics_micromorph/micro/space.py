@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 
 from mpi4py import MPI
 
-import basix
 import basix.ufl
 import numpy as np
 import scipy.sparse
@@ -15,7 +14,6 @@ from dolfinx import fem
 
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.element.energy import QUADRATURE_DEGREE
 from fenics_micromorph.element.tables import tabulate
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.communicators import Rebuilt
@@ -48,7 +46,7 @@ class OnMesh:
         self, mesh: Mesh, numbers: np.ndarray, modes: list[Expr], nodal: list[bool]
     ) -> None:
         self.mesh, self._given = meshes.distribute(mesh, MPI.COMM_SELF), mesh
-        self.dx = solid_measure(self.mesh, mesh.groups)
+        self.dx = solid_measure(self.mesh, mesh, mesh.groups)
         self.unconstrained, self.nodes = meshes.nodal_space(self.mesh, mesh.dimension)
         self.periodic = meshes.tied_space(self.unconstrained, numbers)
         self._stated = [self._placed(mode) for mode in modes]
@@ -74,7 +72,7 @@ class OnMesh:
     def _at_nodes(self) -> Callable[[], np.ndarray]:
         # X is added and taken off, so that even constant modes belong to the mesh.
         fields = ufl.as_tensor([*self._stated, ufl.SpatialCoordinate(self.mesh)])
-        return self.sampler(fields, shapes.nodes(self._given.shape))
+        return self.sampler(fields, shapes.nodes(self._given.shape, self._given.degree))
 
     def move(self, points: np.ndarray) -> None:
         """Give the nodes other places. Modes that are functions stay the same functions."""
@@ -151,7 +149,7 @@ class CellSpace:
         )
 
         shape, rows = cell.mesh.shape, cell.mesh.elements
-        self.points = basix.make_quadrature(basix.CellType[shape], QUADRATURE_DEGREE)[0]
+        self.points = shapes.rule(shape, cell.mesh.degree)[0]
         self._shapes = shapes.functions(shape, rows.shape[1], self.points)[0]
         self.nodal_points, (self.weights, self.gradients) = cell.mesh.points, tabulate(cell.mesh)
         shares = self.weights @ self._shapes / self.weights.sum()

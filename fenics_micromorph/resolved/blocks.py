@@ -1,26 +1,26 @@
 """The equal blocks of a resolved specimen, side by side in the lanes of the cell's kernel."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from fenics_micromorph.element.energy import ElementEnergy
-from fenics_micromorph.element.tables import tabulate
+from fenics_micromorph.element.tables import pressure_basis, tabulate
+from fenics_micromorph.fem.carried import Carried
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kernel.build import Bound, Kernel, doubles, material_numbers, pointer
 from fenics_micromorph.kernel.plan import Elements, make_plan
 from fenics_micromorph.resolved.repeats import Kind
 
 
-class Batch:
+class Batch(Carried):
     """This rank's blocks of one kind that keep the same nodes. Arrays are local to the rank.
 
     Args:
-        kernel: That of the specimen's materials.
-        block: The mesh of one, with the kernel's numbers of its materials as groups.
+        energies: That of each group.
+        block: The mesh of one.
         kept: Whether each of its nodes stays in the skeleton.
         nodes: For each block, the local numbers of its nodes.
 
@@ -28,23 +28,50 @@ class Batch:
         border: For each block, the local degrees of freedom that it keeps.
     """
 
-    def __init__(self, kernel: Kernel, block: Mesh, kept: np.ndarray, nodes: np.ndarray) -> None:
+    def __init__(
+        self, energies: list[ElementEnergy], block: Mesh, kept: np.ndarray, nodes: np.ndarray
+    ) -> None:
+        kernel = Kernel(energies, 0)
         self._kernel, self._count, d = kernel, len(nodes), block.points.shape[1]
         corners = block.elements.ravel()
         links = scipy.sparse.csr_matrix((np.ones(len(corners)), corners, range(len(corners) + 1)))
-        elements = Elements(links, *tabulate(block), block.groups)
+        weights, gradients = tabulate(block)
+        basis = pressure_basis(block, weights, any(energy.averaged for energy in energies))
+        elements = Elements(
+            links, weights, gradients, basis, material_numbers(energies)[block.groups]
+        )
         plan = make_plan(elements, kept=np.flatnonzero(kept))
         self._inner = d * np.count_nonzero(~kept)
         self._bound = Bound(kernel, plan, unknowns=self._inner, stride=len(plan.order))
         self._dofs = d * nodes[:, plan.order // d] + plan.order % d
         self.border = self._dofs[:, self._inner :]
         self._places = self._solving = self._in_lanes(self._dofs)
-        self._rest = pointer("double", np.empty(len(block.elements) * kernel.call.element_size()))
+        self._rest = pointer(
+            "double", np.empty(len(block.elements) * kernel.call.element_size(self._bound.struct))
+        )
         kernel.call.at_rest(self._bound.struct, self._bound.workspace, self._rest)
         size = kernel.call.factors_size(self._bound.struct, self._count)
         self._factors = pointer("char", np.zeros(size, dtype=np.uint8))
         batches, width = -(-self._count // kernel.lanes), self.border.shape[1]
         self._matrices = np.zeros((batches, width * (width + 1) // 2, kernel.lanes))
+        shape = batches, len(plan.elements), basis.shape[2], kernel.lanes
+        super().__init__(energies, np.broadcast_to(block.groups[plan.elements, None, None], shape))
+        # Spare lanes count for nothing.
+        for factors in (self._compliance, self._relief):
+            factors[-1, ..., 1 + (self._count - 1) % kernel.lanes :] = 0
+        self.elements, self.held = plan.elements, self.used
+
+    def take_over(self, other: "Batch") -> None:
+        """Take the pressures of the same blocks under another plan."""
+        order = other.elements.argsort()[self.elements]
+        self.found, self.used = other.found.take(order, axis=1), other.used.take(order, axis=1)
+
+    def foreseen(self, start: tuple[np.ndarray, ...], change: tuple[np.ndarray, ...]) -> np.ndarray:
+        """See `Carried.foreseen`."""
+        pressures, states = np.empty_like(self.found), (*start, *map(np.add, start, change))
+        call, out = self._kernel.call.update_pressures, pointer("double", pressures)
+        self._call(call, self._places, *map(doubles, states), out)
+        return pressures
 
     def _padded(self, rows: np.ndarray, **fill: Any) -> np.ndarray:
         """Rows by block as an array by batch, column and lane."""
@@ -60,8 +87,8 @@ class Batch:
 
     def forces(self, u: np.ndarray, given: np.ndarray, out: np.ndarray) -> float:
         """Add the energy's gradient to `out`, and return the energy."""
-        call = self._kernel.call.forces
-        return self._call(call, self._places, doubles(u), doubles(given), pointer("double", out))
+        call, outs = self._kernel.call.forces, (pointer("double", x) for x in (out, self.found))
+        return self._call(call, self._places, doubles(u), doubles(given), *outs)
 
     def squares(self, u: np.ndarray) -> float:
         """The integral of |∇u|²."""
@@ -71,7 +98,12 @@ class Batch:
         self, u: np.ndarray | None, given: np.ndarray, x: np.ndarray, out: np.ndarray
     ) -> None:
         """Add to `out` the stiffness at u, or that at rest, times x."""
-        arguments = doubles(u), doubles(given), self._rest, doubles(x), pointer("double", out)
+        arguments = (
+            *map(doubles, (u, given, self.held)),
+            self._rest,
+            doubles(x),
+            pointer("double", out),
+        )
         self._call(self._kernel.call.multiply, self._places, *arguments)
 
     def solve_in(self, rows: np.ndarray) -> None:
@@ -92,7 +124,8 @@ class Batch:
 
     def factorise(self, u: np.ndarray, given: np.ndarray, shift: float) -> np.ndarray | None:
         """The lower triangles left on the borders, or None if some inner part is not positive."""
-        arguments = doubles(u), doubles(given), shift, self._rest, self._factors
+        held = self.held if u.any() or given.any() else 0 * self.held
+        arguments = doubles(u), doubles(given), doubles(held), shift, self._rest, self._factors
         call, out = self._kernel.call.factorise, pointer("double", self._matrices)
         return self._matrices.ravel() if self._call(call, self._places, *arguments, out) else None
 
@@ -149,15 +182,12 @@ class Blocks:
                 self._kept[i] |= more
                 self.inner[kind.nodes[:, more]] = False
                 if i in self._planned:
-                    self._planned[i] = self._batch(i)
+                    old, self._planned[i] = self._planned[i], self._batch(i)
+                    self._planned[i].take_over(old)
         self.batches = list(self._planned.values())
 
     def _batch(self, index: int) -> Batch:
-        block = self.kinds[index].block
-        shape = tabulate(block)[1].shape[1:]
-        kernel = Kernel(self._energies, shape, 0)
-        block = replace(block, groups=material_numbers(self._energies)[block.groups])
-        return Batch(kernel, block, self._kept[index], self._mine[index])
+        return Batch(self._energies, self.kinds[index].block, self._kept[index], self._mine[index])
 
 
 def _by_kept_nodes(kind: Kind, kept: np.ndarray) -> list[tuple[Kind, np.ndarray]]:

@@ -60,6 +60,8 @@ class CondensedHessian(SparseHessian):
             self._blocks.keep(np.append(couplings.nodes, couplings.likely))
             self._unknowns = self._skeleton()
             self._allocate()
+        for batch in self._blocks.batches:
+            batch.held = batch.used
         super().assemble(couplings)
 
     def local_product(self, field: np.ndarray) -> np.ndarray:

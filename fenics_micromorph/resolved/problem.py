@@ -13,11 +13,12 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.element.law import Law
+from fenics_micromorph.fem.carried import Carried
 from fenics_micromorph.fem.field_problem import FieldProblem, Stored
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.fem.solid import solid_measure, stored_energy
-from fenics_micromorph.fem.system import SparseHessian, total
+from fenics_micromorph.fem.system import Couplings, SparseHessian, total
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.resolved.blocks import Blocks
@@ -54,7 +55,7 @@ class ResolvedProblem(FieldProblem):
         dry = dry_facets(boundary) if PRESSURE in given else np.zeros((0, 3), dtype=int)
         kept = _needed_nodes(boundary, kinds, dry)
         entries, graded = design or ((), np.zeros((len(mesh.elements), 0)))
-        self.energies = energies = element_energies(laws, mesh, boundary.master, given + entries)
+        self.energies = energies = element_energies(laws, given + entries)
         self.blocks, self.contact = Blocks(() if entries else kinds, energies, kept), contact
         groups, leaders = mesh.groups.copy(), np.arange(len(mesh.elements))
         for kind in self.blocks.kinds:
@@ -63,10 +64,10 @@ class ResolvedProblem(FieldProblem):
         with together(comm):
             self.blocks.place(self.domain.topology.original_cell_index, self._nodes)
 
-        u, dx = self.field, solid_measure(self.domain, groups)(tuple(range(len(laws))))
+        u, dx = self.field, solid_measure(self.domain, mesh, groups)(tuple(range(len(laws))))
         F = ufl.Identity(len(u)) + ufl.grad(u)
         values = [*self.given, *(self._by_element(column) for column in graded.T)]
-        energy, self._means = stored_energy(energies, F, values, dx, self.domain)
+        energy, self.means = stored_energy(energies, F, values, dx, self.domain, mesh)
         for entry, value in zip(given, self.given, strict=True):
             if entry is PRESSURE:
                 # A specimen's outline is the facets that no pressure acts on.
@@ -78,8 +79,8 @@ class ResolvedProblem(FieldProblem):
         self._square = compile_form(ufl.inner(ufl.grad(u), ufl.grad(u)) * dx)
         # Holes make a specimen far softer than its material.
         modulus = min(np.abs(own.stiffness).max() for own in energies) / 10
-        squares = self._means.squares(u, u.function_space) if self._means else None
-        self.set_forms(residual, ufl.derivative(residual, u), modulus, squares)
+        lagging = ufl.derivative(energy + self.means.lagging * dx, u) if self.means else residual
+        self.set_forms(residual, ufl.derivative(lagging, u), modulus)
 
     def _by_element(self, values: np.ndarray) -> fem.Function:
         field = fem.Function(fem.functionspace(self.domain, ("DG", 0)))
@@ -99,8 +100,6 @@ class ResolvedProblem(FieldProblem):
         return sum(batch.forces(u, given, forces) for batch in self.blocks.batches), forces
 
     def _stored_energy(self, exact: bool) -> Stored:
-        if self._means:
-            self._means.update()
         energy, self._forces = self._in_blocks()
         (energy,) = total(self.comm, energy + fem.assemble_scalar(self._energy))
         if not np.isfinite(energy):
@@ -124,10 +123,11 @@ class ResolvedProblem(FieldProblem):
             forces.append(self._in_blocks()[1] + super()._internal_forces())
         return forces[0] - forces[1]
 
-    def hessian(self) -> SparseHessian:
-        """See `Problem.hessian`."""
-        self._hessian.assemble(self.contact.couplings() if self.contact else None)
-        return self._hessian
+    def _carried(self) -> list[Carried]:
+        return [*super()._carried(), *(b for b in self.blocks.batches if b.found.size)]
+
+    def _couplings(self) -> Couplings | None:
+        return self.contact.couplings() if self.contact else None
 
     def _mean_strain(self, even: bool) -> float:
         in_blocks = sum(batch.squares(self.field.x.array) for batch in self.blocks.batches)

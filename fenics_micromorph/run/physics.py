@@ -125,7 +125,7 @@ def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:
         found.append(laws[fits.index(True)])
     if "laws" in record.geometry:
         return Physics()
-    energies = [element_energy(law, 0.0, given) for law in found]
+    energies = [element_energy(law, given) for law in found]
     if any(e.averaged or e.stiffness[0, -1] > _WHOLE_BULK * e.law.shear for e in energies):
         raise InputError("this result does not say what its elements averaged: solve it again")
     return Physics(laws=list(map(PointLaw.of, energies)))

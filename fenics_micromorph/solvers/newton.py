@@ -75,7 +75,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
         step = -hessian.solve(state.gradient)
         decrement = -problem.dot(state.gradient, step) / state.scale
         decrements.append(decrement + state.error / state.scale)
-        converged = state.error < _INNER_TOLERANCE * state.scale and (
+        converged = state.error + state.lag < _INNER_TOLERANCE * state.scale and (
             decrement < TOLERANCE or before / 4 < decrement < _ROUND_OFF
         )
         convex_iterations = 0 if shift else convex_iterations + 1
@@ -95,7 +95,7 @@ def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True
         if shift and not may_switch and len(decrements) > 8:
             raise Unstable("the state is unstable")
         met, energy = len(obstacles), state.energy
-        x, state = _search(problem, x, load, state, step, obstacles, expand=shift > 0)
+        x, state = _search(problem, x, load, state, step, obstacles, shift)
         if len(obstacles) > met:
             gain = energy - state.energy
             best_gain = max(best_gain, gain)
@@ -134,6 +134,11 @@ def _try(problem: Problem, x: np.ndarray, load: float) -> Evaluation | StepFailu
         return failure
 
 
+def _slope(problem: Problem, trial: Evaluation, direction: np.ndarray) -> float:
+    """That of the merit, at the trial state."""
+    return problem.dot(trial.gradient, direction) - (trial.excess and problem.relief(direction))
+
+
 def _search(
     problem: Problem,
     x: np.ndarray,
@@ -141,10 +146,13 @@ def _search(
     start: Evaluation,
     step: np.ndarray,
     obstacles: list[StepFailure],
-    expand: bool,
+    shift: float,
 ) -> tuple[np.ndarray, Evaluation]:
-    """Shorten a step until the energy falls. With `expand`, lengthen it while the fall is steep."""
-    slope, length = problem.dot(start.gradient, step), 1.0
+    """Shorten a step until the energy falls. After a shift, lengthen it while that is steep."""
+    # A shift stiffens the bulk modulus too. At the start, the excess is a square that the step undoes.
+    excess = problem.aim(x, (1 + shift) * step, load, load)
+    slope = problem.dot(start.gradient, step) + 2 * excess / (1 + shift)
+    length, expand = 1.0, shift > 0
     noise = ENERGY_NOISE * start.scale + start.error
     trial: Evaluation | StepFailure
     for _ in range(12):
@@ -154,7 +162,7 @@ def _search(
             return x, replace(problem.evaluate(x, load), revised=np.inf)
         if isinstance(trial, Evaluation):
             noise += trial.revised
-            rise = trial.energy - start.energy
+            rise = trial.merit - (start.energy - excess)
             if rise < 1e-4 * length * slope + noise:
                 break
             parabola = -slope * length / (2 * (rise - slope * length))
@@ -165,16 +173,18 @@ def _search(
         expand = False
     else:
         raise trial if isinstance(trial, StepFailure) else StepFailure("the energy does not fall")
-    while expand and length < 100 and problem.dot(trial.gradient, step) < slope / 2:
+    while expand and length < 100 and _slope(problem, trial, step) < slope / 2:
         further = _try(problem, x + 2 * length * step, load)
         if (
             isinstance(further, StepFailure)
             or further.revised == np.inf
-            or further.energy > trial.energy
+            or further.merit > trial.merit
         ):
             trial = problem.evaluate(x + length * step, load)
             break
         trial, length = further, 2 * length
+    if length < 1:
+        problem.settle(length)
     return x + length * step, trial
 
 
@@ -201,7 +211,7 @@ def _leave_saddle(
             continue
         # The slope along the line is near slope + curvature t + b t³: fit b, and find its root.
         falling = min(slope, 0.0) + curvature * length
-        cubic = problem.dot(trial.gradient, mode) - falling
+        cubic = _slope(problem, trial, mode) - falling
         factor = np.sqrt(-falling / cubic) if cubic > 0 else np.inf
         if factor > 0.85 and min(factor, refused / length) < 1.2:
             break
@@ -212,5 +222,5 @@ def _leave_saddle(
         short = length if factor > 1 else 0.0
         length = min(length * float(np.clip(factor, 0.2, 3.0)), np.sqrt(length * refused))
     else:
-        return _search(problem, x, load, saddle, length * mode, [], expand=False)
+        return _search(problem, x, load, saddle, length * mode, [], 0.0)
     return x + length * mode, trial

@@ -113,6 +113,7 @@ class PathFollower:
             load = self._towards(target, min(length, longest))
             predicted = self.branch.predict(problem, rate, load)
             guess = problem.coherent(predicted) if tidy and not lookout.abrupt else predicted
+            problem.aim(self.branch.x, (load - start) * rate, start, load)
             try:
                 minimum = self._solve(guess, load, free)
                 back, _, new_speed = self._tangent(start, load)
@@ -263,6 +264,7 @@ class PathFollower:
         progress, self.counts = saved["progress"], Counter(saved["counts"])
         self._stride, self._lookout = progress["stride"], Lookout.restored(progress)
         try:
+            self.problem.evaluate(x, progress["load"], exact=True)
             minimum = newton(self.problem, x, progress["load"])
         except StepFailure as failure:
             raise ConvergenceError(f"the checkpoint is no equilibrium: {failure}") from None

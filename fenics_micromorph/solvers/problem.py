@@ -22,6 +22,8 @@ class Evaluation:
         branched: Whether those unknowns have buckled during this step.
         revised: How far the problem may just have changed its energy. At inf, earlier values are
             void.
+        lag: Twice the energy of the gap between the pressure and the one that the Hessian takes.
+        excess: The part of the energy that a line search leaves out: see `fem/carried.py`.
     """
 
     energy: float
@@ -30,6 +32,13 @@ class Evaluation:
     error: float = 0.0
     branched: bool = False
     revised: float = 0.0
+    lag: float = 0.0
+    excess: float = 0.0
+
+    @property
+    def merit(self) -> float:
+        """What a line search lowers."""
+        return self.energy - self.excess
 
 
 class Hessian(Protocol):
@@ -59,7 +68,18 @@ class Problem(Protocol):
         """The inner product over all ranks."""
 
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
-        """Move the trial state, or raise `StepFailure`. With `exact`, the error is negligible."""
+        """Move the trial state, or raise `StepFailure`. With `exact`, error and lag are negligible."""
+
+    def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
+        """Carry the pressure that a step from x foresees. If x is the trial state, return its excess."""
+        return 0.0
+
+    def settle(self, share: float) -> None:
+        """Only this share of that step has been taken."""
+
+    def relief(self, change: np.ndarray) -> float:
+        """The change of the trial state's excess with x, to first order."""
+        return 0.0
 
     def hessian(self) -> Hessian:
         """The Hessian at the trial state."""

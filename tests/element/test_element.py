@@ -8,7 +8,6 @@ import ufl
 from support import PAPER, RUBBER, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.element.energy import kept_moduli
 from fenics_micromorph.element.law import Law
 
 pytestmark = pytest.mark.filterwarnings("error:the material")
@@ -123,16 +122,6 @@ def test_the_plain_element_warns_of_a_users_stiff_term():
 def test_stiff_fibres_are_told_to_refine():
     with pytest.warns(fm.ValidityWarning, match="mesh_size"):
         Law(lambda F: RUBBER(F) + 1e4 * (F[0, 0] ** 2 + F[1, 0] ** 2 - 1) ** 2, "the material")
-
-
-def test_more_stays_at_the_points_of_a_finer_mesh_in_any_unit():
-    def kept(size, parts):
-        cell = fm.square_cell(size, 0.87 * size, mesh_size=size / parts)
-        return kept_moduli(cell.mesh, cell.mesh.groups == 0, cell.periodicity.indices)
-
-    coarse, middle, fine = (kept(10, parts) for parts in (10, 20, 40))
-    assert 2 * coarse <= middle <= fine / 2
-    assert kept(1e-3, 20) == middle
 
 
 @pytest.mark.thorough

@@ -7,10 +7,10 @@ import pytest
 
 from fenics_micromorph.solvers.dense import DenseHessian
 from fenics_micromorph.solvers.newton import newton
-from fenics_micromorph.solvers.problem import Evaluation
+from fenics_micromorph.solvers.problem import Evaluation, Problem
 
 
-class RevisedWell:
+class RevisedWell(Problem):
     """A double well, which turns out to be raised and tilted once x has left its saddle."""
 
     generic, dot = np.ones(1), staticmethod(np.dot)

@@ -13,13 +13,13 @@ import fenics_micromorph as fm
 from fenics_micromorph.output.response import axes_of, response_of
 from fenics_micromorph.solvers.dense import DenseHessian
 from fenics_micromorph.solvers.path import PathFollower
-from fenics_micromorph.solvers.problem import Evaluation
+from fenics_micromorph.solvers.problem import Evaluation, Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lost ellipticity", "ignore:.*surface creases")
 STEPS = 5, 20, 100
 
 
-class Spring:
+class Spring(Problem):
     """One strain x, with the energy polynomial(x) − load · x."""
 
     generic, dot, size = np.ones(1), staticmethod(np.dot), 0.1

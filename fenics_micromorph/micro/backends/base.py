@@ -11,6 +11,9 @@ from petsc4py import PETSc
 
 from fenics_micromorph.contact.springs import Springs
 
+# The rows of q and w from which a step of Newton's method has led to some states.
+type Earlier = tuple[np.ndarray, np.ndarray] | None
+
 
 @dataclass
 class Linearisation:
@@ -50,11 +53,14 @@ class Backend(Protocol):
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         springs: Springs | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """Linearise at rows of q and w. An inverted element gives a NaN energy.
 
         For eigenvalue iterations, `shift` is added to the stiffness's diagonal, and the correction
         is the response to `force` in place of the residual. `springs` add to the rows of w.
+
+        The stiffness takes the pressure that the step from `earlier` foresaw: see `fem/carried.py`.
         """
 
     def average(self, q: np.ndarray) -> np.ndarray:
@@ -62,22 +68,25 @@ class Backend(Protocol):
 
 
 def in_batches(
-    ways: Sequence[tuple[np.ndarray, Callable[..., Linearisation]]], *arguments: np.ndarray | None
+    ways: Sequence[tuple[np.ndarray, Callable[..., Linearisation]]],
+    *arguments: np.ndarray | None,
+    earlier: Earlier,
 ) -> Linearisation:
     """Linearise each batch of cells in a way of its own. The arguments have a row for each cell."""
-    parts = [
-        (cells, way(*(None if array is None else array[cells] for array in arguments)))
-        for cells, way in ways
-        if len(cells)
-    ]
+
+    def part(cells: np.ndarray, way: Callable[..., Linearisation]) -> Linearisation:
+        rows = (None if array is None else array[cells] for array in arguments)
+        return way(*rows, earlier=earlier and (earlier[0][cells], earlier[1][cells]))
+
+    parts = [(cells, part(cells, way)) for cells, way in ways if len(cells)]
     first = parts[0][1]
     if len(parts) == 1 and (np.diff(parts[0][0]) > 0).all():
         return first
     count, (_, columns, unknowns) = sum(len(cells) for cells, _ in parts), first.steps.shape
     result = Linearisation.empty(count, columns - 1, unknowns)
-    for cells, part in parts:
-        for field in fields(part):
-            getattr(result, field.name)[cells] = getattr(part, field.name)
+    for cells, own in parts:
+        for field in fields(own):
+            getattr(result, field.name)[cells] = getattr(own, field.name)
     return result
 
 

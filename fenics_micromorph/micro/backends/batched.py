@@ -6,11 +6,12 @@ import scipy.sparse
 from fenics_micromorph.common.blend import Blend
 from fenics_micromorph.contact.springs import Springs
 from fenics_micromorph.element.pointwise import Program, differentiate
+from fenics_micromorph.element.tables import pressure_basis
 from fenics_micromorph.kernel.build import Bound, Kernel, doubles, material_numbers, pointer
 from fenics_micromorph.kernel.plan import Elements, Plan, make_plan
 from fenics_micromorph.kernel.slots import Slots
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.backends.base import Linearisation
+from fenics_micromorph.micro.backends.base import Earlier, Linearisation
 from fenics_micromorph.micro.backends.constraints import Constraints, add_moving_constraints
 from fenics_micromorph.micro.functional import CellFunctional
 
@@ -33,30 +34,33 @@ class BatchedBackend:
         constraints = Constraints(functional)
         self.constraints = constraints.rows
 
+        averaged = any(energy.averaged for energy in functional.energies)
+
         def tables() -> list[np.ndarray]:
             weights = space.weights / space.cell.area
-            return [weights, space.gradients, functional.modal_table(), constraints.moved()]
+            basis = pressure_basis(mesh, weights, averaged)
+            return [weights, space.gradients, basis, functional.modal_table(), constraints.moved()]
 
         self._blend: Blend | None = None
         if kinematics.design and space.cell.motion and space.cell.motion.points.varies:
-            self._blend, (weights, gradients, modal, self._rows) = functional.blended(tables)
+            self._blend, (*own, modal, self._rows) = functional.blended(tables)
         else:
-            weights, gradients, modal, _ = tables()
+            *own, modal, _ = tables()
             self._rows = self.constraints[None]
         # The first node is held.
         self._elements = Elements(
             space.expansion[mesh.elements.ravel()][:, 1:],
-            weights,
-            gradients,
+            own[0],
+            own[1],
+            own[2],
             material_numbers(functional.energies)[mesh.groups],
             modal,
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
         self._plan()
         self.large = self.plan.solver_flops > _LARGE * space.size
-        shape = space.weights.shape[1], self.plan.most_rows // d, d
         shaping = len(kinematics.design) if self._blend else 0
-        self._kernel = Kernel(functional.energies, shape, kinematics.size, self.large, shaping)
+        self._kernel = Kernel(functional.energies, kinematics.size, self.large, shaping)
         self.lanes = self._kernel.lanes
         self._bare = self._linked = self._bound()
 
@@ -90,6 +94,7 @@ class BatchedBackend:
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         springs: Springs | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """See `Backend.linearise`. Springs get a plan of their own, which grows as walls slide."""
         planned, extra = self._bare, None
@@ -106,7 +111,7 @@ class BatchedBackend:
             planned.struct,
             planned.workspace,
             len(q),
-            *map(doubles, (_listed(q, terms), w, shift, force, extra)),
+            *map(doubles, (_listed(q, terms), w, *(earlier or (None, None)), shift, force, extra)),
             pointer("double", result.condensed),
             pointer("float", result.steps),
             pointer("double", result.decrement),
@@ -172,10 +177,11 @@ class ElementMatrices:
         side = plan.most_rows + kinematics.size + 1
         self._matrices = np.zeros((len(chosen), side, side))
 
-    def __call__(self, q: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def __call__(self, q: np.ndarray, values: np.ndarray, earlier: Earlier = None) -> np.ndarray:
         """The matrices at one q, and values of `unknowns`. The next call overwrites them."""
+        states = map(doubles, (q, values, *(earlier or (None, None))))
         self._kernel.call.element_matrices(
-            self._bound.struct, doubles(q), doubles(values), pointer("double", self._matrices)
+            self._bound.struct, *states, pointer("double", self._matrices)
         )
         return self._matrices
 

@@ -14,7 +14,7 @@ from fenics_micromorph.contact.walls import can_touch, cell_walls
 from fenics_micromorph.element.pointwise import evaluate
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.materials.expressions import symbol
-from fenics_micromorph.micro.backends.base import Backend, Linearisation, in_batches
+from fenics_micromorph.micro.backends.base import Backend, Earlier, Linearisation, in_batches
 from fenics_micromorph.micro.functional import CellFunctional
 
 # A back end may take as long for one cell as for so many, so those that fit in ride along.
@@ -71,12 +71,13 @@ class ContactBackend:
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         springs: Springs | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """See `Backend.linearise`."""
         with np.errstate(invalid="ignore"):
             touching = self.touching(q, w)
         if touching is None:
-            return self._inner.linearise(q, w, shift, force)
+            return self._inner.linearise(q, w, shift, force, earlier=earlier)
         closed, states = np.unique(touching.states, return_inverse=True)
         springs, corners = self._springs(touching, states, q, loaded=force is None)
         apart = np.setdiff1d(np.arange(len(q)), closed, assume_unique=True)
@@ -84,7 +85,7 @@ class ContactBackend:
             closed, apart, springs = np.append(closed, apart), apart[:0], springs.padded(len(q))
         bare = self._inner.linearise
         sprung = functools.partial(bare, springs=springs)
-        result = in_batches([(closed, sprung), (apart, bare)], q, w, shift, force)
+        result = in_batches([(closed, sprung), (apart, bare)], q, w, shift, force, earlier=earlier)
         np.add.at(result.condensed, touching.states, corners)
         result.condensed[:, :-1, :-1][:, ~self._kinematics.known] = 0
         return result

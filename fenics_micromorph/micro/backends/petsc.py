@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from fenics_micromorph.contact.springs import Springs
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.fem.matrices import Factor, serial_matrix
-from fenics_micromorph.micro.backends.base import Linearisation, assemble_dense
+from fenics_micromorph.micro.backends.base import Earlier, Linearisation, assemble_dense
 from fenics_micromorph.micro.backends.constraints import Constraints, add_moving_constraints
 from fenics_micromorph.micro.functional import CellFunctional
 
@@ -39,6 +39,9 @@ class PetscBackend:
         stress, residual = ufl.derivative(energy, q), ufl.derivative(energy, w)
         self._energy = compile_form(energy)
         self._stress, self._residual = compile_form(stress), compile_form(residual)
+        if functional.means:
+            lagging = energy + functional.means.lagging / functional.area * space.dx
+            stress, residual = ufl.derivative(lagging, q), ufl.derivative(lagging, w)
         self._qq = compile_form(ufl.derivative(stress, q))
         self._wq = compile_form(ufl.derivative(residual, q))
         self._ww = compile_form(ufl.derivative(residual, w))
@@ -56,7 +59,7 @@ class PetscBackend:
         self._factor = self._plain_factor = Factor()
         self._means, self._area = functional.means, space.cell.area
         if self._means:
-            self._squares = [self._means.squares(x, x.function_space) for x in (w, q)]
+            self._squares = [self._means.squares(x) for x in (w, q)]
 
     def linearise(
         self,
@@ -65,10 +68,12 @@ class PetscBackend:
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         springs: Springs | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """See `Backend.linearise`."""
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
         for i in range(len(q)):
+            used = self._foreseen(q[i], w[i], earlier[0][i], earlier[1][i]) if earlier else None
             self._q.x.array[:] = q[i]
             self._w.x.array[:] = self._interpolation @ w[i]
             one = Linearisation(*(array[i : i + 1] for array in vars(result).values()))
@@ -76,7 +81,7 @@ class PetscBackend:
             rates = self._shape_rates(q[i])
             with self._functional.moved(q[i, self._kinematics.designed]):
                 own = (None if array is None else array[i] for array in (shift, force))
-                self._condense(one, w[i], rates, sprung, *own)
+                self._condense(one, w[i], rates, sprung, used, *own)
         result.condensed[:, :-1, :-1][:, ~self._kinematics.known] = 0
         return result
 
@@ -86,13 +91,14 @@ class PetscBackend:
         w: np.ndarray,
         rates: _Rates,
         sprung: tuple[Sparse, np.ndarray] | None,
+        used: np.ndarray | None,
         shift: np.ndarray | None,
         force: np.ndarray | None,
     ) -> None:
         """Fill in the linearisation of one cell, whose state the forms have."""
         C = self._constraints.moved() if len(rates.constraints) else self._constraints.rows
         n = len(C)
-        added, added_border, added_corner = self._on_means()
+        added, added_border, added_corner = self._on_means(used)
         if sprung:
             added = sprung[0] if added is None else added + sprung[0]
             added_border = added_border + sprung[1]
@@ -159,13 +165,28 @@ class PetscBackend:
         border[:, designed], corner[designed] = by_w.T, by_q
         return _Rates(border, corner + corner.T, of_C.reshape(len(steps), -1, size))
 
-    def _on_means(self) -> tuple[Sparse | None, np.ndarray | float, np.ndarray | float]:
+    def _foreseen(self, q: np.ndarray, w: np.ndarray, *earlier: np.ndarray) -> np.ndarray | None:
+        """Newton's update of the pressures, in a step."""
+        if not self._means:
+            return None
+        self._q.x.array[:], self._w.x.array[:] = earlier[0], self._interpolation @ earlier[1]
+        with self._functional.moved(q[self._kinematics.designed]):
+            self._means.update()
+            by_w, by_q = (squares.rows() for squares in self._squares)
+            swelling = by_w @ (self._interpolation @ (w - earlier[1])) + by_q @ (q - earlier[0])
+            return self._means.after(swelling, (q - earlier[0])[self._kinematics.values])
+
+    def _on_means(
+        self, used: np.ndarray | None = None
+    ) -> tuple[Sparse | None, np.ndarray | float, np.ndarray | float]:
         """Take the elements' mean J. Return what it adds to the stiffness, border and corner."""
         if not self._means:
             return None, 0.0, 0.0
         self._means.update()
+        self._means.used = self._means.found if used is None else used
+        self._means.hold()
         by_w, by_q = (squares.rows() for squares in self._squares)
-        scales = scipy.sparse.diags(self._squares[0].scales / self._area)
+        scales = self._squares[0].middle() / self._area
         free = np.arange(self._interpolation.shape[1]) >= self._dimension
         by_w = by_w @ self._interpolation @ scipy.sparse.diags(free, dtype=float)
         by_q = np.pad(by_q.toarray(), ((0, 0), (0, 1)))

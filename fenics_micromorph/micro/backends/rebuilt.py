@@ -6,7 +6,7 @@ import numpy as np
 
 from fenics_micromorph.contact.springs import Springs
 from fenics_micromorph.fem.communicators import Rebuilt
-from fenics_micromorph.micro.backends.base import Backend, Linearisation
+from fenics_micromorph.micro.backends.base import Backend, Earlier, Linearisation
 from fenics_micromorph.micro.functional import CellFunctional
 
 
@@ -24,9 +24,10 @@ class RebuiltBackend:
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         springs: Springs | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """See `Backend.linearise`."""
-        return self._backend().linearise(q, w, shift, force, springs)
+        return self._backend().linearise(q, w, shift, force, springs, earlier)
 
     def average(self, q: np.ndarray) -> np.ndarray:
         """See `Backend.average`."""

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from fenics_micromorph.contact.springs import Springs
-from fenics_micromorph.micro.backends.base import Linearisation, in_batches
+from fenics_micromorph.micro.backends.base import Earlier, Linearisation, in_batches
 from fenics_micromorph.micro.backends.batched import BatchedBackend
 
 
@@ -58,16 +58,17 @@ class ReducedBackend:
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         springs: Springs | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """See `Backend.linearise`."""
         if not self.size or springs is not None:
-            return self._full.linearise(q, w, shift, force, springs)
+            return self._full.linearise(q, w, shift, force, springs, earlier)
         covered = self._covers(q)
         ways = [
             (np.flatnonzero(covered), self.in_basis),
             (np.flatnonzero(~covered), self._full.linearise),
         ]
-        return in_batches(ways, q, w, shift, force)
+        return in_batches(ways, q, w, shift, force, earlier=earlier)
 
     def in_basis(
         self,
@@ -75,12 +76,14 @@ class ReducedBackend:
         w: np.ndarray,
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
+        earlier: Earlier = None,
     ) -> Linearisation:
         """As `linearise`, but always reduced. The correction also takes w into the basis."""
         reduction = self._reduction
         basis, result = reduction.basis, Linearisation.empty(len(q), q.shape[1], w.shape[1])
         inside = w @ reduction.dual.T @ basis
-        parts = [self._assemble(*state, reduction.weights) for state in zip(q, inside, strict=True)]
+        before = zip(*earlier, strict=True) if earlier else [None] * len(q)
+        parts = [self._assemble(*state) for state in zip(q, inside, before, strict=True)]
         matrices, residuals, corners = map(np.array, zip(*parts, strict=True))
         stiffness, couplings = np.split(matrices.astype(float), [len(basis)], axis=2)
         if shift is not None:
@@ -103,7 +106,7 @@ class ReducedBackend:
         return self._full.average(q)
 
     def _assemble(
-        self, q: np.ndarray, w: np.ndarray, weights: np.ndarray
+        self, q: np.ndarray, w: np.ndarray, earlier: Earlier
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The basis's stiffness beside its coupling to q, the nodal residual, and the corner.
 
@@ -111,7 +114,8 @@ class ReducedBackend:
         """
         local, unknowns = self._local, self._elements.unknowns
         count, own, size = local.shape
-        matrices = self._elements(q, w[unknowns])
+        weights = self._reduction.weights
+        matrices = self._elements(q, w[unknowns], earlier and (earlier[0], earlier[1][unknowns]))
         rows = matrices[:, :own, :-1].astype(np.float32)
         rows *= weights.astype(np.float32)[:, None, None]
         forces = np.empty((count, own, size + len(q)), dtype=np.float32)
