@@ -50,7 +50,7 @@ class Carried(ABC):
         self.used = self._before + share * (self.used - self._before)
 
     def lags(self) -> np.ndarray:
-        """Twice the energy of the gap between the pressures, and what the line search leaves out."""
+        """See `Evaluation.lag` and `Evaluation.excess`."""
         squares = (self.found - self.used) ** 2
         return np.array([np.vdot(squares, self._compliance), np.vdot(squares, self._relief) / 2])
 

@@ -149,7 +149,7 @@ def _search(
     shift: float,
 ) -> tuple[np.ndarray, Evaluation]:
     """Shorten a step until the energy falls. After a shift, lengthen it while that is steep."""
-    # A shift stiffens the bulk modulus too. At the start, the excess is a square that the step undoes.
+    # A shift stiffens the bulk modulus too. The excess is a square that the step undoes.
     excess = problem.aim(x, (1 + shift) * step, load, load)
     slope = problem.dot(start.gradient, step) + 2 * excess / (1 + shift)
     length, expand = 1.0, shift > 0

@@ -68,10 +68,10 @@ class Problem(Protocol):
         """The inner product over all ranks."""
 
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
-        """Move the trial state, or raise `StepFailure`. With `exact`, error and lag are negligible."""
+        """Move the trial state, or raise `StepFailure`. With `exact`, it has no error or lag."""
 
     def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
-        """Carry the pressure that a step from x foresees. If x is the trial state, return its excess."""
+        """Carry the pressure that a step foresees. If x is the trial state, return its excess."""
         return 0.0
 
     def settle(self, share: float) -> None:
