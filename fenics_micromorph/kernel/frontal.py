@@ -1,0 +1,167 @@
+"""Cholesky's method for a sum of small dense matrices, as a specimen's skeleton is."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+import scipy.sparse
+
+from fenics_micromorph.element.compiled import LANES, library
+from fenics_micromorph.kernel.dissection import dissect
+
+
+@functools.cache
+def _compiled() -> tuple[cffi.FFI, Any]:
+    header, code = (Path(__file__).with_suffix(end).read_text() for end in (".h", ".c"))
+    ffi = cffi.FFI()
+    ffi.cdef(header)
+    return ffi, library("\n".join(["#define STRIP 0", LANES, header, code]), ffi)
+
+
+def aligned(size: int) -> np.ndarray:
+    """Zeros that start where a vector may."""
+    memory = np.zeros(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size]
+
+
+class Frontal:
+    """The factors of one matrix whose values change.
+
+    Args:
+        leaves: For each set of small matrices, the unknowns of each, or -1 for a row to leave out.
+        sites: For each set, the site of each matrix. Those of one site are never parted.
+        centres: The places of the sites.
+        kept: For each unknown, whether it is not to be eliminated.
+
+    Attributes:
+        values: For each set, the lower triangles, by batch, entry and lane. The caller fills them.
+        order: The unknowns that some matrix has. The solves take them in this order.
+        pivots: How many of those are eliminated. The kept ones follow, in ascending order.
+    """
+
+    def __init__(
+        self,
+        leaves: Sequence[np.ndarray],
+        sites: Sequence[np.ndarray],
+        centres: np.ndarray,
+        kept: np.ndarray,
+    ) -> None:
+        self._ffi, self._call = _compiled()
+        self._lanes = lanes = self._call.lanes()
+        sizes = np.concatenate([np.full(len(own), own.shape[1]) for own in leaves])
+        unknowns = np.concatenate([own.ravel() for own in leaves])
+        used, owners = unknowns >= 0, np.arange(len(sizes)).repeat(sizes)
+        links = unknowns[used], np.concatenate(sites)[owners[used]]
+        touched = scipy.sparse.csr_matrix((used[used], links), (len(kept), len(centres)))
+        present = np.diff(touched.indptr) > 0
+        free = np.flatnonzero(present & ~kept)
+        order, ranges = dissect(touched[free], centres)
+        self.order = np.append(free[order], np.flatnonzero(present & kept))
+        self.pivots = len(free)
+        rank = np.full(len(kept) + 1, len(self.order))
+        rank[self.order] = np.arange(len(self.order))
+
+        # A matrix joins the front of its first unknown. A last front has the kept ones.
+        firsts = np.flatnonzero(np.diff(ranges, axis=0, prepend=-1).any(axis=1))
+        bounds, starts = np.append(firsts, [self.pivots] * 2), sizes.cumsum() - sizes
+        least = np.full(len(sizes), len(self.order))
+        np.minimum.at(least, owners, rank[unknowns])
+        homes = bounds[:-1].searchsorted(least, "right") - 1
+        keys = homes[owners] * len(rank) + rank[unknowns]
+        fronts, rows, targets = self._fronts(
+            bounds, np.append(ranges[firsts, 0], 0), np.unique(keys[used]), len(rank)
+        )
+        all_keys = np.arange(len(fronts)).repeat(fronts[:, 1]) * len(rank) + rows
+        leaf_targets = np.where(used, all_keys.searchsorted(keys) - fronts[homes[owners], 2], -1)
+        fronts[:, 7] = np.bincount(homes, minlength=len(fronts)).cumsum()
+
+        shapes = [(-(-n // lanes), m * (m + 1) // 2, lanes) for n, m in map(np.shape, leaves)]
+        ends = np.cumsum([0, *map(np.prod, shapes)])
+        values, places = aligned(ends[-1]), []
+        self.values = [
+            values[a:b].reshape(s) for a, b, s in zip(ends, ends[1:], shapes, strict=False)
+        ]
+        for own, shape, end in zip(leaves, shapes, ends, strict=False):
+            batch, lane = np.divmod(np.arange(len(own)), lanes)
+            places.append(end + batch * shape[1] * lanes + lane)
+        table = np.column_stack([sizes, starts, np.concatenate(places)])[
+            homes.argsort(kind="stable")
+        ]
+        tallest = int(fronts[:, 1].max())
+        self._stack = aligned(lanes * self._peak)
+        self._arrays = {
+            "fronts": ("Front", fronts),
+            "leaves": ("Leaf", table),
+            "rows": ("int32_t", rows.astype(np.int32)),
+            "targets": ("int32_t", targets.astype(np.int32)),
+            "leaf_targets": ("int32_t", leaf_targets.astype(np.int32)),
+            "values": ("double", values),
+            "work": ("double", aligned(lanes * (self._triangle(tallest) + tallest + 2))),
+            "stack": ("double", self._stack),
+            "factor": ("double", aligned(lanes * fronts[-1, 3])),
+            "inverse": ("double", np.zeros(self.pivots)),
+        }
+        fields = {k: self._ffi.from_buffer(f"{c}[]", a) for k, (c, a) in self._arrays.items()}
+        self._tree = self._ffi.new("Tree *", fields | {"count": len(fronts)})
+
+    def _triangle(self, rows: Any) -> Any:
+        """The vectors in the strips that hold so many rows."""
+        strips = -(-rows // self._lanes)
+        return self._lanes * strips * (strips + 1) // 2
+
+    def _fronts(
+        self, bounds: np.ndarray, starts: np.ndarray, keys: np.ndarray, base: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The fronts of `frontal.h`, with their rows and targets.
+
+        Args:
+            bounds: The first pivot of each front, and the end of the last.
+            starts: Those of their ranges in the dissection.
+            keys: Front × base + row, for the rows of all leaves, in order.
+            base: More than any row.
+        """
+        rows = np.split(keys % base, keys.searchsorted(base * np.arange(1, len(starts))))
+        fronts, targets, waiting = [], [], list[int]()
+        offset = factor = top = self._peak = 0
+        for number, pivots in enumerate(np.diff(bounds).tolist()):
+            children = []
+            while waiting and starts[waiting[-1]] >= starts[number]:
+                children.append(waiting.pop())
+            rests = [rows[child][fronts[child][0] :] for child in children]
+            rows[number] = own = np.unique(np.concatenate([rows[number], *rests]))
+            first = -1
+            for child in children:
+                targets[child] = own.searchsorted(rows[child])
+                top, fronts[child][6], first = fronts[child][4], first, child
+            fronts.append([pivots, len(own), offset, factor, top, first, -1, 0])
+            targets.append(own)
+            waiting.append(number)
+            corner = pivots // self._lanes * self._lanes
+            offset, top = offset + len(own), top + self._triangle(len(own) - corner)
+            factor += self._triangle(corner) - (corner - len(own)) // self._lanes * pivots
+            self._peak = max(self._peak, top)
+        return np.array(fronts), np.concatenate(rows), np.concatenate(targets)
+
+    def factorise(self) -> bool:
+        """Eliminate, and say whether all pivots were positive."""
+        return self._call.factorise(self._tree)
+
+    def remainder(self) -> np.ndarray:
+        """The lower triangle that is left on the kept unknowns, by rows."""
+        strips = self._stack.reshape(-1, self._lanes)
+        rows = [np.zeros(0)]
+        for row in range(len(self.order) - self.pivots):
+            lane = row % self._lanes
+            rows.append(strips[self._triangle(row - lane) :, lane][: row + 1])
+        return np.concatenate(rows)
+
+    def forward(self, x: np.ndarray) -> None:
+        """Eliminate loads in place. The kept unknowns are left with theirs."""
+        self._call.forward(self._tree, self._ffi.from_buffer("double[]", x))
+
+    def backward(self, x: np.ndarray) -> None:
+        """Turn that into the solution, once the kept unknowns have theirs."""
+        self._call.backward(self._tree, self._ffi.from_buffer("double[]", x))
