@@ -4,6 +4,7 @@ import contextlib
 import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,76 @@ _NEAR = 0.3
 
 # The walls around one hole, anticlockwise.
 type _Hole = list[Curve]
+
+
+@dataclass(frozen=True)
+class Copies:
+    """The varied copies of one of the cell's holes.
+
+    Attributes:
+        walls: Those of the cell's hole.
+        centre: Its centroid.
+        shifts: For each copy, the period that brings the perfect hole there.
+        moves: How far its centre then moves.
+        factors: By how much it is scaled.
+        terms: Those that its walls' motion takes.
+        near: Whether it may meet a side of the piece, before or after it is varied.
+    """
+
+    walls: _Hole
+    centre: np.ndarray
+    shifts: np.ndarray
+    moves: np.ndarray
+    factors: np.ndarray
+    terms: np.ndarray
+    near: np.ndarray
+
+    @cached_property
+    def ring(self) -> Curve:
+        """All walls as one curve."""
+        return _ring(self.walls)
+
+    def varied(self, copy: Any, points: np.ndarray, motion: Any) -> np.ndarray:
+        """Where points of the cell's hole lie in one copy, or each in its own."""
+        x = points - self.centre
+        if self.terms.shape[1]:
+            x = x + (self.terms[copy].T.reshape(len(motion), -1, 1) * motion).sum(axis=0)
+        target = self.centre + self.shifts[copy] + self.moves[copy]
+        return target + self.factors[copy, None] * x
+
+
+@dataclass(frozen=True)
+class Varied:
+    """The structure over one piece of a specimen.
+
+    Attributes:
+        perfect: What it was before.
+        holes: For each hole of the cell, its copies.
+        fixed: The cell's outlines that stay as they are.
+        piece: The sides around the piece.
+        box: The corners of a box that holds all copies.
+    """
+
+    perfect: Layout
+    holes: list[Copies]
+    fixed: list[Curve]
+    piece: Locator
+    box: np.ndarray
+
+    def layout(self) -> Layout:
+        """Return a structure that lists each hole, or refuse holes that touch."""
+        layout, spacing = self.perfect, lattices.shortest(self.perfect.primitive)
+        holes = [
+            [replace(w, points=own.varied(k, w.points, w.motion), motion=None) for w in own.walls]
+            for own in self.holes
+            for k in range(len(own.shifts))
+        ]
+        fixed = [c.moved(shift) for c in self.fixed for shift in layout.shifts_over(c, self.box)]
+        curves = (*_cleared(holes, fixed, self.piece, spacing), *fixed)
+        # So long a period that no copy comes near.
+        lattice = 8 * np.ptp(self.box) * np.eye(2)
+        matrix = next((hole[0].right for hole in _holes(layout)), layout.matrix)
+        return replace(layout, lattice=lattice, curves=curves, matrix=matrix)
 
 
 @dataclass(frozen=True)
@@ -46,40 +117,29 @@ class Variation:
 
     def applied(
         self, layout: Layout, outline: list[Curve], extent: np.ndarray, period: float | None
-    ) -> Layout:
-        """Return a structure that lists each hole within an outline, or refuse holes that touch.
+    ) -> Varied:
+        """Return each hole that may reach a piece of a specimen.
 
         Args:
             layout: The perfect structure.
-            outline: The sides around a piece of the specimen, with the piece on their left.
+            outline: The sides around the piece, with the piece on their left.
             extent: The specimen's width and height.
             period: The distance along X1 after which the holes must repeat, if any.
         """
-        spacing, piece = lattices.shortest(layout.primitive), Locator(outline)
         margin = norm(lattices.reduced(layout.lattice)).max() + self.place_scatter
         box = lattices.grid(*([-margin, side + margin] for side in extent))
-        taken: list[float] = []
+        piece, taken = Locator(outline), list[float]()
         moving = self.terms is not None and any(np.any(c.motion) for c in _inclusions(layout))
         holes = [
-            hole
+            self._copies(layout, number, walls, box, extent, period, piece, taken)
             for number, walls in enumerate(
                 [*_holes(layout), *(_holes(layout, True) if moving else ())]
             )
-            for hole in self._images(layout, number, walls, box, extent, period, piece, taken)
         ]
         self._check_seen(taken, extent)
-        fixed = [
-            curve.moved(shift)
-            for curve in ([] if moving else _inclusions(layout))
-            for shift in layout.shifts_over(curve, box)
-        ]
-        curves = (*_cleared(holes, fixed, piece, spacing), *fixed)
-        # So long a period that no copy comes near.
-        lattice = 8 * np.ptp(box) * np.eye(2)
-        matrix = next((hole[0].right for hole in _holes(layout)), layout.matrix)
-        return replace(layout, lattice=lattice, curves=curves, matrix=matrix)
+        return Varied(layout, holes, [] if moving else _inclusions(layout), piece, box)
 
-    def _images(
+    def _copies(
         self,
         layout: Layout,
         number: int,
@@ -89,50 +149,40 @@ class Variation:
         period: float | None,
         piece: Locator,
         taken: list[float],
-    ) -> Iterator[_Hole]:
-        """Yield the varied copies of one of the cell's holes that may reach a piece.
-
-        The values of `hole_scale` are added to `taken`.
-        """
+    ) -> Copies:
+        """Vary one of the cell's holes. The values of `hole_scale` are added to `taken`."""
         ring = _ring(walls)
         centre, shifts = _centroid(ring.points), layout.shifts_over(ring, box)
-        radius, copies = norm(ring.points - centre).max(), np.zeros((1, 2))
+        radii, images = norm(ring.points - centre).max(), np.zeros((1, 2))
         if period:
             x = centre[0] + shifts[:, 0] - _seam(layout, box)
             shifts = shifts[(x >= 0) & (x < period)]
             reach = int(np.ptp(box[:, 0]) / period)
-            copies = np.outer(np.arange(-reach, reach + 1), [period, 0])
-        places = centre + shifts
-        scales = self._scales(places.clip(0, extent))
+            images = np.outer(np.arange(-reach, reach + 1), [period, 0])
+        places = (centre + shifts).clip(0, extent)
+        scales, terms = self._scales(places), np.zeros((len(places), 0))
         taken.extend(scales)
-        terms = self.terms(places.clip(0, extent)) if self.terms else np.zeros((len(places), 0))
-        depths = np.array([piece.feet(places + copy).distance for copy in copies]).T
+        if self.terms and ring.motion is not None:
+            terms = self.terms(places)
+            radii += np.abs(terms) @ norm(ring.motion).max(axis=1)
+        depths = np.array([piece.feet(centre + shifts + image).distance for image in images])
+        sound = np.isfinite(scales) & (scales >= 0)
+        for k in np.flatnonzero(~sound & (depths.max(axis=0) >= -radii)):
+            raise InputError(
+                f"hole_scale is {scales[k]:g} at {place(places[k])}: "
+                "it must be finite, and not negative"
+            )
+        # Each hole has numbers of its own, whatever else is meshed.
         cells = np.rint(shifts @ np.linalg.inv(layout.lattice)).astype(int) % 2**32
-        rows = zip(places, scales, depths, cells.tolist(), terms, strict=True)
-        for spot, scale, depth, cell, own in rows:
-            shape = [w.points - centre for w in walls]
-            if len(own):
-                shape = [
-                    x + np.tensordot(own, np.asarray(w.motion), 1)
-                    for x, w in zip(shape, walls, strict=True)
-                ]
-                radius = max(norm(x).max() for x in shape)
-            if not (np.isfinite(scale) and scale >= 0):
-                if depth.max() < -radius:
-                    continue
-                raise InputError(
-                    f"hole_scale is {scale:g} at {place(spot.clip(0, extent))}: "
-                    "it must be finite, and not negative"
-                )
-            # Each hole has numbers of its own, whatever else is meshed.
-            size, length, turn = np.random.default_rng([self.seed, number, *cell]).random(3)
-            factor = scale * (1 + self.size_scatter * (2 * size - 1))
-            move = self.place_scatter * length**0.5 * np.exp(2j * np.pi * turn)
-            reaches = depth > -factor * radius - self.place_scatter
-            for copy in copies[reaches & (scale >= _LEAST_SCALE)]:
-                target = spot + copy + (move.real, move.imag)
-                pairs = zip(walls, shape, strict=True)
-                yield [replace(w, points=target + factor * x, motion=None) for w, x in pairs]
+        drawn = [np.random.default_rng([self.seed, number, *c]).random(3) for c in cells.tolist()]
+        size, length, turn = np.reshape(drawn, (-1, 3)).T
+        factors = np.where(sound, scales, 0) * (1 + self.size_scatter * (2 * size - 1))
+        moves = self.place_scatter * length**0.5 * np.exp(2j * np.pi * turn)
+        reaches = factors * radii + self.place_scatter
+        k, image = np.nonzero(((depths > -reaches) & sound & (scales >= _LEAST_SCALE)).T)
+        shifts, moves = shifts[k] + images[image], np.column_stack([moves.real, moves.imag])[k]
+        near = depths[image, k] < 1.01 * np.maximum(reaches, radii)[k]
+        return Copies(walls, centre, shifts, moves, factors[k], terms[k], near)
 
     def _check_seen(self, taken: list[float], extent: np.ndarray) -> None:
         """Warn of a `hole_scale` that varies only between the holes."""
@@ -213,7 +263,9 @@ def _holes(layout: Layout, inclusions: bool = False) -> Iterator[_Hole]:
 
 
 def _ring(hole: _Hole) -> Curve:
-    return Curve(np.concatenate([wall.points for wall in hole]))
+    motions = [wall.motion for wall in hole if wall.motion is not None]
+    points = np.concatenate([wall.points for wall in hole])
+    return Curve(points, motion=np.hstack(motions) if motions else None)
 
 
 def _centroid(points: np.ndarray) -> np.ndarray:

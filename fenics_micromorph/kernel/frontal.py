@@ -124,7 +124,7 @@ class Frontal:
             base: More than any row.
         """
         rows = np.split(keys % base, keys.searchsorted(base * np.arange(1, len(starts))))
-        fronts, targets, waiting = [], [], list[int]()
+        fronts, targets, waiting = list[list[int]](), list[Any](), list[int]()
         offset = factor = top = self._peak = 0
         for number, pivots in enumerate(np.diff(bounds).tolist()):
             children = []

@@ -48,7 +48,11 @@ class Resolved(SinglePath):
             meshes = None if comm.rank else resolve(domain)
         self.laws = laws = [law for region in domain.structures for law in region.laws]
         mesh, self.filler, tiles = comm.bcast(meshes)
-        plain = [k for k, region in enumerate(domain.structures) if region.backend == "petsc"]
+        plain = [
+            k
+            for k, region in enumerate(domain.structures)
+            if region.backend == "petsc" or region.variation
+        ]
         tiles[np.isin(tiles[:, 0], plain), 0] = -1
         kinds = find_kinds(mesh, tiles)
         if mesh.dimension == 2:

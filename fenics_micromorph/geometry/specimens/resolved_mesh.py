@@ -1,5 +1,6 @@
 """The resolved specimen: the cell's structure laid over it, and meshed."""
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from fenics_micromorph.geometry.meshing.edges import Piece
 from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.tiled_mesh import tiled
+from fenics_micromorph.geometry.specimens.varied_mesh import SIDES, with_varied_holes
+from fenics_micromorph.geometry.variation import Varied
 
 
 class ResolvedMesh(NamedTuple):
@@ -41,17 +44,18 @@ def resolve(domain: Domain) -> ResolvedMesh:
         solid, filler = tiled(domain)
         return ResolvedMesh(solid, filler, np.full((len(solid.elements), 3), -1))
     periods, (sides, banks, names) = domain.periods, domain.sides()
-    labels, shifts = np.unique(banks[banks >= 0]), np.vstack([(0, 0), periods, -periods])
-    pieces = [_piece(domain, sides, banks, label) for label in labels]
-    try:
-        whole = fill_pieces(pieces, sides, names, shifts)
-    except InputError:
-        if not any(piece.tiling for piece in pieces):
-            raise
-        # The seams may be what left a sliver.
-        pieces = [replace(piece, tiling=None) for piece in pieces]
-        whole = fill_pieces(pieces, sides, names, shifts)
-
+    pieces, kinds, varied = _pieces(domain, sides, banks)
+    names = names | {SIDES: list(range(len(sides)))}
+    whole: Mesh | None = None
+    if varied:
+        # The perfect structure's tiles are equal, and stay so in all but their nodes' places.
+        with contextlib.suppress(InputError):
+            perfect, tiles = _meshed(domain, pieces, kinds, sides, names)
+            holes = [(varied[k], _kinds(domain) == kinds[k]) for k in varied]
+            whole = with_varied_holes(perfect, holes, sides, periods)
+    if whole is None:
+        whole, tiles = _meshed(domain, _listed(pieces, varied), kinds, sides, names)
+    whole = replace(whole, boundaries={k: v for k, v in whole.boundaries.items() if k != SIDES})
     body = _main_body(whole, periods)
     _check_joined(domain, whole, body)
     solid, filler = elements.select(whole, body), elements.select(whole, ~body)
@@ -66,14 +70,40 @@ def resolve(domain: Domain) -> ResolvedMesh:
         for name in ("bottom", "top"):
             if not len(solid.boundaries[name]):
                 raise InputError(f"the holes cut the specimen off from its {name} edge")
-    tiles = _tiles(solid, domain, dict(zip(domain.mesh.groups[labels], pieces, strict=True)))
-    return ResolvedMesh(_paired(solid, periods), _paired(filler, periods), tiles)
+    return ResolvedMesh(_paired(solid, periods), _paired(filler, periods), tiles[body])
 
 
 def laid_pieces(domain: Domain) -> tuple[list[Curve], list[Piece]]:
     """Return a plane specimen's sides, and the structure over each piece between them."""
     sides, banks, _ = domain.sides()
-    return sides, [_piece(domain, sides, banks, label) for label in np.unique(banks[banks >= 0])]
+    pieces, _, varied = _pieces(domain, sides, banks)
+    return sides, _listed(pieces, varied)
+
+
+def _meshed(
+    domain: Domain,
+    pieces: list[Piece],
+    kinds: np.ndarray,
+    sides: list[Curve],
+    names: dict[str, list[int]],
+) -> tuple[Mesh, np.ndarray]:
+    """Return the mesh of solid and holes, and the `tiles` of its elements."""
+    shifts = np.vstack([(0, 0), domain.periods, -domain.periods])
+    try:
+        whole = fill_pieces(pieces, sides, names, shifts)
+    except InputError:
+        if not any(piece.tiling for piece in pieces):
+            raise
+        # The seams may be what left a sliver.
+        pieces = [replace(piece, tiling=None) for piece in pieces]
+        whole = fill_pieces(pieces, sides, names, shifts)
+    centres = whole.points[whole.elements[:, :3]].mean(axis=1)
+    tiles = np.full((len(centres), 3), -1)
+    for kind, piece in zip(kinds, pieces, strict=True):
+        if piece.tiling is not None:
+            own = _kinds(domain)[whole.groups] == kind
+            tiles[own, 0], tiles[own, 1:] = kind, piece.tiling.tiles(centres[own])
+    return whole, tiles
 
 
 def _kinds(domain: Domain) -> np.ndarray:
@@ -92,37 +122,37 @@ def _check_joined(domain: Domain, whole: Mesh, body: np.ndarray) -> None:
             warn(f"the region at {spot} is joined to no other solid, so the DNS leaves it out")
 
 
-def _tiles(solid: Mesh, domain: Domain, pieces: dict[int, Piece]) -> np.ndarray:
-    kinds = _kinds(domain)[solid.groups]
-    centres = solid.points[solid.elements[:, :3]].mean(axis=1)
-    tiles = np.full((len(centres), 3), -1)
-    for kind, piece in pieces.items():
-        if piece.tiling is not None:
-            own = kinds == kind
-            tiles[own, 0], tiles[own, 1:] = kind, piece.tiling.tiles(centres[own])
-    return tiles
-
-
-def _piece(domain: Domain, sides: list[Curve], banks: np.ndarray, label: int) -> Piece:
-    """Lay its structure over the piece of a region that holds the element `label`."""
-    kind = domain.mesh.groups[label]
-    structure, groups = (
-        domain.structures[kind],
+def _pieces(
+    domain: Domain, sides: list[Curve], banks: np.ndarray
+) -> tuple[list[Piece], np.ndarray, dict[int, Varied]]:
+    """Return the pieces with their perfect structures, which those are, and how some vary."""
+    labels, pieces, varied = np.unique(banks[banks >= 0]), list[Piece](), {}
+    kinds, groups = (
+        domain.mesh.groups[labels],
         [s.cell.layout.group_names for s in domain.structures],
     )
-    layout = structure.cell.layout.moved(-np.array(structure.shift))
-    layout = layout.among(sum(groups, ()), sum(map(len, groups[:kind])))
-    forward, backward = (np.flatnonzero(bank == label).tolist() for bank in banks.T)
-    piece = Piece(layout, structure.mesh_size, forward, backward)
-    if len(domain.structures) > 1:
-        piece = replace(piece, finest=_finest(piece.outline(sides)))
-    if structure.variation is None:
-        tiling = tiling_of(structure.cell.layout, piece.size)
-        return replace(piece, tiling=tiling and tiling.moved(-np.array(structure.shift)))
-    period = domain.periods[0, 0] if domain.wraps(kind) else None
-    extent = domain.mesh.points.max(axis=0)
-    varied = structure.variation.applied(layout, piece.outline(sides), extent, period)
-    return replace(piece, layout=varied)
+    for label, kind in zip(labels, kinds, strict=True):
+        structure = domain.structures[kind]
+        layout = structure.cell.layout.moved(-np.array(structure.shift))
+        layout = layout.among(sum(groups, ()), sum(map(len, groups[:kind])))
+        forward, backward = (np.flatnonzero(bank == label).tolist() for bank in banks.T)
+        tiling = tiling_of(structure.cell.layout, structure.mesh_size)
+        tiling = tiling and tiling.moved(-np.array(structure.shift))
+        piece = Piece(layout, structure.mesh_size, forward, backward, tiling)
+        outline, extent = piece.outline(sides), domain.mesh.points.max(axis=0)
+        if structure.variation:
+            period = domain.periods[0, 0] if domain.wraps(kind) else None
+            varied[len(pieces)] = structure.variation.applied(layout, outline, extent, period)
+        pieces.append(replace(piece, finest=_finest(outline)) if len(groups) > 1 else piece)
+    return pieces, kinds, varied
+
+
+def _listed(pieces: list[Piece], varied: dict[int, Varied]) -> list[Piece]:
+    """Give the pieces that vary a structure which lists each hole."""
+    return [
+        replace(piece, layout=varied[k].layout(), tiling=None) if k in varied else piece
+        for k, piece in enumerate(pieces)
+    ]
 
 
 def _finest(outline: list[Curve]) -> float:

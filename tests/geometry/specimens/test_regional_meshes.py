@@ -5,7 +5,10 @@ import pytest
 from resolving import resolve, resolve_regions, structure
 
 import fenics_micromorph as fm
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.resolved_mesh import laid_pieces
 from fenics_micromorph.geometry.specimens.specimen import side_pairs
 
 
@@ -164,6 +167,32 @@ def test_scatter_is_bounded_and_follows_its_seed():
     assert 0.899 < factors.min() < 0.94 and 1.06 < factors.max() < 1.101
     assert 0.04 < moves.max() < 0.0501
     assert fewer == pytest.approx(sizes[:8]) and np.abs(other / fewer - 1).max() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("periodic", "shift", "scale", "moved"),
+    [
+        (False, (0, 0), 1, True),
+        (False, (0.5, 0.4), 1, True),
+        (True, (0.3, 0.5), 1, True),
+        (False, (0.1, 0), 1, False),
+        (False, (0.5, 0.5), 0.5, False),
+    ],
+)
+def test_nodes_follow_scattered_holes_unless_the_mesh_would_suffer(periodic, shift, scale, moved):
+    specimen = fm.rectangle(3, 2, periodic=periodic)
+    options = {"scale": lambda X: scale, "scatter": (0.03, 0.02)}
+    varied = structure(holed(0.8), shift, **options)
+    solid, filler = resolve(specimen, varied.cell, shift, **options)
+    perfect = resolve(specimen, varied.cell, shift)[0]
+    assert np.array_equal(solid.elements, perfect.elements) == moved
+    assert_conforming(solid, filler, 3, 2)
+    assert not periodic or len(side_pairs(solid)[0]) > 0
+    # The curves that would be printed are those that the nodes lie on.
+    layout = laid_pieces(Domain(specimen, Regional(varied)))[1][0].layout
+    rim = solid.points[elements.rim(solid)[0]]
+    walls = rim[np.minimum(rim, (3, 2) - rim).min(axis=2)[:, 2] > 1e-9]
+    assert not moved or layout.nearest(walls.reshape(-1, 2))[1].max() < 1e-5
 
 
 def test_only_holes_that_touch_within_their_region_are_refused():

@@ -1,0 +1,63 @@
+"""The skeleton's solver, against dense algebra."""
+
+import numpy as np
+import pytest
+from support import mismatch
+
+from fenics_micromorph.kernel.frontal import Frontal
+
+
+def grid(shape, width):
+    """Blocks that share `width` unknowns at each corner, and their centres."""
+    numbers = np.arange(np.prod(np.add(shape, 1))).reshape(np.add(shape, 1))
+    corners = np.lib.stride_tricks.sliding_window_view(numbers, (2,) * len(shape))
+    unknowns = corners.reshape(np.prod(shape), -1, 1) * width + np.arange(width)
+    return unknowns.reshape(len(unknowns), -1), np.argwhere(np.ones(shape)).astype(float)
+
+
+def filled(frontal, leaves, size, random):
+    """Give it random positive matrices, and return their sum."""
+    whole = np.zeros((size + 1, size + 1))
+    for values, rows in zip(frontal.values, leaves, strict=True):
+        roots = random.normal(size=(*rows.shape, rows.shape[1] + 2))
+        matrices = roots @ roots.mT
+        np.add.at(whole, (rows[:, :, None], rows[:, None]), matrices)
+        batch, lane = np.divmod(np.arange(len(rows)), values.shape[2])
+        values[batch, :, lane] = matrices[:, *np.tril_indices(rows.shape[1])]
+    return whole[:-1, :-1]
+
+
+@pytest.mark.parametrize(
+    ("shape", "width"), [((1, 1), 1), ((9, 7), 5), ((40, 1), 2), ((4, 3, 5), 3), ((2, 2), 170)]
+)
+@pytest.mark.parametrize("share", [0, 0.1, 1])
+def test_it_eliminates_all_but_the_kept_unknowns(shape, width, share):
+    random, (blocks, centres) = np.random.default_rng(0), grid(shape, width)
+    size = blocks.max() + 1
+    # Some rows are held, some are tied to others, and springs join distant ones.
+    blocks[random.random(blocks.shape) < 0.05] = -1
+    blocks[0, 1] = blocks[0, 0]
+    leaves = [blocks, random.integers(size, size=(11, 2))]
+    sites = [np.arange(len(blocks)), random.integers(len(blocks), size=11)]
+    frontal = Frontal(leaves, sites, centres, random.random(size) < share)
+    matrix = filled(frontal, leaves, size, random)[np.ix_(frontal.order, frontal.order)]
+    n, expected = frontal.pivots, random.normal(size=len(matrix))
+    assert frontal.factorise()
+    left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
+    assert frontal.remainder() == pytest.approx(left[np.tril_indices(len(left))], abs=1e-9)
+    x = matrix @ expected
+    frontal.forward(x)
+    x[n:] = np.linalg.solve(left, x[n:])
+    frontal.backward(x)
+    assert mismatch(x, expected) < 1e-10
+
+
+def test_it_tells_when_the_lowest_eigenvalue_passes_zero():
+    blocks, centres = grid((6, 5), 3)
+    size = blocks.max() + 1
+    leaves, sites = [blocks, np.arange(size)[:, None]], [np.arange(30), np.arange(size) % 30]
+    frontal = Frontal(leaves, sites, centres, np.zeros(size, dtype=bool))
+    lowest = np.linalg.eigvalsh(filled(frontal, leaves, size, np.random.default_rng(0)))[0]
+    for change, positive in (1 - 1e-8, True), (2e-8, False), (-2e-8, True):
+        frontal.values[1] -= change * lowest
+        assert frontal.factorise() == positive
