@@ -105,7 +105,7 @@ def _on_walls(varied: Varied, points: np.ndarray, ends: np.ndarray) -> np.ndarra
 def _at(copies: Copies, copy: np.ndarray | int, along: np.ndarray) -> np.ndarray:
     """The varied places of the points at some arc lengths around the perfect hole."""
     ring, motion = copies.ring, None
-    if ring.motion is not None:
+    if ring.motion is not None and len(ring.motion):
         given = ring.motion.mT
         motion = np.array([[np.interp(along, ring.lengths, x) for x in term] for term in given]).mT
     return copies.varied(copy, ring.at(along), motion)
