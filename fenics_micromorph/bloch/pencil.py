@@ -120,13 +120,15 @@ class Pencil:
             return None
         cell, count = self.cell, len(self.cell.mesh.points)
         walls = cell_walls(given)
-        jumps = walls.points - given.anchor.points[walls.nodes]
+        jumps = walls.arcs - given.anchor.points[walls.nodes]
         places = (cell.mesh.points + self.displacement)[walls.nodes] + jumps @ self.F.T
         touching = Penalty(walls, [law.anchor for law in model.laws], cell.size)(places[None])
         if touching is None:
             return None
-        periods = np.rint(jumps @ np.linalg.inv(cell.lattice))[touching.points]
-        keys = np.dstack([walls.nodes[touching.points], periods - periods[:, :1]]).astype(int)
+        periods = np.rint(jumps @ np.linalg.inv(cell.lattice))
+        keys = np.dstack([walls.nodes, periods]).astype(int)[touching.facets]
+        keys = keys.reshape(len(keys), -1, 3)
+        keys[..., 1:] -= keys[:, :1, 1:]
         rows, away = keys[..., 0].copy(), keys[..., 1:].any(axis=2)
         images, numbers = np.unique(keys[away], axis=0, return_inverse=True)
         rows[away] = count + numbers

@@ -130,8 +130,7 @@ class Boundary:
             gaps = np.abs(mesh.points[rim][:, :, None] - faces).max(axis=1)
             rim = rim[gaps.min(axis=(1, 2)) < 1e-9 * self.width]
         elif self._holes and len(self._holes.points):
-            gaps = scipy.spatial.KDTree(self._holes.points).query(mesh.points[rim[:, -1]])[0]
-            rim = rim[gaps > 1e-12 * np.ptp(mesh.points)]
+            rim = rim[elements.against(mesh, rim, self._holes) < 0]
         return Facets(mesh, rim)
 
     def displacements(self, load: float) -> np.ndarray:

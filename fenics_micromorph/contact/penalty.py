@@ -15,6 +15,7 @@ from fenics_micromorph.contact.walls import Walls
 from fenics_micromorph.element.compiled import Compiled
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Derivatives, Program, differentiate
+from fenics_micromorph.geometry import elements, shapes
 
 # Each stage of a spring: its stiffness, in shear moduli, and the overlaps over which it sets in,
 # in hole spacings. The second acts only where closed holes are squeezed further.
@@ -74,17 +75,17 @@ def _depth() -> Program:
 
 @dataclass(frozen=True)
 class Touching:
-    """The springs that are in use, each between five points of the walls.
+    """The springs that are in use, summed where they join the same facets.
 
     Attributes:
-        states: The index of each spring's state in the batch.
-        points: Its points.
-        depth: Its overlap, in hole spacings.
-        energy: Its energy, with the derivatives by its ten coordinates.
+        states: The index of each sum's state in the batch.
+        facets: That of its points, and the two that their feet lie on, which may be one.
+        depth: Its largest overlap, in hole spacings.
+        energy: Its energy, with the derivatives by the coordinates of those facets' nodes.
     """
 
     states: np.ndarray
-    points: np.ndarray
+    facets: np.ndarray
     depth: np.ndarray
     energy: Derivatives
 
@@ -100,28 +101,54 @@ class Penalty:
 
     def __init__(self, walls: Walls, laws: list[Law], size: float) -> None:
         self.walls, self._size, self._search = walls, size, Search(walls, size)
-        moduli = np.array([law.shear for law in laws])[walls.groups]
+        moduli = np.array([law.shear for law in laws])[walls.groups[walls.owners]]
         self._strengths = moduli * self._search.spacing * size
 
-    def __call__(self, positions: np.ndarray) -> Touching | None:
-        """The springs for positions by state, point and direction, or None if nothing touches."""
-        pairs = self._search(positions)
+    def __call__(self, arcs: np.ndarray) -> Touching | None:
+        """The springs for positions by state, facet, node and direction; None if none touch."""
+        pairs, walls = self._search(arcs), self.walls
         if pairs is None or not len(pairs.states):
             return None
-        weights = pairs.weights / self._size
-        rows = weights @ positions[pairs.states[:, None], pairs.points]
-        inputs = np.column_stack([rows.reshape(-1, 4), pairs.bends])
+        inputs = np.column_stack([pairs.rows / self._size, pairs.bends])
         by_rows = _program()(inputs).times(self._strengths[pairs.points[:, 0]])
-        shapes = np.einsum("sap,ij->saipj", weights, np.eye(2)).reshape(len(weights), 4, -1)
-        return Touching(pairs.states, pairs.points, _depth()(inputs)[0], by_rows.through(shapes))
+        owners, shares = walls.owners[pairs.points], walls.weights[pairs.points]
+        # A facet's start is the end of the one before, so the points around a foot lie on two.
+        ends = owners[:, 4] != owners[:, 3]
+        owners[:, 4], shares[ends, 4] = owners[:, 3], np.eye(shares.shape[2])[1]
+        slots = np.where(owners == owners[:, 1:2], 1, 2) * (np.arange(5) > 0)
+        spread = (slots[..., None] == np.arange(3))[..., None] * shares[:, :, None]
+        weights = pairs.weights / self._size @ spread.reshape(len(owners), 5, -1)
+        keys = np.column_stack([pairs.states, owners[:, [0, 1, 4]]])
+        # The search lists the springs along the walls, so like ones follow each other.
+        new = np.append(True, np.diff(keys, axis=0).any(axis=1))
+        firsts = np.flatnonzero(new)
+        depth = np.maximum.reduceat(_depth()(inputs)[0], firsts)
+        return Touching(keys[new, 0], keys[new, 1:], depth, _summed(by_rows, weights, new))
 
-    def pressures(self, positions: np.ndarray) -> np.ndarray:
-        """For one state, the force on each unit of the deformed walls' length, at their points."""
-        forces = np.zeros_like(positions)
-        if (touching := self(positions[None])) is not None:
-            pushes = touching.energy.gradient.reshape(*touching.points.shape, -1)
-            np.add.at(forces, touching.points, pushes)
-        arms = positions[self.walls.neighbours(np.array([-1, 1]))] - positions[:, None]
-        # By Simpson's rule, the middle of a quadratic facet bears twice as much as a vertex.
-        shares = (1 + np.arange(len(positions)) % 2) / 3
-        return np.linalg.norm(forces, axis=1) / (shares * np.linalg.norm(arms, axis=2).sum(axis=1))
+    def pressures(self, arcs: np.ndarray) -> np.ndarray:
+        """For one state, the force on each unit of the deformed walls' length, at their nodes."""
+        if (touching := self(arcs[None])) is None:
+            return np.zeros(arcs.shape[:2])
+        classes, (places, weights) = self.walls.classes, shapes.rule("interval", arcs.shape[1])
+        values, slopes = elements.arc_weights(places[:, 0], arcs.shape[1])
+        forces, normals = np.zeros((2, classes.max() + 1, 2))
+        np.add.at(forces, classes[touching.facets].ravel(), touching.energy.gradient.reshape(-1, 2))
+        # The forces of a unit pressure.
+        np.add.at(
+            normals, classes, values.T * weights @ elements.normal((slopes @ arcs)[:, :, None])
+        )
+        forces, normals = forces[classes], normals[classes]
+        return (np.vecdot(forces, normals) / np.vecdot(normals, normals)).clip(min=0)
+
+
+def _summed(by_rows: Derivatives, weights: np.ndarray, new: np.ndarray) -> Derivatives:
+    """Sum each run of springs, by the nodes' coordinates. One product serves a whole run."""
+    runs, firsts = new.cumsum() - 1, np.flatnonzero(new)
+    places = np.arange(len(new)) - firsts[runs]
+    chain = np.zeros((len(new), 4, 2 * weights.shape[2]))
+    chain[:, ::2, ::2] = chain[:, 1::2, 1::2] = weights
+    both = np.zeros((2, len(firsts), places.max() + 1, *chain.shape[1:]))
+    both[0, runs, places], both[1, runs, places] = chain, by_rows.hessian @ chain
+    left, right = both.reshape(2, len(firsts), -1, chain.shape[2])
+    gradient = np.add.reduceat(np.vecmat(by_rows.gradient, chain), firsts)
+    return Derivatives(np.add.reduceat(by_rows.value, firsts), gradient, left.mT @ right)

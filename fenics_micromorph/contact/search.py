@@ -1,14 +1,19 @@
 """Find the points that have passed through a wall, and their feet on it.
 
-Between its nodes a wall is a Catmull–Rom spline. Its normal has no jumps, so neither has the force
+Between its points a wall is a Catmull–Rom spline. Its normal has no jumps, so neither has the force
 on a point that slides along it, and Newton's method converges where it would cycle on facets.
 """
 
+import functools
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
+import cffi
 import numpy as np
 
 from fenics_micromorph.contact.walls import Walls
+from fenics_micromorph.element.compiled import library
 
 # From powers of the place t in [0, 1] to the weights of the four points around a segment.
 _SPLINE = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
@@ -28,7 +33,6 @@ _CORNER = 0.8
 # In segments. From this depth on, a wall's polygon tells as well as its spline what lies behind it.
 _DEEP = 0.15
 _PROJECTIONS = 20
-_NONE = np.zeros((3, 0), dtype=int)
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,14 @@ class Pairs:
         points: The point itself, then the four around the segment that it has passed.
         weights: From those five positions to the arm from the foot to the point, and to the
             spline's derivative at the foot.
+        rows: That arm and that derivative.
         bends: The curvature of the wall's parallel through the point, in hole spacings.
     """
 
     states: np.ndarray
     points: np.ndarray
     weights: np.ndarray
+    rows: np.ndarray
     bends: np.ndarray
 
 
@@ -55,26 +61,24 @@ def _unwrapped(angles: np.ndarray) -> np.ndarray:
     return np.unwrap(angles + lean, axis=1) - lean
 
 
-def _turns_back(headings: np.ndarray) -> bool:
-    """Whether any row turns far enough for two of its walls to face each other."""
-    right = np.maximum.accumulate(headings, axis=1) - headings
-    left = headings - np.minimum.accumulate(headings, axis=1)
-    return bool(max(right.max(), left.max() - 2 * np.pi) > np.pi - _FACING)
+@functools.cache
+def _compiled() -> tuple[cffi.FFI, Any]:
+    ffi = cffi.FFI()
+    ffi.cdef(f"int64_t suspects({', '.join(['int64_t'] * 4 + ['void *'] * 7)});")
+    return ffi, library(Path(__file__).with_name("suspects.c").read_text(), ffi)
 
 
 class Search:
     """Searches batches of states of the same walls. Positions are complex numbers here."""
 
     def __init__(self, walls: Walls, size: float) -> None:
-        self._stencils = walls.neighbours(np.arange(-1, 3))
-        self._rest = rest = walls.points @ [1, 1j]
-        lengths = np.diff(walls.starts)
+        self._walls, chains = walls, walls.points
+        self._stencils = chains.neighbours(np.arange(-1, 3))
+        self._rest = rest = np.vecdot(walls.weights, (walls.arcs @ [1, 1j])[walls.owners])
+        lengths = np.diff(chains.starts)
         self._first, self._length, self._closed = (
-            a.repeat(lengths) for a in (walls.starts[:-1], lengths, walls.closed)
+            a.repeat(lengths) for a in (chains.starts[:-1], lengths, chains.closed)
         )
-        self._chains = [
-            walls.starts[:-1][lengths == n, None] + np.arange(n) for n in np.unique(lengths)
-        ]
         self._segments = rest[self._stencils[:, 2]] - rest
         # The last point of an open chain has no segment of its own.
         self._segments = np.where(self._segments == 0, np.roll(self._segments, 1), self._segments)
@@ -84,17 +88,28 @@ class Search:
             np.angle(self._segments / self._segments[self._stencils[:, 0]] * np.exp(1e-3j)) - 1e-3
         )
         self._headings, self._is_corner = np.cumsum(kinks), kinks > _CORNER
-        self._around = walls.neighbours(np.arange(-_STRIDE, _STRIDE + 1))
+        self._around = chains.neighbours(np.arange(-_STRIDE, _STRIDE + 1))
         self._by_corner = self._is_corner[self._around].any(axis=1)
         self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
+        self._senses = np.where(self._is_hole[chains.starts[:-1]], -1, 1) * chains.closed
         self._size, self._reach = size, _REACH * size
 
-    def __call__(self, positions: np.ndarray) -> Pairs | None:
-        """Search positions by state, point and direction. None means that no walls are near."""
-        x = np.ascontiguousarray(positions).view(complex)[..., 0]
-        turned = np.zeros(x.shape)
-        found = np.hstack([_NONE, *(self._near(x, chains, turned) for chains in self._chains)])
-        return self._project(x, turned, *found) if found.size else None
+    def __call__(self, arcs: np.ndarray) -> Pairs | None:
+        """Search positions by state, facet, node and direction. None if no walls are near."""
+        walls, starts, (ffi, code) = self._walls, self._walls.points.starts, _compiled()
+        x = np.empty((len(arcs), starts[-1]), complex)
+        marks = np.empty((len(arcs), len(self._senses)), bool)
+        given = starts, self._senses, walls.owners, walls.weights, np.ascontiguousarray(arcs)
+        buffers = map(ffi.from_buffer, (*given, x, marks))
+        if not code.suspects(*arcs.shape[:3], len(self._senses), *buffers):
+            return None
+        (states, chains), turned, found = np.nonzero(marks), np.zeros(x.shape), []
+        lengths = np.diff(starts)[chains]
+        for length in np.unique(lengths):
+            own = starts[chains[lengths == length], None] + np.arange(length)
+            found.append(self._near(x, states[lengths == length, None], own, turned))
+        near = np.hstack(found)
+        return self._project(x, turned, *near) if near.size else None
 
     def _facing(self, turned: np.ndarray, points: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Whether walls face each other, given how much further the second has turned."""
@@ -110,25 +125,15 @@ class Search:
         # The walls of a thin hole may pass each other whole, which reverses the turn.
         return near[0] | (near[1] & (np.cos(now) < -np.cos(_FACING)))
 
-    def _near(self, x: np.ndarray, chains: np.ndarray, turned: np.ndarray) -> np.ndarray:
+    def _near(
+        self, x: np.ndarray, rows: np.ndarray, own: np.ndarray, turned: np.ndarray
+    ) -> np.ndarray:
         """The state, the point and a nearby point that faces it, for chains of one length.
 
         How far the segments of the searched chains have turned is written to `turned`.
         """
-        # A hole that is seen whole from its centre cannot cross itself.
-        arms = x[:, chains]
-        arms -= arms.mean(axis=2, keepdims=True)
-        turns = (np.roll(arms, -1, axis=2) * arms.conj()).imag
-        clear = (turns < -0.02 * np.abs(turns).mean(axis=2, keepdims=True)).all(axis=2)
-        states, which = np.nonzero(~(clear & self._closed[chains[:, 0]]))
-        if not len(states):
-            return _NONE
-        own, rows = chains[which], states[:, None]
         segments = x[rows, self._stencils[own, 2]] - x[rows, own]
         turned[rows, own] = angles = _unwrapped(np.angle(segments / self._segments[own]))
-        headings = self._headings[own]
-        if not _turns_back(np.vstack([headings, headings + angles])):
-            return _NONE
         at = (x[rows, own] - x[rows, own[:, :1]]).astype(np.complex64)
         coarse, angles = own[:, ::_STRIDE], angles.astype(np.float32)
         further = angles[:, None, ::_STRIDE] - angles[:, :, None]
@@ -163,7 +168,7 @@ class Search:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The nearest segment around each of some others, and the place on it.
 
-        Beside a sharp tip, the nearest node may lie on the far face.
+        Beside a sharp tip, the nearest point may lie on the far face.
         """
         around, rows = self._around[others], np.arange(len(points))
         starts, ends = (x[states[:, None], own] for own in (around, self._stencils[around, 2]))
@@ -233,7 +238,7 @@ class Search:
             step = (arm * slope.conj()).real / np.maximum(curvature, 0.3 * square)
             held = ((place <= least) & (step < 0)) | ((place >= most) & (step > 0))
             step[held] = 0
-            # Between unevenly spaced nodes Newton's method overshoots, so the foot is bracketed.
+            # Between unevenly spaced points Newton's method overshoots, so the foot is bracketed.
             low, high = np.where(step > 0, place, low), np.where(step < 0, place, high)
             # No move passes the bracket's middle, or the foot could bounce between its ends.
             longest = np.minimum((high - low) / 2, 1)
@@ -260,4 +265,6 @@ class Search:
         powers = [[-one, -t, -(t**2), -(t**3)], [zero, one, 2 * t, 3 * t**2]]
         weights = np.zeros((len(t), 2, 5))
         weights[:, 0, 0], weights[..., 1:] = 1, np.moveaxis(np.array(powers), -1, 0) @ _SPLINE
-        return Pairs(states[keep], np.column_stack([points, stencils])[keep], weights, bends[keep])
+        rows = np.column_stack([arm, slope])[keep].view(float)
+        members = np.column_stack([points, stencils])[keep]
+        return Pairs(states[keep], members, weights, rows, bends[keep])

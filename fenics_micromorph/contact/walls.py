@@ -1,6 +1,7 @@
-"""The walls of a mesh, as chains of nodes that are whole also across periodic edges."""
+"""The walls of a mesh, as chains of facets that are whole also across periodic edges."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,78 +10,112 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
 
+# The widest gap between the points at which a wall feels contact, in hole spacings.
+_GAP = 0.03
+
 
 @dataclass(frozen=True, eq=False)
-class Walls:
-    """Points along the walls, chain after chain, with the solid on the left.
+class Chains:
+    """Items that follow each other, chain after chain.
 
     Attributes:
-        nodes: Each point's node in the mesh.
-        points: Its position: the node's, moved by periods so that its chain is in one piece.
-        groups: The material group behind it.
-        starts: The first point of each chain, and the number of all points.
+        starts: The first item of each chain, and the number of all items.
         closed: Whether each chain ends where it begins.
     """
 
-    nodes: np.ndarray
-    points: np.ndarray
-    groups: np.ndarray
     starts: np.ndarray
     closed: np.ndarray
 
     def neighbours(self, steps: np.ndarray) -> np.ndarray:
-        """For each point, those that many steps along its chain. An open chain repeats its ends."""
+        """For each item, those that many steps along its chain. An open chain repeats its ends."""
         lengths = np.diff(self.starts)
         first, length, closed = (
             a.repeat(lengths)[:, None] for a in (self.starts[:-1], lengths, self.closed)
         )
-        ahead = np.arange(len(self.nodes))[:, None] - first + steps
+        ahead = np.arange(self.starts[-1])[:, None] - first + steps
         return first + np.where(closed, ahead % length, ahead.clip(0, length - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """Facets with the solid on their left, and evenly spaced points on each.
+
+    Attributes:
+        nodes: By facet, its nodes in the mesh.
+        arcs: Their positions, moved by periods so that each chain is in one piece.
+        classes: Their numbers that periodic images share.
+        groups: The material group behind each facet.
+        counts: Its number of points, of which the first is its start.
+        facets: How the facets follow each other.
+    """
+
+    nodes: np.ndarray
+    arcs: np.ndarray
+    classes: np.ndarray
+    groups: np.ndarray
+    counts: np.ndarray
+    facets: Chains
+
+    @cached_property
+    def points(self) -> Chains:
+        """How the points follow each other."""
+        return Chains(np.append(0, self.counts.cumsum())[self.facets.starts], self.facets.closed)
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """Each point's facet."""
+        return np.arange(len(self.counts)).repeat(self.counts)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each point's weights on the nodes of its facet."""
+        steps = np.arange(len(self.owners)) - self.owners.searchsorted(self.owners)
+        return elements.arc_weights(steps / self.counts[self.owners], self.nodes.shape[1])[0]
 
 
 def cell_walls(cell: Cell) -> Walls:
     """Those of a cell's holes, as they were before any design moved them."""
     rim = Rim(cell.mesh)
-    against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2:]
-    return walls_of(cell.anchor, rim.classes(cell.lattice), against)
+    against = rim.facets[rim.contacts(cell.lattice).facing >= 0, 2]
+    return walls_of(cell.anchor, rim.classes(cell.lattice), against, cell.size)
 
 
 def can_touch(cell: Cell) -> bool:
     """Whether a plane cell's walls are closed chains of independent nodes, as contact needs."""
     walls = cell_walls(cell)
-    return cell.periodicity[walls.nodes].nnz == len(walls.nodes) and bool(walls.closed.all())
+    independent = cell.periodicity[walls.nodes.ravel()].nnz == walls.nodes.size
+    return independent and bool(walls.facets.closed.all())
 
 
-def walls_of(mesh: Mesh, classes: np.ndarray, periodic: np.ndarray) -> Walls:
-    """Chain the free facets of a mesh of quadratic triangles.
+def walls_of(mesh: Mesh, classes: np.ndarray, periodic: np.ndarray, size: float) -> Walls:
+    """Chain the free facets of a plane mesh.
 
     Args:
-        mesh: The solid.
+        mesh: The solid, of degree 2 or more.
         classes: For each node, a number that its periodic images share.
-        periodic: The middle nodes of the facets that lie against a periodic image.
+        periodic: The first inner nodes of the facets that lie against a periodic image.
+        size: The hole spacing.
     """
-    rows, owners = elements.facets(mesh)
-    free = (elements.twins(rows) < 0) & ~np.isin(rows[:, 2], periodic)
+    rows, owners = elements.rim(mesh)
+    free = ~np.isin(rows[:, 2], periodic)
     rows, groups = rows[free], mesh.groups[owners[free]]
-    leaving = {start: facet for facet, start in enumerate(classes[rows[:, 0]].tolist())}
-    chains, closed = [], []
-    while leaving:
-        facets = [leaving.pop(min(leaving))]
-        while (following := leaving.pop(classes[rows[facets[-1], 1]], None)) is not None:
-            facets.append(following)
-        arcs = mesh.points[rows[facets]]
-        jumps = np.vstack([np.zeros(2), arcs[:-1, 1] - arcs[1:, 0]]).cumsum(axis=0)
-        arcs = arcs + jumps[:, None]
-        gap = np.linalg.norm(arcs[-1, 1] - arcs[0, 0])
-        closed.append(gap < 1e-3 * np.linalg.norm(arcs[0, 1] - arcs[0, 0]))
-        chains.append(
-            (
-                np.delete(rows[facets], 1, axis=1).ravel(),
-                np.delete(arcs, 1, axis=1).reshape(-1, 2),
-                groups[facets].repeat(mesh.degree),
-            )
-        )
-    empty = (np.zeros(0, dtype=int), np.zeros((0, 2)), np.zeros(0, dtype=int))
-    nodes, points, behind = (np.concatenate(parts) for parts in zip(empty, *chains, strict=True))
-    starts = np.cumsum([0, *(len(chain[0]) for chain in chains)])
-    return Walls(nodes, points, behind, starts, np.array(closed, dtype=bool))
+    arcs, (starts, ends) = mesh.points[rows], classes[rows[:, :2]].T.tolist()
+    leaving = {start: facet for facet, start in enumerate(starts)}
+    order, firsts, closed = list[int](), [0], []
+    for start in sorted(leaving):
+        own = []
+        while start in leaving:
+            own.append(leaving.pop(start))
+            start = ends[own[-1]]
+        if own:
+            arcs[own[1:]] += (arcs[own[:-1], 1] - arcs[own[1:], 0]).cumsum(axis=0)[:, None]
+            gap, first = elements.norm(arcs[[own[-1], own[0]], 1] - arcs[own[0], 0])
+            closed.append(gap < 1e-3 * first)
+            order += own
+            firsts.append(len(order))
+    rows, arcs = rows[order], arcs[order]
+    # The slack gives mirror images the same number.
+    counts = np.ceil(elements.norm(arcs[:, 1] - arcs[:, 0]) / (_GAP * size) - 1.234e-3)
+    facets = Chains(np.array(firsts), np.array(closed, dtype=bool))
+    counts = counts.clip(min=mesh.degree).astype(int)
+    return Walls(rows, arcs, classes[rows], groups[order], counts, facets)

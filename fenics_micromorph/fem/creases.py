@@ -66,7 +66,7 @@ class FreeWalls:
             tree, centres = scipy.spatial.KDTree(mesh.points[singular]), mesh.points[rows].mean(1)
             free &= np.isinf(tree.query(centres, distance_upper_bound=_CLEAR * size)[0])
         both = free[pairs].all(axis=1)
-        facets = np.append(np.flatnonzero(free), pairs[both, 0])
+        facets = np.append(np.flatnonzero(free).repeat(len(_inner(mesh))), pairs[both, 0])
         self._laws, self._groups = laws, groups[facets]
         self._wet = (elements.find_facets(dry, rows, mesh.corners) < 0)[facets]
         self._chords = _chords(mesh, rows[free], rows[pairs[both]], joints[both])
@@ -231,26 +231,37 @@ def _ridge(mesh: Mesh, node: int) -> np.ndarray:
     return np.flatnonzero(shapes.functions(mesh.facet_shape, mesh.corners, places)[0, node] > 1e-9)
 
 
+def _inner(mesh: Mesh) -> np.ndarray:
+    """The reference places within a facet at which it is judged."""
+    places = shapes.nodes(mesh.facet_shape, mesh.degree + (mesh.facet_shape == "triangle"))
+    return places[shapes.depth(mesh.facet_shape, places) > 1e-9]
+
+
 def _chords(
     mesh: Mesh, single: np.ndarray, pairs: np.ndarray, joints: np.ndarray
 ) -> list["scipy.sparse.csr_matrix"]:
-    """Matrices that take nodal positions to d − 1 chords across each facet, and each pair of them.
+    """Matrices that take nodal positions to d − 1 chords around places in facets, and between them.
 
-    A slope at one point would miss a fold, which gathers at a node and relieves the wall beside it.
+    A chord is two nodes long. A slope at one point would miss a fold, which gathers at a node and
+    relieves the wall beside it.
     """
-    shape, width = mesh.facet_shape, single.shape[1]
-    centre, *slopes = shapes.functions(shape, width, shapes.centre(shape)[None])[:, 0]
+    shape, width, degree = mesh.facet_shape, single.shape[1], mesh.degree
+
+    def between(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        return np.subtract(*(shapes.functions(shape, width, at)[0] for at in (ends, starts)))
+
+    inner, own = _inner(mesh), shapes.nodes(shape, degree)
+    slopes = [between(inner - step, inner + step) for step in np.eye(own.shape[1]) * inner.min()]
     # Each half starts from its own node, since the two may lie a period apart.
-    own = np.eye(width)
-    across = (centre - own[joints]) * [[1], [-1]]
-    ridges = [_ridge(mesh, node) for node in range(elements.joint_places(mesh)[-1] + 1)]
-    along = np.array([own[ends[0]] - own[ends[-1]] for ends in ridges])
+    across = between(own, own + (shapes.centre(shape) - own) * 2 / degree)[joints] * [[1], [-1]]
+    steps = np.array([np.subtract(*own[_ridge(mesh, i)[[0, -1]]]) for i in range(width)]) / degree
+    along, single = between(own - steps, own + steps), single.repeat(len(inner), axis=0)
     nodes = np.append(single, pairs)
     places = np.arange(len(single) + len(pairs))
     places = places.repeat(np.where(places < len(single), width, 2 * width))
     return [
         scipy.sparse.csr_matrix(
-            (np.append(np.tile(slope, len(single)), weights), (places, nodes)),
+            (np.append(np.resize(slope, single.shape), weights), (places, nodes)),
             (len(single) + len(pairs), len(mesh.points)),
         )
         for slope, weights in zip(slopes, (across, along[joints] * [[1], [0]]), strict=False)

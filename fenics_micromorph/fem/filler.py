@@ -1,18 +1,44 @@
 """Extend a displacement from the solid into the holes, and sample it anywhere."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
 import scipy
 import ufl
-from dolfinx import fem, geometry
+from dolfinx import fem
 
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.geometry import locating
+from fenics_micromorph.geometry import elements, locating, shapes
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.mesh import Mesh
 
 _POISSON = 0.3
+_TRIED = 8  # elements around a sample that lies in none
+
+
+def filled(solid: Mesh, filler: Mesh) -> Mesh:
+    """One mesh of both, of the solid's degree. The solid's nodes keep their places and numbers."""
+    if not len(filler.elements):
+        return solid
+    filler, walls = raised(filler, solid.degree).mesh, elements.rim(solid)[0]
+    found, offset = elements.against(solid, walls, filler), len(solid.points)
+    points = np.vstack([solid.points, filler.points])
+    facing = elements.facets(filler)[0][:, shapes.mirrored("interval", solid.degree)]
+    points[offset + facing[found[found >= 0]]] = points[walls[found >= 0]]
+    whole = replace(
+        solid,
+        points=points,
+        elements=np.vstack([solid.elements, filler.elements + offset]),
+        groups=np.concatenate([solid.groups, filler.groups]),
+        boundaries={
+            name: np.vstack([facets, filler.boundaries[name] + offset])
+            for name, facets in solid.boundaries.items()
+        },
+    )
+    return elements.welded(whole, 1e-13 * np.ptp(points))
 
 
 class Filler:
@@ -33,11 +59,11 @@ class Filler:
         trial, test = (ufl.sym(ufl.grad(f(space))) for f in (ufl.TrialFunction, ufl.TestFunction))
         lame = _POISSON / (1 - 2 * _POISSON)
         energy = ufl.inner(trial, test) + lame * ufl.tr(trial) * ufl.tr(test)
-        form = compile_form(energy * ufl.dx(metadata={"quadrature_degree": 2}))
+        exact = {"quadrature_degree": max(2, 2 * mesh.degree - 2)}
+        form = compile_form(energy * ufl.dx(metadata=exact))
         stiffness = fem.assemble_matrix(form).to_scipy().tocsr()
 
-        self._field = fem.Function(space)
-        size = len(self._field.x.array)
+        size = stiffness.shape[0]
         unknown = ~known & (master == np.arange(len(master)))[:, None]
         self._free = np.flatnonzero(unknown.ravel()[:size])
         self._known = np.flatnonzero(known.ravel()[:size])
@@ -49,22 +75,24 @@ class Filler:
             options={"SymmetricMode": True},
         )
 
-        self._samples = np.column_stack([samples, np.zeros(len(samples))])
-        holders = locating.holding(mesh, samples)
-        self._cells = np.argsort(domain.topology.original_cell_index).astype(np.int32)[holders]
-        # A curved outline may leave a sample just outside. This search is far slower.
-        if (outside := holders < 0).any():
-            midpoints = geometry.create_midpoint_tree(
-                domain, 2, np.arange(len(mesh.elements), dtype=np.int32)
-            )
-            trees = geometry.bb_tree(domain, 2), midpoints
-            self._cells[outside] = geometry.compute_closest_entity(
-                *trees, domain, self._samples[outside]
-            )
+        holders, self._weights = _places(mesh, samples)
+        self._nodes = master[mesh.elements[holders]]
 
     def sample(self, displacement: np.ndarray) -> np.ndarray:
         """The displacement at the sample points, from nodal values that count where known."""
-        values = self._field.x.array
-        values[self._known] = displacement.ravel()[self._known]
+        values = displacement.astype(float).ravel()
         values[self._free] = -self._factors.solve(self._coupling @ values[self._known])
-        return self._field.eval(self._samples, self._cells)
+        return np.vecmat(self._weights, values.reshape(-1, 2)[self._nodes])
+
+
+def _places(mesh: Mesh, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The element that holds each sample or comes nearest, and its nodes' weights there."""
+    holders, nodes = locating.holding(mesh, samples), mesh.points[mesh.elements]
+    # A curved outline may leave a sample just outside.
+    if len(outside := samples[holders < 0]):
+        ranks = range(1, min(_TRIED, len(nodes)) + 1)
+        tried = scipy.spatial.KDTree(nodes.mean(axis=1)).query(outside, ranks)[1].T
+        gaps = [locating.feet(mesh.shape, nodes[own], outside)[1] - outside for own in tried]
+        holders[holders < 0] = np.choose(elements.norm(np.array(gaps)).argmin(axis=0), tried)
+    reference = locating.feet(mesh.shape, nodes[holders], samples)[0]
+    return holders, shapes.functions(mesh.shape, nodes.shape[1], reference)[0]

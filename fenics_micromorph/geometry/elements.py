@@ -130,6 +130,13 @@ def doubles(arcs: np.ndarray) -> np.ndarray:
     return np.column_stack([own, first])[own != first]
 
 
+def against(mesh: Mesh, rows: np.ndarray, other: Mesh) -> np.ndarray:
+    """Return which of another mesh's `facets` lies against each facet, by its vertices, or -1."""
+    points = np.vstack([mesh.points, other.points])
+    first, theirs = coincident(points, 1e-12 * np.ptp(points)), facets(other)[0] + len(mesh.points)
+    return find_facets(first[theirs], first[rows[:, REVERSED[mesh.corners]]], mesh.corners)
+
+
 def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
     """Name the facets with the given vertices, in either sense. Rows that are none are left out.
 

@@ -6,8 +6,6 @@ import numpy as np
 from fenics_micromorph.geometry import elements, lattices, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
-_DEGREE = 5
-
 
 def facet_rule(
     mesh: Mesh, rows: np.ndarray, pieces: int = 1
@@ -18,9 +16,8 @@ def facet_rule(
         The shape functions, by point and node; the positions, by facet and point; and there the
         outward normals, times the weights.
     """
-    points, weights = map(
-        np.asarray, basix.make_quadrature(basix.CellType[mesh.facet_shape], _DEGREE)
-    )
+    cell, exact = basix.CellType[mesh.facet_shape], 3 * max(mesh.degree, 2) - 1
+    points, weights = map(np.asarray, basix.make_quadrature(cell, exact))
     corners = lattices.grid(*[range(pieces)] * points.shape[1])[:, None]
     copies = corners + points
     if mesh.facet_shape == "triangle":

@@ -18,11 +18,11 @@ MOST_REPEATS = 8  # along one period of a cell
 def chains(
     points: np.ndarray, facets: np.ndarray, labels: np.ndarray, spacing: float
 ) -> list[tuple[Curve, np.ndarray]]:
-    """Join quadratic facets into curves, broken at corners and where the labels change.
+    """Join facets into curves, broken at corners and where the labels change.
 
     Args:
         points: The nodes' positions.
-        facets: Rows of start, end and middle node.
+        facets: Rows of start, end and inner nodes.
         labels: A row for each facet.
         spacing: The largest distance between a curve's points.
 
@@ -82,7 +82,7 @@ def layout_of(mesh: Mesh, lattice: np.ndarray, mesh_size: float) -> Layout:
         return layout
     # Straight edges give each copy of a hole another polygon.
     arcs = mesh.points[rows]
-    bulge = elements.norm(arcs[:, 2] - arcs[:, :2].mean(axis=1)).max()
+    bulge = elements.norm(arcs[:, 2:].mean(axis=1) - arcs[:, :2].mean(axis=1)).max()
     tolerance = mesh_size * (0.01 if bulge > 1e-4 * mesh_size + mesh.noise else 0.1) + mesh.noise
     return replace(layout, primitive=_primitive(layout, mesh, tolerance))
 

@@ -89,10 +89,10 @@ class _Faces(Outline):
     ) -> bool:
         """Whether a point of the boundary now lies within an element."""
         mesh = replace(self._mesh, points=self._mesh.points + displacement)
-        # A symmetric motion keeps vertices on the faces between elements, so centres are tried too.
-        shape, vertices = mesh.facet_shape, np.unique(self._rim[:, : mesh.corners])
+        # A symmetric motion keeps nodes on the faces between elements, so centres are tried too.
+        shape, nodes = mesh.facet_shape, np.unique(self._rim)
         centres = locating.frames(shape, mesh.points[self._rim], shapes.centre(shape))[0]
-        points = np.vstack([mesh.points[vertices], centres])
+        points = np.vstack([mesh.points[nodes], centres])
         if periods is not None and F is not None:
             points = (points + (lattices.around(1, 3) @ periods @ F.T)[:, None]).reshape(-1, 3)
             low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)

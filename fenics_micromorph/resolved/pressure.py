@@ -37,12 +37,11 @@ def dry_facets(boundary: Boundary) -> np.ndarray:
 def swept_volume(u: fem.Function, boundary: Boundary, rows: np.ndarray) -> ufl.Form:
     """The change of ∫ x2 n2 over some facets. With X2 alone, periodic images cancel."""
     domain, mesh = u.function_space.mesh, boundary.mesh
-    local = meshes.element_nodes(domain)[:, shapes.facets(mesh.shape)]
+    local = meshes.element_nodes(domain)[:, shapes.facets(mesh.shape, 1)]
     found = elements.find_facets(rows, local.reshape(-1, local.shape[2]), mesh.corners)
     facets = np.argwhere(found.reshape(local.shape[:2]) >= 0).astype(np.int32)
-    ds = ufl.ds(
-        domain=domain, subdomain_data=[(1, facets.ravel())], metadata={"quadrature_degree": 4}
-    )
+    exact = {"quadrature_degree": mesh.dimension * mesh.degree - 1}
+    ds = ufl.ds(domain=domain, subdomain_data=[(1, facets.ravel())], metadata=exact)
     X, N = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
     normal = ufl.cofac(ufl.Identity(len(u)) + ufl.grad(u)) * N
     return ((X[1] + u[1]) * normal[1] - X[1] * N[1]) * ds(1)

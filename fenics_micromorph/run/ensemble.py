@@ -14,8 +14,7 @@ from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.regional import Regional
-from fenics_micromorph.fem.filler import Filler
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.fem.filler import Filler, filled
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
@@ -35,7 +34,7 @@ class _Member(Resolved):
 
     def fill(self, samples: np.ndarray) -> None:
         solid = self.problem.mesh
-        whole = _joined(solid, self.filler)
+        whole = filled(solid, self.filler)
         self._whole = Boundary(whole, self.setup)
         known = self._whole.held.copy()
         known[self._whole.master[: len(solid.points)]] = True
@@ -215,19 +214,3 @@ def _sample_mesh(specimen: Specimen, cell: Cell) -> Mesh:
     ]
     x, y = (np.linspace(0, length, max(parts, 2) + 1) for length, parts in sides)
     return specimen.grid(x, y)
-
-
-def _joined(solid: Mesh, filler: Mesh) -> Mesh:
-    """One mesh of both, in which the solid's nodes keep their numbers."""
-    offset = len(solid.points)
-    whole = replace(
-        solid,
-        points=np.vstack([solid.points, filler.points]),
-        elements=np.vstack([solid.elements, filler.elements + offset]),
-        groups=np.concatenate([solid.groups, filler.groups]),
-        boundaries={
-            name: np.vstack([facets, filler.boundaries[name] + offset])
-            for name, facets in solid.boundaries.items()
-        },
-    )
-    return elements.welded(whole, 1e-13 * np.ptp(whole.points))

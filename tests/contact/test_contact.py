@@ -11,7 +11,7 @@ from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
 
 import fenics_micromorph as fm
 from fenics_micromorph.contact.search import Search
-from fenics_micromorph.contact.walls import Walls
+from fenics_micromorph.contact.walls import Chains, Walls
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import grids
@@ -155,11 +155,11 @@ def test_every_point_behind_a_kinked_wall_is_found():
     y = [30, 37, 43, 47, 51, 52, 52, 47, 42, 35, 29, 23, 18, 9, -3, -11, -18, -24]
     half, nodes = np.column_stack([x, y]) / 100, np.arange(36)
     circle = 0.44 * np.exp(1j * np.radians(135 - 10 * nodes))
-    walls = Walls(
-        nodes, circle[:, None].view(float), 0 * nodes, np.array([0, 36]), np.ones(1, bool)
-    )
-    noise = np.random.default_rng(0).normal(0, 0.003, (500, 36, 2))
-    found = np.bincount(Search(walls, 1.0)(np.vstack([half, -half]) + noise).points[:, 0])
+    rows = np.column_stack([nodes, np.roll(nodes, -1)])
+    loop = Chains(np.array([0, 36]), np.ones(1, bool))
+    walls = Walls(rows, circle[rows, None].view(float), rows, 0 * nodes, np.ones(36, int), loop)
+    moved = np.vstack([half, -half]) + np.random.default_rng(0).normal(0, 0.003, (500, 36, 2))
+    found = np.bincount(Search(walls, 1.0)(moved[:, rows]).points[:, 0])
     assert found[[14, 32]].tolist() == [500, 500]
 
 

@@ -148,11 +148,11 @@ class Morph:
     def _spread(self) -> Callable[[np.ndarray], np.ndarray]:
         """The periodic harmonic field with given values on the walls. Small elements are stiff."""
         mesh, tie = self._cell.mesh, self._cell.periodicity
-        reference = shapes.nodes(mesh.shape)[mesh.dimension + 1 :]
+        reference, weights = shapes.rule(mesh.shape, mesh.degree)
         slopes = shapes.functions(mesh.shape, mesh.elements.shape[1], reference)[1:]
         slopes = slopes.transpose(1, 2, 0)
         gradients = slopes @ np.linalg.inv(mesh.points[mesh.elements].mT[:, None] @ slopes)
-        blocks = (gradients @ gradients.mT).sum(axis=1)
+        blocks = np.tensordot(gradients @ gradients.mT, weights, (1, 0))
         rows, columns = np.broadcast_arrays(mesh.elements[:, :, None], mesh.elements[:, None])
         whole = scipy.sparse.csr_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())))
         matrix, held = (tie.T @ whole @ tie).tocsr(), tie.indices[tie.indptr[self._on_walls[0]]]

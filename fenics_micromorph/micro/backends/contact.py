@@ -28,22 +28,24 @@ class ContactBackend:
         self._inner, self._area = inner, functional.space.cell.area
         space, kinematics, cell = functional.space, functional.kinematics, functional.space.cell
         walls, self._kinematics = cell_walls(cell), kinematics
-        tie = cell.periodicity[walls.nodes]
+        tie = cell.periodicity[walls.nodes.ravel()]
         if not can_touch(cell):
             raise InputError("for contact, a hole's wall needs matching nodes on the cell's edges")
         # The springs are the same in all of a design's cells.
         self._penalty = Penalty(walls, [law.anchor for law in functional.laws], kinematics.spacing)
-        self._nodes, rates_of = tie.indices, _rates(kinematics)
+        self._nodes, rates_of = tie.indices.reshape(walls.nodes.shape), _rates(kinematics)
 
         def places() -> list[np.ndarray]:
-            points = walls.points + (space.nodal_points - cell.anchor.points)[walls.nodes]
-            rates = rates_of(points, space.modes_at_nodes()[:, walls.nodes])
-            return [np.dstack([rates, points])]
+            nodes, moves = walls.nodes.ravel(), space.nodal_points - cell.anchor.points
+            points = walls.arcs.reshape(-1, 2) + moves[nodes]
+            both = np.dstack([rates_of(points, space.modes_at_nodes()[:, nodes]), points])
+            return [both.reshape(*walls.arcs.shape, both.shape[2])]
 
-        # By term of the blend, point and direction: how it moves with q, then where it rests.
+        # By term of the blend, facet, node and direction: how it moves with q, then where it rests.
         self._blend, (self._places,) = functional.blended(places)
-        near = self._nodes[walls.neighbours(np.arange(-2, 3))]
-        links = (np.ones(near.size), (self._nodes.repeat(near.shape[1]), near.ravel()))
+        self._by_product = np.moveaxis(self._places, -1, 1).copy()
+        own, near = np.broadcast_arrays(self._nodes[:, :, None], self._nodes[:, None])
+        links = np.ones(near.size), (own.ravel(), near.ravel())
         self._near = scipy.sparse.csr_matrix(links, shape=(tie.shape[1],) * 2)
 
     def touching(self, q: np.ndarray, w: np.ndarray) -> Touching | None:
@@ -57,9 +59,10 @@ class ContactBackend:
         return found
 
     def _positions(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
-        moved = w.reshape(len(w), -1, self._kinematics.dimension)[:, self._nodes]
+        moved = w.reshape(len(w), -1, self._kinematics.dimension).take(self._nodes, axis=1)
         products = self._terms(q)[:, 0, :, None] * _with_one(q)[:, None]
-        return np.tensordot(products, self._places, ([1, 2], [0, 3])) + moved
+        moved += np.tensordot(products, self._by_product)
+        return moved
 
     def _terms(self, q: np.ndarray) -> np.ndarray:
         return self._blend.terms(q[:, self._kinematics.designed])
@@ -98,8 +101,8 @@ class ContactBackend:
         self, touching: Touching, states: np.ndarray, q: np.ndarray, loaded: bool
     ) -> tuple[Springs, np.ndarray]:
         """The springs' rows of w, and their parts of [[Ψ_qq, Ψ_q], [Ψ_q, 2 Ψ]]."""
-        by_x, nodes = touching.energy.times(1 / self._area), self._nodes[touching.points]
-        places = self._places[:, touching.points].reshape(-1, *by_x.gradient.shape, q.shape[1] + 1)
+        by_x, nodes = touching.energy.times(1 / self._area), self._nodes[touching.facets]
+        places = self._places[:, touching.facets].reshape(-1, *by_x.gradient.shape, q.shape[1] + 1)
         own, designed = q[touching.states], self._kinematics.designed
         blended = np.einsum("skm,msxj->skxj", self._terms(own), places)
         rates, changes = blended[:, 0, :, :-1], blended[:, 1:]
@@ -108,6 +111,7 @@ class ContactBackend:
         by_q, mixed = by_x.through(rates), np.einsum("sx,skxj->skj", by_x.gradient, changes)
         by_q.hessian[:, designed] += mixed[..., :-1]
         by_q.hessian[:, :, designed] += mixed[..., :-1].mT
+        nodes = nodes.reshape(len(nodes), -1)
         return Springs(states, nodes, by_x.hessian, border, self._near), by_q.packed()
 
 
