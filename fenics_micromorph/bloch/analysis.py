@@ -52,8 +52,8 @@ class BlochAnalysis:
                 means.update()
             self._stiffness = fem.assemble_matrix(self._form).to_scipy().tocsr().copy()
             if self._squares:
-                rows, scales = self._squares.rows(), self._squares.scales / self._space.cell.area
-                self._stiffness += rows.T @ scipy.sparse.diags(scales) @ rows
+                rows, scales = self._squares.rows(), self._squares.middle() / self._space.cell.area
+                self._stiffness += rows.T @ scales @ rows
 
     def modes(self, wave: WaveVector, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The lowest eigenvalues in rising order, and their waves by node and component."""

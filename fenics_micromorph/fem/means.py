@@ -109,9 +109,9 @@ class Means(Carried):
         places = self.field.function_space.dofmap.list.ravel()[points]
         return self.field.x.array.reshape(-1, self.field.ufl_shape[0])[places]
 
-    def squares(self, variable: fem.Function) -> "Squares":
+    def squares(self, variable: fem.Function, space: fem.FunctionSpace | None = None) -> "Squares":
         """The missing term, for changes of a variable. `foreseen` takes those of the last one."""
-        space = variable.function_space
+        space = space or variable.function_space
         rates = self._sampler(ufl.derivative(self._growth, variable, ufl.TestFunction(space)))
 
         def slopes() -> np.ndarray:

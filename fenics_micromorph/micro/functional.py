@@ -15,13 +15,15 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.blend import Blend, NotSmooth, fitted
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.element.energy import element_energies
 from fenics_micromorph.element.law import Law
+from fenics_micromorph.fem.means import Means
 from fenics_micromorph.fem.solid import stored_energy
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.space import CellSpace
+from fenics_micromorph.micro.space import CellSpace, OnMesh
 
 # How well polynomials must follow the tables of a graded design.
 _TABLES = 2e-5
@@ -30,41 +32,85 @@ _TABLES = 2e-5
 class CellFunctional:
     """The Lagrangian `energy + constraint` of one cell, in q, w and the multipliers.
 
+    Its DOLFINx objects are made when they are first used.
+
     Attributes:
         energies: Each group's law on this mesh's elements.
-        means: The elements' pressures, if the energy has any.
     """
 
     def __init__(self, space: CellSpace, laws: list[Law], kinematics: Kinematics) -> None:
         self.space, self.laws, self.kinematics = space, laws, kinematics
-        self._on_mesh = space.on_mesh()
-        X, modes = ufl.SpatialCoordinate(space.mesh), space.modes
-
-        self.w = fem.Function(space.periodic)
-        self.q = self._real_function(kinematics.size)
-        self.F = kinematics.deformation_gradient(self.q, X, modes, self.w)
-        self.area = fem.Constant(space.mesh, float(space.cell.area))
         self.energies = element_energies(laws, kinematics.given)
-        values = kinematics.values_in(self.q)
-        stored, self.means = stored_energy(
-            self.energies, self.F, values, space.dx, space.mesh, space.cell.mesh
-        )
-        self.energy = 1 / self.area * stored
-        self._solid = fem.Constant(space.mesh, space.weights.sum())
-        if kinematics.loaded:
-            self.energy += kinematics.outline_energy(self.q) / self._solid * space.dx
 
-        means = ufl.as_vector(kinematics.constraints(X, modes, self.w))
-        self.multipliers = self._real_function(len(means))
-        self.constraint = ufl.dot(self.multipliers, means) * space.dx
+    @cached_property
+    def _on_mesh(self) -> OnMesh:
+        return self.space.on_mesh()
+
+    @cached_property
+    def w(self) -> fem.Function:
+        """The periodic fluctuation."""
+        return fem.Function(self._on_mesh.periodic)
+
+    @cached_property
+    def q(self) -> fem.Function:
+        """The cell's variables."""
+        return self._real_function(self.kinematics.size)
+
+    @cached_property
+    def _ansatz(self) -> tuple[Expr, list[Expr], fem.Function]:
+        return ufl.SpatialCoordinate(self._on_mesh.mesh), self._on_mesh.modes, self.w
+
+    @cached_property
+    def _gradient(self) -> Expr:
+        return self.kinematics.deformation_gradient(self.q, *self._ansatz)
+
+    @cached_property
+    def _stored(self) -> tuple[ufl.Form, Means | None]:
+        values, on = self.kinematics.values_in(self.q), self._on_mesh
+        mesh = self.space.cell.mesh
+        return stored_energy(self.energies, self._gradient, values, on.dx, on.mesh, mesh)
+
+    @cached_property
+    def _sizes(self) -> fem.Constant:
+        """The areas of the cell, and of its solid."""
+        return fem.Constant(self._on_mesh.mesh, (self.space.cell.area, self.space.weights.sum()))
+
+    @cached_property
+    def energy(self) -> ufl.Form:
+        """Ψ, before w is found."""
+        energy = 1 / self._sizes[0] * self._stored[0]
+        if self.kinematics.loaded:
+            energy += self.kinematics.outline_energy(self.q) / self._sizes[1] * self._on_mesh.dx
+        return energy
+
+    @property
+    def means(self) -> Means | None:
+        """The elements' pressures, if the energy has any."""
+        return self._stored[1]
+
+    @property
+    def lagging_energy(self) -> ufl.Form:
+        """The energy whose Hessian takes the pressure that is carried."""
+        if not self.means:
+            return self.energy
+        return self.energy + self.means.lagging / self._sizes[0] * self._on_mesh.dx
+
+    def constraint(self) -> tuple[ufl.Form, fem.Function]:
+        """The constraints times their multipliers, and those."""
+        means = ufl.as_vector(self.kinematics.constraints(*self._ansatz))
+        multipliers = self._real_function(len(means))
+        return ufl.dot(multipliers, means) * self._on_mesh.dx, multipliers
 
     @contextlib.contextmanager
     def moved(self, entries: np.ndarray) -> Iterator[None]:
         """For a while, let its forms be those on the mesh at a design's entries of q."""
-        with self.space.moved(entries, self._on_mesh):
-            self._solid.value = self.space.weights.sum()
+        if not entries.any():
             yield
-        self._solid.value = self.space.weights.sum()
+            return
+        with self.space.moved(entries, self._on_mesh):
+            self._sizes.value[1] = self.space.weights.sum()
+            yield
+        self._sizes.value[1] = self.space.weights.sum()
 
     def blended(self, tables: Callable[[], list[np.ndarray]]) -> tuple[Blend, list[np.ndarray]]:
         """Follow some arrays as the mesh moves. Return a blend, and the coefficients of each."""
@@ -98,8 +144,8 @@ class CellFunctional:
 
     @cached_property
     def _rates(self) -> Callable[[], np.ndarray]:
-        return self._on_mesh.sampler(ufl.diff(self.F, self.q), self.space.points)
+        return self._on_mesh.sampler(ufl.diff(self._gradient, self.q), self.space.points)
 
     def _real_function(self, size: int) -> fem.Function:
         element = basix.ufl.real_element(self.space.cell.mesh.shape, (size,))
-        return fem.Function(fem.functionspace(self.space.mesh, element))
+        return fem.Function(fem.functionspace(self._on_mesh.mesh, element))

@@ -23,7 +23,7 @@ class SolvedStates(CellStates):
     def __init__(self, solver: CellSolver, count: int) -> None:
         self._solver = solver
         self._trial, self._committed = (solver.rest[np.zeros(count, dtype=int)] for _ in range(2))
-        self._may_buckle = not solver.space.modes
+        self._may_buckle = not solver.kinematics.modes
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`."""

@@ -177,6 +177,8 @@ class CellSpace:
 
     def modes_at_nodes(self) -> np.ndarray:
         """The modes' values by mode, node and component."""
+        if not self.cell.modes:
+            return np.zeros((0, *self.nodal_points.shape))
         return self.on_mesh().modes_at_nodes()
 
     def inner(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:

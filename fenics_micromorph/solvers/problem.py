@@ -76,6 +76,7 @@ class Problem(Protocol):
 
     def settle(self, share: float) -> None:
         """Only this share of that step has been taken."""
+        return
 
     def relief(self, change: np.ndarray) -> float:
         """The change of the trial state's excess with x, to first order."""

@@ -23,8 +23,12 @@ class Constraints:
 
     def __init__(self, functional: CellFunctional) -> None:
         self._kinematics = functional.kinematics
-        by_w = ufl.derivative(functional.constraint, functional.w)
-        self._form = compile_form(ufl.derivative(by_w, functional.multipliers))
+        if not self._kinematics.modes:
+            self.rows = np.zeros((0, functional.space.size))
+            return
+        constraint, multipliers = functional.constraint()
+        by_w = ufl.derivative(constraint, functional.w)
+        self._form = compile_form(ufl.derivative(by_w, multipliers))
         self._matrix = fem_petsc.create_matrix(self._form)
         identity = np.eye(self._kinematics.dimension)
         self._interpolation = scipy.sparse.kron(functional.space.interpolation, identity)
@@ -32,7 +36,7 @@ class Constraints:
 
     def moved(self) -> np.ndarray:
         """C while the functional is moved. Of all equal matrices, that is the nearest to `rows`."""
-        rows = self._assembled()
+        rows = self._assembled() if len(self.rows) else self.rows
         return np.linalg.solve(rows @ self.rows.T, rows)
 
     def _assembled(self) -> np.ndarray:

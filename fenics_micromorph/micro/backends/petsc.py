@@ -39,9 +39,7 @@ class PetscBackend:
         stress, residual = ufl.derivative(energy, q), ufl.derivative(energy, w)
         self._energy = compile_form(energy)
         self._stress, self._residual = compile_form(stress), compile_form(residual)
-        if functional.means:
-            lagging = energy + functional.means.lagging / functional.area * space.dx
-            stress, residual = ufl.derivative(lagging, q), ufl.derivative(lagging, w)
+        stress, residual = (ufl.derivative(functional.lagging_energy, x) for x in (q, w))
         self._qq = compile_form(ufl.derivative(stress, q))
         self._wq = compile_form(ufl.derivative(residual, q))
         self._ww = compile_form(ufl.derivative(residual, w))

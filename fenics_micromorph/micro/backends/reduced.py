@@ -64,7 +64,7 @@ class ReducedBackend:
         if not self.size or springs is not None:
             return self._full.linearise(q, w, shift, force, springs, earlier)
         covered = self._covers(q)
-        ways = [
+        ways: list[tuple[np.ndarray, Callable[..., Linearisation]]] = [
             (np.flatnonzero(covered), self.in_basis),
             (np.flatnonzero(~covered), self._full.linearise),
         ]
