@@ -9,11 +9,11 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import ConvergenceError, by_load, place
 from fenics_micromorph.common.progress import note
 from fenics_micromorph.element.tables import Projection
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.local.fields import Body, LocalFields
 from fenics_micromorph.local.laws import PointLaw
-from fenics_micromorph.local.solids import gradients_of, stresses_of
+from fenics_micromorph.local.solids import fields_of, gradients_of
 from fenics_micromorph.macro.cell_judge import judge_of
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.model import CellModel
@@ -26,6 +26,8 @@ from fenics_micromorph.micro.substitution import Turning
 _AGREEMENT, _TOLERANCES = 2e-3, 3
 _CHUNK_UNKNOWNS = 200_000
 
+type _Tables = tuple[Projection, np.ndarray, np.ndarray]
+
 
 class RegionCells:
     """A run keeps the q of every cell, but the w of few. All work here is serial.
@@ -36,7 +38,8 @@ class RegionCells:
         geometry: The result's.
         steps: Likewise.
         members: The region's Gauss points.
-        tolerance: That of the surrogate that made the run, or zero.
+        tolerance: The error that the run's stresses may have, as from a surrogate.
+        stored: The cell's mesh in the result. The model's has the same elements, at any degree.
 
     Attributes:
         strays: For each Gauss point whose stress is not the run's, by what share it differs.
@@ -50,12 +53,13 @@ class RegionCells:
         steps: list[Arrays],
         members: np.ndarray,
         tolerance: float,
+        stored: Mesh,
     ) -> None:
         self.model, self.members, self._matrix = model, members, matrix
-        self._geometry, self._steps = geometry, steps
+        self._geometry, self._steps, self._stored = geometry, steps, stored
         self._bound = _AGREEMENT + _TOLERANCES * tolerance
         self.strays: dict[int, float] = {}
-        self._last: tuple[tuple[float, ...], tuple[Mesh, tuple[np.ndarray, ...]]] | None = None
+        self._last: tuple[tuple[float, ...], tuple[Mesh, _Tables]] | None = None
 
     def solved(self, step: int, points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Some Gauss points, each with its unknowns w."""
@@ -107,15 +111,30 @@ class RegionCells:
 
     def _anchors(self, step: int, points: np.ndarray) -> Cells:
         """The run's own cells that are nearest to some points', since they are on its branch."""
-        solver, kept = self.model.solver, self._geometry["kept_cells"]
-        if "kept_w" not in self._steps[step] or not np.isin(kept, self.members).all():
+        solver, kept = self.model.solver, self._geometry.get("kept_cells", np.array([-1]))
+        if not np.isin(kept, self.members).all():
             return solver.rest
-        z, w = self._seen(step, kept).z, self._steps[step]["kept_w"]
+        z = self._seen(step, kept).z
         used = np.unique(self._nearest(self._seen(step, points).z, z))
         start = solver.rest[0 * used]
-        start.q[:], start.w[:], start.steps[:] = z[used], w[used], 0
+        start.q[:], start.w[:], start.steps[:] = z[used], self._kept_w(step, used), 0
         cells, status, _ = solver.move(start, z[used], TIGHT)
         return solver.rest if status.all() else cells[status == 0]
+
+    def _kept_w(self, step: int, which: np.ndarray) -> np.ndarray:
+        """The unknowns of some kept cells, from their shapes, which any format has alike."""
+        model, q = self.model, self._own(step, self._geometry["kept_cells"][which])
+        kept = self._steps[step]["cell_displacements"][which]
+        w = np.zeros((len(q), model.space.size))
+        nodal = _moved(kept, self._stored, model.cell.mesh) - model.displacements(q, w)
+        w = w.reshape(len(q), -1, model.cell.dimension)
+        frames = model.kinematics.frames(model.kinematics.split(q)[0])
+        w[:, model.space.classes[model.meshed.sources]] = nodal @ frames
+        return (w - w[:, :1]).reshape(len(q), -1)
+
+    def as_stored(self, fields: np.ndarray) -> np.ndarray:
+        """Fields by cell and node of the model's mesh, on the nodes of the result's."""
+        return _moved(fields, self.model.cell.mesh, self._stored)
 
     def _retraced(self, step: int, points: np.ndarray) -> tuple[Cells, np.ndarray]:
         """Take cells from rest through all the recorded states, for those with several branches."""
@@ -148,20 +167,19 @@ class RegionCells:
         functional = CellFunctional(model.meshed.whole, model.laws, model.kinematics)
         return functional, list(map(PointLaw.of, functional.energies))
 
-    def _tables(self, entries: tuple[float, ...]) -> tuple[Mesh, tuple[np.ndarray, ...]]:
-        """At a design's entries, the mesh; and its points, weights, gradients and dF/dq."""
+    def _tables(self, entries: tuple[float, ...]) -> tuple[Mesh, _Tables]:
+        """At a design's entries, the mesh; and its projection, gradients and dF/dq."""
         if self._last is None or self._last[0] != entries:
             functional, mesh = self._whole[0], self.model.cell.mesh_at(np.array(entries))
-            points = elements.quadrature(mesh)[0].reshape(-1, mesh.dimension)
             with functional.moved(np.array(entries)):
-                own = functional.space.weights, functional.space.gradients
-                self._last = entries, (mesh, (points, *own, functional.modal_table()))
+                own = Projection.of(mesh, functional.space.weights), functional.space.gradients
+                self._last = entries, (mesh, (*own, functional.modal_table()))
         return self._last[1]
 
     def fields(self, step: int, point: int, w: np.ndarray, title: str = "") -> LocalFields:
         """Those of one solved cell."""
         model, kinematics, q = self.model, self.model.kinematics, self._own(step, point)
-        mesh, (points, weights, gradients, table) = self._tables(tuple(q[kinematics.designed]))
+        mesh, (projection, gradients, table) = self._tables(tuple(q[kinematics.designed]))
         H, z = kinematics.split(q)[0], self._seen(step, np.array([point])).z[0]
         F = gradients_of(gradients, model.meshed.at_nodes(w[None])[0, mesh.elements])
         F += np.tensordot(table, q[kinematics.modal], (1, 0)).reshape(F.shape)
@@ -170,7 +188,16 @@ class RegionCells:
         if model.walls:
             pressures = model.walls.pressures(z, w)[model.space.classes[model.meshed.sources]]
         u = model.displacements(q[None], w[None])[0] - (mesh.points - model.cell.mesh.points)
-        projection = Projection.of(mesh, weights)
-        stresses = stresses_of(self._whole[1], mesh.groups, F, projection, q[kinematics.values])
-        at = self._geometry["gauss_points"][point]
-        return LocalFields(Body(mesh, u, pressures, title), points, weights.ravel(), *stresses, at)
+        body, at = Body(mesh, u, pressures, title), self._geometry["gauss_points"][point]
+        return fields_of(body, self._whole[1], F, projection, q[kinematics.values], at)
+
+
+def _moved(fields: np.ndarray, source: Mesh, target: Mesh) -> np.ndarray:
+    """Fields by cell and node, on the same elements at another degree."""
+    if source.degree == target.degree:
+        return fields
+    nodes = shapes.nodes(target.shape, target.degree)
+    table = shapes.functions(source.shape, source.elements.shape[1], nodes)[0]
+    moved = np.empty((len(fields), len(target.points), *fields.shape[2:]))
+    moved[:, target.elements] = np.einsum("ba,cea...->ceb...", table, fields[:, source.elements])
+    return moved

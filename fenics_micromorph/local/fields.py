@@ -1,4 +1,4 @@
-"""Stresses and strains at the quadrature points of a solid, and their peaks over a specimen."""
+"""Stresses and strains at points of a solid, and their peaks over a specimen."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError, choice, place
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import COLOURS, Colour, colour_named
@@ -36,7 +36,10 @@ class Body:
 
 
 class LocalFields:
-    """What `Result.local` returns: arrays with a row for each quadrature point of the solid.
+    """What `Result.local` returns: arrays with a row for each of many points in the solid.
+
+    They are each element's quadrature points and, from degree 3 on, its nodes and points on its
+    edges. Those have no weight, and are there for the peaks.
 
     Tensors are 3×3 in the plane too. Under plane strain F33 = 1, and under plane stress P33 = 0.
 
@@ -136,7 +139,7 @@ class Peaks:
     """What `Result.peaks` returns: the largest values in each cell, or in each element of a DNS.
 
     Attributes:
-        points: The cells' places, which are the Gauss points; or the elements' centres.
+        points: The cells' places, which are Gauss points; or each element's most stretched point.
         stretch: The largest principal stretch at each.
         von_mises: The largest von Mises stress at each.
     """
@@ -190,11 +193,15 @@ class Peaks:
 def on_nodes(mesh: Mesh, points: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each node, the mean of the nearest point in each element around it.
 
-    Nothing is extrapolated, so a picture never shows more than the points have.
+    So a picture never shows more than the points have.
     """
     rows = mesh.elements
     inside = points.reshape(len(rows), 1, -1, mesh.dimension)
-    nearest = elements.norm(mesh.points[rows][:, :, None] - inside).argmin(axis=2)
+    if mesh.degree > 2 and inside.shape[2] > 1:
+        # The nodes follow the quadrature points.
+        nearest = len(shapes.rule(mesh.shape, mesh.degree)[1]) + np.arange(rows.shape[1])
+    else:
+        nearest = elements.norm(mesh.points[rows][:, :, None] - inside).argmin(axis=2)
     taken = (nearest + inside.shape[2] * np.arange(len(rows))[:, None]).reshape(-1)
     columns = values.reshape(len(values), -1)[taken].T
     nodes, ones = rows.reshape(-1, 1), np.ones(rows.size)

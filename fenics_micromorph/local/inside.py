@@ -11,14 +11,15 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError, finite, place, warn_here
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.ranking import ranked
+from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.element.tables import Projection, pressure_degree, tabulate
-from fenics_micromorph.geometry import elements, locating
+from fenics_micromorph.geometry import elements, locating, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points, gauss_rule
 from fenics_micromorph.local.cells import RegionCells
 from fenics_micromorph.local.fields import Body, LocalFields, Peaks, painted
 from fenics_micromorph.local.laws import PointLaw, read
-from fenics_micromorph.local.solids import gradients_of, stresses_of
+from fenics_micromorph.local.solids import fields_of, gradients_of, stresses_of
 from fenics_micromorph.macro.gauss_points import field_kinematics
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.ties import ties
@@ -29,6 +30,8 @@ from fenics_micromorph.output.record import Record, kinematics_of, regions_of
 
 # By dimension, the most cells of a region that are solved for one picture.
 _MOST_DRAWN = {2: 400, 3: 12}
+# How far the stresses of the earlier mixed element typically lie from today's.
+_OTHER_ELEMENT = 0.01
 # The kinds of a run's warnings that bear on all local fields, and those that are about walls.
 _OF_SOLIDS, _OF_WALLS = {"cell", "modes", "locking", "mesh"}, {"contact", "crease"}
 _PASS = "pass the model that was solved, as model=..., or its case file to the command, as --case"
@@ -57,7 +60,10 @@ class Inside:
             )
         self._record, self._physics, self._geometry = record, physics, record.geometry
         self._resolved = "cell_points" not in record.geometry
-        self._mesh = surfaces.mesh_of(record.geometry)
+        self._mesh = mesh = surfaces.mesh_of(record.geometry)
+        # Before format 6, an element of any shape had one mean J.
+        self._earlier = record.summary["format"] < 6
+        self._pressures = 0 if self._earlier else pressure_degree(mesh)
 
     @doing("finding the local fields")
     def fields(self, step: int, at: Any) -> LocalFields:
@@ -96,7 +102,8 @@ class Inside:
         self._warn(step, _OF_WALLS)
         if self._resolved:
             fields = _checked(self._of_dns(step))
-            points = self._mesh.points[self._mesh.elements].mean(axis=1)
+            most = fields.stretches[:, 0].reshape(count, -1).argmax(axis=1)
+            points = fields.points.reshape(count, -1, self._mesh.dimension)[np.arange(count), most]
             found = _largest(fields, count)
         else:
             points, found = self._geometry["gauss_points"], np.empty((2, len(self._kinds)))
@@ -141,7 +148,7 @@ class Inside:
         mesh = cells.model.cell.mesh
         values = [_nodal(cells.fields(step, point, w), mesh, colour) for point, w in solved]
         self._note_strays(cells)
-        return np.array(values)
+        return cells.as_stored(np.array(values))
 
     def _drawn_cells(self, step: int, kind: int, colour: Colour) -> Arrays:
         cells, size = self._cells(kind), float(self._geometry["size"]) / 2
@@ -152,10 +159,10 @@ class Inside:
         solved, mesh = list(cells.solved(step, points)), cells.model.cell.mesh
         self._note_strays(cells)
         nodal = cells.model.meshed.at_nodes(np.array([w for _, w in solved]))
-        arrays = {f"solved{kind}": points, f"w{kind}": nodal}
+        arrays = {f"solved{kind}": points, f"w{kind}": cells.as_stored(nodal)}
         if colour is not ROTATION:
             values = [_nodal(cells.fields(step, point, w), mesh, colour) for point, w in solved]
-            arrays[f"colours{kind}"] = np.array(values)
+            arrays[f"colours{kind}"] = cells.as_stored(np.array(values))
         return arrays
 
     def _warn(
@@ -214,11 +221,10 @@ class Inside:
         mesh, laws = self._mesh, self._stored_laws("laws", lambda: self._physics.laws)
         body, (weights, slopes) = self._body(step, np.arange(len(mesh.elements))), tabulate(mesh)
         F = np.eye(mesh.dimension) + gradients_of(slopes, body.displacement[mesh.elements])
-        points = elements.quadrature(mesh)[0].reshape(-1, mesh.dimension)
         graded = self._geometry.get("element_entries", np.zeros((len(F), 0)))
         values = np.hstack([np.tile(self._values(step), (len(F), 1)), graded])
-        stresses = stresses_of(laws, mesh.groups, F, Projection.of(mesh, weights), values)
-        return LocalFields(body, points, weights.ravel(), *stresses)
+        projection = Projection(shapes.rule(mesh.shape, mesh.degree)[0], weights, self._pressures)
+        return fields_of(body, laws, F, projection, values)
 
     def _of_solids(self, step: int, members: np.ndarray) -> LocalFields:
         """The fields of macro elements that have no microstructure."""
@@ -233,7 +239,7 @@ class Inside:
         F = np.eye(d) + kinematics_of(geometry).split(self._record.steps[step]["q"][own])[0]
         leaders = geometry["leaders"][members] if "leaders" in geometry else None
         rule = gauss_rule(mesh)[0] if own.shape[1] > 1 else np.zeros((1, 1))
-        projection = Projection(rule, weights, pressure_degree(mesh), leaders)
+        projection = Projection(rule, weights, self._pressures, leaders)
         stresses = stresses_of(laws, groups, F, projection, self._values(step))
         points = geometry["gauss_points"][own.ravel()]
         return LocalFields(self._body(step, members), points, weights.ravel(), *stresses)
@@ -252,9 +258,11 @@ class Inside:
         tolerance = max(
             m.get("tolerance", 0) for m in (method, *method.get("regions", {}).values())
         )
+        tolerance += _OTHER_ELEMENT * (self._earlier and model.laws[0].element == MIXED)
         steps = list(self._padded(len(matrix)))
         members = np.flatnonzero(self._kinds == kind)
-        return RegionCells(model, matrix, self._geometry, steps, members, tolerance)
+        stored = surfaces.cell_of(regions_of(self._geometry)[kind])
+        return RegionCells(model, matrix, self._geometry, steps, members, tolerance, stored)
 
     def _padded(self, size: int) -> Iterator[Arrays]:
         """The steps, with a zero for each given entry that the load gained on resuming."""
@@ -289,7 +297,7 @@ class Inside:
     def _may_be_mirrored(self, step: int, point: int, cells: RegionCells) -> bool:
         """A pattern that w alone holds has two signs, which no stress tells apart."""
         critical, loads = self._record.summary["critical_load"], self._record.series("load")
-        kept = "kept_w" in self._record.steps[step] and point in self._geometry["kept_cells"]
+        kept = point in self._geometry.get("kept_cells", ())
         buckled = critical is not None and np.abs(loads[: step + 1]).max() >= abs(critical)
         return buckled and not kept and not cells.model.kinematics.modes
 

@@ -1,11 +1,14 @@
 """The local fields of a mesh of solid elements, from their deformation."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from fenics_micromorph.element.pressures import Pressures
 from fenics_micromorph.element.tables import Projection
+from fenics_micromorph.geometry import shapes
+from fenics_micromorph.local.fields import Body, LocalFields
 from fenics_micromorph.local.laws import PointLaw
 
 
@@ -14,12 +17,59 @@ def gradients_of(slopes: np.ndarray, nodal: np.ndarray) -> np.ndarray:
     return nodal.mT[:, None] @ slopes
 
 
+@cache
+def _places(shape: str, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The reference points that have fields, and the map to them from the quadrature points.
+
+    Peaks lie on the walls, and the quadrature points of a coarse element are far from those. So
+    from degree 3 on they are followed by its nodes, and by the points between those on its edges.
+    """
+    own, weights = shapes.rule(shape, degree)
+    if degree < 3:
+        return own, np.eye(len(own))
+    start, end = shapes.nodes(shape, 1)[shapes.edges(shape).T]
+    between = start + np.multiply.outer((np.arange(degree) + 0.5) / degree, end - start)
+    more = np.vstack([shapes.nodes(shape, degree), *between])
+    # The least-squares fit of a polynomial that holds the gradients of a straight element.
+    width = len(shapes.nodes(shape, degree - (shape in shapes.SIMPLICES)))
+    known, wanted = (shapes.functions(shape, width, points)[0] for points in (own, more))
+    fit = wanted @ np.linalg.solve(known.T * weights @ known, known.T * weights)
+    return np.vstack([own, more]), np.vstack([np.eye(len(own)), fit])
+
+
+def fields_of(
+    body: Body,
+    laws: Sequence[PointLaw],
+    F: np.ndarray,
+    projection: Projection,
+    values: np.ndarray,
+    at: np.ndarray | None = None,
+) -> LocalFields:
+    """Those of a cell or a DNS. See `stresses_of`."""
+    mesh = body.mesh
+    reference, spread = _places(mesh.shape, mesh.degree)
+    points = (
+        shapes.functions(mesh.shape, mesh.elements.shape[1], reference)[0]
+        @ mesh.points[mesh.elements]
+    )
+    weights = np.pad(projection.weights, ((0, 0), (0, len(spread) - F.shape[1]))).ravel()
+    with np.errstate(all="ignore"):
+        found = stresses_of(laws, mesh.groups, F, projection, values, spread)
+    # In a crease the fit may leave the law's range. Such a point takes the nearest one's values.
+    (lost,) = np.nonzero(~((np.linalg.det(found[0]) > 0) & np.isfinite(found[2])))
+    own, nearest = lost % len(spread), shapes.numbers(reference[: F.shape[1]], reference)
+    for field in found:
+        field[lost] = field[lost - own + nearest[own]]
+    return LocalFields(body, points.reshape(-1, mesh.dimension), weights, *found, at)
+
+
 def stresses_of(
     laws: Sequence[PointLaw],
     groups: np.ndarray,
     F: np.ndarray,
     projection: Projection,
     values: np.ndarray,
+    spread: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """See `PointLaw.__call__`.
 
@@ -29,11 +79,14 @@ def stresses_of(
         F: By element and point.
         projection: That on the elements' pressure space.
         values: The given entries of q, for all elements or by element.
+        spread: A map from an element's points to those that are wanted instead.
     """
     programs = [law.on_mean for law in laws]
     found = Pressures(programs, groups, projection, np.linalg.det(F) - 1, values)
-    means = np.dstack([found.density, found.at_points]).reshape(-1, 2)
-    owners = groups.repeat(F.shape[1])
+    means = np.dstack([found.density, found.at_points])
+    if spread is not None:
+        means, F = spread @ means, np.einsum("pq,eqij->epij", spread, F, optimize=True)
+    means, owners = means.reshape(-1, 2), groups.repeat(F.shape[1])
     values = np.broadcast_to(values, (len(F), values.shape[-1])).repeat(F.shape[1], axis=0)
     F = F.reshape(-1, *F.shape[2:])
     whole, P, energy = np.empty((len(F), 3, 3)), np.empty((len(F), 3, 3)), np.empty(len(F))

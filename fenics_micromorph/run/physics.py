@@ -18,6 +18,7 @@ from fenics_micromorph.common.fingerprint import (
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.element.energy import element_energy
 from fenics_micromorph.element.law import Law
+from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.specimens.box import box
 from fenics_micromorph.geometry.specimens.specimen import rectangle
 from fenics_micromorph.kinematics.given import PRESSURE, Entries
@@ -32,6 +33,7 @@ from fenics_micromorph.output.surfaces import cell_of
 from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.run.choice import finer, periodic_cell
 from fenics_micromorph.run.meshes import Meshes
+from fenics_micromorph.run.stored_cells import on_stored_mesh
 from fenics_micromorph.run.upgrade import is_outdated, same_cell
 
 # What leaves the fields of a solid as they are.
@@ -72,10 +74,7 @@ def physics_of(models: Models, record: Record) -> Physics:
 
 def _period(core: ResolvedModel, record: Record) -> Any:
     """A medium that never buckled may have been solved on its own cell, not its pattern's."""
-    cell = core.cell
-    for _ in range(Meshes.stored(record.geometry).fineness):
-        cell = cell.finer()
-    own = np.array_equal(cell.mesh.elements, record.geometry["cell_elements"])
+    own = np.isclose(core.cell.area, lattices.area(record.geometry["lattice"]))
     return periodic_cell(replace(core, pattern=lambda: None) if own else core)
 
 
@@ -96,17 +95,10 @@ def _on_stored_mesh(model: PointModel, region: Arrays) -> PointModel:
     """An earlier release may have meshed the same cell in another way."""
     if not isinstance(model, CellModel):
         return model
-    cell, mesh = model.cell, cell_of(region)
-    modes = tuple(mode for mode in region["modes"] if mode.any())
-    if not same_cell(cell.mesh, mesh) or len(modes) != len(cell.modes):
+    mesh, modes = cell_of(region), [mode for mode in region["modes"] if mode.any()]
+    if not same_cell(model.cell.mesh, mesh) or len(modes) != len(model.cell.modes):
         raise _mismatch(["cell"])
-    if cell.mesh.points.shape == mesh.points.shape and np.allclose(cell.mesh.points, mesh.points):
-        return model
-    cell = cell if all(map(callable, cell.modes)) else replace(cell, modes=modes)
-    cell = replace(cell, mesh=replace(mesh, group_names=cell.mesh.group_names))
-    meshed = model.meshed.like(cell, model.laws)
-    kind = CellModel if model.relaxes else type(model)
-    return kind(model.description["name"], meshed, meshed.solver(model.kinematics))
+    return on_stored_mesh(model, mesh, modes)
 
 
 def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:

@@ -89,7 +89,7 @@ class Result(Arrays):
     def local(
         self, step: int = -1, *, at: Sequence[float] | None = None, model: Models | None = None
     ) -> LocalFields:
-        """The stresses and strains in the solid itself, at its quadrature points.
+        """The stresses and strains in the solid itself, at many points.
 
         A DNS, or a specimen of `Solid` alone, gives its whole solid, and `infinite()` its cell.
         Any rank may call this alone.
