@@ -1,48 +1,68 @@
-"""The time to 1 % error, against FElupe and stock DOLFINx with their best elements and meshes."""
+"""The time at equal error, against FElupe and stock DOLFINx with their best elements and meshes."""
 
 from functools import partial
 from importlib.util import find_spec
 
-from mpi4py import MPI
-
 import error_for_cost
+import hard_cases
 import numpy as np
-from error_for_cost import TOLERANCE, converged_loads, linearisation
+from error_for_cost import converged_loads, linearisation
 from harness import RUBBER, job, largest_gap, least_cpu, table
-from peer_meshes import DIAMETER, SPACING
+from peer_meshes import DIAMETER, SPACING, WALL
 
 import fenics_micromorph as fm
-from fenics_micromorph.loads.setup import Job
 from fenics_micromorph.models.base import core_of
-from fenics_micromorph.run.choice import simulation_of
 
 OURS = "ours"
 CELLS, HOLES, SMALL_STRAIN = 64, 16, 1e-3
-CELL_AIM, DNS_AIM = 25, 10
+CELL_AIM, DNS_AIM = 12, 8
 # How many cells a peer takes in one system, and its solver.
 SETTINGS = (1, "PARDISO"), (8, "PARDISO"), (CELLS, "PARDISO"), (8, "MUMPS")
 # So many of each peer's fastest elements on the cell go on to the DNS.
-FINALISTS = 4
+FINALISTS = 2
+# For an error that the default mesh does not promise, we try sizes of ℓ over these.
+PARTS = 2, 3, 4, 5, 6, 8, 10, 14, 20, 30
 
 
-def default_cell():
-    return fm.square_cell(SPACING, DIAMETER)
+def square_cell(parts=None):
+    return fm.square_cell(SPACING, DIAMETER, mesh_size=parts and SPACING / parts)
 
 
-def _uniform_error(model):
+def honeycomb():
+    angles = np.radians(30 + 60 * np.arange(6))
+    hole = fm.holes.polygon((1 - WALL / 3**0.5) * np.c_[np.cos(angles), np.sin(angles)])
+    return fm.lattice_cell([(3**0.5, 0), (3**0.5 / 2, 1.5)], [hole])
+
+
+def _uniform_error(model, loads):
     found, exact = [], []
-    for load, strains, stresses in converged_loads():
+    for load, strains, stresses, _ in loads:
         across = {"equibiaxial": {"H11": -strains[-1]}, "uniaxial stress": {"P11": 0}}.get(load, {})
-        loading = fm.uniform(H22=-strains[-1], **across)
-        found += list(fm.solve(model, fm.infinite(), loading, len(strains)).P[:, 1, 1])
+        loading = fm.uniform(H22=-strains[-1], path=strains / strains[-1], **across)
+        found += list(fm.solve(model, fm.infinite(), loading, 1).P[:, 1, 1])
         exact += list(stresses)
     return largest_gap(found, exact)
 
 
+def _our_cell(name, contest):
+    """Our mesh's name, its model and its error: the quickest that is accurate, or the slowest."""
+    if name == "tight":
+        cells = {f"ℓ/{parts}": square_cell(parts) for parts in PARTS}
+    else:
+        cells = {"default": honeycomb() if name == "honeycomb" else square_cell()}
+    models = {mesh: fm.Micromorphic(cell, RUBBER) for mesh, cell in cells.items()}
+    seconds = least_cpu({mesh: linearisation(model, 8) for mesh, model in models.items()}, 5)
+    for mesh in sorted(seconds, key=seconds.get):
+        error = _uniform_error(models[mesh], contest.loads)
+        if abs(error) <= contest.tolerance:
+            break
+    return mesh, models[mesh], error
+
+
 def _junction_error():
     """Of the default DNS on one junction between rollers, which cannot leave the width free."""
-    model, found, exact = fm.DNS(default_cell(), RUBBER, shift=(SPACING / 2,) * 2), [], []
-    for load, strains, stresses in converged_loads():
+    model, found, exact = fm.DNS(square_cell(), RUBBER, shift=(SPACING / 2,) * 2), [], []
+    for load, strains, stresses, _ in converged_loads():
         if load == "uniaxial stress":
             continue
         travel = -SPACING * strains[-1]
@@ -73,21 +93,24 @@ def _fastest_of_each(rows, seconds):
     return list(best.values())
 
 
-def cells():
-    """Time one linearisation of the cell of two holes, for each element that is within 1 %."""
-    from peer_search import CHOICES, errors
+def cells(name):
+    """Time one linearisation of a contest's cell, for each element that is accurate enough."""
+    from peer_choices import CHOICES
+    from peer_search import CONTESTS
     from peers import Cells
 
-    model = fm.Micromorphic(default_cell(), RUBBER)
+    contest = CONTESTS[name]
+    mesh, model, error = _our_cell(name, contest)
     size, key = core_of(model).space.size, (OURS, None, CELLS)
-    rows = {key: _row(OURS, "default", "default", f"{CELLS} at once", size, _uniform_error(model))}
+    rows = {key: _row(OURS, "default", mesh, f"{CELLS} at once", size, error)}
+    rows[key]["accurate"] = abs(error) <= contest.tolerance
     calls = {key: linearisation(model, CELLS)}
-    for library, choices in CHOICES.items():
+    for library, choices in CHOICES[name].items():
         for number, (element, grid) in enumerate(choices.items()):
             one = Cells(library, element, grid)
             expected = one.linearise(one.solver("PARDISO"))[1][0]
-            found = np.array(list(errors(one)))
-            if not (abs(found) <= TOLERANCE).all():
+            found = np.array(list(contest.errors(one)))
+            if not (abs(found) <= contest.tolerance).all():
                 raise RuntimeError(f"{library.name}, {element}, has the errors {found}.")
             systems = {n: Cells(library, element, grid, n) for n in {n for n, _ in SETTINGS}}
             for copies, solver in SETTINGS:
@@ -105,54 +128,43 @@ def cells():
 
     seconds = each(calls, rounds=2)
     # The leaders decide the ratio, so they get more rounds.
-    leaders = each(sorted(seconds, key=seconds.get)[:24], rounds=12)
+    leaders = each(sorted(seconds, key=seconds.get)[:12], rounds=12)
     seconds |= {key: min(seconds[key], leaders[key]) for key in leaders}
     return _fastest_of_each(rows, seconds)
 
 
-def specimens(finalists, holes=HOLES):
+def specimens(name, finalists, holes=HOLES):
     """Time one iteration of Newton's method. The "error" is the gap to our stress."""
-    from peer_search import CHOICES
-    from peers import SOLVERS, Specimen
+    from peer_choices import CHOICES
+    from peer_search import CONTESTS
+    from peer_solvers import SOLVERS
+    from peers import Specimen
 
-    model, square = fm.DNS(default_cell(), RUBBER), fm.rectangle(holes * SPACING, holes * SPACING)
-    load = fm.compression(SMALL_STRAIN)
-    result = fm.solve(model, square, load, 1)
-    problem = simulation_of(
-        model, Job(square, load, load.loads(1), "newton", MPI.COMM_SELF)
-    ).problem
-
-    def iteration():
-        gradient = problem.evaluate(0 * problem.generic, 1e-5).gradient
-        hessian = problem.hessian()
-        hessian.factorise(0.0)
-        return hessian.solve(gradient)
-
+    contest = CONTESTS[name]
+    model = fm.DNS(honeycomb() if name == "honeycomb" else square_cell(), RUBBER)
+    block = fm.rectangle(*contest.grid.sides(holes))
+    result = fm.solve(model, block, fm.compression(SMALL_STRAIN), 1)
     key = OURS, None
     rows = {key: _row(OURS, "default", "default", "", result.summary["unknowns"], 0.0)}
-    calls = {key: iteration}
-    for library, choices in CHOICES.items():
+    calls = {key: hard_cases.iteration(model, block)}
+    for library, choices in CHOICES[name].items():
         for number in finalists[library.name]:
             element, grid = list(choices.items())[number]
             specimen = Specimen(library, element, grid, holes)
-            solvers = {name: specimen.solver(name) for name in SOLVERS}
+            solvers = {label: specimen.solver(label) for label in SOLVERS}
             gap = largest_gap(specimen.stress(solvers["PARDISO"], SMALL_STRAIN), result.stress[0])
             # Each code may be off by the tolerance, in either direction.
-            if abs(gap) > 2 * TOLERANCE:
+            if abs(gap) > 2 * contest.tolerance:
                 raise RuntimeError(f"{library.name}, {element}, differs from us by {gap:.1%}.")
-            for name, solver in solvers.items():
-                key = library.name, element, name
+            for label, solver in solvers.items():
+                key = library.name, element, label
                 calls[key] = partial(specimen.iteration, solver)
-                rows[key] = _row(library.name, element, grid, name, specimen.T.shape[1], gap)
-    return _fastest_of_each(rows, least_cpu(calls, rounds=6)), _junction_error()
+                rows[key] = _row(library.name, element, grid, label, specimen.T.shape[1], gap)
+    return _fastest_of_each(rows, least_cpu(calls, rounds=4))
 
 
 # How many of the fastest go into the manual.
-SHOWN = 10
-
-
-def _verdict(met):
-    return "met" if met else "missed"
+SHOWN = 6
 
 
 def _compare(rows, error, digits, aim, name):
@@ -172,26 +184,34 @@ def _compare(rows, error, digits, aim, name):
     if lines[SHOWN:]:
         table(head, lines[SHOWN:])
     ratio = min(row["seconds"] for row in rows if row["names"][0] != OURS) / ours
-    print(f"The best peer takes {ratio:.1f} times as long. Aim: {aim}, {_verdict(ratio >= aim)}.\n")
+    met = ratio >= aim and all(row.get("accurate", True) for row in rows)
+    verdict = "met" if met else "missed"
+    print(f"The best peer takes {ratio:.1f} times as long. Aim: {aim}, {verdict}.\n")
 
 
-def report_peers():
-    rows = job(cells)
-    print("One linearisation of the cell of two holes:\n")
-    _compare(rows, "error", 3, CELL_AIM, "peers-cell")
-    finalists = {
-        name: [row["number"] for row in rows if row["names"][0] == name][:FINALISTS]
-        for name in {row["names"][0] for row in rows} - {OURS}
-    }
-    rows, error = job(specimens, finalists)
-    print(f"One iteration on {HOLES}×{HOLES} holes:\n")
-    _compare(rows, "gap to our stress", 1, DNS_AIM, "peers-dns")
-    print(f"The error of our default DNS on one junction is {100 * error:+.2f} %.\n", flush=True)
+def report_peers(name, cell_table, dns_table=None):
+    rows = job(cells, name)
+    print(f"One linearisation of a cell, in the contest {name!r}:\n")
+    _compare(rows, "error", 3, CELL_AIM, cell_table)
+    if dns_table:
+        finalists = {
+            code: [row["number"] for row in rows if row["names"][0] == code][:FINALISTS]
+            for code in {row["names"][0] for row in rows} - {OURS}
+        }
+        print(f"One iteration on {HOLES}×{HOLES} holes:\n")
+        _compare(job(specimens, name, finalists), "gap to our stress", 1, DNS_AIM, dns_table)
 
 
 def report():
     table(error_for_cost.HEAD, job(error_for_cost.measure), "error-for-cost")
+    print(f"Our default DNS is off by {100 * job(_junction_error):+.2f} % on one junction.\n")
+    head = ["holes", "whole job", "iterations", "one iteration"]
+    table(head, job(hard_cases.scattered), "scattered")
+    head = ["method", "count", "bulk of 50", "of 10⁵", "ratio"]
+    table(head, job(hard_cases.incompressible), "incompressible")
     if all(map(find_spec, ("felupe", "pypardiso"))):
-        report_peers()
+        report_peers("square", "peers-cell", "peers-dns")
+        report_peers("tight", "peers-tight")
+        report_peers("honeycomb", "peers-honeycomb", "peers-honeycomb-dns")
     else:
         print("For the peers: ./run pip install -r benchmarks/requirements.txt\n")

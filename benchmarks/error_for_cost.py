@@ -15,7 +15,6 @@ from fenics_micromorph.geometry.cells.smallest import primitive_part
 from fenics_micromorph.models.base import core_of
 
 CONVERGED = json.loads((Path(__file__).parents[1] / "tests/converged.json").read_text())
-TOLERANCE = 0.01
 HEAD = ["cell", "mesh", "unknowns", "stress", "critical strain", "moduli", "time"]
 
 
@@ -26,10 +25,20 @@ def converged(kind, diameter):
 
 
 def converged_loads():
-    """For each load on the square array: its name, the strains, and their converged stresses."""
+    """For each load on the square array: its name, strains and stresses, and that they buckle."""
+    loads = []
     for row in reversed(CONVERGED["loads"]):
         known = [pair for pair in zip(row["strains"], row["stress"], strict=True) if pair[1]]
-        yield row["load"], *np.transpose(known)
+        loads.append((row["load"], *np.transpose(known), True))
+    return loads
+
+
+def honeycomb_loads():
+    """The same for the honeycomb, whose states before buckling count too."""
+    row = next(row for row in CONVERGED["honeycomb"] if row["bulk"] == 55)
+    states = np.array([row["strains"], row["stress"]])
+    past = states[0] > row["critical"]
+    return [("uniaxial stress", *states[:, past == buckled], buckled) for buckled in (False, True)]
 
 
 def linearisation(model, cells):

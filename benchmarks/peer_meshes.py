@@ -1,7 +1,6 @@
-"""Curved meshes of the square array, fitted to its ligaments, for elements of any degree.
+"""The peers' meshes of the square array and of the honeycomb, for elements of any degree.
 
-Junctions lie at multiples of the spacing. A mesh is first an array of places, by element, node
-and direction, with the nodes in Basix's order.
+A mesh is first an array of places, by element, node and direction, with the nodes in Basix's order.
 """
 
 import itertools
@@ -11,14 +10,15 @@ import basix
 import numpy as np
 
 SPACING, DIAMETER = 10.0, 8.696
-PERIODS = SPACING * np.array([[1.0, 1.0], [1.0, -1.0]])
-# Copies of the cell lie this far apart along X1, so that they do not touch.
+# The honeycomb's walls have unit length, and this thickness.
+WALL = 0.1
+# Copies of a cell lie this far apart along X1, so that they do not touch.
 APART = 4 * SPACING
 _RADIUS = DIAMETER / 2
 
 
 class Grid(NamedTuple):
-    """How a ligament is divided.
+    """How a ligament of the square array is divided. Junctions lie at multiples of the spacing.
 
     Attributes:
         columns: The elements along it, from junction to junction.
@@ -37,10 +37,89 @@ class Grid(NamedTuple):
     def __str__(self):
         return f"{self.columns}×{self.rows}"
 
+    spacing, periods = SPACING, SPACING * np.array([[1.0, 1.0], [1.0, -1.0]])
+
+    @staticmethod
+    def sides(holes):
+        return holes * SPACING, holes * SPACING
+
+    @staticmethod
+    def pattern(x, y):
+        """The junctions turn in alternation."""
+        x, y = np.pi / SPACING * x, np.pi / SPACING * y
+        return -np.sin(y) * np.cos(x), np.sin(x) * np.cos(y)
+
+    @classmethod
+    def candidates(cls, triangles):
+        sizes, turns = (range(1, 17), range(1, 7)), {False, triangles}
+        for columns, rows, block in itertools.product(*sizes, (False, True)):
+            if (block or rows % 2 == 0) and columns >= rows:
+                grades = (1, 1.4, 1.8) if columns > 2 else (1,)
+                for grade, turned in itertools.product(grades, turns):
+                    yield cls(columns, rows, grade, block, turned)
+
+    @property
+    def squares(self):
+        """How many the cell has, with two triangles as one."""
+        return 4 * self.columns * self.rows + 2 * self.block * self.rows**2
+
+    def cell(self, nodes):
+        return _array(self, nodes, [(0, 0), (1, 0)])
+
+    def specimen(self, nodes, holes):
+        """A square of whole holes."""
+        return _array(self, nodes, np.ndindex(holes + 1, holes + 1), holes)
+
+
+class Comb(Grid):
+    """How a wall of the honeycomb is divided. A hole lies at the origin, between walls along X2.
+
+    From each end, the columns grow by the factor `grade`. So do four rows, from each face. A
+    `block` is the triangle between three corners.
+    """
+
+    spacing, periods = 1.0, np.array([[2 * 3**0.5, 0], [3**0.5, 3]])
+
+    @staticmethod
+    def sides(holes):
+        return holes * 3**0.5, holes * 1.5
+
+    @staticmethod
+    def pattern(x, y):
+        """The rows sway in alternation."""
+        return np.sin(2 * np.pi / 3 * y), 0 * x
+
+    @classmethod
+    def candidates(cls, triangles):
+        ends = [(2, False), (4, False), (2, True), *[(1, True), (3, True)] * triangles]
+        for columns, (rows, block) in itertools.product(range(1, 13), ends):
+            grades = (1, 1.5, 2, 3, 5, 8, 14) if columns > 2 else (1,)
+            for grade, turned in itertools.product(grades, {False, triangles}):
+                if grade ** ((columns - 1) // 2) < 300:
+                    yield cls(columns, rows, grade, block, turned)
+
+    @property
+    def squares(self):
+        return 12 * self.columns * self.rows + 4 * self.block * self.rows**2
+
+    def cell(self, nodes):
+        return _filled(_comb(self, len(_corners(nodes)), np.ndindex(2, 2)), nodes)
+
+    def specimen(self, nodes, holes):
+        """Its sides run through the centres of holes, and halve the elements that they meet."""
+        centres = [(i - j // 2, j) for i in range(-1, holes + 1) for j in range(-1, holes + 2)]
+        corners = np.clip(_comb(self, len(_corners(nodes)), centres), 0, self.sides(holes))
+        return _filled(corners[np.ptp(corners, axis=1).min(axis=1) > 1e-9], nodes)
+
 
 def lagrange(shape, degree):
     variant = basix.LagrangeVariant.gll_warped
     return basix.create_element(basix.ElementFamily.P, basix.CellType[shape], degree, variant)
+
+
+def _corners(nodes):
+    # A quadrilateral's fourth node is the corner (1, 1), which no triangle has.
+    return nodes[: 4 if len(nodes) > 3 and (nodes[3] == 1).all() else 3]
 
 
 def _patch(place, along, across, nodes, turned):
@@ -48,8 +127,7 @@ def _patch(place, along, across, nodes, turned):
     elements = []
     for (a, b), (c, d) in itertools.product(*map(itertools.pairwise, (along, across))):
         corners = np.array([(a, c), (b, c), (b, d), (a, d)])
-        # A quadrilateral's fourth node is the corner (1, 1), which no triangle has.
-        if (nodes[3] == 1).all():
+        if len(_corners(nodes)) == 4:
             starts = [0]
         else:
             starts = [0, 2] if ((a + b) * (c + d) > 1e-9) == turned else [1, 3]
@@ -98,15 +176,50 @@ def _array(grid, nodes, junctions, last=None):
     return np.concatenate(parts)
 
 
+def _filled(corners, nodes):
+    """Straight elements, from their corners."""
+    shape = "triangle" if corners.shape[1] == 3 else "quadrilateral"
+    return lagrange(shape, 1).tabulate(0, nodes)[0, :, :, 0] @ corners
+
+
+def _geometric(count, grade):
+    """Stops from −1 to 1, whose gaps grow from both ends."""
+    gaps = float(grade) ** np.minimum(np.arange(count), np.arange(count)[::-1])
+    return (2 * np.cumsum([0, *gaps]) / gaps.sum() - 1).round(12)
+
+
+def _comb(grid, corners, centres):
+    """The elements' corners, in three walls and two junctions for each hole."""
+    inset, thirds = WALL / 12**0.5, np.exp(2j * np.pi / 3 * np.arange(3))
+    along = _geometric(grid.columns, grid.grade)
+    across = _geometric(grid.rows, grid.grade if grid.rows == 4 else 1)
+
+    def strip(s, depth):
+        reach = inset * (1 - abs(depth)) * (abs(s) > 1 - 1e-9) * (not grid.block)
+        return 0.5 + s * (0.5 - inset + reach), depth * WALL / 2
+
+    nodes = lagrange("triangle" if corners == 3 else "quadrilateral", 1).points
+    wall = _patch(strip, along, across, nodes, grid.turned) @ [1, 1j]
+    # Walls leave a junction at the origin along `thirds`, and the next junction lies at 1.
+    parts, tips = [third * wall for third in thirds], -2 * inset * thirds
+    if grid.block:
+        if corners == 4:
+            block = np.outer(thirds, [0, tips[0] + tips[2], tips[0] + tips[1], 2 * tips[0]]) / 2
+        else:
+            n, (a, b) = grid.rows, (tips[1:] - tips[0]) / grid.rows
+            starts = [(i + j, tips[0] + i * a + j * b) for i, j in np.ndindex(n, n)]
+            up = [z + np.array([0, a, b]) for k, z in starts if k < n]
+            block = np.array(up + [z + np.array([a, a + b, b]) for k, z in starts if k < n - 1])
+        parts += [block, 1 - block]
+    one = 1j * np.concatenate(parts) + (3**0.5 / 2 - 0.5j)
+    z = np.concatenate([one + 3**0.5 * (i + j / 2) + 1.5j * j for i, j in centres])
+    return np.stack([z.real, z.imag], axis=-1)
+
+
 def cells(grid, nodes, copies):
-    """Separate copies of the cell of two holes, whose periods are `PERIODS`."""
-    one = _array(grid, nodes, [(0, 0), (1, 0)])
+    """Separate copies of the periodic cell."""
+    one = grid.cell(nodes)
     return np.concatenate([one + np.array([APART * k, 0]) for k in range(copies)])
-
-
-def specimen(grid, nodes, holes):
-    """A square of whole holes."""
-    return _array(grid, nodes, np.ndindex(holes + 1, holes + 1), holes)
 
 
 def numbered(rows):
