@@ -17,8 +17,8 @@ typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 /* An entry of an element's tables, which the lanes share unless they hold other elements, or the
-   same one in cells of other shapes. */
-#if STRIP || SHAPING
+   same one in cells or blocks of other shapes. */
+#if STRIP || SHAPING || VARIED
 typedef vec number;
 #else
 typedef double number;

@@ -20,8 +20,15 @@ from fenics_micromorph.common.fingerprint import Identity
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.carried import Carried
 from fenics_micromorph.fem.jit import compile_form
-from fenics_micromorph.fem.means import Means, Squares
-from fenics_micromorph.fem.system import Couplings, SparseHessian, Unknowns, total
+from fenics_micromorph.fem.means import Means
+from fenics_micromorph.fem.system import (
+    Couplings,
+    FormMatrix,
+    NodalHessian,
+    SparseHessian,
+    Unknowns,
+    total,
+)
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.solvers.problem import Evaluation
 
@@ -85,12 +92,9 @@ class FieldProblem(ABC):
         """
         self._residual = compile_form(residual)
         squares = self.means.squares(self.field) if self.means else None
-        self._hessian = self._new_hessian(compile_form(jacobian), squares)
+        self._jacobian = FormMatrix(compile_form(jacobian), self.unknowns, squares)
+        self._hessian: NodalHessian = SparseHessian(self._jacobian, self.unknowns)
         self._modulus = modulus
-        self._least_scale = 1e-6 * modulus * self.area
-
-    def _new_hessian(self, form: fem.Form, squares: Squares | None) -> SparseHessian:
-        return SparseHessian(form, self.unknowns, squares)
 
     @abstractmethod
     def _stored_energy(self, exact: bool) -> Stored:
@@ -128,7 +132,7 @@ class FieldProblem(ABC):
         self._internal = self._internal_forces()
         gradient = self.unknowns.reduce(self._internal - forces)
         energy = stored - self.dot(forces, self.field.x.array)
-        scale = abs(stored) + self._least_scale
+        scale = abs(stored) + 1e-6 * self._modulus * self.area
         for part in self._carried() if exact else ():
             part.used = part.found.copy()
         return Evaluation(energy, gradient, scale, error, branched, revised, *self._lags())
@@ -173,7 +177,7 @@ class FieldProblem(ABC):
         foreseen = self._foreseen(change, self.load, self.load)
         return float(total(self.comm, sum(part.relieved(p) for part, p in foreseen))[0])
 
-    def hessian(self) -> SparseHessian:
+    def hessian(self) -> NodalHessian:
         """See `Problem.hessian`."""
         if self.means:
             self.means.hold()

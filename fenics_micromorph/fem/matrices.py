@@ -93,6 +93,30 @@ class Factor:
         return mumps_errors.failure(code, detail, self._factors.getMumpsIcntl(23))
 
 
+class SummedMatrix(Factor):
+    """A distributed matrix that is a sum of values, and its factors.
+
+    Args:
+        entries: The rows and the columns of this rank's values. Negative ones are left out.
+        rows: How many rows of a solution this rank has.
+        comm: The ranks.
+    """
+
+    def __init__(self, entries: np.ndarray, rows: int, comm: MPI.Comm) -> None:
+        super().__init__()
+        self._matrix = PETSc.Mat().create(comm)
+        self._matrix.setSizes([(rows, comm.allreduce(rows))] * 2)
+        self._matrix.setType("aij")
+        # MUMPS reads the upper triangle alone.
+        upper = np.where(entries[0] <= entries[1], entries, -1).astype(PETSc.IntType)
+        self._matrix.setPreallocationCOO(*upper)
+
+    def is_positive(self, values: np.ndarray) -> bool:
+        """Factorise it with these values."""
+        self._matrix.setValuesCOO(values, addv=False)
+        return self.factorise(self._matrix) == 0
+
+
 @contextlib.contextmanager
 def _option(name: str, value: int | None) -> Iterator[None]:
     """Set one of PETSc's options for a while. They override what is set on an object."""

@@ -1,5 +1,6 @@
 """The distributed unknowns of a nodal field, and its Hessian, with supports and periodic sides."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import scipy.sparse
 from dolfinx import fem, la
 from petsc4py import PETSc
 
-from fenics_micromorph.fem.matrices import Factor, lowest_eigenpair, multiply
+from fenics_micromorph.fem.matrices import SummedMatrix, lowest_eigenpair
 from fenics_micromorph.fem.means import Squares
 from fenics_micromorph.solvers.problem import StepFailure
 
@@ -52,7 +53,7 @@ class Unknowns:
             held: See `Boundary.held`.
             comm: Not the mesh's own copy of it, on which PETSc would never clean up.
         """
-        self.comm, self._given = comm, (nodes, owned, master, held)
+        self.comm = comm
         own = nodes[:owned][master[nodes[:owned]] == nodes[:owned]]
         all_labels = np.arange(held.size).reshape(held.shape)
         self.labels = all_labels[own][~held[own]]
@@ -70,11 +71,6 @@ class Unknowns:
         wanted = PETSc.IS().createGeneral(self.numbers[self._free], comm=PETSc.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self._global, wanted, self._local, None)
 
-    def without(self, left_out: np.ndarray) -> "Unknowns":
-        """The same but for some input nodes, given as a mask. The others keep their order."""
-        nodes, owned, master, held = self._given
-        return Unknowns(nodes, owned, master, held | left_out[:, None], self.comm)
-
     def expand(self, x: np.ndarray, field: np.ndarray) -> None:
         """Write the unknowns into a local array, ghosts included."""
         self._global.array[:] = x
@@ -89,83 +85,47 @@ class Unknowns:
         return self._global.array_r.copy()
 
 
-class SparseHessian:
-    """A `Hessian` from a bilinear form. The first one assembled becomes the metric.
+class FormMatrix:
+    """This rank's part of a bilinear form's matrix. Any `squares` are added to the form.
 
-    Any `squares` are added to the form.
+    Attributes:
+        at_rest: The values when it was first assembled.
     """
 
     def __init__(self, form: fem.Form, unknowns: Unknowns, squares: Squares | None = None) -> None:
-        self._form, self._comm, self.squares = form, unknowns.comm, squares
+        self._form, self._unknowns, self._squares = form, unknowns, squares
         pattern = fem.create_sparsity_pattern(form)
         for nodes in squares.nodes if squares and squares.spanning else ():
             pattern.insert(nodes, nodes)
         pattern.finalize()
         self._local = la.matrix_csr(pattern)
-        self._unknowns, block = unknowns, self._local.block_size[0]
+        count = len(unknowns.numbers) // unknowns.by_node.shape[1]
         # DOLFINx leaves room for what other ranks add, in columns past this rank's nodes.
-        self._spare = max(
-            int(self._local.indices.max(initial=-1)) + 1 - len(unknowns.numbers) // block, 0
-        )
-        # The pairs of nodes that couplings have room for, each as one sorted number.
-        self._pairs, self._added = np.zeros(0, dtype=np.int64), np.zeros((0, block, block))
-        self._at_rest: np.ndarray | None = None
+        self._spare = max(int(self._local.indices.max(initial=-1)) + 1 - count, 0)
         self._bsr: scipy.sparse.bsr_matrix | None = None
-        self._allocate()
-        self._shift = 0.0
+        self.values, self.at_rest = self._local.data, np.zeros(0)
 
-    def _entries(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and columns of the form's entries, and then of the couplings'."""
-        by_node, local = self._unknowns.by_node, self._local
-        by_row = self._unknowns.numbers.reshape(-1, by_node.shape[1])
+    def entries(self) -> np.ndarray:
+        """The unknowns of each value's row and of its column, or -1."""
+        by_row = self._unknowns.numbers.reshape(-1, self._unknowns.by_node.shape[1])
         by_column = np.pad(by_row, ((0, self._spare), (0, 0)), constant_values=-1)
-        first, second = np.divmod(self._pairs[: len(self._added)], len(by_node))
-        rows = np.vstack([by_row.repeat(np.diff(local.indptr), axis=0), by_node[first]])
-        columns = np.vstack([by_column[local.indices], by_node[second]])
-        rows, columns = np.broadcast_arrays(rows[:, :, None], columns[:, None])
-        return rows.ravel(), columns.ravel()
+        rows = by_row.repeat(np.diff(self._local.indptr), axis=0)
+        return _entries(rows, by_column[self._local.indices])
 
-    def _allocate(self) -> None:
-        sizes = (len(self._unknowns.labels), self._unknowns.total)
-        self._matrix = PETSc.Mat().create(self._comm)
-        self._matrix.setSizes((sizes, sizes))
-        self._matrix.setType("aij")
-        # PETSc drops negative numbers, and sums repeated ones: supports and periodicity.
-        self._matrix.setPreallocationCOO(*self._entries())
-        self._metric: PETSc.Mat | None = None
-        self._factor = Factor()
-
-    def assemble(self, couplings: Couplings | None = None) -> None:
+    def assemble(self) -> None:
         """Assemble at the form's present coefficients."""
         self._local.set_value(0.0)
         fem.assemble_matrix(self._local, self._form)
-        self._added[:] = 0
-        if self.squares is not None:
-            self._add_squares(self.squares)
-        if self._at_rest is None:
-            self._at_rest = self._local.data.copy()
-        if couplings is not None:
-            self._add(couplings)
-
-    def _add(self, couplings: Couplings) -> None:
-        nodes, (count, block) = couplings.nodes.astype(np.int64), self._unknowns.by_node.shape
-        pairs = (nodes[:, :, None] * count + nodes[:, None]).ravel()
-        if not np.isin(pairs, self._pairs).all():
-            likely = couplings.likely.astype(np.int64) @ [[count, 1], [1, count]]
-            self._pairs = np.unique(np.concatenate([self._pairs, pairs, likely.ravel()]))
-            # Only the first rank adds them.
-            self._added = np.zeros((len(self._pairs) * (self._comm.rank == 0), block, block))
-            self._allocate()
-        if len(self._added):
-            blocks = couplings.matrices.reshape(len(nodes), -1, block, nodes.shape[1], block)
-            blocks = blocks.swapaxes(2, 3).reshape(-1, block, block)
-            np.add.at(self._added, self._pairs.searchsorted(pairs), blocks)
+        if self._squares is not None:
+            self._add_squares(self._squares)
+        if not len(self.at_rest):
+            self.at_rest = self.values.copy()
 
     @cached_property
     def _places(self) -> np.ndarray:
         """By square and pair of its nodes, the block of the local matrix."""
-        assert self.squares is not None
-        local, nodes = self._local, self.squares.nodes.astype(np.int64)
+        assert self._squares is not None
+        local, nodes = self._local, self._squares.nodes.astype(np.int64)
         width = int(local.indices.max(initial=0)) + 1
         known = np.arange(len(local.indptr) - 1).repeat(np.diff(local.indptr)) * width
         return (known + local.indices).searchsorted(nodes[:, :, None] * width + nodes[:, None])
@@ -183,7 +143,7 @@ class SparseHessian:
         # The columns past this rank's nodes hold zeros.
         columns = np.pad(nodes, (0, self._spare))[local.indices]
         rows = nodes.repeat(np.diff(local.indptr))
-        parts = zip(*self._comm.allgather((rows, columns, local.data)), strict=True)
+        parts = zip(*self._unknowns.comm.allgather((rows, columns, local.data)), strict=True)
         rows, columns, values = map(np.concatenate, parts)
         order, starts = rows.argsort(kind="stable"), np.bincount(rows, minlength=count).cumsum()
         blocks = values.reshape(-1, block, block)[order], columns[order], np.append(0, starts)
@@ -191,11 +151,8 @@ class SparseHessian:
         matrix.sum_duplicates()
         return matrix
 
-    def local_product(self, field: np.ndarray) -> np.ndarray:
-        """This rank's contributions to H times a local array, prescribed values included."""
-        return self._product(self._local.data, field)
-
-    def _product(self, values: np.ndarray, field: np.ndarray) -> np.ndarray:
+    def product(self, values: np.ndarray, field: np.ndarray) -> np.ndarray:
+        """That of a local array with the matrix that has these values."""
         if not len(values):
             return np.zeros(len(field))
         local, block = self._local, self._local.block_size[0]
@@ -206,35 +163,119 @@ class SparseHessian:
         self._bsr.data = parts[0]
         return self._bsr @ padded
 
+
+def _entries(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return np.reshape(np.broadcast_arrays(rows[:, :, None], columns[:, None]), (2, -1))
+
+
+class NodalHessian(ABC):
+    """A `Hessian` of a nodal field, with `Couplings`. The first one assembled is the metric."""
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self._unknowns, self._comm, self._shift = unknowns, unknowns.comm, 0.0
+        # The pairs of nodes that couplings have room for, each as one sorted number.
+        self._pairs, self._added = np.zeros(0, dtype=np.int64), np.zeros(0)
+
+    def _coupled(self) -> np.ndarray:
+        """The rows and columns of what couplings add. All ranks have all of it."""
+        by_node = self._unknowns.by_node
+        return _entries(*by_node[np.array(np.divmod(self._pairs, len(by_node)))])
+
+    def _couple(self, couplings: Couplings | None) -> bool:
+        """Sum the couplings, and say whether they needed more room."""
+        if couplings is None:
+            self._added[:] = 0
+            return False
+        nodes, (count, block) = couplings.nodes.astype(np.int64), self._unknowns.by_node.shape
+        pairs = (nodes[:, :, None] * count + nodes[:, None]).ravel()
+        places = self._pairs.searchsorted(pairs)
+        if grown := not np.array_equal(np.append(self._pairs, -1)[places], pairs):
+            likely = couplings.likely.astype(np.int64) @ [[count, 1], [1, count]]
+            self._pairs = np.unique(np.concatenate([self._pairs, pairs, likely.ravel()]))
+            places = self._pairs.searchsorted(pairs)
+        within = np.arange(block**2).reshape(block, 1, block)
+        places = block**2 * places.reshape(*nodes.shape, 1, -1, 1) + within
+        size = block**2 * len(self._pairs)
+        self._added = np.bincount(places.ravel(), couplings.matrices.ravel(), size).astype(float)
+        return grown
+
+    @abstractmethod
+    def assemble(self, couplings: Couplings | None) -> None:
+        """Take the present state."""
+
+    @abstractmethod
+    def local_product(self, field: np.ndarray) -> np.ndarray:
+        """This rank's contributions to H times a local array, prescribed values included."""
+
+    @abstractmethod
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""
-        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        if self._metric is None:
-            assert self._at_rest is not None
-            self._matrix.setValuesCOO(np.append(self._at_rest, 0 * self._added), addv=False)
-            self._metric = self._matrix.copy()
-        self._matrix.setValuesCOO(np.append(self._local.data, self._added), addv=False)
-        if shift == np.inf:
-            self._metric.copy(self._matrix, same)
-        elif shift:
-            self._matrix.axpy(shift, self._metric, same)
-        self._shift = shift
-        return self._factor.factorise(self._matrix) == 0
 
+    @abstractmethod
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """See `Hessian.solve`."""
-        return self._factor.solve(loads)
+
+    @abstractmethod
+    def _at_rest(self, field: np.ndarray) -> np.ndarray:
+        """As `local_product`, for the metric."""
 
     def lowest_mode(self, start: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         """See `Hessian.lowest_mode`."""
-        pair = lowest_eigenpair(self.solve, self._metric_product, start, tolerance, self._comm)
+        field = np.zeros(len(self._unknowns.numbers))
+
+        def metric(x: np.ndarray) -> np.ndarray:
+            self._unknowns.expand(x, field)
+            return self._unknowns.reduce(self._at_rest(field))
+
+        pair = lowest_eigenpair(self.solve, metric, start, tolerance, self._comm)
         if pair is None:
             raise StepFailure("the lowest eigenvalue of the stiffness was not found")
         return pair[0] - self._shift, pair[1]
 
-    def _metric_product(self, x: np.ndarray) -> np.ndarray:
-        assert self._metric is not None
-        return multiply(self._metric, x)
+
+class SparseHessian(NodalHessian):
+    """The Hessian from a bilinear form, for PETSc."""
+
+    def __init__(self, form: FormMatrix, unknowns: Unknowns) -> None:
+        super().__init__(unknowns)
+        self._form = form
+        self._allocate()
+
+    def _allocate(self) -> None:
+        # Only the first rank adds the couplings.
+        coupled = np.where(self._comm.rank, -1, self._coupled())
+        entries = np.hstack([self._form.entries(), coupled])
+        self._matrix = SummedMatrix(entries, len(self._unknowns.labels), self._comm)
+
+    def assemble(self, couplings: Couplings | None) -> None:
+        """See `NodalHessian.assemble`."""
+        self._form.assemble()
+        if self._couple(couplings):
+            self._allocate()
+
+    def local_product(self, field: np.ndarray) -> np.ndarray:
+        """See `NodalHessian.local_product`."""
+        return self._form.product(self._form.values, field)
+
+    def _at_rest(self, field: np.ndarray) -> np.ndarray:
+        return self._form.product(self._form.at_rest, field)
+
+    def factorise(self, shift: float) -> bool:
+        """See `Hessian.factorise`."""
+        self._shift = shift
+        return self._matrix.is_positive(shifted(self._form, self._added, shift))
+
+    def solve(self, loads: np.ndarray) -> np.ndarray:
+        """See `Hessian.solve`."""
+        return self._matrix.solve(loads)
+
+
+def shifted(form: FormMatrix | None, added: np.ndarray, shift: float) -> np.ndarray:
+    """The values of a form and of couplings in H + shift M, or in M for an infinite shift."""
+    values, at_rest = (form.values, form.at_rest) if form else np.zeros((2, 0))
+    if shift == np.inf:
+        return np.append(at_rest, 0 * added)
+    return np.append(values + shift * at_rest if shift else values, added)
 
 
 def total(comm: MPI.Comm, *values: float) -> np.ndarray:

@@ -56,13 +56,19 @@ class Kernel:
         variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
         large: Whether to take one cell at a time, and leave its fronts to BLAS.
         shaping: How many entries at the end of q move the mesh: see `design.h`.
+        varied: Whether blocks differ in shape, or in their given entries.
 
     Attributes:
         call: The functions of `plan.h`.
     """
 
     def __init__(
-        self, energies: list[ElementEnergy], variables: int, large: bool = False, shaping: int = 0
+        self,
+        energies: list[ElementEnergy],
+        variables: int,
+        large: bool = False,
+        shaping: int = 0,
+        varied: bool = False,
     ) -> None:
         distinct, d = list(dict.fromkeys(energies)), energies[0].law.dimension
 
@@ -75,14 +81,14 @@ class Kernel:
         dense = (
             ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
         )
-        last = "linearise.c" if variables else "condense.c"
+        tables, last = ("design.h", "linearise.c") if variables else ("blocks.h", "condense.c")
         dgemm, integer = _blas("dgemm") if large else (None, None)
         parts = [
-            head(VARIABLES=variables, STRIP=STRIP * large, SHAPING=shaping),
+            head(VARIABLES=variables, STRIP=STRIP * large, SHAPING=shaping, VARIED=int(varied)),
             *[f"#define BLAS_INT {integer}"] * large,
             _read("plan.h"),
             _growth_source(d),
-            *map(_read, ["stresses.h", "element.h", "design.h", *dense, "fronts.h", last]),
+            *map(_read, ["stresses.h", "element.h", tables, *dense, "fronts.h", last]),
         ]
         self.call = library("\n".join(parts), interface())
         self.lanes: int = self.call.lanes()

@@ -46,25 +46,28 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
 void element_matrices(const Plan *plan, const double *q, const double *w,
                       const double *earlier_q, const double *earlier_w, double *matrices);
 
-/* For the blocks of a resolved specimen: condense.c */
-int64_t factors_size(const Plan *plan, int64_t blocks);
+/* For the blocks of a resolved specimen: blocks.h and condense.c */
+typedef struct {
+  const Plan *plan; /* its `unknowns` are a block's inner ones, and its last task gathers the border */
+  int64_t count;
+  const int32_t *places;  /* where the values lie in a field, by batch, unknown and lane */
+  const int32_t *solving; /* the same in the loads for the inner ones, and then in the skeleton's */
+  const double *geometry; /* see blocks.h */
+  void *workspace, *factors;
+  double *rest; /* the elements' stiffness at rest, if the blocks share it */
+} Blocks;
+
+int64_t factors_size(const Blocks *blocks);
 int64_t element_size(const Plan *plan);
-void at_rest(const Plan *plan, void *workspace, double *rest);
-double forces(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              const double *u, const double *given, double *out, double *pressures);
-void update_pressures(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-                      const double *u, const double *given, const double *new_u,
-                      const double *new_given, double *pressures);
-double squares(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-               const double *u);
-void multiply(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              const double *u, const double *given, const double *pressures,
-              const double *rest, const double *x, double *out);
-_Bool factorise(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-                const double *u, const double *given, const double *pressures,
-                double shift, const double *rest, void *memory,
-                double *borders);
-void forward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-             void *memory, const double *loads, double *out);
-void backward(const Plan *plan, void *workspace, int64_t blocks, const int32_t *places,
-              void *memory, const double *solved, double *out);
+void at_rest(const Blocks *blocks);
+double forces(const Blocks *blocks, const double *u, const double *given, double *out,
+              double *pressures);
+void update_pressures(const Blocks *blocks, const double *u, const double *given,
+                      const double *change, const double *new_given, double *pressures);
+double squares(const Blocks *blocks, const double *u);
+void multiply(const Blocks *blocks, const double *u, const double *given, const double *pressures,
+              const double *x, double *out);
+_Bool factorise(const Blocks *blocks, const double *u, const double *given, const double *pressures,
+                double shift, double *borders);
+void forward(const Blocks *blocks, const double *loads, double *skeleton);
+void backward(const Blocks *blocks, const double *skeleton, double *solution);

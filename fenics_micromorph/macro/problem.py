@@ -142,7 +142,8 @@ class MacroProblem(CellProblem, FieldProblem):
 
     def whole_stiffness(self) -> Sparse:
         """See `Linearisable.whole_stiffness`."""
-        return self.hessian().whole(self._nodes)
+        self.hessian()
+        return self._jacobian.whole(self._nodes)
 
     def followed_labels(self) -> np.ndarray:
         """See `Linearisable.followed_labels`."""

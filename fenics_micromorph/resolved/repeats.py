@@ -1,75 +1,94 @@
-"""Find the blocks of a mesh that are translated copies of each other."""
+"""Find the blocks of a mesh that have one topology, and among them those that are copies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry.matching import row_keys
 from fenics_micromorph.geometry.mesh import Mesh
 
 # How far a copy's nodes may lie from their places, relative to the size of an element.
 _EQUAL = 1e-9
+# Fewer blocks than the first number go as single elements, and fewer copies than the second go
+# with the other blocks of their topology. They would leave most lanes empty.
+_FEW, _FEW_COPIES = 3, 8
 
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """Equal blocks.
+    """Blocks with the same elements and groups.
 
     Attributes:
         block: The mesh of the first.
         elements: For each block, the numbers of its elements in the whole mesh.
         nodes: The same for its nodes.
+        equal: Whether they are translated copies of each other.
     """
 
     block: Mesh
     elements: np.ndarray
     nodes: np.ndarray
+    equal: bool
 
     def some(self, members: np.ndarray) -> "Kind":
         """The kind with only these members."""
-        return Kind(self.block, self.elements[members], self.nodes[members])
+        return replace(self, elements=self.elements[members], nodes=self.nodes[members])
 
 
 def find_kinds(mesh: Mesh, tiles: np.ndarray) -> list[Kind]:
-    """Compare the blocks, and return the kinds that have more than one member.
+    """Sort all elements into kinds. Those that are in no block become blocks of one.
 
     Args:
         mesh: The whole mesh. Copies must list their elements in the same order.
         tiles: For each element, a row of integers that names its block. With a negative first
             one it has none.
     """
-    order = np.flatnonzero(tiles[:, 0] >= 0)
-    if not len(order):
-        return []
-    shifted = (tiles[order] - tiles[order].min(axis=0)).T
-    labels = np.ravel_multi_index(tuple(shifted), shifted.max(axis=1) + 1)
+    order, kinds = np.flatnonzero(tiles[:, 0] >= 0), []
+    labels = row_keys(tiles[order] - tiles.min(axis=0))
     order = order[np.argsort(labels, kind="stable")]
     counts = np.unique(labels, return_counts=True)[1]
-    starts, kinds = counts.cumsum() - counts, []
+    starts, left = counts.cumsum() - counts, np.ones(len(tiles), dtype=bool)
     for count in np.unique(counts):
-        left = order[starts[counts == count, None] + np.arange(count)]
-        while len(left) > 1:
-            kind, copies = _copies_of_first(mesh, left)
-            kinds += [kind] if len(kind.elements) > 1 else []
-            left = np.delete(left, copies, axis=0)
+        for blocks in _by_topology(mesh, order[starts[counts == count, None] + np.arange(count)]):
+            if len(blocks) >= _FEW:
+                kinds += _by_shape(mesh, blocks)
+                left[blocks] = False
+    for group in np.unique(mesh.groups[left]):
+        kinds.append(_kind(mesh, np.flatnonzero(left & (mesh.groups == group))[:, None], False))
     return kinds
 
 
-def _copies_of_first(mesh: Mesh, blocks: np.ndarray) -> tuple[Kind, np.ndarray]:
-    """The kind of the first block, and the rows of `blocks` that are of it."""
+def _by_topology(mesh: Mesh, blocks: np.ndarray) -> list[np.ndarray]:
+    """Split rows of elements. The vertices of equal topologies are first met at the same places."""
+    vertices = mesh.elements[blocks, : shapes.VERTICES[mesh.shape]].reshape(len(blocks), -1)
+    keys = vertices + len(mesh.points) * np.arange(len(blocks))[:, None]
+    _, first, which = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    patterns = np.hstack([first[which].reshape(keys.shape) % keys.shape[1], mesh.groups[blocks]])
+    marks = np.random.default_rng(0).integers(2**62, size=patterns.shape[1])
+    labels = np.unique(patterns @ marks, return_inverse=True)[1]
+    return np.split(blocks[labels.argsort(kind="stable")], np.bincount(labels).cumsum()[:-1])
+
+
+def _by_shape(mesh: Mesh, blocks: np.ndarray) -> list[Kind]:
+    """Take the copies of the middle block out of some, as long as they are many."""
+    kinds = []
+    while len(blocks):
+        x = mesh.points[_kind(mesh, blocks, False).nodes]
+        offsets = x - x[len(x) // 2]
+        tolerance = _EQUAL * np.ptp(mesh.points[mesh.elements[blocks[0]]], axis=1).mean()
+        copies = np.abs(offsets - offsets[:, :1]).max(axis=(1, 2)) < tolerance
+        if not copies.all() and copies.sum() < _FEW_COPIES:
+            return [*kinds, _kind(mesh, blocks, False)]
+        kinds.append(_kind(mesh, blocks[copies], True))
+        blocks = blocks[~copies]
+    return kinds
+
+
+def _kind(mesh: Mesh, blocks: np.ndarray, equal: bool) -> Kind:
     own = mesh.elements[blocks[0]]
     nodes, first, local = np.unique(own, return_index=True, return_inverse=True)
     local, groups = local.reshape(own.shape), mesh.groups[blocks[0]]
     block = Mesh(mesh.points[nodes], local, mesh.shape, groups, mesh.group_names)
-    tolerance = _EQUAL * np.ptp(mesh.points[own], axis=1).mean()
-
-    def congruent(numbers: np.ndarray) -> np.ndarray:
-        offsets = mesh.points[numbers] - mesh.points[numbers[0]]
-        return np.abs(offsets - offsets[:, :1]).max(axis=(1, 2)) < tolerance
-
-    # A glance at two elements rules out most.
-    rows = np.flatnonzero(congruent(mesh.elements[blocks[:, [0, -1]]].reshape(len(blocks), -1)))
-    table = mesh.elements[blocks[rows]]
-    numbers = table.reshape(len(rows), -1)[:, first]
-    equal = (numbers[:, local] == table).all(axis=(1, 2)) & congruent(numbers)
-    equal &= (mesh.groups[blocks[rows]] == groups).all(axis=1)
-    return Kind(block, blocks[rows], numbers).some(equal), rows[equal]
+    element, place = np.divmod(first, own.shape[1])
+    return Kind(block, blocks, mesh.elements[blocks[:, element], place], equal)

@@ -25,8 +25,7 @@ from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.local.laws import written
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.model import ResolvedModel
-from fenics_micromorph.resolved.problem import ResolvedProblem
-from fenics_micromorph.resolved.repeats import find_kinds
+from fenics_micromorph.resolved.problem import CondensedProblem, ResolvedProblem
 from fenics_micromorph.resolved.windows import Windows
 from fenics_micromorph.run.simulation import SinglePath
 
@@ -48,13 +47,6 @@ class Resolved(SinglePath):
             meshes = None if comm.rank else resolve(domain)
         self.laws = laws = [law for region in domain.structures for law in region.laws]
         mesh, self.filler, tiles = comm.bcast(meshes)
-        plain = [
-            k
-            for k, region in enumerate(domain.structures)
-            if region.backend == "petsc" or region.variation
-        ]
-        tiles[np.isin(tiles[:, 0], plain), 0] = -1
-        kinds = find_kinds(mesh, tiles)
         if mesh.dimension == 2:
             boundary = Boundary(mesh, self.setup, holes=self.filler)
             area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
@@ -63,8 +55,10 @@ class Resolved(SinglePath):
         self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
         self._boundary = boundary
         self._design = design = _graded_laws(domain, mesh)
-        problem = ResolvedProblem(mesh, laws, boundary, area, comm, self._contact, kinds, design)
-        self._condensed = sum(kind.elements.size for kind in problem.blocks.kinds)
+        given = mesh, laws, boundary, area, comm, self._contact, design
+        plain = any(region.backend == "petsc" for region in domain.structures)
+        problem = ResolvedProblem(*given) if plain else CondensedProblem(tiles, *given)
+        self._condensed = problem.condensed
         self._nodal_field, self._energies = problem.nodal_field, problem.energies
         super().__init__(problem, job.solver)
         self._outline, self._windows = outline_of(mesh), Windows(mesh.points, model.cell)
@@ -115,8 +109,7 @@ class Resolved(SinglePath):
         method = {"name": "dns", "shift": list(self.structure.shift), **self.structure.description}
         if self.structure.variation:
             method |= self.structure.variation.report()
-        share = self._condensed / len(self.problem.mesh.elements)
-        return super().report() | {"method": method, "condensed": share}
+        return super().report() | {"method": method, "condensed": self._condensed}
 
     def identity(self) -> Identity:
         """See `Simulation.identity`."""

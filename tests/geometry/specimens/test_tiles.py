@@ -43,7 +43,7 @@ def rim_length(mesh):
 
 def repeated(resolved):
     kinds = find_kinds(resolved.solid, resolved.tiles)
-    return sum(kind.elements.size for kind in kinds) / len(resolved.tiles)
+    return sum(kind.elements.size for kind in kinds if kind.equal) / len(resolved.tiles)
 
 
 def compare(specimen, cell, shift):
@@ -96,4 +96,4 @@ def test_a_copy_with_one_node_moved_is_no_copy():
     (kind,) = find_kinds(resolved.solid, resolved.tiles)
     assert len(kind.nodes) == 16
     resolved.solid.points[kind.nodes[5, -1]] += 1e-7
-    assert [len(k.nodes) for k in find_kinds(resolved.solid, resolved.tiles)] == [15]
+    assert [(len(k.nodes), k.equal) for k in find_kinds(*resolved[::2])] == [(15, True), (1, True)]
