@@ -53,9 +53,9 @@ class ResolvedProblem(FieldProblem):
     ) -> None:
         given = tuple(boundary.loading.given)
         dry = dry_facets(boundary) if PRESSURE in given else np.zeros((0, 3), dtype=int)
-        entries, self._graded = design or ((), np.zeros((len(mesh.elements), 0)))
+        entries, graded = design or ((), np.zeros((len(mesh.elements), 0)))
         self.energies, self.contact = element_energies(laws, given + entries), contact
-        super().__init__(mesh, boundary, area, comm, self._leaders(boundary, dry))
+        super().__init__(mesh, boundary, area, comm, self._leaders(boundary, dry, graded))
         u, outline = self.field, 0
         F = ufl.Identity(len(u)) + ufl.grad(u)
         for entry, value in zip(given, self.given, strict=True):
@@ -66,15 +66,17 @@ class ResolvedProblem(FieldProblem):
                 raise InputError(f"the {entry.name} acts on a cell's outline, and a DNS has none")
         # Holes make a specimen far softer than its material.
         self._modulus = min(np.abs(own.stiffness).max() for own in self.energies) / 10
-        self._state_energy(F, outline)
+        self._state_energy(F, outline, graded)
 
-    def _leaders(self, boundary: Boundary, dry: np.ndarray) -> np.ndarray | None:
+    def _leaders(
+        self, boundary: Boundary, dry: np.ndarray, graded: np.ndarray
+    ) -> np.ndarray | None:
         """For each element, one that must be on the same rank."""
         return None
 
-    def _state_energy(self, F: Expr, outline: Any) -> None:
+    def _state_energy(self, F: Expr, outline: Any, graded: np.ndarray) -> None:
         u, dx = self.field, solid_measure(self.domain, self.mesh, self.mesh.groups)
-        values = [*self.given, *(self._by_element(column) for column in self._graded.T)]
+        values = [*self.given, *(self._by_element(column) for column in graded.T)]
         energy, self.means = stored_energy(self.energies, F, values, dx, self.domain, self.mesh)
         energy += outline
         residual = ufl.derivative(energy, u)
@@ -133,18 +135,18 @@ class CondensedProblem(ResolvedProblem):
         self._tiles = tiles
         super().__init__(*arguments)
 
-    def _leaders(self, boundary: Boundary, dry: np.ndarray) -> np.ndarray:
+    def _leaders(self, boundary: Boundary, dry: np.ndarray, graded: np.ndarray) -> np.ndarray:
         needed = boundary.held.any(axis=1) | boundary.tied
         needed[dry] = True
         kinds = find_kinds(boundary.mesh, self._tiles)
-        self._blocks = Blocks(boundary.mesh, kinds, self.energies, self._graded, needed)
+        self._blocks = Blocks(boundary.mesh, kinds, self.energies, graded, needed)
         leaders = np.empty(len(self._tiles), dtype=int)
         for kind in kinds:
             leaders[kind.elements] = kind.elements[:, :1]
         self.condensed = float((np.bincount(leaders)[leaders] > 1).mean())
         return leaders
 
-    def _state_energy(self, F: Expr, outline: Any) -> None:
+    def _state_energy(self, F: Expr, outline: Any, graded: np.ndarray) -> None:
         with together(self.comm):
             self._blocks.place(self.domain.topology.original_cell_index, self._nodes)
         self._outline, form = outline != 0, None

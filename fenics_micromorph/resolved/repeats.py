@@ -12,7 +12,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 _EQUAL = 1e-9
 # Fewer blocks than the first number go as single elements, and fewer copies than the second go
 # with the other blocks of their topology. They would leave most lanes empty.
-_FEW, _FEW_COPIES = 3, 8
+_FEW, _FEW_COPIES = 2, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def _by_topology(mesh: Mesh, blocks: np.ndarray) -> list[np.ndarray]:
 
 def _by_shape(mesh: Mesh, blocks: np.ndarray) -> list[Kind]:
     """Take the copies of the middle block out of some, as long as they are many."""
-    kinds = []
+    kinds: list[Kind] = []
     while len(blocks):
         x = mesh.points[_kind(mesh, blocks, False).nodes]
         offsets = x - x[len(x) // 2]

@@ -61,7 +61,7 @@ class Skeleton:
         if self._count:
             own = self._count * (self._comm.rank + np.arange(2)) // self._comm.size
             upper = self._shared[np.array(np.tril_indices(len(self._shared))[::-1])]
-            self._own, self._matrix = slice(*own), SummedMatrix(upper, np.ptp(own), self._comm)
+            self._own, self._matrix = slice(*own), SummedMatrix(upper, int(np.ptp(own)), self._comm)
 
     def factorise(self, values: np.ndarray, hopeful: bool) -> bool:
         """Say whether it is positive, given the entries' values, unless some rank has no hope."""

@@ -52,6 +52,12 @@ def test_it_eliminates_all_but_the_kept_unknowns(shape, width, share):
     assert mismatch(x, expected) < 1e-10
 
 
+def test_a_rank_may_have_nothing():
+    nothing = [np.zeros((0, 2), dtype=int)], [np.zeros(0, dtype=int)], np.zeros((0, 2))
+    frontal = Frontal(*nothing, np.ones(3, dtype=bool))
+    assert frontal.factorise() and not len(frontal.order) and not len(frontal.remainder())
+
+
 def test_it_tells_when_the_lowest_eigenvalue_passes_zero():
     blocks, centres = grid((6, 5), 3)
     size = blocks.max() + 1

@@ -1,5 +1,7 @@
 """Condensed blocks, against the plain assembly of the same mesh."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
@@ -7,8 +9,10 @@ import pytest
 from support import DIAMETER, RUBBER, SIZE, mismatch
 
 import fenics_micromorph as fm
+from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.loads.setup import Job
-from fenics_micromorph.run.choice import simulation_of
+from fenics_micromorph.models.base import core_of
+from fenics_micromorph.run.dns import Resolved
 
 pytestmark = pytest.mark.parallel
 BACKENDS = ("batched", "petsc")
@@ -90,35 +94,67 @@ def test_an_ensemble_and_bfgs():
     assert fast.stress == pytest.approx(plain.stress, rel=1e-5)
 
 
-# In the second, each block is its own periodic neighbour.
-@pytest.mark.parametrize("specimen", [block(4, 4), block(1, 4, periodic=True)])
-def test_inertia_and_solves_in_random_states(specimen):
-    load, comm = fm.compression(0.1), MPI.COMM_SELF
-    job, make = Job(specimen, load, load.loads(1), "newton", comm), dns(shift=(SIZE / 2, 0))
-    fast, plain = (simulation_of(make(backend), job).problem for backend in BACKENDS)
-    assert np.array_equal(fast.labels, plain.labels)
-    nodes, components = np.divmod(fast.labels, 2)
-    random, verdicts = np.random.default_rng(1), set()
+def graded():
+    def family(c1):
+        return fm.FirstOrder(SQUARE, fm.materials.bertoldi(c1=c1, c2=0.3, bulk=55.0))
+
+    return fm.Design(family, c1=(0.4, 0.7)).resolved(c1=lambda X: 0.45 + X[0] / (20 * SIZE))
+
+
+def square(**options):
+    return lambda: fm.DNS(SQUARE, RUBBER, **options)
+
+
+def by_label(problem, values):
+    """The back ends deal their unknowns to the ranks in different ways."""
+    whole = np.zeros(problem.mesh.points.size)
+    whole[problem.labels] = values
+    return problem.comm.allreduce(whole)
+
+
+@pytest.mark.parametrize(
+    ("specimen", "make", "least"),
+    [
+        (block(4, 4), square(shift=(SIZE / 2, 0)), 0.5),
+        # Each block is its own periodic neighbour.
+        (block(1, 4, periodic=True), square(shift=(SIZE / 2, 0)), 0.5),
+        (block(4, 3), square(shift=(SIZE / 2,) * 2, size_scatter=0.03, place_scatter=0.1), 0.9),
+        # These holes are meshed anew, and the elements go singly.
+        (block(3, 3), square(hole_scale=lambda X: 0.3 + X[0] / (4 * SIZE)), 0),
+        pytest.param(block(3, 3), graded, 0.3, marks=pytest.mark.thorough),
+    ],
+)
+def test_inertia_solves_and_products_in_random_states(specimen, make, least):
+    load, core = fm.compression(0.1), core_of(make())
+    job = Job(specimen, load, load.loads(1), "newton", MPI.COMM_WORLD)
+    both = [Resolved(Regional(replace(core, backend=name)), job).problem for name in BACKENDS]
+    assert both[0].condensed >= least
+
+    def gap(vectors):
+        return mismatch(*map(by_label, both, vectors))
+
+    points, random, verdicts = both[0].mesh.points, np.random.default_rng(1), set()
     for strain in (0.002, 0.01, 0.1):
-        x = -strain * fast.mesh.points[nodes, 1] * components + 1e-4 * random.normal(
-            size=len(nodes)
-        )
-        first, second = (problem.evaluate(x, strain) for problem in (fast, plain))
-        assert first.energy == pytest.approx(second.energy, rel=1e-11)
-        assert mismatch(first.gradient, second.gradient) < 1e-10
-        hessians = fast.hessian(), plain.hessian()
+        u = (-strain * points * [0, 1] + 1e-4 * random.normal(size=points.shape)).ravel()
+        states = [problem.evaluate(u[problem.labels], strain) for problem in both]
+        assert states[0].energy == pytest.approx(states[1].energy, rel=1e-11)
+        assert gap(state.gradient for state in states) < 1e-10
+        for problem in both:
+            problem.aim(u[problem.labels], 1e-3 * problem.generic, strain, strain)
+            problem.evaluate(u[problem.labels], strain)
+        hessians = [problem.hessian() for problem in both]
+        assert gap(problem.gradient_change(strain, 2 * strain) for problem in both) < 1e-10
         for shift in (0.0, 0.3, 1.0, 3.0, 10.0, 100.0, np.inf):
             stable, expected = (hessian.factorise(shift) for hessian in hessians)
             assert stable == expected
             verdicts.add(stable)
+            pairs = list(zip(hessians, both, strict=True))
             if stable:
-                assert mismatch(*(hessian.solve(fast.generic) for hessian in hessians)) < 1e-9
+                assert gap(h.solve(problem.generic) for h, problem in pairs) < 1e-9
+            if stable and not shift:
+                lowest = [h.lowest_mode(problem.generic, 1e-8)[0] for h, problem in pairs]
+                assert lowest[0] == pytest.approx(lowest[1], rel=1e-6)
     assert verdicts == {False, True}
-
-
-def test_holes_that_vary_are_assembled_whole():
-    model = fm.DNS(SQUARE, RUBBER, size_scatter=0.02)
-    assert fm.solve(model, block(3, 3), fm.compression(1e-3), 1).summary["condensed"] == 0
 
 
 def test_an_unknown_back_end_is_named():
