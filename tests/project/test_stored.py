@@ -163,20 +163,38 @@ def test_later_formats_open_and_resume(folder, name):
     fresh = format2.solve(format2.full_model(turning=name >= "format5"), path)
     assert resumed.stress[:2].tolist() == stored.stress.tolist()
     assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=0.01)
-    # Only that one has the plain element.
-    assert ("upgrade" in resumed.summary["warnings"]) == (name == "format2")
+    # The element has changed since.
+    assert ("upgrade" in resumed.summary["warnings"]) == (name < "format6")
+
+
+def test_a_stored_design_has_its_pinned_derivatives():
+    """As the release that wrote it gave them."""
+    stored = fm.load(STORED / "design4")
+    stress, critical = stored.derivative("stress"), stored.derivative("critical_load")
+    assert mismatch(stress["diameter"], [[0.00559184, 0.01445626, 0.01732451, 0.00774664]]) < 1e-6
+    assert mismatch(critical["diameter"], [7.494e-5, -0.01270712, -0.01681546, -0.00286508]) < 1e-6
+    assert [*stress["c1"], critical["c1"]] == pytest.approx([-0.07625039, -4.402859e-4])
 
 
 @pytest.mark.thorough
-def test_a_stored_design_keeps_its_derivatives_and_resumes(folder):
-    out = folder / "design4"
-    stored, fresh = fm.load(out), design4.solve([0.05, 0.06], turning=False)
-    for name, part in (("stress", slice(1)), ("critical_load", ...)):
-        for value, found in stored.derivative(name).items():
-            assert mismatch(found, np.asarray(fresh.derivative(name)[value])[part]) < 1e-4
+def test_a_stored_design_resumes(folder):
+    out, fresh = folder / "design4", design4.solve([0.05, 0.06], turning=False)
     resumed = design4.solve([0.05, 0.06], out=out, resume=True)
-    assert resumed.stress == pytest.approx(fresh.stress, rel=1e-6)
+    assert resumed.stress[0] == fm.load(STORED / "design4").stress[0]
+    assert resumed.stress[1] == pytest.approx(fresh.stress[1], rel=1e-6)
     assert mismatch(*(run.derivative("stress")["diameter"] for run in (resumed, fresh))) < 1e-4
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("error::fenics_micromorph.ValidityWarning")
+@pytest.mark.parametrize("name", ["format5/result", "design4"])
+def test_cells_of_the_earlier_mixed_element_are_solved_with_todays(name):
+    stored, regions = fm.load(STORED / name), {"plate": fm.Solid(RUBBER)}
+    model = design4.model() if name == "design4" else regions | {"core": format2.full_model()}
+    fields = stored.local(at=stored.gauss_points[1], model=model)
+    mean = fields.weights @ fields.P[:, 1, 1] / np.ptp(fields.nodes, axis=0).prod()
+    assert mean == pytest.approx(stored.P1[-1, 1, 1, 1], rel=0.03)
+    assert stored.plot_cells(colour="stretch") and stored.plot_microstructure(colour="stretch")
 
 
 def test_format_4_keeps_the_law_of_its_solid():
