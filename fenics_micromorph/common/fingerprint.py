@@ -50,5 +50,12 @@ def differences(stored: Fingerprint, new: Fingerprint) -> list[str]:
 
 def lasting_differences(stored: Fingerprint, new: Fingerprint, *meshed: str) -> list[str]:
     """The same for an earlier format, which lacks some parts, and may have meshed others anew."""
-    shared = [name for name in stored if name in new and name not in ("cell", "modes", *meshed)]
+    meshed = ("cell", "modes", "design at its nodes", *meshed)
+    shared = [name for name in stored if name in new and name not in meshed]
+    # Before format 6, the marks of a design had those of its mesh among them.
+    if "design" in shared and all(
+        any(same(np.array([old]), np.array([own])) for old in stored["design"])
+        for own in new["design"]
+    ):
+        shared.remove("design")
     return differences(*({name: own[name] for name in shared} for own in (stored, new)))

@@ -134,7 +134,8 @@ class CellModel:
         if self.cell.motion:
             names = np.frombuffer(" ".join(self.setting.values).encode(), dtype=np.uint8)
             moves = self.cell.motion.points.coefficients
-            identity = joined([identity, {"design": [names, self.setting.scales, moves]}])
+            design = {"design": [names, self.setting.scales], "design at its nodes": [moves]}
+            identity = joined([identity, design])
         return identity
 
     def fluctuation_rates(self) -> np.ndarray:

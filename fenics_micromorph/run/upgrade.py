@@ -17,9 +17,8 @@ from fenics_micromorph.run.changes import change, measured
 
 # The arrays of a geometry that say what a step's fields lie on.
 _MESHES = re.compile(r"(region\d+_)?((cell_)?(points|elements)|modes)")
-# The arrays of a step that lie on no mesh, and those that only the new run can use.
+# The arrays of a step that lie on no mesh.
 _MEASURES = {"strain", "stress", "H", "P", "reactions", "moments", "moves", "amplitude", "spread"}
-_OWN = {"conditions", "snaps", "doubts"}
 # The entries of a method that follow from today's element.
 _OF_MESH = {"element", "mesh_size", "degree"}
 # By what share two meshes of one solid may differ in area, and two curves in a visible step.
@@ -61,7 +60,7 @@ def outdated_changes(earlier: Record, new: Record, layered: bool) -> list[str]:
     The width of a specimen that is `layered` is a matter of such rules too.
     """
     stored, marks = earlier.summary["fingerprint"], new.summary["fingerprint"]
-    meshed = ("design", "grading", "regions") if is_remeshed(earlier, new) else ()
+    meshed = ("grading", "regions") if is_remeshed(earlier, new) else ()
     changed = lasting_differences(stored, marks, "specimen", "load", *meshed)
     if options_of(earlier) != _without_mesh(new.summary["method"]):
         return [*changed, "method"]
@@ -102,12 +101,10 @@ def _alike(a: np.ndarray, b: np.ndarray, share: float) -> bool:
 
 
 def kept_steps(earlier: Record, again: Record) -> list[Arrays]:
-    """The earlier steps, with what they lack, or have on another mesh, from the new run's."""
-    remeshed = is_remeshed(earlier, again)
+    """The earlier steps' measures, with fields from the new run, since its element is another."""
     kept = []
     for old, new in zip(earlier.steps, again.steps, strict=True):
-        names = old.keys() & (_MEASURES if remeshed else new.keys() - _OWN)
-        kept.append(new | {name: old[name] for name in names})
+        kept.append(new | {name: old[name] for name in old.keys() & _MEASURES})
         # A step that does not say what it imposed has no H or P to draw either.
         if "imposed" not in old:
             del kept[-1]["imposed"]

@@ -66,7 +66,7 @@ def test_a_stored_checkpoint_resumes(folder, method, tolerance):
     case.write_text(longer)
     resumed, fresh = resume_and_repeat(case, method)
     assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=tolerance)
-    assert np.array_equal(resumed.displacement[:2], fm.load(STORED / method).displacement)
+    assert mismatch(resumed.displacement, fresh.displacement) < tolerance
 
     # From here on it is a run like any other.
     case.write_text(longer.replace("0.09", "0.12").replace("steps = 3", "steps = 4"))
@@ -192,7 +192,9 @@ def test_cells_of_the_earlier_mixed_element_are_solved_with_todays(name):
     stored, regions = fm.load(STORED / name), {"plate": fm.Solid(RUBBER)}
     model = design4.model() if name == "design4" else regions | {"core": format2.full_model()}
     fields = stored.local(at=stored.gauss_points[1], model=model)
-    mean = fields.weights @ fields.P[:, 1, 1] / np.ptp(fields.nodes, axis=0).prod()
+    # The macro stress has the pressure in the holes too.
+    solid = fields.P[:, 1, 1] + stored.pressure[-1]
+    mean = fields.weights @ solid / np.ptp(fields.nodes, axis=0).prod() - stored.pressure[-1]
     assert mean == pytest.approx(stored.P1[-1, 1, 1, 1], rel=0.03)
     assert stored.plot_cells(colour="stretch") and stored.plot_microstructure(colour="stretch")
 
