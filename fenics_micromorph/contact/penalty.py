@@ -79,7 +79,7 @@ class Touching:
 
     Attributes:
         states: The index of each sum's state in the batch.
-        facets: That of its points, and the two that their feet lie on, which may be one.
+        facets: That of its points, and the two in turn that their feet lie on.
         depth: Its largest overlap, in hole spacings.
         energy: Its energy, with the derivatives by the coordinates of those facets' nodes.
     """
@@ -102,6 +102,7 @@ class Penalty:
     def __init__(self, walls: Walls, laws: list[Law], size: float) -> None:
         self.walls, self._size, self._search = walls, size, Search(walls, size)
         moduli = np.array([law.shear for law in laws])[walls.groups[walls.owners]]
+        self._next = walls.facets.neighbours(np.array([1]))
         self._strengths = moduli * self._search.spacing * size
 
     def __call__(self, arcs: np.ndarray) -> Touching | None:
@@ -118,7 +119,7 @@ class Penalty:
         slots = np.where(owners == owners[:, 1:2], 1, 2) * (np.arange(5) > 0)
         spread = (slots[..., None] == np.arange(3))[..., None] * shares[:, :, None]
         weights = pairs.weights / self._size @ spread.reshape(len(owners), 5, -1)
-        keys = np.column_stack([pairs.states, owners[:, [0, 1, 4]]])
+        keys = np.column_stack([pairs.states, owners[:, :2], self._next[owners[:, 1]]])
         # The search lists the springs along the walls, so like ones follow each other.
         new = np.append(True, np.diff(keys, axis=0).any(axis=1))
         firsts = np.flatnonzero(new)

@@ -19,9 +19,6 @@ from fenics_micromorph.element.compiled import library
 _SPLINE = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 # A point is first compared with every third one of its chain.
 _STRIDE = 3
-# Two walls face each other if the chain between them turns right by π, give or take this angle.
-# Walls that are back to back, as at a wedge, have a turn to the left between them.
-_FACING = 1.4
 # The deepest overlap that is looked for, in hole spacings.
 _REACH = 0.3
 # How many points of its own chain, on either side, a point cannot touch in a fold.
@@ -33,6 +30,18 @@ _CORNER = 0.8
 # In segments. From this depth on, a wall's polygon tells as well as its spline what lies behind it.
 _DEEP = 0.15
 _PROJECTIONS = 20
+# What near.c knows of a `Search`. A sense is −1 for a hole, 1 for an outside, 0 for an open chain.
+_INTERFACE = """
+typedef struct {
+  int64_t facets, width, chains;
+  double reach;
+  const int64_t *starts, *senses, *owners, *next;
+  const double *weights, *segments, *spacing, *headings;
+  const int8_t *is_hole, *is_corner;
+} Walls;
+int64_t near(const Walls *, int64_t, const double *, double *, double *, int64_t *);
+void facing(const Walls *, int64_t, const double *, const int64_t *, const int64_t *, int8_t *);
+"""
 
 
 @dataclass(frozen=True)
@@ -55,24 +64,24 @@ class Pairs:
     bends: np.ndarray
 
 
-def _unwrapped(angles: np.ndarray) -> np.ndarray:
-    """Rows of angles with no jumps. A fold turns right, by more than π once its sides overlap."""
-    lean = np.pi / 2 * np.arange(angles.shape[1])
-    return np.unwrap(angles + lean, axis=1) - lean
-
-
 @functools.cache
 def _compiled() -> tuple[cffi.FFI, Any]:
     ffi = cffi.FFI()
-    ffi.cdef(f"int64_t suspects({', '.join(['int64_t'] * 4 + ['void *'] * 7)});")
-    return ffi, library(Path(__file__).with_name("suspects.c").read_text(), ffi)
+    ffi.cdef(_INTERFACE)
+    head = f"#include <stdint.h>\n#define STRIDE {_STRIDE}{_INTERFACE}"
+    return ffi, library(head + Path(__file__).with_name("near.c").read_text(), ffi)
+
+
+def _pointer(array: np.ndarray) -> Any:
+    kind = {"b": "int8_t", "i": "int64_t"}.get(array.dtype.kind, "double")
+    return _compiled()[0].from_buffer(f"{kind}[]", np.ascontiguousarray(array))
 
 
 class Search:
     """Searches batches of states of the same walls. Positions are complex numbers here."""
 
     def __init__(self, walls: Walls, size: float) -> None:
-        self._walls, chains = walls, walls.points
+        chains = walls.points
         self._stencils = chains.neighbours(np.arange(-1, 3))
         self._rest = rest = np.vecdot(walls.weights, (walls.arcs @ [1, 1j])[walls.owners])
         lengths = np.diff(chains.starts)
@@ -91,61 +100,31 @@ class Search:
         self._around = chains.neighbours(np.arange(-_STRIDE, _STRIDE + 1))
         self._by_corner = self._is_corner[self._around].any(axis=1)
         self._is_hole = (np.bincount(self._first, kinks)[self._first] < 0) | ~self._closed
-        self._senses = np.where(self._is_hole[chains.starts[:-1]], -1, 1) * chains.closed
         self._size, self._reach = size, _REACH * size
+        senses = np.where(self._is_hole[chains.starts[:-1]], -1, 1) * chains.closed
+        tables = chains.starts, senses, walls.owners, self._stencils[:, 2], walls.weights
+        by_point = self._segments, self.spacing, self._headings, self._is_hole, self._is_corner
+        # C keeps no array alive.
+        self._fields = [
+            *walls.nodes.shape,
+            len(senses),
+            self._reach,
+            *map(_pointer, tables + by_point),
+        ]
+        self._walls = _compiled()[0].new("Walls *", self._fields)
 
     def __call__(self, arcs: np.ndarray) -> Pairs | None:
         """Search positions by state, facet, node and direction. None if no walls are near."""
-        walls, starts, (ffi, code) = self._walls, self._walls.points.starts, _compiled()
-        x = np.empty((len(arcs), starts[-1]), complex)
-        marks = np.empty((len(arcs), len(self._senses)), bool)
-        given = starts, self._senses, walls.owners, walls.weights, np.ascontiguousarray(arcs)
-        buffers = map(ffi.from_buffer, (*given, x, marks))
-        if not code.suspects(*arcs.shape[:3], len(self._senses), *buffers):
-            return None
-        (states, chains), turned, found = np.nonzero(marks), np.zeros(x.shape), []
-        lengths = np.diff(starts)[chains]
-        for length in np.unique(lengths):
-            own = starts[chains[lengths == length], None] + np.arange(length)
-            found.append(self._near(x, states[lengths == length, None], own, turned))
-        near = np.hstack(found)
-        return self._project(x, turned, *near) if near.size else None
+        x = np.empty((len(arcs), len(self._rest)), complex)
+        turned, found = np.empty(x.shape), np.empty((x.size, 3), dtype=int)
+        count = _compiled()[1].near(self._walls, len(x), *map(_pointer, (arcs, x, turned, found)))
+        return self._project(x, turned, *found[:count].T) if count else None
 
     def _facing(self, turned: np.ndarray, points: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Whether walls face each other, given how much further the second has turned."""
-        sense = np.where(others > points, np.float32(1), np.float32(-1))
-        at_rest = sense * (self._headings[others] - self._headings[points]).astype(np.float32)
-        now = at_rest + sense * turned
-        # Around the outside, the way back may be the one that turns right.
-        right = [
-            np.where((t > 2 * np.pi) & ~self._is_hole[points], 2 * np.pi - t, t)
-            for t in (now, at_rest)
-        ]
-        near = [np.abs(turn + np.pi) < _FACING for turn in right]
-        # The walls of a thin hole may pass each other whole, which reverses the turn.
-        return near[0] | (near[1] & (np.cos(now) < -np.cos(_FACING)))
-
-    def _near(
-        self, x: np.ndarray, rows: np.ndarray, own: np.ndarray, turned: np.ndarray
-    ) -> np.ndarray:
-        """The state, the point and a nearby point that faces it, for chains of one length.
-
-        How far the segments of the searched chains have turned is written to `turned`.
-        """
-        segments = x[rows, self._stencils[own, 2]] - x[rows, own]
-        turned[rows, own] = angles = _unwrapped(np.angle(segments / self._segments[own]))
-        at = (x[rows, own] - x[rows, own[:, :1]]).astype(np.complex64)
-        coarse, angles = own[:, ::_STRIDE], angles.astype(np.float32)
-        further = angles[:, None, ::_STRIDE] - angles[:, :, None]
-        facing = self._facing(further, own[:, :, None], coarse[:, None])
-        facing |= np.roll(facing, 1, axis=1) & self._is_corner[own][..., None]
-        gaps = np.where(facing, np.abs(at[:, :, None] - at[:, None, ::_STRIDE]), np.inf)
-        others = np.take_along_axis(coarse, gaps.argmin(axis=2), 1)
-        near = gaps.min(axis=2, initial=np.inf) < self._reach + _STRIDE * self.spacing[others]
-        along = x[rows, self._stencils[others, 2]] - x[rows, others]
-        behind = ((x[rows, own] - x[rows, others]) * along.conj()).imag
-        near &= behind >= -0.7 * self.spacing[others] * np.abs(along)
-        return np.array([np.broadcast_to(rows, own.shape)[near], own[near], others[near]])
+        out = np.empty(len(points), dtype=bool)
+        _compiled()[1].facing(self._walls, len(out), *map(_pointer, (turned, points, others, out)))
+        return out
 
     def _fold_bounds(
         self, points: np.ndarray, others: np.ndarray, place: np.ndarray

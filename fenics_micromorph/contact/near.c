@@ -1,0 +1,153 @@
+// The inner loops of search.py, which run in every iteration. Most chains are ruled out at once.
+#include <math.h>
+#include <stdint.h>
+
+typedef double pair __attribute__((vector_size(16), aligned(8)));
+typedef struct { pair low, high; } Box;
+
+// Two walls face each other if the chain between them turns right by π, give or take this angle.
+// Walls that are back to back, as at a wedge, have a turn to the left between them.
+static const double FACING = 1.4;
+enum { BLOCK = 8 };  // segments in a box
+static const double MARGIN = 0.25;  // in segments: how far a spline may stray from its polygon
+
+static inline double cross(pair a, pair b) { return a[0] * b[1] - a[1] * b[0]; }
+static inline double dot(pair a, pair b) { return a[0] * b[0] + a[1] * b[1]; }
+static inline double least(double a, double b) { return a < b ? a : b; }
+static inline double most(double a, double b) { return a > b ? a : b; }
+
+// Twice the area within a loop; and whether it is a hole that is seen whole from its centre.
+static int is_star(const pair *x, int64_t n, double *area) {
+  pair centre = {0, 0};
+  for (int64_t i = 0; i < n; i++) centre += x[i];
+  centre /= (double)n;
+  double sum = 0, worst = -INFINITY;
+  for (int64_t i = 0, before = n - 1; i < n; before = i++) {
+    const double turn = cross(x[before] - centre, x[i] - centre);
+    sum += turn, worst = most(turn, worst);
+  }
+  *area = sum;
+  return sum < 0 && worst < 0.02 * sum / n;
+}
+
+static inline double squared_gap(pair point, pair start, pair along) {
+  const pair arm = point - start;
+  const pair gap = arm - along * most(0, least(1, dot(arm, along) / dot(along, along)));
+  return dot(gap, gap);
+}
+
+// Whether the segments from a to b and from c to d cross, or nearly do.
+static inline int meet(pair a, pair b, pair c, pair d) {
+  const pair u = b - a, v = d - c, apart = a + b - c - d;
+  const double longer = most(dot(u, u), dot(v, v));
+  if (dot(apart, apart) > 4 * (1 + MARGIN) * (1 + MARGIN) * longer) return 0;
+  if (cross(u, c - a) * cross(u, d - a) < 0 && cross(v, a - c) * cross(v, b - c) < 0) return 1;
+  const double gap = least(least(squared_gap(a, c, v), squared_gap(b, c, v)),
+                           least(squared_gap(c, a, u), squared_gap(d, a, u)));
+  return gap < MARGIN * MARGIN * longer;
+}
+
+// Whether two of a chain's segments meet that are no neighbours.
+static int meets_itself(const pair *x, int64_t n, int closed) {
+  const int64_t segments = n - !closed, count = (segments + BLOCK - 1) / BLOCK;
+  Box boxes[count + 1];
+#define END(i) x[(i) + 1 < n ? (i) + 1 : 0]
+#define EACH(i, block) (int64_t i = block * BLOCK; i < (block + 1) * BLOCK && i < segments; i++)
+  for (int64_t p = 0; p < count; p++) {
+    Box box = {x[p * BLOCK], x[p * BLOCK]};
+    double longest = 0;
+    for EACH(i, p) {
+      longest = most(longest, dot(END(i) - x[i], END(i) - x[i]));
+      for (int k = 0; k < 2; k++)
+        box.low[k] = least(box.low[k], END(i)[k]), box.high[k] = most(box.high[k], END(i)[k]);
+    }
+    boxes[p] = (Box){box.low - MARGIN * sqrt(longest), box.high + MARGIN * sqrt(longest)};
+    for (int64_t q = 0; q <= p; q++) {
+      const pair above = boxes[p].low - boxes[q].high, below = boxes[q].low - boxes[p].high;
+      if (most(most(above[0], above[1]), most(below[0], below[1])) > 0) continue;
+      for EACH(i, p)
+        for EACH(j, q)
+          if (i - j > 1 && i - j < n - 1 && meet(x[i], END(i), x[j], END(j))) return 1;
+    }
+  }
+  return 0;
+}
+
+static inline int turns_back(double turn, int is_hole) {
+  // Around the outside, the way back may be the one that turns right.
+  return fabs((turn > 2 * M_PI && !is_hole ? 2 * M_PI - turn : turn) + M_PI) < FACING;
+}
+
+// Whether walls face each other, given how much further the second has turned.
+static inline int faces(const Walls *w, double turned, int64_t point, int64_t other) {
+  const double sense = other > point ? 1 : -1;
+  const double at_rest = sense * (w->headings[other] - w->headings[point]);
+  const double now = at_rest + sense * turned;
+  // The walls of a thin hole may pass each other whole, which reverses the turn.
+  return turns_back(now, w->is_hole[point]) ||
+         (turns_back(at_rest, w->is_hole[point]) && cos(now) < -cos(FACING));
+}
+
+void facing(const Walls *w, int64_t count, const double *turned, const int64_t *points,
+            const int64_t *others, int8_t *out) {
+  for (int64_t i = 0; i < count; i++) out[i] = faces(w, turned[i], points[i], others[i]);
+}
+
+// Lists the state, a point and the nearest that faces it, if that is close. Returns the list's end.
+static int64_t *search(const Walls *w, int64_t state, int64_t first, int64_t end, const pair *x,
+                       double *turned, int64_t *found) {
+  double longest = 0, widest = 0;
+  for (int64_t i = first; i < end; i++) {
+    const pair now = x[w->next[i]] - x[i], rest = ((const pair *)w->segments)[i];
+    const double angle = atan2(cross(rest, now), dot(rest, now));
+    // A fold turns right, by more than π once its sides overlap.
+    const double expected = i > first ? turned[i - 1] - M_PI / 2 : angle;
+    turned[i] = angle + 2 * M_PI * rint((expected - angle) / (2 * M_PI));
+    longest = most(longest, dot(now, now)), widest = most(widest, w->spacing[i]);
+  }
+  const double far = w->reach + STRIDE * widest, pace = STRIDE * sqrt(longest);
+  for (int64_t i = first; i < end; i++) {
+    const int64_t before = (i > first ? i : end) - 1;
+    int64_t best = -1;
+    double square = far * far;
+    for (int64_t j = first; j < end; j += STRIDE) {
+      const double gap = dot(x[i] - x[j], x[i] - x[j]);
+      if (gap > 4 * far * far) j += STRIDE * (int64_t)least((sqrt(gap) - far) / pace, end);
+      if (gap >= square) continue;
+      if (faces(w, turned[j] - turned[i], i, j) ||
+          (w->is_corner[i] && faces(w, turned[j] - turned[before], before, j)))
+        best = j, square = gap;
+    }
+    if (best < 0 || sqrt(square) >= w->reach + STRIDE * w->spacing[best]) continue;
+    const pair along = x[w->next[best]] - x[best];
+    if (cross(along, x[i] - x[best]) >= -0.7 * w->spacing[best] * sqrt(dot(along, along)))
+      *found++ = state, *found++ = i, *found++ = best;
+  }
+  return found;
+}
+
+// Places the points, and searches the chains that may touch themselves. Returns the pairs' number.
+int64_t near(const Walls *w, int64_t states, const double *arcs, double *points, double *turned,
+             int64_t *found) {
+  const int64_t count = w->starts[w->chains], width = w->width;
+  int64_t *next = found;
+  for (int64_t state = 0; state < states; state++) {
+    const pair *nodes = (const pair *)arcs + state * w->facets * width;
+    pair *x = (pair *)points + state * count;
+    for (int64_t chain = 0; chain < w->chains; chain++) {
+      const int64_t first = w->starts[chain], end = w->starts[chain + 1], sense = w->senses[chain];
+      for (int64_t i = first; i < end; i++) {
+        pair sum = {0, 0};
+        for (int64_t k = 0; k < width; k++)
+          sum += w->weights[i * width + k] * nodes[w->owners[i] * width + k];
+        x[i] = sum;
+      }
+      double area;
+      if ((is_star(x + first, end - first, &area) && sense < 0) || !isfinite(area)) continue;
+      // The walls of a thin hole may pass each other whole, which reverses its sense.
+      if (area * sense < 0 || meets_itself(x + first, end - first, sense != 0))
+        next = search(w, state, first, end, x, turned + state * count, next);
+    }
+  }
+  return (next - found) / 3;
+}
