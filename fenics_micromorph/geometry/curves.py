@@ -15,6 +15,7 @@ FINEST = 1e-4  # the smallest hole and the thinnest ligament, as a share of the 
 # An element size, or a function that gives it at points (n, 2).
 type Size = float | Callable[[np.ndarray], np.ndarray]
 _TURN = np.pi / 6  # the most that one element edge turns
+_FITTED = 1.55  # by which both bounds are eased under a size that varies, for a higher degree
 _STATIONS = 97  # at which a size that varies is taken along a curve
 
 
@@ -40,6 +41,14 @@ class Curve:
     def lengths(self) -> np.ndarray:
         """The arc length up to each point."""
         return np.append(0, norm(np.diff(self.points, axis=0)).cumsum())
+
+    @cached_property
+    def turns(self) -> np.ndarray:
+        """The angle by which it turns along each segment."""
+        steps = np.diff(self.points, axis=0)
+        kinks = np.abs(turn(steps[:-1], steps[1:]))
+        kinks = np.pad(kinks, 1, mode="edge") if len(kinks) else np.zeros(2)
+        return (kinks[:-1] + kinks[1:]) / 2
 
     @cached_property
     def centre(self) -> np.ndarray:
@@ -74,10 +83,7 @@ class Curve:
 
     def arcs(self, size: Size) -> np.ndarray:
         """Divide into element edges (n, 3, 2), shorter than `size` where the curve bends."""
-        steps = np.diff(self.points, axis=0)
-        kinks = np.abs(turn(steps[:-1], steps[1:]))
-        kinks = np.pad(kinks, 1, mode="edge") if len(kinks) else np.zeros(2)
-        turns, spans = (kinks[:-1] + kinks[1:]) / 2, norm(steps)
+        turns, spans = self.turns, np.diff(self.lengths)
         # An edge of length h bulges by h²/8R, which must stay well within the clearance.
         needs = [turns / _TURN, np.sqrt(spans * turns / self.clearance)]
         lengths = self.lengths
@@ -88,7 +94,7 @@ class Curve:
             lengths = np.union1d(lengths, stations)
             spans, middles = np.diff(lengths), (lengths[1:] + lengths[:-1]) / 2
             sums = (np.append(0, need.cumsum()) for need in needs)
-            needs = [np.diff(np.interp(lengths, self.lengths, total)) for total in sums]
+            needs = [np.diff(np.interp(lengths, self.lengths, total)) / _FITTED for total in sums]
             sizes = size(self.at((stations[1:] + stations[:-1]) / 2))
             sizes = sizes[stations[1:-1].searchsorted(middles)]
         need = np.append(0, np.max([spans / sizes, *needs], axis=0).cumsum())
@@ -127,6 +133,7 @@ class Feet:
         curve: The index of the curve that each lies on.
         length: The arc length along that curve.
         normals: The curve's unit normal there, to its right.
+        curvature: Its size there.
     """
 
     points: np.ndarray
@@ -134,6 +141,7 @@ class Feet:
     curve: np.ndarray
     length: np.ndarray
     normals: np.ndarray
+    curvature: np.ndarray
 
 
 class Locator:
@@ -145,6 +153,7 @@ class Locator:
         self._lengths = np.concatenate([curve.lengths[:-1] for curve in curves])
         self._curves = np.repeat(np.arange(len(curves)), [len(c.points) - 1 for c in curves])
         self._spans = norm(self._steps)
+        self._curvatures = np.concatenate([curve.turns for curve in curves]) / self._spans
         self._tree = scipy.spatial.KDTree(self._starts + self._steps / 2, compact_nodes=False)
 
     def feet(self, points: np.ndarray) -> Feet:
@@ -164,4 +173,5 @@ class Locator:
             self._curves[segment],
             self._lengths[segment] + t[best] * spans[best],
             steps[best][:, ::-1] * [1, -1] / spans[best][:, None],
+            self._curvatures[segment],
         )

@@ -208,6 +208,7 @@ INLINE void border_rows(const Plan *plan, const Element *e, const Stresses *s, c
 /* A state, and for the pressure in its stiffness, the state before it or else the coefficients. */
 typedef struct {
   const vec *q, *w, *earlier_q, *earlier_w, *carried;
+  vec *lag; /* if given, gains twice the energy of the gap between that pressure and the true one */
 } State;
 
 /* With no nodes, only the corner is computed. Unless it is loaded, the residual is left out. */
@@ -224,6 +225,12 @@ ROUTINE void integrate(const Plan *plan, const Element *e, const State *state, i
     carried = foreseen;
   }
   stresses(plan, e, given, carried, 1, &s);
+  if (PRESSURES && carried && state->lag) {
+    const vec bulk = CURVATURE(&s, 0, 0, 0);
+    vec gap = ZERO;
+    EACH_PRESSURE(m) gap += (s.coefficients[m] - carried[m]) * (s.coefficients[m] - carried[m]);
+    *state->lag += choose((vec)(bulk > 0), gap / bulk, ZERO);
+  }
   if (VARIABLES && !loaded) memset(s.P, 0, POINTS * sizeof(Tensor));
   if (PRESSURES) swell_all(plan, e, &s, swelling), push_back(plan, e, &s, count, swelling, push);
   const number *g = e->gradient;

@@ -221,7 +221,8 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     gather(variables, q + cell * length, length, 0, length, used);
     if (SHAPING) move_constraints(plan, variables + VARIABLES, space.constraints);
     gather(space.w, w + cell * stride, stride, plan->order, n, used);
-    State state = {(void *)variables, (void *)space.w, (void *)earlier};
+    vec lag = ZERO;
+    State state = {(void *)variables, (void *)space.w, (void *)earlier, .lag = (void *)&lag};
     if (earlier_w) {
       gather(earlier, earlier_q + cell * VARIABLES, VARIABLES, 0, VARIABLES, used);
       gather(space.earlier, earlier_w + cell * stride, stride, plan->order, n, used);
@@ -252,7 +253,7 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     for (int l = 0; l < used; l++) {
       /* A constrained minimum has one negative pivot for each multiplier, and no more. */
       stable[cell + l] = -negatives[l] == count;
-      decrement[cell + l] = fabs(released[l]);
+      decrement[cell + l] = fabs(released[l]) + lag[l];
       for (int64_t i = 0; i < count * BORDER; i++)
         solved[(cell + l) * count * BORDER + i] = multipliers[i / BORDER][i % BORDER][l];
     }

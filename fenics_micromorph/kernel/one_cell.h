@@ -3,7 +3,7 @@
 /* The elements that have been integrated ahead of their turn. Every pass takes them all. */
 static _Thread_local struct {
   int next, count;
-  vec *updates;
+  vec *updates, lag;
 } ahead;
 
 /* Put the values of some elements in the lanes. */
@@ -48,7 +48,9 @@ ROUTINE void integrate_ahead(const Plan *plan, const Task *task, const State *st
   if (state->earlier_w)
     in_lanes(plan, members, nodes, (const void *)state->earlier_q, (const void *)state->earlier_w,
              variables[1], values[1]);
-  const State own = {variables[0], values[0], variables[1], state->earlier_w ? values[1] : 0, 0};
+  const State own = {variables[0], values[0], variables[1], state->earlier_w ? values[1] : 0, 0,
+                     &ahead.lag};
+  ahead.lag = ZERO;
   const Element e = element_of(plan, table, rows, nodes, task->child);
   integrate(plan, &e, &own, loaded, ahead.updates = table + (1 + SHAPING) * size);
 }
@@ -56,6 +58,7 @@ ROUTINE void integrate_ahead(const Plan *plan, const Task *task, const State *st
 ROUTINE void element(const Plan *plan, const Task *task, const State *state, int loaded,
                      void *update) {
   if (ahead.next == ahead.count) integrate_ahead(plan, task, state, loaded);
+  if (state->lag) *(double *)state->lag += ahead.lag[ahead.next];
   const double *from = (const double *)ahead.updates + ahead.next++;
   const int64_t size = row_start(DIM * NODES_OF(task, state->w) + BORDER);
   for (int64_t i = 0; i < size; i++) ((double *)update)[i] = from[i * LANES];

@@ -23,7 +23,7 @@ class Linearisation:
         condensed: [[tangent, stress], [stress, 2 energy]], the Schur complement on (q, 1).
         steps: The rows of dw/dq, then Newton's correction to w. They only predict, so single
             precision is enough, and it halves a Gauss point's memory.
-        decrement: Twice the energy that the correction releases.
+        decrement: Twice the energy that the correction releases, and `Evaluation.lag`.
         stable: Whether the stiffness is positive on the constrained space.
     """
 

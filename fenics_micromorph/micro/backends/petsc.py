@@ -122,6 +122,7 @@ class PetscBackend:
         result.condensed[0] = schur[n:, n:] + schur[n:, :n] @ multipliers
         result.steps[0] = steps.T
         result.decrement[0] = abs(steps[:, -1] @ (border[:, -1] + C.T @ multipliers[:, -1]))
+        result.decrement[0] += self._means.lags()[0] / self._area if self._means else 0
         # A constrained minimum has one negative eigenvalue for each multiplier, and no more.
         result.stable[0] = negatives + (np.linalg.eigvalsh(schur[:n, :n]) < 0).sum() == n
         if len(rates.constraints) and force is None:
