@@ -21,6 +21,7 @@ from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.geometry.cells.modes import AnalyticalMode
+from fenics_micromorph.micro.fitting import fitted
 
 # A rounded pattern is under way once its speed has risen by this factor.
 _GROWING = 1.2
@@ -104,13 +105,18 @@ class Microstructure:
 
     In the plane that period is meshed anew, and the pattern is then found again on the cell. In
     space it is a part of the cell's own mesh, so its waves are the cell's modes as they are.
+    For `whole`, see `fitted`.
     """
 
-    def __init__(self, cell: Cell, material: Materials, element: str | None = None) -> None:
+    def __init__(
+        self, cell: Cell, material: Materials, element: str | None = None, whole: bool = True
+    ) -> None:
         element = checked_element(element) or MIXED
-        self._cell = replace(checked_cell(cell), modes=())
+        cell = replace(checked_cell(cell), modes=())
         self._laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
-        self._primitive = primitive_cell(self._cell)
+        self._cell = fitted(cell, self._laws, whole)
+        part = primitive_cell(self._cell)
+        self._primitive = fitted(part, self._laws, whole) if part.ladder else part
         self._waves, self._plane = zone.tried_waves(cell.dimension), cell.dimension == 2
 
     @threadpool_limits.wrap(1)
@@ -202,11 +208,11 @@ def _placed(kind: str, direction: Direction, path: CellPath, onset: Onset) -> Bu
     return Buckling(kind, direction.strain(load, H), 0, None, None, searched, path.sense * load, H)
 
 
-def with_modes(cell: Cell, material: Materials, element: str) -> Cell:
-    """The cell or, if its modes are "auto", one that has the modes of compression."""
-    if not isinstance((cell := checked_cell(cell)).modes, str):
-        return cell
-    buckling = find_modes(cell, material, element=element)
+@doing("searching for modes")
+def with_modes(cell: Cell, material: Materials, element: str, whole: bool) -> Cell:
+    """A cell that has the modes of compression along X2."""
+    direction = Direction(_COMPRESSION, _MAX_STRAIN, cell.dimension)
+    buckling = Microstructure(cell, material, element, whole).buckling(direction)
     if buckling.cell is None:
         raise InputError(
             f'modes = "auto" found no pattern under compression along X2. {buckling} '
@@ -227,7 +233,7 @@ def pattern_cell(cell: Cell, material: Materials, element: str) -> Cell | None:
     if not needs_search(cell := checked_cell(cell)):
         return None if cell.layout.is_uniform else cell
     direction = Direction(_COMPRESSION, _MAX_STRAIN, cell.dimension)
-    return Microstructure(cell, material, element).pattern(direction)
+    return Microstructure(cell, material, element, whole=False).pattern(direction)
 
 
 def _is_long(onset: Onset) -> bool:

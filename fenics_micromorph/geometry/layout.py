@@ -1,14 +1,16 @@
 """The infinite periodic structure, independent of any mesh."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
+import scipy
 
 from fenics_micromorph.geometry import lattices
-from fenics_micromorph.geometry.curves import VOID, Curve, Feet, Locator, Size
-from fenics_micromorph.geometry.ligaments import WIDEST, graded_sizes
+from fenics_micromorph.geometry.curves import VOID, Curve, Feet, Locator, Size, turn
+from fenics_micromorph.geometry.ligaments import graded_sizes
 
+_SHARP = np.radians(25)  # a smaller kink is taken for a curve drawn in straight pieces
 _CHUNK = 100_000  # points looked up at a time, to bound the memory
 _OFFSET = 0.012345678  # keeps the seam of a wrapped position off simple fractions of a period
 
@@ -24,7 +26,7 @@ class Layout:
         group_names: The names of the materials.
         slit: Whether the structure also has slits, which no outline shows and no new mesh has.
         graded: Whether a new mesh is finer where the ligaments are narrow.
-        fineness: How many times smaller all its elements then are, with the typical size.
+        fineness: How many times smaller all its elements then are than the coarsest.
         traced: Whether it was read off a mesh, and not stated by shapes.
     """
 
@@ -61,6 +63,13 @@ class Layout:
         feet = self._feet(points)
         return feet.curve, feet.length
 
+    def onto(self, points: np.ndarray) -> np.ndarray:
+        """Return the nearest place on an outline to each point. Most are copies of a few."""
+        wrapped = np.round(points @ np.linalg.inv(self.lattice) % 1, 11) @ [1, 1j]
+        _, first, which = np.unique(wrapped, return_index=True, return_inverse=True)
+        feet = self._feet(points[first])
+        return points + (feet.distance[:, None] * feet.normals)[which]
+
     def _feet(self, points: np.ndarray) -> Feet:
         basis, locator, owners = self._search
         feet = locator.feet(points - np.rint(points @ np.linalg.inv(basis)) @ basis)
@@ -68,25 +77,52 @@ class Layout:
 
     def sizes(self, typical: float) -> Size:
         """Return the element size along outlines and cuts, given the typical one."""
-        return partial(self._sizes, typical) if self.graded and self.curves else typical
+        return self._sizes if self.graded and self.curves else typical
 
     def largest(self, typical: float) -> float:
         """Return the largest element size."""
-        return WIDEST * typical if self.graded and self.curves else typical
+        return self._widest / self.fineness if self.graded and self.curves else typical
 
-    def _sizes(self, typical: float, points: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _widest(self) -> float:
+        return lattices.shortest(self.primitive) / 2
+
+    def _sizes(self, points: np.ndarray) -> np.ndarray:
         basis, locator, _ = self._search
         # Periodic images must get the very same size, whatever their round-off.
         shares = np.round(points @ np.linalg.inv(basis) + _OFFSET, 9)
         within = np.round(shares - np.rint(shares) - _OFFSET, 9) @ basis
-        return (
-            graded_sizes(locator, within, self.narrowest, typical * self.fineness) / self.fineness
-        )
+        corners = self.to_corners(within) if len(self.corners) else np.inf
+        return graded_sizes(locator, within, self.narrowest, self._widest, corners) / self.fineness
 
     @cached_property
     def narrowest(self) -> float:
         """The least known distance between outlines."""
         return min((curve.clearance for curve in self.curves), default=np.inf)
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """Where strains are singular: at the sharp corners of holes and inclusions."""
+        found = [np.zeros((0, 2))]
+        starting = {tuple(curve.points[0]): curve for curve in self.curves if self.graded}
+        for before in self.curves:
+            if after := starting.get(tuple(before.points[-1])):
+                steps = (
+                    np.diff(points, axis=0) for points in (before.points[-2:], after.points[:2])
+                )
+                kink = turn(*steps)[0]
+                found += [after.points[:1]] * bool(
+                    kink > _SHARP or (kink < -_SHARP and before.left != VOID)
+                )
+        return np.concatenate(found)
+
+    def to_corners(self, points: np.ndarray) -> np.ndarray:
+        """Return the distance from each point to the nearest of the `corners`, in any period."""
+        basis = lattices.reduced(self.lattice)
+        inverse = np.linalg.inv(basis)
+        own, points = (x - np.rint(x @ inverse) @ basis for x in (self.corners, points))
+        images = (own + (lattices.around(1) @ basis)[:, None]).reshape(-1, 2)
+        return scipy.spatial.KDTree(images).query(points)[0]
 
     def moved(self, shift: np.ndarray) -> "Layout":
         """Return the translated structure."""

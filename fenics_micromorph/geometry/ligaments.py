@@ -4,18 +4,20 @@ import numpy as np
 
 from fenics_micromorph.geometry.curves import Locator
 
-# An element's size, as a share of the width of its ligament.
-# Wide ones take the smaller share, since their holes close with sharper tips.
-_SHARES = 0.18, 0.43
-# Where the solid is wide it hardly strains, and elements may be this many times the typical size.
-WIDEST = 2
+# A ligament bends over the root of its width times the wall's radius, and a straight one over a few
+# widths. On the coarsest mesh an element is so many of those long.
+_CURVED, _STRAIGHT = 1.15, 4.0
 _SHRINKINGS = 5
 
 
 def graded_sizes(
-    walls: Locator, points: np.ndarray, narrowest: float, typical: float
+    walls: Locator,
+    points: np.ndarray,
+    narrowest: float,
+    largest: float,
+    corners: np.ndarray | float,
 ) -> np.ndarray:
-    """Return the element size at points (n, 2).
+    """Return the size of the coarsest elements at points (n, 2).
 
     The width there is that of the largest disc in the solid that touches the nearest wall.
 
@@ -23,16 +25,18 @@ def graded_sizes(
         walls: Outlines with the solid on their right.
         points: Those inside an outline get the largest size.
         narrowest: The least distance between outlines. A disc in a sharp corner is smaller.
-        typical: The typical size.
+        largest: The largest size.
+        corners: How far each point is from a sharp corner.
     """
-    feet = walls.feet(points)
-    share, largest = np.clip(0.62 * typical / narrowest, *_SHARES), WIDEST * typical
-    radii = np.full(len(points), largest / share / 2)
+    feet, radii = walls.feet(points), np.full(len(points), largest)
     for _ in range(_SHRINKINGS):
         other = walls.feet(feet.points + radii[:, None] * feet.normals)
         chords = other.points - feet.points
         rises = np.vecdot(chords, feet.normals)
         cut = (np.abs(other.distance) < 0.999 * radii) & (rises > 0)
         radii[cut] = np.vecdot(chords, chords)[cut] / rises[cut] / 2
-    sizes = np.minimum(share * np.maximum(2 * radii, narrowest), largest)
+    widths = np.maximum(2 * radii, min(narrowest, 2 * largest))
+    bending = _CURVED * np.sqrt(widths / feet.curvature.clip(min=1e-9 / largest))
+    sizes = np.minimum(bending + np.abs(feet.distance), _STRAIGHT * widths).clip(max=largest)
+    sizes = np.minimum(sizes, _STRAIGHT * narrowest + corners / 2)
     return np.where(feet.distance > 1e-2 * sizes, largest, sizes)

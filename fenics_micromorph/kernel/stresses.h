@@ -107,7 +107,8 @@ ROUTINE void take_means(const Plan *plan, const Element *e, const vec *given, St
   LAWS->on_mean(e->group, plan->constants, POINTS, s->mean, given, s->U);
 }
 
-/* Newton's update of the pressure's coefficients, in a step from (q0, w0) that ends at F. */
+/* Newton's update of the pressure's coefficients, in a step from (q0, w0) that ends at F.
+   A start that is NaN foresees none. */
 ROUTINE void foresee(const Plan *plan, const Element *e, const vec *q0, const vec *w0,
                      const vec *given, Tensor *F, vec *restrict carried) {
   STRESSES(s);
@@ -124,7 +125,7 @@ ROUTINE void foresee(const Plan *plan, const Element *e, const vec *q0, const ve
   EACH_POINT(p) {
     vec sum = s.U[p][1] + CURVATURE(&s, p, 0, 0) * change[p];
     EACH_GIVEN(k) sum += CURVATURE(&s, p, 1 + k, 0) * (given[k] - q0[MOVING + k]);
-    weighted[p] = e->weight[p] * sum;
+    weighted[p] = choose((vec)(sum == sum), e->weight[p] * sum, ZERO);
   }
   project(plan, e, weighted, carried);
 }

@@ -55,7 +55,9 @@ def grading_doubts(
         "solved among equal ones: check the result with design.resolved": steep,
         "varies between the Gauss points, where alone it is taken: refine the macro mesh": missed,
     }
-    found = ligament_warning(model.cell, model.cell.mesh_size, setting.narrowest(X))
+    found = ligament_warning(
+        model.cell, model.cell.mesh_size, model.cell.mesh.degree, setting.narrowest(X)
+    )
     for fault, excess in faults.items():
         if excess.max() > 1:
             element, k = np.unravel_index(excess.argmax(), excess.shape)

@@ -1,4 +1,4 @@
-"""How much too stiff a cell's mesh is, by Zienkiewicz and Zhu's estimate.
+"""Zienkiewicz and Zhu's estimate, for a cell that is too large to be solved at a higher degree.
 
 The error in stiffness is the energy of the error in strain. Averaged at the nodes, the strain is
 nearer the truth than it is in the elements, so the difference stands for that error.
@@ -13,20 +13,8 @@ from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.micro.space import CellSpace
 
-# Against finer meshes, the true error was between these multiples of the estimate.
-LEAST_TRUE, MOST_TRUE = 1.0, 2.5
-_NOTABLE = 0.03
-
-
-def mesh_warning(error: float) -> str | None:
-    """The message for a mesh whose `excess_stiffness` is notable."""
-    if error < _NOTABLE:
-        return None
-    return (
-        "the cell's mesh makes it too stiff at rest, by an estimated "
-        f"{100 * LEAST_TRUE * error:.0f} to {100 * MOST_TRUE * error:.0f} %, and it buckles too "
-        "late: give a smaller mesh_size, or a finer mesh"
-    )
+# Against finer meshes, the true error was between 1 and 2.5 times that difference.
+_TRUE = 1.75
 
 
 def excess_stiffness(space: CellSpace, laws: list[Law], rates: np.ndarray) -> float:
@@ -52,4 +40,4 @@ def excess_stiffness(space: CellSpace, laws: list[Law], rates: np.ndarray) -> fl
         at_nodes = np.linalg.pinv(table) @ strains
         smooth = np.dstack([averaged(part) for part in np.moveaxis(at_nodes, -1, 0)])
         errors.append(energy(strains - table @ smooth) / energy(strains))
-    return float(max(errors))
+    return _TRUE * float(max(errors))

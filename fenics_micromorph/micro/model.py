@@ -10,9 +10,9 @@ import numpy as np
 
 from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.common.fingerprint import Identity, joined
-from fenics_micromorph.fem.doubts import input_warnings
+from fenics_micromorph.fem.doubts import input_warnings, ligament_warning
 from fenics_micromorph.kinematics.given import Entries
-from fenics_micromorph.micro.mesh_error import LEAST_TRUE, MOST_TRUE, excess_stiffness, mesh_warning
+from fenics_micromorph.micro.mesh_error import excess_stiffness
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, Cells, CellSolver, Effort
 from fenics_micromorph.micro.setting import UNDESIGNED, Setting
@@ -56,6 +56,7 @@ class CellModel:
             "turning": self.kinematics.turning,
             "contact": meshed.contact,
             "element": self.laws[0].element,
+            "degree": self.cell.mesh.degree,
         }
 
     @property
@@ -105,22 +106,21 @@ class CellModel:
             stresses[step] = np.where(status[:, None], np.nan, cells.condensed[:, -1, :-1])
         return stresses
 
-    def error_at_rest(self) -> float:
-        """A rough value for the error of its moduli, which takes no finer mesh."""
-        return (LEAST_TRUE + MOST_TRUE) / 2 * self._excess_stiffness
-
     @cached_property
-    def _excess_stiffness(self) -> float:
+    def mesh_error(self) -> float:
+        """That of its cell's stresses. Where it could not be measured, it is a rough value."""
+        if self.cell.error is not None or self.cell.layout.is_uniform or not self.relaxes:
+            return self.cell.error or 0.0
         rates = self.solver.rest.steps[0, self.kinematics.strains]
         return excess_stiffness(self.space, self.laws, rates)
 
     def doubts(self) -> dict[str, str]:
-        """By kind, what casts doubt on any run. A plane mesh is judged by its ligaments."""
-        found = input_warnings(self.cell, self.laws, self.cell.mesh_size)
-        spatial = self.cell.dimension == 3 and not self.cell.layout.is_uniform
-        if spatial and (message := mesh_warning(self._excess_stiffness)):
-            found["mesh"] = message
-        return found
+        """By kind, what casts doubt on any run."""
+        cell = self.cell
+        if cell.error is None and cell.dimension == 2:
+            thin = ligament_warning(cell, cell.mesh_size, cell.mesh.degree, cell.layout.narrowest)
+            return input_warnings(self.laws, None) | thin
+        return input_warnings(self.laws, self.mesh_error)
 
     def identity(self) -> Identity:
         """By name, the arrays that tell this model from another of the same `description`."""

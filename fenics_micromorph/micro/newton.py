@@ -158,6 +158,10 @@ class CellSolver:
             active[going] = np.where(good, rough, halved > shortest[going])
         return cells, status, switched
 
+    def settle(self, guess: Cells, tolerance: float) -> tuple[Cells, np.ndarray]:
+        """Find the equilibria near states from another mesh, whose volumes tell no pressure."""
+        return self._newton(guess.q, guess.w, tolerance, earlier=(np.nan * guess.q, guess.w))
+
     def touch(self, cells: Cells, q: np.ndarray) -> np.ndarray:
         """Whether each cell's walls would push on each other at a row of q, to first order."""
         with np.errstate(invalid="ignore"):

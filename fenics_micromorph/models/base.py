@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
+import numpy as np
+
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.recipes import Described, Memo, as_now, described, shown_as
 from fenics_micromorph.common.regional import Regional
@@ -216,6 +218,7 @@ def _solid_beside(main: PointModel | ResolvedModel, law: Law) -> SolidModel | Re
     tile = _tile(main.cell.dimension, main.cell.size)
     if not isinstance(main, ResolvedModel):
         return SolidModel(law, tile)
-    step = max(main.mesh_size, min(_COARSER * main.mesh_size, _COARSEST * tile.size))
+    coarser = np.inf if main.cell.layout.graded else _COARSER * main.mesh_size
+    step = max(main.mesh_size, min(coarser, _COARSEST * tile.size / main.cell.layout.fineness))
     cell = dataclasses.replace(tile, mesh_size=step)
     return ResolvedModel(cell, [law], step, lambda: None, shifts=main.shifts, backend=main.backend)

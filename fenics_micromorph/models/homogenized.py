@@ -30,6 +30,7 @@ from fenics_micromorph.geometry.cells.deferred import is_sketching, sketching
 from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.macro.cell_judge import judge_of
+from fenics_micromorph.micro.fitting import fitted
 from fenics_micromorph.micro.meshed import BACKENDS, MeshedCell
 from fenics_micromorph.micro.model import AveragedModel, CellModel
 from fenics_micromorph.micro.states import Responses
@@ -107,7 +108,7 @@ def _cell_model(
     cell: Cell,
     material: Materials,
     backend: str,
-    patterned: Callable[[str], Cell],
+    patterned: Callable[[str, bool], Cell],
     variant: Variant,
     orthogonality: str = "mode",
     modal: bool = True,
@@ -125,7 +126,14 @@ def _cell_model(
         )
     kinematics = theory(cell.dimension, 0, cell.size, orthogonality, turning)
     # Finding modes takes a while, so all else is checked first.
-    cell = patterned(element) if modal else dataclasses.replace(cell, modes=())
+    cell, whole = (
+        cell if modal else dataclasses.replace(cell, modes=()),
+        modal and kinematics.windowed,
+    )
+    if isinstance(cell.modes, str):
+        cell = patterned(element, whole)
+    elif kind.relaxes or element != MIXED:
+        cell = fitted(cell, laws, whole)
     kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
     contact = contact and (variant.contact is not None or can_touch(cell))
     meshed = MeshedCell(cell, laws, kinematics.windowed, backend, contact, kind.relaxes)

@@ -15,6 +15,8 @@ from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
+from fenics_micromorph.geometry.cells.from_shapes import cell_of
+from fenics_micromorph.micro.fitting import fitted
 from fenics_micromorph.geometry.variation import checked_variation
 from fenics_micromorph.models.base import Model
 from fenics_micromorph.models.variant import Variant
@@ -29,7 +31,7 @@ class DNS(Model[ResolvedModel]):
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
         shift: ζ. The specimen's point X has the material of the cell's point X + ζ. In three
             dimensions, a third number that is left out is zero.
-        mesh_size: The element size; by default it follows the cell's mesh.
+        mesh_size: The element size; by default the cell's, or that which it is measured to need.
         hole_scale: A function from the holes' centres X, of shape (2, holes), to the factor by
             which each is scaled about its centre.
         size_scatter: Each hole is also scaled by a random factor within 1 ± this.
@@ -73,7 +75,7 @@ class Ensemble(Model[ResolvedModel]):
         material: A function F -> UFL scalar, or one for each of the cell's groups, by name.
         shifts: The number of shifts along each period of the microstructure. Those that symmetry
             makes equal are solved once: the default leaves five for the paper's strip.
-        mesh_size: The element size; by default it follows the cell's mesh.
+        mesh_size: The element size; by default the cell's, or that which it is measured to need.
         contact: Whether walls push back, with no friction, once they touch. By default they do,
             in the plane.
         backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
@@ -121,15 +123,19 @@ def _resolved_model(
     laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
     contact = variant.has_contact(cell.dimension)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
-    if mesh_size is not None and cell.layout.graded:
-        meshed = replace(cell, layout=replace(cell.layout, graded=False))
+    if cell.dimension == 3:
+        cell = period = fitted(cell, laws)
     else:
-        meshed = cell
+        layout = replace(cell.layout, graded=cell.layout.graded and mesh_size is None)
+        period = fitted(cell_of(layout, cell.size, size), laws, whole=False)
+        cell = replace(cell, layout=replace(layout, fineness=period.layout.fineness))
     return ResolvedModel(
-        meshed,
+        cell,
         laws,
         size,
         functools.partial(pattern, element),
+        degree=period.mesh.degree,
+        error=period.error,
         contact=contact,
         backend=choice("backend", backend, ("batched", "petsc")),
         **placing,

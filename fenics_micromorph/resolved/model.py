@@ -26,6 +26,8 @@ class ResolvedModel:
         contact: Whether walls are kept apart.
         backend: "batched" to condense the blocks that repeat, or "petsc".
         setting: The graded values of its design, which its laws may depend on.
+        degree: That of its elements.
+        error: That which was measured for their mesh, on a few periods; or None.
     """
 
     cell: Cell
@@ -38,20 +40,24 @@ class ResolvedModel:
     contact: bool = False
     backend: str = "batched"
     setting: Setting = UNDESIGNED
+    degree: int = 2
+    error: float | None = None
 
     @property
     def description(self) -> dict[str, Any]:
         """Its options, for a result's summary."""
-        element = self.laws[0].element
-        return {"mesh_size": self.mesh_size, "contact": self.contact, "element": element}
+        element = {"element": self.laws[0].element, "degree": self.degree}
+        return {"mesh_size": self.mesh_size, "contact": self.contact, **element}
 
     def finer(self) -> "ResolvedModel":
         """The model on its next mesh. In three dimensions, that has every edge halved."""
         if self.cell.dimension == 3:
-            return replace(self, cell=self.cell.finer(), mesh_size=self.mesh_size / 2)
+            cell = self.cell.finer()
+            return replace(self, cell=cell, mesh_size=self.mesh_size / 2, error=cell.error)
         layout = replace(self.cell.layout, fineness=FINER * self.cell.layout.fineness)
         cell = replace(self.cell, layout=layout)
-        return replace(self, cell=cell, mesh_size=self.mesh_size / FINER)
+        error = self.error and self.error / FINER**2
+        return replace(self, cell=cell, mesh_size=self.mesh_size / FINER, error=error)
 
     def misfit(self, extent: tuple[float, ...]) -> dict[str, str]:
         """A warning, if periodic sides this far apart keep the pattern from forming."""

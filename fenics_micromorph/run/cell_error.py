@@ -60,7 +60,7 @@ def cell_error(
     for patch, members in patches:
         model, own = patch.model, weights[members] * density[members]
         if not can_be_finer(model):
-            rough += model.error_at_rest() * own.sum() / energies.max()
+            rough += model.mesh_error * own.sum() / energies.max()
             continue
         order = np.argsort(density[members], kind="stable")
         number = min(_POINTS[model.kinematics.dimension], len(members))
@@ -77,7 +77,7 @@ def cell_error(
         known = np.isfinite(shares)
         changes += own.sum() * np.where(known, shares, 0).sum(axis=1) / known.sum(axis=1).clip(1)
         if not known.any(axis=1).all():
-            rough += model.error_at_rest() * own.sum() / energies.max()
+            rough += model.mesh_error * own.sum() / energies.max()
     return float(_UNSEEN * (np.abs(changes) / (whole + 1e-300)).max() + rough)
 
 

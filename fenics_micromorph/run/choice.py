@@ -14,6 +14,7 @@ from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.loads.setup import Job, set_up
+from fenics_micromorph.micro.fitting import fitted
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.models.base import Models, family_of, regional_cores
@@ -98,6 +99,7 @@ def periodic_cell(core: ResolvedModel) -> CellModel:
         raise InputError(
             "on infinite() a DNS solves the cell's own mesh: give mesh_size to the cell"
         )
+    cell = cell if cell.error is not None else fitted(cell, core.laws, whole=False)
     kinematics = Window(cell.dimension, 0, cell.size)
     contact = core.contact and can_touch(cell)
     meshed = MeshedCell(cell, core.laws, kinematics.windowed, core.backend, contact)

@@ -45,6 +45,7 @@ class Resolved(SinglePath):
         with together(comm):
             domain = Domain(self.setup.specimen, regional)
             meshes = None if comm.rank else resolve(domain)
+        self._error = max((s.error for s in domain.structures if s.error is not None), default=None)
         self.laws = laws = [law for region in domain.structures for law in region.laws]
         mesh, self.filler, tiles = comm.bcast(meshes)
         if mesh.dimension == 2:
@@ -66,9 +67,10 @@ class Resolved(SinglePath):
         centres = mesh.points[mesh.elements].mean(axis=1)
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
-            self.warnings |= input_warnings(region.cell, region.laws, region.mesh_size)
-            ligament = region.setting.narrowest(centres)
-            self.warnings |= ligament_warning(region.cell, region.mesh_size, ligament)
+            self.warnings |= input_warnings(region.laws, region.error)
+            unmeasured = region.cell.layout.narrowest if region.error is None else np.inf
+            ligament = min(region.setting.narrowest(centres), unmeasured)
+            self.warnings |= ligament_warning(region.cell, region.mesh_size, mesh.degree, ligament)
             if PRESSURE in job.loading.given:
                 self.warnings |= resolved_leak(region.cell, boundary)
 
@@ -109,7 +111,11 @@ class Resolved(SinglePath):
         method = {"name": "dns", "shift": list(self.structure.shift), **self.structure.description}
         if self.structure.variation:
             method |= self.structure.variation.report()
-        return super().report() | {"method": method, "condensed": self._condensed}
+        return super().report() | {
+            "method": method,
+            "condensed": self._condensed,
+            "mesh_error": self._error,
+        }
 
     def identity(self) -> Identity:
         """See `Simulation.identity`."""

@@ -149,6 +149,7 @@ class Realisations(Simulation):
             "unknowns": max(report["unknowns"] for report in reports),
             "realisations": len(reports),
             "condensed": float(np.mean([report["condensed"] for report in reports])),
+            "mesh_error": reports[0]["mesh_error"],
             "counts": dict(counts),
             "method": {"name": "ensemble", "shifts": model.shifts, **model.description},
         }

@@ -208,7 +208,8 @@ class Homogenized(SinglePath):
             }
         unknowns = regional.main.space.size if isinstance(regional.main, CellModel) else 0
         sizes = {"gauss_points": len(self._positions), "cell_unknowns": unknowns}
-        return report | sizes | {"method": method}
+        error = max((m.mesh_error for m in self.models if isinstance(m, CellModel)), default=0.0)
+        return report | sizes | {"method": method, "mesh_error": error}
 
     def identity(self) -> Identity:
         """See `Simulation.identity`."""

@@ -11,7 +11,6 @@ from fenics_micromorph.macro.resolution import NOTABLE, SMALL_PATTERN, Resolutio
 from fenics_micromorph.resolved.model import FINER
 from fenics_micromorph.run.cell_error import can_be_finer, cell_error
 from fenics_micromorph.run.changes import change, measured
-from fenics_micromorph.run.choice import periodic_cell
 from fenics_micromorph.run.homogenized import Homogenized
 from fenics_micromorph.run.meshes import Meshes
 from fenics_micromorph.run.passes import Pass
@@ -96,10 +95,8 @@ def _resolved(done: Pass, accuracy: float) -> Verdict:
             meshes, fineness=meshes.fineness + 1, coarser=now, estimates=(*meshes.estimates, error)
         )
     if np.isnan(error):
-        # With no mesh to compare with, the cell's own stands for it. In 3D it is the same mesh.
-        core = done.simulation.structure
-        bare = replace(core, pattern=lambda: None, variation=None, mesh_size=core.cell.mesh_size)
-        verdict.shares["cell"] = periodic_cell(bare).error_at_rest()
+        # With no mesh to compare with, that of one period stands for it.
+        verdict.shares["cell"] = done.record.summary["mesh_error"] or 0.0
         if d == 3 and verdict.shares["cell"] <= accuracy:
             verdict.obstacles.clear()
     return verdict

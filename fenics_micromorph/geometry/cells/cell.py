@@ -12,12 +12,14 @@ from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, count
 from fenics_micromorph.geometry import elements, lattices, periodic
 from fenics_micromorph.geometry.cells.deferred import Deferred
+from fenics_micromorph.geometry.cells.ladder import Ladder
 from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.cells.motion import Motion
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shown import Shown
-from fenics_micromorph.geometry.subdivision import halved
+from fenics_micromorph.geometry.subdivision import Subdivision, halved
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.words import WORDS
 
 
@@ -33,6 +35,8 @@ class Cell(Shown):
         layout: The infinite structure, in the mesh's coordinates.
         mesh_size: The typical element size.
         motion: How its mesh follows a design, if it does.
+        ladder: The meshes that a model may choose from. With none, it chooses only the degree.
+        error: That which was measured for its mesh, once a model has chosen it.
     """
 
     mesh: Mesh
@@ -42,6 +46,8 @@ class Cell(Shown):
     layout: Layout
     mesh_size: float
     motion: Motion | None = None
+    ladder: Ladder | None = None
+    error: float | None = None
 
     def __repr__(self) -> str:
         number, mesh = len(self.modes), self.mesh
@@ -57,15 +63,22 @@ class Cell(Shown):
 
     def finer(self) -> "Cell":
         """The same cell and modes, with every edge of its mesh halved."""
-        finer, modes = halved(self.mesh), self.modes
+        # Errors fall with the square of the size at least, unless the walls crease.
+        error = self.error and self.error / 4
+        return replace(self._on(halved(self.mesh)), mesh_size=self.mesh_size / 2, error=error)
+
+    def of_degree(self, degree: int) -> "Cell":
+        """The same cell and modes, on the same elements with other nodes."""
+        return self._on(raised(self.mesh, degree))
+
+    def _on(self, finer: Subdivision) -> "Cell":
+        modes = self.modes
         if not isinstance(modes, str):
             modes = tuple(
                 finer.interpolation @ m if isinstance(m, np.ndarray) else m for m in modes
             )
         motion = self.motion and self.motion.changed(finer.interpolation.__matmul__)
-        return replace(
-            self, mesh=finer.mesh, modes=modes, mesh_size=self.mesh_size / 2, motion=motion
-        )
+        return replace(self, mesh=finer.mesh, modes=modes, motion=motion, ladder=None, error=None)
 
     def mesh_at(self, entries: np.ndarray) -> Mesh:
         """Its mesh at a design's entries of q."""
@@ -128,16 +141,28 @@ def tile(cell: Cell, repeat: tuple[int, ...]) -> Cell:
     mesh = copied(cell, shifts)
     layout = cell.layout.moved(shifts[0])
     return replace(
-        cell, mesh=mesh, lattice=numbers[:, None] * cell.lattice, modes=(), layout=layout
+        cell,
+        mesh=mesh,
+        lattice=numbers[:, None] * cell.lattice,
+        modes=(),
+        layout=layout,
+        ladder=None,
     )
+
+
+def can_be_tiled(cell: Cell) -> bool:
+    """Tell whether opposite sides match node for node."""
+    rim = periodic.Rim(cell.mesh)
+    return not rim.hanging(cell.lattice) and rim.faces_match(cell.lattice)
 
 
 def copied(cell: Cell, shifts: np.ndarray) -> Mesh:
     """Return the cell's mesh at several shifts, which differ by periods, joined into one."""
-    rim = periodic.Rim(cell.mesh)
-    if rim.hanging(cell.lattice) or not rim.faces_match(cell.lattice):
+    if not can_be_tiled(cell):
         raise InputError(
             f"the cell cannot be tiled, because its opposite {cell.mesh.words.facet}s do not match "
             "node for node: mesh it periodically"
         )
-    return elements.joined(cell.mesh, cell.mesh.points + shifts[:, None], rim.tolerance)
+    return elements.joined(
+        cell.mesh, cell.mesh.points + shifts[:, None], periodic.Rim(cell.mesh).tolerance
+    )

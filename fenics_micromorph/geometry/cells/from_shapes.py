@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +13,9 @@ from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts, tile
 from fenics_micromorph.geometry.cells.deferred import Deferred, is_sketching
+from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
+from fenics_micromorph.geometry.curving import curved
+from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
 from fenics_micromorph.geometry.cells.smallest import primitive_part
@@ -20,6 +24,9 @@ from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.meshing.domain_mesh import fill
 from fenics_micromorph.geometry.meshing.triangles import check_count
 
+_GRADED = tuple(
+    Rung(*pair) for pair in [(1, 3), (1, 4), (1.5, 4), (2.25, 4), (3.4, 4), (5, 4), (5, 5)]
+)
 _LONGEST = 10  # a shape's extent, in periods
 
 
@@ -60,8 +67,7 @@ def lattice_cell(
         lattice: The parallelogram's two sides, as rows.
         holes: Shapes placed from the parallelogram's centre. They may cross its edges.
         repeat: The number of copies along each side.
-        mesh_size: The element size; by default a tenth of the shortest period, and less in narrow
-            ligaments.
+        mesh_size: The element size; by default each model measures which mesh it needs.
         modes: "auto", "square", "hexagonal", "none", or a list of functions X -> UFL vector.
     """
     primitive, chosen = lattices.checked(lattice), checked(modes)
@@ -76,7 +82,10 @@ def lattice_cell(
     layout = replace(_layout(primitive, shapes), graded=mesh_size is None)
 
     def meshed() -> Cell:
-        return with_modes(tile(_meshed(layout, size, step), (n1, n2)), chosen)
+        one = cell_of(layout, size, step)
+        assert one.ladder
+        cell = replace(tile(one, (n1, n2)), ladder=replace(one.ladder, repeat=(n1, n2)))
+        return with_modes(cell, chosen)
 
     return cast(Cell, Deferred(meshed, layout)) if is_sketching() else meshed()
 
@@ -87,15 +96,28 @@ def primitive_cell(cell: Cell) -> Cell:
         return cell
     if cell.dimension == 3:
         return primitive_part(cell)
-    return _meshed(cell.layout, cell.size, cell.mesh_size)
+    return cell_of(cell.layout, cell.size, cell.mesh_size)
 
 
-def _meshed(layout: Layout, size: float, step: float) -> Cell:
-    primitive = layout.primitive
-    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ primitive / 2
-    sides = polygon_sides(corners if elements.cross(*primitive) > 0 else corners[::-1], size / 50)
-    whole = fill(layout, sides, {}, lattices.around(1) @ primitive, step)
-    return Cell(elements.select(whole, whole.groups != VOID), primitive, size, (), layout, step)
+def cell_of(layout: Layout, size: float, step: float) -> Cell:
+    """Return the smallest period of a plane structure, with the ladder of its meshes."""
+    rungs = _GRADED if layout.graded and layout.curves else DEGREES
+    ladder = Ladder(rungs, partial(_on_rung, layout, size, step))
+    return replace(ladder.cell(rungs[rungs is _GRADED], True), ladder=ladder)
+
+
+def _on_rung(layout: Layout, size: float, step: float, rung: Rung, whole: bool) -> Cell:
+    """Unless the parallelogram is to stay `whole`, a graded mesh is that of a DNS's tiles."""
+    layout, primitive = replace(layout, fineness=rung.fineness), layout.primitive
+    basis, start = primitive, -primitive.sum(axis=0) / 2
+    tiling = None if whole or not layout.graded else tiling_of(layout, step)
+    if tiling and lattices.are_periods(primitive, tiling.basis):
+        basis, middle = tiling.basis, tiling.origin + tiling.basis.sum(axis=0) / 2
+        start = tiling.origin - np.rint(middle @ np.linalg.inv(basis) - 1e-3) @ basis
+    corners = start + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) @ basis
+    sides = polygon_sides(corners if elements.cross(*basis) > 0 else corners[::-1], size / 50)
+    mesh = curved(fill(layout, sides, {}, lattices.around(1) @ basis, step), rung.degree, [layout])
+    return Cell(elements.select(mesh, mesh.groups != VOID), primitive, size, (), layout, step)
 
 
 def _layout(primitive: np.ndarray, shapes: Sequence[Shape]) -> Layout:

@@ -48,7 +48,12 @@ def _part(cell: Cell, shifts: list[np.ndarray]) -> tuple[Cell, np.ndarray]:
     kept = tuple(mode[nodes] if isinstance(mode, np.ndarray) else mode for mode in cell.modes)
     motion = cell.motion and cell.motion.changed(lambda points: points[nodes])
     part = replace(
-        cell, mesh=elements.select(mesh, inside), lattice=lattice, modes=kept, motion=motion
+        cell,
+        mesh=elements.select(mesh, inside),
+        lattice=lattice,
+        modes=kept,
+        motion=motion,
+        ladder=None,
     )
     # Elements as large as the part can leave it an outline that does not close on itself.
     if part.periodicity.shape[1] * len(shifts) != cell.periodicity.shape[1]:

@@ -56,7 +56,9 @@ def _filled(piece: Piece, edges: Edges) -> tuple[Mesh, np.ndarray]:
     """Return a piece's mesh, and the ends of the edges around it."""
     if edges.tiles:
         return fill_tiles(edges, edges.tiles, piece.size, functools.partial(_filled, piece))
-    mesh, lines = triangulate(edges.border, edges.inner, piece.layout.largest(piece.size))
+    mesh, lines = triangulate(
+        edges.border, edges.inner, piece.layout.largest(piece.size), piece.layout.graded
+    )
     border, inner = np.split(lines, [len(edges.border)])
     if len(inner):
         groups = _flooded(mesh, inner, edges.groups)

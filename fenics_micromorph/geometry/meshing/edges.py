@@ -250,9 +250,10 @@ class _Cut:
         """A thin ligament along the border is meshed well when nodes face each other across it."""
         points, border = self._near, self._border
         depth = self._locator.feet(points).distance
+        sizes = self._sizes(points) if callable(self._sizes) else np.full(len(points), self._size)
         for i in np.argsort(np.round(depth / border.snap, 4), kind="stable"):
-            if border.snap / 2 < depth[i] < self._size / 3:
-                border.node(points[i], max(1.5 * depth[i], self._size / 8))
+            if border.snap / 2 < depth[i] < sizes[i] / 3:
+                border.node(points[i], max(min(1.5 * depth[i], self._size / 2), sizes[i] / 8))
 
 
 def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import gmsh
 import numpy as np
+import scipy
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.gmsh_model import gmsh_model
 
@@ -23,13 +24,16 @@ def check_count(area: float, size: float, most: int) -> None:
         )
 
 
-def triangulate(border: np.ndarray, inner: np.ndarray, size: float) -> tuple[Mesh, np.ndarray]:
+def triangulate(
+    border: np.ndarray, inner: np.ndarray, size: float, coarse: bool = False
+) -> tuple[Mesh, np.ndarray]:
     """Mesh a domain so that each given arc is one element edge.
 
     Args:
         border: Arcs (n, 3, 2), as start, end and middle, with the domain on their left.
         inner: Arcs inside the domain, which meet others only at their ends.
         size: The largest element size.
+        coarse: Whether it is for a high degree: few nodes inside, and edges that bend with the arcs.
 
     Returns:
         The mesh, and the start and end node of each arc, those of the border first.
@@ -42,7 +46,7 @@ def triangulate(border: np.ndarray, inner: np.ndarray, size: float) -> tuple[Mes
     # Rounding gives gmsh the same numbers in any unit, so that it breaks ties the same way.
     origin = vertices.min(axis=0)
     scaled = np.round((vertices - origin) / size, 8)
-    points, triangles = _linear(scaled, lines, len(border))
+    points, triangles = _linear(scaled, lines, len(border), coarse)
     points = origin + size * points
     points[: len(vertices)] = vertices
     mesh = Mesh(points, triangles, "triangle", np.zeros(len(triangles), dtype=int))
@@ -53,8 +57,32 @@ def triangulate(border: np.ndarray, inner: np.ndarray, size: float) -> tuple[Mes
     if (found < 0).any():
         x, y = arcs[found.argmin(), 2]
         raise InputError(f"outlines cross or leave a sliver too thin to mesh near ({x:g}, {y:g})")
-    bend(mesh, rows[found, 2], arcs[:, 2])
+    nodes, targets = rows[found, 2], arcs[:, 2]
+    if coarse:
+        nodes, targets = _followed(mesh, nodes, targets)
+    bend(mesh, nodes, targets)
     return mesh, lines
+
+
+def _followed(mesh: Mesh, nodes: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return all middle nodes, and the harmonic field that takes some of them to their targets."""
+    points, weights = shapes.rule("triangle", 2)
+    slopes = shapes.functions("triangle", 6, points)[1:].transpose(1, 2, 0)
+    jacobians = mesh.points[mesh.elements].mT @ slopes[0]
+    gradients = slopes[:, 3:] @ np.linalg.inv(jacobians)[:, None]
+    blocks = np.einsum(
+        "e,p,epai,epbi->eab", np.linalg.det(jacobians), weights, gradients, gradients
+    )
+    middles = mesh.elements[:, 3:]
+    places = tuple(a.ravel() for a in np.broadcast_arrays(middles[:, :, None], middles[:, None]))
+    matrix, free = scipy.sparse.csr_matrix((blocks.ravel(), places)), np.setdiff1d(middles, nodes)
+    moves = np.zeros_like(mesh.points)
+    moves[nodes] = targets - mesh.points[nodes]
+    if len(free):
+        moves[free] = -scipy.sparse.linalg.splu(matrix[free][:, free].tocsc()).solve(
+            matrix[free] @ moves
+        )
+    return np.append(nodes, free), np.vstack([targets, (mesh.points + moves)[free]])
 
 
 def _shortest(arcs: np.ndarray) -> float:
@@ -86,11 +114,14 @@ def _loops(vertices: np.ndarray, lines: np.ndarray) -> list[list[int]]:
     return sorted(loops, key=lambda loop: -areas[loop].sum())
 
 
-def _linear(vertices: np.ndarray, lines: np.ndarray, outer: int) -> tuple[np.ndarray, np.ndarray]:
+def _linear(
+    vertices: np.ndarray, lines: np.ndarray, outer: int, coarse: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the points, `vertices` first, and the triangles within the first `outer` lines."""
     loops = _loops(vertices, lines[:outer])
     with gmsh_model():
         geo = gmsh.model.geo
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", not coarse)
         for tag, (x, y) in enumerate(vertices.tolist(), 1):
             geo.addPoint(x, y, 0, tag=tag)
         for tag, (start, end) in enumerate((lines + 1).tolist(), 1):
@@ -110,15 +141,20 @@ def _linear(vertices: np.ndarray, lines: np.ndarray, outer: int) -> tuple[np.nda
 
 
 def bend(
-    mesh: Mesh, nodes: np.ndarray, targets: np.ndarray, alike: np.ndarray | None = None
+    mesh: Mesh,
+    nodes: np.ndarray,
+    targets: np.ndarray,
+    alike: np.ndarray | None = None,
+    least: float = 0.1,
 ) -> None:
     """Move middle nodes onto their arcs, as far as the elements around them stay valid.
 
-    Those with the same number in `alike` move equally far, as periodic images must.
+    Those with the same number in `alike` move equally far, as periodic images must. No Jacobian
+    falls below the share `least` of what it was.
     """
     straight = mesh.points[nodes]
     bent = replace(mesh, elements=mesh.elements[np.isin(mesh.elements, nodes).any(axis=1)])
-    floor = 0.1 * elements.jacobians(bent)[:, 0]
+    floor = least * elements.jacobians(bent).min(axis=1)
     share = np.ones(len(nodes))
     while True:
         mesh.points[nodes] = straight + share[:, None] * (targets - straight)

@@ -35,6 +35,10 @@ class Structure(Protocol):
         """The element size."""
 
     @property
+    def degree(self) -> int:
+        """The least that its elements may have."""
+
+    @property
     def variation(self) -> Variation | None:
         """How the holes differ from the cell's."""
 

@@ -10,6 +10,8 @@ from fenics_micromorph.common.errors import InputError, place, warn
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, periodic, pins
 from fenics_micromorph.geometry.curves import VOID, Curve
+from fenics_micromorph.geometry.curving import curved
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill_pieces
 from fenics_micromorph.geometry.meshing.edges import Piece
@@ -61,7 +63,7 @@ def resolve(domain: Domain) -> ResolvedMesh:
     solid, filler = elements.select(whole, body), elements.select(whole, ~body)
     solid = pins.carried(domain.mesh, solid)
     filler = replace(
-        filler,
+        filler := raised(filler, 2).mesh,
         groups=np.zeros_like(filler.groups),
         group_names=("filler",),
         boundaries=filler.boundaries | dict.fromkeys(pins.pins(domain.mesh), np.empty((0, 1), int)),
@@ -97,6 +99,8 @@ def _meshed(
         # The seams may be what left a sliver.
         pieces = [replace(piece, tiling=None) for piece in pieces]
         whole = fill_pieces(pieces, sides, names, shifts)
+    degree = max(structure.degree for structure in domain.structures)
+    whole = curved(whole, degree, [piece.layout for piece in pieces])
     centres = whole.points[whole.elements[:, :3]].mean(axis=1)
     tiles = np.full((len(centres), 3), -1)
     for kind, piece in zip(kinds, pieces, strict=True):

@@ -12,6 +12,7 @@ from petsc4py import PETSc
 from fenics_micromorph.contact.springs import Springs
 
 # The rows of q and w from which a step of Newton's method has led to some states.
+# With NaN, the step foresaw no pressure.
 type Earlier = tuple[np.ndarray, np.ndarray] | None
 
 

@@ -173,7 +173,8 @@ class PetscBackend:
             self._means.update()
             by_w, by_q = (squares.rows() for squares in self._squares)
             swelling = by_w @ (self._interpolation @ (w - earlier[1])) + by_q @ (q - earlier[0])
-            return self._means.after(swelling, (q - earlier[0])[self._kinematics.values])
+            given = (q - earlier[0])[self._kinematics.values]
+            return np.nan_to_num(self._means.after(swelling, given))
 
     def _on_means(
         self, used: np.ndarray | None = None

@@ -11,7 +11,7 @@ from fenics_micromorph.geometry.variation import checked_variation
 def structure(cell, shift=(0, 0), size=None, *, scale=None, scatter=(0, 0), seed=0):
     variation = checked_variation(scale, *scatter, seed)
     size = size or cell.mesh_size
-    return SimpleNamespace(cell=cell, shift=shift, mesh_size=size, variation=variation)
+    return SimpleNamespace(cell=cell, shift=shift, mesh_size=size, variation=variation, degree=2)
 
 
 def resolve(specimen, *arguments, **options):

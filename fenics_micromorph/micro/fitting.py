@@ -1,0 +1,84 @@
+"""Choose the mesh and the degree on which a cell is solved, for its laws."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.progress import doing
+from fenics_micromorph.element.law import MIXED, Law
+from fenics_micromorph.geometry.cells.cell import Cell, tile
+from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
+from fenics_micromorph.micro.probe import mesh_error
+
+TOLERANCE = 0.01
+# The higher degree has an error too, of up to this share of the lower one's.
+_UNSEEN = 0.25
+_PLAIN = 3.4
+# The errors that are known, by mesh and laws. A model is often made again with other options.
+_measured: dict[Hashable, float | None] = {}
+
+
+@doing("measuring which mesh the cell needs")
+def fitted(cell: Cell, laws: list[Law], whole: bool = True) -> Cell:
+    """The cell on the first rung of its ladder that is good to `TOLERANCE`, or else on the best.
+
+    Unless it is to stay `whole`, it may be cut from its structure in another place.
+    """
+    nodal = not isinstance(cell.modes, str) and any(isinstance(m, np.ndarray) for m in cell.modes)
+    ladder = None if nodal or cell.motion else cell.ladder
+    if laws[0].element != MIXED:
+        return _quadratic(cell)
+    if cell.layout.is_uniform:
+        return replace(cell, ladder=None, error=0.0)
+    if ladder is None:
+        rungs = tuple(rung for rung in DEGREES if rung.degree > cell.mesh.degree)
+        ladder = Ladder((Rung(1, cell.mesh.degree), *rungs), lambda r, _: cell.of_degree(r.degree))
+        chosen, error = _climbed(ladder, laws, whole)
+        return replace(chosen, error=error)
+    chosen, error = _climbed(ladder, laws, whole)
+    chosen = tile(chosen, ladder.repeat) if ladder.repeat else chosen
+    return replace(cell, mesh=chosen.mesh, layout=chosen.layout, ladder=None, error=error)
+
+
+def _quadratic(cell: Cell) -> Cell:
+    """The plain element takes a coarse mesh with every edge halved, and a DNS's is finer too."""
+    if cell.mesh.degree == 2:
+        return replace(cell, ladder=None)
+    return replace(
+        cell.finer().of_degree(2),
+        mesh_size=cell.mesh_size,
+        layout=replace(cell.layout, fineness=_PLAIN),
+    )
+
+
+def _climbed(ladder: Ladder, laws: list[Law], whole: bool) -> tuple[Cell, float | None]:
+    tried: list[tuple[float, Cell]] = []
+    for rung in ladder.rungs:
+        try:
+            cell = ladder.cell(rung, whole)
+        except InputError:
+            # A thin part may be too much for coarse elements, and not for finer ones.
+            if rung == ladder.rungs[-1] and not tried:
+                raise
+            continue
+        if (error := _error(cell, laws, TOLERANCE * (1 - _UNSEEN))) is None:
+            if not tried:
+                return cell, None
+            break
+        if error <= TOLERANCE:
+            return cell, error
+        tried.append((error, cell))
+    errors = [_error(cell, laws, np.inf) or 0.0 for _, cell in tried[-2:]]
+    best = int(errors[-1] <= errors[0]) * (len(errors) - 1)
+    return tried[-2:][best][1], min(errors[best], 1.0)
+
+
+def _error(cell: Cell, laws: list[Law], enough: float) -> float | None:
+    arrays = cell.mesh.points, cell.mesh.groups, cell.lattice, *(law.signature() for law in laws)
+    key = enough, *(hash(array.tobytes()) for array in arrays)
+    if key not in _measured:
+        error = mesh_error(cell, laws, enough)
+        _measured[key] = error and error / (1 - _UNSEEN)
+    return _measured[key]
