@@ -9,8 +9,8 @@ import numpy as np
 from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.layout import Layout
-from fenics_micromorph.geometry.meshing.triangles import bend
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.meshing.triangles import bend
 
 # In lengths of an edge. One that lies further from an outline does not follow it.
 _NEAR = 0.005

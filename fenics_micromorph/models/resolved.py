@@ -16,8 +16,8 @@ from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.cells.from_shapes import cell_of
-from fenics_micromorph.micro.fitting import fitted
 from fenics_micromorph.geometry.variation import checked_variation
+from fenics_micromorph.micro.fitting import fitted
 from fenics_micromorph.models.base import Model
 from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.resolved.model import ResolvedModel

@@ -134,9 +134,11 @@ def _try(problem: Problem, x: np.ndarray, load: float) -> Evaluation | StepFailu
         return failure
 
 
-def _slope(problem: Problem, trial: Evaluation, direction: np.ndarray) -> float:
+def _slope(problem: Problem, trial: Evaluation, direction: np.ndarray, share: float = 1.0) -> float:
     """That of the merit, at the trial state."""
-    return problem.dot(trial.gradient, direction) - (trial.excess and problem.relief(direction))
+    return problem.dot(trial.gradient, direction) - (
+        trial.excess and share * problem.relief(direction)
+    )
 
 
 def _search(
@@ -151,7 +153,10 @@ def _search(
     """Shorten a step until the energy falls. After a shift, lengthen it while that is steep."""
     # A shift stiffens the bulk modulus too. The excess is a square that the step undoes.
     excess = problem.aim(x, (1 + shift) * step, load, load)
-    slope = problem.dot(start.gradient, step) + 2 * excess / (1 + shift)
+    slope, relief = problem.dot(start.gradient, step), 2 * excess / (1 + shift)
+    # Where a moderate bulk modulus leaves no way down, more of the true one counts.
+    share = max(-2 * slope / relief - 1, 0.0) if slope + relief > 0 < relief else 1.0
+    slope += share * relief
     length, expand = 1.0, shift > 0
     noise = ENERGY_NOISE * start.scale + start.error
     trial: Evaluation | StepFailure
@@ -162,7 +167,7 @@ def _search(
             return x, replace(problem.evaluate(x, load), revised=np.inf)
         if isinstance(trial, Evaluation):
             noise += trial.revised
-            rise = trial.merit - (start.energy - excess)
+            rise = trial.merit(share) - (start.energy - share * excess)
             if rise < 1e-4 * length * slope + noise:
                 break
             parabola = -slope * length / (2 * (rise - slope * length))
@@ -173,12 +178,12 @@ def _search(
         expand = False
     else:
         raise trial if isinstance(trial, StepFailure) else StepFailure("the energy does not fall")
-    while expand and length < 100 and _slope(problem, trial, step) < slope / 2:
+    while expand and length < 100 and _slope(problem, trial, step, share) < slope / 2:
         further = _try(problem, x + 2 * length * step, load)
         if (
             isinstance(further, StepFailure)
             or further.revised == np.inf
-            or further.merit > trial.merit
+            or further.merit(share) > trial.merit(share)
         ):
             trial = problem.evaluate(x + length * step, load)
             break

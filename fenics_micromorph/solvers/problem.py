@@ -35,10 +35,9 @@ class Evaluation:
     lag: float = 0.0
     excess: float = 0.0
 
-    @property
-    def merit(self) -> float:
-        """What a line search lowers."""
-        return self.energy - self.excess
+    def merit(self, share: float) -> float:
+        """What a line search lowers, if it leaves out this share of the excess."""
+        return self.energy - share * self.excess
 
 
 class Hessian(Protocol):

@@ -11,10 +11,10 @@ from fenics_micromorph.common.errors import InputError, finite, positive
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.geometry.cells.modes import PATTERNS, Modes, analytical, checked
-from fenics_micromorph.geometry.cells.wedges import even_wedge
-from fenics_micromorph.geometry.cells.stars import junction, sector
 from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
+from fenics_micromorph.geometry.cells.modes import PATTERNS, Modes, analytical, checked
+from fenics_micromorph.geometry.cells.stars import junction, sector
+from fenics_micromorph.geometry.cells.wedges import even_wedge
 from fenics_micromorph.geometry.curves import FINEST, ellipse_curve
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh

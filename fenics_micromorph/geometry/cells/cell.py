@@ -15,11 +15,11 @@ from fenics_micromorph.geometry.cells.deferred import Deferred
 from fenics_micromorph.geometry.cells.ladder import Ladder
 from fenics_micromorph.geometry.cells.modes import Mode
 from fenics_micromorph.geometry.cells.motion import Motion
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shown import Shown
 from fenics_micromorph.geometry.subdivision import Subdivision, halved
-from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.words import WORDS
 
 

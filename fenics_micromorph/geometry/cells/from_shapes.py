@@ -14,14 +14,14 @@ from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.cells.cell import Cell, counts, tile
 from fenics_micromorph.geometry.cells.deferred import Deferred, is_sketching
 from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
-from fenics_micromorph.geometry.curving import curved
-from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
 from fenics_micromorph.geometry.cells.smallest import primitive_part
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator, polygon_sides
+from fenics_micromorph.geometry.curving import curved
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.meshing.domain_mesh import fill
+from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.meshing.triangles import check_count
 
 _GRADED = tuple(
