@@ -5,6 +5,9 @@
 J̄ is the projection of J on the element's pressure space, and g the given entries of q. An element
 cannot keep J near 1 at every point, and locks if it must. So a stiff volumetric energy acts on J̄.
 The pressure is the projection of that energy's slope.
+
+A bulk modulus of one shear modulus stays at the points, on any mesh. With none, the changes of
+volume that J̄ misses are too cheap, and a compressed wall wrinkles well before the solid does.
 """
 
 import functools
@@ -29,7 +32,7 @@ class ElementEnergy:
 
     def __init__(self, law: Law, given: Entries = (), mixed: bool = True) -> None:
         self.law, self.given, self._mixed = law, given, mixed
-        self.averaged = any(self._averages(part) for _, part in self._parts([0.0] * len(given)))
+        self.averaged = any(self._share(part) for _, part in self._parts([0.0] * len(given)))
 
     @functools.cached_property
     def program(self) -> Program:
@@ -59,11 +62,13 @@ class ElementEnergy:
     def at_points(self, F: Expr, g: Sequence[Expr]) -> Expr:
         """The energy density that acts at every point."""
 
+        def kept(law: Law, F: Expr) -> Expr:
+            if not (share := self._share(law)):
+                return law(F)
+            return law.terms.others(F) + (1 - share) * law.terms.volumetric(ufl.det(F))
+
         def psi(F: Expr) -> Expr:
-            return sum(
-                weight * (law.terms.others(F) if self._averages(law) else law(F))
-                for weight, law in self._parts(g)
-            )
+            return sum(weight * kept(law, F) for weight, law in self._parts(g))
 
         return stored(psi, F, self.given, g) + in_solid(F, self.given, g)
 
@@ -72,15 +77,16 @@ class ElementEnergy:
         F = stretched(J, self.law.dimension)
 
         def moved(law: Law) -> Expr:
-            return stored(lambda F: law.terms.volumetric(ufl.det(F)), F, self.given, g)
+            volumetric = law.terms.volumetric
+            return self._share(law) * stored(lambda F: volumetric(ufl.det(F)), F, self.given, g)
 
-        return sum(weight * moved(law) for weight, law in self._parts(g) if self._averages(law))
+        return sum(weight * moved(law) for weight, law in self._parts(g))
 
     def _parts(self, g: Sequence[Expr]) -> list[tuple[Expr, Law]]:
         return self.law.parts(designed(self.given, g))
 
-    def _averages(self, law: Law) -> bool:
-        return self._mixed and law.averages
+    def _share(self, law: Law) -> float:
+        return 1 - law.shear / law.terms.bulk if self._mixed and law.averages else 0.0
 
     def density(self, F: Expr, g: Sequence[Expr], held: Sequence[Expr]) -> Expr:
         """A density whose integral is E.

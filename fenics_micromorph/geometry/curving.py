@@ -60,7 +60,7 @@ def onto_walls(
 
 
 def _graded(mesh: Mesh, layout: Layout) -> Mesh:
-    """Crowd the nodes at a structure's corners. Elements then hold a root of the distance from them."""
+    """Crowd the nodes at corners, so that elements hold a root of the distance from them."""
     vertices, corner = np.unique(mesh.elements[:, :3]), np.zeros(len(mesh.points), dtype=bool)
     corner[vertices] = layout.to_corners(mesh.points[vertices]) < 1e-6 * layout.largest(1)
     rows, points = elements.facets(mesh)[0], mesh.points.copy()

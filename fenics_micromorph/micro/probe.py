@@ -1,4 +1,4 @@
-"""Measure the error of a cell's mesh against a higher degree, at rest and along a compression test."""
+"""Measure the error of a cell's mesh against a higher degree, at rest and under compression."""
 
 from dataclasses import replace
 
@@ -17,8 +17,8 @@ from fenics_micromorph.micro.space import CellSpace
 
 # Under uniaxial stress along X2, in the plane. The kernel takes as long for these as for one.
 _STRAINS = 0.025 * np.arange(1, 9)
-# Below this stretch a wall creases, and no mesh converges.
-_CREASED = 0.57
+# Once the points just under a wall read this stretch, it is about to crease, and no mesh converges.
+_CREASED = 0.62
 # Stresses are corrected to first order, so this leaves an error far below any mesh's.
 _TOLERANCE, _EFFORT = 1e-6, Effort(iterations=12, halvings=2, snaps=False)
 # The last change of the lateral strain, relative to the largest.

@@ -83,6 +83,7 @@ def _cell(pattern: str, size: float, diameter: float, step: float | None, modes:
     hole = replace(ellipse_curve(diameter, diameter), clearance=size - diameter)
     curves = (hole.moved(np.full(2, size / 2 * square)),) if ratio else ()
     layout = Layout(primitive, primitive, curves, graded=fitted)
+    make: Callable[..., Mesh]
     if not fitted or not ratio:
         make, rungs = partial(_even, step), DEGREES
     elif ratio < _LIGAMENTS:
@@ -116,7 +117,7 @@ def _even(step: float, size: float, sides: int, radius: float, rung: Rung, whole
 
 
 def _starred(size: float, sides: int, radius: float, rung: Rung, whole: bool) -> Mesh:
-    """Fill the cell with sectors. Unless it is to be `whole`, it is cut at the ligaments' throats."""
+    """Fill the cell with sectors. Unless it is to be `whole`, it is cut at the throats."""
     angle = np.pi / sides
     centre, turns = junction(angle), _turns(2 * sides // (sides - 2))
     star = (sector(angle, radius, rung, whole) - centre) @ turns[:, None].mT

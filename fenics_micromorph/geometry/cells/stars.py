@@ -11,8 +11,8 @@ import numpy as np
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.cells.ladder import Rung
 
-# Along a wall, elements are as long as this power of the ligament's width.
-_GRADE = 0.8
+# A ligament bends over a length that goes with the root of its width, and so do its elements.
+_GRADE = 0.5
 
 
 def junction(angle: float) -> np.ndarray:

@@ -33,7 +33,7 @@ def triangulate(
         border: Arcs (n, 3, 2), as start, end and middle, with the domain on their left.
         inner: Arcs inside the domain, which meet others only at their ends.
         size: The largest element size.
-        coarse: Whether it is for a high degree: few nodes inside, and edges that bend with the arcs.
+        coarse: Whether it is for a high degree: few inner nodes, and edges that bend with the arcs.
 
     Returns:
         The mesh, and the start and end node of each arc, those of the border first.
