@@ -28,7 +28,10 @@ typedef double number;
 /* Without this, GCC 12 drops calls that only store through a pointer when it builds for SSE2. */
 #if defined(__clang__)
 #define ROUTINE static
+#define SHUFFLE(a, b, i) ({ __typeof__(a) r_; \
+    UNROLL for (int k = 0; k < LANES; k++) r_[k] = ((i)[k] < LANES ? a : b)[(i)[k] % LANES]; r_; })
 #else
+#define SHUFFLE __builtin_shuffle
 #define ROUTINE static __attribute__((noipa))
 #endif
 #define UNROLL _Pragma("GCC unroll 32")

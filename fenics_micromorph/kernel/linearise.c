@@ -151,21 +151,39 @@ ROUTINE void write_corner(const vec *corner, int64_t skip, int used, double *out
         out[i * BORDER + j] = out[j * BORDER + i] = corner[row_start(skip + i) + skip + j][l];
 }
 
+/* Swap the lanes of LANES vectors with their numbers, by interleaving halves again and again. */
+INLINE void transpose(single *rows) {
+#if LANES > 1
+  typedef int32_t order __attribute__((vector_size(4 * LANES)));
+  order low;
+  UNROLL for (int l = 0; l < LANES; l++) low[l] = l / 2 + l % 2 * LANES;
+  UNROLL for (int pass = 1; pass < LANES; pass *= 2) {
+    single mixed[LANES];
+    UNROLL for (int l = 0; l < LANES; l++)
+      mixed[l] = SHUFFLE(rows[l / 2], rows[l / 2 + LANES / 2], low + l % 2 * LANES / 2);
+    UNROLL for (int l = 0; l < LANES; l++) rows[l] = mixed[l];
+  }
+#endif
+}
+
 /* The first node is held, and the others are written in the caller's order. */
 ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float *restrict steps) {
   const int32_t *position = plan->order + plan->unknowns;
   const int64_t stride = plan->stride;
-  for (int64_t row = 0; row < used * BORDER; row++)
-    memset(steps + row * stride, 0, DIM * sizeof(float));
-  for (int64_t start = DIM; start < stride; start += 16 * DIM) {
-    const int64_t end = start + 16 * DIM < stride ? start + 16 * DIM : stride;
-    for (int l = 0; l < used; l++)
-      for (int64_t i = start; i < end; i += DIM) {
-        const single(*node)[BORDER] = x + position[i];
-        float *out = steps + l * BORDER * stride + i;
-        UNROLL for (int j = 0; j < BORDER; j++)
-          UNROLL for (int c = 0; c < DIM; c++) out[j * stride + c] = ((const float *)&node[c][j])[l];
-      }
+  for (int j = 0; j < BORDER; j++) {
+    int64_t i = DIM;
+    for (; i + LANES <= stride; i += LANES) {
+      single rows[LANES];
+      UNROLL for (int l = 0; l < LANES; l++) rows[l] = x[position[i + l]][j];
+      transpose(rows);
+      UNROLL for (int l = 0; l < LANES; l++)
+        if (l < used) memcpy(steps + (l * BORDER + j) * stride + i, rows + l, sizeof(single));
+    }
+    for (int l = 0; l < used; l++) {
+      float *out = steps + (l * BORDER + j) * stride;
+      memset(out, 0, DIM * sizeof(float));
+      for (int64_t k = i; k < stride; k++) out[k] = ((const float *)&x[position[k]][j])[l];
+    }
   }
 }
 
