@@ -70,6 +70,8 @@ class FieldProblem(ABC):
         self._dimension, self._components = mesh.points.shape[1], boundary.held.shape[1]
         space, self._nodes = meshes.nodal_space(self.domain, self._components)
         self._owned = space.dofmap.index_map.size_local
+        self._places = np.full(len(mesh.points), len(self._nodes))
+        self._places[self._nodes] = np.arange(len(self._nodes))
         self.field = fem.Function(space)
         self.given = [fem.Constant(self.domain, 0.0) for _ in boundary.loading.given]
         self.unknowns = Unknowns(self._nodes, self._owned, boundary.master, boundary.held, comm)
@@ -266,14 +268,12 @@ class FieldProblem(ABC):
 
     def nodal_field(self) -> np.ndarray:
         """The whole field by input node and component, on every rank."""
-        owned = self.field.x.array.reshape(-1, self._components)[: self._owned]
-        return self._summed(self._nodes[: self._owned], owned)
+        return self._summed(self.field.x.array, self._owned)
 
     def measure(self) -> Arrays:
         """See `Measured.measure`."""
         u = self.nodal_field()[:, : self._dimension]
-        forces = self._internal.reshape(-1, self._components)[:, : self._dimension]
-        internal = self._summed(self._nodes, forces)
+        internal = self._summed(self._internal, len(self._nodes))[:, : self._dimension]
         return {"displacement": u} | measures(self.boundary, u, internal, self.load)
 
     def boundary_names(self) -> tuple[list[str], list[str]]:
@@ -293,10 +293,13 @@ class FieldProblem(ABC):
         """See `Measured.applied`."""
         return self.boundary.applied(step)
 
-    def _summed(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        whole = np.zeros((len(self.mesh.points), values.shape[1]))
-        for column, own in zip(whole.T, values.T, strict=True):
-            column[nodes] = own
+    def _summed(self, local: np.ndarray, count: int) -> np.ndarray:
+        """Sum the values of each rank's first nodes."""
+        rows = local.reshape(-1, self._components)
+        if self.comm.size == 1:
+            return rows.take(self._places, axis=0)
+        rows = np.vstack([rows[:count], np.zeros(self._components)])
+        whole = rows.take(self._places, axis=0, mode="clip")
         self.comm.Allreduce(MPI.IN_PLACE, whole)
         return whole
 

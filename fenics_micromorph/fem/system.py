@@ -64,23 +64,32 @@ class Unknowns:
         self.by_node = numbers[all_labels[master]]
         self.numbers = self.by_node[nodes].ravel()
 
-        self._free = np.flatnonzero(self.numbers >= 0)
         self._global = PETSc.Vec().createMPI((len(self.labels), self.total), comm=comm)
         self.first = self._global.getOwnershipRange()[0]
-        self._local = PETSc.Vec().createSeq(len(self._free), comm=PETSc.COMM_SELF)
-        wanted = PETSc.IS().createGeneral(self.numbers[self._free], comm=PETSc.COMM_SELF)
-        self._scatter = PETSc.Scatter().create(self._global, wanted, self._local, None)
+        # A rank's own unknowns lie in their order. Only ghosts and slaves need a scatter.
+        mine = (master[nodes] == nodes) & (np.arange(len(nodes)) < owned)
+        self._own = (mine[:, None] & ~held[nodes]).ravel()
+        self._others = np.flatnonzero((self.numbers >= 0) & ~self._own)
+        self._local = PETSc.Vec().createSeq(len(self._others), comm=PETSc.COMM_SELF)
+        wanted = PETSc.IS().createGeneral(self.numbers[self._others], comm=PETSc.COMM_SELF)
+        self._scatter = None
+        if comm.allreduce(len(self._others)):
+            self._scatter = PETSc.Scatter().create(self._global, wanted, self._local, None)
 
     def expand(self, x: np.ndarray, field: np.ndarray) -> None:
         """Write the unknowns into a local array, ghosts included."""
-        self._global.array[:] = x
-        self._scatter.scatter(self._global, self._local)
-        field[self._free] = self._local.array_r
+        field[self._own] = x
+        if self._scatter:
+            self._global.array[:] = x
+            self._scatter.scatter(self._global, self._local)
+            field[self._others] = self._local.array_r
 
     def reduce(self, contributions: np.ndarray) -> np.ndarray:
         """Sum local contributions, those to ghosts included, onto the unknowns."""
-        contributions.take(self._free, out=self._local.array, mode="clip")
-        self._global.zeroEntries()
+        if not self._scatter:
+            return contributions[self._own]
+        self._global.array[:] = contributions[self._own]
+        self._local.array[:] = contributions[self._others]
         self._scatter.scatter(self._local, self._global, addv=True, mode="reverse")
         return self._global.array_r.copy()
 

@@ -24,9 +24,12 @@ typedef struct {
 #define GIVEN_AT(q, given) \
   vec q[GIVEN + 1] = {ZERO}; \
   EACH_GIVEN(k) q[k] = SPLAT(given[k]) + (VARIED ? geometry[GEOMETRY_SIZE - GIVEN + k] - ZERO : ZERO)
+/* Python does not align them. */
+typedef vec loose __attribute__((aligned(8)));
 #define CARRIED(name, pressures) \
   vec name[PRESSURES + 1]; \
-  memcpy(name, pressures, PRESSURES * sizeof(vec)), pressures += PRESSURES * LANES
+  EACH_PRESSURE(m) name[m] = *(const loose *)pressures, pressures += LANES
+#define STORE(pressures, from) EACH_PRESSURE(m) *(loose *)pressures = from[m], pressures += LANES
 
 static const double NOTHING[GIVEN + 1];
 
@@ -95,9 +98,10 @@ ROUTINE void add_forces(const Plan *plan, const Element *e, Tensor *P, vec *rest
 }
 
 /* Add the energy's gradient to `out`, write the pressures, and return the energy. */
-double forces(const Blocks *blocks, const double *u, const double *given, double *out,
-              double *pressures) {
+double forces(const Blocks *blocks, const double *u, const double *given, double *pressures,
+              double *out) {
   OPEN(blocks);
+  pressures += blocks->pressures;
   STRESSES(s);
   double total = 0;
   EACH_BATCH {
@@ -109,7 +113,7 @@ double forces(const Blocks *blocks, const double *u, const double *given, double
       GIVEN_AT(q, given);
       deform(plan, &e, q, space.w, 1, s.F);
       stresses(plan, &e, q, 0, 0, &s);
-      memcpy(pressures, s.coefficients, PRESSURES * sizeof(vec)), pressures += PRESSURES * LANES;
+      STORE(pressures, s.coefficients);
       add_forces(plan, &e, s.P, space.y);
       energy += s.energy;
     }
@@ -123,6 +127,7 @@ double forces(const Blocks *blocks, const double *u, const double *given, double
 void update_pressures(const Blocks *blocks, const double *u, const double *given,
                       const double *change, const double *new_given, double *pressures) {
   OPEN(blocks);
+  pressures += blocks->pressures;
   Tensor F[POINTS];
   vec carried[PRESSURES];
   EACH_BATCH {
@@ -134,7 +139,7 @@ void update_pressures(const Blocks *blocks, const double *u, const double *given
       GIVEN_AT(new_q, new_given);
       deform(plan, &e, new_q, space.x, 1, F);
       foresee(plan, &e, q, space.w, new_q, F, carried);
-      memcpy(pressures, carried, sizeof carried), pressures += PRESSURES * LANES;
+      STORE(pressures, carried);
     }
   }
 }
@@ -182,6 +187,7 @@ INLINE void add_product(const Plan *plan, const Element *e, const Stresses *s, c
 void multiply(const Blocks *blocks, const double *u, const double *given, const double *pressures,
               const double *x, double *out) {
   OPEN(blocks);
+  pressures += blocks->pressures;
   STRESSES(s);
   EACH_BATCH {
     mask moves = {0};

@@ -32,11 +32,13 @@ void at_rest(const Blocks *blocks) {
   }
 }
 
-/* Factorise the stiffness at u plus `shift` times that at rest, and write the lower triangles that
-   remain on the borders, by batch, entry and lane. Gives up once a pivot is not positive. */
+/* Factorise the stiffness at u plus `shift` times that at rest.
+   Gives up once a pivot is not positive. */
 _Bool factorise(const Blocks *blocks, const double *u, const double *given, const double *pressures,
-                double shift, double *borders) {
+                double shift) {
   OPEN(blocks);
+  pressures += blocks->pressures;
+  double *borders = blocks->borders;
   vec *border = space.stack + ROOT->update, own[VARIED ? ELEMENT_SIZE : 1];
   memset(own, 0, sizeof own), memset(space.x, 0, plan->stride * sizeof(vec));
   EACH_BATCH {
@@ -74,13 +76,14 @@ _Bool factorise(const Blocks *blocks, const double *u, const double *given, cons
   return 1;
 }
 
-/* Eliminate the inner `loads`, and add what they leave on the borders to the skeleton's. */
+/* Eliminate the inner `loads`, and add what they leave on the borders to the skeleton's.
+   Each pass starts with the batches that the one before has left in cache. */
 void forward(const Blocks *blocks, const double *loads, double *skeleton) {
   OPEN(blocks);
   const int64_t n = plan->unknowns;
   vec *restrict x = space.x;
-  places = blocks->solving;
-  EACH_BATCH {
+  for (int64_t batch = (blocks->count - 1) / LANES; batch >= 0; batch--) {
+    places = blocks->solving + batch * plan->stride * LANES;
     const Factors factors = factors_of(plan, blocks->factors, batch);
     gather(x, loads, places, n);
     memset(x + n, 0, ROOT->rest * sizeof(vec));
@@ -99,18 +102,17 @@ void forward(const Blocks *blocks, const double *loads, double *skeleton) {
       }
     }
     for (int64_t i = 0; i < n; i++) factors.forward[i] = x[i] / factors.diagonal[i];
-    scatter(skeleton, x + n, places + n * LANES, ROOT->rest, used);
+    scatter(skeleton, x + n, places + n * LANES, ROOT->rest, blocks->count - batch * LANES);
   }
 }
 
-/* Write the inner solution that goes with the skeleton's. The batches that `forward` took last
-   are still in cache, so they come first. */
+/* Write the inner solution that goes with the skeleton's. */
 void backward(const Blocks *blocks, const double *skeleton, double *solution) {
   OPEN(blocks);
   const int64_t n = plan->unknowns;
   vec *restrict x = space.x;
-  for (int64_t batch = (blocks->count - 1) / LANES; batch >= 0; batch--) {
-    places = blocks->solving + batch * plan->stride * LANES;
+  places = blocks->solving;
+  EACH_BATCH {
     const Factors factors = factors_of(plan, blocks->factors, batch);
     gather(x + n, skeleton, places + n * LANES, ROOT->rest);
     for (const Task *task = ROOT - 1; task >= plan->tasks; task--) {

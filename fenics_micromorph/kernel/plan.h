@@ -54,20 +54,22 @@ typedef struct {
   const int32_t *solving; /* the same in the loads for the inner ones, and then in the skeleton's */
   const double *geometry; /* see blocks.h */
   void *workspace, *factors;
-  double *rest; /* the elements' stiffness at rest, if the blocks share it */
+  double *rest;      /* the elements' stiffness at rest, if the blocks share it */
+  double *borders;   /* the lower triangles that remain, by batch, entry and lane */
+  int64_t pressures; /* the offset of its own among all */
 } Blocks;
 
 int64_t factors_size(const Blocks *blocks);
 int64_t element_size(const Plan *plan);
 void at_rest(const Blocks *blocks);
-double forces(const Blocks *blocks, const double *u, const double *given, double *out,
-              double *pressures);
+double forces(const Blocks *blocks, const double *u, const double *given, double *pressures,
+              double *out);
 void update_pressures(const Blocks *blocks, const double *u, const double *given,
                       const double *change, const double *new_given, double *pressures);
 double squares(const Blocks *blocks, const double *u);
 void multiply(const Blocks *blocks, const double *u, const double *given, const double *pressures,
               const double *x, double *out);
 _Bool factorise(const Blocks *blocks, const double *u, const double *given, const double *pressures,
-                double shift, double *borders);
+                double shift);
 void forward(const Blocks *blocks, const double *loads, double *skeleton);
 void backward(const Blocks *blocks, const double *skeleton, double *solution);

@@ -26,7 +26,6 @@ class CondensedHessian(NodalHessian):
     ) -> None:
         super().__init__(unknowns)
         self._blocks, self._form, self._state = blocks, form, (field, given)
-        self._u, self._given = np.zeros_like(field.x.array), np.zeros(len(given))
         self._plan()
 
     def _plan(self) -> None:
@@ -45,48 +44,42 @@ class CondensedHessian(NodalHessian):
         self._skeleton = skeleton = Skeleton(unknowns, borders, centres, entries)
         self._rows = np.flatnonzero(skeleton.places[own] < skeleton.size - 1)
         self._places = skeleton.places[own[self._rows]]
-        for batch, border in zip(batches, borders, strict=True):
-            batch.solve_in(unknowns.numbers - unknowns.first, skeleton.places[border])
+        rows = unknowns.numbers - unknowns.first
+        for batch, border, matrices in zip(batches, borders, skeleton.matrices, strict=True):
+            batch.solve_in(rows, skeleton.places[border], matrices)
 
     def assemble(self, couplings: Couplings | None) -> None:
         """See `NodalHessian.assemble`. The blocks wait for the shift."""
         field, given = self._state
-        self._u[:], self._given[:] = field.x.array, [*map(float, given)]
         if self._form:
             self._form.assemble()
         if self._couple(couplings):
             self._blocks.keep(self._pairs % len(self._blocks.inner))
             self._plan()
-        for batch in self._blocks.batches:
-            batch.held = batch.used
+        self._blocks.hold(field.x.array, np.array([*map(float, given)]))
 
     def local_product(self, field: np.ndarray) -> np.ndarray:
         """See `NodalHessian.local_product`."""
         product = self._form.product(self._form.values, field) if self._form else 0 * field
-        for batch in self._blocks.batches:
-            batch.multiply(self._u, self._given, field, product)
+        self._blocks.multiply(field, product)
         return product
 
     def _at_rest(self, field: np.ndarray) -> np.ndarray:
         product = np.zeros(len(field))
-        for batch in self._blocks.batches:
-            batch.multiply(None, self._given, field, product)
+        self._blocks.multiply(field, product, at_rest=True)
         return product
 
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""
-        self._shift, parts = shift, zip(self._blocks.batches, self._skeleton.matrices, strict=True)
-        within = all(batch.factorise(self._u, self._given, shift, out) for batch, out in parts)
+        self._shift, within = shift, self._blocks.factorise(shift)
         return self._skeleton.factorise(shifted(self._form, self._added, shift), within)
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """See `Hessian.solve`."""
         x, solution = np.zeros(self._skeleton.size), np.empty(len(loads))
         x[self._places] = loads[self._rows]
-        for batch in self._blocks.batches:
-            batch.forward(loads, x)
+        self._blocks.forward(loads, x)
         self._skeleton.solve(x)
         solution[self._rows] = x[self._places]
-        for batch in reversed(self._blocks.batches):
-            batch.backward(x, solution)
+        self._blocks.backward(x, solution)
         return solution

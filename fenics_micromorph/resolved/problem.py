@@ -106,8 +106,9 @@ class ResolvedProblem(FieldProblem):
         if self.contact is None:
             return Stored(energy)
         pressed, forces = self.contact.update(self.nodal_field())
-        own = forces[self._nodes[: self._owned]].ravel()
-        self._forces[: len(own)] += own
+        if pressed:
+            own = forces.take(self._nodes[: self._owned], axis=0).ravel()
+            self._forces[: len(own)] += own
         return Stored(energy + pressed)
 
     def _internal_forces(self) -> np.ndarray:
@@ -159,10 +160,10 @@ class CondensedProblem(ResolvedProblem):
     def _assembled(self) -> tuple[float, np.ndarray]:
         u, given = self.field.x.array, self._given_values()
         energy, forces = super()._assembled() if self._outline else (0.0, np.zeros(len(u)))
-        return energy + sum(b.forces(u, given, forces) for b in self._blocks.batches), forces
+        return energy + self._blocks.forces(u, given, forces), forces
 
     def _squared_gradient(self) -> float:
-        return sum(batch.squares(self.field.x.array) for batch in self._blocks.batches)
+        return self._blocks.squares(self.field.x.array)
 
     def _carried(self) -> list[Carried]:
-        return [batch for batch in self._blocks.batches if batch.found.size]
+        return [self._blocks] if self._blocks.found.size else []

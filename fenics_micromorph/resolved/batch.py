@@ -1,0 +1,122 @@
+"""Blocks of one kind, side by side in the lanes of the cell's kernel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fenics_micromorph.element.energy import ElementEnergy
+from fenics_micromorph.element.tables import pressure_basis, tabulate
+from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.kernel.build import (
+    Bound,
+    Kernel,
+    interface,
+    material_numbers,
+    pointer,
+)
+from fenics_micromorph.kernel.frontal import aligned
+from fenics_micromorph.kernel.plan import Elements, make_plan
+from fenics_micromorph.resolved.repeats import Kind
+
+
+class Batch:
+    """This rank's blocks of one kind that keep the same nodes. Arrays are local to the rank.
+
+    Args:
+        energies: That of each group.
+        mesh: The whole mesh.
+        graded: For each of its elements, the last of the given entries.
+        kind: The blocks.
+        kept: Whether each node of one stays in the skeleton.
+        local: The local number of each of the mesh's nodes.
+
+    Attributes:
+        border: For each block, the local degrees of freedom that it keeps.
+        centres: The blocks' places.
+        elements: Those of a block, in the kernel's order.
+        groups: That of each coefficient of a pressure, by batch, element, coefficient and lane.
+        used: Whether each lies in a lane that has a block of its own.
+        call: The functions of `plan.h`.
+        struct: Their first argument.
+    """
+
+    def __init__(
+        self,
+        energies: list[ElementEnergy],
+        mesh: Mesh,
+        graded: np.ndarray,
+        kind: Kind,
+        kept: np.ndarray,
+        local: np.ndarray,
+    ) -> None:
+        varied, block, d = not kind.equal or graded.size > 0, kind.block, mesh.dimension
+        kernel, averaged = Kernel(energies, 0, varied=varied), any(e.averaged for e in energies)
+        self.call, self._lanes, count = kernel.call, kernel.lanes, len(kind.nodes)
+        corners = block.elements.ravel()
+        links = scipy.sparse.csr_matrix((np.ones(len(corners)), corners, range(len(corners) + 1)))
+        weights, gradients = tabulate(block)
+        basis, groups = pressure_basis(block, weights, averaged), material_numbers(energies)
+        slopes = np.broadcast_to(_slopes(block), gradients.shape) if varied else gradients
+        elements = Elements(links, weights, slopes, basis, groups[block.groups])
+        plan = make_plan(elements, kept=np.flatnonzero(kept))
+        self._inner = d * np.count_nonzero(~kept)
+        self._bound = Bound(kernel, plan, unknowns=self._inner, stride=len(plan.order))
+        self._dofs = d * local[kind.nodes][:, plan.order // d] + plan.order % d
+        self.border, self.centres = (
+            self._dofs[:, self._inner :],
+            mesh.points[kind.nodes].mean(axis=1),
+        )
+        fields = {"plan": self._bound.struct, "workspace": self._bound.workspace, "count": count}
+        self.struct, self._arrays = interface().new("Blocks *", fields), dict[str, Any]()
+        self._point("places", "int32_t", self._in_lanes(self._dofs.astype(np.int32)))
+        self._point("factors", "char", np.zeros(self.call.factors_size(self.struct), np.uint8))
+        if varied:
+            own = kind.elements[:, plan.elements].ravel()
+            given = np.pad(graded[own], ((0, 0), (len(energies[0].given) - graded.shape[1], 0)))
+            rows = np.hstack(
+                [_geometry(replace(mesh, elements=mesh.elements[own]), averaged), given]
+            )
+            rows = self._in_lanes(rows.reshape(count, -1))
+            self._point("geometry", "double", aligned(rows.size))[:] = rows.ravel()
+        else:
+            size = len(plan.elements) * self.call.element_size(self._bound.struct)
+            self._point("rest", "double", np.empty(size))
+            self.call.at_rest(self.struct)
+        shape = -(-count // kernel.lanes), len(plan.elements), basis.shape[2], kernel.lanes
+        self.elements = plan.elements
+        self.groups = np.broadcast_to(block.groups[plan.elements, None, None], shape)
+        lanes = np.arange(shape[0] * shape[3]).reshape(shape[0], 1, 1, -1)
+        self.used = np.broadcast_to(lanes < count, shape)
+
+    def _point(self, name: str, kind: str, array: np.ndarray) -> np.ndarray:
+        self._arrays[name] = array
+        setattr(self.struct, name, pointer(kind, array))
+        return array
+
+    def _in_lanes(self, rows: np.ndarray) -> np.ndarray:
+        """Rows by block as an array by batch, column and lane. Spare lanes repeat the last."""
+        whole = np.pad(rows, ((0, -len(rows) % self._lanes), (0, 0)), mode="edge")
+        return np.ascontiguousarray(whole.reshape(-1, self._lanes, rows.shape[1]).mT)
+
+    def solve_in(self, rows: np.ndarray, border: np.ndarray, matrices: np.ndarray) -> None:
+        """Take the rows of local degrees of freedom, and the skeleton's places and matrices."""
+        places = np.hstack([rows[self._dofs[:, : self._inner]], border]).astype(np.int32)
+        self._point("solving", "int32_t", self._in_lanes(places))
+        self._point("borders", "double", matrices)
+
+
+def _slopes(mesh: Mesh) -> np.ndarray:
+    """Those of the reference element, by point, node and direction."""
+    points = shapes.rule(mesh.shape, mesh.degree)[0]
+    return shapes.functions(mesh.shape, mesh.elements.shape[1], points)[1:].transpose(1, 2, 0)
+
+
+def _geometry(mesh: Mesh, averaged: bool) -> np.ndarray:
+    """For each element, the weights, the pressure's basis and the inverse Jacobians."""
+    jacobians = mesh.points[mesh.elements].mT[:, None] @ _slopes(mesh)
+    weights = np.abs(np.linalg.det(jacobians)) * shapes.rule(mesh.shape, mesh.degree)[1]
+    parts = weights, pressure_basis(mesh, weights, averaged).mT, np.linalg.inv(jacobians)
+    return np.hstack([part.reshape(len(weights), -1) for part in parts])
