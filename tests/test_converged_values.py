@@ -64,7 +64,7 @@ def test_square_cells_up_to_twenty_per_cent(row):
     known = {s: p for s, p in zip(row["strains"], row["stress"], strict=True) if p and s < 0.3}
     beyond = [1.015 * row["critical"]] * (max(known) < row["critical"])
     result = uniaxial(pointwise(row), [*known, *beyond])
-    assert result.stress[: len(known)] == pytest.approx(list(known.values()), rel=0.015)
+    assert result.stress[: len(known)] == pytest.approx(list(known.values()), rel=0.01)
     assert result.critical_strain == pytest.approx(row["critical"], rel=0.005)
     assert "modes" not in result.summary["warnings"]
 
@@ -79,7 +79,7 @@ def test_square_cells_up_to_twenty_per_cent(row):
 )
 def test_closed_holes_at_thirty_five_per_cent(row):
     result = uniaxial(pointwise(row, contact=True), [0.35])
-    assert result.stress[-1] == pytest.approx(row["stress"][-1], rel=0.03)
+    assert result.stress[-1] == pytest.approx(row["stress"][-1], rel=0.01)
     assert not result.summary["warnings"]
 
 
@@ -89,7 +89,7 @@ def test_a_cell_of_shapes(row):
     cell = fm.lattice_cell(10 * np.eye(2), [hole], repeat=(2, 2), modes="square")
     known = {s: p for s, p in zip(row["strains"], row["stress"], strict=True) if p and s < 0.3}
     result = uniaxial(pointwise(row, cell), list(known))
-    assert result.stress == pytest.approx(list(known.values()), rel=0.015)
+    assert result.stress == pytest.approx(list(known.values()), rel=0.01)
 
 
 @pytest.mark.thorough
@@ -98,8 +98,8 @@ def test_finer_meshes_converge(bulk):
     key = 8.696, 0.3, bulk
     (row,) = (r for r in CONVERGED["square"] if (r["diameter"], r["c2"], r["bulk"]) == key)
     cells = (fm.square_cell(10, 8.696, mesh_size=10 / parts) for parts in (10, 20, 40))
-    stresses = np.array([uniaxial(pointwise(row, cell), [0.2]).stress[0] for cell in cells])
-    assert (np.abs(stresses / row["stress"][3] - 1) < [0.02, 0.005, 0.00125]).all()
+    for result in (uniaxial(pointwise(row, cell), [0.2]) for cell in cells):
+        assert abs(result.stress[0] / row["stress"][3] - 1) < result.summary["mesh_error"] < 0.01
 
 
 @pytest.mark.parametrize("row", rows("hexagonal"))
