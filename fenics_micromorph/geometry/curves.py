@@ -16,7 +16,7 @@ FINEST = 1e-4  # the smallest hole and the thinnest ligament, as a share of the 
 type Size = float | Callable[[np.ndarray], np.ndarray]
 _TURN = np.pi / 6  # the most that one element edge turns
 _FITTED = 1.55  # by which both bounds are eased under a size that varies, for a higher degree
-_STATIONS = 97  # at which a size that varies is taken along a curve
+_STATIONS = 49  # at which a size that varies is taken along a curve
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Order nodes for elimination, and group them into fronts. Done once for all cells or blocks."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse
@@ -113,6 +114,12 @@ def _grow(
     kept: np.ndarray,
     sizes: Sizes,
 ) -> Front:
+    # Nodes with the same neighbours, as along one edge, go as one.
+    codes = np.random.default_rng(0).integers(2**63, size=graph.shape[0])
+    keys = np.add.reduceat(codes[graph.indices], graph.indptr[:-1])[order]
+    _, first, alike = np.unique(keys, return_index=True, return_inverse=True)
+    order = order[np.argsort(first[alike], kind="stable")]
+    ends = np.bincount(first[alike]).cumsum()[np.sort(first)].tolist()
     ranks = np.argsort(np.concatenate([order, kept]))
     rank, root = ranks.tolist().__getitem__, Front([], set(kept.tolist()), [])
     rows = np.arange(len(ranks)).repeat(np.diff(graph.indptr))
@@ -120,14 +127,17 @@ def _grow(
     neighbours = graph.indices[later].tolist()
     starts = np.append(0, np.bincount(rows[later], minlength=len(ranks)).cumsum()).tolist()
     fronts = [root] * len(ranks)
-    for node in order.tolist():
-        fronts[node] = Front([node], set(neighbours[starts[node] : starts[node + 1]]), [])
+    nodes, own = order.tolist(), []
+    for start, end in pairwise([0, *ends]):
+        last = nodes[end - 1]
+        own.append(Front(nodes[start:end], set(neighbours[starts[last] : starts[last + 1]]), []))
+        for node in own[-1].pivots:
+            fronts[node] = own[-1]
     firsts = np.minimum.reduceat(ranks[incidence.indices], incidence.indptr[:-1])
     for element, first in enumerate(np.argsort(ranks)[firsts].tolist()):
         fronts[first].elements.append(element)
-    for node in order.tolist():
-        front = fronts[node]
-        front.rest.discard(node)
+    for front in own:
+        front.rest.difference_update(front.pivots)
         _absorb_children(front, sizes)
         parent = fronts[min(front.rest, key=rank)] if front.rest else root
         parent.children.append(front)

@@ -9,12 +9,15 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.element.law import MIXED, Law
 from fenics_micromorph.geometry.cells.cell import Cell, tile
+from fenics_micromorph.geometry.cells.from_shapes import ladder_of
 from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
+from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.micro.probe import mesh_error
 
 TOLERANCE = 0.01
 # The higher degree has an error too, of up to this share of the lower one's.
 _UNSEEN = 0.25
+# The fineness of a DNS of plain elements, which is not measured.
 _PLAIN = 3.4
 # The errors that are known, by mesh and laws. A model is often made again with other options.
 _measured: dict[Hashable, float | None] = {}
@@ -42,15 +45,24 @@ def fitted(cell: Cell, laws: list[Law], whole: bool = True) -> Cell:
     return replace(cell, mesh=chosen.mesh, layout=chosen.layout, ladder=None, error=error)
 
 
+@doing("measuring which mesh the holes need")
+def fitted_tiles(
+    layout: Layout, size: float, step: float, laws: list[Law]
+) -> tuple[Rung, float | None]:
+    """The same choice for the mesh of a plane DNS, and its error."""
+    if layout.is_uniform:
+        return Rung(1, 2), 0.0
+    if laws[0].element != MIXED:
+        return Rung(_PLAIN if layout.graded else 1, 2), None
+    period, error = _climbed(ladder_of(layout, size, step), laws, False)
+    return Rung(period.layout.fineness, period.mesh.degree), error
+
+
 def _quadratic(cell: Cell) -> Cell:
-    """The plain element takes a coarse mesh with every edge halved, and a DNS's is finer too."""
+    """The plain element takes a coarse mesh with every edge halved."""
     if cell.mesh.degree == 2:
         return replace(cell, ladder=None)
-    return replace(
-        cell.finer().of_degree(2),
-        mesh_size=cell.mesh_size,
-        layout=replace(cell.layout, fineness=_PLAIN),
-    )
+    return replace(cell.finer().of_degree(2), mesh_size=cell.mesh_size)
 
 
 def _climbed(ladder: Ladder, laws: list[Law], whole: bool) -> tuple[Cell, float | None]:

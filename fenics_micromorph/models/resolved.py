@@ -15,9 +15,8 @@ from fenics_micromorph.common.recipes import Memo, as_now, described
 from fenics_micromorph.element.law import MIXED
 from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
-from fenics_micromorph.geometry.cells.from_shapes import cell_of
 from fenics_micromorph.geometry.variation import checked_variation
-from fenics_micromorph.micro.fitting import fitted
+from fenics_micromorph.micro.fitting import fitted, fitted_tiles
 from fenics_micromorph.models.base import Model
 from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.resolved.model import ResolvedModel
@@ -124,18 +123,19 @@ def _resolved_model(
     contact = variant.has_contact(cell.dimension)
     size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
     if cell.dimension == 3:
-        cell = period = fitted(cell, laws)
+        cell = fitted(cell, laws)
+        degree, error = cell.mesh.degree, cell.error
     else:
         layout = replace(cell.layout, graded=cell.layout.graded and mesh_size is None)
-        period = fitted(cell_of(layout, cell.size, size), laws, whole=False)
-        cell = replace(cell, layout=replace(layout, fineness=period.layout.fineness))
+        (fineness, degree), error = fitted_tiles(layout, cell.size, size, laws)
+        cell = replace(cell, layout=replace(layout, fineness=fineness))
     return ResolvedModel(
         cell,
         laws,
         size,
         functools.partial(pattern, element),
-        degree=period.mesh.degree,
-        error=period.error,
+        degree=degree,
+        error=error,
         contact=contact,
         backend=choice("backend", backend, ("batched", "petsc")),
         **placing,

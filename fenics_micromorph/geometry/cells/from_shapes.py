@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -20,6 +20,7 @@ from fenics_micromorph.geometry.cells.smallest import primitive_part
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator, polygon_sides
 from fenics_micromorph.geometry.curving import curved
 from fenics_micromorph.geometry.layout import Layout
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill
 from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.meshing.triangles import check_count
@@ -101,23 +102,38 @@ def primitive_cell(cell: Cell) -> Cell:
 
 def cell_of(layout: Layout, size: float, step: float) -> Cell:
     """Return the smallest period of a plane structure, with the ladder of its meshes."""
+    ladder = ladder_of(layout, size, step)
+    return replace(ladder.cell(ladder.rungs[ladder.rungs is _GRADED], True), ladder=ladder)
+
+
+def ladder_of(layout: Layout, size: float, step: float) -> Ladder:
+    """Return just that ladder."""
     rungs = _GRADED if layout.graded and layout.curves else DEGREES
-    ladder = Ladder(rungs, partial(_on_rung, layout, size, step))
-    return replace(ladder.cell(rungs[rungs is _GRADED], True), ladder=ladder)
+    return Ladder(rungs, partial(_on_rung, layout, size, step))
 
 
 def _on_rung(layout: Layout, size: float, step: float, rung: Rung, whole: bool) -> Cell:
-    """Unless the parallelogram is to stay `whole`, a graded mesh is that of a DNS's tiles."""
-    layout, primitive = replace(layout, fineness=rung.fineness), layout.primitive
+    layout, mesh = _filled(layout, size, step, rung.fineness, whole or not layout.graded)
+    mesh = curved(mesh, rung.degree, [layout])
+    return Cell(
+        elements.select(mesh, mesh.groups != VOID), layout.primitive, size, (), layout, step
+    )
+
+
+@lru_cache(maxsize=4)
+def _filled(
+    layout: Layout, size: float, step: float, fineness: float, whole: bool
+) -> tuple[Layout, Mesh]:
+    """Unless the parallelogram is to stay `whole`, the mesh is that of a DNS's tiles."""
+    layout, primitive = replace(layout, fineness=fineness), layout.primitive
     basis, start = primitive, -primitive.sum(axis=0) / 2
-    tiling = None if whole or not layout.graded else tiling_of(layout, step)
+    tiling = None if whole else tiling_of(layout, step)
     if tiling and lattices.are_periods(primitive, tiling.basis):
         basis, middle = tiling.basis, tiling.origin + tiling.basis.sum(axis=0) / 2
         start = tiling.origin - np.rint(middle @ np.linalg.inv(basis) - 1e-3) @ basis
     corners = start + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) @ basis
     sides = polygon_sides(corners if elements.cross(*basis) > 0 else corners[::-1], size / 50)
-    mesh = curved(fill(layout, sides, {}, lattices.around(1) @ basis, step), rung.degree, [layout])
-    return Cell(elements.select(mesh, mesh.groups != VOID), primitive, size, (), layout, step)
+    return layout, fill(layout, sides, {}, lattices.around(1) @ basis, step)
 
 
 def _layout(primitive: np.ndarray, shapes: Sequence[Shape]) -> Layout:
