@@ -11,6 +11,8 @@ from fenics_micromorph.cli.sketch import Sizes
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.from_shapes import cell_of
+from fenics_micromorph.geometry.cells.ladder import Rung
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_rule
 from fenics_micromorph.loads.setup import set_up
@@ -22,6 +24,8 @@ from fenics_micromorph.resolved.shifts import even_shifts
 
 # In bytes: the libraries; and by dimension the mesh, matrices and factors for each unknown.
 _LIBRARIES, _PER_UNKNOWN = 250e6, {2: 2000, 3: 12_000}
+# The same in a DNS, whose elements and blocks are condensed first.
+_PER_RESOLVED = {2: 1000, 3: 12_000}
 
 
 def describe(job: Job) -> dict[str, str]:
@@ -31,7 +35,8 @@ def describe(job: Job) -> dict[str, str]:
     extent = job.specimen.extent(cell)
     facts = {
         "method": job.case["method"]["name"],
-        "cell": f"{len(cell.mesh.elements):,} elements, of {', '.join(cell.mesh.group_names)}",
+        "cell": f"{len(cell.mesh.elements):,} elements of degree {cell.mesh.degree}, "
+        f"of {', '.join(cell.mesh.group_names)}",
         "specimen": f"{' × '.join(f'{side:g}' for side in extent)}, or "
         f"{' × '.join(f'{side / cell.size:.4g}' for side in extent)} hole spacings",
         "steps": f"{steps:,}",
@@ -99,28 +104,39 @@ def _resolved(
     job: Job, regional: Regional[ResolvedModel], steps: int
 ) -> tuple[dict[str, str], float]:
     specimen, cell = job.specimen, regional.main.cell
-    setup, each = set_up(specimen, job.load, cell), _PER_UNKNOWN[cell.dimension]
+    setup, each = set_up(specimen, job.load, cell), _PER_RESOLVED[cell.dimension]
     if specimen.kind == "infinite":
         if regional.main.variation:
             raise InputError("[variation] the holes of an infinite specimen cannot vary")
-        return {}, cell.mesh.points.size * each
+        return {}, cell_memory(cell)
     domain = Domain(setup.specimen, regional)
     Boundary(domain.mesh, setup)
-    number, unknowns = np.dot(domain.areas, [_densities(model) for model in domain.structures])
-    sizes, runs = {"elements": f"about {number:,.0f}", "unknowns": f"about {unknowns:,.0f}"}, 1
+    degree = max(model.degree for model in domain.structures)
+    number, unknowns = np.dot(
+        domain.areas, [_densities(model, degree) for model in domain.structures]
+    )
+    sizes, runs = (
+        {
+            "elements": f"about {number:,.0f}, of degree {degree}",
+            "unknowns": f"about {unknowns:,.0f}",
+        },
+        1,
+    )
     if regional.main.shifts > 1:
         runs = len(even_shifts(regional, specimen.layered))
         sizes["realisations"] = f"at most {runs:,}"
     return sizes, runs * unknowns * (each + 8 * steps)
 
 
-def _densities(model: ResolvedModel) -> tuple[float, float]:
+def _densities(model: ResolvedModel, degree: int) -> tuple[float, float]:
     """The elements and the unknowns in a unit of area, or of volume."""
     cell = model.cell
-    if cell.dimension == 3:
-        return len(cell.mesh.elements) / cell.area, cell.mesh.points.size / cell.area
-    if not cell.layout.curves:
+    if cell.dimension == 2 and not cell.layout.curves:
         triangles = 4 / 3**0.5 / model.mesh_size**2
-        return triangles, 4 * triangles
-    copies = max(cell.mesh_size / model.mesh_size, 1) ** 2 / cell.area
-    return len(cell.mesh.elements) * copies, 2 * len(cell.mesh.points) * copies
+        return triangles, degree**2 * triangles
+    if cell.dimension == 2:
+        ladder = cell_of(cell.layout, cell.size, model.mesh_size).ladder
+        assert ladder
+        cell = ladder.cell(Rung(cell.layout.fineness, degree), False)
+    nodes = cell.periodicity.shape[1] if cell.dimension == 2 else len(cell.mesh.points)
+    return len(cell.mesh.elements) / cell.area, cell.dimension * nodes / cell.area

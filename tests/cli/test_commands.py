@@ -12,6 +12,10 @@ import pytest
 import fenics_micromorph as fm
 from fenics_micromorph.cli.case import METHODS
 from fenics_micromorph.cli.main import main
+from fenics_micromorph.cli.reading import read_case
+from fenics_micromorph.geometry.specimens.domain import Domain
+from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
+from fenics_micromorph.models.base import regional_cores
 
 CASES = Path(__file__).parents[2] / "demos" / "cases"
 SMALL = """
@@ -105,7 +109,19 @@ def test_check_meshes_no_dns(capsys):
         "fenics_micromorph.geometry.specimens.resolved_mesh.fill_pieces", side_effect=AssertionError
     ):
         assert command("check case.toml", "method.name = 'dns'\nspecimen.height = 1e5") == 0
-    assert re.search(r"elements +about 2,\d{3},\d{3}", capsys.readouterr().out)
+    assert re.search(r"elements +about \d{3},\d{3}, of degree", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("cell", ["diameter = 8.7", "diameter = 8.7\nmesh_size = 1.5"])
+def test_check_foresees_the_size_of_a_dns(capsys, cell):
+    specimen = 'kind = "rectangle"\nwidth = 160\nheight = 160'
+    text = f'method.name = "dns"\n[cell]\nsize = 10\n{cell}\n[specimen]\n{specimen}'
+    assert command("check case.toml", text) == 0
+    said = re.findall(r"(?:elements|unknowns) +about ([\d,]+\d)", capsys.readouterr().out)
+    job = read_case(Path("case.toml")).build()
+    mesh = resolve(Domain(job.specimen, regional_cores(job.model, job.specimen, job.load)))[0]
+    sizes = len(mesh.elements), mesh.points.size
+    assert [int(n.replace(",", "")) for n in said] == pytest.approx(sizes, rel=0.25)
 
 
 def test_shapes_groups_and_conditions_reach_the_solver():
