@@ -1,15 +1,15 @@
 """The cubic cell of spherical voids, meshed with all 48 symmetries of the cube.
 
 The solid between three neighbouring mirror planes of a void is a curved prism. A regular grid is
-mapped onto it, and 384 images of that wedge fill the cell. Lengths here are in void spacings, from
-a void's centre, and the wedge lies in 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
+mapped onto it, and 48 images of that wedge surround the void. Hexahedra span two wedges. Lengths
+here are in void spacings, from a void's centre, and the wedge lies in 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
 """
 
 import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +17,34 @@ from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, finite, positive
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.cells.cell import Cell, tile
+from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
 from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.curves import FINEST
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.mesh_layout import MeshLayout
 from fenics_micromorph.geometry.meshing.bricks import bricks
 
-_IMAGES = 8 * 48
+_REPEAT = (2, 2, 2)
 # In void spacings: the thinnest film between voids, the least overlap, and the thinnest strut.
 _THINNEST = 0.005
 # The least Jacobian in an element, as a share of its largest.
 _FLATTEST = 0.02
 _HALVED = 2  # triangles in a section of a strut; any other number of them is a square
-# The layers of a default mesh, from each radius on. Slender struts bend more sharply.
-_LAYERS = {0.5: 3, 0.59: 5, 0.675: 8, 0.7: 12}
+# Struts gain most from layers, of which the coarsest has three. Their cost lies in their sections.
+_STRUTS = tuple(
+    Rung(layers / 3, degree) for layers, degree in [(3, 2), (4, 2), (3, 3), (6, 3)]
+)
+_FILMS = (Rung(1, 3), Rung(1, 4), Rung(2, 3))
+
+
+class Grid(NamedTuple):
+    """The elements' shape, the triangles or squares in a section of the wedge, and its layers."""
+
+    shape: str
+    section: int
+    layers: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,11 +53,11 @@ class SphereLayout(MeshLayout):
 
     Attributes:
         radius: The voids', in void spacings.
-        divisions: The triangles in a section of its mesh's prism, and the layers.
+        grid: That of its mesh.
     """
 
     radius: float
-    divisions: tuple[int, int]
+    grid: Grid
 
     @cached_property
     def narrowest(self) -> float:
@@ -54,8 +67,8 @@ class SphereLayout(MeshLayout):
 
 
 def nodes_like(layout: SphereLayout, radius: float) -> np.ndarray:
-    """Return the nodes that a cubic cell's mesh would have around voids of another radius."""
-    wedge = _wedge(radius, *layout.divisions, meshed=layout.radius)
+    """Return the nodes that a layout's mesh would have around voids of another radius."""
+    wedge = _wedge(radius, layout.grid, layout.mesh.degree, meshed=layout.radius)
     return lattices.shortest(layout.primitive) * _filled(wedge).points
 
 
@@ -68,52 +81,47 @@ def cubic_cell(
         size: The void spacing ℓ.
         diameter: The voids' diameter. Past `size` they overlap, and leave a frame of struts, which
             part at √2 `size`. Zero gives a cell with no voids.
-        mesh_size: The element size; by default the mesh is fitted to the struts or the films.
+        mesh_size: The element size; by default each model measures which mesh it needs.
         modes: "auto", "none", or a list of functions X -> UFL vector.
     """
     size = positive("size", size)
     radius = _radius(size, diameter)
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
-    lengths = size * _lengths(radius)
-    cell = partial(_cell, size, radius, chosen, step or float(lengths.max() / 2), step is None)
-    if step:
-        return cell(*_divisions(radius, lengths / step))
-    if radius < 0.5:
-        return cell(4, 2)
-    return cell(_HALVED, [layers for least, layers in _LAYERS.items() if radius >= least][-1])
+    rungs = DEGREES if step or not radius else _STRUTS if radius > 0.5 else _FILMS
+    ladder = Ladder(rungs, partial(_one_void, size, radius, step), _REPEAT)
+    return replace(tile(ladder.cell(rungs[0], True), _REPEAT), modes=chosen, ladder=ladder)
 
 
 @doing("meshing the cell")
-def _cell(
-    size: float, radius: float, modes: Any, step: float, fitted: bool, triangles: int, layers: int
-) -> Cell:
-    divisions = _valid_divisions(radius, triangles, layers)
-    mesh = _filled(_wedge(radius, *divisions))
-    mesh, primitive = replace(mesh, points=size * mesh.points), size * np.eye(3)
+def _one_void(size: float, radius: float, step: float | None, rung: Rung, _: bool) -> Cell:
+    lengths, primitive = size * _lengths(radius), size * np.eye(3)
+    typical = step or float(lengths.max() / 2)
+    if step or not radius:
+        grid = _even_grid(radius, lengths / typical)
+    elif radius > 0.5:
+        grid = Grid("tetrahedron", 1, round(3 * rung.fineness))
+    else:
+        grid = Grid("hexahedron", round(rung.fineness) ** 2, 1 + (radius < 0.35))
+    grid = _unfolded(radius, grid)
+    mesh = _filled(_wedge(radius, grid, rung.degree))
+    mesh = replace(mesh, points=size * mesh.points)
     layout = SphereLayout(
-        primitive,
-        2 * primitive,
-        (),
-        graded=fitted,
-        mesh=mesh,
-        voids=radius > 0,
-        radius=radius,
-        divisions=divisions,
+        primitive, primitive, (), graded=not step, mesh=mesh, voids=radius > 0, radius=radius, grid=grid
     )
-    return Cell(mesh, 2 * primitive, size, modes, layout, step)
+    return Cell(mesh, primitive, size, (), layout, typical)
 
 
 def _filled(wedge: Mesh) -> Mesh:
-    """Return the whole cell from images of the wedge."""
+    """Return the solid around a void, from images of the wedge."""
     turns = np.concatenate(
         [
             np.eye(3)[list(order)] * lattices.grid(*[(1, -1)] * 3)[:, None]
             for order in itertools.permutations(range(3))
+            if wedge.shape == "tetrahedron" or order[1] < order[2]
         ]
     )
-    copies = wedge.points @ turns + lattices.grid(*[(-0.5, 0.5)] * 3)[:, None, None]
-    return elements.joined(wedge, copies.reshape(_IMAGES, -1, 3), 1e-9)
+    return elements.joined(wedge, wedge.points @ turns, 1e-9)
 
 
 def _radius(size: float, diameter: float) -> float:
@@ -143,8 +151,8 @@ def _lengths(radius: float) -> np.ndarray:
     return np.array([elements.norm(edges).mean() for edges in sides])
 
 
-def _divisions(radius: float, ratios: np.ndarray) -> tuple[int, int]:
-    """Return the triangles in a section of the prism, and its layers.
+def _even_grid(radius: float, ratios: np.ndarray) -> Grid:
+    """Return the grid for an element size.
 
     Args:
         radius: The voids'.
@@ -153,26 +161,27 @@ def _divisions(radius: float, ratios: np.ndarray) -> tuple[int, int]:
     # Struts bend, so they gain most from layers.
     across, along = (ratios * [1, 1 + (radius > 0.5)]).clip(0.5, 1e6) - 1e-9
     halved = radius > 0.5 and 1 < across < 1.75
-    return _HALVED if halved else math.ceil(across) ** 2, math.ceil(along)
+    return Grid("tetrahedron", _HALVED if halved else math.ceil(across) ** 2, math.ceil(along))
 
 
-def _valid_divisions(radius: float, triangles: int, layers: int) -> tuple[int, int]:
-    """Return these divisions of the wedge, or more if its elements would fold."""
+def _unfolded(radius: float, grid: Grid) -> Grid:
+    """Return this grid, or a finer one if its elements would fold."""
     if 0 < radius < 0.5:
         # A small void needs layers that shrink towards it.
-        layers = max(layers, math.ceil(math.log(0.5 / radius, 2.5)))
+        grid = grid._replace(layers=max(grid.layers, math.ceil(math.log(0.5 / radius, 2.5))))
     while True:
-        across = math.isqrt(triangles)
-        total = _IMAGES * triangles * (3 * layers if radius else across)
-        if total > limits.CELL_ELEMENTS:
+        shape, section, layers = grid
+        across = math.isqrt(section)
+        stacked = layers * {"tetrahedron": 3 * 48, "hexahedron": 24}[shape] if radius else 48 * across
+        if (total := math.prod(_REPEAT) * section * stacked) > limits.CELL_ELEMENTS:
             raise InputError(
                 f"the cell would have {total:,} elements, past the limit of "
                 f"{limits.CELL_ELEMENTS:,}: use a larger mesh_size"
             )
-        if _roundness(_wedge(radius, triangles, layers)) > _FLATTEST:
-            return triangles, layers
-        finer = ((across + 1) ** 2, layers), (triangles, layers + 1)
-        triangles, layers = max(finer, key=lambda pair: _roundness(_wedge(radius, *pair)))
+        if _roundness(_wedge(radius, grid)) > _FLATTEST:
+            return grid
+        finer = Grid(shape, (across + 1) ** 2, layers), Grid(shape, section, layers + 1)
+        grid = max(finer, key=lambda other: _roundness(_wedge(radius, other)))
 
 
 def _roundness(mesh: Mesh) -> float:
@@ -180,20 +189,19 @@ def _roundness(mesh: Mesh) -> float:
     return float((determinants.min(axis=1) / determinants.max(axis=1)).min())
 
 
-def _wedge(radius: float, triangles: int, layers: int, meshed: float | None = None) -> Mesh:
+def _wedge(radius: float, grid: Grid, degree: int = 2, meshed: float | None = None) -> Mesh:
     """Its grid's planes are those for the radius `meshed`, if that is given."""
-    side, stops = _stops(meshed or radius, math.isqrt(triangles), layers)
-    cube = bricks([side, side, stops], "tetrahedron", alternate=False)
-    if triangles == _HALVED:
+    side, stops = _stops(meshed or radius, math.isqrt(grid.section), grid.layers)
+    prism = bricks([side, side, stops], grid.shape, alternate=False)
+    if grid.shape == "tetrahedron" and grid.section != _HALVED:
+        u, v, w = prism.points[prism.elements].mean(axis=1).T
+        prism = elements.select(prism, (u > v) & ((v > w) | (radius > 0)))
+    prism = raised(prism, degree).mesh
+    u, v, w = prism.points.T
+    if grid.section == _HALVED:
         # Both halves of the cube fill the prism. They meet in the middle of its side u = v.
-        prism = elements.quadratic(cube)
-        u, v, w = prism.points.T
-        grid = np.column_stack([1 - u + np.minimum(u, v) / 2, v - np.minimum(u, v) / 2, w])
-    else:
-        u, v, w = cube.points[cube.elements].mean(axis=1).T
-        prism = elements.quadratic(elements.select(cube, (u > v) & ((v > w) | (radius > 0))))
-        grid = prism.points
-    return elements.anticlockwise(replace(prism, points=_mapped(radius, grid)))
+        u, v = 1 - u + np.minimum(u, v) / 2, v - np.minimum(u, v) / 2
+    return elements.anticlockwise(replace(prism, points=_mapped(radius, np.column_stack([u, v, w]))))
 
 
 def _stops(radius: float, across: int, along: int) -> tuple[np.ndarray, np.ndarray]:
@@ -219,7 +227,7 @@ def _mapped(radius: float, grid: np.ndarray) -> np.ndarray:
         return grid / 2
     if radius > 0.5:
         # Of the six ways to cut the prism into tetrahedra, this one stiffens the struts least.
-        return _on_strut(radius, v, u - v, w)
+        return _on_strut(radius, 1 - u, u - v, w)
     # Rays run from the void's wall to the face of its cube.
     outer = np.column_stack([np.ones_like(u), u, v]) / 2
     return outer * (w + (1 - w) * radius / elements.norm(outer))[:, None]

@@ -13,6 +13,7 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.cubic import SphereLayout, nodes_like
 from fenics_micromorph.geometry.cells.smallest import nearest_images
 from fenics_micromorph.geometry.curves import Curve
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.mesh_layout import MeshLayout
@@ -37,16 +38,14 @@ class Morph:
     def points(self, other: Cell) -> np.ndarray:
         """The nodes for another sketch, or an `InputError` if that has another topology."""
         self._check(other)
-        own, layout = self._sketch.layout, other.layout
+        own, layout = self._cell.layout, other.layout
         if isinstance(own, SphereLayout) and isinstance(layout, SphereLayout):
-            same = layout.radius == own.radius
-            moves = (self._sketch.mesh.points if same else nodes_like(own, layout.radius)).copy()
-            moves -= self._sketch.mesh.points
+            moves = nodes_like(own, layout.radius) - nodes_like(own, own.radius)
         elif own.traced:
             moves = other.mesh.points - self._sketch.mesh.points
         else:
             return self._cell.mesh.points + self._following(layout)
-        return self._cell.mesh.points + (moves[self._sources] if moves.any() else 0)
+        return self._cell.mesh.points + (self._sources @ moves if moves.any() else 0)
 
     def outlines(self, other: Cell) -> np.ndarray:
         """How far the points of all the cell's curves move, one curve after another."""
@@ -99,26 +98,28 @@ class Morph:
 
     @cached_property
     def _shift(self) -> np.ndarray:
-        """From the sketch's structure to the cell's."""
-        here, there = (
-            layout.mesh.points[:1] if isinstance(layout, MeshLayout) else _starts(layout)
-            for layout in (self._cell.layout, self._sketch.layout)
-        )
-        return (here - there)[0]
+        """From the sketch's plane structure to the cell's."""
+        return (_starts(self._cell.layout) - _starts(self._sketch.layout))[0]
 
     @cached_property
-    def _sources(self) -> np.ndarray:
-        """The sketch's node that each of the cell's is a copy of."""
-        sketch, points = self._sketch, self._cell.mesh.points
-        if np.array_equal(sketch.mesh.points, points):
-            return np.arange(len(points))
-        gaps, nodes = nearest_images(sketch.mesh.points, points - self._shift, sketch.lattice)
+    def _sources(self) -> "scipy.sparse.csr_matrix":
+        """From the moves of the nodes that were meshed, to those of the cell's."""
+        cell, layout = self._cell, self._cell.layout
+        if isinstance(layout, MeshLayout):
+            mesh, lattice = layout.mesh, layout.lattice
+        else:
+            mesh, lattice = self._sketch.mesh, self._sketch.lattice
+            mesh = replace(mesh, points=mesh.points + self._shift)
+        higher = raised(mesh, cell.mesh.degree)
+        if np.array_equal(higher.mesh.points, cell.mesh.points):
+            return higher.interpolation
+        gaps, nodes = nearest_images(higher.mesh.points, cell.mesh.points, lattice)
         if gaps.max() > 1e-6:
             raise InputError(
                 "the cell was meshed anew to hold its pattern, so it cannot follow the family's "
                 "meshes: give a mesh that holds the pattern"
             )
-        return nodes
+        return higher.interpolation[nodes]
 
     def _following(self, layout: Layout) -> np.ndarray | float:
         if not layout.curves:
