@@ -33,9 +33,7 @@ _THINNEST = 0.005
 _FLATTEST = 0.02
 _HALVED = 2  # triangles in a section of a strut; any other number of them is a square
 # Struts gain most from layers, of which the coarsest has three. Their cost lies in their sections.
-_STRUTS = tuple(
-    Rung(layers / 3, degree) for layers, degree in [(3, 2), (4, 2), (3, 3), (6, 3)]
-)
+_STRUTS = tuple(Rung(layers / 3, degree) for layers, degree in [(3, 2), (4, 2), (3, 3), (6, 3)])
 _FILMS = (Rung(1, 3), Rung(1, 4), Rung(2, 3))
 
 
@@ -88,7 +86,8 @@ def cubic_cell(
     radius = _radius(size, diameter)
     chosen = checked(modes, 3)
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
-    rungs = DEGREES if step or not radius else _STRUTS if radius > 0.5 else _FILMS
+    # On an even mesh, a higher degree would cost more than the default mesh does.
+    rungs = DEGREES[:1] if step or not radius else _STRUTS if radius > 0.5 else _FILMS
     ladder = Ladder(rungs, partial(_one_void, size, radius, step), _REPEAT)
     return replace(tile(ladder.cell(rungs[0], True), _REPEAT), modes=chosen, ladder=ladder)
 
@@ -107,7 +106,14 @@ def _one_void(size: float, radius: float, step: float | None, rung: Rung, _: boo
     mesh = _filled(_wedge(radius, grid, rung.degree))
     mesh = replace(mesh, points=size * mesh.points)
     layout = SphereLayout(
-        primitive, primitive, (), graded=not step, mesh=mesh, voids=radius > 0, radius=radius, grid=grid
+        primitive,
+        primitive,
+        (),
+        graded=not step,
+        mesh=mesh,
+        voids=radius > 0,
+        radius=radius,
+        grid=grid,
     )
     return Cell(mesh, primitive, size, (), layout, typical)
 
@@ -172,7 +178,9 @@ def _unfolded(radius: float, grid: Grid) -> Grid:
     while True:
         shape, section, layers = grid
         across = math.isqrt(section)
-        stacked = layers * {"tetrahedron": 3 * 48, "hexahedron": 24}[shape] if radius else 48 * across
+        stacked = (
+            layers * {"tetrahedron": 3 * 48, "hexahedron": 24}[shape] if radius else 48 * across
+        )
         if (total := math.prod(_REPEAT) * section * stacked) > limits.CELL_ELEMENTS:
             raise InputError(
                 f"the cell would have {total:,} elements, past the limit of "
@@ -201,7 +209,9 @@ def _wedge(radius: float, grid: Grid, degree: int = 2, meshed: float | None = No
     if grid.section == _HALVED:
         # Both halves of the cube fill the prism. They meet in the middle of its side u = v.
         u, v = 1 - u + np.minimum(u, v) / 2, v - np.minimum(u, v) / 2
-    return elements.anticlockwise(replace(prism, points=_mapped(radius, np.column_stack([u, v, w]))))
+    return elements.anticlockwise(
+        replace(prism, points=_mapped(radius, np.column_stack([u, v, w])))
+    )
 
 
 def _stops(radius: float, across: int, along: int) -> tuple[np.ndarray, np.ndarray]:
