@@ -118,7 +118,7 @@ def test_the_cubic_cells_moduli(row):
     model = fm.FirstOrder(fm.cubic_cell(10, 10 * row["diameter"]), law(row))
     moduli = [row[name] for name in ("A1111", "A1122", "A1212")]
     tangent = model.response(np.zeros(9)).tangent
-    assert tangent[[0, 0, 1], [0, 4, 1]] == pytest.approx(moduli, rel=0.015)
+    assert tangent[[0, 0, 1], [0, 4, 1]] == pytest.approx(moduli, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_the_cubic_cells_critical_strains(row):
     cell = fm.cubic_cell(10, 10 * row["diameter"])
     for name, direction in (("critical", np.diag([0, -1, 0])), ("critical_triaxial", -np.eye(3))):
         found = fm.find_modes(cell, law(row), direction=direction)
-        assert found.critical_strain == pytest.approx(row[name], rel=0.015)
+        assert found.critical_strain == pytest.approx(row[name], rel=0.005)
 
 
 def honeycomb(row):

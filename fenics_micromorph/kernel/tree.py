@@ -14,7 +14,7 @@ from fenics_micromorph.common.errors import InputError
 # With fewer nodes than this, dissection saves less than it takes to try.
 _DISSECTED = 400
 # With more pairs of coupled nodes than this, minimum degree is slow to try, and does not win.
-_BY_DEGREE = 100_000
+_BY_DEGREE = 400_000
 
 
 @dataclass(eq=False)

@@ -26,7 +26,7 @@ _BALANCED, _BALANCINGS = 3e-3, 12
 # A smaller modulus or stress is compared with this share of the largest one.
 _SMALL = 0.03
 # By dimension: by how much the degree is raised, and the most unknowns that are worth solving.
-_HIGHER, _MOST_UNKNOWNS = {2: 2, 3: 1}, {2: 60_000, 3: 25_000}
+_HIGHER, _MOST_UNKNOWNS = {2: 2, 3: 1}, {2: 60_000, 3: 45_000}
 
 
 def mesh_error(cell: Cell, laws: list[Law], enough: float = np.inf) -> float | None:

@@ -1,8 +1,8 @@
 """The cubic cell of spherical voids, meshed with all 48 symmetries of the cube.
 
 The solid between three neighbouring mirror planes of a void is a curved prism. A regular grid is
-mapped onto it, and 48 images of that wedge surround the void. Hexahedra span two wedges. Lengths
-here are in void spacings, from a void's centre, and the wedge lies in 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
+mapped onto it, and 48 images of that wedge surround the void. Some elements span two wedges.
+Lengths here are in void spacings, from a void's centre. The wedge is 0 ≤ X3 ≤ X2 ≤ X1 ≤ 1/2.
 """
 
 import itertools
@@ -17,6 +17,7 @@ from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, finite, positive
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, lattices
+from fenics_micromorph.geometry.cells import struts
 from fenics_micromorph.geometry.cells.cell import Cell, tile
 from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -32,8 +33,10 @@ _THINNEST = 0.005
 # The least Jacobian in an element, as a share of its largest.
 _FLATTEST = 0.02
 _HALVED = 2  # triangles in a section of a strut; any other number of them is a square
-# Struts gain most from layers, of which the coarsest has three. Their cost lies in their sections.
-_STRUTS = tuple(Rung(layers / 3, degree) for layers, degree in [(3, 2), (4, 2), (3, 3), (6, 3)])
+# For struts, a rung's fineness is the number of layers, unless it stands for one of these meshes.
+# Quadratic elements would have the right moduli, but buckle up to 5 % too soon.
+_COARSEST = {0.8: struts.LEAN, 1: struts.STOUT}
+_STRUTS = tuple(Rung(fineness, 3) for fineness in (*_COARSEST, 2, 3, 6))
 _FILMS = (Rung(1, 3), Rung(1, 4), Rung(2, 3))
 
 
@@ -51,11 +54,11 @@ class SphereLayout(MeshLayout):
 
     Attributes:
         radius: The voids', in void spacings.
-        grid: That of its mesh.
+        grid: That of its mesh, or the tetrahedra of `struts.octant`.
     """
 
     radius: float
-    grid: Grid
+    grid: Grid | str
 
     @cached_property
     def narrowest(self) -> float:
@@ -88,6 +91,9 @@ def cubic_cell(
     step = None if mesh_size is None else positive("mesh_size", mesh_size)
     # On an even mesh, a higher degree would cost more than the default mesh does.
     rungs = DEGREES[:1] if step or not radius else _STRUTS if radius > 0.5 else _FILMS
+    if rungs is _STRUTS:
+        # The radii for which the coarsest meshes are well shaped.
+        rungs = rungs[0 if 0.56 <= radius <= 0.64 else 1 if 0.515 <= radius < 0.56 else 2 :]
     ladder = Ladder(rungs, partial(_one_void, size, radius, step), _REPEAT)
     return replace(tile(ladder.cell(rungs[0], True), _REPEAT), modes=chosen, ladder=ladder)
 
@@ -96,13 +102,15 @@ def cubic_cell(
 def _one_void(size: float, radius: float, step: float | None, rung: Rung, _: bool) -> Cell:
     lengths, primitive = size * _lengths(radius), size * np.eye(3)
     typical = step or float(lengths.max() / 2)
+    grid: Grid | str
     if step or not radius:
-        grid = _even_grid(radius, lengths / typical)
+        grid = _unfolded(radius, _even_grid(radius, lengths / typical))
     elif radius > 0.5:
-        grid = Grid("tetrahedron", 1, round(3 * rung.fineness))
+        layered = Grid("tetrahedron", 1, round(rung.fineness))
+        grid = _COARSEST.get(rung.fineness) or _unfolded(radius, layered)
     else:
-        grid = Grid("hexahedron", round(rung.fineness) ** 2, 1 + (radius < 0.35))
-    grid = _unfolded(radius, grid)
+        squares = round(rung.fineness) ** 2
+        grid = _unfolded(radius, Grid("hexahedron", squares, 1 + (radius < 0.35)))
     mesh = _filled(_wedge(radius, grid, rung.degree))
     mesh = replace(mesh, points=size * mesh.points)
     layout = SphereLayout(
@@ -124,10 +132,12 @@ def _filled(wedge: Mesh) -> Mesh:
         [
             np.eye(3)[list(order)] * lattices.grid(*[(1, -1)] * 3)[:, None]
             for order in itertools.permutations(range(3))
-            if wedge.shape == "tetrahedron" or order[1] < order[2]
         ]
     )
-    return elements.joined(wedge, wedge.points @ turns, 1e-9)
+    mesh = elements.joined(wedge, wedge.points @ turns, 1e-9)
+    # An element that spans a mirror plane is its own image.
+    centres = mesh.points[mesh.elements].mean(axis=1)
+    return elements.select(mesh, np.unique(elements.coincident(centres, 1e-9)))
 
 
 def _radius(size: float, diameter: float) -> float:
@@ -197,8 +207,10 @@ def _roundness(mesh: Mesh) -> float:
     return float((determinants.min(axis=1) / determinants.max(axis=1)).min())
 
 
-def _wedge(radius: float, grid: Grid, degree: int = 2, meshed: float | None = None) -> Mesh:
+def _wedge(radius: float, grid: Grid | str, degree: int = 2, meshed: float | None = None) -> Mesh:
     """Its grid's planes are those for the radius `meshed`, if that is given."""
+    if isinstance(grid, str):
+        return struts.octant(radius, grid, degree)
     side, stops = _stops(meshed or radius, math.isqrt(grid.section), grid.layers)
     prism = bricks([side, side, stops], grid.shape, alternate=False)
     if grid.shape == "tetrahedron" and grid.section != _HALVED:

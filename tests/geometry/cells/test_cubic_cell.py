@@ -41,6 +41,23 @@ def test_the_porosity_is_that_of_spheres(ratio, mesh_area):
     assert mesh_area(cell.mesh) / 216 == pytest.approx(1 - porosity(ratio), abs=5e-4)
 
 
+@pytest.mark.parametrize("ratio", [0.8, 1.03, 1.12, 1.28])
+def test_each_rung_is_symmetric_lies_on_the_spheres_and_can_be_cut(ratio):
+    ladder = fm.cubic_cell(1.0, ratio).ladder
+    for rung in ladder.rungs[:3]:
+        void = ladder.cell(rung, True)
+        rim, nodes = periodic.Rim(void.mesh), void.mesh.points[void.mesh.elements]
+        walls = rim.arcs[rim.contacts(void.lattice).facing < 0]
+        assert np.linalg.norm(walls, axis=2) == pytest.approx(ratio / 2)
+        assert elements.jacobians(void.mesh).min() > 0
+        volume = elements.quadrature(void.mesh)[1].sum()
+        assert volume == pytest.approx(1 - porosity(ratio), rel=2e-3)
+        assert ((nodes.min(axis=1) > -1e-9) | (nodes.max(axis=1) < 1e-9)).all()
+        tree = scipy.spatial.KDTree(void.mesh.points)
+        for image in (tree.data[:, [1, 0, 2]], tree.data[:, [1, 2, 0]], -tree.data):
+            assert tree.query(image)[0].max() < 1e-12
+
+
 def test_the_volume_converges_at_the_fourth_order(mesh_area):
     cells = [fm.cubic_cell(1.0, 0.8, step) for step in (0.3, 0.2)]  # 2 and 3 divisions
     first, second = (mesh_area(cell.mesh) / 8 - 1 + porosity(0.8) for cell in cells)
