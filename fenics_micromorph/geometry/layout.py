@@ -92,8 +92,15 @@ class Layout:
         # Periodic images must get the very same size, whatever their round-off.
         shares = np.round(points @ np.linalg.inv(basis) + _OFFSET, 9)
         within = np.round(shares - np.rint(shares) - _OFFSET, 9) @ basis
-        corners = self.to_corners(within) if len(self.corners) else np.inf
-        return graded_sizes(locator, within, self.narrowest, self._widest, corners) / self.fineness
+        # Along a specimen's border, most are asked for again and again.
+        if (key := within.tobytes()) not in self._known:
+            corners = self.to_corners(within) if len(self.corners) else np.inf
+            self._known[key] = graded_sizes(locator, within, self.narrowest, self._widest, corners)
+        return self._known[key] / self.fineness
+
+    @cached_property
+    def _known(self) -> dict[bytes, np.ndarray]:
+        return {}
 
     @cached_property
     def narrowest(self) -> float:
