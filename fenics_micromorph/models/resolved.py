@@ -38,7 +38,7 @@ class DNS(Model[ResolvedModel]):
         seed: Chooses the random numbers.
         contact: Whether walls push back, with no friction, once they touch. By default they do,
             in the plane.
-        backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
+        backend: "batched" uses the kernel; "petsc" has DOLFINx assemble the same mesh.
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 
@@ -77,7 +77,7 @@ class Ensemble(Model[ResolvedModel]):
         mesh_size: The element size; by default the cell's, or that which it is measured to need.
         contact: Whether walls push back, with no friction, once they touch. By default they do,
             in the plane.
-        backend: "batched" condenses the blocks that repeat; "petsc" assembles the same mesh whole.
+        backend: "batched" uses the kernel; "petsc" has DOLFINx assemble the same mesh.
         element: "mixed", the default, or "plain". See `Micromorphic`.
     """
 

@@ -1,4 +1,4 @@
-"""Self-contact in a resolved specimen. Every rank finds all springs, and the first adds them."""
+"""Self-contact in a resolved specimen. Every rank finds all springs."""
 
 import numpy as np
 

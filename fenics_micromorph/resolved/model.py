@@ -24,7 +24,7 @@ class ResolvedModel:
         shifts: How many shifts an ensemble takes along each period.
         variation: How the holes differ from the cell's, if they do.
         contact: Whether walls are kept apart.
-        backend: "batched" to condense the blocks that repeat, or "petsc".
+        backend: "batched" for the kernel, or "petsc".
         setting: The graded values of its design, which its laws may depend on.
         degree: That of its elements.
         error: That which was measured for their mesh, on a few periods; or None.

@@ -71,14 +71,14 @@ def _by_topology(mesh: Mesh, blocks: np.ndarray) -> list[np.ndarray]:
 
 
 def _by_shape(mesh: Mesh, blocks: np.ndarray) -> list[Kind]:
-    """Take the copies of the middle block out of some, as long as they are many."""
+    """Take the copies of the middle block out of some, as long as they are most."""
     kinds: list[Kind] = []
     while len(blocks):
         x = mesh.points[_kind(mesh, blocks, False).nodes]
         offsets = x - x[len(x) // 2]
         tolerance = _EQUAL * np.ptp(mesh.points[mesh.elements[blocks[0]]], axis=1).mean()
         copies = np.abs(offsets - offsets[:, :1]).max(axis=(1, 2)) < tolerance
-        if not copies.all() and copies.sum() < _FEW_COPIES:
+        if not copies.all() and copies.sum() < max(_FEW_COPIES, len(copies) / 2):
             return [*kinds, _kind(mesh, blocks, False)]
         kinds.append(_kind(mesh, blocks[copies], True))
         blocks = blocks[~copies]

@@ -50,7 +50,8 @@ class Skeleton:
         ranks[pairs] = 1
         self._comm.Allreduce(MPI.IN_PLACE, ranks)
         self._frontal = frontal = Frontal([*borders, pairs], sites, centres, ranks > 1)
-        *self.matrices, self._entries = frontal.values
+        *self.matrices, singles = frontal.values
+        self._entries, self._values = singles[:, 1], np.zeros(singles.size // 3)
         self.size, self.places = len(frontal.order) + 1, np.full(len(site), len(frontal.order))
         self.places[frontal.order] = np.arange(len(frontal.order))
         shared = np.flatnonzero(ranks > 1)
@@ -65,8 +66,8 @@ class Skeleton:
 
     def factorise(self, values: np.ndarray, hopeful: bool) -> bool:
         """Say whether it is positive, given the entries' values, unless some rank has no hope."""
-        batch, lane = np.divmod(np.arange(len(self._taken)), self._entries.shape[2])
-        self._entries[batch, 1, lane] = self._shares * values[self._taken]
+        self._values[: len(self._taken)] = self._shares * values.take(self._taken)
+        self._entries[:] = self._values.reshape(self._entries.shape)
         if not self._comm.allreduce(hopeful and self._frontal.factorise(), MPI.LAND):
             return False
         return not self._count or self._matrix.is_positive(self._frontal.remainder())

@@ -71,6 +71,20 @@ def test_an_ensemble_of_unequal_layers_is_the_mean_of_its_shifts(coarse_cell):
     assert mismatch(average.stress, np.mean([run.stress for run in runs])) < 5e-3
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize(("scale", "moved"), [(0.7, True), (1.09, False)])
+def test_a_fitted_mesh_follows_holes_that_shrink_and_is_made_anew_for_thin_ligaments(scale, moved):
+    scaled, direct = (
+        fm.solve(model, fm.strip(3 * SIZE), SMALL, 1)
+        for model in (
+            fm.DNS(fm.square_cell(SIZE, 8.67), RUBBER, hole_scale=lambda X: scale),
+            fm.DNS(fm.square_cell(SIZE, scale * 8.67), RUBBER, mesh_size=SIZE / 25),
+        )
+    )
+    assert (scaled.summary["condensed"] > 0) == moved
+    assert scaled.stress == pytest.approx(direct.stress, rel=0.01)
+
+
 def test_a_uniform_scale_is_a_smaller_hole(coarse_cell):
     smaller = fm.square_cell(SIZE, 0.8 * 8.67)
     scaled, direct = (

@@ -13,8 +13,11 @@ from fenics_micromorph.geometry.variation import Copies, Varied
 
 # The name, which no user can give, of the facets on all sides around and between the pieces.
 SIDES = "\0sides"
-# The factors within which the area at any point must stay, in the solid and in the holes.
-_SOLID, _HOLE = (0.25, 2.0), (0.05, 20.0)
+# The factors within which the area at any point must stay: in the solid, in solid whose element
+# size nobody has stated, and in the holes. A ligament that gets thicker is no harder to bend well.
+_STATED, _FITTED, _HOLE = (0.25, 2.0), (0.25, 5.0), (0.05, 20.0)
+# One that gets thinner needs shorter elements. So no more than a tenth may shrink below this.
+_THINNED = 0.6
 
 
 class _Unlike(Exception):
@@ -61,8 +64,11 @@ def with_varied_holes(
             return None
     moved = replace(mesh, points=mesh.points + _spread(mesh, moves, held))
     growth = elements.jacobians(moved) / elements.jacobians(mesh)
-    least, most = np.hsplit(np.where(mesh.groups[:, None] == VOID, _HOLE, _SOLID), 2)
-    return moved if ((growth > least) & (growth < most)).all() else None
+    low, high, void = growth.min(axis=1), growth.max(axis=1), mesh.groups == VOID
+    solid = _FITTED if all(varied.perfect.graded for varied, _ in holes) else _STATED
+    least, most = np.where(void[:, None], _HOLE, solid).T
+    thinned = np.count_nonzero(low[~void] < _THINNED) > np.count_nonzero(~void) / 10
+    return moved if (low > least).all() and (high < most).all() and not thinned else None
 
 
 def _on_walls(varied: Varied, points: np.ndarray, ends: np.ndarray) -> np.ndarray:
