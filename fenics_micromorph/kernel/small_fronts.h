@@ -47,6 +47,7 @@ INLINE void factorise_columns(vec *restrict L, int64_t height, int64_t pivots, i
       UNROLL for (int c = 0; c < width; c++) {
         UNROLL for (int m = c + 1; m < width; m++) tile[r][m] -= tile[r][c] * block[m][c];
         row[r * pivots + k + c] = tile[r][c] * inverse[c];
+        SOON_KEPT(column[c] + 2 * (i + r));
         if (i + r < height) column[c][2 * (i + r)] = KEPT(row[r * pivots + k + c]);
       }
   }
