@@ -74,7 +74,7 @@ def layout_of(mesh: Mesh, lattice: np.ndarray, mesh_size: float) -> Layout:
     rows, labels = interfaces(mesh, lattice)
     curves = tuple(
         replace(curve, left=int(label[0]), right=int(label[1]))
-        for curve, label in chains(mesh.points, rows, labels, mesh_size / 24)
+        for curve, label in chains(mesh.points, rows, labels, mesh_size / 24 / (mesh.degree - 1))
     )
     slit = len(elements.lips(mesh)) > 0
     layout = Layout(lattice, lattice, curves, mesh.group_names, slit=slit, traced=True)

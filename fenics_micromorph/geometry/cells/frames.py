@@ -19,7 +19,7 @@ _TYPED = 1e-3  # how closely a lattice typed by hand is expected to agree with t
 
 
 def frame(mesh: Mesh, given: np.ndarray | None) -> Frame:
-    """Return the lattice on which a quadratic mesh repeats, and its centre.
+    """Return the lattice on which a mesh repeats, and its centre.
 
     A given lattice is corrected to the mesh's own digits, and multiplied up if the mesh spans
     several of its cells.

@@ -9,7 +9,7 @@ import numpy as np
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, place, warn
 from fenics_micromorph.common.progress import doing
-from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry import elements, lattices, periodic, shapes
 from fenics_micromorph.geometry.cells import voxels
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.modes import Modes, checked
@@ -34,7 +34,7 @@ def read_cell(
     """Read a periodic cell from a mesh file.
 
     Args:
-        path: The mesh of the solid, in any unit, at any origin and turn.
+        path: The mesh of the solid, in any unit, at any origin and turn. It keeps its order.
         lattice: The cell's two or three periods, as rows. Inferred for parallelograms, hexagons
             and parallelepipeds.
         modes: "auto", "square", "hexagonal", "none", or a list of functions X -> UFL vector,
@@ -95,13 +95,15 @@ def _warn_of_ties(mesh: Mesh, lattice: np.ndarray) -> None:
 
 
 def _framed(saved: Mesh, given: np.ndarray | None) -> tuple[Mesh, np.ndarray]:
-    """Return the quadratic mesh, measured from its centre, and its lattice."""
+    """Return the mesh, at least quadratic and measured from its centre, and its lattice."""
     if given is not None and len(given) != saved.dimension:
         raise InputError(
             f"it is a mesh in {saved.dimension}D, and the lattice has {len(given)} periods"
         )
+    # Nodes that the file lacks were computed, and have all digits.
+    noise = rounding(saved.points[saved.elements[:, : shapes.VERTICES[saved.shape]]])
     try:
-        return framed(elements.quadratic(saved), given, rounding(saved.points))
+        return framed(elements.quadratic(saved), given, noise)
     except InputError as error:
         number = len(np.unique(elements.pieces(saved)))
         hint = f". It has {number} separate pieces: is one of them loose?" * (number > 1)

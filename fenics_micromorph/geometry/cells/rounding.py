@@ -27,7 +27,7 @@ def rounding(points: np.ndarray) -> float:
 
 
 def framed(mesh: Mesh, given: np.ndarray | None, noise: float) -> tuple[Mesh, np.ndarray]:
-    """Return a quadratic mesh measured from its centre, and its lattice.
+    """Return a mesh measured from its centre, and its lattice.
 
     The mesh allows for `noise` in its coordinates only if its edges do not fit without.
     """

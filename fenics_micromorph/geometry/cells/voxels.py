@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fenics_micromorph.common.errors import place, warn
-from fenics_micromorph.geometry import elements, lattices, periodic
+from fenics_micromorph.geometry import elements, lattices, periodic, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
 
@@ -14,16 +14,16 @@ _SPECKS = 0.2  # the share of the solid past which loose pieces are no specks
 
 
 def steps(rim: Rim, lattice: np.ndarray) -> np.ndarray | None:
-    """Return the rim's nodes in half voxels, if it runs along an even grid that fills the cell."""
+    """Return the rim's nodes in steps of their spacing, if it runs along a grid that fills the cell."""
     inverse = np.linalg.inv(lattice)
     shares, slack = rim.arcs @ inverse, 2 * rim.tolerance * np.linalg.norm(inverse, axis=0)
     shares -= shares.min(axis=(0, 1))
     spans = np.ptp(shares, axis=1)
     if (np.abs(shares.max(axis=(0, 1)) - 1) > slack).any() or (spans > slack).all(axis=1).any():
         return None
-    halves = 2 * np.rint(1 / spans.max(axis=0))
-    found = np.rint(shares * halves)
-    return found.astype(int) if (np.abs(shares - found / halves) <= slack).all() else None
+    counts = shapes.degree_of(rim.shape, shares.shape[1]) * np.rint(1 / spans.max(axis=0))
+    found = np.rint(shares * counts)
+    return found.astype(int) if (np.abs(shares - found / counts) <= slack).all() else None
 
 
 def without_specks(mesh: Mesh, lattice: np.ndarray, origin: np.ndarray) -> Mesh:

@@ -31,7 +31,7 @@ def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool) -> Me
         points = _plane(points, np.concatenate([block.nodes.ravel() for block in body]))
         points, parts, shape = node_order.of_surfaces(points, body, triangles)
     if len({part.shape[1] for part in parts}) > 1:
-        raise InputError("it mixes elements of first and second order")
+        raise InputError("it mixes elements of different orders")
     groups, names = _ranked([block.group for block in body], [len(part) for part in parts])
     return Mesh(points, np.vstack(parts).astype(int), shape, groups, names)
 

@@ -73,7 +73,8 @@ def _check_edges(mesh: Mesh, rim: np.ndarray, owners: np.ndarray, tolerance: flo
     if mesh.degree == 1:
         arcs = np.concatenate([arcs, arcs.mean(axis=1, keepdims=True)], axis=1)
     lengths = norm(arcs[:, 1] - arcs[:, 0])
-    i, j = _neighbours(arcs[:, 2], 1.2 * lengths).T
+    middles = elements.along(arcs, np.array(0.5))[0]
+    i, j = _neighbours(middles, 1.2 * lengths).T
 
     gaps = _gaps(arcs[i], arcs[j, 0])
     vertices = mesh.elements[:, : shapes.VERTICES[mesh.shape]]
@@ -90,10 +91,10 @@ def _check_edges(mesh: Mesh, rim: np.ndarray, owners: np.ndarray, tolerance: flo
     for point in chain(crossings, _interleaved(rim, arcs), _buried(rim, lines)):
         _refuse_overlap(mesh, point)
 
-    gaps = _gaps(arcs[i], arcs[j, 2])
+    gaps = _gaps(arcs[i], middles[j])
     hairline = (i != j) & (gaps >= 0) & (gaps < _HAIRLINE * lengths[i])
     if hairline.any():
-        _warn_of_gap(gaps[hairline][0], arcs[j[hairline][0], 2])
+        _warn_of_gap(gaps[hairline][0], middles[j[hairline][0]])
 
 
 def _neighbours(centres: np.ndarray, reach: np.ndarray) -> np.ndarray:
@@ -131,7 +132,7 @@ def _crossings(lines: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.n
 
 def _interleaved(rim: np.ndarray, arcs: np.ndarray) -> np.ndarray:
     """Return the vertices around which solid and void do not take turns."""
-    x, y = (arcs[:, 2:] - arcs[:, :2]).reshape(-1, 2).T
+    x, y = (arcs[:, [2, -1]] - arcs[:, :2]).reshape(-1, 2).T
     order = np.lexsort([np.arctan2(y, x), rim[:, :2].ravel()])
     twice = (np.diff(rim[:, :2].ravel()[order]) == 0) & (np.diff(order % 2) == 0)
     return arcs[:, :2].reshape(-1, 2)[order[1:][twice]]

@@ -1,4 +1,4 @@
-"""Bring a file's elements to one shape, at most of second order, with nodes in Basix's order."""
+"""Bring a file's elements to one shape, with all their nodes in Basix's order."""
 
 import numpy as np
 import scipy
@@ -6,13 +6,14 @@ import scipy
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.files.contents import Block
-from fenics_micromorph.geometry.files.element_kinds import SURFACES, VERTICES, shape_of
+from fenics_micromorph.geometry.files.element_kinds import SURFACES, shape_of
 
 type Arranged = tuple[np.ndarray, list[np.ndarray], str]  # points, each block's nodes, the shape
 
-# By the number of nodes: Gmsh's order to Basix's, and a quadrilateral's two triangles.
-_TO_BASIX = {3: [0, 1, 2], 6: [0, 1, 2, 4, 5, 3], 4: [0, 1, 3, 2], 9: [0, 1, 3, 2, 4, 7, 5, 6, 8]}
-_HALVES = {4: [[0, 1, 2], [0, 2, 3]], 9: [[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]]}
+# A plane element's vertices, in the order of every format.
+_RINGS = {"triangle": [(0, 0), (1, 0), (0, 1)], "quad": [(0, 0), (1, 0), (1, 1), (0, 1)]}
+_NAMES = {"triangle": "triangle", "quad": "quadrilateral"}
+_HALVES = np.array(_RINGS["quad"])[[[0, 1, 2], [0, 2, 3]]]
 # Every format lists a hexahedron's vertices in turn around two opposite faces.
 _SOLID_VERTICES = {"tetrahedron": [0, 1, 2, 3], "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6]}
 _SAMPLE = 500  # elements that tell the order of a block's nodes
@@ -20,16 +21,17 @@ _SAMPLE = 500  # elements that tell the order of a block's nodes
 
 def of_surfaces(points: np.ndarray, blocks: list[Block], triangles: bool) -> Arranged:
     """Arrange plane elements. Quadrilaterals are split if asked, or if there are triangles."""
-    points, blocks = _at_most_quadratic(points, blocks)
     triangles |= any(shape_of(block.kind) == "triangle" for block in blocks)
     parts = []
     for block in blocks:
-        nodes = block.nodes
-        if block.kind == "quad8":
-            points, nodes = _with_centres(points, nodes, "quadrilateral")
-        if triangles and nodes.shape[1] in _HALVES:
-            nodes = np.vstack([nodes[:, half] for half in _HALVES[nodes.shape[1]]])
-        parts.append(nodes[:, _TO_BASIX[nodes.shape[1]]])
+        order, shape = SURFACES[block.kind], _NAMES[shape_of(block.kind)]
+        points, nodes, places = _complete(points, block)
+        wanted = [shapes.nodes(shape, order)]
+        if triangles and shape != "triangle":
+            wanted = list(
+                shapes.functions("triangle", 3, shapes.nodes("triangle", order))[0] @ _HALVES
+            )
+        parts.append(np.vstack([nodes[:, shapes.numbers(places, own)] for own in wanted]))
     return points, parts, "triangle" if triangles else "quadrilateral"
 
 
@@ -47,35 +49,46 @@ def of_volumes(points: np.ndarray, blocks: list[Block]) -> Arranged:
     return points, parts, shape
 
 
-def _at_most_quadratic(points: np.ndarray, blocks: list[Block]) -> tuple[np.ndarray, list[Block]]:
-    """Replace edges of higher order by the parabolas through their ends and middles."""
-    moved, lowered = points.copy(), []
-    for block in blocks:
-        vertices, order = VERTICES[shape_of(block.kind)], SURFACES[block.kind]
-        if order > 2 or block.kind == "triangle7":
-            ends = block.nodes[:, :vertices]
-            inner = block.nodes[:, vertices : vertices * order].reshape(len(ends), vertices, -1)
-            edges = np.dstack([ends, inner, np.roll(ends, -1, axis=1)])
-            weights = np.linalg.inv(np.vander(np.linspace(-1, 1, order + 1)))[-1]
-            # Both neighbours choose the same one of an edge's nodes for its middle.
-            middles = inner.min(axis=2)
-            moved[middles] = weights @ points[edges]
-            kind = "triangle6" if vertices == 3 else "quad8"
-            block = Block(kind, np.hstack([ends, middles]), block.group)
-        lowered.append(block)
-    return moved, lowered
+def _complete(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the points, plane elements with all their inner nodes, and the nodes' places."""
+    order, shape = SURFACES[block.kind], shape_of(block.kind)
+    ring = np.array(_RINGS[shape], dtype=float)
+    edges = np.linspace(ring, np.roll(ring, -1, axis=0), order + 1, axis=1)[:, 1:-1]
+    outer = len(ring) * order
+    places = np.vstack([ring, *edges, shapes.nodes(_NAMES[shape], order)[outer:]])
+    nodes, rest = np.hsplit(block.nodes, [outer])
+    if len(places) == outer:
+        return points, nodes, places
+    # The inner nodes belong about where the quadratic map that best fits the edges puts them.
+    table = shapes.functions("triangle", 6, places)[0]
+    expected = table[outer:] @ np.linalg.pinv(table[:outer]) @ points[nodes]
+    points, rest = (
+        (points, _sorted(points, rest, expected)) if rest.size else _added(points, expected)
+    )
+    return points, np.hstack([nodes, rest]), places
 
 
 def _ordered(points: np.ndarray, nodes: np.ndarray, shape: str) -> np.ndarray:
-    """Put nodes in Basix's order. Formats disagree on all but vertices, so their places decide."""
+    """Put a solid's nodes in Basix's order."""
     vertices, rest = nodes[:, _SOLID_VERTICES[shape]], nodes[:, shapes.VERTICES[shape] :]
     if not rest.size:
         return vertices
-    sample, number = slice(None, None, 1 + len(nodes) // _SAMPLE), vertices.shape[1]
+    number = vertices.shape[1]
     weights = shapes.amid(shape, np.eye(number))[number : nodes.shape[1]]
-    gaps = (weights @ points[vertices[sample]])[:, :, None] - points[rest[sample]][:, None]
-    order = scipy.optimize.linear_sum_assignment((gaps**2).sum(axis=(0, 3)))[1]
-    return np.hstack([vertices, rest[:, order]])
+    return np.hstack([vertices, _sorted(points, rest, weights @ points[vertices])])
+
+
+def _sorted(points: np.ndarray, nodes: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Order nodes by where they are expected to lie, since formats disagree on their order."""
+    sample = slice(None, None, 1 + len(nodes) // _SAMPLE)
+    gaps = expected[sample, :, None] - points[nodes[sample]][:, None]
+    return nodes[:, scipy.optimize.linear_sum_assignment((gaps**2).sum(axis=(0, 3)))[1]]
+
+
+def _added(points: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points with new ones (elements, n, d) appended, and the numbers of those."""
+    numbers = len(points) + np.arange(new[..., 0].size).reshape(new.shape[:2])
+    return np.vstack([points, *new]), numbers
 
 
 def _with_centres(
@@ -87,6 +100,5 @@ def _with_centres(
     within = np.array([[set(node) <= set(part) for node in own] for part in lacking])
     edges = np.array([[2 / len(part)] for part in lacking])
     weights = within * np.where(np.arange(width) < shapes.VERTICES[shape], -0.25, edges)
-    added = (weights @ points[nodes]).reshape(-1, points.shape[1])
-    numbers = len(points) + np.arange(len(added)).reshape(len(nodes), -1)
-    return np.vstack([points, added]), np.hstack([nodes, numbers])
+    points, numbers = _added(points, weights @ points[nodes])
+    return points, np.hstack([nodes, numbers])

@@ -8,9 +8,10 @@ from fenics_micromorph.common.errors import choice, count
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.files import left_out
 from fenics_micromorph.geometry.files.formats import about, read_mesh
-from fenics_micromorph.geometry.files.repairs import check_joined
+from fenics_micromorph.geometry.files.repairs import check_joined, check_untangled
 from fenics_micromorph.geometry.files.seams import DUPLICATES
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.placed import with_flat_sides
@@ -47,7 +48,7 @@ def read_specimen(
 
     Args:
         path: The mesh. It is moved so that its lowest coordinates are zero.
-        order: 1 or 2; by default the file's own.
+        order: 1 or 2; by default the file's own, or 2 if that is higher.
         periodic: Whether the boundaries "left" and "right" are periodic, and in 3D also "back"
             and "front".
         duplicates: Nodes at the same place: "keep" them as slits, "merge" them, or with "auto"
@@ -69,6 +70,9 @@ def _macro_mesh(path: str | os.PathLike[str], order: int | None, duplicates: str
     with about(path):
         mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False, duplicates=duplicates)
         check_joined(mesh, elements.pieces(mesh))
+        if mesh.degree > 2:
+            mesh = raised(mesh, 2).mesh
+            check_untangled(mesh)
     if order == 2 and mesh.degree == 1:
         mesh = pins.carried(mesh, elements.quadratic(mesh))
     elif order == 1 and mesh.degree == 2:

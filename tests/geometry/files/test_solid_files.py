@@ -352,7 +352,7 @@ def test_solid_meshes_that_are_refused(junction, saved):
         ((points, rows, split), "mixes tetrahedra and hexahedra"),
         (
             (junction.mesh.points, junction.mesh.elements[1:], junction.mesh.elements[:1, :4]),
-            "first and second",
+            "different orders",
         ),
     ]:
         with pytest.raises(fm.InputError, match=cause):
