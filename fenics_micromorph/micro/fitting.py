@@ -33,7 +33,7 @@ def fitted(cell: Cell, laws: list[Law], whole: bool = True) -> Cell:
     ladder = None if nodal or cell.motion else cell.ladder
     if laws[0].element != MIXED:
         return _quadratic(cell)
-    if cell.layout.is_uniform:
+    if cell.layout.is_uniform and not cell.layout.slit:
         return replace(cell, ladder=None, error=0.0)
     if ladder is None:
         rungs = tuple(rung for rung in DEGREES if rung.degree > cell.mesh.degree)

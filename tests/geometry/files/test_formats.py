@@ -8,6 +8,7 @@ import pytest
 import pyvista
 
 import fenics_micromorph as fm
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.files import meshio_formats
 
 BOX = [(0, 0), (2, 0), (2, 2), (0, 2)]
@@ -169,19 +170,21 @@ def test_other_formats_from_gmsh(suffix, drawn):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
-def test_cubic_vtu_from_dolfinx(shape, tmp_path):
+@pytest.mark.parametrize("order", [3, 5])
+def test_high_orders_in_vtu_from_dolfinx(order, shape, tmp_path):
     from mpi4py import MPI
 
     import basix.ufl
     import dolfinx
 
     mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 3, 3, dolfinx.mesh.CellType[shape])
-    element = basix.ufl.element("P", shape, 3, basix.LagrangeVariant.equispaced)
+    element = basix.ufl.element("P", shape, order, basix.LagrangeVariant.equispaced)
     with dolfinx.io.VTKFile(mesh.comm, tmp_path / "a.pvd", "w") as file:
         file.write_function(dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element)))
     for name in ("a000000.pvtu", "a_p0_000000.vtu"):
-        points = fm.read_cell(tmp_path / name).mesh.points
-        assert np.allclose(np.unique(points.round(9)), np.linspace(-0.5, 0.5, 7))
+        read = fm.read_cell(tmp_path / name).mesh
+        assert np.allclose(np.unique(read.points.round(9)), np.linspace(-0.5, 0.5, 3 * order + 1))
+        assert np.allclose(elements.jacobians(read), 1 / 9)
 
 
 def test_fluent_cells_are_built_from_their_edges(tmp_path, mesh_area):

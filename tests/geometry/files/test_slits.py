@@ -29,7 +29,8 @@ def across_the_edge(x, y):
 
 
 def modulus(cell):
-    return fm.FirstOrder(cell, RUBBER).response([0] * 4).tangent[3, 3]
+    """On the cell's own nodes, with no degree to be measured."""
+    return fm.FirstOrder(cell, RUBBER, element="plain").response([0] * 4).tangent[3, 3]
 
 
 def lips(cell):
@@ -46,9 +47,13 @@ def read(squares, saved_arrays):
 def test_a_slit_is_as_soft_as_a_thin_gap(read, squares, saved_arrays):
     points, rows = squares(8, central)
     points[81:, 1] -= 5e-4
-    gap = modulus(fm.read_cell(saved_arrays(points, rows), modes="none"))
-    assert modulus(read(central)) == pytest.approx(gap, rel=0.01)
+    cells = fm.read_cell(saved_arrays(points, rows), modes="none"), read(central)
+    models = [fm.FirstOrder(cell, RUBBER) for cell in cells]
+    gap, slit = (model.response([0] * 4).tangent[3, 3] for model in models)
+    assert slit == pytest.approx(gap, rel=0.01)
     assert gap < SOLID / 3
+    # No degree resolves the tips on this mesh, and both models must know that.
+    assert min(model.cell.error for model in models) > 0.01
     assert modulus(read(central, duplicates="merge")) == pytest.approx(SOLID)
 
 
