@@ -13,13 +13,14 @@ from fenics_micromorph.geometry.mesh import Mesh
 RANGE = 1e30  # of lengths whose powers neither overflow nor vanish
 
 
-def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool) -> Mesh:
+def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool, highest: int) -> Mesh:
     """Return a file's volumes, or else its surfaces, as elements of one shape on its own nodes.
 
     Args:
         points: The nodes' positions, in two or three dimensions.
         blocks: The elements.
         triangles: Split the quadrilaterals of a plane mesh even if it has no triangles.
+        highest: The order to which higher ones are lowered.
     """
     body = _body(blocks, len(points))
     _check_coordinates(points)
@@ -29,7 +30,7 @@ def assembled(points: np.ndarray, blocks: list[Block], *, triangles: bool) -> Me
         points, parts, shape = node_order.of_volumes(np.array(points, dtype=float), body)
     else:
         points = _plane(points, np.concatenate([block.nodes.ravel() for block in body]))
-        points, parts, shape = node_order.of_surfaces(points, body, triangles)
+        points, parts, shape = node_order.of_surfaces(points, body, triangles, highest)
     if len({part.shape[1] for part in parts}) > 1:
         raise InputError("it mixes elements of different orders")
     groups, names = _ranked([block.group for block in body], [len(part) for part in parts])

@@ -44,6 +44,7 @@ def read_mesh(
     most: int,
     *,
     triangles: bool,
+    highest: int = 5,
     named: bool = True,
     duplicates: str = "auto",
     holds: Holds | None = None,
@@ -54,6 +55,7 @@ def read_mesh(
         path: The file.
         most: The limit on the number of elements.
         triangles: Split quadrilaterals even if there are no triangles among them.
+        highest: The order to which higher ones are lowered.
         named: Whether to keep the named boundaries.
         duplicates: What to do with nodes at the same place: "auto", "merge" or "keep".
         holds: Tells whether a mesh in several pieces is nevertheless one body.
@@ -76,7 +78,7 @@ def read_mesh(
         raise
     except (ValueError, OverflowError) as error:
         raise InputError(f"it is damaged ({str(error)[:200]})") from None
-    mesh = assembled(points, blocks, triangles=triangles)
+    mesh = assembled(points, blocks, triangles=triangles, highest=highest)
     return mended(mesh, blocks, named, most, duplicates, holds)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.files.contents import Block
 from fenics_micromorph.geometry.files.element_kinds import SURFACES, shape_of
 
@@ -16,23 +16,37 @@ _NAMES = {"triangle": "triangle", "quad": "quadrilateral"}
 _HALVES = np.array(_RINGS["quad"])[[[0, 1, 2], [0, 2, 3]]]
 # Every format lists a hexahedron's vertices in turn around two opposite faces.
 _SOLID_VERTICES = {"tetrahedron": [0, 1, 2, 3], "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6]}
+_FLAT = 0.1  # of the Jacobian at the ends of a diagonal: with less, another corner is flat
 _SAMPLE = 500  # elements that tell the order of a block's nodes
 
 
-def of_surfaces(points: np.ndarray, blocks: list[Block], triangles: bool) -> Arranged:
+def of_surfaces(points: np.ndarray, blocks: list[Block], triangles: bool, highest: int) -> Arranged:
     """Arrange plane elements. Quadrilaterals are split if asked, or if there are triangles."""
     triangles |= any(shape_of(block.kind) == "triangle" for block in blocks)
     parts = []
     for block in blocks:
         order, shape = SURFACES[block.kind], _NAMES[shape_of(block.kind)]
-        points, nodes, places = _complete(points, block)
-        wanted = [shapes.nodes(shape, order)]
-        if triangles and shape != "triangle":
-            wanted = list(
-                shapes.functions("triangle", 3, shapes.nodes("triangle", order))[0] @ _HALVES
-            )
-        parts.append(np.vstack([nodes[:, shapes.numbers(places, own)] for own in wanted]))
+        points, nodes = _complete(points, block)
+        if order > highest:
+            order, corners = highest, shapes.VERTICES[shape]
+            table = shapes.functions(shape, nodes.shape[1], shapes.nodes(shape, order)[corners:])[0]
+            points, inner = _added(points, table @ points[nodes])
+            nodes = np.hstack([nodes[:, :corners], inner])
+        parts.append(_halves(points, nodes, order) if triangles and shape != "triangle" else nodes)
     return points, parts, "triangle" if triangles else "quadrilateral"
+
+
+def _halves(points: np.ndarray, nodes: np.ndarray, order: int) -> np.ndarray:
+    """Split quadrilaterals on their own nodes, and through a flat corner if there is one."""
+    places = shapes.nodes("quadrilateral", order)
+    slopes = shapes.functions("quadrilateral", len(places), places[:4])[1:]
+    areas = elements.cross(*slopes[:, None] @ points[nodes])
+    areas *= np.sign(areas.sum(axis=1, keepdims=True))
+    flat = areas[:, 1:3].min(axis=1) < _FLAT * areas[:, ::3].min(axis=1)
+    turned = nodes[:, shapes.numbers(places, places[:, ::-1] * [-1, 1] + [1, 0])]
+    nodes = np.where(flat[:, None], turned, nodes)
+    halves = shapes.functions("triangle", 3, shapes.nodes("triangle", order))[0] @ _HALVES
+    return np.vstack([nodes[:, shapes.numbers(places, half)] for half in halves])
 
 
 def of_volumes(points: np.ndarray, blocks: list[Block]) -> Arranged:
@@ -49,23 +63,20 @@ def of_volumes(points: np.ndarray, blocks: list[Block]) -> Arranged:
     return points, parts, shape
 
 
-def _complete(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the points, plane elements with all their inner nodes, and the nodes' places."""
+def _complete(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points, and plane elements with all their inner nodes, in Basix's order."""
     order, shape = SURFACES[block.kind], shape_of(block.kind)
-    ring = np.array(_RINGS[shape], dtype=float)
+    ring, wanted = np.array(_RINGS[shape], dtype=float), shapes.nodes(_NAMES[shape], order)
     edges = np.linspace(ring, np.roll(ring, -1, axis=0), order + 1, axis=1)[:, 1:-1]
-    outer = len(ring) * order
-    places = np.vstack([ring, *edges, shapes.nodes(_NAMES[shape], order)[outer:]])
-    nodes, rest = np.hsplit(block.nodes, [outer])
-    if len(places) == outer:
-        return points, nodes, places
+    places = np.vstack([ring, *edges])
+    outer, inner = np.hsplit(block.nodes, [len(places)])
     # The inner nodes belong about where the quadratic map that best fits the edges puts them.
-    table = shapes.functions("triangle", 6, places)[0]
-    expected = table[outer:] @ np.linalg.pinv(table[:outer]) @ points[nodes]
-    points, rest = (
-        (points, _sorted(points, rest, expected)) if rest.size else _added(points, expected)
+    fit, table = (shapes.functions("triangle", 6, x)[0] for x in (places, wanted[len(places) :]))
+    expected = table @ np.linalg.pinv(fit) @ points[outer]
+    points, inner = (
+        (points, _sorted(points, inner, expected)) if inner.size else _added(points, expected)
     )
-    return points, np.hstack([nodes, rest]), places
+    return points, np.hstack([outer[:, shapes.numbers(places, wanted[: len(places)])], inner])
 
 
 def _ordered(points: np.ndarray, nodes: np.ndarray, shape: str) -> np.ndarray:
@@ -88,7 +99,7 @@ def _sorted(points: np.ndarray, nodes: np.ndarray, expected: np.ndarray) -> np.n
 def _added(points: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the points with new ones (elements, n, d) appended, and the numbers of those."""
     numbers = len(points) + np.arange(new[..., 0].size).reshape(new.shape[:2])
-    return np.vstack([points, *new]), numbers
+    return np.vstack([points, new.reshape(-1, points.shape[1])]), numbers
 
 
 def _with_centres(

@@ -38,7 +38,7 @@ def mended(
     if len(mesh.elements) > most:
         raise InputError(f"its {len(mesh.elements):,} elements are past the limit of {most:,}")
     closed = elements.anticlockwise(replace(mesh, elements=first[mesh.elements]))
-    check_untangled(closed)
+    _check_untangled(closed)
     check_conforming(closed, tolerance)
     left_out.bridges(closed, blocks, first)
 
@@ -76,7 +76,7 @@ def _distinct(mesh: Mesh, first: np.ndarray) -> Mesh:
     )
 
 
-def check_untangled(mesh: Mesh) -> None:
+def _check_untangled(mesh: Mesh) -> None:
     """Refuse elements that are flat, folded, or lie over their neighbours."""
     determinants = elements.jacobians(mesh)
     bad = determinants.min(axis=1) <= 1e-10 * np.median(determinants)

@@ -8,10 +8,9 @@ from fenics_micromorph.common.errors import choice, count
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, pins, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
-from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.files import left_out
 from fenics_micromorph.geometry.files.formats import about, read_mesh
-from fenics_micromorph.geometry.files.repairs import check_joined, check_untangled
+from fenics_micromorph.geometry.files.repairs import check_joined
 from fenics_micromorph.geometry.files.seams import DUPLICATES
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.placed import with_flat_sides
@@ -68,11 +67,10 @@ def _macro_mesh(path: str | os.PathLike[str], order: int | None, duplicates: str
     """Read a specimen's mesh, and move its lower-left corner to the origin."""
     order = None if order is None else count("order", order, 2)
     with about(path):
-        mesh = read_mesh(path, limits.MACRO_ELEMENTS, triangles=False, duplicates=duplicates)
+        mesh = read_mesh(
+            path, limits.MACRO_ELEMENTS, triangles=False, highest=2, duplicates=duplicates
+        )
         check_joined(mesh, elements.pieces(mesh))
-        if mesh.degree > 2:
-            mesh = raised(mesh, 2).mesh
-            check_untangled(mesh)
     if order == 2 and mesh.degree == 1:
         mesh = pins.carried(mesh, elements.quadratic(mesh))
     elif order == 1 and mesh.degree == 2:

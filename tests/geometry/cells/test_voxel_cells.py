@@ -48,16 +48,17 @@ def tangent(cell, **options):
 def test_a_gyroid_has_the_stiffness_of_an_independent_solver(read):
     x = (np.indices((12, 12, 12)) + 0.5) * np.pi / 6
     cell = read(abs(sum(np.sin(x[i]) * np.cos(x[i - 2]) for i in range(3))) < 0.35)
-    assert tangent(cell, element="plain")[[0, 1], [0, 1]] == pytest.approx(
-        [0.19557, 0.05693], abs=5e-6
-    )
+    with pytest.warns(fm.ValidityWarning, match="mesh is too coarse"):
+        moduli = tangent(cell, element="plain")[[0, 1], [0, 1]]
+    assert moduli == pytest.approx([0.19557, 0.05693], abs=5e-6)
 
 
 @pytest.mark.thorough
 def test_where_an_image_is_cut_makes_no_difference(read):
     # Two of its holes meet in a corner.
     solid = image("######", "#..###", "#.####", "##.###", "######")
-    whole, *cut = (tangent(read(np.roll(solid, -n, (0, 1)))) for n in (0, 1, 2, 3))
+    with pytest.warns(fm.ValidityWarning, match="mesh is too coarse"):
+        whole, *cut = (tangent(read(np.roll(solid, -n, (0, 1)))) for n in (0, 1, 2, 3))
     assert np.array(cut) == pytest.approx(np.array([whole] * 3), abs=1e-9)
 
 
@@ -149,7 +150,7 @@ def test_round_ends_that_differ_are_tied_and_agree_with_matching_ones(tmp_path):
     with pytest.warns(fm.ValidityWarning, match="different nodes"):
         unmatched = fm.read_cell(struts(tmp_path / "a.msh", 0.02, 2))
     matched = fm.read_cell(struts(tmp_path / "a.msh", None, 2))
-    with pytest.warns(fm.ValidityWarning, match="mesh makes it too stiff"):
+    with pytest.warns(fm.ValidityWarning, match="mesh is too coarse"):
         tied, exact = (np.diag(tangent(cell)) for cell in (unmatched, matched))
     assert tied == pytest.approx(exact, rel=0.005)
 

@@ -51,6 +51,15 @@ def test_the_circle_is_as_true_as_the_order_allows(order, options, holed, mesh_a
 
 
 @pytest.mark.parametrize("order", [3, 4, 5])
+def test_quadrilaterals_with_two_edges_on_one_circle(order, drawn, mesh_area):
+    path = drawn(BOX, [(1, 1, 0.5)], sizes=0.4, fill=True, order=order, **QUADS)
+    mesh = fm.read_cell(path).mesh
+    assert mesh_area(mesh) == pytest.approx(4)
+    jacobians = elements.jacobians(mesh)
+    assert (jacobians.min(axis=1) > 0.1 * jacobians.max(axis=1)).all()
+
+
+@pytest.mark.parametrize("order", [3, 4, 5])
 @pytest.mark.parametrize("options", [{}, QUADS], ids=str)
 def test_mirrored_shuffled_and_loose_elements(order, options, holed, mesh_area):
     rng, path = np.random.default_rng(order), holed(order, **options)
