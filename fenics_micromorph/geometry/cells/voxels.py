@@ -14,7 +14,7 @@ _SPECKS = 0.2  # the share of the solid past which loose pieces are no specks
 
 
 def steps(rim: Rim, lattice: np.ndarray) -> np.ndarray | None:
-    """Return the rim's nodes as whole numbers, if it runs along an even grid that fills the cell."""
+    """Return the rim's nodes as integers, if it runs along an even grid that fills the cell."""
     inverse = np.linalg.inv(lattice)
     shares, slack = rim.arcs @ inverse, 2 * rim.tolerance * np.linalg.norm(inverse, axis=0)
     shares -= shares.min(axis=(0, 1))

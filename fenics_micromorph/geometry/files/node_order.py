@@ -30,7 +30,7 @@ def of_surfaces(points: np.ndarray, blocks: list[Block], triangles: bool, highes
         if order > highest:
             order, corners = highest, shapes.VERTICES[shape]
             table = shapes.functions(shape, nodes.shape[1], shapes.nodes(shape, order)[corners:])[0]
-            points, inner = _added(points, table @ points[nodes])
+            points, inner = _added(points, table.round(14) @ points[nodes])
             nodes = np.hstack([nodes[:, :corners], inner])
         parts.append(_halves(points, nodes, order) if triangles and shape != "triangle" else nodes)
     return points, parts, "triangle" if triangles else "quadrilateral"
@@ -46,7 +46,15 @@ def _halves(points: np.ndarray, nodes: np.ndarray, order: int) -> np.ndarray:
     turned = nodes[:, shapes.numbers(places, places[:, ::-1] * [-1, 1] + [1, 0])]
     nodes = np.where(flat[:, None], turned, nodes)
     halves = shapes.functions("triangle", 3, shapes.nodes("triangle", order))[0] @ _HALVES
-    return np.vstack([nodes[:, shapes.numbers(places, half)] for half in halves])
+    nodes = np.vstack([nodes[:, shapes.numbers(places, half)] for half in halves])
+    # The quadrilateral's map is singular at such a corner, so its inner nodes are placed anew.
+    diagonal = np.flatnonzero(places[:, 0] == places[:, 1])
+    points[turned[flat][:, diagonal]] = (
+        np.c_[1 - places[diagonal, 0], places[diagonal, 0]] @ points[turned[flat][:, [0, 3]]]
+    )
+    outer, inner = np.hsplit(nodes[np.tile(flat, 2)], [3 * order])
+    points[inner] = _expected(points[outer], shapes.nodes("triangle", order))
+    return nodes
 
 
 def of_volumes(points: np.ndarray, blocks: list[Block]) -> Arranged:
@@ -70,13 +78,18 @@ def _complete(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]
     edges = np.linspace(ring, np.roll(ring, -1, axis=0), order + 1, axis=1)[:, 1:-1]
     places = np.vstack([ring, *edges])
     outer, inner = np.hsplit(block.nodes, [len(places)])
-    # The inner nodes belong about where the quadratic map that best fits the edges puts them.
-    fit, table = (shapes.functions("triangle", 6, x)[0] for x in (places, wanted[len(places) :]))
-    expected = table @ np.linalg.pinv(fit) @ points[outer]
+    outer = outer[:, shapes.numbers(places, wanted[: len(places)])]
+    expected = _expected(points[outer], wanted)
     points, inner = (
         (points, _sorted(points, inner, expected)) if inner.size else _added(points, expected)
     )
-    return points, np.hstack([outer[:, shapes.numbers(places, wanted[: len(places)])], inner])
+    return points, np.hstack([outer, inner])
+
+
+def _expected(outer: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return where the quadratic map that best fits the nodes on edges puts the inner ones."""
+    fit, table = np.vsplit(shapes.functions("triangle", 6, places)[0], [outer.shape[1]])
+    return table @ np.linalg.pinv(fit) @ outer
 
 
 def _ordered(points: np.ndarray, nodes: np.ndarray, shape: str) -> np.ndarray:

@@ -50,7 +50,7 @@ def test_the_circle_is_as_true_as_the_order_allows(order, options, holed, mesh_a
     assert curve.lengths[-1] == pytest.approx(1.2 * np.pi, rel=tolerance + 1e-5)
 
 
-@pytest.mark.parametrize("order", [3, 4, 5])
+@pytest.mark.parametrize("order", [2, 3, 4, 5])
 def test_quadrilaterals_with_two_edges_on_one_circle(order, drawn, mesh_area):
     path = drawn(BOX, [(1, 1, 0.5)], sizes=0.4, fill=True, order=order, **QUADS)
     mesh = fm.read_cell(path).mesh
