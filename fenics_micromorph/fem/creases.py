@@ -13,7 +13,7 @@ import ufl
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
-from fenics_micromorph.geometry import elements, periodic, shapes
+from fenics_micromorph.geometry import elements, lattices, periodic, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kinematics.given import PRESSURE, Entries
@@ -22,8 +22,8 @@ from fenics_micromorph.kinematics.given import PRESSURE, Entries
 # low, and a crease can form before the waves do: in neo-Hookean rubber, at 1/1.4 of their strain.
 _MARGINS = np.array([1.0, 1.15, 1.3, 1.45, 1.6])
 # Stiffening puts off the waves, but hardly the folding of a hole's tip, which the converged
-# benchmark finds at stretches of about 0.56. The margins past the second count only from there.
-_DEEP = 0.56
+# benchmark finds at stretches of up to 0.59. The margins past the second count only from there.
+_DEEP = 0.59
 _FOLDED = 0.5  # a wall that reads less has been through this stretch, and is tried there
 _SLIGHT = 0.97  # the stretch above which a wall is not looked at
 _SHARP = np.cos(np.radians(25))  # a smaller kink is taken for a curve drawn in straight pieces
@@ -231,9 +231,15 @@ def _ridge(mesh: Mesh, node: int) -> np.ndarray:
     return np.flatnonzero(shapes.functions(mesh.facet_shape, mesh.corners, places)[0, node] > 1e-9)
 
 
+def _steps(mesh: Mesh) -> int:
+    """The steps along a facet. What a polynomial can resolve shrinks with its degree squared."""
+    return (mesh.degree**2 + 1) // 2
+
+
 def _inner(mesh: Mesh) -> np.ndarray:
     """The reference places within a facet at which it is judged."""
-    places = shapes.nodes(mesh.facet_shape, mesh.degree + (mesh.facet_shape == "triangle"))
+    parts = _steps(mesh) + (mesh.facet_shape == "triangle")
+    places = lattices.grid(*[np.arange(parts) / parts] * (mesh.dimension - 1))
     return places[shapes.depth(mesh.facet_shape, places) > 1e-9]
 
 
@@ -242,19 +248,19 @@ def _chords(
 ) -> list["scipy.sparse.csr_matrix"]:
     """Matrices that take nodal positions to d − 1 chords around places in facets, and between them.
 
-    A chord is two nodes long. A slope at one point would miss a fold, which gathers at a node and
+    A chord is two steps long. A slope at one point would miss a fold, which gathers at a node and
     relieves the wall beside it.
     """
-    shape, width, degree = mesh.facet_shape, single.shape[1], mesh.degree
+    shape, width, parts = mesh.facet_shape, single.shape[1], _steps(mesh)
 
     def between(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         return np.subtract(*(shapes.functions(shape, width, at)[0] for at in (ends, starts)))
 
-    inner, own = _inner(mesh), shapes.nodes(shape, degree)
+    inner, own = _inner(mesh), shapes.nodes(shape, mesh.degree)
     slopes = [between(inner - step, inner + step) for step in np.eye(own.shape[1]) * inner.min()]
     # Each half starts from its own node, since the two may lie a period apart.
-    across = between(own, own + (shapes.centre(shape) - own) * 2 / degree)[joints] * [[1], [-1]]
-    steps = np.array([np.subtract(*own[_ridge(mesh, i)[[0, -1]]]) for i in range(width)]) / degree
+    across = between(own, own + (shapes.centre(shape) - own) * 2 / parts)[joints] * [[1], [-1]]
+    steps = np.array([np.subtract(*own[_ridge(mesh, i)[[0, -1]]]) for i in range(width)]) / parts
     along, single = between(own - steps, own + steps), single.repeat(len(inner), axis=0)
     nodes = np.append(single, pairs)
     places = np.arange(len(single) + len(pairs))

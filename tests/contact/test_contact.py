@@ -10,9 +10,12 @@ import scipy
 from support import DIAMETER, RUBBER, SIZE, differentiate, mismatch, reference
 
 import fenics_micromorph as fm
+from fenics_micromorph.contact.penalty import Penalty
 from fenics_micromorph.contact.search import Search
-from fenics_micromorph.contact.walls import Chains, Walls
+from fenics_micromorph.contact.walls import Chains, Walls, cell_walls
+from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.geometry.cells.ladder import Rung
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import grids
 
@@ -26,25 +29,19 @@ def pointwise(cell, material=RUBBER, **options):
 
 
 def deepest_overlap(mesh, moved):
-    """How far any wall node lies within the elements of another part of the solid."""
+    """How far any point of a wall lies within the elements of another part of the solid."""
     rows = elements.facets(mesh)[0]
     rim = rows[elements.twins(rows) < 0]
     samples, tangents = elements.along(moved[rim][:, None], np.linspace(0, 1, 60))
     at_rest = elements.along(mesh.points[rim][:, None], np.linspace(0, 1, 60))[0].reshape(-1, 2)
-    samples, tangents, nodes = samples.reshape(-1, 2), tangents.reshape(-1, 2), np.unique(rim)
-    deepest = -np.inf
-    for node, near in zip(
-        nodes,
-        scipy.spatial.KDTree(samples).query_ball_point(moved[nodes], 0.03 * SIZE),
-        strict=True,
-    ):
-        far = [k for k in near if elements.norm(at_rest[k] - mesh.points[node]) > 0.3 * SIZE]
-        if far:
-            k = far[elements.norm(samples[far] - moved[node]).argmin()]
-            deepest = max(
-                deepest,
-                elements.cross(tangents[k], moved[node] - samples[k]) / elements.norm(tangents[k]),
-            )
+    samples, tangents = samples.reshape(-1, 2), tangents.reshape(-1, 2)
+    deepest, tried = -np.inf, np.arange(0, len(samples), 3)
+    balls = scipy.spatial.KDTree(samples).query_ball_point(samples[tried], 0.03 * SIZE)
+    for point, near in zip(tried, map(np.array, balls), strict=True):
+        if len(far := near[elements.norm(at_rest[near] - at_rest[point]) > 0.3 * SIZE]):
+            k = far[elements.norm(samples[far] - samples[point]).argmin()]
+            behind = elements.cross(tangents[k], samples[point] - samples[k])
+            deepest = max(deepest, behind / elements.norm(tangents[k]))
     return deepest / SIZE
 
 
@@ -122,6 +119,29 @@ def test_holes_may_cross_the_cells_edges(coarse_cell):
     whole, cut = (fm.FirstOrder(cell, RUBBER, contact=True) for cell in (coarse_cell, recut))
     stresses = [fm.solve(model, MEDIUM, UNIAXIAL, 1).stress for model in (whole, cut)]
     assert stresses[1] == pytest.approx(stresses[0], rel=1e-7)
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_coarse_curved_walls_are_held_apart_between_their_nodes(degree):
+    cell = fm.square_cell(SIZE, 0.95 * SIZE)
+    cell = dataclasses.replace(cell.ladder.cell(Rung(1, degree), True), modes=cell.modes)
+    laws, size = [Law(RUBBER, "the material", 2)], cell.size
+    walls = cell_walls(cell)
+    penalty, X = Penalty(walls, laws, size), walls.arcs
+    # Each hole is pinched until its walls have passed each other over less than a facet.
+    centres = np.round(X.mean(axis=1, keepdims=True) / size - 0.5) * size + size / 2
+    x, y = np.moveaxis((X - centres) / size, -1, 0)
+    moved = centres + size * np.stack([x, y * ((x - 0.06) ** 2 - 0.002)], axis=-1)
+    touching, change = penalty(moved[None]), np.sin(X[..., ::-1] + 1)
+    assert touching.depth.max() == pytest.approx(0.002 * 0.95, rel=0.25)
+
+    def along(t):
+        energy = (found := penalty((moved + t * change)[None])).energy
+        return np.array([energy.value.sum(), np.vdot(energy.gradient, change[found.facets])])
+
+    own = change[touching.facets].reshape(len(touching.facets), -1)
+    exact = along(0)[1], np.einsum("si,sij,sj", own, touching.energy.hessian, own)
+    assert differentiate(along, np.zeros(1), [1e-6])[:, 0] == pytest.approx(exact, rel=1e-5)
 
 
 def test_a_slit_closes_and_opens():

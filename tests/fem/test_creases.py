@@ -13,6 +13,9 @@ from support3d import extruded
 import fenics_micromorph as fm
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.creases import FreeWalls, unstable
+from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.geometry.cells.ladder import Rung
+from fenics_micromorph.geometry.voids import wall_facets
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")
 
@@ -76,6 +79,21 @@ def test_walls_in_space_are_judged_as_in_the_plane(coarse_cell):
     for cell, depth in ((coarse_cell, ()), (extruded(coarse_cell, 2.0), (1.0,))):
         assert squeezed(cell, INCOMPRESSIBLE, 1.0, 0.57, *depth)
         assert not squeezed(cell, INCOMPRESSIBLE, 1.0, 0.62, *depth)
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_a_coarse_facet_shows_a_squeeze_that_its_ends_do_not(degree):
+    cell = fm.square_cell(1, 0.8).ladder.cell(Rung(1, degree), True)
+    walls = FreeWalls.of_cell(cell, [Law(INCOMPRESSIBLE, "the material", 2)])
+    row, t = wall_facets(cell.mesh, cell.lattice)[0], shapes.nodes("interval", degree)[:, 0]
+
+    def creased(stretch):
+        # The nodes slide along the facet, which is then shortest in its middle.
+        slid, u = t + 4 * (1 - stretch) * t * (1 - t) * (0.5 - t), 0 * cell.mesh.points
+        u[row] = elements.along(cell.mesh.points[row], slid)[0] - cell.mesh.points[row]
+        return walls.creased(u[None], np.zeros((1, 0)))
+
+    assert creased(0.45) and not creased(0.65)
 
 
 def test_periodic_faces_are_no_walls():
