@@ -132,7 +132,7 @@ def test_coarse_curved_walls_are_held_apart_between_their_nodes(degree):
     centres = np.round(X.mean(axis=1, keepdims=True) / size - 0.5) * size + size / 2
     x, y = np.moveaxis((X - centres) / size, -1, 0)
     moved = centres + size * np.stack([x, y * ((x - 0.06) ** 2 - 0.002)], axis=-1)
-    touching, change = penalty(moved[None]), np.sin(X[..., ::-1] + 1)
+    touching, change = penalty(moved[None]), np.sin(X[..., ::-1] + 1) + moved - centres
     assert touching.depth.max() == pytest.approx(0.002 * 0.95, rel=0.25)
 
     def along(t):

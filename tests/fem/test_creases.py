@@ -93,7 +93,7 @@ def test_a_coarse_facet_shows_a_squeeze_that_its_ends_do_not(degree):
         u[row] = elements.along(cell.mesh.points[row], slid)[0] - cell.mesh.points[row]
         return walls.creased(u[None], np.zeros((1, 0)))
 
-    assert creased(0.45) and not creased(0.65)
+    assert creased(0.4) and not creased(0.65)
 
 
 def test_periodic_faces_are_no_walls():
