@@ -8,7 +8,7 @@ from fenics_micromorph.models.base import core_of
 MESHES = {
     "ℓ": (1.0, "trying a script out: it is far too stiff in bending"),
     "0.3ℓ": (0.3, "a first estimate"),
-    "the default": (None, "results [within 1.5 %](validation.md#converged-values)"),
+    "the default": (None, "results [within 1 %](validation.md#converged-values)"),
     "0.13ℓ": (0.13, "a check on the mesh"),
 }
 
@@ -16,8 +16,8 @@ MESHES = {
 def sizes():
     rows = []
     for name, (size, use) in MESHES.items():
-        cell = fm.cubic_cell(1.0, 1.15, size, modes="none")
-        unknowns = core_of(fm.FirstOrder(cell, RUBBER)).space.size
+        core = core_of(fm.FirstOrder(fm.cubic_cell(1.0, 1.15, size, modes="none"), RUBBER))
+        cell, unknowns = core.cell, core.space.size
         rows.append([name, f"{len(cell.mesh.elements):,}", f"{unknowns:,}", use])
     return rows
 
