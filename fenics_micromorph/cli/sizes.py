@@ -117,11 +117,12 @@ def _resolved(
     )
     sizes, runs = (
         {
-            "elements": f"about {number:,.0f}, of degree {degree}",
+            "elements": f"about {number:,.0f}",
             "unknowns": f"about {unknowns:,.0f}",
         },
         1,
     )
+    sizes["degree"] = str(degree)
     if regional.main.shifts > 1:
         runs = len(even_shifts(regional, specimen.layered))
         sizes["realisations"] = f"at most {runs:,}"

@@ -44,7 +44,7 @@ class LocalFields:
     Tensors are 3×3 in the plane too. Under plane strain F33 = 1, and under plane stress P33 = 0.
 
     Attributes:
-        points: The undeformed positions, shape (points, d). A cell's are from its centre.
+        points: The undeformed positions, shape (points, d). A cell's are in its own frame.
         weights: The undeformed area, or volume, that each point stands for.
         F: The deformation gradient, shape (points, 3, 3).
         P: The nominal stress, shape (points, 3, 3).

@@ -48,14 +48,18 @@ def fields_of(
     """Those of a cell or a DNS. See `stresses_of`."""
     mesh = body.mesh
     reference, spread = _places(mesh.shape, mesh.degree)
-    points = (
-        shapes.functions(mesh.shape, mesh.elements.shape[1], reference)[0]
-        @ mesh.points[mesh.elements]
-    )
+    table, nodes = shapes.functions(mesh.shape, mesh.elements.shape[1], reference), mesh.elements
+    points, wanted = table[0] @ mesh.points[nodes], F
+    if len(spread) > F.shape[1]:
+        # The displacement's gradient is known everywhere. Only what modes add to it is fitted.
+        slopes = table[1:].transpose(1, 2, 0)
+        along, rates = (gradients_of(slopes, x[nodes]) for x in (mesh.points, body.displacement))
+        H = rates @ np.linalg.inv(along)
+        wanted = H + np.einsum("pq,eqij->epij", spread, F - H[:, : F.shape[1]], optimize=True)
     weights = np.pad(projection.weights, ((0, 0), (0, len(spread) - F.shape[1]))).ravel()
     with np.errstate(all="ignore"):
-        found = stresses_of(laws, mesh.groups, F, projection, values, spread)
-    # In a crease the fit may leave the law's range. Such a point takes the nearest one's values.
+        found = stresses_of(laws, mesh.groups, F, projection, values, (wanted, spread))
+    # In a crease a wall may leave the law's range. Such a point takes the nearest one's values.
     (lost,) = np.nonzero(~((np.linalg.det(found[0]) > 0) & np.isfinite(found[2])))
     own, nearest = lost % len(spread), shapes.numbers(reference[: F.shape[1]], reference)
     for field in found:
@@ -69,7 +73,7 @@ def stresses_of(
     F: np.ndarray,
     projection: Projection,
     values: np.ndarray,
-    spread: np.ndarray | None = None,
+    elsewhere: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """See `PointLaw.__call__`.
 
@@ -79,13 +83,13 @@ def stresses_of(
         F: By element and point.
         projection: That on the elements' pressure space.
         values: The given entries of q, for all elements or by element.
-        spread: A map from an element's points to those that are wanted instead.
+        elsewhere: F at the points that are wanted instead, and the map to them from those of F.
     """
     programs = [law.on_mean for law in laws]
     found = Pressures(programs, groups, projection, np.linalg.det(F) - 1, values)
     means = np.dstack([found.density, found.at_points])
-    if spread is not None:
-        means, F = spread @ means, np.einsum("pq,eqij->epij", spread, F, optimize=True)
+    if elsewhere:
+        F, means = elsewhere[0], elsewhere[1] @ means
     means, owners = means.reshape(-1, 2), groups.repeat(F.shape[1])
     values = np.broadcast_to(values, (len(F), values.shape[-1])).repeat(F.shape[1], axis=0)
     F = F.reshape(-1, *F.shape[2:])

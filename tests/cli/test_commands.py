@@ -109,7 +109,7 @@ def test_check_meshes_no_dns(capsys):
         "fenics_micromorph.geometry.specimens.resolved_mesh.fill_pieces", side_effect=AssertionError
     ):
         assert command("check case.toml", "method.name = 'dns'\nspecimen.height = 1e5") == 0
-    assert re.search(r"elements +about \d{3},\d{3}, of degree", capsys.readouterr().out)
+    assert re.search(r"elements +about \d{3},\d{3}\n", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("cell", ["diameter = 8.7", "diameter = 8.7\nmesh_size = 1.5"])

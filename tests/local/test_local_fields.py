@@ -179,7 +179,15 @@ def test_kirschs_hole(tmp_path):
         kirsch_errors(plate_with_hole(tmp_path / "plate.vtu", n), NEO, BULK / (2 * (BULK + SHEAR)))
         for n in (32, 64)
     )
-    assert (fine < 0.03).all() and (fine[:2] < coarse[:2] / 2).all()
+    # A quadratic element has one pressure, so its stresses converge at first order.
+    assert (fine < 0.03).all() and (np.log2(coarse / fine)[:2] > 0.95).all()
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("degree", "around"), [(3, 24), (4, 16)])
+def test_kirschs_hole_in_coarse_elements(tmp_path, degree, around):
+    cell = plate_with_hole(tmp_path / "plate.vtu", around).of_degree(degree)
+    assert (kirsch_errors(cell, NEO, BULK / (2 * (BULK + SHEAR))) < 0.03).all()
 
 
 @pytest.mark.filterwarnings("ignore::fenics_micromorph.ValidityWarning")

@@ -1,4 +1,4 @@
-"""The run in `stored/format2` to `format5`: a surrogate in contact and suction, beside a solid."""
+"""The run in `stored/format2` and later: a surrogate in contact and suction, beside a solid."""
 
 from pathlib import Path
 

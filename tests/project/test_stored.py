@@ -149,7 +149,7 @@ def test_format_1_gains_what_it_lacks():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", ["format2", "format3", "format4", "format5"])
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("format*")))
 def test_later_formats_open_and_resume(folder, name):
     out, path = folder / name / "result", [1.0, 2.5, 3.0]
     stored = fm.load(out)
@@ -163,8 +163,8 @@ def test_later_formats_open_and_resume(folder, name):
     fresh = format2.solve(format2.full_model(turning=name >= "format5"), path)
     assert resumed.stress[:2].tolist() == stored.stress.tolist()
     assert resumed.stress[2] == pytest.approx(fresh.stress[2], rel=0.01)
-    # The element has changed since.
-    assert ("upgrade" in resumed.summary["warnings"]) == (name < "format6")
+    # Only that one has the plain element.
+    assert ("upgrade" in resumed.summary["warnings"]) == (name == "format2")
 
 
 def test_a_stored_design_has_its_pinned_derivatives():
