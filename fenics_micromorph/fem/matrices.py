@@ -143,16 +143,6 @@ def serial_matrix(matrix: scipy.sparse.spmatrix) -> PETSc.Mat:
     return PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=PETSc.COMM_SELF)
 
 
-def multiply(matrix: PETSc.Mat, x: np.ndarray) -> np.ndarray:
-    """This rank's rows of a product."""
-    vector, product = matrix.createVecs()
-    vector.array[:] = x
-    matrix.mult(vector, product)
-    values = product.array_r.copy()
-    vector.destroy(), product.destroy()
-    return values
-
-
 class _Operator:
     """A PETSc shell matrix for a function of this rank's rows."""
 
