@@ -233,9 +233,10 @@ class Search:
         )
         feet = stencils[:, 1]
         sides = points, np.where(self._is_corner[points], self._stencils[points, 0], points)
-        facing = [
-            self._facing(turned[states, feet] - turned[states, own], own, feet) for own in sides
-        ]
+        # Around a corner, the spline's own tangent says which way the wall faces at the foot.
+        chords = x[states, stencils[:, 2]] - x[states, feet]
+        at_feet = turned[states, feet] + np.angle(slope * chords.conj())
+        facing = [self._facing(at_feet - turned[states, own], own, feet) for own in sides]
         keep &= facing[0] | facing[1]
         keep &= (np.abs(arm) < self._reach) & ~self._through_solid(points, stencils, t)
         deep = np.flatnonzero(keep & (np.abs(arm) > _DEEP * np.abs(slope)))
