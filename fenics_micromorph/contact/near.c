@@ -83,9 +83,9 @@ static inline int faces(const Walls *w, double turned, int64_t point, int64_t ot
   const double sense = other > point ? 1 : -1;
   const double at_rest = sense * (w->headings[other] - w->headings[point]);
   const double now = at_rest + sense * turned;
-  // The walls of a thin hole may pass each other whole, which reverses the turn.
-  return turns_back(now, w->is_hole[point]) ||
-         (turns_back(at_rest, w->is_hole[point]) && cos(now) < -cos(FACING));
+  // A hole's walls may pass each other whole, or make a loop at its tip. That reverses the turn.
+  const int hollow = turns_back(at_rest, w->is_hole[point]) || (at_rest > -M_PI && at_rest < -1e-6);
+  return turns_back(now, w->is_hole[point]) || (hollow && cos(now) < -cos(FACING));
 }
 
 void facing(const Walls *w, int64_t count, const double *turned, const int64_t *points,

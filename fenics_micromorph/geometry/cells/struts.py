@@ -45,7 +45,8 @@ def octant(radius: float, tetrahedra: str, degree: int) -> Mesh:
     mesh = Mesh(typical[first], rows.reshape(-1, 4), "tetrahedron", np.zeros(len(kept), dtype=int))
     points = corners(vertices)[kept].reshape(-1, 3)[first]
     mesh = raised(replace(elements.anticlockwise(mesh), points=points), 2).mesh
-    for (start, end), move in _MOVES.items():
+    for edge, move in _MOVES.items():
+        start, end = edge[0], edge[1]
         if any(start in row and end in row for row in tetrahedra.split()):
             middles = ((vertices[start] + vertices[end]) / 2)[_ORDERS]
             mesh.points[elements.nearest(mesh.points, middles)] = middles + np.array(move)[_ORDERS]
