@@ -11,7 +11,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.periodic import Rim
 
 # The widest gap between the points at which a wall feels contact, in hole spacings.
-_GAP = 0.03
+_GAP = 0.022
 
 
 @dataclass(frozen=True, eq=False)
