@@ -237,7 +237,10 @@ class Search:
         chords = x[states, stencils[:, 2]] - x[states, feet]
         at_feet = turned[states, feet] + np.angle(slope * chords.conj())
         facing = [self._facing(at_feet - turned[states, own], own, feet) for own in sides]
-        keep &= facing[0] | facing[1]
+        # Beside a fold, walls cross at any angle.
+        apart = np.abs(feet - points)
+        hollow = (self._headings[feet] - self._headings[points]) * (feet - points) < -1e-6
+        keep &= facing[0] | facing[1] | (hollow & (apart <= 3 * _FOLD) & ~held)
         keep &= (np.abs(arm) < self._reach) & ~self._through_solid(points, stencils, t)
         deep = np.flatnonzero(keep & (np.abs(arm) > _DEEP * np.abs(slope)))
         keep[deep] = self._is_covered(x, states[deep], points[deep])
