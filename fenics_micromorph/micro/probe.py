@@ -124,9 +124,4 @@ def _least_stretch(solver: CellSolver, cells: Cells) -> np.ndarray:
     ] @ space.gradients
     (a, b), (c, d) = np.moveaxis(F, (-2, -1), (0, 1))
     least = (np.hypot(a + d, c - b) - np.hypot(a - d, c + b)) / 2
-    # Beside a sharp corner the stretch has no bound, and bears little energy.
-    layout, points = space.cell.layout, space.cell.mesh.points[space.cell.mesh.elements[:, :3]]
-    if len(layout.corners):
-        gaps = layout.to_corners(points.reshape(-1, 2)).reshape(-1, 3).min(axis=1)
-        least[:, gaps < 1e-6 * space.cell.size] = 1
     return least.min(axis=(1, 2))
