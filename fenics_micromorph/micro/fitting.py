@@ -30,7 +30,8 @@ def fitted(cell: Cell, laws: list[Law], whole: bool = True) -> Cell:
     Unless it is to stay `whole`, it may be cut from its structure in another place.
     """
     nodal = not isinstance(cell.modes, str) and any(isinstance(m, np.ndarray) for m in cell.modes)
-    ladder = None if nodal or cell.motion else cell.ladder
+    changed = cell.ladder and cell.ladder.start != cell.mark
+    ladder = None if nodal or cell.motion or changed else cell.ladder
     if laws[0].element != MIXED:
         return _quadratic(cell)
     if cell.layout.is_uniform and not cell.layout.slit:
@@ -65,7 +66,7 @@ def _quadratic(cell: Cell) -> Cell:
     return replace(cell.finer().of_degree(2), mesh_size=cell.mesh_size)
 
 
-def _climbed(ladder: Ladder, laws: list[Law], whole: bool) -> tuple[Cell, float | None]:
+def _climbed(ladder: Ladder[Cell], laws: list[Law], whole: bool) -> tuple[Cell, float | None]:
     tried: list[tuple[float, Cell]] = []
     for rung in ladder.rungs:
         try:

@@ -91,7 +91,7 @@ def _cell(pattern: str, size: float, diameter: float, step: float | None, modes:
     else:
         make, rungs = _starred, _STARS
     ladder = Ladder(rungs, partial(_on_rung, make, layout, ratio / 2, step))
-    return replace(ladder.cell(rungs[fitted and ratio > 0], True), modes=chosen, ladder=ladder)
+    return replace(ladder.cell(rungs[fitted and ratio > 0], True), modes=chosen).with_ladder(ladder)
 
 
 def _on_rung(

@@ -1,6 +1,7 @@
 """The periodic cell, and supercells of it."""
 
 import math
+import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -46,7 +47,7 @@ class Cell(Shown):
     layout: Layout
     mesh_size: float
     motion: Motion | None = None
-    ladder: Ladder | None = None
+    ladder: "Ladder[Cell] | None" = None
     error: float | None = None
 
     def __repr__(self) -> str:
@@ -60,6 +61,15 @@ class Cell(Shown):
             f"<Cell: {self.dimension}D, hole spacing {self.size:.6g}, "
             f"{len(mesh.elements):,} elements, {modes}>"
         )
+
+    @property
+    def mark(self) -> int:
+        """A number that changes with its nodes and regions."""
+        return zlib.crc32(self.mesh.points.tobytes() + self.mesh.groups.tobytes())
+
+    def with_ladder(self, ladder: "Ladder[Cell]") -> "Cell":
+        """The same cell, with the meshes that may replace its own."""
+        return replace(self, ladder=replace(ladder, start=self.mark))
 
     def finer(self) -> "Cell":
         """The same cell and modes, with every edge of its mesh halved."""

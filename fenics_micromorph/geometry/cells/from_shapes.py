@@ -85,7 +85,7 @@ def lattice_cell(
     def meshed() -> Cell:
         one = cell_of(layout, size, step)
         assert one.ladder
-        cell = replace(tile(one, (n1, n2)), ladder=replace(one.ladder, repeat=(n1, n2)))
+        cell = tile(one, (n1, n2)).with_ladder(replace(one.ladder, repeat=(n1, n2)))
         return with_modes(cell, chosen)
 
     return cast(Cell, Deferred(meshed, layout)) if is_sketching() else meshed()
@@ -103,10 +103,10 @@ def primitive_cell(cell: Cell) -> Cell:
 def cell_of(layout: Layout, size: float, step: float) -> Cell:
     """Return the smallest period of a plane structure, with the ladder of its meshes."""
     ladder = ladder_of(layout, size, step)
-    return replace(ladder.cell(ladder.rungs[ladder.rungs is _GRADED], True), ladder=ladder)
+    return ladder.cell(ladder.rungs[ladder.rungs is _GRADED], True).with_ladder(ladder)
 
 
-def ladder_of(layout: Layout, size: float, step: float) -> Ladder:
+def ladder_of(layout: Layout, size: float, step: float) -> Ladder[Cell]:
     """Return just that ladder."""
     rungs = _GRADED if layout.graded and layout.curves else DEGREES
     return Ladder(rungs, partial(_on_rung, layout, size, step))

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-if TYPE_CHECKING:
-    from fenics_micromorph.geometry.cells.cell import Cell
+Cell = TypeVar("Cell")
 
 
 class Rung(NamedTuple):
@@ -20,7 +19,7 @@ DEGREES = tuple(Rung(1, degree) for degree in (2, 3, 4))
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class Ladder(Generic[Cell]):
     """A model takes the first rung that a higher degree confirms.
 
     Attributes:
@@ -28,8 +27,10 @@ class Ladder:
         cell: From a rung to one period with that mesh. Unless the second argument is true, it
             need not keep the outline of the user's cell, and may be cut where there is less solid.
         repeat: How many of those periods make the cell.
+        start: The mark of the mesh that the user was given. A changed mesh is kept as it is.
     """
 
     rungs: tuple[Rung, ...]
-    cell: Callable[[Rung, bool], "Cell"]
+    cell: Callable[[Rung, bool], Cell]
     repeat: tuple[int, ...] | None = None
+    start: int | None = None
