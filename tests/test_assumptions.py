@@ -193,6 +193,15 @@ def test_a_load_that_periodic_sides_cannot_carry_is_refused(coarse_model):
 )
 @pytest.mark.filterwarnings("ignore:the ligaments are only")
 def test_thin_ligaments_on_a_coarse_mesh_draw_a_warning(diameter, mesh_size, keys):
-    model = fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=mesh_size), RUBBER)
-    result = fm.solve(model, fm.infinite(), fm.uniform(H22=1e-4), 1)
-    assert list(result.summary["warnings"]) == keys
+    """Only with quadratic elements. The mixed one takes the degree that the ligaments need."""
+    cell = fm.square_cell(10, diameter, mesh_size=mesh_size)
+    plain, mixed, converged = (
+        fm.solve(fm.FirstOrder(c, RUBBER, element=e), fm.infinite(), fm.uniform(H12=1e-4), 1)
+        for c, e in (
+            (cell, "plain"),
+            (cell, "mixed"),
+            (fm.square_cell(10, diameter).finer(), "mixed"),
+        )
+    )
+    assert list(plain.summary["warnings"]) == keys and not mixed.summary["warnings"]
+    assert mixed.energy == pytest.approx(converged.energy, rel=0.01)

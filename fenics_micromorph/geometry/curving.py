@@ -30,10 +30,20 @@ def curved(mesh: Mesh, degree: int, layouts: Sequence[Layout]) -> Mesh:
         mesh = _graded(mesh, layout) if len(layout.corners) else mesh
     if degree == mesh.degree:
         return mesh
+    outlines = [layout.onto for layout in layouts if layout.curves]
+    return onto_walls(mesh, degree, _walls(mesh), outlines)
+
+
+def off_outlines(mesh: Mesh, layout: Layout) -> float:
+    """The largest distance of a wall's middle node from the outlines, in a mesh of that kind."""
+    nodes = mesh.points[elements.facets(mesh)[0][_walls(mesh), 2]]
+    return float(elements.norm(layout.onto(nodes) - nodes).max()) if len(nodes) else 0.0
+
+
+def _walls(mesh: Mesh) -> np.ndarray:
     rows, owners = elements.facets(mesh)
     twins, groups = elements.twins(rows), mesh.groups[owners]
-    walls = np.flatnonzero((twins >= 0) & (groups != groups[twins]))
-    return onto_walls(mesh, degree, walls, [layout.onto for layout in layouts if layout.curves])
+    return np.flatnonzero((twins >= 0) & (groups != groups[twins]))
 
 
 def onto_walls(

@@ -67,9 +67,9 @@ def jacobians(mesh: Mesh) -> np.ndarray:
     return np.vstack([_map(mesh, grid, slice(start, start + _CHUNK))[1] for start in starts])
 
 
-def quadrature(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points (elements, n, d) and weights (elements, n) of the elements' own rule."""
-    reference, weights = shapes.rule(mesh.shape, mesh.degree)
+def quadrature(mesh: Mesh, degree: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points (elements, n, d) and weights (elements, n) of its rule, or a degree's."""
+    reference, weights = shapes.rule(mesh.shape, max(degree, mesh.degree))
     points, determinants = _map(mesh, reference)
     return points, determinants * weights
 

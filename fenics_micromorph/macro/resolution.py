@@ -62,6 +62,7 @@ class Resolution:
     Attributes:
         periodic: Whether the mesh's sides are.
         weights: Those of the Gauss points.
+        locks: Whether a stiff rubber is in it. That locks at a clamp, where no jump shows it.
     """
 
     def __init__(
@@ -76,7 +77,7 @@ class Resolution:
         self._shear = np.zeros(len(kinds))
         for kind, solid in averaged(models).items():
             self._shear[kinds == kind] = solid.law.shear
-        self.mesh, self._kinematics = mesh, kinematics
+        self.mesh, self._kinematics, self.locks = mesh, kinematics, bool(self._shear.any())
         self.periodic = len(np.unique(classes)) < len(mesh.points)
         self.weights = gauss_points(mesh, np.arange(len(kinds)))[1]
         self.sizes = self.weights.reshape(len(kinds), -1).sum(axis=1)

@@ -9,12 +9,12 @@ from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.geometry import elements, lattices
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.skins import Skin, colours_at, for_drawing, triangles
 from fenics_micromorph.geometry.subdivision import Subdivision
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.record import kinematics_of, regions_of
 from fenics_micromorph.output.sampling import Sampler, sampler_of
-from fenics_micromorph.output.skins import Skin, colours_at, for_drawing, triangles
 
 _MOST_ELEMENTS = 1_000_000
 

@@ -9,7 +9,7 @@ from matplotlib.tri import Triangulation
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.output.skins import split, triangles
+from fenics_micromorph.geometry.skins import split, triangles
 from fenics_micromorph.output.solid_sampling import SolidSampler
 from fenics_micromorph.output.surfaces import widened
 

@@ -9,9 +9,9 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.matching import twins
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.skins import split, triangles
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.tiled_mesh import check_plain, copies_over, graded
-from fenics_micromorph.output.skins import split, triangles
 
 _MOST_TRIANGLES = 30_000_000
 # How far a triangle may lie from its curved facet, in hole spacings.

@@ -44,7 +44,9 @@ def test_a_quick_job_says_nothing(clock, coarse_model, capsys):
 @pytest.mark.parallel
 def test_a_slow_job_tells_of_its_iterations_in_plain_lines(clock, coarse_model, capsys):
     clock.tick = 3
-    solve(coarse_model)
+    # A strip stays uniform, and takes a single iteration.
+    block = fm.rectangle(4 * SIZE, 4 * SIZE, divisions=(2, 2))
+    fm.solve(coarse_model, block, fm.compression(0.01), 2)
     out, err = capsys.readouterr()
     assert not out and "\r" not in err
     if MPI.COMM_WORLD.rank:

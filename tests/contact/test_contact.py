@@ -57,9 +57,11 @@ def test_the_reference_under_uniaxial_stress(reference_cell):
 
 @pytest.mark.filterwarnings("ignore:.*surface creases", "ignore:a hole has closed")
 def test_quoted_values_and_no_effect_before_the_walls_touch():
+    """The values are those of the independent reference, with its element and its mesh size."""
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
-    pressed = fm.solve(pointwise(cell), MEDIUM, UNIAXIAL, 7)
-    free = fm.solve(fm.Micromorphic(cell, RUBBER, contact=False), MEDIUM, UNIAXIAL, 7)
+    pressed = fm.solve(pointwise(cell, element="plain"), MEDIUM, UNIAXIAL, 7)
+    crossing = fm.Micromorphic(cell, RUBBER, contact=False, element="plain")
+    free = fm.solve(crossing, MEDIUM, UNIAXIAL, 7)
     assert pressed.stress[-2:] == pytest.approx([-0.05284786, -0.09231087], rel=0.03)
     assert pressed.stress[:5] == pytest.approx(free.stress[:5], rel=1e-8)
     assert "contact" not in pressed.summary["warnings"]

@@ -99,7 +99,7 @@ def test_the_end_of_the_communicators_is_an_exception(coarse_cell):
         taken.pop().Free()
         gc.freeze()
         with pytest.raises(RuntimeError, match="no communicators left"):
-            fm.FirstOrder(coarse_cell, RUBBER)
+            fm.FirstOrder(coarse_cell, RUBBER, backend="petsc")
     finally:
         gc.unfreeze()
         for comm in taken:

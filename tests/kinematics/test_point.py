@@ -63,7 +63,8 @@ def test_the_energy_has_every_symmetry_of_the_lattice(coarse_cell, seed):
 
 def test_a_fine_cell_is_halved_too():
     cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 20)
-    assert core_of(pointwise(cell)).space.size == cell.periodicity.shape[1]
+    model = pointwise(cell)
+    assert core_of(model).space.size == model.cell.periodicity.shape[1]
 
 
 @pytest.mark.parametrize("modes", ["square", "auto"])
@@ -88,7 +89,7 @@ def test_a_cell_that_does_not_repeat_is_solved_whole(coarse_cell):
     halves = dataclasses.replace(mesh, groups=left, group_names=("solid", "other"))
     for changes in ({"modes": (lopsided,)}, {"mesh": halves}, {"modes": ()}):
         model = pointwise(dataclasses.replace(coarse_cell, **changes))
-        assert core_of(model).space.size == 2 * coarse_cell.periodicity.shape[1]
+        assert core_of(model).space.size == 2 * model.cell.periodicity.shape[1]
 
 
 def test_moments_are_refused_with_the_reason(coarse_cell):

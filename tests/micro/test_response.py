@@ -129,7 +129,7 @@ def test_only_turning_modes_are_objective(coarse_model):
 
 def test_w_meets_its_constraints(coarse_cell):
     model = fm.Micromorphic(coarse_cell, RUBBER, "moments")
-    space, X = core_of(model).space, coarse_cell.mesh.points
+    space, X = core_of(model).space, model.cell.mesh.points
     w = core_of(model).solver.reach(core_of(model).solver.rest, Q[None], 1e-20)[0].w
     nodal, phi = space.at_nodes(w), core_of(model).modes
     fields = np.concatenate([phi, phi * X[:, :1] / SIZE, phi * X[:, 1:] / SIZE])

@@ -10,9 +10,9 @@ from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.bricks import bricks
+from fenics_micromorph.geometry.skins import Skin, colours_at
 from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.output.paraview import write_grid
-from fenics_micromorph.output.skins import Skin, colours_at
 
 SHAPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 

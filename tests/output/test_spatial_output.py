@@ -11,11 +11,11 @@ from support import mismatch
 import fenics_micromorph as fm
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.meshing.bricks import bricks
+from fenics_micromorph.geometry.skins import Skin
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.microstructure import Microstructure
 from fenics_micromorph.output.record import read_record
 from fenics_micromorph.output.response import axes_of
-from fenics_micromorph.output.skins import Skin
 
 SHEAR = fm.loading(
     fm.displacement("bottom", x=0, y=0, z=0), fm.displacement("top", x=0, y=0, z=0.1)

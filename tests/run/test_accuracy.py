@@ -94,13 +94,13 @@ def pointwise(mesh_size, **options):
 
 @pytest.mark.parallel
 @pytest.mark.parametrize(
-    ("mesh_size", "accuracy"), [(2.5, 0.01), pytest.param(None, 0.002, marks=pytest.mark.thorough)]
+    ("mesh_size", "element", "accuracy"),
+    [pytest.param(2.5, "plain", 0.01, marks=pytest.mark.thorough), (None, "mixed", 0.002)],
 )
-def test_a_cell_is_refined_to_the_converged_value(mesh_size, accuracy):
+def test_a_cell_is_refined_to_the_converged_value(mesh_size, element, accuracy):
     load = fm.uniform(H22=-0.1, P11=0, path=np.multiply(UNIAXIAL["strains"], 10))
-    given, refined = (
-        fm.solve(pointwise(mesh_size), fm.infinite(), load, 1, accuracy=a) for a in (None, accuracy)
-    )
+    model = pointwise(mesh_size, element=element)
+    given, refined = (fm.solve(model, fm.infinite(), load, 1, accuracy=a) for a in (None, accuracy))
     before, after = (np.abs(r.stress / UNIAXIAL["stress"] - 1).max() for r in (given, refined))
     assert after < accuracy < before
     assert after / 3 < meshes_error(refined) <= accuracy

@@ -89,9 +89,12 @@ def test_modes_turn_in_three_dimensions():
 
 @pytest.mark.filterwarnings("ignore:.*surface creases")
 def test_a_closed_hole_carries_its_force(paper_model):
-    """The value is the independent reference's."""
-    result = fm.solve(paper_model, fm.infinite(), fm.uniform(H22=-0.3, P11=0), 1)
-    assert result.stress == pytest.approx([-0.05285], rel=0.03)
+    """The value is the independent reference's. The default mesh is too stiff in a crease."""
+    load, finer = fm.uniform(H22=-0.3, P11=0), paper_model.cell.finer()
+    for model, error in ((paper_model, 0.04), (fm.Micromorphic(finer, RUBBER), 0.03)):
+        assert fm.solve(model, fm.infinite(), load, 1).stress == pytest.approx(
+            [-0.05285], rel=error
+        )
 
 
 def one_hole():
@@ -118,7 +121,7 @@ def wrong_modes():
             "a hole has closed",
         ),
         (
-            lambda: fm.FirstOrder(fm.square_cell(10, 9.6, mesh_size=1), NEO),
+            lambda: fm.FirstOrder(fm.square_cell(10, 9.6, mesh_size=1), NEO, element="plain"),
             (0, -1e-3),
             "mesh",
             "the ligaments are only",
@@ -141,7 +144,7 @@ def test_every_way_in_warns_alike(make, strains, kind, words, tmp_path):
 
 def test_a_graded_design_warns_of_its_narrowest_ligament():
     def family(diameter):
-        return fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=1), NEO)
+        return fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=1), NEO, element="plain")
 
     design = fm.Design(family, diameter=(8.8, 9.6))
     for make in (design, design.resolved):

@@ -184,7 +184,7 @@ def _unfolded(radius: float, grid: Grid) -> Grid:
     """Return this grid, or a finer one if its elements would fold."""
     if 0 < radius < 0.5:
         # A small void needs layers that shrink towards it.
-        grid = grid._replace(layers=max(grid.layers, math.ceil(math.log(0.5 / radius, 2.5))))
+        grid = Grid(*grid[:2], max(grid.layers, math.ceil(math.log(0.5 / radius, 2.5))))
     while True:
         shape, section, layers = grid
         across = math.isqrt(section)

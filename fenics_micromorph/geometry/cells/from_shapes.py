@@ -18,13 +18,15 @@ from fenics_micromorph.geometry.cells.modes import Modes, checked
 from fenics_micromorph.geometry.cells.patterns import with_modes
 from fenics_micromorph.geometry.cells.smallest import primitive_part
 from fenics_micromorph.geometry.curves import FINEST, VOID, Curve, Locator, polygon_sides
-from fenics_micromorph.geometry.curving import curved
+from fenics_micromorph.geometry.curving import curved, off_outlines
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill
 from fenics_micromorph.geometry.meshing.tiling import tiling_of
 from fenics_micromorph.geometry.meshing.triangles import check_count
 
+# In hole spacings.
+_OFF_OUTLINE = 2e-3
 _GRADED = tuple(
     Rung(*pair) for pair in [(1, 3), (1, 4), (1.5, 4), (2.25, 4), (3.4, 4), (5, 4), (5, 5)]
 )
@@ -133,7 +135,13 @@ def _filled(
         start = tiling.origin - np.rint(middle @ np.linalg.inv(basis) - 1e-3) @ basis
     corners = start + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) @ basis
     sides = polygon_sides(corners if elements.cross(*basis) > 0 else corners[::-1], size / 50)
-    return layout, fill(layout, sides, {}, lattices.around(1) @ basis, step)
+    shifts = lattices.around(1) @ basis
+    mesh = fill(layout, sides, {}, shifts, step)
+    # Where a side grazes a curve, coarse edges stay flat so as not to fold. No degree mends that.
+    if layout.graded and layout.curves and off_outlines(mesh, layout) > _OFF_OUTLINE * size:
+        layout = replace(layout, fineness=2 * fineness)
+        mesh = fill(layout, sides, {}, shifts, step)
+    return layout, mesh
 
 
 def _layout(primitive: np.ndarray, shapes: Sequence[Shape]) -> Layout:

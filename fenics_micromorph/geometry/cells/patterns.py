@@ -22,6 +22,8 @@ _PATTERNS = {
 }
 # Where a ligament is sought, with 1 midway between its holes, which may differ in size.
 _ACROSS = np.linspace(0.3, 1.7, 71)
+# The degree of a rule that integrates a wave over coarse elements.
+_FOR_WAVES = 8
 
 
 def with_modes(cell: Cell, modes: str | tuple[Mode, ...]) -> Cell:
@@ -62,7 +64,7 @@ def _hole(
     """Return a hole's centre in the coordinates of `basis`, if holes do lie on that lattice."""
     if not cell.layout.curves:
         return junctions[0] if np.isclose(basis[0] @ basis[1] / cell.area, 0) else np.zeros(2)
-    points, weights = elements.quadrature(cell.mesh)
+    points, weights = elements.quadrature(cell.mesh, _FOR_WAVES)
     waves = weights[..., None] * np.exp(2j * np.pi * points @ np.linalg.inv(basis))
     every = list(range(len(cell.mesh.group_names)))
     # Where there are no voids, inclusions in any one of the materials stand in for them.

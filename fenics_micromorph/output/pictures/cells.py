@@ -11,10 +11,10 @@ from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.skins import Skin, colours_at
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import ROTATION, Colour
 from fenics_micromorph.output.pictures import canvas, scenes
-from fenics_micromorph.output.skins import Skin, colours_at
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
 _MODE_DEGREES = 15

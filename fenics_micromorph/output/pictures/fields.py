@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.skins import Skin, colours_at
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import Colour
 from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.record import kinematics_of
-from fenics_micromorph.output.skins import Skin, colours_at
 
 _MOST_OUTLINED = 1500  # elements, past which their edges would hide the colours
 

@@ -17,11 +17,11 @@ from fenics_micromorph.geometry.cells.builtin import square_cell
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.cubic import cubic_cell
 from fenics_micromorph.geometry.mesh import Mesh
+from fenics_micromorph.geometry.skins import Skin
 from fenics_micromorph.geometry.specimens.specimen import Specimen
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.pictures import canvas
 from fenics_micromorph.output.pictures.lettering import plain
-from fenics_micromorph.output.skins import Skin
 
 _FILLS = ["#9cc7e4", "#f0b47c", "#8fd3bd", "#e3b3cf", "#ece58a", "#c3c7cc"]
 _INCHES = (4.8, 4.2)

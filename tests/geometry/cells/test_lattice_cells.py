@@ -24,8 +24,9 @@ def test_shapes_anywhere_on_a_skew_lattice(seed, mesh_area):
     assert (cell.periodicity.data == 1).all()
     # Euler: a torus with one hole has V − E + F = −1.
     T, rows = cell.periodicity, cell.mesh.elements
-    vertices, edges = (len(np.unique(T.indices[part])) for part in (rows[:, :3], rows[:, 3:]))
-    assert vertices - edges + len(rows) == -1
+    parts = rows[:, :3], rows[:, 3 : 3 * cell.mesh.degree]
+    vertices, on_edges = (len(np.unique(T.indices[part])) for part in parts)
+    assert vertices - on_edges / (cell.mesh.degree - 1) + len(rows) == -1
 
 
 @pytest.mark.parametrize("centre", [(0, 0), (0.5, 0.5), (0.5, 0), (0.1, 0.1), (0.1 + 1e-7, 0.2)])
