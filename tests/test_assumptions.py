@@ -204,4 +204,4 @@ def test_thin_ligaments_on_a_coarse_mesh_draw_a_warning(diameter, mesh_size, key
         )
     )
     assert list(plain.summary["warnings"]) == keys and not mixed.summary["warnings"]
-    assert mixed.energy == pytest.approx(converged.energy, rel=0.01)
+    assert mixed.stress == pytest.approx(converged.stress, rel=0.01)

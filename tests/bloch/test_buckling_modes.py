@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import ufl
@@ -37,7 +39,7 @@ def test_bloch_analysis_finds_the_square_pattern_with_no_hint(paper_model):
 
 def test_the_computed_mode_is_the_analytical_one_on_every_run(coarse_cell):
     first, second = (fm.find_modes(coarse_cell, RUBBER) for _ in range(2))
-    assert overlaps(coarse_cell.of_degree(first.cell.mesh.degree), first.cell.modes).item() > 0.99
+    assert overlaps(replace(first.cell, modes=coarse_cell.modes), first.cell.modes).item() > 0.99
     assert mismatch(first.cell.modes, second.cell.modes) < 1e-8
 
 

@@ -60,7 +60,7 @@ def test_a_long_wave_on_the_way_leaves_the_rounded_pattern_its_modes():
     cell = two_holes(11, 6)
     found = fm.find_modes(cell, GEL)
     assert found.kind == "long-wave" and "while a pattern grows" in str(found)
-    assert shares(found.cell, found.cell.modes) > 0.95
+    assert shares(replace(found.cell, modes=cell.modes), found.cell.modes) > 0.95
 
 
 def test_a_rounded_bifurcation_lies_where_a_solve_puts_it():

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
-
-Cell = TypeVar("Cell")
+from typing import NamedTuple
 
 
 class Rung(NamedTuple):
@@ -19,7 +17,7 @@ DEGREES = tuple(Rung(1, degree) for degree in (2, 3, 4))
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder(Generic[Cell]):
+class Ladder[Cell]:
     """A model takes the first rung that a higher degree confirms.
 
     Attributes:
