@@ -16,7 +16,7 @@ from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.newton import TIGHT
 from fenics_micromorph.models.base import core_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*mesh is too coarse")
+pytestmark = pytest.mark.filterwarnings("ignore:the cell's mesh is too coarse")
 BASE = fm.displacement("bottom", x=0, y=0)
 
 

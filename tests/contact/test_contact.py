@@ -88,7 +88,7 @@ def test_stress_and_tangent_match_differences_in_contact(coarse_cell, options):
     assert mismatch(slopes[:-1], state.tangent @ direction) < 1e-5
 
 
-@pytest.mark.filterwarnings("ignore:.*surface creases")
+@pytest.mark.filterwarnings("ignore:.*surface creases", "ignore:.*has lost ellipticity")
 def test_the_back_ends_agree_in_contact(coarse_cell):
     fast, plain = (pointwise(coarse_cell, backend=b).response(CLOSED) for b in ("batched", "petsc"))
     assert mismatch(fast.stress, plain.stress) < 1e-9

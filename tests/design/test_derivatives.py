@@ -103,7 +103,7 @@ def test_two_graded_values_against_differences():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*mesh is too coarse")
+@pytest.mark.filterwarnings("ignore:the cell's mesh is too coarse")
 def test_a_cubic_cell_keeps_its_two_modes_together():
     def family(diameter):
         return fm.Micromorphic(fm.cubic_cell(10, diameter, 10), rubber(), kinematics="point")

@@ -14,7 +14,7 @@ from fenics_micromorph.geometry.meshing.bricks import bricks
 from fenics_micromorph.loads.setup import set_up
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*mesh is too coarse", "ignore:the specimen has few voids"
+    "ignore:the cell's mesh is too coarse", "ignore:the specimen has few voids"
 )
 SUCTION = fm.loading(fm.pressure(-0.01))
 ALONG_X2, ALONG_X3, CLOSED = np.s_[1, :, 1], np.s_[1, 1, :], np.s_[3, 1, 1]

@@ -12,7 +12,7 @@ from support import RUBBER, mismatch
 import fenics_micromorph as fm
 
 # The brick cell is coarse on purpose.
-pytestmark = pytest.mark.filterwarnings("ignore:.*mesh is too coarse")
+pytestmark = pytest.mark.filterwarnings("ignore:the cell's mesh is too coarse")
 SIDES = np.array([2.0, 3.0, 1.5])
 
 

@@ -81,7 +81,7 @@ def test_a_plane_law_is_refused(law):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*mesh is too coarse")
+@pytest.mark.filterwarnings("ignore:the cell's mesh is too coarse")
 def test_a_cell_of_ogden_s_law_responds_like_one_of_its_special_case():
     laws = (
         fm.materials.ogden(mu=[1.0], alpha=[2.0], bulk=20.0),

@@ -22,7 +22,7 @@ from fenics_micromorph.models.base import core_of
 
 H = np.array([[-0.04, 0.02, 0.01], [0.0, -0.06, 0.03], [-0.02, 0.01, 0.02]])
 Q = np.array([*H.flat, 0.01, 0.02, -0.01, 0.015])
-pytestmark = pytest.mark.filterwarnings("ignore:.*mesh is too coarse")
+pytestmark = pytest.mark.filterwarnings("ignore:the cell's mesh is too coarse")
 STIFF_IN_VOLUME = fm.materials.neo_hookean(shear=1.0, bulk=2000.0)
 
 

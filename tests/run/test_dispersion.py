@@ -344,7 +344,7 @@ def test_a_state_that_would_kink_is_refused(coarse_cell):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*mesh is too coarse")
+@pytest.mark.filterwarnings("ignore:the cell's mesh is too coarse")
 def test_a_cubic_cell_has_cubic_bands():
     bands = fm.dispersion(fm.cubic_cell(10, 11.5, 10, modes="none"), RUBBER, bands=6)
     assert bands.at((0.1, 0.2, 0.3)) == pytest.approx(bands.at((0.3, -0.1, 0.2)), rel=1e-4)
