@@ -49,7 +49,7 @@ class LoadedCell:
         self.F = F
         grown, slopes, _ = _growth(d)(F.reshape(-1, d * d))
         self._slopes, self._moduli = slopes.reshape(F.shape), np.empty((*F.shape, d * d))
-        energies, given = element_energies(laws, layout.given), q[layout.values]
+        energies, given = element_energies(laws, space.cell.mesh, layout.given), q[layout.values]
         programs, projection = [e.mean_program for e in energies], Projection.of(mesh, weights)
         pressures = Pressures(
             programs, mesh.groups, projection, grown.reshape(weights.shape), given

@@ -20,7 +20,12 @@ from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.element.volumetric import stretched
+from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kinematics.given import Entries, designed, growth, in_solid, stored
+
+# The bulk modulus that stays at the points of a quadratic triangle, in shear moduli. Its one
+# pressure cannot vary as that of bending does. Other elements keep one shear modulus.
+_KEPT = 12
 
 
 class ElementEnergy:
@@ -30,8 +35,8 @@ class ElementEnergy:
         averaged: Whether anything is left for the mean.
     """
 
-    def __init__(self, law: Law, given: Entries = (), mixed: bool = True) -> None:
-        self.law, self.given, self._mixed = law, given, mixed
+    def __init__(self, law: Law, given: Entries, mixed: bool, kept: float) -> None:
+        self.law, self.given, self._mixed, self._kept = law, given, mixed, kept
         self.averaged = any(self._share(part) for _, part in self._parts([0.0] * len(given)))
 
     @functools.cached_property
@@ -86,7 +91,9 @@ class ElementEnergy:
         return self.law.parts(designed(self.given, g))
 
     def _share(self, law: Law) -> float:
-        return 1 - law.shear / law.terms.bulk if self._mixed and law.averages else 0.0
+        if not (self._mixed and law.averages):
+            return 0.0
+        return (law.terms.bulk - law.shear) / (law.terms.bulk + (self._kept - 1) * law.shear)
 
     def density(self, F: Expr, g: Sequence[Expr], held: Sequence[Expr]) -> Expr:
         """A density whose integral is E.
@@ -103,12 +110,15 @@ class ElementEnergy:
 
 
 @functools.lru_cache(maxsize=32)
-def element_energy(law: Law, given: Entries = (), mixed: bool = True) -> ElementEnergy:
+def element_energy(
+    law: Law, given: Entries = (), mixed: bool = True, kept: float = 1
+) -> ElementEnergy:
     """An `ElementEnergy`, which equal laws share."""
-    return ElementEnergy(law, given, mixed)
+    return ElementEnergy(law, given, mixed, kept)
 
 
-def element_energies(laws: Sequence[Law], given: Entries = ()) -> list[ElementEnergy]:
+def element_energies(laws: Sequence[Law], mesh: Mesh, given: Entries = ()) -> list[ElementEnergy]:
     """The energy of each group."""
-    energies = {law: element_energy(law, given) for law in dict.fromkeys(laws)}
+    kept = _KEPT if mesh.shape == "triangle" and mesh.degree == 2 else 1
+    energies = {law: element_energy(law, given, True, kept) for law in dict.fromkeys(laws)}
     return [energies[law] for law in laws]

@@ -40,7 +40,7 @@ class CellFunctional:
 
     def __init__(self, space: CellSpace, laws: list[Law], kinematics: Kinematics) -> None:
         self.space, self.laws, self.kinematics = space, laws, kinematics
-        self.energies = element_energies(laws, kinematics.given)
+        self.energies = element_energies(laws, space.cell.mesh, kinematics.given)
 
     @cached_property
     def _on_mesh(self) -> OnMesh:

@@ -21,7 +21,7 @@ def excess_stiffness(space: CellSpace, laws: list[Law], rates: np.ndarray) -> fl
     """The largest relative error of a normal or a shear modulus, given dw/dH at rest as rows."""
     mesh, d = space.cell.mesh, space.dimension
     table = shapes.functions(mesh.shape, mesh.elements.shape[1], space.points)[0]
-    moduli = np.array([energy.stiffness for energy in element_energies(laws)])
+    moduli = np.array([energy.stiffness for energy in element_energies(laws, space.cell.mesh)])
     # Strains jump between materials, so each has nodes of its own.
     nodes = np.unique(mesh.elements * len(laws) + mesh.groups[:, None], return_inverse=True)[1]
     sizes = space.weights.sum(axis=1).repeat(nodes.shape[1])

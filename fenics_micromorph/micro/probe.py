@@ -35,7 +35,8 @@ def mesh_error(cell: Cell, laws: list[Law], enough: float = np.inf) -> float | N
     The search ends as soon as the error is known to be more than `enough`.
     """
     cell, d = _sample(cell), cell.dimension
-    degree = cell.mesh.degree + _HIGHER[d]
+    # A cubic triangle is far better than a quadratic one, since its pressure varies.
+    degree = 3 if cell.mesh.degree == 2 else cell.mesh.degree + _HIGHER[d]
     if d * len(cell.mesh.points) * (degree / cell.mesh.degree) ** d > _MOST_UNKNOWNS[d]:
         return None
     higher = raised(cell.mesh, degree)

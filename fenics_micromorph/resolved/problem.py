@@ -54,7 +54,7 @@ class ResolvedProblem(FieldProblem):
         given = tuple(boundary.loading.given)
         dry = dry_facets(boundary) if PRESSURE in given else np.zeros((0, 3), dtype=int)
         entries, graded = design or ((), np.zeros((len(mesh.elements), 0)))
-        self.energies, self.contact = element_energies(laws, given + entries), contact
+        self.energies, self.contact = element_energies(laws, mesh, given + entries), contact
         super().__init__(mesh, boundary, area, comm, self._leaders(boundary, dry, graded))
         u, outline = self.field, 0
         F = ufl.Identity(len(u)) + ufl.grad(u)

@@ -57,7 +57,10 @@ def test_the_hexagonal_cell_has_three_modes(coarse_hexagonal_model, direction, m
     cell = coarse_hexagonal_model.cell
     found = fm.find_modes(cell, RUBBER, direction=direction)
     assert (found.repeat, found.multiplicity) == ((2, 2), multiplicity)
-    assert mismatch(overlaps(cell, found.cell.modes), np.eye(3)) < 0.01
+    assert (
+        mismatch(overlaps(replace(found.cell, modes=cell.modes), found.cell.modes), np.eye(3))
+        < 0.01
+    )
 
 
 @pytest.mark.thorough
@@ -76,7 +79,9 @@ def test_the_reference_critical_strains(name, direction, critical):
     cell = fm.read_cell(shared(f"cells/{name}.msh"), modes=name)
     found = fm.find_modes(cell, RUBBER, direction=direction)
     assert found.critical_strain == pytest.approx(critical, rel=0.005)
-    assert overlaps(cell, found.cell.modes).max(axis=1).min() > 0.99
+    assert (
+        overlaps(replace(found.cell, modes=cell.modes), found.cell.modes).max(axis=1).min() > 0.99
+    )
 
 
 def test_a_long_wave_is_no_pattern():

@@ -48,7 +48,7 @@ def test_a_rounded_bifurcation_has_the_perfect_cells_modes(make):
     found = fm.find_modes(cell, GEL)
     assert (found.kind, found.repeat, len(found.cell.modes)) == ("pattern", (1, 1), len(cell.modes))
     assert cell.size == pytest.approx(10)
-    assert shares(cell, found.cell.modes).min() > 0.97
+    assert shares(replace(found.cell, modes=cell.modes), found.cell.modes).min() > 0.97
 
 
 def test_the_critical_strain_tends_to_the_perfect_cells():
