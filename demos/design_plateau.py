@@ -27,9 +27,7 @@ def radius(theta, terms):
 def main(out: Path = Path("results/design_plateau"), quick: bool = False):
     def family(**terms):
         hole = fm.holes.polar(lambda theta: radius(theta, terms))
-        cell = fm.lattice_cell(
-            10 * np.eye(2), [hole], repeat=(2, 2), mesh_size=1.5 if quick else None, modes="square"
-        )
+        cell = fm.lattice_cell(10 * np.eye(2), [hole], repeat=(2, 2), modes="square")
         return fm.Micromorphic(cell, RUBBER)
 
     # Short waves get narrow bounds, which keep the outline smooth.

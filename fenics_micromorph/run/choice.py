@@ -82,7 +82,8 @@ def _with_pattern_needed(
         # Stiff neighbours leave a region all the strain, and the ends leave it to fewer holes.
         crowding = domain.areas.sum() / domain.areas[kind]
         loading = layer_load(setup, crowding * max(_SAFETY, 1 + cell.size / setup.extent[1]))
-    if loading and stays_unbuckled(dataclasses.replace(cell, modes=()), core.laws, loading):
+    cell = dataclasses.replace(cell, modes=()).of_degree(max(core.degree, cell.mesh.degree))
+    if loading and stays_unbuckled(cell, core.laws, loading):
         return dataclasses.replace(core, pattern=lambda: None)
     return core
 

@@ -111,6 +111,7 @@ def test_steps_units_and_unloading(coarse_cell):
 @pytest.mark.thorough
 def test_holes_may_cross_the_cells_edges(coarse_cell):
     # The same elements, with a quarter moved by one period, so that the edges cut two holes.
+    coarse_cell = fm.FirstOrder(coarse_cell, RUBBER).cell
     mesh = coarse_cell.mesh
     left = mesh.points[mesh.elements].mean(axis=1)[:, 0] < -SIZE / 2
     rows = mesh.elements + len(mesh.points) * left[:, None]
@@ -213,7 +214,7 @@ def test_suction_closes_the_holes_and_goes_on(coarse_cell):
 @pytest.mark.parametrize("make", [fm.DNS, pointwise])
 def test_a_run_resumes_in_contact_on_any_ranks(make, tmp_path):
     # The overlap is measured on the elements' edges. Coarser ones bulge past the walls' spline.
-    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / (8 if make is fm.DNS else 6))
+    cell = fm.square_cell(SIZE, DIAMETER, mesh_size=SIZE / 8 if make is fm.DNS else None)
     model = fm.DNS(cell, RUBBER, contact=True) if make is fm.DNS else make(cell)
     edges = ("bottom", "top", "left", "right")
     moves = {"x": lambda X, t: -0.4 * t * X[0], "y": lambda X, t: -t * X[1], "pattern": "free"}

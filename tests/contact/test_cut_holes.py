@@ -30,11 +30,12 @@ HARD = [9, 135, 153]
 def test_contact_changes_only_a_block_whose_walls_would_cross(seed):
     random = np.random.default_rng(seed)
     cell, shift = CELLS[seed % 4](random), random.uniform(0, 10, 2)
-    job = fm.rectangle(*random.uniform(25, 40, 2)), fm.compression(0.08), 1
+    job = fm.rectangle(*random.uniform(25, 40, 2)), fm.compression(0.08)
+    # With no contact, two needles may pass right through each other within a long step.
     kept, free = (
-        fm.solve(fm.DNS(cell, RUBBER, shift=shift, contact=contact), *job)
-        for contact in (None, False)
+        fm.solve(fm.DNS(cell, RUBBER, shift=shift, contact=contact), *job, steps)
+        for contact, steps in ((None, 1), (False, 8))
     )
     assert "contact" not in kept.summary["warnings"]
     if "contact" not in free.summary["warnings"]:
-        assert kept.stress == pytest.approx(free.stress, rel=1e-3)
+        assert kept.stress[-1] == pytest.approx(free.stress[-1], rel=1e-3)

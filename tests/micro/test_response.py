@@ -214,7 +214,8 @@ def test_an_impossible_state_is_no_result(variant):
 
 @pytest.mark.thorough
 def test_a_cell_snaps_where_its_branch_ends(monkeypatch):
-    model = fm.FirstOrder(fm.hexagonal_cell(1.0, 0.92, mesh_size=0.25), RUBBER)
+    # The branch ends only on this coarse, quadratic mesh.
+    model = fm.FirstOrder(fm.hexagonal_cell(1.0, 0.92, mesh_size=0.25), RUBBER, element="plain")
     q = np.array([-0.07, -0.0065, -0.077, -0.099])
     solver = core_of(model).solver
     cell, status, _ = solver.reach(solver.rest, q[None], 1e-20)

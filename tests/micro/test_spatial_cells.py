@@ -128,11 +128,11 @@ def test_cubic_voids_buckle_in_a_plane_pattern_about_each_axis():
 
 @pytest.mark.thorough
 def test_a_coarse_mesh_is_warned_of_with_about_its_error():
-    coarse, fine = (fm.FirstOrder(primitive_cell(cubic_cell(h)), RUBBER) for h in (0.5, None))
+    coarse, fine = (fm.FirstOrder(cubic_cell(h), RUBBER) for h in (0.5, None))
     # The shear modulus of tests/converged.json.
     error = coarse.response(np.zeros(9)).tangent[1, 1] / 0.0608529 - 1
-    least, most = map(int, re.findall(r"\d+", coarse._core.doubts()["mesh"]))
-    assert least < 100 * error < most
+    (said,) = map(int, re.findall(r"\d+", coarse._core.doubts()["mesh"]))
+    assert said / 2 < 100 * error < said
     assert not fine._core.doubts()
 
 
