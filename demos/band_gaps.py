@@ -19,7 +19,7 @@ SPACING, SHEAR = 9.97, 1.1
 
 
 def main(out: Path = Path("results/band_gaps"), quick: bool = False):
-    cell = fm.square_cell(SPACING, 8.67, mesh_size=2.5 if quick else None)
+    cell = fm.square_cell(SPACING, 8.67)
     rubber = fm.materials.bertoldi(c1=SHEAR / 2, c2=0.3, bulk=55.0)
     # With this density, the unit of ω is the one above.
     density = SHEAR * (2 * np.pi / SPACING) ** 2

@@ -15,10 +15,10 @@ import fenics_micromorph as fm
 PINCH, TRAVEL = 1.9, 0.7  # of each pin in mm, and of the platen in cm
 
 
-def experiment(mesh_size: float = 1.5):
+def experiment():
     """The model, the specimen and the load."""
     holes = [fm.holes.circle(7), fm.holes.circle(10, centre=(10, 0))]
-    cell = fm.lattice_cell([(10, 10), (10, -10)], holes, mesh_size=mesh_size)
+    cell = fm.lattice_cell([(10, 10), (10, -10)], holes)
     model = fm.DNS(cell, fm.materials.neo_hookean(shear=1.0, bulk=50.0))
 
     # The load pinches the sheet from 0 to 1. Beyond that it is 1 plus the platen's travel in cm.

@@ -32,7 +32,7 @@ def sides_of(result, heights):
 
 def main(out: Path = Path("results/design_sheet"), quick: bool = False, dns: bool = False):
     def family(diameter):
-        cell = fm.square_cell(10, diameter, mesh_size=2 if quick else None)
+        cell = fm.square_cell(10, diameter)
         return fm.Surrogate(fm.Micromorphic(cell, RUBBER))
 
     side = 120 if quick else 600

@@ -80,7 +80,7 @@ def test_poissons_ratio_falls_with_porosity_and_its_pinned_values(tmp_path):
 
 @pytest.mark.thorough
 def test_a_small_confined_sheet(tmp_path, no_microstructure):
-    homogenized, resolved = confined_sheet.main(tmp_path, holes=4, mesh_size=1.5)
+    homogenized, resolved = confined_sheet.main(tmp_path, holes=4)
     assert homogenized.stress[:5] == pytest.approx(resolved.stress[:5], rel=0.05)
     # By then the model has warned of the wall between its domains.
     assert homogenized.stress[5] == pytest.approx(resolved.stress[5], rel=0.06)
@@ -103,7 +103,7 @@ def test_the_confined_sheet_and_its_pinned_values(tmp_path, printed_gap):
 
 @pytest.mark.thorough
 def test_a_small_sheet_under_suction(tmp_path, no_microstructure):
-    results = suction_bending.main(tmp_path, holes=(6, 3), mesh_size=2)
+    results = suction_bending.main(tmp_path, holes=(6, 3))
     homogenized, resolved = map(suction_bending.lift, results)
     assert resolved.min() > 0
     # Three rows of holes buckle from the free corner, which the model does not see.
@@ -127,7 +127,7 @@ def test_the_sheet_that_bends_under_suction_and_its_pinned_values(tmp_path, prin
 
 @pytest.mark.thorough
 def test_a_small_graded_block(tmp_path, no_microstructure):
-    homogenized, resolved = graded_block.main(tmp_path, holes=6, mesh_size=1.0)
+    homogenized, resolved = graded_block.main(tmp_path, holes=6)
     # The bound is the error of free edges. Right at a snap, either side of it may be met.
     snaps = [snap.load for snap in homogenized.snaps]
     smooth = ~np.isclose(homogenized.load[:, None], snaps, rtol=0.02).any(axis=1)
@@ -169,7 +169,7 @@ def test_the_fit_finds_the_known_parameters_with_a_pinned_gap(tmp_path):
 
 @pytest.mark.thorough
 def test_contact_leaves_a_small_block_alone_whose_holes_stay_open(tmp_path):
-    results = self_contact.main(tmp_path, holes=2, mesh_size=1.0, steps=3)
+    results = self_contact.main(tmp_path, holes=2, steps=3)
     homogenized, resolved, *without = results.values()
     # The bound is the error of free edges.
     assert homogenized.stress == pytest.approx(resolved.stress, rel=0.41 / 2)
