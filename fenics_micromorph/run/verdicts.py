@@ -78,8 +78,13 @@ def _resolved(done: Pass, accuracy: float) -> Verdict:
     """The mesh of a DNS is that of its microstructure, and is judged by the one before."""
     meshes, now, d = done.meshes, measured(done.record), len(done.record.geometry["extent"])
     ratio = FINER if d == 2 else 2
-    # Errors fall with the square of the size at least, unless the walls crease.
-    error = change(meshes.coarser, now, done.shear) / (ratio**2 - 1) if meshes.coarser else np.nan
+    error = change(meshes.coarser, now, done.shear) if meshes.coarser else np.nan
+    if d == 3:
+        # Errors fall with the square of the size at least, unless the walls crease.
+        error /= ratio**2 - 1
+    elif meshes.coarser:
+        # Plane meshes are made anew, and two coarse ones may err alike by chance.
+        error = float(np.fmax(error, meshes.estimates[-1] / ratio))
     verdict = Verdict({"cell": error, "macro": 0.0, "edges": 0.0})
     if error <= accuracy:
         return verdict

@@ -128,7 +128,7 @@ def test_a_confined_sheet_with_two_hole_sizes(divisions, gap):
     sizes = {(-5, -5): 10, (5, 5): 10, (5, -5): 7, (-5, 5): 7}
     holes = [fm.holes.circle(diameter, centre=centre) for centre, diameter in sizes.items()]
     modes = fm.square_cell(10, 0, mesh_size=10).modes
-    cell = fm.lattice_cell(20 * np.eye(2), holes, modes=modes, mesh_size=1.5)
+    cell = fm.lattice_cell(20 * np.eye(2), holes, modes=modes)
     rubber = fm.materials.neo_hookean(shear=1, bulk=50)
     load = fm.loading(
         fm.displacement("left", x=0),

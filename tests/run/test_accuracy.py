@@ -114,10 +114,10 @@ def test_a_dns_chooses_its_element_size():
     load = fm.loading(*(fm.displacement(name, **given) for name, given in ends.items()))
     model = fm.DNS(fm.square_cell(10, 8.696), RUBBER, shift=(5, 5))
     given, refined = (
-        fm.solve(model, fm.rectangle(10, 10), load, 3, accuracy=a) for a in (None, 2e-3)
+        fm.solve(model, fm.rectangle(10, 10), load, 3, accuracy=a) for a in (None, 1e-3)
     )
     before, after = (np.abs(r.stress / EQUIBIAXIAL["stress"] - 1).max() for r in (given, refined))
-    assert after < 2e-3 < before and after < 3 * meshes_error(refined)
+    assert after < 1e-3 < before and after < 3 * meshes_error(refined)
     assert refined.summary["method"]["mesh_size"] < given.summary["method"]["mesh_size"]
 
 
@@ -266,11 +266,12 @@ def test_a_step_with_no_stress_asks_for_no_mesh(angle):
 def test_under_a_force_the_cell_is_judged_by_the_strain():
     """On the plateau, a stress that is 0.3 % off puts the strain 6 % off."""
 
-    def strain(mesh_size, accuracy):
-        model = fm.Micromorphic(fm.square_cell(10, 8.7, mesh_size=mesh_size), RUBBER)
+    def strain(cell, accuracy):
+        model = fm.Micromorphic(cell, RUBBER)
         load = fm.uniform(P22=-0.0301, P11=0)
         return fm.solve(model, fm.infinite(), load, 1, accuracy=accuracy).strain[0]
 
-    fine = strain(0.2, None)
-    assert strain(None, 0.02) == pytest.approx(fine, rel=0.02)
-    assert strain(1.0, 0.03) == pytest.approx(fine, rel=0.03)
+    default, even = (fm.square_cell(10, 8.7, mesh_size=size) for size in (None, 1.0))
+    fine = strain(default.finer().of_degree(5), None)
+    assert strain(default, 0.02) == pytest.approx(fine, rel=0.02)
+    assert strain(even, 0.03) == pytest.approx(fine, rel=0.03)

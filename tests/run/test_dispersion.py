@@ -127,7 +127,8 @@ def test_a_repeated_cell_has_the_same_gaps(repeat):
 def test_so_has_one_whose_mesh_does_not_repeat(tmp_path):
     holes = [fm.holes.circle(0.87, centre=(x, 0)) for x in (-0.9, 0.1, 1.1)]
     stated = fm.lattice_cell([(3, 0), (0, 1)], holes, modes="none")
-    write(tmp_path / "cell.msh", stated.mesh)
+    quadratic = fm.lattice_cell([(3, 0), (0, 1)], holes, modes="none", mesh_size=0.15)
+    write(tmp_path / "cell.msh", quadratic.mesh)
     one = fm.dispersion(one_hole(0.87), RUBBER)
     for cell in (stated, read_cell(tmp_path / "cell.msh", modes="none")):
         bands = fm.dispersion(cell, RUBBER)

@@ -116,7 +116,7 @@ def test_a_bistable_cell_loses_the_area_that_its_jumps_cut_off(tmp_path):
 
 @pytest.fixture(scope="module")
 def biholar():
-    return biholar_hysteresis.experiment(mesh_size=2.5)
+    return biholar_hysteresis.experiment()
 
 
 @pytest.mark.thorough

@@ -151,7 +151,7 @@ def test_round_ends_that_differ_are_tied_and_agree_with_matching_ones(tmp_path):
         unmatched = fm.read_cell(struts(tmp_path / "a.msh", 0.02, 2))
     matched = fm.read_cell(struts(tmp_path / "a.msh", None, 2))
     with pytest.warns(fm.ValidityWarning, match="mesh is too coarse"):
-        tied, exact = (np.diag(tangent(cell)) for cell in (unmatched, matched))
+        tied, exact = (np.diag(tangent(c, element="plain")) for c in (unmatched, matched))
     assert tied == pytest.approx(exact, rel=0.005)
 
 
