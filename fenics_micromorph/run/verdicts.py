@@ -155,9 +155,9 @@ def _judge_macro(
     error = np.nan
     if meshes.coarser:
         # The jumps tell by what factor the error has fallen, and the change tells its size.
-        fall = np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), *_FALLS)
+        fall = float(np.clip(rough.total / (meshes.coarser["roughness"] + 1e-300), *_FALLS))
         fall = _FALLS[1] if resolution.locks else fall
-        error = change(meshes.coarser, now, done.shear) * float(fall / (1 - fall))
+        error = change(meshes.coarser, now, done.shear) * fall / (1 - fall)
     estimate = verdict.shares["macro"] = float(np.fmax(error, rough.total))
     # Forces hardly feel a crease that the mesh holds back, but the amplitude in it does.
     grown = abs(amplitude - meshes.coarser.get("amplitude", np.inf))
