@@ -78,9 +78,13 @@ def test_square_cells_up_to_twenty_per_cent(row):
     ),
 )
 def test_closed_holes_at_thirty_five_per_cent(row):
-    result = uniaxial(pointwise(row, contact=True), [0.35])
-    assert result.stress[-1] == pytest.approx(row["stress"][-1], rel=0.01)
-    assert not result.summary["warnings"]
+    """The default mesh is measured with open holes, and misses 1 % once they have closed."""
+    default = pointwise(row, contact=True)
+    finer = fm.Micromorphic(default.cell.finer(), default.material)
+    for model, error in ((default, 0.02), (finer, 0.01)):
+        result = uniaxial(model, [0.35])
+        assert result.stress[-1] == pytest.approx(row["stress"][-1], rel=error)
+        assert not result.summary["warnings"]
 
 
 @pytest.mark.parametrize("row", rows("square", wanted=lambda r: r["c2"] and r["bulk"] == 55))
