@@ -30,7 +30,8 @@ def test_a_tiny_load_is_linear(coarse_model):
 @pytest.mark.parametrize("make", [fm.Micromorphic, fm.DNS])
 def test_closed_holes_draw_a_warning(coarse_cell, make, recwarn):
     model = make(coarse_cell, RUBBER, contact=False)
-    assert "contact" not in fm.solve(model, STRIP, fm.compression(0.15), 1).summary["warnings"]
+    # From 13 % on, the tip of a hole folds onto itself.
+    assert "contact" not in fm.solve(model, STRIP, fm.compression(0.12), 1).summary["warnings"]
     crushed = fm.solve(model, STRIP, fm.compression(0.55), 2)
     assert "a hole has closed" in crushed.summary["warnings"]["contact"]
 
