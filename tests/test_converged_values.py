@@ -80,7 +80,7 @@ def test_square_cells_up_to_twenty_per_cent(row):
 def test_closed_holes_at_thirty_five_per_cent(row):
     """The default mesh is measured with open holes, and misses 1 % once they have closed."""
     default = pointwise(row, contact=True)
-    finer = fm.Micromorphic(default.cell.finer(), default.material)
+    finer = pointwise(row, default.cell.finer())
     for model, error in ((default, 0.02), (finer, 0.01)):
         result = uniaxial(model, [0.35])
         assert result.stress[-1] == pytest.approx(row["stress"][-1], rel=error)

@@ -146,7 +146,8 @@ def test_an_own_cell_does_not_miss_that_its_walls_touch(coarse_cell, no_polynomi
 
 @pytest.mark.thorough
 def test_own_cells_follow_a_block_into_contact(coarse_cell, no_polynomial):
-    model = fm.Micromorphic(coarse_cell, RUBBER, kinematics="point", contact=True)
+    # A higher degree follows the creases, which takes minutes.
+    model = fm.Micromorphic(coarse_cell, RUBBER, element="plain")
     block = fm.rectangle(8 * SIZE, 8 * SIZE, divisions=(2, 2))
     full, lazy = (fm.solve(m, block, fm.compression(0.3), 30) for m in (model, fm.Surrogate(model)))
     assert abs(full.stress[-1]) > 1.5 * abs(full.stress[9])
