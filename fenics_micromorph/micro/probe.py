@@ -50,7 +50,8 @@ def mesh_error(cell: Cell, laws: list[Law], enough: float = np.inf) -> float | N
     if not len(states.q):
         return error
     sources = np.empty(judge.space.size // d, dtype=int)
-    sources[judge.space.classes] = np.arange(len(judge.space.classes))
+    untied = np.flatnonzero(np.diff(judge.space.cell.periodicity.indptr) == 1)
+    sources[judge.space.classes[untied]] = untied
     start = judge.rest[np.zeros(len(states.q), dtype=int)]
     w = np.array([(higher.interpolation @ u)[sources] for u in own.space.at_nodes(states.w)])
     start.q[:], start.w[:], start.steps[:] = states.q, (w - w[:, :1]).reshape(len(w), -1), 0
