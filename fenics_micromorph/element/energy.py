@@ -6,8 +6,8 @@ J̄ is the projection of J on the element's pressure space, and g the given entr
 cannot keep J near 1 at every point, and locks if it must. So a stiff volumetric energy acts on J̄.
 The pressure is the projection of that energy's slope.
 
-A bulk modulus of one shear modulus stays at the points, on any mesh. With none, the changes of
-volume that J̄ misses are too cheap, and a compressed wall wrinkles well before the solid does.
+A bulk modulus of one shear modulus stays at the points, or more in quadratic triangles. With none,
+the changes of volume that J̄ misses are too cheap, and a compressed wall wrinkles too early.
 """
 
 import functools
