@@ -12,7 +12,7 @@ from dolfinx import fem
 from fenics_micromorph.fem import meshes
 from fenics_micromorph.fem.jit import compile_form
 from fenics_micromorph.geometry import elements, locating, shapes
-from fenics_micromorph.geometry.degrees import raised
+from fenics_micromorph.geometry.degrees import at_degree
 from fenics_micromorph.geometry.mesh import Mesh
 
 _POISSON = 0.3
@@ -23,7 +23,7 @@ def filled(solid: Mesh, filler: Mesh) -> Mesh:
     """One mesh of both, of the solid's degree. The solid's nodes keep their places and numbers."""
     if not len(filler.elements):
         return solid
-    filler, walls = raised(filler, solid.degree).mesh, elements.rim(solid)[0]
+    filler, walls = at_degree(filler, solid.degree), elements.rim(solid)[0]
     found, offset = elements.against(solid, walls, filler), len(solid.points)
     points = np.vstack([solid.points, filler.points])
     facing = elements.facets(filler)[0][:, shapes.mirrored("interval", solid.degree)]

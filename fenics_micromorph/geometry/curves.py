@@ -16,6 +16,7 @@ FINEST = 1e-4  # the smallest hole and the thinnest ligament, as a share of the 
 type Size = float | Callable[[np.ndarray], np.ndarray]
 _TURN = np.pi / 6  # the most that one element edge turns
 _FITTED = 1.55  # by which both bounds are eased under a size that varies, for a higher degree
+_SPARED = 8  # see `Locator.depths`
 _STATIONS = 49  # at which a size that varies is taken along a curve
 
 
@@ -59,6 +60,18 @@ class Curve:
     def radius(self) -> float:
         """The largest distance from the centre."""
         return float(norm(self.points - self.centre).max())
+
+    @cached_property
+    def bulge(self) -> float:
+        """The largest distance from its chord, or zero if that is round-off."""
+        bulge = float(np.abs(self.from_chord(self.points)).max())
+        return bulge * (bulge > 1e-12 * self.lengths[-1])
+
+    def from_chord(self, points: np.ndarray) -> np.ndarray:
+        """Return the distances of points from the line between its ends, positive on the left."""
+        chord, offsets = self.points[-1] - self.points[0], points - self.points[0]
+        shares = (offsets @ chord / max(chord @ chord, 1e-300)).clip(0, 1)
+        return np.copysign(norm(offsets - shares[:, None] * chord), cross(chord, offsets))
 
     def part(self, start: float, end: float) -> "Curve":
         """Return the stretch between two arc lengths."""
@@ -148,6 +161,7 @@ class Locator:
     """Finds the nearest place on a set of curves, and the side that a point is on."""
 
     def __init__(self, curves: Sequence[Curve]) -> None:
+        self._all = curves
         self._starts = np.concatenate([curve.points[:-1] for curve in curves])
         self._steps = np.concatenate([np.diff(curve.points, axis=0) for curve in curves])
         self._lengths = np.concatenate([curve.lengths[:-1] for curve in curves])
@@ -155,6 +169,28 @@ class Locator:
         self._spans = norm(self._steps)
         self._curvatures = np.concatenate([curve.turns for curve in curves]) / self._spans
         self._tree = scipy.spatial.KDTree(self._starts + self._steps / 2, compact_nodes=False)
+
+    def depths(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Return the distances of `feet`, or beyond `reach` any of the same sign that are too.
+
+        The tree is slow for far points. So each first takes that of one shortly before it.
+        """
+        leaders = np.arange(len(points)) // _SPARED
+        found = self.feet(points[::_SPARED]).distance[leaders]
+        near = np.abs(found) <= reach + norm(points - points[_SPARED * leaders])
+        found[near] = self.feet(points[near]).distance
+        return found
+
+    def views(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Return rows that are equal for points that see one straight curve alone, and alike."""
+        gaps = np.array([curve.from_chord(points) for curve in self._all])
+        bulges = np.array([curve.bulge for curve in self._all])
+        seen = np.abs(gaps) < reach + bulges[:, None]
+        first, own = seen.argmax(axis=0), np.arange(len(points))
+        plain = (seen.sum(axis=0) == 1) & (bulges[first] == 0)
+        return np.column_stack(
+            [np.where(plain, first, ~own), np.round(gaps[first, own] / reach, 11)]
+        )
 
     def feet(self, points: np.ndarray) -> Feet:
         """Return the nearest place to each of the points (n, 2)."""

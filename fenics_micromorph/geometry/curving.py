@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from fenics_micromorph.geometry import elements, shapes
-from fenics_micromorph.geometry.degrees import raised
+from fenics_micromorph.geometry.degrees import at_degree
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.triangles import bend
@@ -26,12 +26,23 @@ def curved(mesh: Mesh, degree: int, layouts: Sequence[Layout]) -> Mesh:
         degree: At least theirs.
         layouts: The structures that have those outlines.
     """
+    return onto_outlines(crowded(mesh, layouts), degree, layouts)
+
+
+def crowded(mesh: Mesh, layouts: Sequence[Layout]) -> Mesh:
+    """The first half of `curved`: quadratic triangles whose middle nodes lean towards corners."""
     for layout in layouts:
         mesh = _graded(mesh, layout) if len(layout.corners) else mesh
-    if degree == mesh.degree:
-        return mesh
+    return mesh
+
+
+def onto_outlines(
+    mesh: Mesh, degree: int, layouts: Sequence[Layout], keep: np.ndarray | slice = slice(None)
+) -> Mesh:
+    """The second half, for the elements that are kept."""
+    walls = np.flatnonzero(_walls(mesh).reshape(-1, 3)[keep])
     outlines = [layout.onto for layout in layouts if layout.curves]
-    return onto_walls(mesh, degree, _walls(mesh), outlines)
+    return onto_walls(elements.select(mesh, keep), degree, walls, outlines)
 
 
 def off_outlines(mesh: Mesh, layout: Layout) -> float:
@@ -43,7 +54,7 @@ def off_outlines(mesh: Mesh, layout: Layout) -> float:
 def _walls(mesh: Mesh) -> np.ndarray:
     rows, owners = elements.facets(mesh)
     twins, groups = elements.twins(rows), mesh.groups[owners]
-    return np.flatnonzero((twins >= 0) & (groups != groups[twins]))
+    return (twins >= 0) & (groups != groups[twins])
 
 
 def onto_walls(
@@ -53,19 +64,23 @@ def onto_walls(
     outlines: Sequence[Callable[[np.ndarray], np.ndarray]],
 ) -> Mesh:
     """The same, given the numbers of the facets on walls, and what takes points to outlines."""
-    mesh = raised(mesh, degree).mesh
+    mesh = at_degree(mesh, degree)
     if degree == 2 or not len(walls):
         return mesh
-    rows = elements.facets(mesh)[0][walls]
-    nodes, chords = mesh.points[rows[:, 2:]], np.diff(mesh.points[rows[:, :2]], axis=1)
-    moves, gaps = np.zeros_like(nodes), _NEAR * elements.norm(chords)[:, 0]
+    points, (owners, sides) = mesh.points.copy(), np.divmod(walls, 3)
+    rows = mesh.elements[owners[:, None], shapes.facets("triangle", degree)[sides]]
+    nodes, chords = points.take(rows[:, 2:], axis=0), points[rows[:, 1]] - points[rows[:, 0]]
+    moves, gaps = np.zeros_like(nodes), _NEAR * elements.norm(chords)
     for onto in outlines:
         own = onto(nodes.reshape(-1, 2)).reshape(nodes.shape) - nodes
-        nearer = elements.norm(own).max(axis=1) < gaps
-        moves[nearer], gaps[nearer] = own[nearer], elements.norm(own[nearer]).max(axis=1)
-    points, (owners, sides) = mesh.points.copy(), np.divmod(walls, 3)
+        farthest = elements.norm(own).max(axis=1)
+        moves, gaps = (
+            np.where((farthest < gaps)[:, None, None], own, moves),
+            farthest.clip(max=gaps),
+        )
     points[rows[:, 2:]] = nodes + moves
-    np.add.at(points, mesh.elements[owners, 3 * degree :], _blends(degree)[sides] @ moves)
+    for side, blend in enumerate(_blends(degree)):
+        points[mesh.elements[owners[sides == side], 3 * degree :]] += blend @ moves[sides == side]
     return replace(mesh, points=points)
 
 
@@ -76,9 +91,9 @@ def _graded(mesh: Mesh, layout: Layout) -> Mesh:
     rows, points = elements.facets(mesh)[0], mesh.points.copy()
     rows = rows[corner[rows[:, 0]] != corner[rows[:, 1]]]
     shares = np.where(corner[rows[:, 0]], _CROWDED, 1 - _CROWDED)
-    crowded = replace(mesh, points=points)
-    bend(crowded, rows[:, 2], elements.along(points[rows], shares)[0], least=0.01)
-    return crowded
+    mesh = replace(mesh, points=points)
+    bend(mesh, rows[:, 2], elements.along(points[rows], shares)[0], least=0.01)
+    return mesh
 
 
 @cache

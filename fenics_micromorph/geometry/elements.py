@@ -1,6 +1,7 @@
 """Operations on the elements of a mesh: Jacobians, facets, order and numbering."""
 
 import itertools
+import weakref
 from dataclasses import replace
 
 import basix
@@ -8,11 +9,21 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.geometry import shapes
-from fenics_micromorph.geometry.matching import REVERSED, blend_keys, find_facets, row_keys, twins
+from fenics_micromorph.geometry.matching import (
+    REVERSED,
+    blend_keys,
+    find_facets,
+    firsts,
+    row_keys,
+    twins,
+)
 from fenics_micromorph.geometry.mesh import Mesh
 
 _CHUNK = 20_000  # elements whose Jacobians are sampled at a time, to bound the memory
 _SKEW = np.sqrt([2, 3, 5]) / 6  # along no row of a grid, and with a sum below 1
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64)
+# Supports, walls, contact and creases all ask for a mesh's rim.
+_rims = weakref.WeakKeyDictionary[Mesh, tuple[np.ndarray, np.ndarray]]()
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -90,13 +101,20 @@ def facets(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
 
 def rim(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the facets that have an element on one side only, and that element."""
-    rows, owners = facets(mesh)
-    free = (
-        twins(rows, mesh.corners) < 0
-        if mesh.corners > 1
-        else np.bincount(rows[:, 0])[rows[:, 0]] == 1
-    )
-    return rows[free], owners[free]
+    if mesh not in _rims:
+        rows, owners = facets(mesh)
+        if mesh.corners > 1:
+            free = twins(rows, mesh.corners) < 0
+        else:
+            free = np.bincount(rows[:, 0])[rows[:, 0]] == 1
+        _rims[mesh] = rows[free], owners[free]
+    return _rims[mesh]
+
+
+def centres(mesh: Mesh) -> np.ndarray:
+    """Return the mean of each element's vertices."""
+    vertices = mesh.elements.T[: shapes.VERTICES[mesh.shape]]
+    return mesh.points.take(vertices, axis=0).mean(axis=0)
 
 
 def joint_places(mesh: Mesh) -> np.ndarray:
@@ -132,9 +150,13 @@ def doubles(arcs: np.ndarray) -> np.ndarray:
 
 def against(mesh: Mesh, rows: np.ndarray, other: Mesh) -> np.ndarray:
     """Return which of another mesh's `facets` lies against each facet, by its vertices, or -1."""
-    points = np.vstack([mesh.points, other.points])
-    first, theirs = coincident(points, 1e-12 * np.ptp(points)), facets(other)[0] + len(mesh.points)
-    return find_facets(first[theirs], first[rows[:, REVERSED[mesh.corners]]], mesh.corners)
+    corners = mesh.corners
+    own, theirs = rows[:, REVERSED[corners]], facets(other)[0][:, :corners]
+    pairs = (mesh.points, own), (other.points, theirs)
+    used = [np.bincount(ends.ravel(), minlength=len(points)) > 0 for points, ends in pairs]
+    points = np.vstack([mesh.points[used[0]], other.points[used[1]]])
+    first = coincident(points, 1e-12 * np.ptp(points))[np.concatenate(used).cumsum() - 1]
+    return find_facets(first[theirs + len(mesh.points)], first[own], corners)
 
 
 def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
@@ -142,14 +164,16 @@ def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
 
     Rows of one node are points, and are kept if an element uses them.
     """
-    rows, corners = facets(mesh)[0], mesh.corners
+    corners, named = mesh.corners, np.zeros(len(mesh.points) + 1, dtype=bool)
+    for given in ends.values():
+        named[given] = True
     # Only a facet among the named nodes can match, and sorting all of them is slow.
-    named = np.concatenate([[-1], *(given.ravel() for given in ends.values())])
-    rows = rows[np.isin(rows[:, :corners], named).all(axis=1)]
+    near = named[mesh.elements.T[: shapes.VERTICES[mesh.shape]]].any(axis=0)
+    rows = facets(replace(mesh, elements=mesh.elements[near]))[0]
     boundaries = {}
     for name, given in ends.items():
         if given.shape[1] == 1:
-            boundaries[name] = np.intersect1d(given, mesh.elements)[:, None]
+            boundaries[name] = np.unique(given[np.isin(given, mesh.elements)])[:, None]
             continue
         senses = given, given[:, REVERSED[corners]]
         found = np.maximum(*(find_facets(rows, sense, corners) for sense in senses))
@@ -192,7 +216,9 @@ def components(size: int, pairs: np.ndarray) -> np.ndarray:
     """Label the items that `pairs` join by the lowest item among them."""
     graph = scipy.sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
     labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-    return np.unique(labels, return_index=True)[1][labels]
+    lowest = np.full(size, size)
+    np.minimum.at(lowest, labels, np.arange(size))
+    return lowest[labels]
 
 
 def pieces(mesh: Mesh) -> np.ndarray:
@@ -207,11 +233,10 @@ def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
     # Close points share a box in one of 2^d staggered grids. Loading a k-d tree would take
     # longer than meshing a built-in cell does.
     result, crowded = np.arange(len(points)), _crowded(points, 2 * tolerance)
-    first = np.arange(len(crowded))
+    first, own = np.arange(len(crowded)), points[crowded] / (2 * tolerance)
     for offset in itertools.product((0, 0.5), repeat=points.shape[1]):
-        box, *others = np.floor(points[crowded] / (2 * tolerance) + offset).T
-        for steps in others:
-            box = np.unique(box + 1j * steps, return_inverse=True)[1]
+        steps = np.floor(own + offset).view(np.uint64)
+        box = firsts((steps ^ steps >> 32) @ _MIXERS[: points.shape[1]])[1]
         lowest = np.full(len(crowded), len(crowded))
         np.minimum.at(lowest, box, first)
         first = lowest[box]
@@ -224,7 +249,9 @@ def _crowded(points: np.ndarray, width: float) -> np.ndarray:
     heights = points @ _SKEW[: points.shape[1]]
     order = heights.argsort()
     close = np.diff(heights[order]) <= width + 1e-14 * np.abs(points).max(initial=0)
-    return np.union1d(order[:-1][close], order[1:][close])
+    return np.sort(
+        order[np.append(close, False) | np.append(False, close)] if len(order) else order
+    )
 
 
 def welded(mesh: Mesh, tolerance: float, slit: np.ndarray | None = None) -> Mesh:
@@ -294,6 +321,6 @@ def foot(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
 def arc_weights(t: np.ndarray, width: int) -> np.ndarray:
     """Return an arc's shape functions at `t` in [0, 1], and their slopes: (2, ..., nodes)."""
     orders = np.arange(width)
-    powers = (2 * np.asarray(t)[..., None] - 1) ** orders
+    powers = np.vander(2 * np.ravel(t) - 1, width, increasing=True).reshape(*np.shape(t), width)
     coefficients = np.linalg.inv((2 * shapes.nodes("interval", width - 1) - 1) ** orders)
     return np.stack([powers, 2 * orders * np.roll(powers, 1, axis=-1)]) @ coefficients

@@ -9,6 +9,7 @@ import scipy
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.curves import VOID, Curve, Feet, Locator, Size, turn
 from fenics_micromorph.geometry.ligaments import graded_sizes
+from fenics_micromorph.geometry.matching import firsts
 
 _SHARP = np.radians(25)  # a smaller kink is taken for a curve drawn in straight pieces
 _CHUNK = 100_000  # points looked up at a time, to bound the memory
@@ -65,10 +66,14 @@ class Layout:
 
     def onto(self, points: np.ndarray) -> np.ndarray:
         """Return the nearest place on an outline to each point. Most are copies of a few."""
-        wrapped = np.round(points @ np.linalg.inv(self.lattice) % 1, 11) @ [1, 1j]
-        _, first, which = np.unique(wrapped, return_index=True, return_inverse=True)
+        first, which = firsts(self.phases(points))
         feet = self._feet(points[first])
         return points + (feet.distance[:, None] * feet.normals)[which]
+
+    def phases(self, points: np.ndarray) -> np.ndarray:
+        """Return a number for each point, which its periodic images share."""
+        shares = (points @ np.linalg.inv(self.lattice) + _OFFSET) * 2.0**36
+        return (np.rint(shares).astype(np.int64) % 2**36) @ [0x61C8864680B583EB, 1]
 
     def _feet(self, points: np.ndarray) -> Feet:
         basis, locator, owners = self._search

@@ -32,6 +32,18 @@ def twins(rows: np.ndarray, corners: int = 2) -> np.ndarray:
     return find_facets(rows, rows[:, REVERSED[corners]], corners)
 
 
+def firsts(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each distinct key is first met, in that order, and which of them each key is."""
+    # `np.unique` takes a stable sort for this, which is several times slower.
+    order = keys.argsort()
+    new = np.diff(keys[order], prepend=keys[order[:1]] + 1) != 0
+    first = np.minimum.reduceat(order, np.flatnonzero(new))
+    met, which = np.zeros(len(keys), dtype=bool), np.empty_like(order)
+    met[first] = True
+    which[order] = (met.cumsum()[first] - 1)[new.cumsum() - 1]
+    return np.flatnonzero(met), which
+
+
 def row_keys(rows: np.ndarray) -> np.ndarray:
     """Return a number for each row of nodes, which sorts as the rows do."""
     keys = _packed(rows[:, 0], rows[:, 1])

@@ -218,8 +218,10 @@ def periodicity(mesh: Mesh, lattice: np.ndarray) -> "scipy.sparse.csr_matrix":
 
 def pieces(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
     """Label each element by the lowest one that it is joined to, also across the periods."""
-    labels, rim = elements.pieces(mesh), Rim(mesh)
-    links = [np.empty((0, 2), dtype=int)]
+    labels = elements.pieces(mesh)
+    if not len(periods):
+        return labels
+    rim, links = Rim(mesh), []
     for shift in (*periods, *-periods):
         facing = rim.facing(shift)
         links.append(np.column_stack([rim.owners, rim.owners[facing]])[facing >= 0])

@@ -4,19 +4,21 @@ Outlines that come within a hundredth of an element of the border are taken to t
 leaves no sliver thinner than this, however nearly a hole is tangent to an edge.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from fenics_micromorph.geometry import elements, lattices
-from fenics_micromorph.geometry.curves import Curve, Locator, Size
+from fenics_micromorph.geometry.curves import Curve, Feet, Locator, Size
 from fenics_micromorph.geometry.elements import norm
 from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.meshing.seams import Seams
 from fenics_micromorph.geometry.meshing.tiling import Tiling
+
+# From a stretch of a curve, and whether that is all of it, to its element edges.
+type Divide = Callable[[Curve, bool], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,40 +83,51 @@ class _Border:
             if norm(self.nodes - end).min() > snap / 4:
                 self.nodes = np.vstack([self.nodes, end])
         self.stops = [[0.0, side.lengths[-1]] for side in sides]
-        for corner in self.nodes:
-            self._add_images(corner)
+        self.nodes_beside(self.nodes, -1.0)
 
-    def node(self, point: np.ndarray, radius: float) -> np.ndarray:
-        """Return a node on the border beside a point: a new one, unless one is within `radius`."""
-        foot = self.locator.feet(point[None]).points[0]
-        if norm(self.nodes - foot).min() > radius:
-            self._add_images(foot)
-        return self.nodes[norm(self.nodes - foot).argmin()]
+    def nodes_beside(self, points: np.ndarray, radii: np.ndarray | float) -> np.ndarray:
+        """Return a node on the border beside each point: a new one, unless one is in its radius."""
+        found = self.locator.feet(points).points
+        feet, on = self._images(found)
+        for k, radius in enumerate(np.broadcast_to(radii, len(found))):
+            gaps = norm(self.nodes - found[k])
+            if gaps.min() <= radius:
+                found[k] = self.nodes[gaps.argmin()]
+                continue
+            for i in k * len(self.shifts) + np.flatnonzero(on[k]):
+                if norm(self.nodes - feet.points[i]).min() > self.snap / 4:
+                    self.nodes = np.vstack([self.nodes, feet.points[i]])
+                    self.stops[feet.curve[i]].append(feet.length[i])
+            found[k] = self.nodes[norm(self.nodes - found[k]).argmin()]
+        return found
 
-    def _add_images(self, point: np.ndarray) -> None:
-        feet = self.locator.feet(point + self.shifts)
-        for i in np.flatnonzero(np.abs(feet.distance) < self.snap / 4):
-            if norm(self.nodes - feet.points[i]).min() > self.snap / 4:
-                self.nodes = np.vstack([self.nodes, feet.points[i]])
-                self.stops[feet.curve[i]].append(feet.length[i])
+    def _images(self, points: np.ndarray) -> tuple[Feet, np.ndarray]:
+        """The feet of each point's images, and by point and shift whether it lies on the border."""
+        feet = self.locator.feet((points[:, None] + self.shifts).reshape(-1, 2))
+        return feet, np.abs(feet.distance).reshape(-1, len(self.shifts)) < self.snap / 4
 
-    def arcs(self, beside: list[list[Piece]]) -> list[np.ndarray]:
-        """Return the element edges of each side, given the pieces beside each."""
-        found = []
-        for side, stops in zip(self.sides, self.stops, strict=True):
-            parts = []
-            for span in pairwise(sorted(stops)):
-                # Stretches that face each other across a period must be divided alike.
-                feet = self.locator.feet(side.at(np.mean(span)) + self.shifts)
-                facing = np.flatnonzero(np.abs(feet.distance) < self.snap / 4)
+    def arcs(self, side: Curve, stops: np.ndarray, beside: list[list[Piece]]) -> np.ndarray:
+        """Return the element edges of a side between its stops, given the pieces beside each."""
+        ends, middles = side.at(stops), side.at((stops[1:] + stops[:-1]) / 2)
+        # Stretches that face each other across a period must be divided alike.
+        feet, on = self._images(middles)
+        facing = np.where(on, feet.curve.reshape(on.shape), -1)
+        pieces = {piece for k in np.unique(facing[on]) for piece in beside[k]}
+        phases = [piece.layout.phases(middles).tolist() for piece in pieces]
+        lengths = np.round(np.diff(stops) / self.snap, 8)
+        known, parts = dict[Hashable, tuple[np.ndarray, int]](), []
+        for k, key in enumerate(zip(map(bytes, facing), lengths, *phases, strict=True)):
+            if side.bulge or key not in known:
                 sizes = [
                     (piece.layout.sizes(piece.size), self.shifts[i])
-                    for i in facing
-                    for piece in beside[feet.curve[i]]
+                    for i in np.flatnonzero(on[k])
+                    for piece in beside[facing[k, i]]
                 ]
-                parts.append(side.part(*span).arcs(_least(sizes)))
-            found.append(np.concatenate(parts))
-        return found
+                known[key] = side.part(*stops[k : k + 2]).arcs(_least(sizes)), k
+            arcs, first = known[key]
+            parts.append(arcs + (middles[k] - middles[first]))
+            parts[-1][0, 0], parts[-1][-1, 1] = ends[k : k + 2]
+        return np.concatenate(parts)
 
 
 def _least(sizes: list[tuple[Size, np.ndarray]]) -> Size:
@@ -143,7 +156,10 @@ def cut(pieces: Sequence[Piece], sides: list[Curve], shifts: np.ndarray) -> list
         inner.face()
         for side in (*piece.forward, *piece.backward):
             beside[side].append(piece)
-    outer, edges = border.arcs(beside), []
+    outer = [
+        border.arcs(s, np.sort(own), beside) for s, own in zip(sides, border.stops, strict=True)
+    ]
+    edges = []
     for piece, inner, tiled in zip(pieces, cuts, tiles, strict=True):
         own = [outer[i] for i in piece.forward] + [outer[i][:, [1, 0, 2]] for i in piece.backward]
         owners = np.repeat([*piece.forward, *piece.backward], [len(side) for side in own])
@@ -171,30 +187,37 @@ class _Cut:
         self._size, self._border, self._locator = piece.size, border, Locator(outline)
         self._sizes, self._finest = piece.layout.sizes(piece.size), piece.finest
         region = np.concatenate([side.points for side in outline])
-        tiling = piece.tiling
+        self._tiling = tiling = piece.tiling
         self._seams = Seams(tiling, self._locator, region, border.snap) if tiling else None
         inner, groups = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=int)]
         near = [np.zeros(0, dtype=bool)]
         for curve in piece.layout.curves:
             images = piece.layout.shifts_over(curve, region)
-            depth = self._locator.feet(curve.centre + images).distance
             reach = curve.radius + piece.size
-            found = [self._repeated(curve, images[depth > reach], tiling)]
-            for shift in images[(depth <= reach) & (depth > -curve.radius)]:
-                found.extend(self._clipped(curve.moved(shift), self._divide))
-            inner.append(np.concatenate(found))
-            groups.append(np.tile([curve.left, curve.right], (len(inner[-1]), 1)))
-            near.append(np.arange(len(inner[-1])) >= len(found[0]))
+            depth = self._locator.depths(curve.centre + images, reach)
+            deep = self._repeated(curve, images[depth > reach])
+            images = images[(depth <= reach) & (depth > -curve.radius)]
+            # Which seams are left out depends on the border beside them.
+            sight = curve.radius + max(curve.radius + reach, *norm(tiling.basis) if tiling else [0])
+            inner += [deep, self._clipped(curve, images, sight, self._divide)[0]]
+            count = len(deep) + len(inner[-1])
+            groups.append(np.tile([curve.left, curve.right], (count, 1)))
+            near.append(np.arange(count) >= len(deep))
         arcs, keep = _joined(np.concatenate(inner), border.snap / 20)
         self._near = arcs[np.concatenate(near), 0]
         self.arcs, self.groups = arcs[keep], np.concatenate(groups)[keep]
 
-    def _repeated(self, curve: Curve, shifts: np.ndarray, tiling: Tiling | None) -> np.ndarray:
+    def _places(self, shifts: np.ndarray) -> np.ndarray:
+        """A tile may hold two cells of the lattice, which its seams cut differently."""
+        if self._tiling is None:
+            return np.zeros(len(shifts))
+        return np.rint(2 * shifts @ np.linalg.inv(self._tiling.basis)) % 2 @ [2, 1]
+
+    def _repeated(self, curve: Curve, shifts: np.ndarray) -> np.ndarray:
         """The edges on the copies of a curve that lie well within the piece."""
-        if tiling is None or self._seams is None:
+        if self._seams is None:
             return (curve.arcs(self._sizes) + shifts[:, None, None]).reshape(-1, 3, 2)
-        # A tile may hold two cells of the lattice, which its seams cut differently.
-        places = np.rint(2 * shifts @ np.linalg.inv(tiling.basis)) % 2 @ [2, 1]
+        places = self._places(shifts)
         copies = [np.empty((0, 3, 2))]
         for alike in (shifts[places == place] for place in np.unique(places)):
             arcs = self._seams.divide(curve.moved(alike[0]), self._sizes, True, deep=True)
@@ -209,38 +232,46 @@ class _Cut:
         )
 
     def _clipped(
-        self, curve: Curve, divide: Callable[[Curve, bool], np.ndarray]
-    ) -> Iterator[np.ndarray]:
-        curve = _sharpened(curve, self._locator, self._finest)
-        return _clipped(curve, self._locator, self._border, self._size, divide)
+        self, curve: Curve, shifts: np.ndarray, sight: float, divide: Divide
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The edges within the piece on copies of a curve, and the copy that each is on.
+
+        Copies that see the same border, as far as their `sight`, are divided only once.
+        """
+        views = np.column_stack(
+            [self._locator.views(curve.centre + shifts, sight), self._places(shifts)]
+        )
+        known: dict[tuple[float, ...], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        found, ends = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=bool)]
+        for shift, view in zip(shifts, map(tuple, views.tolist()), strict=True):
+            if view not in known:
+                copy = _sharpened(curve.moved(shift), self._locator, self._finest)
+                known[view] = (
+                    *_clipped(copy, self._locator, self._border.snap, self._size, divide),
+                    shift,
+                )
+            arcs, cuts, first = known[view]
+            found.append(arcs + (shift - first))
+            ends.append(cuts)
+        arcs, (edge, end) = np.concatenate(found), np.nonzero(np.concatenate(ends))
+        nodes = self._border.nodes_beside(arcs[edge, end], self._border.snap / 2)
+        np.add.at(arcs[:, 2], edge, (nodes - arcs[edge, end]) / 2)
+        arcs[edge, end] = nodes
+        return arcs, np.arange(len(shifts)).repeat([len(own) for own in found[1:]])
 
     def tiles(self) -> Tiles | None:
         """Divide the seams. Those that reach the border get a node on it."""
-        if self._seams is None:
+        if self._seams is None or self._tiling is None:
             return None
         arcs, banks = [], []
         for seam, shifts, tiles in self._seams.stretches(near=False):
-            own = seam.arcs(self._sizes)
-            arcs.append((own + shifts[:, None, None]).reshape(-1, 3, 2))
-            banks.append(tiles.repeat(len(own), axis=0))
+            arcs.append((seam.arcs(self._sizes) + shifts[:, None, None]).reshape(-1, 3, 2))
+            banks.append(tiles.repeat(len(arcs[-1]) // max(len(tiles), 1), axis=0))
         for seam, shifts, tiles in self._seams.stretches(near=True):
-            points = seam.points + shifts[:, None]
-            depths = self._locator.feet(points.reshape(-1, 2)).distance.reshape(points.shape[:2])
-            inside = depths > self._border.snap
-            # A thin region may lie between two of the seam's points.
-            doubt = (np.abs(depths).min(axis=1) < seam.lengths[1]) & (
-                self._finest < 3 * seam.lengths[1]
-            )
-            for i in np.flatnonzero(inside.any(axis=1) | doubt):
-                copy = seam.moved(shifts[i])
-                parts = self._clipped(copy, lambda part, _: part.arcs(self._sizes))
-                whole = inside[i].all() and not doubt[i]
-                arcs.append(
-                    copy.arcs(self._sizes)
-                    if whole
-                    else np.concatenate([np.empty((0, 3, 2)), *parts])
-                )
-                banks.append(np.tile(tiles[i], (len(arcs[-1]), 1)))
+            sight = norm(self._tiling.basis).max() + self._size
+            own, copies = self._clipped(seam, shifts, sight, lambda part, _: part.arcs(self._sizes))
+            arcs.append(own)
+            banks.append(tiles[copies])
         seams = np.concatenate(arcs)
         # Both ends of a stretch that only nicks the border may have found the same node.
         keep = (seams[:, 0] != seams[:, 1]).any(axis=1)
@@ -251,9 +282,11 @@ class _Cut:
         points, border = self._near, self._border
         depth = self._locator.feet(points).distance
         sizes = self._sizes(points) if callable(self._sizes) else np.full(len(points), self._size)
-        for i in np.argsort(np.round(depth / border.snap, 4), kind="stable"):
-            if border.snap / 2 < depth[i] < sizes[i] / 3:
-                border.node(points[i], max(min(1.5 * depth[i], self._size / 2), sizes[i] / 8))
+        order = np.argsort(np.round(depth / border.snap, 4), kind="stable")
+        thin = order[((depth > border.snap / 2) & (depth < sizes / 3))[order]]
+        border.nodes_beside(
+            points[thin], np.maximum((1.5 * depth).clip(max=self._size / 2), sizes / 8)[thin]
+        )
 
 
 def _joined(arcs: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -276,14 +309,10 @@ def _sharpened(curve: Curve, locator: Locator, finest: float) -> Curve:
 
 
 def _clipped(
-    curve: Curve,
-    locator: Locator,
-    border: _Border,
-    size: float,
-    divide: Callable[[Curve, bool], np.ndarray],
-) -> Iterator[np.ndarray]:
-    """Yield the element edges of each stretch of a curve within a piece."""
-    snap = border.snap
+    curve: Curve, locator: Locator, snap: float, size: float, divide: Divide
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the element edges on a curve within a piece, and which of their ends are cuts."""
+    arcs, cuts = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=bool)]
     depth = locator.feet(curve.points).distance
     if (curve.points[0] == curve.points[-1]).all():
         # Open a closed curve where nothing happens to it.
@@ -300,13 +329,10 @@ def _clipped(
         dips = stretch[1:-1][(stretch[1:-1] < stretch[:-2]) & (stretch[1:-1] <= stretch[2:])]
         clearance = min(curve.clearance, max(dips.min(initial=np.inf), size / 30))
         whole = first == 0 and after == len(depth)
-        arcs = divide(replace(curve.part(*ends), clearance=clearance), whole)
-        for end, is_cut in ((0, first > 0), (-1, after < len(depth))):
-            if is_cut:
-                move = border.node(arcs[end, -end], snap / 2) - arcs[end, -end]
-                arcs[end, -end] += move
-                arcs[end, 2] += move / 2
-        yield arcs
+        arcs.append(divide(replace(curve.part(*ends), clearance=clearance), whole))
+        cuts.append(np.zeros((len(arcs[-1]), 2), dtype=bool))
+        cuts[-1][0, 0], cuts[-1][-1, 1] = first > 0, after < len(depth)
+    return np.concatenate(arcs), np.concatenate(cuts)
 
 
 def _exit(depth: np.ndarray, lengths: np.ndarray, snap: float) -> float:

@@ -44,8 +44,8 @@ class Seams:
         self._deep, self._near, dropped = [], [], []
         for side, period in enumerate(tiling.basis):
             starts = tiling.origin + corners @ tiling.basis
-            depth = locator.feet(starts + period / 2).distance
             reach = norm(period) / 2 + tiling.spacing
+            depth = locator.depths(starts + period / 2, reach)
             near = np.abs(depth) <= reach
             grazing = self._grazing(starts[near], side, locator, snap)
             self._deep.append(corners[depth > reach])

@@ -95,14 +95,17 @@ def _kinds(
 ) -> list[np.ndarray]:
     """For each kind of tile, the arcs of its members in matching order, those of the rim first."""
     order = np.lexsort((arcs[:, 2] @ _SLANT, groups[:, 0] > -2, tiles))
-    kinds: dict[bytes, list[tuple[np.ndarray, list[np.ndarray]]]] = {}
-    for own in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
-        shape = arcs[own] - arcs[own[0], 0]
-        alike = kinds.setdefault(groups[own].tobytes(), [])
-        for known, members in alike:
-            if np.abs(known - shape).max() < tolerance:
-                members.append(own)
-                break
-        else:
-            alike.append((shape, [own]))
-    return [np.array(members) for alike in kinds.values() for _, members in alike]
+    arcs, groups, kinds = arcs[order], groups[order], []
+    starts = np.flatnonzero(np.diff(tiles[order], prepend=-1))
+    counts = np.diff(starts, append=len(order))
+    for count in np.unique(counts):
+        rows = starts[counts == count, None] + np.arange(count)
+        shapes = arcs[rows] - arcs[rows[:, :1], :1]
+        shapes = np.hstack(
+            [part.reshape(len(rows), -1) for part in (shapes / tolerance, groups[rows])]
+        )
+        while len(rows):
+            alike = np.abs(shapes - shapes[0]).max(axis=1) < 1
+            kinds.append(order[rows[alike]])
+            rows, shapes = rows[~alike], shapes[~alike]
+    return sorted(kinds, key=lambda members: tiles[members[0, 0]])

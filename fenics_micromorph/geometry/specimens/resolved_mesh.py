@@ -10,8 +10,8 @@ from fenics_micromorph.common.errors import InputError, place, warn
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.geometry import elements, periodic, pins
 from fenics_micromorph.geometry.curves import VOID, Curve
-from fenics_micromorph.geometry.curving import curved
-from fenics_micromorph.geometry.degrees import raised
+from fenics_micromorph.geometry.curving import crowded, onto_outlines
+from fenics_micromorph.geometry.degrees import at_degree
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.meshing.domain_mesh import fill_pieces
 from fenics_micromorph.geometry.meshing.edges import Piece
@@ -48,22 +48,24 @@ def resolve(domain: Domain) -> ResolvedMesh:
     periods, (sides, banks, names) = domain.periods, domain.sides()
     pieces, kinds, varied = _pieces(domain, sides, banks)
     names = names | {SIDES: list(range(len(sides)))}
-    whole: Mesh | None = None
+    degree, whole = max(structure.degree for structure in domain.structures), None
     if varied:
         # The perfect structure's tiles are equal, and stay so in all but their nodes' places.
         with contextlib.suppress(InputError):
             perfect, tiles = _meshed(domain, pieces, kinds, sides, names)
+            perfect = onto_outlines(perfect, degree, [piece.layout for piece in pieces])
             holes = [(varied[k], _kinds(domain) == kinds[k]) for k in varied]
             whole = with_varied_holes(perfect, holes, sides, periods)
+    pieces = [] if whole else _listed(pieces, varied)
     if whole is None:
-        whole, tiles = _meshed(domain, _listed(pieces, varied), kinds, sides, names)
+        whole, tiles = _meshed(domain, pieces, kinds, sides, names)
     whole = replace(whole, boundaries={k: v for k, v in whole.boundaries.items() if k != SIDES})
     body = _main_body(whole, periods)
     _check_joined(domain, whole, body)
-    solid, filler = elements.select(whole, body), elements.select(whole, ~body)
-    solid = pins.carried(domain.mesh, solid)
+    solid = onto_outlines(whole, degree, [piece.layout for piece in pieces], body)
+    solid, filler = pins.carried(domain.mesh, solid), at_degree(elements.select(whole, ~body), 2)
     filler = replace(
-        filler := raised(filler, 2).mesh,
+        filler,
         groups=np.zeros_like(filler.groups),
         group_names=("filler",),
         boundaries=filler.boundaries | dict.fromkeys(pins.pins(domain.mesh), np.empty((0, 1), int)),
@@ -89,7 +91,7 @@ def _meshed(
     sides: list[Curve],
     names: dict[str, list[int]],
 ) -> tuple[Mesh, np.ndarray]:
-    """Return the mesh of solid and holes, and the `tiles` of its elements."""
+    """Return the quadratic mesh of solid and holes, and the `tiles` of its elements."""
     shifts = np.vstack([(0, 0), domain.periods, -domain.periods])
     try:
         whole = fill_pieces(pieces, sides, names, shifts)
@@ -99,9 +101,8 @@ def _meshed(
         # The seams may be what left a sliver.
         pieces = [replace(piece, tiling=None) for piece in pieces]
         whole = fill_pieces(pieces, sides, names, shifts)
-    degree = max(structure.degree for structure in domain.structures)
-    whole = curved(whole, degree, [piece.layout for piece in pieces])
-    centres = whole.points[whole.elements[:, :3]].mean(axis=1)
+    whole = crowded(whole, [piece.layout for piece in pieces])
+    centres = elements.centres(whole)
     tiles = np.full((len(centres), 3), -1)
     for kind, piece in zip(kinds, pieces, strict=True):
         if piece.tiling is not None:
