@@ -57,9 +57,7 @@ class Compiled(Program):
 
     @functools.cached_property
     def _library(self) -> Any:
-        sizes = (
-            f"#define STRIP 0\n#define INPUTS {self._width}\n#define OUTPUTS {len(self.outputs)}"
-        )
+        sizes = f"#define INPUTS {self._width}\n#define OUTPUTS {len(self.outputs)}"
         parts = sizes, LANES, as_c("program", [self], 0), _TABLE + _BY_ROWS
         return library("\n".join(parts), _table_interface())
 

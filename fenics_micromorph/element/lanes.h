@@ -18,7 +18,7 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 /* An entry of an element's tables, which the lanes share unless they hold other elements, or the
    same one in cells or blocks of other shapes. */
-#if STRIP || SHAPING || VARIED
+#if ALONE || SHAPING || VARIED
 typedef vec number;
 #else
 typedef double number;
@@ -40,7 +40,17 @@ typedef double number;
 #define EACH(f, a) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l]); r_; })
 #define EACH2(f, a, b) ({ vec r_; for (int l = 0; l < LANES; l++) r_[l] = f(a[l], b[l]); r_; })
 
-int lanes(void) { return STRIP ? 1 : LANES; }
+/* Swap the lanes of LANES vectors with their numbers, by interleaving halves again and again. */
+#define TRANSPOSE(rows, integers) ({ integers low; \
+    UNROLL for (int l = 0; l < LANES; l++) low[l] = l / 2 + l % 2 * LANES; \
+    UNROLL for (int pass = 1; pass < LANES; pass *= 2) { \
+      __typeof__(*rows) mixed[LANES]; \
+      UNROLL for (int l = 0; l < LANES; l++) \
+        mixed[l] = SHUFFLE(rows[l / 2], rows[l / 2 + LANES / 2], low + l % 2 * LANES / 2); \
+      UNROLL for (int l = 0; l < LANES; l++) rows[l] = mixed[l]; \
+    } })
+
+int lanes(void) { return LANES; }
 
 enum { ALIGNMENT = sizeof(vec) };
 

@@ -1,22 +1,21 @@
 """The kernel for some materials, and its arguments as C takes them."""
 
-import ctypes
 import functools
 from pathlib import Path
 from typing import Any
 
 import cffi
 import numpy as np
-import scipy.linalg.cython_blas
 
 from fenics_micromorph.element.compiled import LANES, as_c, library
 from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.element.pointwise import differentiate
-from fenics_micromorph.kernel.plan import STRIP, Plan
+from fenics_micromorph.kernel.plan import Plan
 from fenics_micromorph.kinematics.given import growth
 
 
-def _read(name: str) -> str:
+def source(name: str) -> str:
+    """One of the kernel's files of C."""
     return (Path(__file__).parent / name).read_text()
 
 
@@ -24,7 +23,7 @@ def _read(name: str) -> str:
 def interface() -> cffi.FFI:
     """The kernel's types and functions."""
     ffi = cffi.FFI()
-    ffi.cdef(_read("plan.h"))
+    ffi.cdef(source("plan.h"))
     return ffi
 
 
@@ -37,11 +36,11 @@ def _laws(energies: list[ElementEnergy], head: str) -> tuple[Any, np.ndarray]:
     ):
         parts.append(as_c(name, programs, len(constants)))
         constants += [number for program in programs for number in program.constants]
-    return library("\n".join([*parts, _read("laws.c")]), interface()).laws(), np.array(constants)
+    return library("\n".join([*parts, source("laws.c")]), interface()).laws(), np.array(constants)
 
 
 @functools.cache
-def _growth_source(dimension: int) -> str:
+def _growth_code(dimension: int) -> str:
     program = differentiate(growth, dimension)
     numbers = ", ".join(map(repr, program.constants))
     code = as_c("volume_change", [program], 0)
@@ -54,7 +53,7 @@ class Kernel:
     Args:
         energies: That of each group.
         variables: The length of a cell's q, or zero for the blocks of a resolved specimen.
-        large: Whether to take one cell at a time, and leave its fronts to BLAS.
+        large: Whether to take one cell at a time.
         shaping: How many entries at the end of q move the mesh: see `design.h`.
         varied: Whether blocks differ in shape, or in their given entries.
 
@@ -75,45 +74,25 @@ class Kernel:
         def head(**sizes: int) -> str:
             sizes |= {"DIM": d, "GIVEN": len(energies[0].given)}
             defined = (f"#define {name} {size}" for name, size in sizes.items())
-            return "\n".join([*defined, LANES, _read("law.h")])
+            return "\n".join([*defined, LANES, source("law.h")])
 
-        self.laws, self.constants = _laws(distinct, head(STRIP=0))
-        dense = (
-            ["one_cell.h", "kept.h", "large_fronts.h"] if large else ["kept.h", "small_fronts.h"]
-        )
+        self.laws, self.constants = _laws(distinct, head())
+        alone = ["one_cell.h", "strips.h", "large_fronts.h"]
+        fronts = alone if large else ["kept.h", "small_fronts.h", "fronts.h"]
         tables, last = ("design.h", "linearise.c") if variables else ("blocks.h", "condense.c")
-        dgemm, integer = _blas("dgemm") if large else (None, None)
         parts = [
-            head(VARIABLES=variables, STRIP=STRIP * large, SHAPING=shaping, VARIED=int(varied)),
-            *[f"#define BLAS_INT {integer}"] * large,
-            _read("plan.h"),
-            _growth_source(d),
-            *map(_read, ["stresses.h", "element.h", tables, *dense, "fronts.h", last]),
+            head(VARIABLES=variables, ALONE=int(large), SHAPING=shaping, VARIED=int(varied)),
+            source("plan.h"),
+            _growth_code(d),
+            *map(source, ["stresses.h", "element.h", tables, *fronts, last]),
         ]
         self.call = library("\n".join(parts), interface())
-        self.lanes: int = self.call.lanes()
-        if large:
-            self.call.use_blas(dgemm)
+        self.lanes: int = 1 if large else self.call.lanes()
 
 
 def material_numbers(energies: list[ElementEnergy]) -> np.ndarray:
     """For each group, the number under which a kernel knows its material."""
     return np.array([*map(list(dict.fromkeys(energies)).index, energies)])
-
-
-def _blas(name: str) -> tuple[Any, str]:
-    """A routine of SciPy's BLAS, which comes in a capsule, and C's name for its integers."""
-    capsule, api = scipy.linalg.cython_blas.__pyx_capi__[name], ctypes.pythonapi
-    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    opener = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    address = opener(("PyCapsule_GetPointer", api))(capsule, label(capsule))
-    # The capsule's name is the signature. It may spell the type as an alias, which tells no width.
-    if b" int *" in label(capsule):
-        wide = False
-    else:
-        build = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
-        wide = b"int64" in label(capsule) or build.get("cython blas ilp64", False)
-    return interface().cast("void *", address), "int64_t" if wide else "int32_t"
 
 
 def pointer(kind: str, array: np.ndarray) -> Any:

@@ -50,7 +50,7 @@ INLINE void shape_rows(const Plan *plan, const Element *e, const Stresses *s, ve
 }
 #endif
 
-#if !STRIP
+#if !ALONE
 INLINE void element(const Plan *plan, const Task *task, const State *state, int loaded,
                     vec *restrict update) {
   const int nodes = NODES_OF(task, state->w);
@@ -74,8 +74,8 @@ INLINE void element(const Plan *plan, const Task *task, const State *state, int 
 }
 #endif
 
-/* In bytes: room for the tables of an element, and for the matrices of one in each lane. */
+/* In bytes: room for the tables of an element, and for the matrices of one in each lane, twice. */
 int64_t scratch_size(const Plan *plan) {
-  const int64_t rows = (DIM * NODES + BORDER + 3) / 4 * 4;
-  return sizeof(vec) * (1 + (1 + SHAPING) * TABLE_SIZE(NODES) + row_start(rows));
+  const int64_t rows = (DIM * NODES + BORDER + 7) / 8 * 8;
+  return sizeof(vec) * (1 + (1 + SHAPING) * TABLE_SIZE(NODES) + row_start(rows) + ALONE * rows * (rows + 8) / 2);
 }

@@ -26,6 +26,6 @@ typedef struct {
 } Tree;
 
 int lanes(void);
-_Bool factorise(const Tree *tree);
+int64_t factorise(const Tree *tree, int64_t enough);
 void forward(const Tree *tree, double *x);
 void backward(const Tree *tree, double *x);

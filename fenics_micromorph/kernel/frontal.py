@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import cffi
@@ -10,15 +9,16 @@ import numpy as np
 import scipy.sparse
 
 from fenics_micromorph.element.compiled import LANES, library
+from fenics_micromorph.kernel.build import source
 from fenics_micromorph.kernel.dissection import dissect
 
 
 @functools.cache
 def _compiled() -> tuple[cffi.FFI, Any]:
-    header, code = (Path(__file__).with_suffix(end).read_text() for end in (".h", ".c"))
+    header, *code = map(source, ["frontal.h", "strips.h", "frontal.c"])
     ffi = cffi.FFI()
     ffi.cdef(header)
-    return ffi, library("\n".join(["#define STRIP 0", LANES, header, code]), ffi)
+    return ffi, library("\n".join([LANES, header, *code]), ffi)
 
 
 def aligned(size: int) -> np.ndarray:
@@ -147,7 +147,11 @@ class Frontal:
 
     def factorise(self) -> bool:
         """Eliminate, and say whether all pivots were positive."""
-        return self._call.factorise(self._tree)
+        return not self._call.factorise(self._tree, 1)
+
+    def negatives(self) -> int:
+        """Eliminate whatever the signs, and count the pivots that are not positive."""
+        return self._call.factorise(self._tree, self.pivots + 1)
 
     def remainder(self) -> np.ndarray:
         """The lower triangle that is left on the kept unknowns, by rows."""

@@ -7,9 +7,6 @@
 #if !VARIABLES
 typedef vec kept_vec;
 #define KEPT(x) (x)
-#elif LANES == 1
-typedef float kept_vec; /* as plain numbers, the compiler can vectorise over the border */
-#define KEPT(x) ((float)(x)[0])
 #else
 typedef float kept_vec __attribute__((vector_size(4 * LANES)));
 #define KEPT(x) __builtin_convertvector(x, kept_vec)

@@ -21,17 +21,17 @@ int64_t workspace_size(const Plan *plan) {
 
 INLINE Workspace carve(const Plan *plan, void *memory) {
   Workspace space;
-  space.w = aligned(memory);
+  space.scaled = aligned(memory);
+  space.panel = space.scaled + plan->panel_size;
+  space.stack = space.panel + plan->panel_size;
+  space.factor = (single *)(space.stack + plan->stack_size);
+  space.w = (vec *)(space.factor + plan->factor_size);
   space.earlier = space.w + plan->unknowns;
   space.force = space.earlier + plan->unknowns;
   space.diagonal = space.force + plan->unknowns;
-  space.scaled = space.diagonal + plan->unknowns;
-  space.panel = space.scaled + plan->panel_size;
-  space.stack = space.panel + plan->panel_size;
-  space.constraints = space.stack + plan->stack_size;
+  space.constraints = space.diagonal + plan->unknowns;
   space.tails = space.constraints + plan->multipliers * plan->unknowns * !!SHAPING;
-  space.factor = (single *)(space.tails + (plan->multipliers + 1) * plan->unknowns);
-  space.x = (void *)(space.factor + plan->factor_size);
+  space.x = (void *)(space.tails + (plan->multipliers + 1) * plan->unknowns);
   return space;
 }
 
@@ -50,49 +50,25 @@ ROUTINE void front(const Plan *plan, const Task *task, const Workspace *space, v
   const int64_t first = plan->rows[task->rows], border = height - BORDER - plan->multipliers;
   vec *panel = space->panel;
 
-  memset(panel, 0, height * pivots * sizeof(vec));
+  memset(panel, 0, panel_length(height, pivots) * sizeof(vec));
   for (int64_t k = 0; k < pivots; k++) {
-    panel[k * pivots + k] = shift;
+    panel[in_panel(k, k, pivots)] = shift;
     for (int64_t c = 0; c < plan->multipliers; c++)
-      panel[(border + c) * pivots + k] = CONSTRAINT(plan, space, c * plan->unknowns + first + k);
-    if (forced) panel[(height - 1) * pivots + k] = -space->force[first + k];
+      panel[in_panel(border + c, k, pivots)] = CONSTRAINT(plan, space, c * plan->unknowns + first + k);
+    if (forced) panel[in_panel(height - 1, k, pivots)] = -space->force[first + k];
   }
   const int64_t *slot = plan->slot_starts + (task - plan->tasks);
   for (int64_t s = slot[0]; springs && s < slot[1]; s++) {
     vec entry;
     memcpy(&entry, springs + (s + 1) * LANES, sizeof entry);
-    panel[plan->slots[s]] += entry;
+    const int64_t by_rows = plan->slots[s];
+    panel[ALONE ? in_panel(by_rows / pivots, by_rows % pivots, pivots) : by_rows] += entry;
   }
   eliminate(plan, task, space->stack, panel, space->scaled, space->diagonal, space->factor);
   for (int64_t k = 0; k < pivots; k++) {
     vec *tail = space->tails + (first + k) * (plan->multipliers + 1);
-    for (int64_t c = 0; c < plan->multipliers; c++) tail[c] = panel[(border + c) * pivots + k];
-    tail[plan->multipliers] = panel[(height - 1) * pivots + k];
-  }
-}
-
-/* Solve for a front's pivots, for every border column at once. `x` comes with the last column's
-   right-hand side, in which the multipliers are already accounted for. */
-ROUTINE void substitute(const single *restrict kept, const Task *task, const int32_t *rows,
-                        int64_t multipliers, single (*restrict x)[BORDER]) {
-  const int64_t pivots = task->pivots, height = pivots + task->rest, known = height - BORDER;
-  for (int64_t k = (pivots - 1) & ~1; k >= 0; k -= 2) {
-    const single(*L)[2] = (const void *)(kept + kept_pair(k, height));
-    const int paired = DIM % 2 == 0 || k + 1 < pivots;
-    single a[BORDER], b[BORDER];
-    UNROLL for (int j = 0; j < VARIABLES; j++) a[j] = -L[known + j][0], b[j] = -L[known + j][1];
-    for (int64_t i = known - multipliers; i < known; i++)
-      UNROLL for (int j = 0; j < VARIABLES; j++)
-        a[j] -= L[i][0] * x[rows[i]][j], b[j] -= L[i][1] * x[rows[i]][j];
-    a[VARIABLES] = x[rows[k]][VARIABLES], b[VARIABLES] = x[rows[k + paired]][VARIABLES];
-    for (int64_t i = known - multipliers - 1; i > k + paired; i--) {
-      const single la = L[i][0], lb = L[i][1], *solved = x[rows[i]];
-      UNROLL for (int j = 0; j < BORDER; j++) a[j] -= la * solved[j], b[j] -= lb * solved[j];
-    }
-    UNROLL for (int j = 0; j < BORDER; j++) {
-      if (paired) a[j] -= L[k + 1][0] * (x[rows[k + 1]][j] = b[j]);
-      x[rows[k]][j] = a[j];
-    }
+    for (int64_t c = 0; c < plan->multipliers; c++) tail[c] = panel[in_panel(border + c, k, pivots)];
+    tail[plan->multipliers] = panel[in_panel(height - 1, k, pivots)];
   }
 }
 
@@ -151,21 +127,6 @@ ROUTINE void write_corner(const vec *corner, int64_t skip, int used, double *out
         out[i * BORDER + j] = out[j * BORDER + i] = corner[row_start(skip + i) + skip + j][l];
 }
 
-/* Swap the lanes of LANES vectors with their numbers, by interleaving halves again and again. */
-INLINE void transpose(single *rows) {
-#if LANES > 1
-  typedef int32_t order __attribute__((vector_size(4 * LANES)));
-  order low;
-  UNROLL for (int l = 0; l < LANES; l++) low[l] = l / 2 + l % 2 * LANES;
-  UNROLL for (int pass = 1; pass < LANES; pass *= 2) {
-    single mixed[LANES];
-    UNROLL for (int l = 0; l < LANES; l++)
-      mixed[l] = SHUFFLE(rows[l / 2], rows[l / 2 + LANES / 2], low + l % 2 * LANES / 2);
-    UNROLL for (int l = 0; l < LANES; l++) rows[l] = mixed[l];
-  }
-#endif
-}
-
 /* The first node is held, and the others are written in the caller's order. */
 ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float *restrict steps) {
   const int32_t *position = plan->order + plan->unknowns;
@@ -175,7 +136,9 @@ ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float 
     for (; i + LANES <= stride; i += LANES) {
       single rows[LANES];
       UNROLL for (int l = 0; l < LANES; l++) rows[l] = x[position[i + l]][j];
-      transpose(rows);
+#if LANES > 1
+      TRANSPOSE(rows, int32_t __attribute__((vector_size(4 * LANES))));
+#endif
       UNROLL for (int l = 0; l < LANES; l++)
         if (l < used) memcpy(steps + (l * BORDER + j) * stride + i, rows + l, sizeof(single));
     }
@@ -204,7 +167,7 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
   }
 }
 
-#if STRIP
+#if ALONE
 /* The whole matrix of each task, all of which are elements. The border comes last, and the rows of
    nodes that an element lacks are not written. */
 void element_matrices(const Plan *plan, const double *q, const double *w,
@@ -252,7 +215,7 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     const double *own = springs ? springs + cell * (plan->slot_starts[plan->task_count] + 1) : 0;
     for (const Task *task = plan->tasks; task <= root; task++)
       if (task->pivots) front(plan, task, &space, shifts, force != 0, own);
-      else element(plan, task, &state, !force, space.stack + task->update);
+      else stack_element(plan, task, &state, !force, space.stack + task->update);
 
     vec *corner = space.stack + root->update;
     for (int64_t c = 0; c < count && !force; c++) {
@@ -266,7 +229,8 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     const vec released = correction_side(plan, &space, multipliers);
     for (const Task *task = root; task >= plan->tasks; task--)
       if (task->pivots)
-        substitute(space.factor + task->data, task, plan->rows + task->rows, count, space.x);
+        substitute(space.factor + task->data, task, plan->rows + task->rows, count, space.x,
+                   space.panel);
 
     for (int l = 0; l < used; l++) {
       /* A constrained minimum has one negative pivot for each multiplier, and no more. */

@@ -1,4 +1,4 @@
-/* A large cell goes alone. Its elements fill the lanes, and in its fronts a vector has one entry. */
+/* A large cell goes alone. Its elements fill the lanes. */
 
 /* The elements that have been integrated ahead of their turn. Every pass takes them all. */
 static _Thread_local struct {
@@ -55,18 +55,16 @@ ROUTINE void integrate_ahead(const Plan *plan, const Task *task, const State *st
   integrate(plan, &e, &own, loaded, ahead.updates = table + (1 + SHAPING) * size);
 }
 
-ROUTINE void element(const Plan *plan, const Task *task, const State *state, int loaded,
-                     void *update) {
+/* The lane that has an element's matrix. */
+INLINE int take_lane(const Plan *plan, const Task *task, const State *state, int loaded) {
   if (ahead.next == ahead.count) integrate_ahead(plan, task, state, loaded);
   if (state->lag) *(double *)state->lag += ahead.lag[ahead.next];
-  const double *from = (const double *)ahead.updates + ahead.next++;
-  const int64_t size = row_start(DIM * NODES_OF(task, state->w) + BORDER);
-  for (int64_t i = 0; i < size; i++) ((double *)update)[i] = from[i * LANES];
+  return ahead.next++;
 }
 
-typedef double one_entry __attribute__((vector_size(8)));
-typedef int64_t one_mask __attribute__((vector_size(8)));
-#define vec one_entry
-#define mask one_mask
-#undef LANES
-#define LANES 1
+ROUTINE void element(const Plan *plan, const Task *task, const State *state, int loaded,
+                     void *update) {
+  const int lane = take_lane(plan, task, state, loaded);
+  const int64_t size = row_start(DIM * NODES_OF(task, state->w) + BORDER);
+  for (int64_t i = 0; i < size; i++) ((double *)update)[i] = ahead.updates[i][lane];
+}

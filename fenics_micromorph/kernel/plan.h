@@ -34,9 +34,6 @@ const void *laws(void);
 int64_t scratch_size(const Plan *plan);
 int64_t workspace_size(const Plan *plan);
 
-/* For large_fronts.h */
-void use_blas(void *dgemm);
-
 /* For cells: linearise.c */
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,

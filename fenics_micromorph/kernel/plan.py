@@ -8,8 +8,8 @@ import scipy.sparse
 from fenics_micromorph.kernel.tree import Front, Sizes, elimination_tree, postorder
 
 _PIVOTS, _REST, _ROWS, _TARGETS, _UPDATE, _DATA, _SIBLING, _CHILD = range(8)
-# The rows of a large front that go to BLAS at a time.
-STRIP = 192
+# The most rows that a strip has on any processor.
+_STRIP = 8
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Plan:
     `solver_flops` counts one cell's factorisation and substitution, and
     `most_rows` the unknowns of its largest element. `shape` has that element's numbers of
     points, nodes and pressures, and `elements` says which one each element's task is.
+    A `large` plan is for one cell at a time.
     """
 
     tasks: np.ndarray
@@ -55,6 +56,7 @@ class Plan:
     most_rows: int
     shape: tuple[int, int, int]
     elements: np.ndarray
+    large: bool
 
     def fronts(self) -> list[tuple[int, np.ndarray]]:
         """For each task, its number of pivots and its rows."""
@@ -87,6 +89,7 @@ def make_plan(
     multipliers: int = 0,
     joined: scipy.sparse.csr_matrix | None = None,
     kept: np.ndarray | None = None,
+    most_flops: float = np.inf,
 ) -> Plan:
     """Plan a cell's linearisation, or a block's condensation.
 
@@ -96,6 +99,7 @@ def make_plan(
         multipliers: The number of its constraints.
         joined: The pairs of nodes that springs may join.
         kept: The nodes of a block's border. They come last, and are not eliminated.
+        most_flops: With more `solver_flops`, the plan is `large`.
     """
     # Periodicity goes into the shape gradients, so an element lists independent nodes only.
     count, points, corners, d = elements.gradients.shape[-4:]
@@ -121,7 +125,8 @@ def make_plan(
     if elements.modal is not None:
         heads = np.dstack([heads, elements.modal.reshape(terms, count, -1)])
 
-    layout = _Layout(d * len(order), multipliers, columns)
+    flops = 2 * sum(sizes.multiply_adds(len(f.pivots), len(f.rest)) for f in fronts)
+    layout = _Layout(d * len(order), multipliers, columns, flops > most_flops)
     depth, task_of = _depths(root), dict[Front, int]()
     for front in fronts:
         children = [task_of[child] for child in front.children]
@@ -143,18 +148,22 @@ def make_plan(
         np.concatenate(layout.tables),
         sum(layout.peaks),
         layout.factor_size,
-        int(
-            (np.maximum(tasks[:, _PIVOTS], STRIP) * (tasks[:, _PIVOTS] + tasks[:, _REST] + 3)).max()
-        ),
-        2 * sum(sizes.multiply_adds(len(f.pivots), len(f.rest)) for f in fronts),
+        layout.panel_size,
+        flops,
         d * (most := int(np.diff(incidence.indptr).max())),
         (points, most, elements.basis.shape[-1]),
         np.array([e for front in fronts for e in front.elements]),
+        flops > most_flops,
     )
 
 
 def _unknowns(nodes: np.ndarray, dimension: int) -> np.ndarray:
     return (dimension * nodes[:, None] + np.arange(dimension)).ravel()
+
+
+def _in_strips(rows: int) -> int:
+    strips = -(-rows // _STRIP)
+    return _STRIP**2 * strips * (strips + 1) // 2
 
 
 def _depths(root: Front) -> dict[Front, int]:
@@ -167,11 +176,12 @@ def _depths(root: Front) -> dict[Front, int]:
 class _Layout:
     """Appends tasks. Update matrices alternate by depth between two stacks, so none is moved."""
 
-    def __init__(self, unknowns: int, multipliers: int, columns: int) -> None:
+    def __init__(self, unknowns: int, multipliers: int, columns: int, large: bool) -> None:
+        self._large = large
         self._border = unknowns + np.arange(multipliers + columns)
         self._columns = self._border[multipliers:]
         self._tops, self.peaks = [0, 0], [0, 0]
-        self._row_count = self._table_size = self.factor_size = 0
+        self._row_count = self._table_size = self.factor_size = self.panel_size = 0
         self._update_rows: list[np.ndarray] = []
         self.tasks: list[list[int]] = []
         self.sides: list[int] = []
@@ -189,8 +199,16 @@ class _Layout:
         rows = np.concatenate([unknowns, self._border])
         task = self._push(rows, pivots, depth)
         task[_DATA], task[_CHILD] = self.factor_size, children[0]
-        pairs = -(-pivots // 2)
-        self.factor_size += 2 * pairs * (len(rows) + 1 - pairs)
+        if self._large:
+            height = _STRIP * (len(rows) // _STRIP + 1)
+            self.factor_size += height * pivots + _STRIP**2
+            # The substitution has its rows there too.
+            room = _in_strips(height) + height * _STRIP * (len(self._columns) // _STRIP + 1)
+        else:
+            pairs = -(-pivots // 2)
+            self.factor_size += 2 * pairs * (len(rows) + 1 - pairs)
+            room = max(pivots, 4) * (len(rows) + 3)
+        self.panel_size = max(self.panel_size, room)
         for child, sibling in zip(children, [*children[1:], -1], strict=True):
             self.tasks[child][_SIBLING] = sibling
             self.tasks[child][_TARGETS] = self._store(rows.searchsorted(self._update_rows[child]))
@@ -203,7 +221,9 @@ class _Layout:
         self.sides.append(side)
         self._update_rows.append(rows[pivots:])
         tiles = -(-rest // 4)
-        self._tops[side] += 8 * tiles * (tiles + 1)
+        self._tops[side] += (
+            _in_strips(rest + pivots % _STRIP) if self._large else 8 * tiles * (tiles + 1)
+        )
         self.peaks[side] = max(self.peaks[side], self._tops[side])
         return self.tasks[-1]
 

@@ -67,3 +67,17 @@ def test_it_tells_when_the_lowest_eigenvalue_passes_zero():
     for change, positive in (1 - 1e-8, True), (2e-8, False), (-2e-8, True):
         frontal.values[1] -= change * lowest
         assert frontal.factorise() == positive
+
+
+@pytest.mark.parametrize("shift", [15.0, 40.0])
+def test_it_counts_negative_eigenvalues_and_still_condenses(shift):
+    blocks, centres = grid((5, 4), 11)
+    size, random = blocks.max() + 1, np.random.default_rng(1)
+    leaves, sites = [blocks, np.arange(size)[:, None]], [np.arange(20), np.arange(size) % 20]
+    frontal = Frontal(leaves, sites, centres, random.random(size) < 0.1)
+    matrix = filled(frontal, leaves, size, random)[np.ix_(frontal.order, frontal.order)]
+    frontal.values[1] -= shift
+    matrix, n = matrix - shift * np.eye(size), frontal.pivots
+    assert frontal.negatives() == (np.linalg.eigvalsh(matrix[:n, :n]) < 0).sum() > 0
+    left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
+    assert mismatch(frontal.remainder(), left[np.tril_indices(len(left))]) < 1e-7

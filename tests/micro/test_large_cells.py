@@ -1,21 +1,16 @@
 """The kernel that takes one cell at a time, against the one that takes several."""
 
-import ctypes
-
-import cffi
 import numpy as np
 import pytest
-import scipy.linalg.cython_blas
 from support import PAPER, RUBBER, mismatch
 
 import fenics_micromorph as fm
-from fenics_micromorph.kernel import build
 from fenics_micromorph.micro.backends import batched as backend
 from fenics_micromorph.models.base import core_of
 
 CORED = [fm.holes.circle(0.7), fm.holes.circle(0.3, centre=(0.5, 0.5), group="core")]
 CASES = {
-    # Its largest fronts have more rows than go to BLAS at a time.
+    # Its largest fronts have hundreds of rows.
     "fine": lambda: fm.Micromorphic(fm.square_cell(1.0, 0.3, mesh_size=0.04), RUBBER, **PAPER),
     "two materials": lambda: fm.FirstOrder(
         fm.lattice_cell(np.eye(2), CORED, modes="none"),
@@ -29,7 +24,7 @@ CASES = {
     "case", ["fine", pytest.param("two materials", marks=pytest.mark.thorough)]
 )
 @pytest.mark.thorough
-def test_blas_gives_what_the_lanes_do(case, monkeypatch):
+def test_one_cell_alone_gives_what_the_lanes_do(case, monkeypatch):
     several = core_of(CASES[case]()).solver
     monkeypatch.setattr(backend, "_LARGE", 0)
     single = core_of(CASES[case]()).solver
@@ -48,29 +43,10 @@ def test_blas_gives_what_the_lanes_do(case, monkeypatch):
 
 
 @pytest.mark.thorough
-def test_a_blas_with_wide_integers_gives_the_same(monkeypatch):
-    ffi, api = cffi.FFI(), ctypes.pythonapi
-    kinds = "char *, char *, {0}, {0}, {0}, double *, double *, {0}, double *, {0}, double *, "
-    kinds = f"({kinds}double *, {{0}})"
-    address = int(build.interface().cast("uintptr_t", build._blas("dgemm")[0]))
-    own = build._blas("dgemm")[1]
-    dgemm, seen = ffi.cast("void (*)" + kinds.format(f"{own} *"), address), []
-
-    @ffi.callback("void " + kinds.format("int64_t *"))
-    def wide(*given):
-        counts = {k: given[k][0] for k in (2, 3, 4, 7, 9, 12)}
-        seen.append(all(0 <= n < 2**20 for n in counts.values()))
-        if seen[-1]:
-            dgemm(
-                *(ffi.new(f"{own} *", counts[k]) if k in counts else x for k, x in enumerate(given))
-            )
-
-    name = ("void " + kinds.format("int64_t *")).encode()
-    new = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
-    capsule = new(("PyCapsule_New", api))(int(ffi.cast("uintptr_t", wide)), name, None)
-    cell, q = fm.square_cell(1.0, 0.5, mesh_size=0.25), [0, 0.01, 0, -0.01]
-    expected = fm.FirstOrder(cell, RUBBER).response(q).tangent
+def test_walls_that_touch_push_alike_in_a_cell_that_goes_alone(coarse_cell, monkeypatch):
+    q = [-0.15, 0, 0, -0.4]
+    several = fm.FirstOrder(coarse_cell, RUBBER, contact=True).response(q)
+    free = fm.FirstOrder(coarse_cell, RUBBER, contact=False).response(q)
     monkeypatch.setattr(backend, "_LARGE", 0)
-    monkeypatch.setitem(scipy.linalg.cython_blas.__pyx_capi__, "dgemm", capsule)
-    assert mismatch(fm.FirstOrder(cell, RUBBER).response(q).tangent, expected) < 1e-10
-    assert seen and all(seen)
+    single = fm.FirstOrder(coarse_cell, RUBBER, contact=True).response(q)
+    assert single.energy == pytest.approx(several.energy, rel=1e-6) != free.energy

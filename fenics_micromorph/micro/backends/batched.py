@@ -57,16 +57,17 @@ class BatchedBackend:
             modal,
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
-        self._plan()
-        self.large = self.plan.solver_flops > _LARGE * space.size
+        self._plan(_LARGE * space.size)
+        self.large = self.plan.large
         shaping = len(kinematics.design) if self._blend else 0
         self._kernel = Kernel(functional.energies, kinematics.size, self.large, shaping)
         self.lanes = self._kernel.lanes
         self._bare = self._linked = self._bound()
 
-    def _plan(self) -> None:
+    def _plan(self, most_flops: float) -> None:
         columns, multipliers = self._kinematics.size + 1, len(self.constraints)
-        self.plan = make_plan(self._elements, columns, multipliers, self._links[1:, 1:])
+        links = self._links[1:, 1:]
+        self.plan = make_plan(self._elements, columns, multipliers, links, most_flops=most_flops)
 
     def _bound(self) -> Bound:
         d, columns = self._kinematics.dimension, self._kinematics.size + 1
@@ -101,7 +102,7 @@ class BatchedBackend:
         if springs is not None:
             if not self._slots.fit(springs):
                 self._links = self._links + springs.links()
-                self._plan()
+                self._plan(0 if self.large else np.inf)
                 self._linked = self._bound()
             planned, extra = self._linked, self._slots.values(springs, self.lanes)
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
