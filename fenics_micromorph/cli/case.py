@@ -17,8 +17,7 @@ from fenics_micromorph.cli import schema
 from fenics_micromorph.cli.cell_table import AnyCell, CellTable
 from fenics_micromorph.cli.load_table import AnyLoad
 from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
-from fenics_micromorph.cli.memory import cell_memory
-from fenics_micromorph.cli.sketch import Sketch
+from fenics_micromorph.cli.memory import Unsolved, cell_memory
 from fenics_micromorph.cli.specimen_table import AnySpecimen
 from fenics_micromorph.common import limits
 from fenics_micromorph.common.errors import InputError, choice, count, plane_only
@@ -31,6 +30,7 @@ from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.micro.meshed import BACKENDS
 from fenics_micromorph.models.base import Model, Models, Solid, lone_tile
+from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.solvers.path import CORRECTORS
 
 METHODS = ("micromorphic", "closed-form", "first-order", "surrogate", "dns", "ensemble", "solid")
@@ -118,7 +118,7 @@ class Case(schema.Table):
         """Make the model, the specimen and the load. What is quick to refuse comes first.
 
         Args:
-            to_solve: If not, a model with a large cell is only a `Sketch`.
+            to_solve: If not, a model with a large cell stays `Unsolved`.
         """
         with _table("method"):
             count("shifts", self.method.shifts, limits.SHIFTS)
@@ -202,7 +202,7 @@ class Case(schema.Table):
         if method.name == "closed-form":
             plane_only("[method] the closed-form model", cell.dimension)
         if not to_solve and cell_memory(cell) > _LARGE:
-            return Sketch(cell, material, method)
+            return Model(Unsolved(method.name, cell, material, Variant.of(vars(method))))
         if method.name == "first-order":
             return fm.FirstOrder(cell, material, contact=method.contact, **shared)
         if table.modes == "auto":

@@ -1,18 +1,67 @@
 """The memory that one cell's solver will take, found without making it."""
 
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
 
+from fenics_micromorph.element.law import MIXED
+from fenics_micromorph.fem.solid import Materials, laws_by_group
 from fenics_micromorph.geometry import lattices, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kernel.tree import Sizes, elimination_tree, postorder
+from fenics_micromorph.kinematics import Kinematics, Point
+from fenics_micromorph.models.variant import Variant
+from fenics_micromorph.surrogate.fitted_points import is_worth_fitting
 
 # In bytes, as measured. For each unknown, by dimension: the meshes, the tables and the vectors.
 _PER_UNKNOWN = {2: 2000, 3: 2500}
 # For each entry of a factor or a front, and of the dense matrix on the cell's faces.
 _PER_ENTRY, _PER_FACE_ENTRY = 11, 22
+_MODES = 3  # that are allowed for, where they have not been sought
+
+
+@dataclass(frozen=True, eq=False)
+class Unsolved:
+    """The plan of a model whose cell is too large to solve just for a check.
+
+    It is its own internal model, and knows what a check asks of a `CellModel`.
+    """
+
+    method: str
+    cell: Cell
+    material: Materials
+    variant: Variant
+
+    def build(self, variant: Variant) -> "Unsolved":
+        """Check all that needs no solve."""
+        cell, element = self.cell, variant.element or MIXED
+        variant.has_contact(cell.dimension)
+        laws_by_group(self.material, cell.mesh.group_names, cell.dimension, element)
+        return self
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """See `CellModel.description`."""
+        return vars(self.variant)
+
+    @property
+    def guessed(self) -> bool:
+        """Whether the number of modes is a guess."""
+        return self.method != "first-order" and isinstance(self.cell.modes, str)
+
+    @property
+    def kinematics(self) -> Kinematics:
+        """Some that lay out q as the model's do."""
+        modes = _MODES if self.guessed else len(self.cell.modes) * (self.method != "first-order")
+        return Point(self.cell.dimension, modes, self.cell.size)
+
+    def keeps_cells(self, points: int) -> bool:
+        """See `CellModel.keeps_cells`."""
+        fitted = self.method == "surrogate" and is_worth_fitting(points)
+        return not fitted and self.method != "closed-form"
 
 
 @lru_cache(maxsize=4)

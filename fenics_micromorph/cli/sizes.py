@@ -6,8 +6,7 @@ import numpy as np
 
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.cli.case import Job
-from fenics_micromorph.cli.memory import cell_memory
-from fenics_micromorph.cli.sketch import Sizes
+from fenics_micromorph.cli.memory import Unsolved, cell_memory
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -41,7 +40,7 @@ def describe(job: Job) -> dict[str, str]:
         f"{' × '.join(f'{side / cell.size:.4g}' for side in extent)} hole spacings",
         "steps": f"{steps:,}",
     }
-    if not isinstance(regional.main, CellModel | Sizes | ResolvedModel):
+    if not isinstance(regional.main, CellModel | Unsolved | ResolvedModel):
         del facts["cell"]
         facts["specimen"] = " × ".join(f"{side:g}" for side in extent)
     if regional.by_name:
@@ -60,7 +59,7 @@ def _homogenized(
     specimen, kinematics = job.specimen, model.kinematics
     own = _unknowns(model)
     of_cell = {"modes": str(kinematics.modes), "cell unknowns": f"{own:,}"} if own else {}
-    if isinstance(model, Sizes) and model.guessed:
+    if isinstance(model, Unsolved) and model.guessed:
         of_cell["modes"] = f"not sought in so large a cell; {kinematics.modes} are allowed for"
     solvers = sum(cell_memory(_solved(core)) for core in regional.distinct() if _unknowns(core))
     setup, each = set_up(specimen, job.load, model.cell), _PER_UNKNOWN[kinematics.dimension]
@@ -76,7 +75,7 @@ def _homogenized(
     kept = sum(
         count * _unknowns(region) * (12 + 4 * region.kinematics.size)
         for count, region in zip(counts.tolist(), models, strict=True)
-        if isinstance(region, CellModel | Sizes) and region.keeps_cells(count)
+        if isinstance(region, CellModel | Unsolved) and region.keeps_cells(count)
     )
     cells = 2 * kept + 48 * points * variables**2
     step = 8 * (points * (2 * variables + 1) + boundary.held.size + 4 * own)
@@ -95,7 +94,7 @@ def _solved(model: Any) -> Cell:
 
 def _unknowns(model: object) -> int:
     """Those of a model's cell, if it has one."""
-    if not isinstance(model, CellModel | Sizes):
+    if not isinstance(model, CellModel | Unsolved):
         return 0
     return model.cell.dimension * _solved(model).periodicity.shape[1]
 

@@ -4,7 +4,7 @@ import copy
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -83,12 +83,6 @@ class Described:
         return self._call or f"<{type(self).__name__}>"
 
 
-def shown_as[T: Described](value: T, call: str) -> T:
-    """Show one that no `__init__` has made as this call."""
-    vars(value)["_call"] = call
-    return value
-
-
 def described[**P](init: Callable[P, None]) -> Callable[P, None]:
     """Mark the `__init__` of a `Described`."""
 
@@ -100,18 +94,14 @@ def described[**P](init: Callable[P, None]) -> Callable[P, None]:
     return recording
 
 
-class Memo[T]:
-    """As `functools.cache`, but it pickles: with its values, if they are `portable`."""
+class Cache[Key, Value](dict[Key, Value]):
+    """What has been built, by its key. That holds compiled code, so a pickled cache is empty."""
 
-    def __init__(self, function: Callable[..., T], portable: bool = True) -> None:
-        self.function, self._portable = function, portable
-        self.values: dict[tuple[Hashable, ...], T] = {}
+    def found(self, key: Key, build: Callable[[Key], Value]) -> Value:
+        """The value, which is built once."""
+        if key not in self:
+            self[key] = build(key)
+        return self[key]
 
-    def __call__(self, *args: Hashable) -> T:
-        """The function's value, found once."""
-        if args not in self.values:
-            self.values[args] = self.function(*args)
-        return self.values[args]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"values": self.values if self._portable else {}}
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Cache, ()

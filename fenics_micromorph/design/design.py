@@ -4,6 +4,7 @@ import contextlib
 import copy
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,15 +13,16 @@ import numpy as np
 from fenics_micromorph.common.blend import Blend
 from fenics_micromorph.common.errors import InputError, choice, finite
 from fenics_micromorph.common.progress import doing
-from fenics_micromorph.common.recipes import Described, Memo, described
+from fenics_micromorph.common.recipes import Cache, Described, described
 from fenics_micromorph.design.family import Family
 from fenics_micromorph.design.resolved import graded_dns
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.cells.deferred import sketching
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.setting import Setting, Value
-from fenics_micromorph.models.base import Model, Models, Solid, law_of, maker_of
-from fenics_micromorph.models.homogenized import Sketch, Surrogate, sketch_of
+from fenics_micromorph.models.base import Model, Models, Solid, law_of, model_of, plan_of
+from fenics_micromorph.models.homogenized import KINDS, Surrogate, fitting_of
+from fenics_micromorph.models.plan import Plan
 from fenics_micromorph.models.resolved import DNS
 from fenics_micromorph.models.variant import Variant
 
@@ -61,10 +63,11 @@ class Design(Described):
         """
         setting = setting_of(self, values)
 
-        def model(region: str | None, sketch: Sketch) -> Any:
-            return sketch.remade(
-                partial(self._core, region, setting), f"{self!r}({_listed(values)})"
-            )
+        def model(region: str | None, own: Model) -> Any:
+            plan, tolerance = plan_of(own), fitting_of(own)[0]
+            designed = _Designed(plan.method, plan.variant, self, region, setting)
+            made: Any = model_of(KINDS[plan.method], designed, f"{self!r}({_listed(values)})")
+            return made if tolerance is None else Surrogate(made, tolerance)
 
         return self._by_region(model)
 
@@ -73,61 +76,53 @@ class Design(Described):
         setting = setting_of(self, values)
         origin = dict(zip(setting.values, setting.origin.tolist(), strict=True))
 
-        def model(region: str | None, _: Sketch) -> DNS:
-            sketch = self._sketch(region, origin)
-            cell = checked_cell(sketch.cell)
-            named = sketch.variant
-            plain = DNS(cell, sketch.material, contact=named.contact, element=named.element)
+        def model(region: str | None, _: Model) -> DNS:
+            plan = self._plan(region, origin)
+            cell, named = checked_cell(plan.cell), plan.variant
+            plain = DNS(cell, plan.material, contact=named.contact, element=named.element)
             if not setting.graded:
                 return plain
-            fixed = {name: x for name, x in origin.items() if name not in setting.graded}
-            return graded_dns(plain, partial(self._sketch_with, region, fixed), setting)
+            return graded_dns(plain, partial(self._plan, region, fixed=origin), setting)
 
         return self._by_region(model)
 
     def _anchor_at(self, anchor: dict[str, float]) -> None:
-        self._anchor = anchor
-        self._families: Memo[Family] = Memo(self._family, portable=False)
-        made = self._made(anchor)
-        if all(isinstance(model, Solid) for model in made.values()):
+        self._anchor, self._families = anchor, Cache[tuple[str | None, Variant], Family]()
+        made = self._made(anchor).items()
+        self._options = {r: _options(model) for r, model in made if not isinstance(model, Solid)}
+        if not self._options:
             raise InputError(
                 "a design needs a cell: for a plain solid, give FirstOrder a cell with no holes"
             )
-        for region, model in made.items():
-            if not isinstance(model, Solid):
-                self._families(region, sketch_of(model).variant)
+        self._each_family()
 
-    def _made(self, values: dict[str, float]) -> dict[str | None, Any]:
+    def _made(self, values: dict[str, float]) -> dict[Any, Any]:
         """The user's models by region, with all their work put off."""
         with sketching():
             made = self._function(**values)
-        return (
-            {name: model for name, model in made.items()}
-            if isinstance(made, Mapping)
-            else {None: made}
+        return dict(made) if isinstance(made, Mapping) else {None: made}
+
+    def _plan(self, region: str | None, values: dict[str, float], fixed: Any = ()) -> Plan:
+        if region not in (made := self._made(dict(fixed) | values)):
+            raise InputError("the family changes its regions")
+        if _options(made[region]) != self._options[region]:
+            raise InputError("the family changes the kind of model, or its options")
+        return plan_of(made[region])
+
+    def _family(self, region: str | None, variant: Variant) -> Family:
+        planner = partial(self._plan, region)
+        return self._families.found(
+            (region, variant), lambda _: Family(planner, self._anchor, variant)
         )
 
-    def _sketch(self, region: str | None, values: dict[str, float]) -> Sketch:
-        if region not in (made := self._made(values)):
-            raise InputError("the family changes its regions")
-        return sketch_of(made[region])
+    def _each_family(self) -> list[Family]:
+        return [self._family(region, variant) for region, (variant, *_) in self._options.items()]
 
-    def _sketch_with(self, region: str | None, *parts: dict[str, float]) -> Sketch:
-        return self._sketch(region, {name: x for part in parts for name, x in part.items()})
-
-    @doing("preparing the design")
-    def _family(self, region: str | None, variant: Variant) -> Family:
-        return Family(partial(self._sketch, region), self._anchor, variant)
-
-    @doing("moving the mesh")
-    def _core(self, region: str | None, setting: Setting, variant: Variant) -> CellModel:
-        return self._families(region, variant).core(setting)
-
-    def _by_region(self, model: Callable[[str | None, Sketch], Any]) -> Models:
+    def _by_region(self, model: Callable[[str | None, Model], Any]) -> Models:
         made = self._made(self._anchor)
         solids = {region: own for region, own in made.items() if isinstance(own, Solid)}
         self._check_fixed(solids)
-        models = {r: solids.get(r) or model(r, sketch_of(own)) for r, own in made.items()}
+        models = {r: solids.get(r) or model(r, own) for r, own in made.items()}
         return models[None] if None in models else {str(r): own for r, own in models.items()}
 
     def _check_fixed(self, solids: dict[str | None, Solid]) -> None:
@@ -150,6 +145,35 @@ class Design(Described):
                         f"the family changes the Solid of {region!r}, and a design cannot: give "
                         "that region a FirstOrder model of a cell with no holes"
                     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Designed:
+    """The plan of one region's model, at some values of a design."""
+
+    method: str
+    variant: Variant
+    design: Design
+    region: str | None
+    setting: Setting
+
+    @doing("moving the mesh")
+    def build(self, variant: Variant) -> CellModel:
+        return self.design._family(self.region, variant).core(self.setting)
+
+
+def _options(model: Any) -> tuple[Any, ...]:
+    """Check a family's model, and give what its values must not change. Its variant is first."""
+    plan = plan_of(model) if isinstance(model, Model) else None
+    if not isinstance(plan, Plan) or plan.method not in KINDS:
+        raise InputError(
+            f"the family gives {model!r}, and must give a Micromorphic, FirstOrder, ClosedForm or "
+            "Surrogate that it has made itself. For the DNS of a design, use design.resolved(...)"
+        )
+    tolerance, file = fitting_of(model)
+    if file is not None:
+        raise InputError("a surrogate's file holds one cell, so a design cannot use it")
+    return plan.variant, plan.method, plan.backend, plan.orthogonality, tolerance
 
 
 def setting_of(design: Design, values: Mapping[str, Value]) -> Setting:
@@ -182,28 +206,19 @@ def remeshed(design: Design, anchor: dict[str, float], graded: list[str]) -> Des
 
 def leading_cell(design: Design) -> Cell:
     """The finest cell in the middle of the bounds."""
-    return min(
-        (family.model.cell for family in design._families.values.values()), key=lambda c: c.size
-    )
+    return min((family.model.cell for family in design._each_family()), key=lambda cell: cell.size)
 
 
 def resolved_twin(model: Model) -> DNS:
     """The DNS of a model that a design has made."""
-    made: Any = maker_of(model)
-    made = maker_of(made.args[0]) if isinstance(model, Surrogate) else made
-    region, setting = made.args
-    twin = made.func.__self__.resolved(**setting.values)
-    return twin if region is None else twin[region]
+    plan = plan_of(model)
+    twin = plan.design.resolved(**plan.setting.values)
+    return twin if plan.region is None else twin[plan.region]
 
 
 def narrowest(design: Design, setting: Setting) -> list[Blend]:
     """See `Family.narrowest`, for each region that has cells."""
-    made = design._made(design._anchor).items()
-    return [
-        design._families(region, sketch_of(model).variant).narrowest(setting)
-        for region, model in made
-        if not isinstance(model, Solid)
-    ]
+    return [family.narrowest(setting) for family in design._each_family()]
 
 
 def _checked_bounds(name: str, pair: Any) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fenics_micromorph.common.blend import Blend, NotSmooth, fitted
 from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.progress import doing
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.solid import laws_by_group, materials_by_group
 from fenics_micromorph.geometry import lattices
@@ -19,7 +20,7 @@ from fenics_micromorph.geometry.cells.motion import Motion
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.setting import Setting
-from fenics_micromorph.models.homogenized import Sketch
+from fenics_micromorph.models.plan import Plan
 from fenics_micromorph.models.variant import Variant
 
 # How well polynomials must follow the nodes, the laws and the ligaments of a graded design.
@@ -27,14 +28,14 @@ _NODES, _LAWS, _LIGAMENTS = 1e-7, 1e-6, 1e-4
 # A value that is this near to a bound, as a share of their range, is changed away from it only.
 _EDGE = 2e-4
 
-type Sketcher = Callable[[dict[str, float]], Sketch]
+type Planner = Callable[[dict[str, float]], Plan]
 
 
 class Family:
     """All work here is serial, and the same on every rank.
 
     Args:
-        sketch: From values to what the user's function makes of them.
+        planner: From values to what the user's function makes of them.
         anchor: The values at which the mesh is made, and the modes are found.
         variant: The options of the method.
 
@@ -42,11 +43,12 @@ class Family:
         model: The internal model at the anchor.
     """
 
-    def __init__(self, sketch: Sketcher, anchor: dict[str, float], variant: Variant) -> None:
-        self._sketcher = sketch
+    @doing("preparing the design")
+    def __init__(self, planner: Planner, anchor: dict[str, float], variant: Variant) -> None:
+        self._planner = planner
         with _at(anchor):
-            self._anchor = sketch(anchor)
-            self.model = self._anchor.core(variant)
+            self._anchor = planner(anchor)
+            self.model: CellModel = self._anchor.build(variant)
         self._morph = Morph(self.model.cell, self._anchor.cell)
         self._last: tuple[Any, MeshedCell, Blend] | None = None
 
@@ -67,8 +69,8 @@ class Family:
 
         def part(index: int, entries: np.ndarray) -> np.ndarray:
             if (key := (entries.round(14) + 0.0).tobytes()) not in seen:
-                with self._sketched(setting, entries) as sketch:
-                    seen[key] = self._inputs(sketch)
+                with self._planned(setting, entries) as plan:
+                    seen[key] = self._inputs(plan)
             return seen[key][index]
 
         def blend(index: int, what: str, tolerance: float, strict: bool = True) -> Blend:
@@ -83,8 +85,8 @@ class Family:
             with _at(_values(setting, corner)):
                 self._morph.check_unfolded(points(corner))
         mesh = replace(anchor.mesh, points=points(origin))
-        with self._sketched(setting, origin) as sketch:
-            layout = self._morph.layout(sketch.cell, mesh)
+        with self._planned(setting, origin) as plan:
+            layout = self._morph.layout(plan.cell, mesh)
         cell = replace(anchor, mesh=mesh, layout=layout, motion=Motion(points, anchor.mesh.points))
         laws = {
             law: self._law(setting, group, blend(2 + group, "material", _LAWS))
@@ -99,8 +101,8 @@ class Family:
         points = np.concatenate([np.zeros((0, 2)), *(curve.points for curve in curves)])
 
         def moved(entries: np.ndarray) -> np.ndarray:
-            with self._sketched(setting, entries) as sketch:
-                return points + self._morph.outlines(sketch.cell)
+            with self._planned(setting, entries) as plan:
+                return points + self._morph.outlines(plan.cell)
 
         return _fitted(moved, setting, "shape", _NODES)
 
@@ -113,18 +115,15 @@ class Family:
         return self._last[1:]
 
     @contextlib.contextmanager
-    def _sketched(self, setting: Setting, entries: np.ndarray) -> Iterator[Sketch]:
-        """A material may hold constants that the next sketch changes, so each is read at once."""
+    def _planned(self, setting: Setting, entries: np.ndarray) -> Iterator[Plan]:
+        """A material may hold constants that the next plan changes, so each is read at once."""
         with _at(values := _values(setting, entries)):
-            sketch = self._sketcher(values)
-            if sketch.options != self._anchor.options:
-                raise InputError("the family changes the kind of model, or its options")
-            yield sketch
+            yield self._planner(values)
 
-    def _inputs(self, sketch: Sketch) -> tuple[np.ndarray, ...]:
+    def _inputs(self, plan: Plan) -> tuple[np.ndarray, ...]:
         """The nodes, the narrowest ligament, and the energies of each group."""
-        points, narrowest = self._morph.points(sketch.cell), sketch.cell.layout.narrowest
-        materials = materials_by_group(sketch.material, self.model.cell.mesh.group_names)
+        points, narrowest = self._morph.points(plan.cell), plan.cell.layout.narrowest
+        materials = materials_by_group(plan.material, self.model.cell.mesh.group_names)
         energies = (law.energies_of(m) for law, m in zip(self.model.laws, materials, strict=True))
         return points, np.array([narrowest if np.isfinite(narrowest) else 0.0]), *energies
 
@@ -132,11 +131,10 @@ class Family:
         anchor, model = self.model.laws[group], self.model
 
         def law_at(entries: np.ndarray) -> Law:
-            with self._sketched(setting, entries) as sketch:
+            with self._planned(setting, entries) as plan:
                 names, d = model.cell.mesh.group_names, model.cell.dimension
-                return laws_by_group(sketch.material, names, d, anchor.element, model.relaxes)[
-                    group
-                ]
+                laws = laws_by_group(plan.material, names, d, anchor.element, model.relaxes)
+                return laws[group]
 
         if not blend.varies and np.array_equal(blend.coefficients[0], anchor.energies_of()):
             return anchor

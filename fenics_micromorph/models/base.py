@@ -1,14 +1,14 @@
 """What all public models share, and how one or several fill the regions of a specimen."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache, partial
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
-from fenics_micromorph.common.recipes import Described, Memo, as_now, described, shown_as
+from fenics_micromorph.common.recipes import Cache, Described, as_now, described
 from fenics_micromorph.common.regional import Regional
 from fenics_micromorph.element.law import MIXED, Law
 from fenics_micromorph.fem.solid import Material, laws_by_group
@@ -21,6 +21,7 @@ from fenics_micromorph.loads.loading import Loading
 from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.solid import SolidModel
 from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.models.plan import RESOLVED, Buildable
 from fenics_micromorph.models.variant import OPEN, Variant
 from fenics_micromorph.resolved.model import ResolvedModel
 
@@ -31,52 +32,40 @@ _COARSER, _COARSEST = 3, 0.5
 
 
 class Model[Core: (CellModel, ResolvedModel)](Described):
-    """What all models share.
+    """What all models share: a plan, and the internal models that have been built from it."""
 
-    Args:
-        make: Makes the internal model for a variant. It is pickled in place of that model.
-        variant: What the user has named.
-        family: See `family_of`. Only models of one family can share a specimen.
-    """
-
-    def __init__(
-        self,
-        make: Callable[[Variant], Core],
-        variant: Variant,
-        family: str = "homogenized",
-    ) -> None:
-        self._family = family
-        self._make: Memo[Core] = Memo(make, portable=False)
-        self._variant = variant
+    def __init__(self, plan: Buildable) -> None:
+        self._plan = plan
+        self._cores: Cache[Variant, Core] = Cache()
+        # Faults of the input show when a model is made.
         if not is_sketching():
             self._prepare()
 
-    @cached_property
-    def _core(self) -> Core:
-        return self._make(self._variant)
-
-    @cached_property
-    def cell(self) -> Cell:
-        """The cell, with the modes in use."""
-        cell = self._core.cell
-        return dataclasses.replace(cell, motion=None) if cell.motion else cell
-
     def _prepare(self) -> None:
-        """Faults of the input show when a model is made."""
         self._under(OPEN)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_core", "cell")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._prepare()
+        self._under(OPEN)
+
+    @property
+    def _core(self) -> Core:
+        return self._cores.found(self._plan.variant, self._build)
+
+    def _build(self, variant: Variant) -> Core:
+        return self._plan.build(variant)
 
     def _under(self, others: Variant) -> Core:
         """The internal model, with the options that are open taken from others."""
         own = Variant.of(self._core.description)
-        wanted = self._variant.over(others).over(own)
-        return self._core if wanted == own else self._make(wanted)
+        wanted = self._plan.variant.over(others).over(own)
+        return self._core if wanted == own else self._cores.found(wanted, self._build)
+
+    @property
+    def cell(self) -> Cell:
+        """The cell, with the modes in use."""
+        cell = self._core.cell
+        return dataclasses.replace(cell, motion=None) if cell.motion else cell
 
 
 class Solid(Described):
@@ -89,8 +78,8 @@ class Solid(Described):
 
     @described
     def __init__(self, material: Material, *, element: str | None = None) -> None:
-        self._variant = Variant(element)
-        self._laws = Memo(partial(laws_by_group, as_now(material), ("solid",)), portable=False)
+        self._variant, self._material = Variant(element), as_now(material)
+        self._laws = Cache[tuple[int, str], Law]()
         # Any law can be read in the plane, so its faults show at once.
         law_of(self)
 
@@ -103,26 +92,23 @@ def core_of(model: Model, others: Variant = OPEN) -> Any:
     return model._under(others)
 
 
-def remade[M: Model](model: M, make: Callable[[Variant], Any], call: str, variant: Variant) -> M:
-    """A model of the same kind around other internal ones, which is shown as `call`."""
-    other = object.__new__(type(model))
-    Model.__init__(other, make, variant, model._family)
-    return shown_as(other, call)
+def model_of[M: Model](kind: type[M], plan: Buildable, call: str) -> M:
+    """A model of some kind for any plan. It is shown as `call`."""
+    model = object.__new__(kind)
+    Model.__init__(model, plan)
+    vars(model)["_call"] = call
+    return model
 
 
-def maker_of(model: Model) -> Callable[..., Any]:
-    """What makes its internal models."""
-    return model._make.function
+def plan_of(model: Model) -> Any:
+    """What it is built from. A surrogate has the plan of the model that it stands in for."""
+    return model._plan
 
 
-def law_of(solid: Solid) -> Law:
-    """A solid's, in the plane."""
-    return solid._laws(2, solid._variant.element or MIXED)[0]
-
-
-def variant_of(model: Model | Solid) -> Variant:
-    """The options that the user has named."""
-    return model._variant
+def law_of(solid: Solid, dimension: int = 2, element: str | None = None) -> Law:
+    """A solid's, by default for its own element."""
+    key = dimension, element or solid._variant.element or MIXED
+    return solid._laws.found(key, lambda key: laws_by_group(solid._material, ("solid",), *key)[0])
 
 
 def regional_cores(
@@ -144,13 +130,13 @@ def regional_cores(
     main: CellModel | ResolvedModel | SolidModel
     if isinstance(leader, Solid):
         tile = lone_tile(specimen, loading)
-        main = SolidModel(leader._laws(tile.dimension, element)[0], tile)
+        main = SolidModel(law_of(leader, tile.dimension, element), tile)
     else:
         main = leader._under(options[id(leader)])
     if not isinstance(models, Mapping):
         return Regional(main)
     cores = {
-        id(model): _solid_beside(main, model._laws(main.cell.dimension, element)[0])
+        id(model): _solid_beside(main, law_of(model, main.cell.dimension, element))
         if isinstance(model, Solid)
         else model._under(options[id(model)])
         for model in {id(model): model for model in models.values()}.values()
@@ -162,7 +148,7 @@ def regional_cores(
 
 def _shared(models: Models) -> Variant:
     """The options that hold for all regions, once one of them names them."""
-    variants = list(map(variant_of, _listed(models)))
+    variants = [m._variant if isinstance(m, Solid) else m._plan.variant for m in _listed(models)]
     elements = {variant.element for variant in variants} - {None}
     if len(elements) > 1:
         raise InputError('the regions must all have element="plain", or none of them')
@@ -183,8 +169,12 @@ def lone_tile(specimen: Specimen, loading: Loading) -> Cell:
 
 def family_of(models: Models) -> str:
     """What solves them: "homogenized", "dns" or "ensemble"."""
-    leader = _leader(models)
-    return "homogenized" if isinstance(leader, Solid) else leader._family
+    return _family(_leader(models))
+
+
+def _family(model: Model | Solid) -> str:
+    method = model._plan.method if isinstance(model, Model) else "solid"
+    return method if method in RESOLVED else "homogenized"
 
 
 def _listed(models: Models) -> list[Model | Solid]:
@@ -199,7 +189,7 @@ def _leader(models: Models) -> Model | Solid:
             f"model = {models!r} must be a model, such as Micromorphic(...) or Solid(...); "
             "or a dictionary of them by region"
         )
-    if len({model._family for model in patterned}) > 1:
+    if len(set(map(_family, patterned))) > 1:
         raise InputError("the regions must all be homogenized, all a DNS, or all an ensemble")
     if len({model.cell.dimension for model in patterned}) > 1:
         raise InputError("the regions' cells must all have two dimensions, or all three")

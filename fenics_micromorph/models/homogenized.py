@@ -1,15 +1,12 @@
 """The models that solve or average a cell at each Gauss point."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-from fenics_micromorph.bloch.buckling import with_modes
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import (
     InputError,
@@ -21,21 +18,16 @@ from fenics_micromorph.common.errors import (
 )
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.common.ranking import ranked
-from fenics_micromorph.common.recipes import Memo, as_now, described
-from fenics_micromorph.contact.walls import can_touch
-from fenics_micromorph.element.law import MIXED
-from fenics_micromorph.fem.solid import Materials, laws_by_group
+from fenics_micromorph.common.recipes import described
+from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
-from fenics_micromorph.geometry.cells.deferred import is_sketching, sketching
-from fenics_micromorph.kinematics import THEORIES
 from fenics_micromorph.kinematics.window import ORTHOGONALITIES
 from fenics_micromorph.macro.cell_judge import judge_of
-from fenics_micromorph.micro.fitting import fitted
-from fenics_micromorph.micro.meshed import BACKENDS, MeshedCell
-from fenics_micromorph.micro.model import AveragedModel, CellModel
+from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.states import Responses
 from fenics_micromorph.micro.substitution import Turning
-from fenics_micromorph.models.base import Model, core_of, maker_of, remade, variant_of
+from fenics_micromorph.models.base import Model, core_of, plan_of
+from fenics_micromorph.models.plan import Plan
 from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.surrogate.model import FittedModel
 
@@ -92,54 +84,6 @@ class _Homogenized(Model[CellModel]):
         return Response(float(at.energy[0]), stress, tangent, *kinematics.split(stress))
 
 
-def _maker(
-    kind: type[CellModel], name: str, cell: Cell, material: Materials, backend: str, **options: Any
-) -> Callable[..., CellModel]:
-    """What makes the internal model for a variant. The modes that it finds are pickled with it."""
-    material = as_now(material)
-    patterned = Memo(partial(with_modes, cell, material))
-    return partial(_cell_model, kind, name, cell, material, backend, patterned, **options)
-
-
-@doing("preparing the cell")
-def _cell_model(
-    kind: type[CellModel],
-    name: str,
-    cell: Cell,
-    material: Materials,
-    backend: str,
-    patterned: Callable[[str, bool], Cell],
-    variant: Variant,
-    orthogonality: str = "mode",
-    modal: bool = True,
-) -> CellModel:
-    backend, cell = choice("backend", backend, BACKENDS), checked_cell(cell)
-    theory = THEORIES[choice("kinematics", variant.kinematics or "point", THEORIES)]
-    element, contact = variant.element or MIXED, variant.has_contact(cell.dimension)
-    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element, kind.relaxes)
-    turning = (variant.turning is None or bool(variant.turning)) and all(
-        law.objective for law in laws
-    )
-    if variant.turning and not turning:
-        raise InputError(
-            "turning=True needs an objective material, with ψ(R F) = ψ(F) for every rotation R"
-        )
-    kinematics = theory(cell.dimension, 0, cell.size, orthogonality, turning)
-    # Finding modes takes a while, so all else is checked first.
-    cell, whole = (
-        cell if modal else dataclasses.replace(cell, modes=()),
-        modal and kinematics.windowed,
-    )
-    if isinstance(cell.modes, str):
-        cell = patterned(element, whole)
-    elif kind.relaxes or element != MIXED:
-        cell = fitted(cell, laws, whole)
-    kinematics = dataclasses.replace(kinematics, modes=len(cell.modes), spacing=cell.size)
-    contact = contact and (variant.contact is not None or can_touch(cell))
-    meshed = MeshedCell(cell, laws, kinematics.windowed, backend, contact, kind.relaxes)
-    return kind(name, meshed, meshed.solver(kinematics))
-
-
 class Micromorphic(_Homogenized):
     """Micromorphic computational homogenization.
 
@@ -177,10 +121,8 @@ class Micromorphic(_Homogenized):
         orthogonality = choice("orthogonality", orthogonality, ORTHOGONALITIES)
         if orthogonality == "moments":
             kinematics = kinematics or "window"
-        make = _maker(
-            CellModel, "micromorphic", cell, material, backend, orthogonality=orthogonality
-        )
-        super().__init__(make, Variant(element, kinematics, turning, contact))
+        variant = Variant(element, kinematics, turning, contact)
+        super().__init__(Plan("micromorphic", cell, material, variant, backend, orthogonality))
 
 
 class ClosedForm(_Homogenized):
@@ -197,8 +139,8 @@ class ClosedForm(_Homogenized):
         element: str | None = None,
     ) -> None:
         plane_only("the closed-form model", checked_cell(cell).dimension, "use Micromorphic")
-        make = _maker(AveragedModel, "closed-form", cell, material, backend)
-        super().__init__(make, Variant(element, "window", turning, contact=False))
+        variant = Variant(element, turning=turning)
+        super().__init__(Plan("closed-form", cell, material, variant, backend))
 
 
 class FirstOrder(_Homogenized):
@@ -214,14 +156,8 @@ class FirstOrder(_Homogenized):
         contact: bool | None = None,
         element: str | None = None,
     ) -> None:
-        make = _maker(CellModel, "first-order", cell, material, backend, modal=False)
-        # With no modes, nothing can turn or vary across the cell, and all of it is solved.
-        super().__init__(make, Variant(element, "window", False, contact))
-
-
-@doing("preparing the surrogate")
-def _fitted(model: _Homogenized, tolerance: float, variant: Variant) -> FittedModel:
-    return FittedModel(core_of(model, variant), tolerance)
+        variant = Variant(element, contact=contact)
+        super().__init__(Plan("first-order", cell, material, variant, backend))
 
 
 class Surrogate(_Homogenized):
@@ -252,24 +188,27 @@ class Surrogate(_Homogenized):
             raise InputError("a surrogate stands in for a Micromorphic or a FirstOrder model")
         if positive("tolerance", tolerance) >= 1:
             raise InputError(f"tolerance = {tolerance!r} must be below 1: write 1 % as 0.01")
-        variant, named = Variant(element).over(variant_of(model)), variant_of(model).element
+        plan = plan_of(model)
+        variant, named = Variant(element).over(plan.variant), plan.variant.element
         if named and variant.element != named:
             raise InputError(f"element = {element!r} differs from the model's, which is {named!r}")
-        super().__init__(partial(_fitted, model, float(tolerance)), variant)
-        if is_sketching():
-            if file is not None:
-                raise InputError("a surrogate's file holds one cell, so a design cannot use it")
-            return
+        self._model, self._tolerance, self._file = model, float(tolerance), file
+        super().__init__(dataclasses.replace(plan, variant=variant))
+
+    def _prepare(self) -> None:
+        super()._prepare()
         # The file is opened last, since another rank may only just have saved it.
-        if file is not None:
-            self._core.load(Path(file))
+        if self._file is not None:
+            self._core.load(Path(self._file))
+
+    @doing("preparing the surrogate")
+    def _build(self, variant: Variant) -> FittedModel:
+        return FittedModel(core_of(self._model, variant), self._tolerance)
 
     def __getstate__(self) -> dict[str, Any]:
-        cores = cast(dict[tuple[Variant], FittedModel], self._make.values).values()
         # The one that learnt last comes last.
-        ordered = sorted(cores, key=lambda core: core is self._learner)
-        learnt = {Variant.of(core.description): core.learnt() for core in ordered}
-        return super().__getstate__() | {"_learner": learnt}
+        cores: list[Any] = sorted(self._cores.values(), key=lambda core: core is self._learner)
+        return vars(self) | {"_learner": {Variant.of(c.description): c.learnt() for c in cores}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         learnt = state.pop("_learner")
@@ -286,54 +225,9 @@ class Surrogate(_Homogenized):
         self._learner.save(Path(path))
 
 
-@dataclass(frozen=True)
-class Sketch:
-    """What a homogenized model was given.
-
-    Attributes:
-        model: The model itself, or that which a surrogate stands in for.
-        cell: The user's. It may not have been meshed.
-        material: The user's.
-        options: All else, to compare.
-        tolerance: A surrogate's.
-        variant: The options that the user has named.
-    """
-
-    model: _Homogenized
-    cell: Cell
-    material: Materials
-    options: dict[str, Any]
-    tolerance: float | None
-    variant: Variant
-
-    def core(self, others: Variant) -> CellModel:
-        """The internal model, with full cells."""
-        return core_of(self.model, others)
-
-    def without_modes(self) -> "Sketch":
-        """The same cell and material, in a model that searches for nothing."""
-        with sketching():
-            return sketch_of(FirstOrder(self.cell, self.material, element=self.variant.element))
-
-    def remade(self, make: Callable[[Variant], CellModel], call: str) -> _Homogenized:
-        """The same kind of model, around other internal ones."""
-        model: Any = remade(self.model, make, call, self.variant)
-        return model if self.tolerance is None else Surrogate(model, self.tolerance)
+def fitting_of(model: Model) -> tuple[float | None, Location | None]:
+    """A surrogate's tolerance and its file. Other models have neither."""
+    return (model._tolerance, model._file) if isinstance(model, Surrogate) else (None, None)
 
 
-def sketch_of(model: object) -> Sketch:
-    """That of a family's model."""
-    made: Any = maker_of(model) if isinstance(model, _Homogenized) else None
-    if not isinstance(model, _Homogenized) or made.func not in (_cell_model, _fitted):
-        raise InputError(
-            f"the family gives {model!r}, and must give a Micromorphic, FirstOrder, ClosedForm or "
-            "Surrogate that it has made itself. For the DNS of a design, use design.resolved(...)"
-        )
-    variant = variant_of(model)
-    if isinstance(model, Surrogate):
-        inner, tolerance = sketch_of(made.args[0]), made.args[1]
-        options = inner.options | {"tolerance": tolerance, "variant": variant}
-        return dataclasses.replace(inner, options=options, tolerance=tolerance, variant=variant)
-    _, name, cell, material, backend, _ = made.args
-    options = made.keywords | {"name": name, "backend": backend, "variant": variant}
-    return Sketch(model, cell, material, options, None, variant)
+KINDS = {"micromorphic": Micromorphic, "closed-form": ClosedForm, "first-order": FirstOrder}

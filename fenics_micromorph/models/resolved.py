@@ -1,23 +1,18 @@
 """The models that mesh every hole."""
 
-import functools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.bloch.buckling import pattern_cell
 from fenics_micromorph.common import limits
-from fenics_micromorph.common.errors import InputError, choice, count, finite, plane_only, positive
-from fenics_micromorph.common.progress import doing
-from fenics_micromorph.common.recipes import Memo, as_now, described
-from fenics_micromorph.element.law import MIXED
-from fenics_micromorph.fem.solid import Materials, laws_by_group
+from fenics_micromorph.common.errors import InputError, count, finite, plane_only
+from fenics_micromorph.common.recipes import described
+from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell, checked_cell
 from fenics_micromorph.geometry.variation import checked_variation
-from fenics_micromorph.micro.fitting import fitted, fitted_tiles
 from fenics_micromorph.models.base import Model
+from fenics_micromorph.models.plan import Plan
 from fenics_micromorph.models.variant import Variant
 from fenics_micromorph.resolved.model import ResolvedModel
 
@@ -61,9 +56,11 @@ class DNS(Model[ResolvedModel]):
         variation = checked_variation(hole_scale, size_scatter, place_scatter, seed)
         if np.shape(shift) not in ((2,), (checked_cell(cell).dimension,)):
             raise InputError(f"shift = {shift!r} must be {cell.mesh.words.number} numbers")
-        shifted = tuple(finite("shift", part) for part in shift)
-        make = _maker(cell, material, mesh_size, backend, shift=shifted, variation=variation)
-        super().__init__(make, Variant(element, contact=contact), "dns")
+        placing = {"shift": tuple(finite("shift", part) for part in shift), "variation": variation}
+        options = Variant(element, contact=contact), backend
+        super().__init__(
+            Plan("dns", cell, material, *options, mesh_size=mesh_size, placing=placing)
+        )
 
 
 class Ensemble(Model[ResolvedModel]):
@@ -94,49 +91,8 @@ class Ensemble(Model[ResolvedModel]):
         element: str | None = None,
     ) -> None:
         plane_only("the ensemble", checked_cell(cell).dimension, "use DNS")
-        number = count("shifts", shifts, limits.SHIFTS)
-        make = _maker(cell, material, mesh_size, backend, shifts=number)
-        super().__init__(make, Variant(element, contact=contact), "ensemble")
-
-
-def _maker(
-    cell: Cell, material: Materials, *options: Any, **placing: Any
-) -> Callable[[Variant], ResolvedModel]:
-    """What makes the internal model. The pattern that it finds is pickled with it."""
-    material = as_now(material)
-    pattern = Memo(functools.partial(pattern_cell, cell, material))
-    return functools.partial(_resolved_model, cell, material, pattern, *options, **placing)
-
-
-@doing("preparing the model")
-def _resolved_model(
-    cell: Cell,
-    material: Materials,
-    pattern: Callable[[str], Cell | None],
-    mesh_size: float | None,
-    backend: str,
-    variant: Variant,
-    **placing: Any,
-) -> ResolvedModel:
-    cell, element = checked_cell(cell), variant.element or MIXED
-    laws = laws_by_group(material, cell.mesh.group_names, cell.dimension, element)
-    contact = variant.has_contact(cell.dimension)
-    size = cell.mesh_size if mesh_size is None else positive("mesh_size", mesh_size)
-    if cell.dimension == 3:
-        cell = fitted(cell, laws)
-        degree, error = cell.mesh.degree, cell.error
-    else:
-        layout = replace(cell.layout, graded=cell.layout.graded and mesh_size is None)
-        (fineness, degree), error = fitted_tiles(layout, cell.size, size, laws)
-        cell = replace(cell, layout=replace(layout, fineness=fineness))
-    return ResolvedModel(
-        cell,
-        laws,
-        size,
-        functools.partial(pattern, element),
-        degree=degree,
-        error=error,
-        contact=contact,
-        backend=choice("backend", backend, ("batched", "petsc")),
-        **placing,
-    )
+        placing = {"shifts": count("shifts", shifts, limits.SHIFTS)}
+        options = Variant(element, contact=contact), backend
+        super().__init__(
+            Plan("ensemble", cell, material, *options, mesh_size=mesh_size, placing=placing)
+        )
