@@ -31,10 +31,8 @@ def curve(values: Any, *, of: str | Callable[[Result], Any] = "stress") -> _Miss
         wanted = [values(load) for load in result.load] if callable(values) else values
         found = of(result) if callable(of) else getattr(result, str(name))
         steps = len(result.load)
-        wanted, found = (
-            _numbers("values", wanted, steps, "step"),
-            _numbers("of", found, steps, "step"),
-        )
+        wanted = _numbers("values", wanted, steps, "step")
+        found = _numbers("of", found, steps, "step")
         given = ~np.isnan(wanted)
         if not given.any():
             raise InputError("the target curve leaves every step free")

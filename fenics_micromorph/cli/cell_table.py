@@ -3,15 +3,15 @@
 # Pydantic copies mutable defaults.
 # ruff: noqa: RUF012
 
-import inspect
 import math
 from abc import abstractmethod
 from typing import Annotated, Any
 
-from pydantic import Field, SerializeAsAny, WrapValidator, create_model
+from pydantic import Field, SerializeAsAny, WrapValidator
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
+from fenics_micromorph.cli.load_table import Components, uniform
 from fenics_micromorph.cli.schema import Number, Positive, Table
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.cells.from_shapes import Shape
@@ -81,15 +81,10 @@ class _Polar(_Hole):
         )
 
 
-_ARGUMENTS = {key.lower(): key for key in inspect.signature(fm.uniform).parameters if key != "path"}
-_COMPONENTS: dict[str, Any] = dict.fromkeys(_ARGUMENTS, (Number | None, None))
-_Uniform = create_model("_Uniform", __base__=Table, **_COMPONENTS)
-
-
 def _direction(data: Any, as_matrix: Any) -> Any:
     if not isinstance(data, dict):
         return as_matrix(data)
-    return _Uniform.model_validate(data).model_dump(exclude_none=True)
+    return Components.model_validate(data).model_dump(exclude_none=True)
 
 
 _Direction = Annotated[SerializeAsAny[schema.Tensor], WrapValidator(_direction)]
@@ -105,9 +100,7 @@ class CellTable(Table):
 
     def load(self) -> Loading | list[list[float]]:
         """The direction, as `find_modes` takes it."""
-        if isinstance(self.direction, dict):
-            return fm.uniform(**{_ARGUMENTS[key]: value for key, value in self.direction.items()})
-        return self.direction
+        return uniform(self.direction) if isinstance(self.direction, dict) else self.direction
 
     @abstractmethod
     def build(self) -> Cell:

@@ -45,11 +45,9 @@ def _solved(case: Path, out: Path, resume: bool, overwrite: bool) -> fm.Result:
     if surrogate and learnt.exists() and not (resume or overwrite):
         raise InputError(f"{learnt} exists: choose another folder, or use --resume or --overwrite")
     saved_at = len(step_files(out)) if resume and learnt.exists() else 0
-    method = tables.method
-    options = driver.Options(
-        method.solver, out, resume, overwrite, case=job.case, accuracy=method.accuracy
-    )
-    result = driver.run(job.model, job.specimen, job.load, tables.load.steps, options)
+    options = tables.load.steps, tables.method.solver, tables.method.accuracy, MPI.COMM_WORLD
+    checked = driver.checked_job(job.specimen, job.load, *options)
+    result = driver.run(job.model, checked, out, resume, overwrite, job.case)
     # A run that had nothing left to do has learnt nothing.
     if surrogate and len(result.load) != saved_at:
         surrogate.save(learnt)
@@ -105,11 +103,8 @@ def dispersion(case: Path, out: Path | None, density: list[str], bands: int | No
     """Find the band gaps of a case's cell, at each step of its uniform load, or else at rest."""
     tables = read_case(case)
     load = tables.build(to_solve=False).load if tables.specimen.kind == "infinite" else None
-    options: dict[str, Any] = {
-        "contact": tables.method.contact,
-        "element": tables.method.element,
-        "bands": bands,
-    }
+    options: dict[str, Any] = tables.method.model_dump(include={"contact", "element"})
+    options["bands"] = bands
     parts = tables.cell.build(), tables.material.build()
     found: Any = fm.dispersion(
         *parts, load, tables.load.steps if load else None, density=_densities(density), **options
@@ -159,11 +154,8 @@ def plot(
     if options:
         # A missing or wrong case is an error, and no reason to skip a picture.
         geometry = files.read_arrays(folder / GEOMETRY, RESULT_FORMAT)
-        at = (
-            geometry["gauss_points"][geometry["kept_cells"][0]]
-            if "kept_cells" in geometry
-            else None
-        )
+        kept = geometry.get("kept_cells")
+        at = None if kept is None else geometry["gauss_points"][kept[0]]
         result.local(at=at, model=options.pop("model", None))
     (x, y), curve = axes or (None, None), folder / PICTURES["plot"]
     result.plot(curve, beside=others, measured=measured, columns=columns, x=x, y=y)

@@ -6,7 +6,14 @@
 from abc import abstractmethod
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, ValidationInfo, WrapValidator
+from pydantic import (
+    BeforeValidator,
+    SerializeAsAny,
+    TypeAdapter,
+    ValidationInfo,
+    WrapValidator,
+    create_model,
+)
 
 import fenics_micromorph as fm
 from fenics_micromorph.cli import schema
@@ -82,32 +89,23 @@ class _Conditions(LoadTable):
         )
 
 
-class _Uniform(LoadTable):
+# The keys h11 to p33, for the arguments H11 to P33 of `uniform`.
+_KEYS = [f"{name}{i}{j}" for name in "hp" for i in "123" for j in "123"]
+_FIELDS: dict[str, Any] = dict.fromkeys(["pressure", *_KEYS], (Number | None, None))
+Components: Any = create_model("_Uniform", __base__=Table, **_FIELDS)
+
+
+def uniform(components: dict[str, Any]) -> Loading:
+    """The load that a table of `Components` gives."""
+    given = {key.upper() if key in _KEYS else key: value for key, value in components.items()}
+    return fm.uniform(**given)
+
+
+class _Uniform(Components, LoadTable):
     path: schema.Numbers = 1.0
-    pressure: Number | None = None
-    h11: Number | None = None
-    h12: Number | None = None
-    h13: Number | None = None
-    h21: Number | None = None
-    h22: Number | None = None
-    h23: Number | None = None
-    h31: Number | None = None
-    h32: Number | None = None
-    h33: Number | None = None
-    p11: Number | None = None
-    p12: Number | None = None
-    p13: Number | None = None
-    p21: Number | None = None
-    p22: Number | None = None
-    p23: Number | None = None
-    p31: Number | None = None
-    p32: Number | None = None
-    p33: Number | None = None
 
     def build(self) -> Loading:
-        components = self.model_dump(exclude={"steps", "path", "pressure"})
-        given = {key.upper(): value for key, value in components.items()}
-        return fm.uniform(**given, pressure=self.pressure, path=self.path)
+        return uniform(self.model_dump(exclude={"steps"}))
 
 
 def _load(data: Any) -> LoadTable:

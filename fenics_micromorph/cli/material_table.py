@@ -29,6 +29,7 @@ class MaterialTable(Table):
 
 
 class _OneLaw(MaterialTable):
+    law: str
     plane_stress: Switch = False
     incompressible: Switch = False
 
@@ -38,27 +39,23 @@ class _OneLaw(MaterialTable):
 
 
 class _TwoTerms(_OneLaw):
-    law: str
     c1: Positive = 0.55
     c2: Number = 0.3
     bulk: Positive = 55.0
 
 
 class _NeoHookean(_OneLaw):
-    law: str
     shear: Positive = 1.1
     bulk: Positive = 55.0
 
 
 class _Ogden(_OneLaw):
-    law: str
     mu: Numbers
     alpha: Numbers
     bulk: Positive
 
 
 class _Yeoh(_OneLaw):
-    law: str
     c1: Positive
     c2: Number = 0.0
     c3: Number = 0.0
@@ -66,14 +63,12 @@ class _Yeoh(_OneLaw):
 
 
 class _Gent(_OneLaw):
-    law: str
     shear: Positive
     jm: Positive
     bulk: Positive
 
 
 class _ArrudaBoyce(_OneLaw):
-    law: str
     mu: Positive
     limit: Positive
     bulk: Positive

@@ -47,9 +47,8 @@ def describe(job: Job) -> dict[str, str]:
         facts["regions"] = ", ".join(sorted(regional.by_name))
     measure = _resolved if isinstance(regional.main, ResolvedModel) else _homogenized
     sizes, memory = measure(job, regional, steps)
-    return (
-        facts | sizes | {"memory": f"about {float(f'{(_LIBRARIES + memory) / 1e6:.2g}'):,.0f} MB"}
-    )
+    megabytes = float(f"{(_LIBRARIES + memory) / 1e6:.2g}")
+    return facts | sizes | {"memory": f"about {megabytes:,.0f} MB"}
 
 
 def _homogenized(
@@ -114,14 +113,8 @@ def _resolved(
     number, unknowns = np.dot(
         domain.areas, [_densities(model, degree) for model in domain.structures]
     )
-    sizes, runs = (
-        {
-            "elements": f"about {number:,.0f}",
-            "unknowns": f"about {unknowns:,.0f}",
-        },
-        1,
-    )
-    sizes["degree"] = str(degree)
+    sizes = {"elements": f"about {number:,.0f}", "unknowns": f"about {unknowns:,.0f}"}
+    sizes["degree"], runs = str(degree), 1
     if regional.main.shifts > 1:
         runs = len(even_shifts(regional, specimen.layered))
         sizes["realisations"] = f"at most {runs:,}"

@@ -137,11 +137,8 @@ def optimize(
         "limits": [least, np.abs(rows).sum().round(6)],
     }
 
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(reporting(progress, comm))
-        stack.enter_context(threadpool_limits(1))
-        history = History(out, search, resume, overwrite, comm)
-        stack.callback(history.close)
+    history = History(out, search, resume, overwrite, comm)
+    with contextlib.closing(history), reporting(progress, comm), threadpool_limits(1):
         trials = Trials(design, variables, (specimen, load, steps), objective, history, comm)
         stop = trials.search(x, rows, least, solves, tolerance)
         return _optimum(trials, history, variables, stop)

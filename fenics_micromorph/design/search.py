@@ -136,10 +136,8 @@ class Search:
             return (size_of(point.value) - base) / scale if (point := at(z)) else _FAILED
 
         linear = np.vstack([np.eye(len(T)), self._rows])
-        matrix, offset = (
-            np.vstack([linear, -linear]) @ T,
-            np.append(linear @ start.x, -linear @ start.x),
-        )
+        matrix = np.vstack([linear, -linear]) @ T
+        offset = np.append(linear @ start.x, -linear @ start.x)
         limits = {
             "type": "ineq",
             "fun": lambda z: np.append(1 + offset + matrix @ z, (at(z) or start).slack),

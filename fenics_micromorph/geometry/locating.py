@@ -1,11 +1,11 @@
-"""Find where points lie in curved elements, and on their faces, in three dimensions."""
+"""Find where points lie in curved elements, and on their faces."""
 
 from itertools import chain
 
 import numpy as np
 import scipy
 
-from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
 _STEPS = 10  # of Newton's method
@@ -26,9 +26,14 @@ def frames(shape: str, nodes: np.ndarray, reference: np.ndarray) -> tuple[np.nda
     return both[:, 0], both[:, 1:]
 
 
+def determinants(matrices: np.ndarray) -> np.ndarray:
+    """As `np.linalg.det`, and many times quicker for small matrices."""
+    return elements.determinant(*np.moveaxis(matrices, -2, 0))
+
+
 def normals(shape: str, nodes: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Return the outward unit normals of faces. See `frames`."""
-    directions = np.cross(*frames(shape, nodes, reference)[1].swapaxes(0, 1))
+    directions = elements.normal(frames(shape, nodes, reference)[1])
     return directions / np.linalg.norm(directions, axis=1, keepdims=True).clip(min=1e-300)
 
 
@@ -51,12 +56,10 @@ def feet(shape: str, nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray,
     return reference, frames(shape, nodes, reference)[0]
 
 
-def in_reach(
-    nodes: np.ndarray, tree: "scipy.spatial.KDTree", slack: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
+def _in_reach(nodes: np.ndarray, tree: "scipy.spatial.KDTree") -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of an element and a tree's point that lies in a ball around it."""
     centres = nodes.mean(axis=1)
-    radii = 1.1 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1) + slack
+    radii = 1.1 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1)
     found = tree.query_ball_point(centres, radii, return_sorted=False)
     owners = np.repeat(np.arange(len(found)), [len(row) for row in found])
     return owners, np.fromiter(chain.from_iterable(found), int, len(owners))
@@ -74,13 +77,12 @@ def holding(mesh: Mesh, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
     tree = scipy.spatial.KDTree(points)
     for start in range(0, len(mesh.elements), _CHUNK):
         nodes = mesh.points[mesh.elements[start : start + _CHUNK]]
-        own, sought = in_reach(nodes, tree)
+        own, sought = _in_reach(nodes, tree)
         middles, tangents = frames(mesh.shape, nodes, centre)
         arms = points[sought] - middles[own]
         guesses = centre + np.einsum("nij,nj->ni", _inverse(tangents)[own], arms)
-        likely = (
-            shapes.depth(mesh.shape, guesses) > -_bend(mesh.shape, nodes, middles, tangents)[own]
-        )
+        bends = _bend(mesh.shape, nodes, middles, tangents)
+        likely = shapes.depth(mesh.shape, guesses) > -bends[own]
         own, sought = own[likely], sought[likely]
         reference, position = feet(mesh.shape, nodes[own], points[sought])
         gaps = np.linalg.norm(position - points[sought], axis=1)

@@ -11,6 +11,7 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.mesh_layout import MeshLayout
 from fenics_micromorph.geometry.outlines import MOST_REPEATS
 from fenics_micromorph.geometry.periodic import Rim
+from fenics_micromorph.geometry.voids import border_facets
 
 _PROBES = 400  # walls that are looked at, on both sides
 # Each copy of a void has other facets: how far off a wall its probes lie, as a share of its size,
@@ -65,17 +66,12 @@ def _finest(periods: np.ndarray, repeating: Callable[[np.ndarray], np.ndarray]) 
 
 def _probes(mesh: Mesh, rim: Rim, facing: np.ndarray) -> np.ndarray:
     """Return pairs of points on either side of walls and of borders between materials."""
-    rows, owners = elements.facets(mesh)
-    twins, groups = elements.twins(rows, mesh.corners), mesh.groups[owners]
     outer = (facing < 0) | (mesh.groups[rim.owners] != mesh.groups[rim.owners[facing]])
-    walls = np.vstack([rim.facets[outer], rows[(twins >= 0) & (groups > groups[twins])]])
+    walls = np.vstack([rim.facets[outer], border_facets(mesh)])
     chosen = np.random.default_rng(0).permutation(len(walls))[:_PROBES]
     faces, centre = mesh.points[walls[chosen]], shapes.centre(rim.shape)
     middles = locating.frames(rim.shape, faces, centre)[0]
     radii = elements.norm(faces - middles[:, None]).max(axis=1, keepdims=True)
-    steps = (
-        _OFF_WALL
-        * radii.clip(min=np.quantile(radii, 0.75))
-        * locating.normals(rim.shape, faces, centre)
-    )
+    reach = _OFF_WALL * radii.clip(min=np.quantile(radii, 0.75))
+    steps = reach * locating.normals(rim.shape, faces, centre)
     return np.stack([middles - steps, middles + steps], axis=1)

@@ -1,5 +1,6 @@
 """Which nodes and facets of a cell meet those of the neighbouring cells."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -246,20 +247,31 @@ def directions(mesh: Mesh, lattice: np.ndarray) -> list[int]:
     steps = np.rint(contacts.shifts @ np.linalg.inv(lattice)).astype(int)
     ends = labels[np.column_stack([rim.owners, rim.owners[contacts.facing]])]
     links = np.unique(np.hstack([ends, steps])[contacts.facing >= 0], axis=0)
-    # Walk from piece to piece. A walk that returns to a piece does so in some other cell.
-    cells, found = dict[int, np.ndarray](), []
-    for start in np.unique(labels).tolist():
-        if start in cells:
+    return [int(np.linalg.matrix_rank(runs)) for _, runs in walks(labels, links)]
+
+
+def walks(
+    pieces: np.ndarray, links: np.ndarray
+) -> Iterator[tuple[dict[int, np.ndarray], np.ndarray]]:
+    """Walk along links, which are rows of two pieces and the periods from one to the other.
+
+    Yields:
+        For each set of linked pieces, the cell in which each was reached; and the periods by which
+        walks returned to a piece. Along those, a walk can go on for ever.
+    """
+    seen, home = set[int](), np.zeros(links.shape[1] - 2)
+    for start in np.unique(pieces).tolist():
+        if start in seen:
             continue
-        cells[start], reached, returns = np.zeros(len(lattice)), [start], [np.zeros(len(lattice))]
+        cells, reached, runs = {start: home}, [start], [home]
         for piece in reached:
             for _, other, *step in links[links[:, 0] == piece].tolist():
                 if other not in cells:
                     cells[other] = cells[piece] + step
                     reached.append(other)
-                returns.append(cells[piece] + step - cells[other])
-        found.append(int(np.linalg.matrix_rank(np.array(returns))))
-    return found
+                runs.append(cells[piece] + step - cells[other])
+        seen.update(reached)
+        yield cells, np.unique(runs, axis=0)
 
 
 def snapped(mesh: Mesh, lattice: np.ndarray) -> np.ndarray:

@@ -23,9 +23,9 @@ class Place(ABC):
         """About its least width."""
 
     @property
-    @abstractmethod
     def is_aligned(self) -> bool:
         """Whether grid lines through its corners follow all of its border."""
+        return False
 
     @abstractmethod
     def holds(self, points: np.ndarray, slack: float = 0.0) -> np.ndarray:
@@ -98,10 +98,6 @@ class Circle(Place):
     @property
     def thickness(self) -> float:
         return self.diameter
-
-    @property
-    def is_aligned(self) -> bool:
-        return False
 
     def holds(self, points: np.ndarray, slack: float = 0.0) -> np.ndarray:
         self.bounds(points.shape[1])

@@ -7,7 +7,7 @@ import scipy
 
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.geometry.periodic import Rim
+from fenics_micromorph.geometry.periodic import Rim, walks
 
 
 @dataclass(frozen=True)
@@ -52,22 +52,11 @@ def enclosures(
     nodes, own = mesh.points[facets], pieces[joints[:, 0]]
     sizes = elements.norm(elements.normal(nodes[:, 1 : mesh.dimension] - nodes[:, :1]))
     found, shifts = [], np.full(mesh.points.shape, np.nan)
-    for first in np.unique(own):
-        if not np.isnan(shifts[first, 0]):
-            continue
-        # A walk that returns to a piece in another cell can go on for ever.
-        shifts[first], reached, runs = 0, [first], [np.zeros(mesh.dimension)]
-        for piece in reached:
-            for _, other, *step in links[links[:, 0] == piece].tolist():
-                if np.isnan(shifts[other, 0]):
-                    shifts[other] = shifts[piece] + step
-                    reached.append(other)
-                runs.append(shifts[piece] + step - shifts[other])
-        mine = np.isin(own, reached)
+    for cells, steps in walks(own, links):
+        shifts[list(cells)], mine = list(cells.values()), np.isin(own, list(cells))
         places = nodes[mine].mean(axis=1) + shifts[own[mine]] @ lattice
         centre = np.average(places, axis=0, weights=sizes[mine])
         spread = np.average(elements.norm(places - centre) ** 2, weights=sizes[mine])
-        steps = np.unique(runs, axis=0)
         found.append(Enclosure(centre, 2 * spread**0.5, steps[steps.any(axis=1)] @ lattice))
     return found
 

@@ -18,6 +18,8 @@ import ufl
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.kinematics.given import Designed, Entries, on_outline
 
+_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
+
 
 @dataclass(frozen=True)
 class Kinematics(ABC):
@@ -197,6 +199,11 @@ class Kinematics(ABC):
         identity = np.eye(self.dimension)
         if not self.turning:
             return np.broadcast_to(identity, H.shape)
+        if self.dimension == 2:
+            angle = np.nan_to_num(np.arctan2(H[..., 1, 0] - H[..., 0, 1], 2 + H.trace(0, -2, -1)))
+            return np.cos(angle)[..., None, None] * identity + np.multiply.outer(
+                np.sin(angle), _TURN
+            )
         left, _, right = np.linalg.svd(np.nan_to_num(identity + H))
         # A state that is inside out must stay so.
         left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]

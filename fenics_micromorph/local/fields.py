@@ -10,6 +10,7 @@ import numpy as np
 from fenics_micromorph.common.aliases import Location
 from fenics_micromorph.common.errors import InputError, choice, place
 from fenics_micromorph.geometry import elements, shapes
+from fenics_micromorph.geometry.locating import determinants
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import COLOURS, Colour, colour_named
@@ -75,7 +76,7 @@ class LocalFields:
     def cauchy(self) -> np.ndarray:
         """The true stress, P Fᵀ / J, shape (points, 3, 3)."""
         # An unknown P33 must not spread to the other entries.
-        stress = np.nan_to_num(self.P) @ self.F.mT / np.linalg.det(self.F)[:, None, None]
+        stress = np.nan_to_num(self.P) @ self.F.mT / determinants(self.F)[:, None, None]
         return np.where(np.isnan(self.P), np.nan, stress)
 
     @cached_property

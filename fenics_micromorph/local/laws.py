@@ -14,6 +14,7 @@ from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.element.rest_state import samples
+from fenics_micromorph.geometry.locating import determinants
 from fenics_micromorph.kinematics.given import Entries, designed, in_solid, stored
 from fenics_micromorph.materials.bulk import WithBulk
 from fenics_micromorph.materials.expressions import with_numbers
@@ -61,7 +62,7 @@ class PointLaw:
         return whole, P, energy
 
     def _at(self, F: np.ndarray, means: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, ...]:
-        (count, d, _), growth = F.shape, np.linalg.det(F) - 1
+        (count, d, _), growth = F.shape, determinants(F) - 1
         x = np.column_stack([F.reshape(count, -1), g])
         on_mean, pressure = means.T
         table = self.at_points.table(np.column_stack([x, pressure]))[:, : 1 + d * d]

@@ -8,6 +8,7 @@ import numpy as np
 from fenics_micromorph.element.pressures import Pressures
 from fenics_micromorph.element.tables import Projection
 from fenics_micromorph.geometry import shapes
+from fenics_micromorph.geometry.locating import determinants
 from fenics_micromorph.local.fields import Body, LocalFields
 from fenics_micromorph.local.laws import PointLaw
 
@@ -60,7 +61,7 @@ def fields_of(
     with np.errstate(all="ignore"):
         found = stresses_of(laws, mesh.groups, F, projection, values, (wanted, spread))
     # In a crease a wall may leave the law's range. Such a point takes the nearest one's values.
-    (lost,) = np.nonzero(~((np.linalg.det(found[0]) > 0) & np.isfinite(found[2])))
+    (lost,) = np.nonzero(~((determinants(found[0]) > 0) & np.isfinite(found[2])))
     own, nearest = lost % len(spread), shapes.numbers(reference[: F.shape[1]], reference)
     for field in found:
         field[lost] = field[lost - own + nearest[own]]
@@ -86,7 +87,7 @@ def stresses_of(
         elsewhere: F at the points that are wanted instead, and the map to them from those of F.
     """
     programs = [law.on_mean for law in laws]
-    found = Pressures(programs, groups, projection, np.linalg.det(F) - 1, values)
+    found = Pressures(programs, groups, projection, determinants(F) - 1, values)
     means = np.dstack([found.density, found.at_points])
     if elsewhere:
         F, means = elsewhere[0], elsewhere[1] @ means

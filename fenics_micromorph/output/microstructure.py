@@ -14,7 +14,7 @@ from fenics_micromorph.geometry.subdivision import Subdivision
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.record import kinematics_of, regions_of
-from fenics_micromorph.output.sampling import Sampler, sampler_of
+from fenics_micromorph.output.sampling import PlaneSampler, sampler_of
 
 _MOST_ELEMENTS = 1_000_000
 
@@ -175,7 +175,7 @@ def _clipped(
     sheet = pyvista.PolyData.from_regular_faces(
         np.pad(points, ((0, 0), (0, 1))), faces.reshape(-1, 3)
     )
-    sheet["depth"] = Sampler(geometry).depth(points)
+    sheet["depth"] = PlaneSampler(geometry).depth(points)
     sheet["shapes"] = np.tile(shapes[used].reshape(len(used), -1), (len(centres), 1))
     sheet = sheet.clip_scalar(scalars="depth", invert=False).triangulate()
     shapes = np.array(sheet["shapes"]).reshape(sheet.n_points, -1, 2)

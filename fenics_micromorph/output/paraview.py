@@ -7,17 +7,27 @@ from pathlib import Path
 
 import meshio
 import numpy as np
+from dolfinx.io.utils import cell_perm_vtk
+from dolfinx.mesh import CellType
 
 from fenics_micromorph.common import files
 from fenics_micromorph.common.aliases import Arrays
+from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.output.record import Record, kinematics_of
 from fenics_micromorph.output.surfaces import element_means, mesh_of
-from fenics_micromorph.output.vtk_cells import vtk_cell
 
 _INDEX = "result.pvd"
 _HEAD = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
 _TAIL = "</Collection>\n</VTKFile>\n"
+# meshio's names for degrees 1 and 2, and VTK's for a Lagrange cell.
+_NAMES = {
+    "interval": ("line", "line3", "VTK_LAGRANGE_CURVE"),
+    "triangle": ("triangle", "triangle6", "VTK_LAGRANGE_TRIANGLE"),
+    "quadrilateral": ("quad", "quad9", "VTK_LAGRANGE_QUADRILATERAL"),
+    "tetrahedron": ("tetra", "tetra10", "VTK_LAGRANGE_TETRAHEDRON"),
+    "hexahedron": ("hexahedron", "hexahedron27", "VTK_LAGRANGE_HEXAHEDRON"),
+}
 
 
 def write_paraview(record: Record, folder: Path) -> None:
@@ -72,6 +82,16 @@ def write_grid(
     with files.atomic(path) as stream:
         # Compression would take longer than a step of a fast model does.
         meshio.vtu.write(stream.name, grid, compression=None)
+
+
+def vtk_cell(shape: str, degree: int) -> tuple[str, np.ndarray]:
+    """The name of an element, and VTK's order of Basix's nodes."""
+    order = np.argsort(cell_perm_vtk(CellType[shape], len(shapes.nodes(shape, degree))))
+    if shape == "hexahedron" and degree > 2:
+        # VTK swaps the last two edges of a Lagrange cell, in the version that meshio writes.
+        edges = order[8 : 8 + 12 * (degree - 1)].reshape(12, -1)
+        edges[[10, 11]] = edges[[11, 10]]
+    return _NAMES[shape][min(degree, 3) - 1], order
 
 
 def _spatial(vectors: np.ndarray) -> np.ndarray:

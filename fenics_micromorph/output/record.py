@@ -54,10 +54,8 @@ class Record:
 
     def caption(self, step: int) -> str:
         """The state of a step, in a few words."""
-        strain, stress = (
-            self._shown(step, "strain", "H"),
-            self._shown(step, "stress", "P", "pressure"),
-        )
+        strain = self._shown(step, "strain", "H")
+        stress = self._shown(step, "stress", "P", "pressure")
         return f"strain {100 * strain:.3g} %, stress {stress:.4g}"
 
     def title(self, step: int) -> str:

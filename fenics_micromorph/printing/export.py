@@ -1,7 +1,7 @@
 """`export`: write a specimen as DXF, SVG or STL."""
 
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 from xml.etree import ElementTree
 
 from mpi4py import MPI
@@ -102,8 +102,9 @@ def _dxf(stream: IO[bytes], parts: _Sections, unit: str) -> None:
         if layer not in drawing.layers:
             drawing.layers.add(layer)
         for polygon in section.to_polygons():
-            rows: Any = np.asarray(polygon).tolist()
-            drawing.modelspace().add_lwpolyline(rows, "xy", close=True, dxfattribs={"layer": layer})
+            line = drawing.modelspace().add_lwpolyline([], close=True, dxfattribs={"layer": layer})
+            # With no widths and no bulge. This is far quicker than adding each point.
+            line.lwpoints.extend(np.pad(polygon, ((0, 0), (0, 3))))
     drawing.saveas(stream.name)
 
 

@@ -1,5 +1,7 @@
 """The arrays that a result shows of its record."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from fenics_micromorph.common.errors import warn
@@ -7,8 +9,38 @@ from fenics_micromorph.output.record import Record, kinematics_of
 from fenics_micromorph.output.snaps import Snap
 
 
+class _Series(property):
+    """The array of this name in every step."""
+
+    def __init__(self, doc: str) -> None:
+        super().__init__()
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, arrays: Any, owner: type | None = None) -> np.ndarray:  # type: ignore[override]
+        return cast(Any, self) if arrays is None else arrays._record.series(self._name)
+
+
 class Arrays:
     """The part of a `Result` that needs no model."""
+
+    load = _Series("The value of the load path.")
+    strain = _Series("The nominal strain along X2, positive in compression.")
+    stress = _Series("The nominal stress, the mean of P22, negative in compression.")
+    amplitude = _Series(
+        "The largest |v|; the largest σ of an ensemble; an estimate of it for one DNS."
+    )
+    H = _Series("The specimen's mean displacement gradient, shape (steps, d, d).")
+    P = _Series("The specimen's mean nominal stress, shape (steps, d, d).")
+    pressure = _Series("The pressure in the holes.")
+    displacement = _Series("v0, the resolved u, or an ensemble's mean ū, shape (steps, points, d).")
+    v = _Series("The modes' amplitudes, shape (steps, points, modes).")
+    energy_density = _Series("Ψ, shape (steps, Gauss points).")
+    spread = _Series("The standard deviation of the stress over an ensemble.")
+    deviation = _Series("An ensemble's σ, the mean of ‖u − ū‖, shape (steps, points).")
+    realisations = _Series("Their displacements, shape (steps, realisations, points, d).")
 
     def __init__(self, record: Record) -> None:
         self._record, self.summary = record, record.summary
@@ -16,41 +48,6 @@ class Arrays:
     def _stresses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         stresses = self._record.series("stresses")
         return kinematics_of(self._record.geometry).split(stresses)
-
-    @property
-    def load(self) -> np.ndarray:
-        """The value of the load path."""
-        return self._record.series("load")
-
-    @property
-    def strain(self) -> np.ndarray:
-        """The nominal strain along X2, positive in compression."""
-        return self._record.series("strain")
-
-    @property
-    def stress(self) -> np.ndarray:
-        """The nominal stress, the mean of P22, negative in compression."""
-        return self._record.series("stress")
-
-    @property
-    def amplitude(self) -> np.ndarray:
-        """The largest |v|; the largest σ of an ensemble; an estimate of it for one DNS."""
-        return self._record.series("amplitude")
-
-    @property
-    def H(self) -> np.ndarray:
-        """The specimen's mean displacement gradient, shape (steps, d, d)."""
-        return self._record.series("H")
-
-    @property
-    def P(self) -> np.ndarray:
-        """The specimen's mean nominal stress, shape (steps, d, d)."""
-        return self._record.series("P")
-
-    @property
-    def pressure(self) -> np.ndarray:
-        """The pressure in the holes."""
-        return self._record.series("pressure")
 
     @property
     def poisson_ratio(self) -> np.ndarray:
@@ -119,24 +116,9 @@ class Arrays:
         return self._record.geometry["elements"]
 
     @property
-    def displacement(self) -> np.ndarray:
-        """v0, the resolved u, or an ensemble's mean ū, shape (steps, points, d)."""
-        return self._record.series("displacement")
-
-    @property
-    def v(self) -> np.ndarray:
-        """The modes' amplitudes, shape (steps, points, modes)."""
-        return self._record.series("v")
-
-    @property
     def gauss_points(self) -> np.ndarray:
         """Where the cells are, shape (Gauss points, d)."""
         return self._record.pick(self._record.geometry, "gauss_points")
-
-    @property
-    def energy_density(self) -> np.ndarray:
-        """Ψ, shape (steps, Gauss points)."""
-        return self._record.series("energy_density")
 
     @property
     def P1(self) -> np.ndarray:
@@ -154,24 +136,9 @@ class Arrays:
         return self._stresses()[2]
 
     @property
-    def spread(self) -> np.ndarray:
-        """The standard deviation of the stress over an ensemble."""
-        return self._record.series("spread")
-
-    @property
-    def deviation(self) -> np.ndarray:
-        """An ensemble's σ, the mean of ‖u − ū‖, shape (steps, points)."""
-        return self._record.series("deviation")
-
-    @property
     def shifts(self) -> np.ndarray:
         """The shifts ζ of the realisations that an ensemble solved, shape (realisations, d)."""
         return self._record.pick(self._record.geometry, "shifts")
-
-    @property
-    def realisations(self) -> np.ndarray:
-        """Their displacements, shape (steps, realisations, points, d)."""
-        return self._record.series("realisations")
 
     @property
     def mode(self) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from mpi4py import MPI
@@ -64,22 +63,9 @@ def solve(
         InputError: The input cannot be solved.
         ConvergenceError: A step failed. Its `result` holds the steps before.
     """
-    options = Options(solver, out, resume, overwrite, progress, comm, accuracy=accuracy)
-    return run(model, specimen, load, steps, options)
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `solve`, and the case file that the run comes from, for its summary."""
-
-    solver: str = "newton"
-    out: Location | None = None
-    resume: bool = False
-    overwrite: bool = False
-    progress: bool | None = None
-    comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_WORLD)
-    case: dict[str, Any] | None = None
-    accuracy: float | None = None
+    with reporting(progress, comm):
+        job = checked_job(specimen, load, steps, solver, accuracy, comm)
+        return run(model, job, out, resume, overwrite)
 
 
 def check_job(specimen: Specimen, load: Loading) -> None:
@@ -92,26 +78,25 @@ def check_job(specimen: Specimen, load: Loading) -> None:
             raise InputError(f"{name} = {value!r} must be a {name}, such as {example}")
 
 
-def run(
-    model: Models, specimen: Specimen, load: Loading, steps: int | Sequence[int], options: Options
-) -> Result:
+def checked_job(
+    specimen: Specimen, load: Loading, steps: Any, solver: str, accuracy: Any, comm: MPI.Comm
+) -> Job:
     """See `solve`."""
     check_job(specimen, load)
-    loads = load.loads(steps)
-    solver = choice("solver", options.solver, CORRECTORS)
-    accuracy = None if options.accuracy is None else positive("accuracy", options.accuracy)
-    if accuracy and accuracy >= 1:
-        raise InputError(f"accuracy = {options.accuracy!r} must be below 1: write 1 % as 0.01")
-    if options.resume and options.out is None:
+    loads, solver = load.loads(steps), choice("solver", solver, CORRECTORS)
+    if accuracy is not None and positive("accuracy", accuracy) >= 1:
+        raise InputError(f"accuracy = {accuracy!r} must be below 1: write 1 % as 0.01")
+    return Job(specimen, load, loads, solver, comm, accuracy and float(accuracy))
+
+
+def run(
+    model: Models, job: Job, out: Location | None, resume: bool, overwrite: bool, case: Any = None
+) -> Result:
+    """See `solve`. The `case` is the file that the run comes from, for its summary."""
+    if resume and out is None:
         raise InputError("to resume, give the folder of the run as out")
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(reporting(options.progress, options.comm))
-        # Ranks fill the cores, and threads on top of them only fight.
-        stack.enter_context(threadpool_limits(1))
-        store = None
-        if options.out is not None:
-            store = Store(options.out, options.resume, options.overwrite, options.comm)
-            stack.callback(store.close)
-        job = Job(specimen, load, loads, solver, options.comm, accuracy)
-        passes = Passes(model, job, store, options.case)
+    store = None if out is None else Store(out, resume, overwrite, job.comm)
+    # Ranks fill the cores, and threads on top of them only fight.
+    with contextlib.closing(store) if store else contextlib.nullcontext(), threadpool_limits(1):
+        passes = Passes(model, job, store, case)
         return passes.result(refined(passes))

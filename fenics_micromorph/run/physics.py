@@ -103,11 +103,9 @@ def _on_stored_mesh(model: PointModel, region: Arrays) -> PointModel:
 
 def _resolved(laws: list[Law], record: Record, given: Entries) -> Physics:
     """The stored marks are by group, so they also tell which law is whose."""
-    marks, stored, found = (
-        [fingerprint(law.identity()) for law in laws],
-        record.summary["fingerprint"],
-        [],
-    )
+    marks = [fingerprint(law.identity()) for law in laws]
+    stored = record.summary["fingerprint"]
+    found = []
     names = [name for name in stored if name.startswith("material")]
     for group in range(len(stored["material"])):
         own = {name: np.array([stored[name][group]]) for name in names}

@@ -1,7 +1,5 @@
 """Refuse meshes whose elements do not meet edge to edge or face to face, and say where."""
 
-from collections.abc import Iterator
-from itertools import chain
 from typing import NoReturn
 
 import numpy as np
@@ -18,9 +16,8 @@ _SPLIT = {
 }
 _BULGE = 0.15  # how far an arc of 65° lies from its chord, as a share of the chord
 _HAIRLINE = 1e-3  # as a share of an element's edge
-# Uneven, so that the edges of regular grids do not cross just at these points.
-_STOPS = np.array([0, 0.113, 0.239, 0.367, 0.487, 0.619, 0.743, 0.877, 1])
-_CHUNK = 20_000  # pairs of edges compared at a time, to bound the memory
+# Where edges are probed. Uneven, so that no edge of a regular grid crosses just there.
+_STOPS = np.array([0.113, 0.239, 0.367, 0.487, 0.619, 0.743, 0.877])
 
 
 def check_conforming(mesh: Mesh, tolerance: float) -> None:
@@ -86,9 +83,10 @@ def _check_edges(mesh: Mesh, rim: np.ndarray, owners: np.ndarray, tolerance: flo
     hanging |= beside & (rim[j, 1] == rim[i, 0]) & np.isin(i, i[beside & leaves])
     if hanging.any():
         _refuse_hanging(mesh, arcs[j[hanging.argmax()], 0])
-    lines = elements.along(arcs[:, None], _STOPS)[0]
-    crossings = _crossings(lines, i[i < j], j[i < j])
-    for point in chain(crossings, _interleaved(rim, arcs), _buried(rim, lines)):
+    # No element holds a free vertex within it, or a point just beyond a free edge.
+    feet, tangents = elements.along(arcs[:, None], _STOPS)
+    probes = np.vstack([arcs[:, 0], *(feet + 1e-6 * elements.normal(tangents[..., None, :]))])
+    for point in probes[locating.holding(mesh, probes, margin=1e-8) >= 0]:
         _refuse_overlap(mesh, point)
 
     gaps = _gaps(arcs[i], middles[j])
@@ -111,45 +109,6 @@ def _gaps(arcs: np.ndarray, points: np.ndarray) -> np.ndarray:
     position, tangent = elements.along(arcs, t)
     gaps = np.copysign(norm(points - position), cross(points - position, tangent))
     return np.where((t > 1e-6) & (t < 1 - 1e-6), gaps, np.inf)
-
-
-def _crossings(lines: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return points near which some of the given pairs of polylines cross, if any do."""
-
-    def straddled(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        steps = np.diff(a, axis=1)[:, :, None]
-        sides = cross(steps, b[:, None] - a[:, :-1, None]) / norm(steps) ** 2
-        signs = np.sign(sides) * (np.abs(sides) > 1e-7)
-        return signs[..., :-1] * signs[..., 1:] < 0
-
-    for start in range(0, len(first), _CHUNK):
-        a, b = (lines[index[start : start + _CHUNK]] for index in (first, second))
-        crossed = (straddled(a, b) & straddled(b, a).swapaxes(1, 2)).any(axis=2)
-        if crossed.any():
-            return a[:, :-1][crossed]
-    return np.empty((0, 2))
-
-
-def _interleaved(rim: np.ndarray, arcs: np.ndarray) -> np.ndarray:
-    """Return the vertices around which solid and void do not take turns."""
-    x, y = (arcs[:, [2, -1]] - arcs[:, :2]).reshape(-1, 2).T
-    order = np.lexsort([np.arctan2(y, x), rim[:, :2].ravel()])
-    twice = (np.diff(rim[:, :2].ravel()[order]) == 0) & (np.diff(order % 2) == 0)
-    return arcs[:, :2].reshape(-1, 2)[order[1:][twice]]
-
-
-def _buried(rim: np.ndarray, lines: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield a point on each outline that runs around solid and lies within other solid."""
-    loops = elements.components(rim.max() + 1, rim[:, :2])[rim[:, 0]]
-    centred = lines - lines[0, 0]
-    areas = np.bincount(loops, cross(centred[:, :-1], centred[:, 1:]).sum(axis=1))
-    low, high = lines[..., 1].min(axis=1), lines[..., 1].max(axis=1)
-    for loop in np.flatnonzero(areas > 0):
-        point = lines[(loops == loop).argmax(), len(_STOPS) // 2]
-        level = lines[(loops != loop) & (low <= point[1]) & (point[1] <= high)] - point
-        rising = np.diff((level[..., 1] > 0).astype(int), axis=1)
-        if rising[rising * cross(level[:, :-1], level[:, 1:]) > 0].sum() > 0:
-            yield point
 
 
 def _check_faces(mesh: Mesh, rim: np.ndarray, tolerance: float) -> None:

@@ -97,7 +97,8 @@ def _contents(data: bytes, file: Path) -> Contents:
         return meshio_formats.read_vtk(data, text, file)
     named = meshio_formats.format_of(file)
     if not (named and file.suffix == ".gz"):
-        not_meshes.refuse(not_meshes.by_signature(data, text))
+        not_meshes.refuse(not_meshes.SIGNATURES, data, re.S)
+        not_meshes.refuse(not_meshes.OPENINGS, text, re.I)
     if has(r"^[ \t]*\$(MeshFormat|NOD)\s*$"):
         return msh.read(data)
     if has(r"^[ \t]*MeshVersionFormatted\b"):
@@ -108,10 +109,11 @@ def _contents(data: bytes, file: Path) -> Contents:
         return reader.read(text, file.parent)
     if has(r"\A<[\s\S]*<Topology\b"):
         return xdmf.read(text, file.parent)
-    not_meshes.refuse(not_meshes.by_content(text) or not_meshes.by_name(file))
+    not_meshes.refuse(not_meshes.CONTENTS, text, re.M)
+    not_meshes.refuse(not_meshes.ENDINGS, file.name, re.I)
     if named and (named != "dolfin-xml" or "<dolfin" in text):
         return meshio_formats.read(named, data, text, file)
-    not_meshes.refuse(not_meshes.by_syntax(text))
+    not_meshes.refuse(not_meshes.SYNTAXES, text)
     raise InputError(
         f"it is no mesh of {_FORMATS}, and its name ends like that of no other format of meshio"
     )

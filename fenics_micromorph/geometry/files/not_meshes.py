@@ -1,7 +1,7 @@
 """Name the files that are mistaken for meshes."""
 
 import re
-from pathlib import Path
+from typing import Any
 
 from fenics_micromorph.common.errors import InputError
 
@@ -9,7 +9,7 @@ _UNPACK = ": unpack it first"
 _MESH_IT = ", which holds geometry and no mesh: mesh it first, for example in Gmsh"
 _THRESHOLD = ": threshold it, for example in ParaView, and save the solid as a .vtu file"
 _COMSOL = "a COMSOL file: export the mesh from COMSOL as a NASTRAN file, or its data as .vtu"
-_SIGNATURES = {
+SIGNATURES = {
     rb"PK\x03\x04|PK\x05\x06": "a zip archive" + _UNPACK,
     rb"\x1f\x8b": "a gzip archive" + _UNPACK,
     rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "a compressed archive" + _UNPACK,
@@ -24,7 +24,7 @@ _SIGNATURES = {
     rb"\x7fELF": "a program",
     rb"\xd0\xcf\x11\xe0": "an Office document or a CAD model",
 }
-_OPENINGS = {
+OPENINGS = {
     r"version https://git-lfs": "a Git LFS pointer, not the mesh itself: run `git lfs pull`",
     r"(\.\./)*(\.git)?/annex/objects/": "a git-annex pointer: run `git annex get`",
     r"(<[?!][^>]*>\s*)*<(!doctype html|html|head|body)\b": (
@@ -36,7 +36,7 @@ _OPENINGS = {
     r"0\s+SECTION\s+2\s|999\s.*\s+0\s+SECTION\s": "a DXF drawing" + _MESH_IT,
     r"(\$.*\n)*\*KEYWORD": "an LS-DYNA deck: export the mesh in another format",
 }
-_CONTENTS = {
+CONTENTS = {
     r"\A#.*COMSOL|^\d+ +(Mesh|Geom\d?) +# class": _COMSOL,
     r"\A.{0,72}S[ 0]{6}1$": "an IGES file" + _MESH_IT,
     r"^[ \t]*(SetFactory|(Point|Line|Rectangle|Disk|Plane Surface)\s*\(.*\)\s*=|Merge\s+\")": (
@@ -47,41 +47,19 @@ _CONTENTS = {
     r"\A#!|^(import \w+|from [\w.]+ import )": "a script, which is never run",
     r"^\[(cell|material|specimen|load)\]": "a case file",
 }
-_ENDINGS = dict.fromkeys(["mphtxt", "mphbin", "mph"], _COMSOL) | dict.fromkeys(
-    ["nii", "nrrd", "mha", "mhd", "dcm", "raw"], "a scan" + _THRESHOLD
-)
-_SYNTAXES = {
+ENDINGS = {
+    r".*\.mph(txt|bin)?(\.gz)?$": _COMSOL,
+    r".*\.(nii|nrrd|mha|mhd|dcm|raw)(\.gz)?$": "a scan" + _THRESHOLD,
+}
+SYNTAXES = {
     r"\A.HDF\n": "an HDF5 file: give the .xdmf file that describes it",
     r"\A[{\[]\s*[\"{\[]": "a JSON file",
     r"\A<[?!\w]": "an XML file, but not XDMF or VTK",
 }
 
 
-def by_signature(data: bytes, text: str) -> str | None:
-    """Return what the first bytes show a file to be, if that is no mesh."""
-    for signature, kind in _SIGNATURES.items():
-        if re.match(signature, data, re.DOTALL):
-            return kind
-    return next((kind for start, kind in _OPENINGS.items() if re.match(start, text, re.I)), None)
-
-
-def by_content(text: str) -> str | None:
-    """Return what some line shows a file to be, if that is no mesh."""
-    return next((kind for part, kind in _CONTENTS.items() if re.search(part, text, re.M)), None)
-
-
-def by_name(file: Path) -> str | None:
-    """Return what the end of a file's name shows it to be, if that is no mesh."""
-    ending = file.name.lower().removesuffix(".gz").rpartition(".")[2]
-    return _ENDINGS.get(ending)
-
-
-def by_syntax(text: str) -> str | None:
-    """Return the general kind of a file that no reader of meshes claims."""
-    return next((kind for start, kind in _SYNTAXES.items() if re.match(start, text)), None)
-
-
-def refuse(kind: str | None) -> None:
-    """Refuse a file that is known to be of another kind."""
-    if kind:
-        raise InputError(f"it is {kind}")
+def refuse(signs: dict[Any, str], subject: str | bytes, flags: int = 0) -> None:
+    """Refuse a file that starts with one of some signs. With `re.M`, any line may have it."""
+    for sign, kind in signs.items():
+        if (re.search if flags & re.M else re.match)(sign, subject, flags):
+            raise InputError(f"it is {kind}")

@@ -6,7 +6,6 @@ import numpy as np
 
 from fenics_micromorph.common.errors import place, warn
 from fenics_micromorph.geometry import elements, locating, shapes
-from fenics_micromorph.geometry.curves import turn
 from fenics_micromorph.geometry.matching import row_keys
 from fenics_micromorph.geometry.mesh import Mesh
 
@@ -47,10 +46,7 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
     joined = elements.components(len(first), ends[seam][:, edges].reshape(-1, 2))
     labels, corners = joined[ends[:, 0]], rows[:, : mesh.corners]
     copies = (corners[:, :, None] != corners[other, None]).all(axis=2)
-    if mesh.dimension == 2:
-        clear = _clear_lines(mesh, ends, other, seam, labels, copies)
-    else:
-        clear = _clear_sheets(mesh, ends, other, seam, labels)
+    clear = _clear(mesh, ends, other, seam, labels, copies)
     # One node in two copies is too little to go by.
     doubled = np.bincount(joined[np.unique(ends[seam][copies[seam]])], minlength=len(first))
     slit = seam & np.isin(labels, clear) & (doubled[labels] > 1)
@@ -66,43 +62,30 @@ def slit_facets(mesh: Mesh, first: np.ndarray, duplicates: str, holds: Holds | N
     return slit
 
 
-def _clear_lines(
+def _clear(
     mesh: Mesh,
     ends: np.ndarray,
     other: np.ndarray,
     seam: np.ndarray,
-    lines: np.ndarray,
+    labels: np.ndarray,
     copies: np.ndarray,
 ) -> np.ndarray:
-    """Return the labels of the mostly smooth lines of duplicates that end within the solid."""
-    size = len(mesh.points)
-    meeting = np.bincount(ends[seam, 0], minlength=size)[ends[:, 0]]
-    tips = lines[seam & (meeting == 1) & ~copies[:, 0] & ~np.isin(ends[:, 0], ends[other < 0])]
+    """Return the labels of the mostly smooth lines or sheets of duplicates that end in the solid.
 
-    joints = np.flatnonzero(seam & (meeting == 2))
-    a, b = joints[np.argsort(ends[joints, 0], kind="stable")].reshape(-1, 2).T
-    chords = mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]]
-    smooth = np.abs(turn(-chords[a], chords[b])) < _KINK
-    votes = np.bincount(lines[a], np.where(smooth, 1, -1), minlength=size)
-    return tips[votes[tips] > 0]
-
-
-def _clear_sheets(
-    mesh: Mesh, ends: np.ndarray, other: np.ndarray, seam: np.ndarray, sheets: np.ndarray
-) -> np.ndarray:
-    """Return the labels of the mostly smooth sheets of duplicates that end within the solid."""
-    shape, size = mesh.facet_shape, len(mesh.points)
-    edges, lip = shapes.edges(shape), np.flatnonzero(seam & (np.arange(len(seam)) < other))
-    keys, outer = (
-        row_keys(np.sort(ends[faces][:, edges]).reshape(-1, 2)) for faces in (lip, other < 0)
-    )
+    Their facets meet at joints, which in the plane are nodes, and in space edges.
+    """
+    shape, plane = mesh.facet_shape, mesh.dimension == 2
+    joints = np.array([[0, 0], [1, 1]]) if plane else shapes.edges(shape)
+    lip = np.flatnonzero(seam & (np.arange(len(seam)) < other))
+    keys, outer = (row_keys(np.sort(ends[k][:, joints]).reshape(-1, 2)) for k in (lip, other < 0))
     _, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    meeting, labels = counts[index], sheets[lip].repeat(len(edges))
-    fronts = labels[(meeting == 1) & ~np.isin(keys, outer)]
-
-    joints = np.flatnonzero(meeting == 2)
-    a, b = joints[np.argsort(keys[joints], kind="stable")].reshape(-1, 2).T
-    normals = locating.normals(shape, mesh.points[ends[lip]], shapes.centre(shape))
-    cosines = np.vecdot(normals[a // len(edges)], normals[b // len(edges)])
-    votes = np.bincount(labels[a], np.where(np.abs(cosines) > np.cos(_KINK), 1, -1), size)
+    meeting, facets = counts[index], lip.repeat(len(joints))
+    # A line ends at a node that has one copy.
+    parted = copies[lip].ravel() if plane else False
+    fronts = labels[facets[(meeting == 1) & ~(np.isin(keys, outer) | parted)]]
+    inner = np.flatnonzero(meeting == 2)
+    a, b = facets[inner[np.argsort(keys[inner], kind="stable")]].reshape(-1, 2).T
+    normals = (locating.normals(shape, mesh.points[ends[k]], shapes.centre(shape)) for k in (a, b))
+    smooth = np.abs(np.vecdot(*normals)) > np.cos(_KINK)
+    votes = np.bincount(labels[a], np.where(smooth, 1, -1), len(mesh.points))
     return fronts[votes[fronts] > 0]

@@ -1,36 +1,18 @@
 """The box, a specimen in three dimensions."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.common import limits
-from fenics_micromorph.common.errors import choice, count, positive
-from fenics_micromorph.geometry.cells.cell import Cell, counts
+from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import grids
 from fenics_micromorph.geometry.specimens.regions import checked_regions
-from fenics_micromorph.geometry.specimens.specimen import Specimen, within_limit
+from fenics_micromorph.geometry.specimens.specimen import Block, Specimen
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Box(Specimen):
-    sides: tuple[float, ...]
-    divisions: tuple[int, ...] | None
-    element: str
-    order: int
-    grading: float | None
-
-    @property
-    def lengths(self) -> tuple[float, ...]:
-        return self.sides
-
-    @property
-    def has_default_mesh(self) -> bool:
-        return self.divisions is None and self.grading is None
-
+class _Box(Block):
     def _mesh(self, cell: Cell) -> Mesh:
         width, height, depth = self.sides
         ratios = [side / cell.size for side in self.sides]
@@ -87,20 +69,5 @@ def box(
             each point's name. That is sampled, so it can miss a layer that is under 1/10,000 of
             the side thick, and a feature that is under 1/60 of it thick and under 1/6 wide.
     """
-    sides = positive("width", width), positive("height", height), positive("depth", depth)
-    element = choice("element", element, ("hexahedron", "tetrahedron"))
-    numbers = (
-        None if divisions is None else counts("divisions", divisions, limits.MACRO_ELEMENTS, 3)
-    )
-    if numbers:
-        within_limit(math.prod(numbers) * (6 if element == "tetrahedron" else 1))
-    return _Box(
-        "box",
-        bool(periodic),
-        sides,
-        numbers,
-        element,
-        count("order", order, 2),
-        grids.checked_grading(grading),
-        regions=checked_regions(regions),
-    )
+    options = (width, height, depth), divisions, element, order, grading
+    return _Box("box", bool(periodic), *options, regions=checked_regions(regions))

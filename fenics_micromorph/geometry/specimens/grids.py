@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError, finite
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
@@ -87,13 +86,6 @@ def starting_sizes(width: float, height: float) -> tuple[int, np.ndarray]:
     rest = height - 2 * ends.sum()
     rows = even(rest / step)
     return even(width / step), np.concatenate([ends, np.full(rows, rest / rows), ends[::-1]])
-
-
-def checked_grading(grading: float | None) -> float | None:
-    """Return a user's grading, or refuse one that would shrink rows towards the middle."""
-    if grading is not None and finite("grading", grading) < 1:
-        raise InputError(f"grading = {grading!r} must be at least 1")
-    return grading
 
 
 def graded_sizes(number: int, grading: float | None, ratio: float) -> np.ndarray:

@@ -12,6 +12,7 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import probes
 from fenics_micromorph.geometry.specimens.stated import stated
+from fenics_micromorph.geometry.voids import border_facets
 
 # The share of a region's area that a mesh may get wrong.
 _MISPLACED = 0.03
@@ -92,8 +93,7 @@ class Regions:
 
     def _fitted(self, mesh: Mesh, periodic: bool) -> Mesh:
         """Where a border cuts an edge, move onto it the nearer of the ends that may move."""
-        points, rim = mesh.points.copy(), elements.facets(mesh)[0]
-        rim = rim[elements.twins(rim) < 0]
+        points, rim = mesh.points.copy(), elements.rim(mesh)[0]
         rows, found, gaps = self._cuts(mesh)
         ends = [
             np.setxor1d(*side[:, :2].T) for side in mesh.boundaries.values() if side.shape[1] > 1
@@ -121,9 +121,7 @@ class Regions:
 
     def _curved(self, mesh: Mesh, thin: bool) -> Mesh:
         """Move the middles of the edges between regions onto the border."""
-        rows, owners = elements.facets(mesh)
-        twins = elements.twins(rows)
-        rows = rows[(twins >= 0) & (mesh.groups[owners] < mesh.groups[owners[twins]])]
+        rows = border_facets(mesh)
         start, end, middle = mesh.points[rows].swapaxes(0, 1)
         across = 0.2 * (end - start)[:, ::-1] * [1, -1]
         crossed = self.at(middle - across) != self.at(middle + across)

@@ -26,6 +26,9 @@ from fenics_micromorph.geometry.specimens.sides import facing_nodes
 from fenics_micromorph.geometry.specimens.stated import Stated
 from fenics_micromorph.geometry.subdivision import halved
 
+# By dimension, the kinds of elements, and how many of each fill a square or a brick.
+_PARTS = {2: {"triangle": 2, "quadrilateral": 1}, 3: {"hexahedron": 1, "tetrahedron": 6}}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Specimen(Shown, ABC):
@@ -221,31 +224,48 @@ class _Strip(Specimen):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Rectangle(Specimen):
-    width: float
-    height: float
-    divisions: tuple[int, ...] | None
+class Block(Specimen):
+    """A rectangle or a box. See `rectangle` for its attributes."""
+
+    sides: tuple[float, ...]
+    divisions: Any
     element: str
     order: int
     grading: float | None
 
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {"order": count("order", self.order, 2)}
+        names = ("width", "height", "depth")
+        checked["sides"] = tuple(map(positive, names, self.sides))
+        checked["element"] = choice("element", self.element, parts := _PARTS[len(self.sides)])
+        if self.divisions is not None:
+            given = counts("divisions", self.divisions, limits.MACRO_ELEMENTS, len(self.sides))
+            within_limit(math.prod(given) * parts[checked["element"]])
+            checked["divisions"] = given
+        if self.grading is not None and finite("grading", self.grading) < 1:
+            raise InputError(f"grading = {self.grading!r} must be at least 1")
+        vars(self).update(checked)
+
     @property
     def lengths(self) -> tuple[float, ...]:
-        return self.width, self.height
+        return self.sides
 
     @property
     def has_default_mesh(self) -> bool:
         return self.divisions is None and self.grading is None
 
+
+class _Rectangle(Block):
     def _mesh(self, cell: Cell) -> Mesh:
-        ratios = self.width / cell.size, self.height / cell.size
+        width, height = self.sides
+        ratios = width / cell.size, height / cell.size
         across, up = self.divisions or map(grids.default_divisions, ratios)
         sizes = grids.graded_sizes(up, self.grading, ratios[1])
         if self.has_default_mesh and self.coarse:
             across, sizes = grids.starting_sizes(*ratios)
         elif self.has_default_mesh and grids.is_tall_column(*ratios):
             across, sizes = grids.column_sizes(*ratios)
-        x, y = np.linspace(0, self.width, across + 1), grids.nodes_from(sizes, self.height)
+        x, y = np.linspace(0, width, across + 1), grids.nodes_from(sizes, height)
         return self._filled([x, y], self.element, self.order)
 
 
@@ -324,43 +344,26 @@ def rectangle(
             That is sampled, so it can miss a layer that is under 1/10,000 of the side thick, and
             a feature that is under 1/300 of it thick and under 1/32 long.
     """
-    width, height = positive("width", width), positive("height", height)
-    element = choice("element", element, ("triangle", "quadrilateral"))
-    pair = None if divisions is None else counts("divisions", divisions, limits.MACRO_ELEMENTS)
-    if pair:
-        within_limit(pair[0] * pair[1] * (2 if element == "triangle" else 1))
-    return _Rectangle(
-        "rectangle",
-        bool(periodic),
-        width,
-        height,
-        pair,
-        element,
-        count("order", order, 2),
-        grids.checked_grading(grading),
-        regions=checked_regions(regions),
-    )
+    options = (width, height), divisions, element, order, grading
+    return _Rectangle("rectangle", bool(periodic), *options, regions=checked_regions(regions))
+
+
+def periodic_classes(mesh: Mesh, periodic: bool = True) -> np.ndarray:
+    """Return for each node the one of its images that is on neither "right" nor "front"."""
+    classes = np.arange(len(mesh.points))
+    for axis in sorted({0, 2} & set(mesh.axes)) if periodic else ():
+        far, near = facing_nodes(mesh, axis)
+        step = np.arange(len(classes))
+        step[far] = near
+        classes = step[classes]
+    return classes
 
 
 def side_pairs(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the nodes on "right" or "front", and the image of each that is on neither."""
-    master = np.arange(len(mesh.points))
-    for axis in sorted({0, 2} & set(mesh.axes)):
-        far, near = facing_nodes(mesh, axis)
-        step = np.arange(len(master))
-        step[far] = near
-        master = step[master]
-    tied = np.flatnonzero(master != np.arange(len(master)))
-    return tied, master[tied]
-
-
-def periodic_classes(mesh: Mesh, periodic: bool) -> np.ndarray:
-    """Return for each node the one of its images that is on neither "right" nor "front"."""
-    classes = np.arange(len(mesh.points))
-    if periodic:
-        tied, images = side_pairs(mesh)
-        classes[tied] = images
-    return classes
+    classes = periodic_classes(mesh)
+    tied = np.flatnonzero(classes != np.arange(len(classes)))
+    return tied, classes[tied]
 
 
 def within_limit(number: int) -> int:

@@ -109,9 +109,9 @@ def paint(
     style: dict[str, Any] = {"cmap": cmap, "norm": norm, "rasterized": True}
     if lines is not None:
         axes.add_collection(LineCollection(list(points[lines]), colors="k", alpha=0.25, lw=0.3))
-    if flat:
-        return axes.tripcolor(surface, facecolors=values, **style)
-    return axes.tripcolor(surface, values, shading="gouraud", **style)
+    style |= {"facecolors": values} if flat else {"shading": "gouraud"}
+    # The layout would make a path of each triangle, though they all lie within the axes.
+    return axes.tripcolor(surface, *([] if flat else [values]), in_layout=False, **style)
 
 
 def finished(axes: Axes, path: Location | None, dpi: int = 170) -> Figure:

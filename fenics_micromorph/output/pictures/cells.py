@@ -63,10 +63,8 @@ def draw_wave(
     wave /= np.linalg.norm(wave.real, axis=1).max()
     moves = np.array([(wave * (-1j) ** quarter).real for quarter in range(4)])
     labels = ["start", "1/4 cycle", "1/2 cycle", "3/4 cycle"]
-    shapes, colour = (
-        displacement + _WAVE * cell.size * moves,
-        replace(ROTATION, label="motion, over its largest", signed=False),
-    )
+    shapes = displacement + _WAVE * cell.size * moves
+    colour = replace(ROTATION, label="motion, over its largest", signed=False)
     return _draw_row(path, title, cell.mesh, shapes, labels, ax, colour, elements.norm(moves))
 
 

@@ -60,6 +60,22 @@ def test_one_hanging_node_in_a_connected_mesh(offset, read, squares, saved_array
         read(saved_arrays(points, rows))
 
 
+@pytest.mark.parametrize(
+    "corners",
+    [
+        [(0.9999, 0.4), (1.5, 0.3), (1.5, 0.5)],
+        [(0.3, 0.3), (0.4, 0.3), (0.3, 0.4)],
+        [(0.25, 0.25), (0.75, 0.25), (0.75, 0.75)],
+    ],
+    ids=["by its tip", "buried", "along inner edges"],
+)
+def test_a_triangle_that_overlaps(corners, saved_arrays):
+    mesh = grid(*[np.linspace(0, 1, 5)] * 2, "triangle")
+    points, rows = np.vstack([mesh.points, corners]), np.vstack([mesh.elements, [25, 26, 27]])
+    with pytest.raises(fm.InputError, match="does not conform"):
+        fm.read_specimen(saved_arrays(points, rows))
+
+
 def test_neighbours_with_different_middle_nodes(squares, saved_arrays):
     points, rows = squares(4)
     mesh = elements.quadratic(Mesh(points, rows, "triangle", np.zeros(len(rows))))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
 from fenics_micromorph.common.errors import InputError, warn
 from fenics_micromorph.geometry.files import left_out
@@ -98,10 +99,9 @@ class Part:
             if len(values) <= 3:
                 points = points + np.pad(values, (0, 3 - len(values)))
             elif len(values) == 7 and (length := np.linalg.norm(values[3:6] - values[:3])):
-                axis, arms = (values[3:6] - values[:3]) / length, points - values[:3]
-                sideways, angle = np.cross(axis, arms), np.radians(values[6])
-                points = points + np.sin(angle) * sideways
-                points += (1 - np.cos(angle)) * np.cross(axis, sideways)
+                axis = (values[3:6] - values[:3]) / length
+                turn = scipy.spatial.transform.Rotation.from_rotvec(values[6] * axis, degrees=True)
+                points = values[:3] + turn.apply(points - values[:3])
             else:
                 raise ValueError("an instance has no valid translation or rotation")
         self.nodes = dict(zip(self.nodes, points.tolist(), strict=True))
