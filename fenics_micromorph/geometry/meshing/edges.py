@@ -17,9 +17,6 @@ from fenics_micromorph.geometry.layout import Layout
 from fenics_micromorph.geometry.meshing.seams import Seams
 from fenics_micromorph.geometry.meshing.tiling import Tiling
 
-# From a stretch of a curve, and whether that is all of it, to its element edges.
-type Divide = Callable[[Curve, bool], np.ndarray]
-
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -199,7 +196,7 @@ class _Cut:
             images = images[(depth <= reach) & (depth > -curve.radius)]
             # Which seams are left out depends on the border beside them.
             sight = curve.radius + max(curve.radius + reach, *norm(tiling.basis) if tiling else [0])
-            inner += [deep, self._clipped(curve, images, sight, self._divide)[0]]
+            inner += [deep, self._clipped(curve, images, sight, self._seams)[0]]
             count = len(deep) + len(inner[-1])
             groups.append(np.tile([curve.left, curve.right], (count, 1)))
             near.append(np.arange(count) >= len(deep))
@@ -220,19 +217,13 @@ class _Cut:
         places = self._places(shifts)
         copies = [np.empty((0, 3, 2))]
         for alike in (shifts[places == place] for place in np.unique(places)):
-            arcs = self._seams.divide(curve.moved(alike[0]), self._sizes, True, deep=True)
+            parts = self._seams.parts(curve.moved(alike[0]), True, deep=True)
+            arcs = np.concatenate([part.arcs(self._sizes) for part in parts])
             copies.append((arcs + (alike - alike[0])[:, None, None]).reshape(-1, 3, 2))
         return np.concatenate(copies)
 
-    def _divide(self, curve: Curve, whole: bool) -> np.ndarray:
-        return (
-            self._seams.divide(curve, self._sizes, whole)
-            if self._seams
-            else curve.arcs(self._sizes)
-        )
-
     def _clipped(
-        self, curve: Curve, shifts: np.ndarray, sight: float, divide: Divide
+        self, curve: Curve, shifts: np.ndarray, sight: float, seams: Seams | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The edges within the piece on copies of a curve, and the copy that each is on.
 
@@ -245,11 +236,7 @@ class _Cut:
         found, ends = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=bool)]
         for shift, view in zip(shifts, map(tuple, views.tolist()), strict=True):
             if view not in known:
-                copy = _sharpened(curve.moved(shift), self._locator, self._finest)
-                known[view] = (
-                    *_clipped(copy, self._locator, self._border.snap, self._size, divide),
-                    shift,
-                )
+                known[view] = *self._inside(curve.moved(shift), seams), shift
             arcs, cuts, first = known[view]
             found.append(arcs + (shift - first))
             ends.append(cuts)
@@ -258,6 +245,35 @@ class _Cut:
         np.add.at(arcs[:, 2], edge, (nodes - arcs[edge, end]) / 2)
         arcs[edge, end] = nodes
         return arcs, np.arange(len(shifts)).repeat([len(own) for own in found[1:]])
+
+    def _inside(self, curve: Curve, seams: Seams | None) -> tuple[np.ndarray, np.ndarray]:
+        """The element edges on a curve within the piece, and which of their ends are cuts."""
+        curve, snap = _sharpened(curve, self._locator, self._finest), self._border.snap
+        arcs, cuts = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=bool)]
+        depth = self._locator.feet(curve.points).distance
+        if (curve.points[0] == curve.points[-1]).all():
+            # Open a closed curve where nothing happens to it.
+            start = np.round((-depth if depth.min() < -snap else depth) / snap, 4).argmax()
+            order = (start + np.arange(len(depth))) % (len(depth) - 1)
+            curve, depth = replace(curve, points=curve.points[order]), depth[order]
+        changes = np.flatnonzero(np.diff(depth > snap, prepend=False, append=False))
+        for first, after in changes.reshape(-1, 2):
+            stretch = curve.part(
+                _exit(depth[first::-1], curve.lengths[first::-1], snap),
+                _exit(depth[after - 1 :], curve.lengths[after - 1 :], snap),
+            )
+            own, whole = depth[first:after], first == 0 and after == len(depth)
+            dips = own[1:-1][(own[1:-1] < own[:-2]) & (own[1:-1] <= own[2:])]
+            clearance = min(curve.clearance, max(dips.min(initial=np.inf), self._size / 30))
+            found = []
+            for part in seams.parts(stretch, whole) if seams else [stretch]:
+                # A tile that is clear of the border stays like those further in.
+                near = self._locator.depths(part.points, curve.clearance).min() < curve.clearance
+                found.append((replace(part, clearance=clearance) if near else part).arcs(self._sizes))
+            arcs.append(np.concatenate(found))
+            cuts.append(np.zeros((len(arcs[-1]), 2), dtype=bool))
+            cuts[-1][0, 0], cuts[-1][-1, 1] = first > 0, after < len(depth)
+        return np.concatenate(arcs), np.concatenate(cuts)
 
     def tiles(self) -> Tiles | None:
         """Divide the seams. Those that reach the border get a node on it."""
@@ -269,7 +285,7 @@ class _Cut:
             banks.append(tiles.repeat(len(arcs[-1]) // max(len(tiles), 1), axis=0))
         for seam, shifts, tiles in self._seams.stretches(near=True):
             sight = norm(self._tiling.basis).max() + self._size
-            own, copies = self._clipped(seam, shifts, sight, lambda part, _: part.arcs(self._sizes))
+            own, copies = self._clipped(seam, shifts, sight)
             arcs.append(own)
             banks.append(tiles[copies])
         seams = np.concatenate(arcs)
@@ -306,33 +322,6 @@ def _sharpened(curve: Curve, locator: Locator, finest: float) -> Curve:
         middles = (points[split] + points[split + 1]) / 2
         curve = replace(curve, points=np.insert(points, split + 1, middles, axis=0))
     return curve
-
-
-def _clipped(
-    curve: Curve, locator: Locator, snap: float, size: float, divide: Divide
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the element edges on a curve within a piece, and which of their ends are cuts."""
-    arcs, cuts = [np.empty((0, 3, 2))], [np.empty((0, 2), dtype=bool)]
-    depth = locator.feet(curve.points).distance
-    if (curve.points[0] == curve.points[-1]).all():
-        # Open a closed curve where nothing happens to it.
-        start = np.round((-depth if depth.min() < -snap else depth) / snap, 4).argmax()
-        order = (start + np.arange(len(depth))) % (len(depth) - 1)
-        curve, depth = replace(curve, points=curve.points[order]), depth[order]
-    changes = np.flatnonzero(np.diff(depth > snap, prepend=False, append=False))
-    for first, after in changes.reshape(-1, 2):
-        ends = [
-            _exit(depth[first::-1], curve.lengths[first::-1], snap),
-            _exit(depth[after - 1 :], curve.lengths[after - 1 :], snap),
-        ]
-        stretch = depth[first:after]
-        dips = stretch[1:-1][(stretch[1:-1] < stretch[:-2]) & (stretch[1:-1] <= stretch[2:])]
-        clearance = min(curve.clearance, max(dips.min(initial=np.inf), size / 30))
-        whole = first == 0 and after == len(depth)
-        arcs.append(divide(replace(curve.part(*ends), clearance=clearance), whole))
-        cuts.append(np.zeros((len(arcs[-1]), 2), dtype=bool))
-        cuts[-1][0, 0], cuts[-1][-1, 1] = first > 0, after < len(depth)
-    return np.concatenate(arcs), np.concatenate(cuts)
 
 
 def _exit(depth: np.ndarray, lengths: np.ndarray, snap: float) -> float:

@@ -91,12 +91,11 @@ class Seams:
                 )
                 yield _Seam(points), corners @ tiling.basis, banks
 
-    def divide(self, curve: Curve, size: Size, whole: bool, deep: bool = False) -> np.ndarray:
-        """Divide an outline into element edges, with a node wherever it crosses a seam.
+    def parts(self, curve: Curve, whole: bool, deep: bool = False) -> list[Curve]:
+        """Split an outline wherever it crosses a seam.
 
         Args:
             curve: The outline.
-            size: The element size.
             whole: Whether the border has left its ends alone, so that a closed one needs no node.
             deep: Whether it stands for copies well within the piece, where no seam is left out.
         """
@@ -120,4 +119,4 @@ class Seams:
             stops.append(stops[0] + length)
         else:
             stops = [0.0, *(s for s in stops if abs(s / length - 0.5) < 0.5 - 1e-7), length]
-        return np.concatenate([curve.part(*span).arcs(size) for span in pairwise(stops)])
+        return [curve.part(*span) for span in pairwise(stops)]
