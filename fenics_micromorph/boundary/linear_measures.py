@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from fenics_micromorph.boundary.measures import gradient_weights, stress_weights
+from fenics_micromorph.boundary.measures import Gauges, stress_weights
 from fenics_micromorph.boundary.supports import Boundary
 
 type Sparse = scipy.sparse.csr_matrix
@@ -12,7 +12,7 @@ type LinearMeasures = dict[str, tuple[tuple[int, ...], Sparse | None, Sparse | N
 
 
 def linear_measures(boundary: Boundary) -> LinearMeasures:
-    """Those of `measures`, and the field itself. Columns run over nodes, then components."""
+    """Those of `Gauges`, and the field itself. Columns run over nodes, then components."""
     (count, d), components = boundary.mesh.points.shape, boundary.held.shape[1]
     select, nodes = np.eye(components), scipy.sparse.identity(count)
 
@@ -24,13 +24,14 @@ def linear_measures(boundary: Boundary) -> LinearMeasures:
 
     bottom, top, height = boundary.ends
     means = np.array([boundary.facets(name).shares() for name in boundary.names])
-    weights = stress_weights(boundary)
+    weights, gauges, slopes = stress_weights(boundary), Gauges(boundary), np.zeros((count, d))
+    slopes[gauges.nodes] = gauges.gradient_weights
     # No node of a strip shows its sideways P.
     weights[:1, boundary.mesh.across] = np.nan
     return {
         "strain": ((), by_node((bottom.shares() - top.shares()) / height, select[1:2]), None),
         "stress": ((), None, by_node(weights[:, 1], select[1:2])),
-        "H": ((d, d), tensor(gradient_weights(boundary)), None),
+        "H": ((d, d), tensor(slopes), None),
         "P": ((d, d), None, tensor(weights)),
         "reactions": ((len(boundary.support_names), d), None, _reactions(boundary)),
         "moves": ((len(means), d), by_node(means), None),
@@ -41,14 +42,11 @@ def linear_measures(boundary: Boundary) -> LinearMeasures:
 
 def _reactions(boundary: Boundary) -> Sparse:
     """Each node's force is dealt out in turn."""
-    d, forces = boundary.mesh.dimension, np.zeros(boundary.mesh.points.shape)
-    matrix = np.zeros((len(boundary.support_names), d, len(boundary.supported)))
-    for column, node in enumerate(boundary.supported):
-        forces[node] = 1
-        matrix[..., column] = [
-            part.sum(axis=0) for part in boundary.reactions(forces, 0.0).values()
-        ]
-        forces[node] = 0
+    d, count = boundary.mesh.dimension, len(boundary.supported)
+    matrix = np.zeros((len(boundary.support_names), d, count))
+    for column in range(count):
+        forces = np.outer(np.arange(count) == column, np.ones(d))
+        matrix[..., column] = np.sum([*boundary.reactions(forces, 0.0).values()], axis=1)
     support, axis, k = np.nonzero(matrix)
     columns = boundary.supported[k] * boundary.held.shape[1] + axis
     shape = len(matrix) * d, boundary.held.size

@@ -38,6 +38,7 @@ class Boundary:
         tied: Marks the nodes that share theirs with another.
         held: By node and component, whether the value is prescribed.
         supported: The nodes at which any displacement is.
+        loaded: The nodes with any condition.
     """
 
     def __init__(
@@ -60,6 +61,14 @@ class Boundary:
             replace(c, boundary=choice("boundary", c.boundary, mesh.boundaries))
             for c in setup.conditions
         ]
+        self._facets = {
+            c.boundary: Facets(
+                mesh,
+                mesh.boundaries[c.boundary],
+                point=any(other.is_point for other in named if other.boundary == c.boundary),
+            )
+            for c in named
+        }
         self._supports = [c for c in named if c.kind == "displacement"]
         self._tractions = [
             Traction(
@@ -73,18 +82,22 @@ class Boundary:
             if c.kind == "traction"
         ]
 
-        self.held = np.zeros((len(mesh.points), mesh.points.shape[1] + modes), dtype=bool)
+        d, masters = mesh.dimension, [self._masters_on(c.boundary) for c in self._supports]
+        marked = np.zeros(len(self.master), dtype=bool)
+        marked[np.concatenate([[], *masters]).astype(int)] = True
+        self.supported = np.flatnonzero(marked[self.master])
+        self.loaded = np.unique(np.concatenate([self.supported, *(f.rows.ravel() for f in self._facets.values())]))
+        self.held = np.zeros((len(mesh.points), d + modes), dtype=bool)
+        # By support, supported node and component.
         self._holds: dict[str, np.ndarray] = {}
-        for support in self._supports:
-            nodes = self._masters_on(support.boundary)
+        for support, nodes in zip(self._supports, masters, strict=True):
             given = [value is not None for value in support.components]
             self.held[nodes] |= [*given, *[support.holds_pattern] * modes]
-            self._holds.setdefault(support.boundary, np.zeros(mesh.points.shape, dtype=bool))
-            self._holds[support.boundary][nodes] |= given
-        self.held = self.held[self.master]
-        self.supported = np.flatnonzero(self.held[:, : mesh.dimension].any(axis=1))
+            self._holds.setdefault(support.boundary, np.zeros((len(self.supported), d), dtype=bool))
+            self._holds[support.boundary][self.supported.searchsorted(nodes)] |= given
+        self.held[self.supported] = self.held[self.master[self.supported]]
         self._check_supported(periodic)
-        if self.displacements(0.0).any() or self.forces(0.0).any():
+        if self.prescribed(0.0).any() or self.pulls(0.0).any():
             raise InputError("displacements and tractions must be zero at load 0, the rest state")
         self.unfollowed = np.concatenate(
             [check_sampled(c, self.facets(c.boundary), self.loading, self._extent) for c in named]
@@ -101,9 +114,8 @@ class Boundary:
         return list(dict.fromkeys([*self._holds, *(c.boundary for c in self._conditions)]))
 
     def facets(self, name: str) -> Facets:
-        """A named boundary's."""
-        point = any(c.is_point for c in self._conditions if c.boundary == name)
-        return Facets(self.mesh, self.mesh.boundaries[name], point=point)
+        """Those of one of the `names`."""
+        return self._facets[name]
 
     @cached_property
     def ends(self) -> tuple[Facets, Facets, float]:
@@ -136,10 +148,10 @@ class Boundary:
     def displacements(self, load: float) -> np.ndarray:
         """The prescribed displacements by node, zero where they are free."""
         values = np.zeros(self.mesh.points.shape)
-        values[self.supported] = self._prescribed(load)
+        values[self.supported] = self.prescribed(load)
         return values
 
-    def _prescribed(self, load: float) -> np.ndarray:
+    def prescribed(self, load: float) -> np.ndarray:
         """The same on the supported nodes, which are few."""
         values, given = (np.zeros(self.mesh.points[self.supported].shape, t) for t in (float, bool))
         for support in self._supports:
@@ -163,34 +175,40 @@ class Boundary:
     def forces(self, load: float) -> np.ndarray:
         """The nodal forces of the tractions."""
         forces = np.zeros(self.mesh.points.shape)
-        for traction in self._tractions:
-            traction.add_to(forces, load)
+        forces[self.loaded] = self.pulls(load)
         return forces
+
+    def pulls(self, load: float) -> np.ndarray:
+        """The same on the `loaded` nodes."""
+        none = np.zeros((len(self.loaded), self.mesh.dimension))
+        return sum((traction.forces(self.loaded, load) for traction in self._tractions), none)
 
     def by_name(self, load: float) -> tuple[np.ndarray, np.ndarray]:
         """For each of `names`, the sum of its tractions, and the size of its given displacement."""
         applied, imposed = np.zeros((2, len(self.names), self.mesh.points.shape[1]))
         for traction in self._tractions:
-            traction.add_to(forces := np.zeros(self.mesh.points.shape), load)
-            applied[self.names.index(traction.condition.boundary)] += forces.sum(axis=0)
-        prescribed = np.abs(self._prescribed(load))
+            row = self.names.index(traction.condition.boundary)
+            applied[row] += traction.forces(self.loaded, load).sum(axis=0)
+        prescribed = np.abs(self.prescribed(load))
         for row, holds in enumerate(self._holds.values()):
             # A corner that a later support moves does not make this one a driver.
             imposed[row] = [
                 np.median(u[on]) if on.any() else 0
-                for u, on in zip(prescribed.T, holds[self.supported].T, strict=True)
+                for u, on in zip(prescribed.T, holds.T, strict=True)
             ]
         return applied, imposed
 
     def reactions(self, internal: np.ndarray, load: float) -> dict[str, np.ndarray]:
-        """Each support's forces on the supported nodes."""
-        forces = internal - self.forces(load)
-        found = {name: np.zeros(forces[self.supported].shape) for name in self._holds}
+        """Each support's forces on the supported nodes, from the internal ones there."""
+        nodes = self.supported
+        forces = internal - self.pulls(load)[self.loaded.searchsorted(nodes)]
+        found = {name: np.zeros(forces.shape) for name in self._holds}
         for i, own in enumerate(forces.T):
             names = [name for name, holds in self._holds.items() if holds[:, i].any()]
-            parts = dealt(own, list(map(self.facets, names)), self.master)
+            supports = [self.facets(name).among(nodes) for name in names]
+            parts = dealt(own, supports, nodes.searchsorted(self.master[nodes]))
             for name, part in zip(names, parts, strict=True):
-                found[name][:, i] = part[self.supported]
+                found[name][:, i] = part
         return found
 
     def judged_at(self, loads: np.ndarray) -> np.ndarray:
@@ -270,8 +288,8 @@ class Boundary:
         return np.unique(self.master[self.mesh.boundaries[boundary]])
 
     def _check_supported(self, periodic: bool) -> None:
-        points = self.mesh.points
-        held = self.held[:, : points.shape[1]]
+        points = self.mesh.points[self.supported]
+        held = self.held[self.supported, : points.shape[1]]
         for i in range(points.shape[1]):
             if not held[:, i].any():
                 raise InputError(
@@ -281,14 +299,14 @@ class Boundary:
         for name, holds in self._holds.items():
             if not holds.any():
                 raise InputError(f"the support on {name!r} has no solid to hold")
-        if not periodic and _may_turn(points, held):
+        if not periodic and _may_turn(points, held, max(self._extent)):
             raise InputError("the supports leave the specimen free to turn")
 
 
-def _may_turn(points: np.ndarray, held: np.ndarray) -> bool:
+def _may_turn(points: np.ndarray, held: np.ndarray, size: float) -> bool:
     """Whether some rigid turn, with a translation, moves nothing that is held."""
     axes = np.eye(points.shape[1])
     spins = np.array([np.outer(a, b) - np.outer(b, a) for a, b in itertools.combinations(axes, 2)])
     moves = [points[on] @ spins[:, i].T for i, on in enumerate(held.T)]
     resisted = np.vstack([move - move.mean(axis=0) for move in moves])
-    return bool(np.linalg.svd(resisted, compute_uv=False).min() < 1e-9 * np.ptp(points))
+    return bool(np.linalg.svd(resisted, compute_uv=False).min() < 1e-9 * size)

@@ -1,5 +1,7 @@
 """Nodal forces from tractions, also on an edge or a face that cuts holes."""
 
+import copy
+
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError
@@ -44,6 +46,12 @@ class Facets:
         each = LINE_PROBES * min(sizes.max() / sizes.sum(), 4 / len(sizes))
         pieces = int(np.ceil(each ** (1 / (self.mesh.dimension - 1)) - 1e-6))
         return Facets(self.mesh, self.rows, times * max(pieces, 1))
+
+    def among(self, nodes: np.ndarray) -> "Facets":
+        """The same for fields that are given only on some nodes, in ascending order."""
+        facets = copy.copy(self)
+        facets.rows = nodes.searchsorted(self.rows)
+        return facets
 
     def mean(self, nodal: np.ndarray) -> np.ndarray:
         """The mean of a nodal field."""
@@ -93,9 +101,10 @@ class Traction:
             takers, self._shares = _levers(self._void.points.reshape(-1, 2), np.vstack(copies))
             self._takers = takers % len(self._sizes)
 
-    def add_to(self, forces: np.ndarray, load: float) -> None:
-        """Add the nodal forces at a load."""
-        solid = self._solid
+    def forces(self, nodes: np.ndarray, load: float) -> np.ndarray:
+        """Those at a load, on some nodes in ascending order, among which are all of its own."""
+        solid = self._solid.among(nodes)
+        forces = np.zeros((len(nodes), solid.mesh.dimension))
         for i in range(forces.shape[1]):
             values = self._scale * self._values(solid, i, load)
             if self._void is not None:
@@ -104,6 +113,7 @@ class Traction:
                 np.add.at(taken, self._takers, self._shares * lost)
                 values = values + (taken / self._sizes)[self._pieces, None]
             np.add.at(forces[:, i], solid.rows, (values * solid.sizes) @ solid.shapes)
+        return forces
 
     def _values(self, facets: Facets, component: int, load: float) -> np.ndarray:
         points = facets.points.reshape(-1, facets.points.shape[-1])

@@ -4,7 +4,10 @@ A short wave sees a wall as a half-space. Where that is unstable, waves of every
 once (Biot), so nothing but the mesh sets the size of the fold.
 """
 
-from functools import cache
+import functools
+import itertools
+
+from mpi4py import MPI
 
 import numpy as np
 import scipy
@@ -15,6 +18,7 @@ from fenics_micromorph.element.law import Law
 from fenics_micromorph.element.pointwise import Program, differentiate
 from fenics_micromorph.geometry import elements, lattices, periodic, shapes
 from fenics_micromorph.geometry.cells.cell import Cell
+from fenics_micromorph.geometry.matching import firsts
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kinematics.given import PRESSURE, Entries
 
@@ -43,6 +47,10 @@ class FreeWalls:
         held: The nodes that have a support or a traction.
         dry: The facets that no pressure acts on.
         given: The given entries of q, among which a pressure may be.
+        own: Marks the facets that this rank judges, if not all.
+
+    Attributes:
+        nodes: Those whose displacements it needs.
     """
 
     def __init__(
@@ -55,25 +63,37 @@ class FreeWalls:
         held: np.ndarray,
         dry: np.ndarray,
         given: Entries,
+        own: np.ndarray | None = None,
     ) -> None:
         self._pressure = np.array([entry is PRESSURE for entry in given])
         # Groups with one law are one material, whose borders are not singular.
         rows, groups = rim[0], np.array([laws.index(law) for law in laws])[mesh.groups[rim[1]]]
         pairs, joints, singular = _joints(mesh, rows, groups, classes)
-        singular = np.isin(classes, classes[np.append(held, singular)])
+        marked = np.zeros(len(classes), dtype=bool)
+        marked[classes[np.append(held, singular)]] = True
+        singular = marked[classes]
         free = ~singular[rows].any(axis=1)
+        both = slice(None) if own is None else own[pairs[:, 0]]
+        pairs, joints = pairs[both], joints[both]
         if singular.any():
-            tree, centres = scipy.spatial.KDTree(mesh.points[singular]), mesh.points[rows].mean(1)
-            free &= np.isinf(tree.query(centres, distance_upper_bound=_CLEAR * size)[0])
-        both = free[pairs].all(axis=1)
-        facets = np.append(np.flatnonzero(free).repeat(len(_inner(mesh))), pairs[both, 0])
-        self._laws, self._groups = laws, groups[facets]
-        self._wet = (elements.find_facets(dry, rows, mesh.corners) < 0)[facets]
-        self._chords = _chords(mesh, rows[free], rows[pairs[both]], joints[both])
-        chords = self._chords_of(mesh.points)
+            asked = np.ones(len(rows), dtype=bool) if own is None else own.copy()
+            asked[pairs] = True
+            tree, centres = scipy.spatial.KDTree(mesh.points[singular]), mesh.points[rows[asked]].mean(1)
+            free[asked] &= np.isinf(tree.query(centres, distance_upper_bound=_CLEAR * size)[0])
+        smooth, single = free[pairs].all(axis=1), np.flatnonzero(free if own is None else free & own)
+        facets = np.append(single.repeat(len(_inner(mesh))), pairs[smooth, 0])
+        wet = elements.find_facets(dry, rows, mesh.corners) < 0
+        self._laws, self._kinds = laws, (2 * groups + wet)[facets]
+        used = np.full(len(classes), own is None)
+        used[rows[single]] = used[rows[pairs]] = True
+        self.nodes, rows = np.flatnonzero(used), (used.cumsum() - 1)[rows]
+        self._chords = _chords(mesh, rows[single], rows[pairs[smooth]], joints[smooth], len(self.nodes))
+        chords = self._chords_of(mesh.points[self.nodes])
+        gram = _product(chords, chords.mT)
         # Combined so, a place's chords are unit tangents at right angles.
-        self._to_unit = np.linalg.inv(np.linalg.cholesky(chords @ chords.mT))
-        self._tangents = self._to_unit @ chords
+        plane = mesh.dimension == 2
+        self._to_unit = gram**-0.5 if plane else np.linalg.inv(np.linalg.cholesky(gram))
+        self._tangents = _product(self._to_unit, chords)
 
     @classmethod
     def of_cell(cls, cell: Cell, laws: list[Law], given: Entries = ()) -> "FreeWalls":
@@ -84,45 +104,62 @@ class FreeWalls:
         return cls(cell.mesh, laws, cell.size, walls, rim.classes(cell.lattice), none, none, given)
 
     @classmethod
-    def of_specimen(cls, boundary: Boundary, laws: list[Law], size: float) -> "FreeWalls":
-        """The walls of a resolved specimen, its free sides included."""
+    def of_specimen(
+        cls, boundary: Boundary, laws: list[Law], size: float, own: np.ndarray
+    ) -> "FreeWalls":
+        """The walls of a resolved specimen, its free sides included, that `own` marks on its rim."""
         mesh, master = boundary.mesh, boundary.master
         rows, owners = elements.rim(mesh)
         inner = ~boundary.tied[rows].all(axis=1)
         held = np.concatenate([mesh.boundaries[name].ravel() for name in boundary.names])
         given = tuple(boundary.loading.given)
         dry = boundary.outline.rows if PRESSURE in given else rows[:0]
-        return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry, given)
+        return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry, given, own[inner])
 
-    def creased(self, displacements: np.ndarray, values: np.ndarray) -> bool:
-        """Whether a wall creases in any of some states: by node, and by given entry of q."""
-        pressures = values @ self._pressure
-        moved = self._tangents + self._to_unit @ [self._chords_of(u) for u in displacements]
-        squares = _least_eigenvalue(moved @ moved.mT)
-        found = np.argwhere(squares < _SLIGHT**2)
-        if not len(found):
-            return False
-        states, places = found[squares[*found.T].argsort()].T
-        moved, groups = moved[states, places], self._groups[places]
-        squares, axes = np.linalg.eigh(moved @ moved.mT)
-        before, after = axes.mT @ self._tangents[places], axes.mT @ moved
-        # A law may be weaker along one direction, so each has its own most compressed place.
-        bins = np.rint(3 * before[:, 0, :, None] * before[:, 0, None]).reshape(len(places), -1)
-        keys = bins @ 7.0 ** np.arange(bins.shape[1]) + 1j * (2 * groups + self._wet[places])
-        worst = np.unique(keys, return_index=True)[1]
-
-        compressed = np.sqrt(squares[worst].clip(1e-24, 1))
+    def creased(
+        self, displacements: np.ndarray, values: np.ndarray, comm: MPI.Comm = MPI.COMM_SELF
+    ) -> bool:
+        """Whether any rank's wall creases in any of some states: by `nodes`, and by given entry."""
+        chords = np.array([self._chords_of(u) for u in displacements])
+        moved = self._tangents + _product(self._to_unit, chords)
+        squares = _least_eigenvalue(_product(moved, moved.mT))
+        states, places = found = np.nonzero(squares < _SLIGHT**2)
+        moved, before, kinds = moved[found], self._tangents[places], self._kinds[places]
+        if moved.shape[1] > 1:
+            axes = np.linalg.eigh(moved @ moved.mT)[1]
+            before, moved = axes.mT @ before, axes.mT @ moved
+        pressures = (values @ self._pressure)[states] * (kinds % 2)
+        own = _worst(squares[found], before, kinds, moved, pressures)
+        squares, before, kinds, after, pressures = _worst(
+            *map(np.concatenate, zip(*comm.allgather(own), strict=True))
+        )
+        compressed = elements.norm(after).clip(1e-12, 1)
         rows, margins = np.nonzero((compressed[:, :1] < _DEEP) | (np.arange(len(_MARGINS)) < 2))
         further = compressed[rows].clip(min=_FOLDED) ** _MARGINS[margins, None] / compressed[rows]
-        rows, pressures = worst[rows], pressures[states] * self._wet[places]
         surfaces = before[rows], further[..., None] * after[rows], pressures[rows]
         return any(
-            unstable(self._laws[group], *(part[groups[rows] == group] for part in surfaces)).any()
-            for group in np.unique(groups[rows])
+            unstable(self._laws[group], *(part[kinds[rows] // 2 == group] for part in surfaces)).any()
+            for group in np.unique(kinds // 2)
         )
 
     def _chords_of(self, nodal: np.ndarray) -> np.ndarray:
         return np.stack([matrix @ nodal for matrix in self._chords], axis=1)
+
+
+def _worst(
+    squares: np.ndarray, tangents: np.ndarray, kinds: np.ndarray, *more: np.ndarray
+) -> list[np.ndarray]:
+    """A law may be weaker along one direction, so each has its own most compressed place."""
+    pairs = itertools.combinations_with_replacement(tangents[:, 0].T, 2)
+    keys = functools.reduce(lambda key, ab: 7 * key + np.rint(3 * ab[0] * ab[1]), pairs, kinds)
+    order = squares.argsort()
+    worst = order[firsts(keys[order])[0]]
+    return [values[worst] for values in (squares, tangents, kinds, *more)]
+
+
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """That of stacks of tiny matrices, far sooner than `@` gives it."""
+    return np.einsum("...ij,...jk->...ik", a, b)
 
 
 def crease_warning(when: str) -> str:
@@ -211,7 +248,8 @@ def _joints(
     shape, d, arcs = mesh.facet_shape, mesh.dimension, mesh.points[rows]
     met, joints = elements.joints(mesh, rows, classes)
     slopes = shapes.functions(shape, rows.shape[1], shapes.nodes(shape, mesh.degree)[joints])[1:]
-    normals = elements.normal(slopes.swapaxes(0, 1) @ arcs[:, None]).reshape(-1, d)
+    tangents = np.tensordot(arcs, slopes, (1, 2)).transpose(0, 3, 2, 1)
+    normals = elements.normal(tangents).reshape(-1, d)
     normals /= elements.norm(normals)[:, None]
     inward = (arcs.mean(axis=1, keepdims=True) - arcs[:, joints]).reshape(-1, d)
     (a, b), (pairs, local) = met.T, np.divmod(met, len(joints))
@@ -244,7 +282,7 @@ def _inner(mesh: Mesh) -> np.ndarray:
 
 
 def _chords(
-    mesh: Mesh, single: np.ndarray, pairs: np.ndarray, joints: np.ndarray
+    mesh: Mesh, single: np.ndarray, pairs: np.ndarray, joints: np.ndarray, count: int
 ) -> list["scipy.sparse.csr_matrix"]:
     """Matrices that take nodal positions to d − 1 chords around places in facets, and between them.
 
@@ -263,12 +301,11 @@ def _chords(
     steps = np.array([np.subtract(*own[_ridge(mesh, i)[[0, -1]]]) for i in range(width)]) / parts
     along, single = between(own - steps, own + steps), single.repeat(len(inner), axis=0)
     nodes = np.append(single, pairs)
-    places = np.arange(len(single) + len(pairs))
-    places = places.repeat(np.where(places < len(single), width, 2 * width))
+    starts = width * np.append(np.arange(len(single)), len(single) + 2 * np.arange(len(pairs) + 1))
     return [
         scipy.sparse.csr_matrix(
-            (np.append(np.resize(slope, single.shape), weights), (places, nodes)),
-            (len(single) + len(pairs), len(mesh.points)),
+            (np.append(np.tile(slope, (len(single) // len(inner), 1)), weights), nodes, starts),
+            (len(starts) - 1, count),
         )
         for slope, weights in zip(slopes, (across, along[joints] * [[1], [0]]), strict=False)
     ]
@@ -282,6 +319,6 @@ def _least_eigenvalue(C: np.ndarray) -> np.ndarray:
     return (first + last) / 2 - np.hypot((first - last) / 2, C[..., 0, 1])
 
 
-@cache
+@functools.cache
 def _volume(dimension: int) -> Program:
     return differentiate(ufl.det, dimension)

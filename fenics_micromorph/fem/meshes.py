@@ -23,8 +23,8 @@ def even_parts(centres: np.ndarray, parts: int) -> np.ndarray:
         if last - first == 1 or not len(members):
             labels[members] = first
             return
-        axis = np.ptp(centres[members], axis=0).argmax()
-        members = members[np.argsort(centres[members, axis], kind="stable")]
+        x = centres.T.take(members, axis=1)
+        members = members[np.argsort(x[np.ptp(x, axis=1).argmax()], kind="stable")]
         middle = (first + last) // 2
         cut = ends[middle] - ends[first]
         bisect(members[:cut], first, middle)

@@ -28,14 +28,16 @@ class Outline:
         return False
 
 
-def outline_of(mesh: Mesh) -> Outline:
-    """The outline that suits a mesh."""
-    return Outline() if mesh.across else {2: _Segments, 3: _Faces}[mesh.dimension](mesh)
+def outline_of(mesh: Mesh, own: np.ndarray | slice = slice(None)) -> Outline:
+    """The outline that suits a mesh. Only the `own` facets of its rim are tried."""
+    if mesh.across:
+        return Outline()
+    return {2: _Segments, 3: _Faces}[mesh.dimension](mesh, elements.rim(mesh)[0][own])
 
 
 class _Segments(Outline):
-    def __init__(self, mesh: Mesh) -> None:
-        rim, self._points = elements.rim(mesh)[0], mesh.points
+    def __init__(self, mesh: Mesh, rim: np.ndarray) -> None:
+        self._points = mesh.points
         order = shapes.nodes("interval", mesh.degree).ravel().argsort()
         self._segments = np.column_stack([rim[:, order[:-1]].ravel(), rim[:, order[1:]].ravel()])
         self._before = mesh.points[self._segments]
@@ -78,8 +80,8 @@ class _Segments(Outline):
 
 
 class _Faces(Outline):
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh, self._rim = mesh, elements.rim(mesh)[0]
+    def __init__(self, mesh: Mesh, rim: np.ndarray) -> None:
+        self._mesh, self._rim = mesh, rim
 
     def crossing(
         self,

@@ -71,10 +71,10 @@ class Frontal:
         np.minimum.at(least, owners, rank[unknowns])
         homes = bounds[:-1].searchsorted(least, "right") - 1
         keys = homes[owners] * len(rank) + rank[unknowns]
-        fronts, rows, targets = self._fronts(
-            bounds, np.append(ranges[firsts, 0], 0), np.unique(keys[used]), len(rank)
+        ordered = np.sort(keys[used])
+        fronts, all_keys, targets = self._fronts(
+            bounds, np.append(ranges[firsts, 0], 0), ordered[np.diff(ordered, prepend=-1) > 0], len(rank)
         )
-        all_keys = np.arange(len(fronts)).repeat(fronts[:, 1]) * len(rank) + rows
         leaf_targets = np.where(used, all_keys.searchsorted(keys) - fronts[homes[owners], 2], -1)
         fronts[:, 7] = np.bincount(homes, minlength=len(fronts)).cumsum()
 
@@ -95,7 +95,7 @@ class Frontal:
         self._arrays = {
             "fronts": ("Front", fronts),
             "leaves": ("Leaf", table),
-            "rows": ("int32_t", rows.astype(np.int32)),
+            "rows": ("int32_t", (all_keys % len(rank)).astype(np.int32)),
             "targets": ("int32_t", targets.astype(np.int32)),
             "leaf_targets": ("int32_t", leaf_targets.astype(np.int32)),
             "values": ("double", values),
@@ -115,7 +115,7 @@ class Frontal:
     def _fronts(
         self, bounds: np.ndarray, starts: np.ndarray, keys: np.ndarray, base: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The fronts of `frontal.h`, with their rows and targets.
+        """The fronts of `frontal.h`, with the keys of all their rows, and their targets.
 
         Args:
             bounds: The first pivot of each front, and the end of the last.
@@ -123,27 +123,36 @@ class Frontal:
             keys: Front × base + row, for the rows of all leaves, in order.
             base: More than any row.
         """
-        rows = np.split(keys % base, keys.searchsorted(base * np.arange(1, len(starts))))
-        fronts, targets, waiting = list[list[int]](), list[Any](), list[int]()
-        offset = factor = top = self._peak = 0
-        for number, pivots in enumerate(np.diff(bounds).tolist()):
-            children = []
-            while waiting and starts[waiting[-1]] >= starts[number]:
-                children.append(waiting.pop())
-            rests = [rows[child][fronts[child][0] :] for child in children]
-            rows[number] = own = np.unique(np.concatenate([rows[number], *rests]))
-            first = -1
-            for child in children:
-                targets[child] = own.searchsorted(rows[child])
-                top, fronts[child][6], first = fronts[child][4], first, child
-            fronts.append([pivots, len(own), offset, factor, top, first, -1, 0])
-            targets.append(own)
+        count, waiting = len(starts), list[int]()
+        fronts, parents, depths = np.full((count, 8), -1), np.full(count, count - 1), np.zeros(count, int)
+        for number, start in reversed(list(enumerate(starts.tolist()))):
+            while len(waiting) > 1 and starts[waiting[-1]] > start:
+                waiting.pop()
+            if waiting:
+                parents[number] = parent = waiting[-1]
+                fronts[number, 6], fronts[parent, 5] = fronts[parent, 5], number
+            depths[number] = len(waiting)
             waiting.append(number)
-            corner = pivots // self._lanes * self._lanes
-            offset, top = offset + len(own), top + self._triangle(len(own) - corner)
-            factor += self._triangle(corner) - (corner - len(own)) // self._lanes * pivots
-            self._peak = max(self._peak, top)
-        return np.array(fronts), np.concatenate(rows), np.concatenate(targets)
+        # Level by level, a front passes the rows that it does not eliminate on to its parent.
+        found, passed, levels = [], keys[:0], depths[keys // base]
+        for depth in range(depths.max(), -1, -1):
+            own = np.sort(np.append(keys[levels == depth], passed))
+            found.append(own[np.diff(own, prepend=-1) > 0])
+            front, row = np.divmod(found[-1], base)
+            passed = (parents[front] * base + row)[row >= bounds[front + 1]]
+        keys = np.sort(np.concatenate(found))
+        front, row = np.divmod(keys, base)
+        pivots, heights = np.diff(bounds), np.bincount(front, minlength=count)
+        offsets, corners = heights.cumsum() - heights, pivots // self._lanes * self._lanes
+        factors = self._triangle(corners) - (corners - heights) // self._lanes * pivots
+        # An update takes the place of its first child's on the stack.
+        updates, tops = self._triangle(heights - corners), [0]
+        for first, update in zip(fronts[:, 5].tolist(), updates.tolist(), strict=True):
+            tops[-1] = tops[first] if first >= 0 else tops[-1]
+            tops.append(tops[-1] + update)
+        fronts[:, :5] = np.column_stack([pivots, heights, offsets, factors.cumsum() - factors, tops[:-1]])
+        self._peak = int((fronts[:, 4] + updates).max())
+        return fronts, keys, keys.searchsorted(parents[front] * base + row) - offsets[parents[front]]
 
     def factorise(self) -> bool:
         """Eliminate, and say whether all pivots were positive."""
@@ -154,13 +163,12 @@ class Frontal:
         return self._call.factorise(self._tree, self.pivots + 1)
 
     def remainder(self) -> np.ndarray:
-        """The lower triangle that is left on the kept unknowns, by rows."""
-        strips = self._stack.reshape(-1, self._lanes)
-        rows = [np.zeros(0)]
-        for row in range(len(self.order) - self.pivots):
-            lane = row % self._lanes
-            rows.append(strips[self._triangle(row - lane) :, lane][: row + 1])
-        return np.concatenate(rows)
+        """The matrix that is left on the kept unknowns. Only its lower triangle counts."""
+        count, lanes = len(self.order) - self.pivots, self._lanes
+        strips, matrix = self._stack.reshape(-1, lanes), np.zeros((count + lanes,) * 2)
+        for row in range(0, count, lanes):
+            matrix[row : row + lanes, : row + lanes] = strips[self._triangle(row) :][: row + lanes].T
+        return matrix[:count, :count]
 
     def forward(self, x: np.ndarray) -> None:
         """Eliminate loads in place. The kept unknowns are left with theirs."""

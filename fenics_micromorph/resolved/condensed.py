@@ -32,7 +32,7 @@ class CondensedHessian(NodalHessian):
         unknowns, batches, coupled = self._unknowns, self._blocks.batches, self._coupled()
         own = unknowns.first + np.arange(len(unknowns.labels))
         # A coupling is added by the rank that owns its row.
-        entries = np.where(np.isin(coupled[0], own, kind="table"), coupled, -1)
+        entries = np.where((coupled[0] >= unknowns.first) & (coupled[0] < unknowns.first + len(own)), coupled, -1)
         if self._form:
             # Those of a facet's other nodes are zero.
             inner = np.isin(facets := self._form.entries(), unknowns.by_node[self._blocks.inner])
@@ -42,11 +42,11 @@ class CondensedHessian(NodalHessian):
             [np.zeros((0, unknowns.by_node.shape[1])), *(b.centres for b in batches)]
         )
         self._skeleton = skeleton = Skeleton(unknowns, borders, centres, entries)
-        self._rows = np.flatnonzero(skeleton.places[own] < skeleton.size - 1)
-        self._places = skeleton.places[own[self._rows]]
+        self._rows = np.flatnonzero(skeleton.places(own) < skeleton.size - 1)
+        self._places = skeleton.places(own[self._rows])
         rows = unknowns.numbers - unknowns.first
         for batch, border, matrices in zip(batches, borders, skeleton.matrices, strict=True):
-            batch.solve_in(rows, skeleton.places[border], matrices)
+            batch.solve_in(rows, skeleton.places(border), matrices)
 
     def assemble(self, couplings: Couplings | None) -> None:
         """See `NodalHessian.assemble`. The blocks wait for the shift."""

@@ -1,5 +1,7 @@
 """The weak form of a resolved specimen: section 2 of the paper."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
@@ -26,6 +28,7 @@ from fenics_micromorph.resolved.condensed import CondensedHessian
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.pressure import dry_facets, swept_volume
 from fenics_micromorph.resolved.repeats import find_kinds
+from fenics_micromorph.resolved.shares import Fetch
 from fenics_micromorph.solvers.problem import StepFailure
 
 
@@ -67,6 +70,13 @@ class ResolvedProblem(FieldProblem):
         # Holes make a specimen far softer than its material.
         self._modulus = min(np.abs(own.stiffness).max() for own in self.energies) / 10
         self._state_energy(F, outline, graded)
+        self._on_walls = self.follow(contact.nodes) if contact else None
+
+    def follow(self, nodes: np.ndarray) -> Callable[[], np.ndarray]:
+        """A collective call for the trial displacement of some nodes, which differ by rank."""
+        fetch = Fetch(nodes, self._nodes[: self._owned], len(self.mesh.points), self.comm)
+        rows = self.field.x.array.reshape(-1, self.mesh.dimension)
+        return functools.partial(fetch, rows)
 
     def _leaders(
         self, boundary: Boundary, dry: np.ndarray, graded: np.ndarray
@@ -103,12 +113,12 @@ class ResolvedProblem(FieldProblem):
         (energy,) = total(self.comm, energy)
         if not np.isfinite(energy):
             raise StepFailure("an element turned inside out (J ≤ 0), or left its material's range")
-        if self.contact is None:
+        if not (self.contact and self._on_walls):
             return Stored(energy)
-        pressed, forces = self.contact.update(self.nodal_field())
-        if pressed:
-            own = forces.take(self._nodes[: self._owned], axis=0).ravel()
-            self._forces[: len(own)] += own
+        pressed, nodes, forces = self.contact.update(self._on_walls())
+        places = self._places[nodes]
+        own = places < self._owned
+        np.add.at(self._forces.reshape(-1, 2), places[own], forces[own])
         return Stored(energy + pressed)
 
     def _internal_forces(self) -> np.ndarray:
@@ -123,7 +133,7 @@ class ResolvedProblem(FieldProblem):
         return forces[0] - forces[1]
 
     def _couplings(self) -> Couplings | None:
-        return self.contact.couplings() if self.contact else None
+        return self.contact.couplings if self.contact else None
 
     def _mean_strain(self, even: bool) -> float:
         return float(total(self.comm, self._squared_gradient())[0] / self.area) ** 0.5

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fenics_micromorph.boundary.leaks import resolved_leak
@@ -19,14 +21,15 @@ from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.domain import Domain
 from fenics_micromorph.geometry.specimens.resolved_mesh import resolve
-from fenics_micromorph.geometry.walls import outline_of
+from fenics_micromorph.geometry.walls import Outline, outline_of
 from fenics_micromorph.kinematics.given import PRESSURE, Entries
 from fenics_micromorph.loads.setup import Job, set_up
 from fenics_micromorph.local.laws import written
 from fenics_micromorph.resolved.contact import SpecimenContact
 from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.resolved.problem import CondensedProblem, ResolvedProblem
-from fenics_micromorph.resolved.windows import Windows
+from fenics_micromorph.resolved.shares import own_walls
+from fenics_micromorph.resolved.windows import fluctuation
 from fenics_micromorph.run.simulation import SinglePath
 
 
@@ -48,23 +51,20 @@ class Resolved(SinglePath):
         self._error = max((s.error for s in domain.structures if s.error is not None), default=None)
         self.laws = laws = [law for region in domain.structures for law in region.laws]
         mesh, self.filler, tiles = comm.bcast(meshes)
-        if mesh.dimension == 2:
-            boundary = Boundary(mesh, self.setup, holes=self.filler)
-            area = sum(elements.quadrature(part)[1].sum() for part in (mesh, self.filler))
-        else:
-            boundary, area = Boundary(mesh, self.setup, box=domain.mesh), domain.areas.sum()
-        self._contact = SpecimenContact(boundary, laws, model.cell.size) if model.contact else None
-        self._boundary = boundary
+        around = {"holes": self.filler} if mesh.dimension == 2 else {"box": domain.mesh}
+        self._boundary = boundary = Boundary(mesh, self.setup, 0, **around)
+        own, size, self._comm = own_walls(boundary, comm), model.cell.size, comm
+        self._contact = SpecimenContact(boundary, laws, size, own, comm) if model.contact else None
         self._design = design = _graded_laws(domain, mesh)
-        given = mesh, laws, boundary, area, comm, self._contact, design
+        given = mesh, laws, boundary, domain.areas.sum(), comm, self._contact, design
         plain = any(region.backend == "petsc" for region in domain.structures)
         problem = ResolvedProblem(*given) if plain else CondensedProblem(tiles, *given)
         self._condensed = problem.condensed
         self._nodal_field, self._energies = problem.nodal_field, problem.energies
         super().__init__(problem, job.solver)
-        self._outline, self._windows = outline_of(mesh), Windows(mesh.points, model.cell)
-        self._walls = FreeWalls.of_specimen(boundary, laws, model.cell.size)
-        centres = mesh.points[mesh.elements].mean(axis=1)
+        self._outline = outline_of(mesh, own) if own.any() and not model.contact else Outline()
+        self._walls = FreeWalls.of_specimen(boundary, laws, size, own)
+        self._on_walls, centres = problem.follow(self._walls.nodes), elements.centres(mesh)
         for kind, region in enumerate(domain.structures):
             self.warnings |= region.misfit(self._extent) if domain.wraps(kind) else {}
             self.warnings |= input_warnings(region.laws, region.error)
@@ -82,16 +82,18 @@ class Resolved(SinglePath):
 
     def _accepted(self, load: float) -> None:
         """A hole can fold and turn inside out within a requested step, and then looks sound."""
-        u, values = self._nodal_field(), self._boundary.loading.values(load)
-        if "crease" not in self.warnings and self._walls.creased(u[None], values[None]):
+        values = self._boundary.loading.values(load)[None]
+        if "crease" not in self.warnings and self._walls.creased(self._on_walls()[None], values, self._comm):
             self.warnings["crease"] = crease_warning(by_load(load))
         if "crease" in self.warnings:
-            self._check_holes(load, u)
+            self._check_holes(load)
 
-    def _check_holes(self, load: float, u: np.ndarray) -> None:
+    def _check_holes(self, load: float) -> None:
         contact = self._contact
         if "contact" not in self.warnings and (
-            contact.depth > MOST_OVERLAP if contact else self._outline.crossing(u)
+            contact.depth > MOST_OVERLAP
+            if contact
+            else self._comm.allreduce(self._outline.crossing(self._nodal_field()), MPI.LOR)
         ):
             self.warnings["contact"] = contact_warning(contact is not None, by_load(load))
 
@@ -99,12 +101,13 @@ class Resolved(SinglePath):
         """See `Simulation.record`."""
         measured = self.measure()
         u, load = measured["displacement"], self.follower.load
-        self._check_holes(load, u)
+        self._check_holes(load)
         if fault := through_platen(self._boundary, u, self.structure.cell.size):
             self.warnings.setdefault("outside", outside_warning(load, fault))
         if self._contact:
             measured["contact_pressure"] = self._contact.pressures(u)
-        return measured | {"amplitude": self._windows.fluctuation(u)}
+        amplitude = fluctuation(self.problem.mesh.points, u, self.structure.cell, self._comm)
+        return measured | {"amplitude": amplitude}
 
     def report(self) -> dict[str, Any]:
         """See `Simulation.report`."""

@@ -44,7 +44,7 @@ def test_it_eliminates_all_but_the_kept_unknowns(shape, width, share):
     n, expected = frontal.pivots, random.normal(size=len(matrix))
     assert frontal.factorise()
     left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
-    assert frontal.remainder() == pytest.approx(left[np.tril_indices(len(left))], abs=1e-9)
+    assert np.tril(frontal.remainder()) == pytest.approx(np.tril(left), abs=1e-9)
     x = matrix @ expected
     frontal.forward(x)
     x[n:] = np.linalg.solve(left, x[n:])
@@ -80,4 +80,4 @@ def test_it_counts_negative_eigenvalues_and_still_condenses(shift):
     matrix, n = matrix - shift * np.eye(size), frontal.pivots
     assert frontal.negatives() == (np.linalg.eigvalsh(matrix[:n, :n]) < 0).sum() > 0
     left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
-    assert mismatch(frontal.remainder(), left[np.tril_indices(len(left))]) < 1e-7
+    assert mismatch(np.tril(frontal.remainder()), np.tril(left)) < 1e-7
