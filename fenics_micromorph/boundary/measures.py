@@ -47,7 +47,9 @@ class Gauges:
             "P": P,
             **boundary.loading.recorded(load),
             "reactions": np.array([forces.sum(axis=0) for forces in reactions.values()]),
-            "moments": np.array([cross(arms[name], reactions[name]).sum(axis=0) for name in reactions]),
+            "moments": np.array(
+                [cross(arms[name], reactions[name]).sum(axis=0) for name in reactions]
+            ),
             "moves": np.array([edge.mean(u) for edge in edges.values()]),
             "applied": applied,
             "imposed": imposed,

@@ -86,7 +86,9 @@ class Boundary:
         marked = np.zeros(len(self.master), dtype=bool)
         marked[np.concatenate([[], *masters]).astype(int)] = True
         self.supported = np.flatnonzero(marked[self.master])
-        self.loaded = np.unique(np.concatenate([self.supported, *(f.rows.ravel() for f in self._facets.values())]))
+        self.loaded = np.unique(
+            np.concatenate([self.supported, *(f.rows.ravel() for f in self._facets.values())])
+        )
         self.held = np.zeros((len(mesh.points), d + modes), dtype=bool)
         # By support, supported node and component.
         self._holds: dict[str, np.ndarray] = {}

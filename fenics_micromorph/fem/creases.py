@@ -78,16 +78,24 @@ class FreeWalls:
         if singular.any():
             asked = np.ones(len(rows), dtype=bool) if own is None else own.copy()
             asked[pairs] = True
-            tree, centres = scipy.spatial.KDTree(mesh.points[singular]), mesh.points[rows[asked]].mean(1)
+            tree, centres = (
+                scipy.spatial.KDTree(mesh.points[singular]),
+                mesh.points[rows[asked]].mean(1),
+            )
             free[asked] &= np.isinf(tree.query(centres, distance_upper_bound=_CLEAR * size)[0])
-        smooth, single = free[pairs].all(axis=1), np.flatnonzero(free if own is None else free & own)
+        smooth, single = (
+            free[pairs].all(axis=1),
+            np.flatnonzero(free if own is None else free & own),
+        )
         facets = np.append(single.repeat(len(_inner(mesh))), pairs[smooth, 0])
         wet = elements.find_facets(dry, rows, mesh.corners) < 0
         self._laws, self._kinds = laws, (2 * groups + wet)[facets]
         used = np.full(len(classes), own is None)
         used[rows[single]] = used[rows[pairs]] = True
         self.nodes, rows = np.flatnonzero(used), (used.cumsum() - 1)[rows]
-        self._chords = _chords(mesh, rows[single], rows[pairs[smooth]], joints[smooth], len(self.nodes))
+        self._chords = _chords(
+            mesh, rows[single], rows[pairs[smooth]], joints[smooth], len(self.nodes)
+        )
         chords = self._chords_of(mesh.points[self.nodes])
         gram = _product(chords, chords.mT)
         # Combined so, a place's chords are unit tangents at right angles.
@@ -114,7 +122,9 @@ class FreeWalls:
         held = np.concatenate([mesh.boundaries[name].ravel() for name in boundary.names])
         given = tuple(boundary.loading.given)
         dry = boundary.outline.rows if PRESSURE in given else rows[:0]
-        return cls(mesh, laws, size, (rows[inner], owners[inner]), master, held, dry, given, own[inner])
+        return cls(
+            mesh, laws, size, (rows[inner], owners[inner]), master, held, dry, given, own[inner]
+        )
 
     def creased(
         self, displacements: np.ndarray, values: np.ndarray, comm: MPI.Comm = MPI.COMM_SELF
@@ -138,7 +148,9 @@ class FreeWalls:
         further = compressed[rows].clip(min=_FOLDED) ** _MARGINS[margins, None] / compressed[rows]
         surfaces = before[rows], further[..., None] * after[rows], pressures[rows]
         return any(
-            unstable(self._laws[group], *(part[kinds[rows] // 2 == group] for part in surfaces)).any()
+            unstable(
+                self._laws[group], *(part[kinds[rows] // 2 == group] for part in surfaces)
+            ).any()
             for group in np.unique(kinds // 2)
         )
 

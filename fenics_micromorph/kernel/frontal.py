@@ -73,7 +73,10 @@ class Frontal:
         keys = homes[owners] * len(rank) + rank[unknowns]
         ordered = np.sort(keys[used])
         fronts, all_keys, targets = self._fronts(
-            bounds, np.append(ranges[firsts, 0], 0), ordered[np.diff(ordered, prepend=-1) > 0], len(rank)
+            bounds,
+            np.append(ranges[firsts, 0], 0),
+            ordered[np.diff(ordered, prepend=-1) > 0],
+            len(rank),
         )
         leaf_targets = np.where(used, all_keys.searchsorted(keys) - fronts[homes[owners], 2], -1)
         fronts[:, 7] = np.bincount(homes, minlength=len(fronts)).cumsum()
@@ -124,7 +127,11 @@ class Frontal:
             base: More than any row.
         """
         count, waiting = len(starts), list[int]()
-        fronts, parents, depths = np.full((count, 8), -1), np.full(count, count - 1), np.zeros(count, int)
+        fronts, parents, depths = (
+            np.full((count, 8), -1),
+            np.full(count, count - 1),
+            np.zeros(count, int),
+        )
         for number, start in reversed(list(enumerate(starts.tolist()))):
             while len(waiting) > 1 and starts[waiting[-1]] > start:
                 waiting.pop()
@@ -150,9 +157,15 @@ class Frontal:
         for first, update in zip(fronts[:, 5].tolist(), updates.tolist(), strict=True):
             tops[-1] = tops[first] if first >= 0 else tops[-1]
             tops.append(tops[-1] + update)
-        fronts[:, :5] = np.column_stack([pivots, heights, offsets, factors.cumsum() - factors, tops[:-1]])
+        fronts[:, :5] = np.column_stack(
+            [pivots, heights, offsets, factors.cumsum() - factors, tops[:-1]]
+        )
         self._peak = int((fronts[:, 4] + updates).max())
-        return fronts, keys, keys.searchsorted(parents[front] * base + row) - offsets[parents[front]]
+        return (
+            fronts,
+            keys,
+            keys.searchsorted(parents[front] * base + row) - offsets[parents[front]],
+        )
 
     def factorise(self) -> bool:
         """Eliminate, and say whether all pivots were positive."""
@@ -167,7 +180,9 @@ class Frontal:
         count, lanes = len(self.order) - self.pivots, self._lanes
         strips, matrix = self._stack.reshape(-1, lanes), np.zeros((count + lanes,) * 2)
         for row in range(0, count, lanes):
-            matrix[row : row + lanes, : row + lanes] = strips[self._triangle(row) :][: row + lanes].T
+            matrix[row : row + lanes, : row + lanes] = strips[self._triangle(row) :][
+                : row + lanes
+            ].T
         return matrix[:count, :count]
 
     def forward(self, x: np.ndarray) -> None:

@@ -32,7 +32,9 @@ class CondensedHessian(NodalHessian):
         unknowns, batches, coupled = self._unknowns, self._blocks.batches, self._coupled()
         own = unknowns.first + np.arange(len(unknowns.labels))
         # A coupling is added by the rank that owns its row.
-        entries = np.where((coupled[0] >= unknowns.first) & (coupled[0] < unknowns.first + len(own)), coupled, -1)
+        entries = np.where(
+            (coupled[0] >= unknowns.first) & (coupled[0] < unknowns.first + len(own)), coupled, -1
+        )
         if self._form:
             # Those of a facet's other nodes are zero.
             inner = np.isin(facets := self._form.entries(), unknowns.by_node[self._blocks.inner])

@@ -31,8 +31,14 @@ class SpecimenContact:
     def __init__(
         self, boundary: Boundary, laws: list[Law], size: float, own: np.ndarray, comm: MPI.Comm
     ) -> None:
-        inner, self._master, self._comm = elements.rim(boundary.mesh)[0][:, 2], boundary.master, comm
-        self._walls = walls = walls_of(boundary.mesh, self._master, inner[boundary.tied[inner] | ~own], size)
+        inner, self._master, self._comm = (
+            elements.rim(boundary.mesh)[0][:, 2],
+            boundary.master,
+            comm,
+        )
+        self._walls = walls = walls_of(
+            boundary.mesh, self._master, inner[boundary.tied[inner] | ~own], size
+        )
         self._penalty = Penalty(walls, laws, size) if len(walls.nodes) else None
         self.nodes, self._near = walls.nodes, walls.facets.neighbours(np.arange(-1, 2))
         self.depth = 0.0
@@ -47,7 +53,11 @@ class SpecimenContact:
             # Room is left for walls to slide by a facet.
             near = self.nodes[self._near[facets[:, 1]]].reshape(len(facets), -1)
             own = nodes, near, touching.depth, energy.value, energy.gradient, energy.hessian
-        parts = [part for part in self._comm.allgather(own) if part] if self._comm.size > 1 else [own] * bool(own)
+        parts = (
+            [part for part in self._comm.allgather(own) if part]
+            if self._comm.size > 1
+            else [own] * bool(own)
+        )
         if not parts:
             self.depth, self.couplings = 0.0, None
             return 0.0, np.zeros(0, dtype=int), np.zeros((0, 2))
@@ -60,6 +70,8 @@ class SpecimenContact:
         """See `Penalty.pressures`. Both fields are by node, and these are zero off the walls."""
         found = np.zeros(len(u))
         if self._penalty:
-            found[self._master[self.nodes]] = self._penalty.pressures(self._walls.arcs + u[self.nodes])
+            found[self._master[self.nodes]] = self._penalty.pressures(
+                self._walls.arcs + u[self.nodes]
+            )
         self._comm.Allreduce(MPI.IN_PLACE, found)
         return found[self._master]

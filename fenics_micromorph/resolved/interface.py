@@ -100,7 +100,9 @@ class Interface:
                 x += self._summed()
         return x[self._own]
 
-    def _summed(self, rows: np.ndarray | slice = slice(0), values: np.ndarray | float = 0.0) -> np.ndarray:
+    def _summed(
+        self, rows: np.ndarray | slice = slice(0), values: np.ndarray | float = 0.0
+    ) -> np.ndarray:
         x = np.zeros(self._count)
         x[rows] = values
         self._comm.Allreduce(MPI.IN_PLACE, x)

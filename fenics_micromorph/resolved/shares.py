@@ -18,7 +18,9 @@ def own_walls(boundary: Boundary, comm: MPI.Comm) -> np.ndarray:
         ends = boundary.master[rows[:, :2]]
         at = np.zeros(len(mesh.points), dtype=int)
         at[ends] = leaders[:, None]
-        leaders = elements.components(len(rows), np.column_stack([leaders.repeat(2), at[ends].ravel()]))
+        leaders = elements.components(
+            len(rows), np.column_stack([leaders.repeat(2), at[ends].ravel()])
+        )
     return even_parts(mesh.points[rows[leaders, 0]], comm.size)[leaders] == comm.rank
 
 

@@ -83,7 +83,9 @@ class Resolved(SinglePath):
     def _accepted(self, load: float) -> None:
         """A hole can fold and turn inside out within a requested step, and then looks sound."""
         values = self._boundary.loading.values(load)[None]
-        if "crease" not in self.warnings and self._walls.creased(self._on_walls()[None], values, self._comm):
+        if "crease" not in self.warnings and self._walls.creased(
+            self._on_walls()[None], values, self._comm
+        ):
             self.warnings["crease"] = crease_warning(by_load(load))
         if "crease" in self.warnings:
             self._check_holes(load)

@@ -269,7 +269,9 @@ class _Cut:
             for part in seams.parts(stretch, whole) if seams else [stretch]:
                 # A tile that is clear of the border stays like those further in.
                 near = self._locator.depths(part.points, curve.clearance).min() < curve.clearance
-                found.append((replace(part, clearance=clearance) if near else part).arcs(self._sizes))
+                found.append(
+                    (replace(part, clearance=clearance) if near else part).arcs(self._sizes)
+                )
             arcs.append(np.concatenate(found))
             cuts.append(np.zeros((len(arcs[-1]), 2), dtype=bool))
             cuts[-1][0, 0], cuts[-1][-1, 1] = first > 0, after < len(depth)
