@@ -27,10 +27,10 @@ def mark(array: np.ndarray | float) -> list[float]:
     """An array's size, its norm and two projections."""
     flat = np.asarray(array, dtype=float).ravel()
     # The waves of rows and of columns spare a sine for each value.
-    width = int(flat.size**0.5) + 1
+    width = int(flat.size**0.5) + 2
     rows = np.append(flat, np.zeros(width**2 - flat.size)).reshape(width, width)
     phases = 1j * np.outer(np.arange(width), [1, 0.37])
-    sums = (rows @ np.exp(phases + [1j, 0.37j]).view(float)).view(complex)
+    sums = (rows @ np.exp(phases + phases[1]).view(float)).view(complex)
     sine, cosine = (sums * np.exp(width * phases)).sum(axis=0)
     return [flat.size, float(np.linalg.norm(flat)), float(sine.imag), float(cosine.real)]
 

@@ -115,7 +115,7 @@ class FreeWalls:
     def of_specimen(
         cls, boundary: Boundary, laws: list[Law], size: float, own: np.ndarray
     ) -> "FreeWalls":
-        """The walls of a resolved specimen, its free sides included, that `own` marks on its rim."""
+        """The walls of a resolved specimen, its free sides included, on its rim's `own` facets."""
         mesh, master = boundary.mesh, boundary.master
         rows, owners = elements.rim(mesh)
         inner = ~boundary.tied[rows].all(axis=1)

@@ -45,7 +45,7 @@ class SpecimenContact:
         self.couplings: Couplings | None = None
 
     def update(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Given the displacement of the `nodes`: the energy, some nodes, and its gradient by them."""
+        """For a displacement of the `nodes`: the energy, some nodes, and its gradient by them."""
         touching, own = self._penalty((self._walls.arcs + u)[None]) if self._penalty else None, None
         if touching:
             facets, energy = touching.facets, touching.energy
