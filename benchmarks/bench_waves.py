@@ -14,7 +14,6 @@ import fenics_micromorph as fm
 from fenics_micromorph.bloch.pencil import Pencil
 from fenics_micromorph.bloch.reduced_waves import ReducedWaves
 from fenics_micromorph.bloch.state_waves import static_fields
-from fenics_micromorph.bloch.wave_factors import PlaneFactors
 from fenics_micromorph.run import dispersion
 
 BANDS, SAMPLES, COUNTS = 16, 30, (150, 1000)
@@ -39,7 +38,7 @@ def measure(cell):
     )
     fast, slow = fast / SAMPLES, slow / SAMPLES
     column = {
-        "unknowns": f"{len(pencil.sources):,}",
+        "unknowns": f"{len(pencil.ties.sources):,}",
         "reduced to": reduced.size,
         "reducing, once": f"{setup:.2f} s",
         "a wave vector, reduced": f"{1e3 * fast:.1f} ms",
@@ -58,8 +57,10 @@ def clocked(function):
 def inverter(pencil):
     """The rival: its matrices are summed from tables, and ARPACK stops as early as it may."""
     tables = {}
-    for first, left in zip(pencil.periods, pencil.ties, strict=True):
-        for second, right in zip(pencil.periods, pencil.ties, strict=True):
+    periods = pencil.ties.periods
+    ties = [pencil.ties.weighted(one) for one in np.eye(len(periods))]
+    for first, left in zip(periods, ties, strict=True):
+        for second, right in zip(periods, ties, strict=True):
             both = left.T @ (pencil.stiffness + pencil.shift * pencil.mass) @ right
             parts = tables.setdefault(tuple(second - first), [0, 0])
             parts[:] = parts[0] + both, parts[1] + left.T @ pencil.mass @ right
@@ -67,7 +68,9 @@ def inverter(pencil):
     def squares(wave):
         phases = np.exp(2j * np.pi * np.array(list(tables)) @ wave)
         K, M = (sum(p * t[k] for p, t in zip(phases, tables.values(), strict=True)) for k in (0, 1))
-        factors = PlaneFactors(K)
+        factors = scipy.sparse.linalg.splu(
+            K.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+        )
         inverse = scipy.sparse.linalg.LinearOperator(
             K.shape, lambda z: factors.solve(M @ z), dtype=complex
         )

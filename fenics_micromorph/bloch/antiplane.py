@@ -9,9 +9,9 @@ import functools
 import numpy as np
 import ufl
 
-from fenics_micromorph.bloch.bounds import LoadedCell, assembled
+from fenics_micromorph.bloch.faces import Summed, WaveFactors
+from fenics_micromorph.bloch.loaded_cell import LoadedCell
 from fenics_micromorph.bloch.pencil import Pencil
-from fenics_micromorph.bloch.wave_factors import PlaneFactors, Sparse
 from fenics_micromorph.common.aliases import Expr
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.element.law import Law
@@ -39,13 +39,13 @@ class AntiplanePencil(Pencil):
 
     def statics(self) -> np.ndarray:
         """The nodal fields of uniform shears and of a translation, as columns."""
-        X, T = self.cell.mesh.points, self.tie(np.zeros(2))[:, 1:]
-        w = PlaneFactors(T.T @ self.stiffness @ T).solve(-T.T @ (self.stiffness @ X))
-        return np.column_stack([X + T @ w, np.ones(len(X))])
+        X = self.cell.mesh.points
+        w = WaveFactors(self.on_faces(), (0, 0), held=True).solve(-(self.stiffness @ X))
+        return np.column_stack([X + w, np.ones(len(X))])
 
     def _solid(
         self, model: CellModel, q: np.ndarray, space: CellSpace, loaded: LoadedCell
-    ) -> Sparse:
+    ) -> Summed:
         """The shears leave J as it is, so nothing locks, and the whole law acts at the points."""
         mesh, moduli = space.cell.mesh, np.empty((*space.weights.shape, 2, 2))
         for group in np.unique(mesh.groups):
@@ -59,7 +59,7 @@ class AntiplanePencil(Pencil):
         if not ((moduli[..., 0, 0] > 0) & (np.linalg.det(moduli) > 0)).all():
             raise UnstableAlongX3
         G = space.gradients
-        return assembled(mesh.elements, (space.weights[..., None, None] * G @ moduli @ G.mT).sum(1))
+        return Summed(mesh.elements, (space.weights[..., None, None] * G @ moduli @ G.mT).sum(1))
 
     def _springs(self, model: CellModel, given: Cell) -> None:
         """Walls that slide along X3 overlap no more and no less."""

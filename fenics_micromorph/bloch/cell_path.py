@@ -57,12 +57,14 @@ class CellPath:
 
     def _start(self) -> None:
         functional = CellFunctional(self.space, self._laws, self.kinematics)
-        self._solver = CellSolver(self.space, self.kinematics, BatchedBackend(functional))
+        self._solver = CellSolver(
+            self.space, self.kinematics, BatchedBackend(functional, alone=True)
+        )
 
     @cached_property
     def bloch(self) -> BlochAnalysis:
         """The cell's waves."""
-        return BlochAnalysis(CellFunctional(self.space, self._laws, self.kinematics))
+        return BlochAnalysis(self.space, self._laws, self.kinematics)
 
     def move(self, start: State, load: float) -> State | None:
         """The equilibrium on the same branch, or None if one step does not reach it."""

@@ -8,13 +8,10 @@ import numpy as np
 
 from fenics_micromorph.bloch import zone
 from fenics_micromorph.bloch.analysis import BlochAnalysis
-from fenics_micromorph.bloch.bounds import LoadedCell
 from fenics_micromorph.bloch.zone import WaveVector
 from fenics_micromorph.element.law import Law
-from fenics_micromorph.fem.communicators import Rebuilt
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.newton import TIGHT, CellSolver
@@ -61,31 +58,21 @@ class _FitCheck:
 
     def __init__(self, laws: list[Law], solver: CellSolver) -> None:
         self.lattice = solver.space.cell.lattice
-        self._parts = parts = solver.space, laws, solver.kinematics
-        self._solver, self._bloch = solver, Rebuilt(lambda: BlochAnalysis(CellFunctional(*parts)))
+        self._solver, self._bloch = solver, BlochAnalysis(solver.space, laws, solver.kinematics)
 
-    def buckled_first(self, q: np.ndarray, w: np.ndarray | None) -> Sequence[WaveVector]:
-        """Those that have buckled at a row of q, and before any that the cell holds."""
-        return self.buckled_before(q, self.doubtful(q, w, _WAVES), [(0, 0)])
-
-    def doubtful[W: WaveVector](
-        self, q: np.ndarray, w: np.ndarray | None, waves: Sequence[W]
-    ) -> list[W]:
-        """Those of some waves that no cheap proof clears."""
+    def buckled_first(
+        self,
+        q: np.ndarray,
+        w: np.ndarray | None,
+        waves: Sequence[WaveVector] = _WAVES,
+        others: Sequence[WaveVector] = ((0, 0),),
+    ) -> Sequence[WaveVector]:
+        """Those of some waves that have buckled at a row of q, and before all the others."""
         if w is None:
             cell = self._solver.reach(self._solver.rest, q, TIGHT)[0]
             q, w = cell.q, cell.w
-        with self._solver.space.moved(q[0, self._solver.kinematics.designed]):
-            return LoadedCell(*self._parts, q[0], self._solver.space.at_nodes(w)[0]).doubtful(waves)
-
-    def buckled_before(
-        self, q: np.ndarray, waves: Sequence[WaveVector], others: Sequence[WaveVector]
-    ) -> Sequence[WaveVector]:
-        """Those of some waves that have buckled at a row of q, and before all the others."""
-        if not waves:
-            return []
-        cell, bloch = self._solver.reach(self._solver.rest, q, TIGHT)[0], self._bloch()
-        bloch.load(cell.q[0], cell.w[0])
+        bloch = self._bloch
+        bloch.load(q[0], w[0])
 
         def exceed(waves: Sequence[WaveVector], bound: float) -> bool:
             return not any(bloch.below(waves, bound))
@@ -107,10 +94,8 @@ class _PrimitiveFitCheck:
 
     def __init__(self, model: CellModel) -> None:
         self._solved, self._laws = model.space.cell.lattice, model.laws
-        self._part, self._kinematics = (
-            primitive_cell(replace(model.cell, modes=())),
-            model.kinematics,
-        )
+        self._part = primitive_cell(replace(model.cell, modes=()))
+        self._kinematics = model.kinematics
         self._is_solved = self._part.mesh is model.space.cell.mesh and not model.kinematics.modes
         solver = model.solver
         if not self._is_solved:
@@ -128,5 +113,4 @@ class _PrimitiveFitCheck:
         own = sorted({alike[wave] for wave in held})
         bare = replace(kinematics, modes=0).join(H, values=q[:, kinematics.values])
         longer = sorted({*alike.values()} - {*own})
-        longer = check.doubtful(bare, w if self._is_solved else None, longer)
-        return check.buckled_before(bare, longer, own)
+        return check.buckled_first(bare, w if self._is_solved else None, longer, own)

@@ -46,7 +46,7 @@ class FoldedWaves:
         self._periods = np.rint(lattice @ np.linalg.inv(part.cell.lattice))
         self._folds = np.array(zone.folded_waves(lattice, part.cell.lattice), dtype=float)
         self._share = share = -(-bands // len(self._folds))
-        most, count = min(bands, len(part.sources)), share
+        most, count = min(bands, len(part.ties.sources)), share
         # Bands overlap, so the whole's lowest ones may come from higher ones of the part.
         while True:
             count = min(count + 2 + count // 4, most)

@@ -1,17 +1,16 @@
 """The stiffness and the mass of a loaded cell, against small waves of any wave vector.
 
-A wave is z(X + a) = z(X) exp(2πi k·n), for the period a = n @ lattice. Its angular frequency ω
-solves K(k) z = ω² M(k) z.
+The angular frequency ω of the wave vector k solves K(k) z = ω² M(k) z.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
-from fenics_micromorph.bloch.bounds import LoadedCell, assembled
-from fenics_micromorph.bloch.wave_factors import Sparse, factorised
-from fenics_micromorph.common.errors import ConvergenceError
+from fenics_micromorph.bloch.faces import OnFaces, Summed, Ties, WaveFactors
+from fenics_micromorph.bloch.loaded_cell import LoadedCell
 from fenics_micromorph.contact.penalty import Penalty
 from fenics_micromorph.contact.walls import cell_walls
 from fenics_micromorph.geometry import elements, periodic, shapes
@@ -19,7 +18,7 @@ from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.space import CellSpace
 
-type Springs = tuple[Sparse, np.ndarray, np.ndarray]
+type Springs = tuple[Summed, np.ndarray, np.ndarray]
 
 
 class Unstable(Exception):
@@ -49,9 +48,7 @@ class Pencil:
         F: The mean deformation gradient.
         stiffness: K with no periodicity, by row and component.
         mass: M, likewise.
-        periods: The n that rows lie at, as rows.
-        ties: For each of those, the map from a wave's unknowns to the rows that lie there.
-        sources: For each unknown, the row that is that unknown itself.
+        ties: How those rows follow a wave's unknowns.
         shift: A low ω², by which K is shifted to be positive.
     """
 
@@ -75,44 +72,36 @@ class Pencil:
         with space.moved(entries):
             nodal = model.meshed.at_nodes(w[None])[0, self.nodes]
             loaded = LoadedCell(space, model.laws, kinematics, q, nodal)
-            stiffness = self._solid(model, q, space, loaded)
+            solid = self._solid(model, q, space, loaded)
             table = shapes.functions(mesh.shape, mesh.elements.shape[1], space.points)[0]
             masses = densities[mesh.groups, None] * space.weights
-        mass = assembled(mesh.elements, np.einsum("ep,pa,pb->eab", masses, table, table))
-        d = stiffness.shape[0] // len(mesh.points)
+        d = solid.blocks.shape[1] // mesh.elements.shape[1]
+        self._masses = np.kron(table.T @ (masses[..., None] * table), np.eye(d))
+        self._parts, self._points = [solid], mesh.points
         tie, periods = periodic.with_periods(given.mesh, cell.lattice, cell.periodicity)
-        rows, columns, weights = tie.row, tie.col, tie.data
-        home = (weights == 1) & ~periods.any(axis=1)
-        self.sources = (d * rows[home][columns[home].argsort(), None] + np.arange(d)).ravel()
         if touching := self._springs(model, given):
             springs, nodes, jumps = touching
-            own = np.argsort(rows)[np.sort(rows).searchsorted(nodes)]
-            rows = np.append(rows, len(mesh.points) + np.arange(len(nodes)))
-            columns, weights = np.append(columns, columns[own]), np.append(weights, weights[own])
-            periods = np.vstack([periods, periods[own] + jumps])
-            for matrix, size in ((stiffness, springs.shape[0]), (mass, springs.shape[0] // d)):
-                matrix.resize(size, size)
-            stiffness = stiffness + springs
-        identity = scipy.sparse.identity(d)
-        self.stiffness, self.mass = stiffness, scipy.sparse.kron(mass, identity, format="csr")
-        self.periods, kinds = np.unique(periods, axis=0, return_inverse=True)
-        self.ties = [
-            scipy.sparse.kron(
-                scipy.sparse.coo_matrix(
-                    (weights[own], (rows[own], columns[own])), (mass.shape[0], tie.shape[1])
-                ),
-                identity,
-                format="csr",
+            own = np.argsort(tie.row)[np.sort(tie.row).searchsorted(nodes)]
+            images = tie.data[own], (np.arange(len(own)), tie.col[own])
+            tie = scipy.sparse.vstack(
+                [tie, scipy.sparse.coo_matrix(images, (len(own), tie.shape[1]))], format="coo"
             )
-            for own in kinds == np.arange(len(self.periods))[:, None]
-        ]
+            periods = np.vstack([periods, periods[own] + jumps])
+            self._parts, self._points = (
+                [solid, springs],
+                np.vstack([mesh.points, mesh.points[nodes]]),
+            )
+        self.ties, size = Ties(tie, periods, d), d * len(self._points)
+        self.stiffness = sum(part.sparse(size) for part in self._parts)
+        self.mass = Summed(mesh.elements, self._masses).sparse(size)
+        self.mass.eliminate_zeros()
         self.shift = 0.1 * model.modulus * cell.area ** (1 - 2 / cell.dimension) / masses.sum()
 
     def _solid(
         self, model: CellModel, q: np.ndarray, space: CellSpace, loaded: LoadedCell
-    ) -> Sparse:
+    ) -> Summed:
         """The solid's stiffness, by node and component."""
-        return loaded.stiffness()
+        return loaded.stiffness
 
     def _springs(self, model: CellModel, given: Cell) -> Springs | None:
         """The stiffness of walls that touch; and the images that it needs, by node and period."""
@@ -132,42 +121,40 @@ class Pencil:
         rows, away = keys[..., 0].copy(), keys[..., 1:].any(axis=2)
         images, numbers = np.unique(keys[away], axis=0, return_inverse=True)
         rows[away] = count + numbers
-        unknowns = (2 * rows[..., None] + np.arange(2)).reshape(len(rows), -1)
-        springs = assembled(unknowns, touching.energy.hessian, 2 * (count + len(images)))
-        return springs, images[:, 0], images[:, 1:]
+        return Summed(rows, touching.energy.hessian), images[:, 0], images[:, 1:]
 
-    def tie(self, wave: np.ndarray) -> Sparse:
-        """From a wave's unknowns to the rows."""
-        phases = np.real_if_close(np.exp(2j * np.pi * self.periods @ wave), tol=1e4)
-        return sum(phase * tie for phase, tie in zip(phases, self.ties, strict=True))
+    def on_faces(self, shift: float = 0.0) -> OnFaces:
+        """K + shift M, condensed."""
+        solid, *springs = (part.blocks for part in self._parts)
+        faces = OnFaces([part.nodes for part in self._parts], self._points, self.ties)
+        return faces.condense([solid + shift * self._masses, *springs])
 
     def quotient(self, wave: np.ndarray, unknowns: np.ndarray) -> float:
         """A shape's stiffness over its mass."""
-        z = self.tie(wave) @ unknowns
+        z = self.ties.at(wave) @ unknowns
         return float(np.vdot(z, self.stiffness @ z).real / np.vdot(z, self.mass @ z).real)
 
-    def solved(self, wave: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The lowest ω², by shift and invert, and their unknowns as columns; or `Unstable`."""
-        T = self.tie(wave)
-        K, M = ((T.conj().T @ matrix @ T).tocsr() for matrix in (self.stiffness, self.mass))
-        if K.shape[0] < 4 * count + 20:
-            values, vectors = scipy.linalg.eigh(K.toarray(), M.toarray())
-            return values[:count], vectors[:, :count]
-        factors = factorised(K + self.shift * M, self.cell.dimension)
-        if factors.negatives():
-            raise Unstable(wave)
-        inverse = scipy.sparse.linalg.LinearOperator(
-            K.shape, lambda z: factors.solve(M @ z), dtype=K.dtype
-        )
-        start = np.random.default_rng(0).standard_normal(K.shape[0]).astype(K.dtype)
-        try:
-            # The last step squares this tolerance.
-            found = scipy.sparse.linalg.eigs(inverse, count, v0=start, tol=1e-4)[1]
-        except scipy.sparse.linalg.ArpackError as error:
-            raise ConvergenceError(f"the cell's waves were not found: {error}") from None
-        span = scipy.linalg.orth(found if np.iscomplexobj(K) else real_parts(found), 1e-9)
-        values, mixes = scipy.linalg.eigh(*(span.conj().T @ (matrix @ span) for matrix in (K, M)))
-        return values[:count], span @ mixes[:, :count]
+    def solver(self, count: int) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """What gives a wave vector's lowest ω², and their unknowns as columns; or `Unstable`."""
+        faces, sources = self.on_faces(self.shift), self.ties.sources
+
+        def solved(wave: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            T = self.ties.at(wave)
+            if len(sources) < 4 * count + 20:
+                span = np.eye(len(sources))
+            elif (factors := WaveFactors(faces, wave)).is_positive:
+                # The last step squares this tolerance.
+                found = factors.lowest(self.mass, count, tol=1e-4)[1][sources]
+                span = scipy.linalg.orth(found if np.iscomplexobj(T) else real_parts(found), 1e-9)
+            else:
+                raise Unstable(wave)
+            z = T @ span
+            values, mixes = scipy.linalg.eigh(
+                *(z.conj().T @ (A @ z) for A in (self.stiffness, self.mass))
+            )
+            return values[:count], span @ mixes[:, :count]
+
+        return solved
 
 
 def real_parts(columns: np.ndarray) -> np.ndarray:

@@ -15,7 +15,6 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.bloch.pencil import Pencil, Unstable, real_parts
-from fenics_micromorph.bloch.wave_factors import factorised
 from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.common.parallel import together
 from fenics_micromorph.common.progress import note
@@ -44,27 +43,23 @@ class ReducedWaves:
 
     def __init__(self, pencil: Pencil, bands: int, statics: np.ndarray, comm: MPI.Comm) -> None:
         self.pencil, self.bands = pencil, bands
-        whole, d = sum(map(abs, pencil.ties[1:]), abs(pencil.ties[0])), pencil.cell.dimension
-        shared = np.diff(whole.tocsc().indptr) > 1
-        self._on_faces, self._inner = shared, ~(whole @ shared).astype(bool)
-        K, inner = pencil.stiffness, self._inner
-        interior = factorised(K[inner][:, inner], d)
-        if interior.negatives():
+        ties, d, interior = pencil.ties, pencil.cell.dimension, pencil.on_faces()
+        if interior.negatives:
             raise Unstable
-        coupling = K[inner]
-        self._inside = lambda on_faces: -interior.solve(coupling @ on_faces)
-        positive, periodic = K + pencil.shift * pencil.mass, pencil.tie(np.zeros(d))
-        faces = periodic[:, shared]
+        self._on_faces, self._inner = shared, inner = ties.shared, ~ties.outer
+        self._extended = interior.extended
+        positive = pencil.stiffness + pencil.shift * pencil.mass
+        faces = ties.at(np.zeros(d))[:, shared]
         self._metrics = positive[inner][:, inner], faces.T @ positive @ faces
         self._bases = [np.zeros((metric.shape[0], 0)) for metric in self._metrics]
         # The fields that the projections are over; and of each, its unknown and its period.
         self._fields, self._labels = np.zeros((len(inner), 0)), np.zeros((0, 1 + d), dtype=int)
         self._projections, self.size, self.solves = np.zeros((2, 0, 0)), 0, 0
 
-        own = statics[pencil.sources]
+        own = statics[ties.sources]
         self._add_faces(self._novel(1, own[shared] / np.abs(own).max(axis=0), 1e-7, relative=True))
         self._grow(comm)
-        del self._inside
+        del self._extended
 
     def squares(self, wave: np.ndarray) -> np.ndarray:
         """The lowest ω² of a wave vector."""
@@ -98,7 +93,7 @@ class ReducedWaves:
 
     def _grow(self, comm: MPI.Comm) -> None:
         pencil, waves = self.pencil, _waves(self.pencil.cell.dimension)
-        count = min(self.bands + _SPARE_BANDS, len(self._on_faces))
+        solved = pencil.solver(min(self.bands + _SPARE_BANDS, len(self._on_faces)))
         met, left = 0, _LEFT
         while met < 2:
             if self.solves >= _MOST_WAVES:
@@ -106,7 +101,7 @@ class ReducedWaves:
             note(f"reducing the cell, {self.solves} waves solved")
             batch = list(itertools.islice(waves, comm.size))
             with together(comm, Unstable, ConvergenceError):
-                own = pencil.solved(batch[comm.rank], count)
+                own = solved(batch[comm.rank])
             for wave, (values, vectors) in zip(batch, comm.allgather(own), strict=True):
                 self.solves += 1
                 foretold = np.iscomplexobj(vectors) and self._error(wave, values) < _TOLERANCE
@@ -124,8 +119,8 @@ class ReducedWaves:
         return ((self.squares(wave) - exact) / (2 * np.abs(exact) + self.pencil.shift / 50)).max()
 
     def _learn(self, wave: np.ndarray, vectors: np.ndarray, left: float) -> None:
-        rows = real_parts(self.pencil.tie(wave) @ vectors)
-        inside = rows[self._inner] - self._inside(rows * ~self._inner[:, None])
+        rows = real_parts(self.pencil.ties.at(wave) @ vectors)
+        inside = (rows - self._extended(rows))[self._inner]
         new = self._novel(0, inside, left)
         fields = np.zeros((len(rows), new.shape[1]))
         fields[self._inner] = new
@@ -146,10 +141,9 @@ class ReducedWaves:
         return new
 
     def _add_faces(self, new: np.ndarray) -> None:
-        images = [tie[:, self._on_faces] @ new for tie in self.pencil.ties]
-        for fields in images if new.size else ():
-            fields[self._inner] = self._inside(fields)
-        self._add(images, self.pencil.periods.astype(int))
+        ties = self.pencil.ties
+        parts = (ties.weighted(one)[:, self._on_faces] for one in np.eye(len(ties.periods)))
+        self._add([self._extended(part @ new) for part in parts], ties.periods.astype(int))
 
     def _add(self, images: list[np.ndarray], periods: np.ndarray) -> None:
         """New unknowns, each with a field at each of some periods."""

@@ -41,7 +41,7 @@ def waves_of(
         return waves, None
     whole, own = pencils(AntiplanePencil)
     # With one component in place of two, half as many bands mostly reach as high.
-    count, most = math.ceil(bands / copies / 2), len(own.sources)
+    count, most = math.ceil(bands / copies / 2), len(own.ties.sources)
     while True:
         antiplane = FoldedWaves(whole, own, copies * min(count, most), own.statics(), comm)
         if antiplane.ceiling >= waves.ceiling or count >= most:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fenics_micromorph.bloch import zone
-from fenics_micromorph.bloch.bounds import LoadedCell
 from fenics_micromorph.bloch.cell_path import CellPath, State
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -23,12 +22,10 @@ def stays_unbuckled(cell: Cell, laws: list[Law], loading: Loading) -> bool:
     path, waves = CellPath(cell, laws, loading), zone.tried_waves(cell.dimension)[1:]
 
     def resists(state: State) -> bool:
-        q, w = state.q, state.cell.w[0]
-        nodal = path.space.at_nodes(w[None])[0]
-        if doubtful := LoadedCell(path.space, laws, path.kinematics, q, nodal).doubtful(waves):
-            path.bloch.load(q, w)
-            return not any(path.bloch.below(doubtful, 0.0))
-        return True
+        path.bloch.load(state.q, state.cell.w[0])
+        H = path.kinematics.split(state.q)[0]
+        alike = zone.representatives(waves, cell, laws, lambda Q: zone.keeps(Q, H))
+        return not any(path.bloch.below(sorted({*alike.values()}), 0.0))
 
     for sense in (1, -1):
         state, ends = path.rest, sense * path.sense * _SHORT_OF * _turns(loading)

@@ -3,6 +3,7 @@
 A wave vector is given by its phase along each period of a cell, in turns.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -59,12 +60,14 @@ def representatives(
         laws: Its materials.
         keeps_load: Whether an orthogonal map leaves the load as it is.
     """
+    if cell.dimension == 2:  # where a wave takes less time than this
+        return {wave: wave for wave in waves}
     maps = [
         np.rint(cell.lattice @ Q @ np.linalg.inv(cell.lattice)).astype(int).astype(object)
         for Q in _reflections(cell.lattice)
         if keeps_load(Q)
         and all(law.invariant_under(Q) for law in laws)
-        and (_keeps_mesh(cell, Q) or _keeps_mesh(cell, -Q))
+        and any(_keeps_mesh(cell, *(sign * Q).flat) for sign in (1, -1))
     ]
     found: dict[Wave, Wave] = {}
     for wave in waves:
@@ -106,8 +109,9 @@ def _orthogonal_maps(lattice: np.ndarray) -> Iterator[np.ndarray]:
             yield Q
 
 
-def _keeps_mesh(cell: Cell, Q: np.ndarray) -> bool:
-    mesh = cell.mesh
+@functools.lru_cache(maxsize=48)
+def _keeps_mesh(cell: Cell, *entries: float) -> bool:
+    mesh, Q = cell.mesh, np.reshape(entries, (cell.dimension, -1))
     (gaps, _), (offsets, twins) = (
         nearest_images(points, points @ Q, cell.lattice)
         for points in (mesh.points, mesh.points[mesh.elements].mean(axis=1))

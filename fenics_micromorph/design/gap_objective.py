@@ -44,7 +44,7 @@ class GapObjective(OwnSlopes):
         spectrum, edges = self._edges(result)
         omega, bands = np.array([edge.omega for edge in edges]), (self._below - 1, self._below)
         shapes = [
-            spectrum.waves.shape(edge.wave, band)[spectrum.waves.pencil.sources]
+            spectrum.waves.shape(edge.wave, band)[spectrum.waves.pencil.ties.sources]
             for edge, band in zip(edges, bands, strict=True)
         ]
         rates = [

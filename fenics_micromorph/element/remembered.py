@@ -1,4 +1,4 @@
-"""Keep what has been worked out from a UFL expression, since differentiating a law takes long."""
+"""Keep for later jobs what takes long to work out, such as the derivatives of a law."""
 
 import contextlib
 import functools
@@ -36,20 +36,32 @@ class Formula:
 
     def remembered(self, task: str, work: Callable[[], Any]) -> Any:
         """What `work` gives as plain data, or what it gave any job for this task and formula."""
-        key = _digest(repr((_makers(), task, self._spelling)))
-        path = cache_directory() / "programs" / f"{key}.json"
-        with contextlib.suppress(OSError, ValueError):
-            check, text = path.read_text().split("\n")
-            if check == _digest(text):
-                return json.loads(text)
-        text = json.dumps(work())
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-                # Renaming is atomic, so rival ranks see all of the file or none.
-                Path(folder, key).write_text(f"{_digest(text)}\n{text}")
-                os.replace(Path(folder, key), path)
-        return json.loads(text)
+        makers = "element/pointwise.py", "element/remembered.py", "materials/expressions.py"
+        return remembered((task, self._spelling), makers, work)
+
+
+def remembered(question: Any, makers: tuple[str, ...], work: Callable[[], Any]) -> Any:
+    """What `work` gives as plain data, or what it gave any job before.
+
+    Args:
+        question: All that the answer depends on, as plain data.
+        makers: Patterns for the package's files that do the work.
+        work: Finds the answer.
+    """
+    key = _digest(repr((_code(makers), question)))
+    path = cache_directory() / "programs" / f"{key}.json"
+    with contextlib.suppress(OSError, ValueError):
+        check, text = path.read_text().split("\n")
+        if check == _digest(text):
+            return json.loads(text)
+    text = json.dumps(work())
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            # Renaming is atomic, so rival ranks see all of the file or none.
+            Path(folder, key).write_text(f"{_digest(text)}\n{text}")
+            os.replace(Path(folder, key), path)
+    return json.loads(text)
 
 
 def _digest(text: str) -> str:
@@ -57,14 +69,11 @@ def _digest(text: str) -> str:
 
 
 @functools.cache
-def _makers() -> str:
+def _code(patterns: tuple[str, ...]) -> str:
     """What tells the code that does the work from that of another release."""
-    package = Path(__file__).parents[1]
-    own = [
-        (package / name).read_text("utf-8")
-        for name in ("element/pointwise.py", "element/remembered.py", "materials/expressions.py")
-    ]
-    return _digest(repr((own, ufl.__version__, ffcx.__version__)))
+    files = sorted(file for pattern in patterns for file in Path(__file__).parents[1].glob(pattern))
+    own = "".join(file.read_text("utf-8") for file in files)
+    return _digest(own + ufl.__version__ + ffcx.__version__)
 
 
 def _spelling(expression: Expr, source: Expr) -> tuple[list[Any], list[float]]:

@@ -1,6 +1,5 @@
 """Choose the mesh and the degree on which a cell is solved, for its laws."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +18,6 @@ TOLERANCE = 0.01
 _UNSEEN = 0.25
 # The fineness of a DNS of plain elements, which is not measured.
 _PLAIN = 3.4
-# The errors that are known, by mesh and laws. A model is often made again with other options.
-_measured: dict[Hashable, float | None] = {}
 
 
 @doing("measuring which mesh the cell needs")
@@ -34,7 +31,7 @@ def fitted(cell: Cell, laws: list[Law], whole: bool = True) -> Cell:
     ladder = None if nodal or cell.motion or changed else cell.ladder
     if laws[0].element != MIXED:
         return _quadratic(cell)
-    if cell.layout.is_uniform and not cell.layout.slit:
+    if _is_exact(cell.layout):
         return replace(cell, ladder=None, error=0.0)
     if ladder is None:
         rungs = tuple(rung for rung in DEGREES if rung.degree > cell.mesh.degree)
@@ -51,12 +48,17 @@ def fitted_tiles(
     layout: Layout, size: float, step: float, laws: list[Law]
 ) -> tuple[Rung, float | None]:
     """The same choice for the mesh of a plane DNS, and its error."""
-    if layout.is_uniform:
+    if _is_exact(layout):
         return Rung(1, 2), 0.0
     if laws[0].element != MIXED:
         return Rung(_PLAIN if layout.graded else 1, 2), None
     period, error = _climbed(ladder_of(layout, size, step), laws, False)
     return Rung(period.layout.fineness, period.mesh.degree), error
+
+
+def _is_exact(layout: Layout) -> bool:
+    """Whether its strain is uniform, so that any mesh will do."""
+    return layout.is_uniform and not layout.slit
 
 
 def _quadratic(cell: Cell) -> Cell:
@@ -89,9 +91,5 @@ def _climbed(ladder: Ladder[Cell], laws: list[Law], whole: bool) -> tuple[Cell, 
 
 
 def _error(cell: Cell, laws: list[Law], enough: float) -> float | None:
-    arrays = cell.mesh.points, cell.mesh.groups, cell.lattice, *(law.signature() for law in laws)
-    key = enough, *(hash(array.tobytes()) for array in arrays)
-    if key not in _measured:
-        error = mesh_error(cell, laws, enough)
-        _measured[key] = error and error / (1 - _UNSEEN)
-    return _measured[key]
+    error = mesh_error(cell, laws, enough)
+    return error and error / (1 - _UNSEEN)

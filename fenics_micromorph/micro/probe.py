@@ -1,10 +1,13 @@
 """Measure the error of a cell's mesh against a higher degree, at rest and under compression."""
 
+import functools
+import hashlib
 from dataclasses import replace
 
 import numpy as np
 
 from fenics_micromorph.element.law import Law
+from fenics_micromorph.element.remembered import remembered
 from fenics_micromorph.geometry import lattices
 from fenics_micromorph.geometry.cells.cell import Cell, can_be_tiled, tile
 from fenics_micromorph.geometry.cells.smallest import primitive_part
@@ -15,7 +18,7 @@ from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.newton import Cells, CellSolver, Effort
 from fenics_micromorph.micro.space import CellSpace
 
-# Under uniaxial stress along X2, in the plane. The kernel takes as long for these as for one.
+# Under uniaxial stress along X2, in the plane.
 _STRAINS = 0.025 * np.arange(1, 9)
 # Once the points just under a wall read this stretch, it is about to crease, and no mesh converges.
 _CREASED = 0.62
@@ -27,40 +30,68 @@ _BALANCED, _BALANCINGS = 3e-3, 12
 _SMALL = 0.03
 # By dimension: by how much the degree is raised, and the most unknowns that are worth solving.
 _HIGHER, _MOST_UNKNOWNS = {2: 2, 3: 1}, {2: 60_000, 3: 45_000}
+_MAKERS = "element/*.py", "geometry/**/*.py", "kernel/*.[ch]", "kinematics/*.py", "micro/**/*.py"
 
 
 def mesh_error(cell: Cell, laws: list[Law], enough: float = np.inf) -> float | None:
     """The largest relative error of a modulus or a stress, or None if the cell is too large.
 
-    The search ends as soon as the error is known to be more than `enough`.
+    The cell is not compressed if its error at rest is more than `enough`. What has been measured
+    is kept on disk, since a model is often made again with other options, or for another load.
     """
-    cell, d = _sample(cell), cell.dimension
-    # A cubic triangle is far better than a quadratic one, since its pressure varies.
-    degree = 3 if cell.mesh.degree == 2 else cell.mesh.degree + _HIGHER[d]
-    if d * len(cell.mesh.points) * (degree / cell.mesh.degree) ** d > _MOST_UNKNOWNS[d]:
-        return None
-    higher = raised(cell.mesh, degree)
-    own, judge = (_solver(c, laws) for c in (cell, replace(cell, mesh=higher.mesh)))
-    if not (own.stable_at_rest and judge.stable_at_rest):
-        return np.inf
-    error = _gap(*(solver.rest.condensed[0, :-1, :-1] for solver in (own, judge)))
-    if d == 3 or error > enough:
+    mesh, layout = cell.mesh, cell.layout
+    arrays = mesh.points, mesh.elements, mesh.groups, cell.lattice, layout.primitive
+    marks = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays]
+    question = (
+        marks,
+        cell.size,
+        layout.slit,
+        [(law.program, law.terms.bulk, law.averages) for law in laws],
+    )
+    probe = functools.cache(lambda: _Probe(_sample(cell), laws))
+    error = remembered(("at rest", question), _MAKERS, lambda: probe().at_rest())
+    if error is None or cell.dimension == 3 or error >= enough:
         return error
-    states, failed = _compressed(own)
-    if not len(states.q):
-        return error
-    sources = np.empty(judge.space.size // d, dtype=int)
-    untied = np.flatnonzero(np.diff(judge.space.cell.periodicity.indptr) == 1)
-    sources[judge.space.classes[untied]] = untied
-    start = judge.rest[np.zeros(len(states.q), dtype=int)]
-    w = np.array([(higher.interpolation @ u)[sources] for u in own.space.at_nodes(states.w)])
-    start.q[:], start.w[:], start.steps[:] = states.q, (w - w[:, :1]).reshape(len(w), -1), 0
-    found, status = judge.settle(start, _TOLERANCE)
-    good = (status == 0) & (_least_stretch(judge, found) > _CREASED)
-    # A mesh may also err by giving way where the solid does not.
-    if failed and good[-1] and _balanced(judge, found[-1:], failed) is not None:
-        return np.inf
-    return max(error, _gap(_stress(states)[good], _stress(found)[good])) if good.any() else error
+    return max(error, remembered(("compressed", question), _MAKERS, lambda: probe().compressed()))
+
+
+class _Probe:
+    def __init__(self, cell: Cell, laws: list[Law]) -> None:
+        d, own = cell.dimension, cell.mesh.degree
+        # A cubic triangle is far better than a quadratic one, since its pressure varies.
+        degree = 3 if own == 2 else own + _HIGHER[d]
+        self._solvers: list[CellSolver] = []
+        if d * len(cell.mesh.points) * (degree / own) ** d <= _MOST_UNKNOWNS[d]:
+            self._higher = raised(cell.mesh, degree)
+            self._solvers = [
+                _solver(c, laws) for c in (cell, replace(cell, mesh=self._higher.mesh))
+            ]
+
+    def at_rest(self) -> float | None:
+        if not self._solvers:
+            return None
+        if not all(solver.stable_at_rest for solver in self._solvers):
+            return np.inf
+        return _gap(*(solver.rest.condensed[0, :-1, :-1] for solver in self._solvers))
+
+    def compressed(self) -> float:
+        own, judge = self._solvers
+        states, failed = _compressed(own)
+        if not len(states.q):
+            return 0.0
+        sources = np.empty(judge.space.size // 2, dtype=int)
+        untied = np.flatnonzero(np.diff(judge.space.cell.periodicity.indptr) == 1)
+        sources[judge.space.classes[untied]] = untied
+        start = judge.rest[np.zeros(len(states.q), dtype=int)]
+        fields = own.space.at_nodes(states.w)
+        w = np.array([(self._higher.interpolation @ u)[sources] for u in fields])
+        start.q[:], start.w[:], start.steps[:] = states.q, (w - w[:, :1]).reshape(len(w), -1), 0
+        found, status = judge.settle(start, _TOLERANCE)
+        good = (status == 0) & (_least_stretch(judge, found) > _CREASED)
+        # A mesh may also err by giving way where the solid does not.
+        if failed and good[-1] and _balanced(judge, found[-1:], failed) is not None:
+            return np.inf
+        return _gap(_stress(states)[good], _stress(found)[good]) if good.any() else 0.0
 
 
 def _sample(cell: Cell) -> Cell:
@@ -75,7 +106,8 @@ def _sample(cell: Cell) -> Cell:
 
 def _solver(cell: Cell, laws: list[Law]) -> CellSolver:
     space, kinematics = CellSpace(cell), Window(cell.dimension, 0, cell.size)
-    return CellSolver(space, kinematics, BatchedBackend(CellFunctional(space, laws, kinematics)))
+    backend = BatchedBackend(CellFunctional(space, laws, kinematics), alone=True)
+    return CellSolver(space, kinematics, backend)
 
 
 def _gap(found: np.ndarray, true: np.ndarray) -> float:

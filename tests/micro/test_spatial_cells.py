@@ -100,7 +100,7 @@ def test_derivatives_agree_with_differences_and_between_back_ends(shape, law, op
 
 
 @pytest.mark.thorough
-def test_condensing_onto_the_faces_tells_the_same_waves_as_whole_factors():
+def test_the_signs_of_the_pivots_tell_the_same_waves_as_the_eigenvalues():
     model = solid_model()._core
     path = CellPath(brick_cell("tetrahedron"), model.laws, Direction(H, 1.0, 3).loading)
     state = reached(path, [path.rest], 1.0)
@@ -111,7 +111,7 @@ def test_condensing_onto_the_faces_tells_the_same_waves_as_whole_factors():
         bound = lowest[count - 1 : count + 1].mean()
         found = list(path.bloch.below(waves, bound))
         assert len(found) == count
-        assert found == [wave for wave in waves if not path.bloch.exceeds(wave, bound)]
+        assert all(path.bloch.modes(wave, 2)[0][0] < bound for wave in found)
 
 
 @functools.cache

@@ -51,8 +51,8 @@ def test_the_reference(reference_cell, state):
         assert found == pytest.approx((low, high), rel=1e-4)
     if state:
         # Between its points, full solves show that the bands around the lower one overlap.
-        solved = bands._waves.pencil.solved
-        assert solved(np.array([0, 0.354]), 6)[0][3] > 1.02 * solved(np.array([0.396, 0]), 6)[0][4]
+        solved = bands._waves.pencil.solver(6)
+        assert solved(np.array([0, 0.354]))[0][3] > 1.02 * solved(np.array([0.396, 0]))[0][4]
 
 
 @pytest.mark.parametrize("d", [2, pytest.param(3, marks=pytest.mark.slow)])
@@ -295,19 +295,19 @@ def test_no_wave_falls_into_a_gap_and_the_reduced_cell_is_the_full_one(buckled):
     for below, (low, high) in zip(buckled.below, buckled.gaps, strict=True):
         assert 0.98 * low < omega[:, below - 1].max() <= low * (1 + 1e-5)
         assert 1.02 * high > omega[:, below].min() >= high * (1 - 1e-5)
-    exact = np.sqrt(buckled._waves.pencil.solved(waves[0], 32)[0])
+    exact = np.sqrt(buckled._waves.pencil.solver(32)(waves[0])[0])
     assert omega[0] == pytest.approx(exact, rel=1e-4)
     along_x3 = np.array([buckled.at(wave, antiplane=True) for wave in waves])
     ((low, high),) = buckled.complete_gaps[:1]
     assert 1.02 * high > along_x3[along_x3 > low].min() >= high * (1 - 1e-5)
-    exact = np.sqrt(buckled._antiplane.pencil.solved(waves[0], along_x3.shape[1])[0])
+    exact = np.sqrt(buckled._antiplane.pencil.solver(along_x3.shape[1])(waves[0])[0])
     assert along_x3[0] == pytest.approx(exact, rel=1e-4)
 
 
 def test_a_wave_of_a_part_is_one_of_the_whole_cell(buckled):
     wave, pencil = np.array([0.13, -0.31]), buckled._waves.pencil
     for band in (0, 5, 31):
-        shape = buckled._waves.shape(wave, band).ravel()[pencil.sources]
+        shape = buckled._waves.shape(wave, band).ravel()[pencil.ties.sources]
         assert pencil.quotient(wave, shape) == pytest.approx(buckled.at(wave)[band] ** 2, rel=1e-5)
 
 
@@ -349,7 +349,7 @@ def test_a_state_that_would_kink_is_refused(coarse_cell):
 def test_a_cubic_cell_has_cubic_bands():
     bands = fm.dispersion(fm.cubic_cell(10, 11.5, 10, modes="none"), RUBBER, bands=6)
     assert bands.at((0.1, 0.2, 0.3)) == pytest.approx(bands.at((0.3, -0.1, 0.2)), rel=1e-4)
-    exact = np.sqrt(bands._waves.pencil.solved(np.array([0.1, 0.2, 0.3]), 6)[0])
+    exact = np.sqrt(bands._waves.pencil.solver(6)(np.array([0.1, 0.2, 0.3]))[0])
     assert bands.at((0.1, 0.2, 0.3)) == pytest.approx(exact, rel=1e-4)
     assert len(bands._path[1]) == 5
     assert bands.complete_gaps is bands.gaps and "in the plane" not in str(bands)

@@ -90,8 +90,10 @@ def _cell(pattern: str, size: float, diameter: float, step: float | None, modes:
         make, rungs = partial(_even, size / 2), _EVEN
     else:
         make, rungs = _starred, _STARS
-    ladder = Ladder(rungs, partial(_on_rung, make, layout, ratio / 2, step))
-    return replace(ladder.cell(rungs[fitted and ratio > 0], True), modes=chosen).with_ladder(ladder)
+    ladder = Ladder(
+        rungs, partial(_on_rung, make, layout, ratio / 2, step), usual=int(rungs is not DEGREES)
+    )
+    return replace(ladder.usual_cell(), modes=chosen).with_ladder(ladder)
 
 
 def _on_rung(

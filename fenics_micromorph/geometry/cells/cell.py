@@ -3,8 +3,8 @@
 import math
 import zlib
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
@@ -22,6 +22,11 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.shown import Shown
 from fenics_micromorph.geometry.subdivision import Subdivision, halved
 from fenics_micromorph.geometry.words import WORDS
+
+# By mesh and lattice, since cells that differ only in their modes are many.
+_periodicities: WeakKeyDictionary[Mesh, dict[bytes, "scipy.sparse.csr_matrix"]] = (
+    WeakKeyDictionary()
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,14 +116,17 @@ class Cell(Shown):
         """The area of the cell, or in three dimensions its volume, holes included."""
         return lattices.area(self.lattice)
 
-    @cached_property
+    @property
     def periodicity(self) -> "scipy.sparse.csr_matrix":
         """The matrix T, nodes × independent nodes, with w_all = T @ w_independent.
 
         Matching nodes share a column. Where opposite edges do not match, the finer side is
         interpolated from the other. Columns are ordered by their lowest node.
         """
-        return periodic.periodicity(self.mesh, self.lattice)
+        known, key = _periodicities.setdefault(self.mesh, {}), self.lattice.tobytes()
+        if key not in known:
+            known[key] = periodic.periodicity(self.mesh, self.lattice)
+        return known[key]
 
 
 def checked_cell(cell: object) -> Cell:

@@ -95,7 +95,7 @@ def cubic_cell(
         # The radii for which the coarsest meshes are well shaped.
         rungs = rungs[0 if 0.56 <= radius <= 0.64 else 1 if 0.515 <= radius < 0.56 else 2 :]
     ladder = Ladder(rungs, partial(_one_void, size, radius, step), _REPEAT)
-    return replace(tile(ladder.cell(rungs[0], True), _REPEAT), modes=chosen).with_ladder(ladder)
+    return replace(tile(ladder.usual_cell(), _REPEAT), modes=chosen).with_ladder(ladder)
 
 
 @doing("meshing the cell")

@@ -105,13 +105,15 @@ def primitive_cell(cell: Cell) -> Cell:
 def cell_of(layout: Layout, size: float, step: float) -> Cell:
     """Return the smallest period of a plane structure, with the ladder of its meshes."""
     ladder = ladder_of(layout, size, step)
-    return ladder.cell(ladder.rungs[ladder.rungs is _GRADED], True).with_ladder(ladder)
+    return ladder.usual_cell().with_ladder(ladder)
 
 
 def ladder_of(layout: Layout, size: float, step: float) -> Ladder[Cell]:
     """Return just that ladder."""
-    rungs = _GRADED if layout.graded and layout.curves else DEGREES
-    return Ladder(rungs, partial(_on_rung, layout, size, step))
+    make = partial(_on_rung, layout, size, step)
+    return (
+        Ladder(_GRADED, make, usual=1) if layout.graded and layout.curves else Ladder(DEGREES, make)
+    )
 
 
 def _on_rung(layout: Layout, size: float, step: float, rung: Rung, whole: bool) -> Cell:

@@ -25,10 +25,16 @@ class Ladder[Cell]:
         cell: From a rung to one period with that mesh. Unless the second argument is true, it
             need not keep the outline of the user's cell, and may be cut where there is less solid.
         repeat: How many of those periods make the cell.
+        usual: The number of the rung that a cell has until a model chooses.
         start: The mark of the mesh that the user was given. A changed mesh is kept as it is.
     """
 
     rungs: tuple[Rung, ...]
     cell: Callable[[Rung, bool], Cell]
     repeat: tuple[int, ...] | None = None
+    usual: int = 0
     start: int | None = None
+
+    def usual_cell(self) -> Cell:
+        """One period on that rung."""
+        return self.cell(self.rungs[self.usual], True)

@@ -22,11 +22,15 @@ _LARGE = 40_000
 class BatchedBackend:
     """A `Backend` that works on several cells with each instruction, unless they are `large`.
 
+    Args:
+        functional: The cell's.
+        alone: Whether cells will come one at a time, so that even small ones count as `large`.
+
     Attributes:
         constraints: See `Constraints.rows`.
     """
 
-    def __init__(self, functional: CellFunctional) -> None:
+    def __init__(self, functional: CellFunctional, alone: bool = False) -> None:
         self._kinematics = kinematics = functional.kinematics
         space, d = functional.space, kinematics.dimension
         mesh = space.cell.mesh
@@ -57,7 +61,7 @@ class BatchedBackend:
             modal,
         )
         self._links = scipy.sparse.csr_matrix((space.size // d,) * 2)
-        self._plan(_LARGE * space.size)
+        self._plan(0 if alone else _LARGE * space.size)
         self.large = self.plan.large
         shaping = len(kinematics.design) if self._blend else 0
         self._kernel = Kernel(functional.energies, kinematics.size, self.large, shaping)

@@ -1,16 +1,20 @@
-"""Far from buckling, waves are cleared by a cheap proof, and no pattern is searched for."""
+"""Waves are tested on the cell's faces, and far from buckling no pattern is searched for."""
 
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy
+import ufl
+from dolfinx import fem
 from spatial import brick_cell
 from support import RUBBER, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.bloch import buckling, zone
 from fenics_micromorph.bloch.analysis import BlochAnalysis
-from fenics_micromorph.bloch.bounds import LoadedCell
+from fenics_micromorph.fem.jit import compile_form
+from fenics_micromorph.geometry import periodic
 from fenics_micromorph.kinematics.given import PRESSURE
 from fenics_micromorph.micro.functional import CellFunctional
 from fenics_micromorph.micro.newton import TIGHT
@@ -39,21 +43,56 @@ def laminate():
 
 
 def loaded(core, q):
-    """The cell as the proof sees it, and as DOLFINx assembles it."""
     state = core.solver.reach(core.solver.rest, np.array([q], dtype=float), TIGHT)[0]
-    parts = core.space, core.laws, core.kinematics
-    exact = BlochAnalysis(CellFunctional(*parts))
-    exact.load(state.q[0], state.w[0])
-    return LoadedCell(*parts, state.q[0], core.space.at_nodes(state.w)[0]), exact
+    bloch = BlochAnalysis(core.space, core.laws, core.kinematics)
+    bloch.load(state.q[0], state.w[0])
+    return state, bloch
+
+
+def weak_form(core, state):
+    """The stiffness with no periodicity, as DOLFINx assembles it, in the cell's order of nodes."""
+    space = core.space
+    functional = CellFunctional(space, core.laws, core.kinematics)
+    free, w = space.unconstrained, functional.w
+    residual = ufl.derivative(functional.energy, w, ufl.TestFunction(free))
+    form = compile_form(ufl.derivative(residual, w, ufl.TrialFunction(free)))
+    squares = functional.means.squares(w, free)
+    functional.q.x.array[:] = state.q[0]
+    w.x.array[:] = (space.interpolation @ state.w[0].reshape(-1, 2)).ravel()
+    functional.means.update()
+    means = squares.rows().T @ squares.middle() @ squares.rows()
+    order = np.argsort((2 * space.nodes[:, None] + [0, 1]).ravel())
+    return (space.cell.area * fem.assemble_matrix(form).to_dense() + means.toarray())[order][
+        :, order
+    ]
+
+
+def on_wave(cell, wave, K):
+    tie, periods = periodic.with_periods(cell.mesh, cell.lattice, cell.periodicity)
+    tie = tie.astype(complex)
+    tie.data *= np.exp(2j * np.pi * periods @ np.array(wave, dtype=float))
+    T = scipy.sparse.kron(tie, np.eye(2), format="csr")
+    return T.conj().T @ K @ T
+
+
+def is_positive(K):
+    factors = scipy.sparse.linalg.splu(
+        K.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+    )
+    return (factors.U.diagonal().real > 0).all()
 
 
 @pytest.mark.thorough
-def test_the_proof_has_the_stiffness_of_the_weak_form(coarse_cell):
+def test_waves_have_the_stiffness_of_the_weak_form(coarse_cell):
     core = core_of(fm.Micromorphic(coarse_cell, RUBBER, kinematics="point")).under((PRESSURE,))
-    cheap, exact = loaded(core, [-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015, -0.01])
-    rows = (2 * core.space.nodes[:, None] + [0, 1]).ravel()
-    own = cheap.stiffness()[rows][:, rows].toarray() / core.space.cell.area
-    assert mismatch(own, exact._stiffness.toarray()) < 1e-10
+    state, bloch = loaded(core, [-0.02, 0.03, -0.01, -0.04, 0.4, 0.02, -0.015, -0.01])
+    K, K0 = (weak_form(core, own) for own in (state, core.solver.rest))
+    assert mismatch(bloch._loaded.stiffness.sparse(len(K)).toarray(), K) < 1e-10
+    for wave in (0.5, 0), (0.3, -0.15):
+        exact = scipy.linalg.eigvalsh(*(on_wave(core.space.cell, wave, A) for A in (K, K0)))
+        assert bloch.modes(wave, 4)[0] == pytest.approx(exact[:4], abs=1e-7)
+        for count in 0, 3, 60:
+            assert bloch.count_below(wave, exact[count] - 1e-9) == count
 
 
 @pytest.mark.thorough
@@ -67,15 +106,17 @@ def test_the_proof_has_the_stiffness_of_the_weak_form(coarse_cell):
     ],
     ids=["holes", "slender", "inclusions"],
 )
-def test_no_wave_that_has_buckled_is_cleared(make, strains):
+def test_the_waves_that_have_buckled_are_found(make, strains):
     core, waves = core_of(make()), [*zone.tried_waves(2)[1::2], (Fraction(1, 2),) * 2]
-    counts = []
+    cell, counts = core.space.cell, []
     for strain in strains:
-        cheap, exact = loaded(core, [0, 0, 0, -strain])
-        doubtful, buckled = cheap.doubtful(waves), list(exact.below(waves, 0.0))
-        assert set(buckled) <= set(doubtful)
-        counts.append((len(doubtful), len(buckled)))
-    assert counts[0] == (0, 0) and counts[-1][1] > 0
+        bloch = loaded(core, [0, 0, 0, -strain])[1]
+        K = bloch._loaded.stiffness.sparse(cell.mesh.points.size)
+        buckled = [wave for wave in waves if not is_positive(on_wave(cell, wave, K))]
+        assert list(bloch.below(waves, 0.0)) == buckled
+        assert all(bloch.modes(wave)[0][0] < 0 for wave in buckled)
+        counts.append(len(buckled))
+    assert counts[0] == 0 < counts[-1]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +133,7 @@ def test_no_wave_that_has_buckled_is_cleared(make, strains):
 def test_a_small_step_costs_about_two_responses(make, monkeypatch):
     model = make()
     solver, d = core_of(model).solver, model.cell.dimension
-    monkeypatch.setattr(BlochAnalysis, "__init__", lambda *_: pytest.fail("waves were factorised"))
+    monkeypatch.setattr(BlochAnalysis, "modes", lambda *_: pytest.fail("eigenvalues were sought"))
     start = solver.linearisations
     model.response(-5e-4 * np.outer(*[np.eye(d)[1]] * 2).ravel())
     response = solver.linearisations - start
