@@ -100,9 +100,8 @@ class OnFaces:
             batch, lane = np.divmod(np.arange(len(own)), values.shape[2])
             values[batch, :, lane] = own[:, np.tri(own.shape[1], dtype=bool)]
         self.negatives = self._frontal.negatives()
-        lower = np.tri(self.ties.outer.sum(), dtype=bool)
-        self.matrix = np.empty(lower.shape)
-        self.matrix[lower] = self.matrix.T[lower] = self._frontal.remainder()
+        lower = self._frontal.remainder()
+        self.matrix = np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
         return self
 
     def solve(self, loads: np.ndarray, on_faces: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

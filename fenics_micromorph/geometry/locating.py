@@ -9,7 +9,6 @@ from fenics_micromorph.geometry import elements, shapes
 from fenics_micromorph.geometry.mesh import Mesh
 
 _STEPS = 10  # of Newton's method
-_CURVED = 1.0  # the most that the affine map of a valid element is off, in reference coordinates
 _CHUNK = 5000  # elements searched at a time, to bound the memory
 
 
@@ -73,16 +72,15 @@ def holding(mesh: Mesh, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
         points: The positions.
         margin: How far within the reference element a point must lie.
     """
-    found, centre = np.full(len(points), -1), shapes.centre(mesh.shape)
+    found = np.full(len(points), -1)
     tree = scipy.spatial.KDTree(points)
     for start in range(0, len(mesh.elements), _CHUNK):
         nodes = mesh.points[mesh.elements[start : start + _CHUNK]]
         own, sought = _in_reach(nodes, tree)
-        middles, tangents = frames(mesh.shape, nodes, centre)
-        arms = points[sought] - middles[own]
-        guesses = centre + np.einsum("nij,nj->ni", _inverse(tangents)[own], arms)
-        bends = _bend(mesh.shape, nodes, middles, tangents)
-        likely = shapes.depth(mesh.shape, guesses) > -bends[own]
+        axes, low, high = _slabs(mesh.shape, nodes)
+        heights = np.einsum("nij,nj->ni", axes[own], points[sought])
+        slack = 1e-6 - min(2 * margin, 0)
+        likely = ((heights > low[own] - slack) & (heights < high[own] + slack)).all(axis=1)
         own, sought = own[likely], sought[likely]
         reference, position = feet(mesh.shape, nodes[own], points[sought])
         gaps = np.linalg.norm(position - points[sought], axis=1)
@@ -92,13 +90,16 @@ def holding(mesh: Mesh, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
     return found
 
 
-def _bend(shape: str, nodes: np.ndarray, middles: np.ndarray, tangents: np.ndarray) -> np.ndarray:
-    """Return how far outside the reference element its affine map may put an element's points."""
-    seen = (nodes - middles[:, None]) @ _inverse(tangents).mT + shapes.centre(shape)
-    # Between the nodes, an element may stray twice as far as they do.
-    own = shapes.nodes(shape, shapes.degree_of(shape, nodes.shape[1]))
-    strays = np.abs(seen - own).sum(axis=2).max(axis=1)
-    return (2 * strays).clip(1e-6, _CURVED)
+def _slabs(shape: str, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return normals to each element's faces, and the heights along them between which it lies."""
+    axes = _inverse(frames(shape, nodes, shapes.centre(shape))[1])
+    own = shapes.nodes(shape, degree := shapes.degree_of(shape, nodes.shape[1]))
+    axes = np.hstack([axes, axes.sum(axis=1, keepdims=True)])
+    table = shapes.functions(shape, len(own), shapes.nodes(shape, 2 * degree))[0]
+    heights = nodes @ axes.mT
+    # Between twice as many nodes, an element bulges by a small share of how far it is curved.
+    bulge = np.ptp(heights - np.column_stack([own, own.sum(axis=1)]), axis=1) / 4
+    return axes, (table @ heights).min(axis=1) - bulge, (table @ heights).max(axis=1) + bulge
 
 
 def _inverse(tangents: np.ndarray) -> np.ndarray:
