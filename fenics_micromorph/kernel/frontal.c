@@ -19,16 +19,46 @@ ROUTINE void add_leaf(double *restrict front, const double *value, const int32_t
   }
 }
 
+/* Add the next columns of the extra matrices that start in a front, or with none only try them.
+   Returns the column after those, or nothing if an entry has no place. */
+ROUTINE const int64_t *add_extras(const Tree *tree, const Front *f, const int64_t *column,
+                                  double *front) {
+  const int32_t *rows = tree->rows + f->rows;
+  const int64_t size = tree->extra_size, own = f->pivots ? f->pivots : f->height;
+#define STARTS_HERE (*column >= 0 && own && tree->extra_rows[*column] <= rows[own - 1])
+  if (STARTS_HERE)
+    for (int64_t i = 0; i < f->height; i++) tree->positions[rows[i]] = i;
+  for (; STARTS_HERE; column++) {
+    const int64_t *unknowns = tree->extra_rows + *column / size * size, first = unknowns[*column % size];
+    const double *values = tree->extra_values + *column * size;
+    for (int64_t i = 0; i < size; i++) {
+      if (unknowns[i] < first || !values[i]) continue;
+      const int64_t t = tree->positions[unknowns[i]];
+      if (t >= f->height || rows[t] != unknowns[i]) return 0;
+      if (front) front[(triangle(t / LANES) + tree->positions[first]) * LANES + t % LANES] += values[i];
+    }
+  }
+  return column;
+}
+
+_Bool extras_fit(const Tree *tree) {
+  const int64_t *column = tree->extra_columns;
+  for (int64_t i = 0; column && i < tree->count; i++) column = add_extras(tree, tree->fronts + i, column, 0);
+  return column;
+}
+
 /* Counts the pivots that are not positive, and gives up once there are `enough`. */
 int64_t factorise(const Tree *tree, int64_t enough) {
   int64_t negatives = 0;
   vec *work = (vec *)tree->work, *stack = (vec *)tree->stack;
   const Leaf *leaf = tree->leaves;
+  const int64_t *column = tree->extra_columns;
   double *inverse = tree->inverse;
   for (const Front *f = tree->fronts; f < tree->fronts + tree->count; inverse += f++->pivots) {
     memset(work, 0, triangle(STRIPS(f->height)) * sizeof(vec));
     for (; leaf < tree->leaves + f->leaves; leaf++)
       add_leaf(tree->work, tree->values + leaf->values, tree->leaf_targets + leaf->targets, leaf->size);
+    column = add_extras(tree, f, column, tree->work);
     for (int64_t c = f->child; c >= 0; c = tree->fronts[c].sibling) {
       const Front *child = tree->fronts + c;
       const int64_t corner = child->pivots / LANES * LANES;

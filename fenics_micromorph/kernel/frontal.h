@@ -23,9 +23,16 @@ typedef struct {
   const int32_t *leaf_targets; /* the same for leaves, or -1 for none */
   double *values, *work, *stack, *factor;
   double *inverse; /* of the diagonal of L */
+  /* Further square matrices, which may lie anywhere within the fronts. */
+  int64_t extra_size;
+  const int64_t *extra_rows;    /* their unknowns, or -1 */
+  const int64_t *extra_columns; /* the places among those, in the order of elimination; then -1 */
+  const double *extra_values;
+  int32_t *positions; /* room for where each unknown lies in a front */
 } Tree;
 
 int lanes(void);
+_Bool extras_fit(const Tree *tree);
 int64_t factorise(const Tree *tree, int64_t enough);
 void forward(const Tree *tree, double *x);
 void backward(const Tree *tree, double *x);

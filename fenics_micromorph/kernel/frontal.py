@@ -35,6 +35,7 @@ class Frontal:
         sites: For each set, the site of each matrix. Those of one site are never parted.
         centres: The places of the sites.
         kept: For each unknown, whether it is not to be eliminated.
+        empty: How many sets at the end have no values, and only leave room: see `take_extras`.
 
     Attributes:
         values: For each set, the lower triangles, by batch, entry and lane. The caller fills them.
@@ -48,6 +49,7 @@ class Frontal:
         sites: Sequence[np.ndarray],
         centres: np.ndarray,
         kept: np.ndarray,
+        empty: int = 0,
     ) -> None:
         self._ffi, self._call = _compiled()
         self._lanes = lanes = self._call.lanes()
@@ -79,6 +81,8 @@ class Frontal:
             len(rank),
         )
         leaf_targets = np.where(used, all_keys.searchsorted(keys) - fronts[homes[owners], 2], -1)
+        leaves = leaves[: len(leaves) - empty]
+        sizes, starts, homes = (each[: sum(map(len, leaves))] for each in (sizes, starts, homes))
         fronts[:, 7] = np.bincount(homes, minlength=len(fronts)).cumsum()
 
         shapes = [(-(-n // lanes), m * (m + 1) // 2, lanes) for n, m in map(np.shape, leaves)]
@@ -95,7 +99,8 @@ class Frontal:
         ]
         tallest = int(fronts[:, 1].max())
         self._stack = aligned(lanes * self._peak)
-        self._arrays = {
+        self._tree, self._arrays = self._ffi.new("Tree *", {"count": len(fronts)}), dict[str, Any]()
+        arrays = {
             "fronts": ("Front", fronts),
             "leaves": ("Leaf", table),
             "rows": ("int32_t", (all_keys % len(rank)).astype(np.int32)),
@@ -106,9 +111,29 @@ class Frontal:
             "stack": ("double", self._stack),
             "factor": ("double", aligned(lanes * fronts[-1, 3])),
             "inverse": ("double", np.zeros(self.pivots)),
+            "positions": ("int32_t", np.zeros(len(rank), np.int32)),
         }
-        fields = {k: self._ffi.from_buffer(f"{c}[]", a) for k, (c, a) in self._arrays.items()}
-        self._tree = self._ffi.new("Tree *", fields | {"count": len(fronts)})
+        self._point(**arrays)
+        self.take_extras(np.zeros((0, 0), dtype=int), np.zeros(0))
+
+    def _point(self, **arrays: tuple[str, np.ndarray]) -> None:
+        self._arrays |= arrays
+        for name, (kind, array) in arrays.items():
+            setattr(self._tree, name, self._ffi.from_buffer(f"{kind}[]", array))
+
+    def take_extras(self, rows: np.ndarray, matrices: np.ndarray) -> bool:
+        """Have symmetric matrices added from now on, and say whether the fronts have room for them.
+
+        Their rows are places in `order`, or -1 to leave out, or its length for unknowns not in it.
+        """
+        columns = rows.ravel().argsort()[np.count_nonzero(rows < 0) :]
+        self._tree.extra_size = rows.shape[1]
+        self._point(
+            extra_rows=("int64_t", np.ascontiguousarray(rows, dtype=np.int64)),
+            extra_columns=("int64_t", np.append(columns, -1)),
+            extra_values=("double", np.ascontiguousarray(matrices)),
+        )
+        return self._call.extras_fit(self._tree)
 
     def _triangle(self, rows: Any) -> Any:
         """The vectors in the strips that hold so many rows."""

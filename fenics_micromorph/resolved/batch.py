@@ -36,8 +36,8 @@ class Batch:
     Attributes:
         border: For each block, the local degrees of freedom that it keeps.
         centres: The blocks' places.
-        elements: Those of a block, in the kernel's order.
-        groups: That of each coefficient of a pressure, by batch, element, coefficient and lane.
+        elements: The element of each coefficient of a pressure, in the kernel's order.
+        slots: A number for each, which no other plan changes.
         used: Whether each lies in a lane that has a block of its own.
         call: The functions of `plan.h`.
         struct: Their first argument.
@@ -85,11 +85,11 @@ class Batch:
             size = len(plan.elements) * self.call.element_size(self._bound.struct)
             self._point("rest", "double", np.empty(size))
             self.call.at_rest(self.struct)
-        shape = -(-count // kernel.lanes), len(plan.elements), basis.shape[2], kernel.lanes
-        self.elements = plan.elements
-        self.groups = np.broadcast_to(block.groups[plan.elements, None, None], shape)
-        lanes = np.arange(shape[0] * shape[3]).reshape(shape[0], 1, 1, -1)
-        self.used = np.broadcast_to(lanes < count, shape)
+        own = self._in_lanes(kind.elements[:, plan.elements])[:, :, None]
+        slots = own * basis.shape[2] + np.arange(basis.shape[2])[:, None]
+        self.slots, self.elements = slots.ravel(), np.broadcast_to(own, slots.shape).ravel()
+        lanes = np.arange(len(own) * kernel.lanes).reshape(len(own), 1, 1, -1)
+        self.used = np.broadcast_to(lanes < count, slots.shape).ravel()
 
     def _point(self, name: str, kind: str, array: np.ndarray) -> np.ndarray:
         self._arrays[name] = array

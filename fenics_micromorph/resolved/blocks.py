@@ -1,6 +1,7 @@
 """All blocks of a resolved specimen, and what the kernel does with them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.kernel.build import doubles
 from fenics_micromorph.resolved.batch import Batch
 from fenics_micromorph.resolved.repeats import Kind
+
+_FEW = 8  # blocks
 
 
 class Blocks(Carried):
@@ -24,8 +27,8 @@ class Blocks(Carried):
         needed: For each node, whether it has a condition or a facet integral.
 
     Attributes:
-        inner: For each node of the mesh, whether it is condensed.
-        batches: This rank's blocks, once `place` has been called.
+        inner: For each node of the mesh, whether it is condensed, once `place` has been called.
+        batches: This rank's blocks, likewise.
     """
 
     def __init__(
@@ -37,48 +40,58 @@ class Blocks(Carried):
         needed: np.ndarray,
     ) -> None:
         shared = np.bincount(np.concatenate([kind.nodes.ravel() for kind in kinds])) > 1
-        self._split = [pair for kind in kinds for pair in _by_kept_nodes(kind, needed | shared)]
+        self._usual = [pair for kind in kinds for pair in _by_kept_nodes(kind, needed | shared)]
+        self._parts, self._planned = [[pair] for pair in self._usual], dict[Kind, Batch]()
         self._model, self.inner = (energies, mesh, graded), np.zeros(len(needed), dtype=bool)
-        self.batches: list[Batch] = []
-        for kind, kept in self._split:
-            self.inner[kind.nodes[:, ~kept]] = True
 
     def place(self, elements: np.ndarray, nodes: np.ndarray) -> None:
         """Take up the blocks of this rank, given the input numbers of its elements and nodes."""
         self._local = np.full(len(self.inner), -1)
         self._local[nodes] = np.arange(len(nodes))
-        self._mine = [kind.some(np.isin(kind.elements[:, 0], elements)) for kind, _ in self._split]
-        self._planned = {i: self._batch(i) for i, own in enumerate(self._mine) if len(own.nodes)}
+        self._own = np.zeros(len(self._model[1].elements), dtype=bool)
+        self._own[elements] = True
+        self._plan()
+
+    def _plan(self) -> None:
+        """Parts that are as they were keep their batches."""
+        self.inner[:] = False
+        for kind, kept in chain(*self._parts):
+            self.inner[kind.nodes[:, ~kept]] = True
+        self._planned = {
+            kind: self._planned.get(kind) or Batch(*self._model, kind.some(own), kept, self._local)
+            for kind, kept in chain(*self._parts)
+            if (own := self._own[kind.elements[:, 0]]).any()
+        }
         self.batches = list(self._planned.values())
-        ends = np.cumsum([0, *(batch.groups.size for batch in self.batches)])
+        ends = np.cumsum([0, *(len(batch.slots) for batch in self.batches)])
         for batch, start in zip(self.batches, ends.tolist(), strict=False):
             batch.struct.pressures = start
-        groups = np.concatenate([np.zeros(0, dtype=int), *(b.groups.ravel() for b in self.batches)])
-        super().__init__(self._model[0], groups)
+        super().__init__(self._model[0], self._model[1].groups[self._joined("elements")])
         for factors in (self._compliance, self._relief):
-            factors *= np.concatenate([[], *(batch.used.ravel() for batch in self.batches)])
+            factors *= self._joined("used")
+
+    def _joined(self, name: str) -> np.ndarray:
+        return np.concatenate([np.zeros(0, dtype=int), *(getattr(b, name) for b in self.batches)])
 
     def keep(self, nodes: np.ndarray) -> None:
-        """Keep these nodes too, and their like in the other blocks of each kind."""
+        """Keep these nodes, which include any earlier ones. Like blocks that need any keep all."""
         wanted = np.zeros_like(self.inner)
-        wanted[nodes] = self.inner[nodes]
-        order = np.arange(len(self.found))
-        for i, (kind, kept) in enumerate(self._split):
-            if (more := wanted[kind.nodes].any(axis=0)).any():
-                kept |= more
-                self.inner[kind.nodes[:, more]] = False
-                if i in self._planned:
-                    old, new = self._planned[i], self._batch(i)
-                    self._planned[i], new.struct.pressures = new, old.struct.pressures
-                    # The new plan takes the elements in another order.
-                    own = order[old.struct.pressures :][: old.groups.size].reshape(old.groups.shape)
-                    own[:] = own[:, old.elements.argsort()[new.elements]]
-        self.batches = list(self._planned.values())
-        self.found, self.used = self.found[order], self.used[order]
-        self._compliance, self._relief = self._compliance[order], self._relief[order]
-
-    def _batch(self, index: int) -> Batch:
-        return Batch(*self._model, self._mine[index], self._split[index][1], self._local)
+        wanted[nodes] = True
+        if not (wanted & self.inner).any():
+            return
+        for (kind, usual), parts in zip(self._usual, self._parts, strict=True):
+            if (wanted & self.inner)[kind.nodes].any():
+                needs = wanted[kind.nodes] & ~usual
+                wide = needs.any(axis=1)
+                # A minority would soon follow, and until then leave lanes empty.
+                wide |= np.count_nonzero(~wide) < max(_FEW, np.count_nonzero(wide))
+                parts[:] = [(kind.some(wide), usual | needs.any(axis=0))]
+                parts += [(kind.some(~wide), usual)] * (not wide.all())
+        slots, pressures = self._joined("slots"), (self.found, self.used, self._before)
+        self._plan()
+        order = slots.argsort()
+        order = order[slots.searchsorted(self._joined("slots"), sorter=order)]
+        self.found, self.used, self._before = (values[order] for values in pressures)
 
     def _each(self, name: str, *arrays: Any, step: int = 1) -> Iterator[Any]:
         """Call a function of the kernel for each batch."""

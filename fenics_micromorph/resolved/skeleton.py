@@ -17,6 +17,7 @@ class Skeleton:
         borders: For each batch of this rank, the unknowns of each block's border, or -1.
         centres: The places of all those blocks.
         entries: The rows and columns of this rank's single entries, each with its mirror image.
+        room: Rows of unknowns that springs may join on this rank.
 
     Attributes:
         matrices: For each batch, the `Frontal.values` of its blocks.
@@ -29,10 +30,11 @@ class Skeleton:
         borders: Sequence[np.ndarray],
         centres: np.ndarray,
         entries: np.ndarray,
+        room: np.ndarray,
     ) -> None:
         self._taken = np.flatnonzero((entries[0] >= entries[1]) & (entries[1] >= 0))
-        leaves = [*borders, entries[:, self._taken].T]
-        self._shares = np.where(np.equal(*leaves[-1].T), 0.5, 1.0)
+        leaves = [*borders, entries[:, self._taken].T, room]
+        self._shares = np.where(np.equal(*leaves[-2].T), 0.5, 1.0)
         present = np.zeros(unknowns.total + 1, dtype=bool)
         for own in leaves:
             present[own] = True
@@ -44,7 +46,7 @@ class Skeleton:
         self._places[numbers] = np.arange(len(numbers))
         leaves = [self._places[own].astype(int) for own in leaves]
         kept = np.arange(len(numbers)) >= len(numbers) - len(shared)
-        self._frontal = frontal = Frontal(leaves, _sites(leaves, len(numbers)), centres, kept)
+        self._frontal = frontal = Frontal(leaves, _sites(leaves, len(numbers)), centres, kept, 1)
         *self.matrices, singles = frontal.values
         self._entries, self._values = singles[:, 1], np.zeros(singles.size // 3)
         self._places[numbers[frontal.order]], self.size = np.arange(len(numbers)), len(numbers) + 1
@@ -52,6 +54,10 @@ class Skeleton:
     def places(self, numbers: np.ndarray) -> np.ndarray:
         """Where some unknowns lie in this rank's vectors."""
         return self._places[numbers] % self.size
+
+    def take_springs(self, numbers: np.ndarray, matrices: np.ndarray) -> bool:
+        """Have this rank's matrices added from now on, and say whether there is room for them."""
+        return self._frontal.take_extras(np.where(numbers < 0, -1, self.places(numbers)), matrices)
 
     def factorise(self, values: np.ndarray, hopeful: bool) -> bool:
         """Say whether it is positive, given the entries' values, unless some rank has no hope."""
@@ -70,11 +76,12 @@ class Skeleton:
 
 def _sites(leaves: list[np.ndarray], count: int) -> list[np.ndarray]:
     """Each block is a site. An entry goes with its unknown that has fewest: cuts are rare there."""
-    *borders, pairs = leaves
+    *borders, pairs, room = leaves
     ends, site = np.cumsum([0, *map(len, borders)]), np.zeros(count + 1, dtype=int)
     sites = list(map(np.arange, ends, ends[1:]))
     for own, numbers in zip(borders, sites, strict=True):
         site[own] = numbers[:, None]
-    blocks = np.bincount(np.concatenate([[-1], *map(np.ravel, borders)]) % len(site))[pairs]
-    nearest = np.where(blocks, blocks, ends[-1] + 1) * len(site) + pairs
-    return [*sites, site[nearest.min(axis=1) % len(site)]]
+    blocks = np.bincount(np.concatenate([[-1], *map(np.ravel, borders)]) % len(site))
+    blocks[-1] = 0
+    keys = np.where(blocks, blocks, ends[-1] + 1) * len(site) + np.arange(len(site))
+    return sites + [site[keys[rows].min(axis=1) % len(site)] for rows in (pairs, room)]

@@ -81,3 +81,27 @@ def test_it_counts_negative_eigenvalues_and_still_condenses(shift):
     assert frontal.negatives() == (np.linalg.eigvalsh(matrix[:n, :n]) < 0).sum() > 0
     left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
     assert mismatch(np.tril(frontal.remainder()), np.tril(left)) < 1e-7
+
+
+@pytest.mark.parametrize("share", [0, 0.3])
+def test_extra_matrices_are_added_where_there_is_room(share):
+    random, (blocks, centres) = np.random.default_rng(1), grid((7, 6), 3)
+    size, room = blocks.max() + 1, random.integers(blocks.max(), size=(5, 4))
+    sites = [np.arange(len(blocks)), np.zeros(len(room), dtype=int)]
+    frontal = Frontal([blocks, room], sites, centres, random.random(size) < share, empty=1)
+    matrix = np.pad(filled(frontal, [blocks], size, random), (0, 1))
+    rows, places = np.vstack([room, blocks[::5, :4]]), np.append(frontal.order.argsort(), -1)
+    rows[0, 0], rows[1, 0] = -1, rows[1, 1]
+    roots = random.normal(size=(*rows.shape, 4))
+    np.add.at(matrix, (rows[:, :, None], rows[:, None]), roots @ roots.mT)
+    for far in ([0, frontal.pivots // 2 + 9], [0, size]):
+        assert not frontal.take_extras(np.array([far]), np.ones((1, 2, 2)))
+    assert frontal.take_extras(places[rows], roots @ roots.mT) and frontal.factorise()
+    matrix, n = matrix[np.ix_(frontal.order, frontal.order)], frontal.pivots
+    x = matrix[:, :n] @ np.ones(n)
+    frontal.forward(x)
+    x[n:] = 0
+    frontal.backward(x)
+    assert mismatch(x[:n], np.ones(n)) < 1e-10
+    left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
+    assert np.tril(frontal.remainder()) == pytest.approx(np.tril(left), abs=1e-9)
