@@ -84,7 +84,7 @@ class Blocks(Carried):
                 needs = wanted[kind.nodes] & ~usual
                 wide = needs.any(axis=1)
                 # A minority would soon follow, and until then leave lanes empty.
-                wide |= np.count_nonzero(~wide) < max(_FEW, np.count_nonzero(wide))
+                wide |= (~wide).sum() < max(_FEW, wide.sum())
                 parts[:] = [(kind.some(wide), usual | needs.any(axis=0))]
                 parts += [(kind.some(~wide), usual)] * (not wide.all())
         slots, pressures = self._joined("slots"), (self.found, self.used, self._before)

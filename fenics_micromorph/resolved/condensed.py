@@ -60,7 +60,9 @@ class CondensedHessian(NodalHessian):
             self._form.assemble()
         self._springs = self._own_springs(couplings) if couplings else _NO_SPRINGS
         fits = self._skeleton.take_springs(*self._springs)
-        if couplings and (self._blocks.inner[couplings.nodes].any() or not self._comm.allreduce(fits, MPI.LAND)):
+        if couplings and (
+            self._blocks.inner[couplings.nodes].any() or not self._comm.allreduce(fits, MPI.LAND)
+        ):
             self._couple(couplings)
             self._blocks.keep(self._pairs % len(self._blocks.inner))
             self._plan()
