@@ -3,8 +3,6 @@
 # Pydantic copies mutable defaults.
 # ruff: noqa: RUF012
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -20,7 +18,7 @@ from fenics_micromorph.cli.material_table import AnyMaterial, MaterialTable
 from fenics_micromorph.cli.memory import Unsolved, cell_memory
 from fenics_micromorph.cli.specimen_table import AnySpecimen
 from fenics_micromorph.common import limits
-from fenics_micromorph.common.errors import InputError, choice, count, plane_only
+from fenics_micromorph.common.errors import InputError, choice, count, plane_only, prefixed
 from fenics_micromorph.element.law import ELEMENTS
 from fenics_micromorph.fem.solid import Materials
 from fenics_micromorph.geometry.cells.cell import Cell
@@ -120,18 +118,18 @@ class Case(schema.Table):
         Args:
             to_solve: If not, a model with a large cell stays `Unsolved`.
         """
-        with _table("method"):
+        with prefixed("[method]"):
             count("shifts", self.method.shifts, limits.SHIFTS)
-        with _table("load"):
+        with prefixed("[load]"):
             load = self.load.build()
             load.loads(self.load.steps)
-        with _table("specimen"):
+        with prefixed("[specimen]"):
             specimen = self.specimen.build()
         solid = self.method.name == "solid"
         cell = lone_tile(specimen, load) if solid else self._microstructure()[0]
-        with _table("specimen"):
+        with prefixed("[specimen]"):
             specimen.extent(cell)
-        with _table("load"):
+        with prefixed("[load]"):
             load.check_dimension(cell.dimension)
         resolved = self.model_dump()
         if not solid:
@@ -146,7 +144,7 @@ class Case(schema.Table):
 
     def _microstructure(self) -> tuple[Cell, Materials]:
         material = _material(self.material)
-        with _table("cell"):
+        with prefixed("[cell]"):
             return self.cell.build(), material
 
     def _models(self, specimen: Specimen, cell: Cell, to_solve: bool) -> Models:
@@ -157,18 +155,18 @@ class Case(schema.Table):
             raise InputError("[method] file holds the surrogate of one cell, so not of regions")
         cells = {}
         for name, region in self.regions.items():
-            with _table(f"regions.{name}.cell"):
+            with prefixed(f"[regions.{name}.cell]"):
                 own = None if self.method.name == "solid" else region.cell
                 cells[name] = own.build() if own else cell
         holed = [cells[name] for name, region in self.regions.items() if not region.solid]
         finest = min([*holed, cell], key=lambda own: own.size)
-        with _table("specimen"):
+        with prefixed("[specimen]"):
             names = [name.casefold() for name in specimen.mesh(finest).group_names]
             for name in sorted(set(self.specimen.region_names()) - set(names)):
                 raise InputError(f"the region {name!r} lies outside it, or under later regions")
         models: dict[str, Model | Solid] = {}
         for name, region in self.regions.items():
-            with _table(f"regions.{name}"):
+            with prefixed(f"[regions.{name}]"):
                 choice("the region", name, names)
                 models[name] = self._model(region, cells[name], to_solve)
         rest = [name for name in names if name not in models]
@@ -230,14 +228,5 @@ class Case(schema.Table):
 
 
 def _material(table: MaterialTable) -> Materials:
-    with _table("material"):
+    with prefixed("[material]"):
         return table.build()
-
-
-@contextlib.contextmanager
-def _table(name: str) -> Iterator[None]:
-    """Name the table in any error about its values."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"[{name}] {error}") from None

@@ -20,6 +20,8 @@ from fenics_micromorph.surrogate.fitted_points import is_worth_fitting
 _PER_UNKNOWN = {2: 2000, 3: 2500}
 # For each entry of a factor or a front, and of the dense matrix on the cell's faces.
 _PER_ENTRY, _PER_FACE_ENTRY = 11, 22
+# For each entry of the elements' matrices, which grow fast with the degree.
+_PER_ELEMENT_ENTRY = 16
 _MODES = 3  # that are allowed for, where they have not been sought
 
 
@@ -72,6 +74,7 @@ def cell_memory(cell: Cell) -> float:
     if d == 2:
         return linear
     factor, fronts = _entries(cell)
+    linear += _PER_ELEMENT_ENTRY * d**2 * cell.mesh.elements.size * cell.mesh.elements.shape[1]
     # Waves are tested on the smallest period, whose stiffness is condensed onto its faces.
     # A skew period is cut from the mesh with ragged faces, and saves nothing.
     copies = int((1.001 * cell.area / lattices.area(cell.layout.primitive)) ** (1 / 3)) ** 3

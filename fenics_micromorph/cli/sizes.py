@@ -21,8 +21,10 @@ from fenics_micromorph.models.base import regional_cores
 from fenics_micromorph.resolved.model import ResolvedModel
 from fenics_micromorph.resolved.shifts import even_shifts
 
-# In bytes: the libraries; and by dimension the mesh, matrices and factors for each unknown.
-_LIBRARIES, _PER_UNKNOWN = 250e6, {2: 2000, 3: 12_000}
+# In bytes, by dimension: the libraries, which in 3D draw with VTK.
+_LIBRARIES = {2: 250e6, 3: 380e6}
+# The mesh, matrices and factors for each unknown.
+_PER_UNKNOWN = {2: 2000, 3: 12_000}
 # The same in a DNS, whose elements and blocks are condensed first.
 _PER_RESOLVED = {2: 1000, 3: 12_000}
 
@@ -47,7 +49,7 @@ def describe(job: Job) -> dict[str, str]:
         facts["regions"] = ", ".join(sorted(regional.by_name))
     measure = _resolved if isinstance(regional.main, ResolvedModel) else _homogenized
     sizes, memory = measure(job, regional, steps)
-    megabytes = float(f"{(_LIBRARIES + memory) / 1e6:.2g}")
+    megabytes = float(f"{(_LIBRARIES[cell.dimension] + memory) / 1e6:.2g}")
     return facts | sizes | {"memory": f"about {megabytes:,.0f} MB"}
 
 

@@ -6,12 +6,14 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+
+import numpy as np
 
 # A warning points at the user's own line. Python 3.12 misses a prefix that is a whole file name.
 _NOT_THE_USERS = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__.removesuffix(".py"))
@@ -60,6 +62,25 @@ def warn(message: str) -> None:
 def warn_here(message: str) -> None:
     """Issue a `ValidityWarning` on this rank, which may be the only one that has asked."""
     warnings.warn(message, ValidityWarning, skip_file_prefixes=_NOT_THE_USERS)
+
+
+@contextlib.contextmanager
+def prefixed(words: str) -> Iterator[None]:
+    """Put words before the message of any `InputError`, to say what it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{words} {error}") from error.__cause__
+
+
+def sampled(
+    function: Callable[..., Any], X: np.ndarray, wanted: str, *more: Any, kind: type = float
+) -> np.ndarray:
+    """A user's function at rows of X, which it takes as columns. `wanted` says what it must do."""
+    try:
+        return np.broadcast_to(np.asarray(function(X.T.copy(), *more), dtype=kind), len(X))
+    except Exception as error:
+        raise InputError(f"{wanted}: {error}") from error
 
 
 def plane_only(feature: str, dimension: int, cure: str = "") -> None:

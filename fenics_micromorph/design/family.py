@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.common.blend import Blend, NotSmooth, fitted
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, prefixed
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.solid import laws_by_group, materials_by_group
@@ -174,11 +174,6 @@ def _fitted(
         ) from None
 
 
-@contextlib.contextmanager
-def _at(values: dict[str, float]) -> Iterator[None]:
+def _at(values: dict[str, float]) -> contextlib.AbstractContextManager[None]:
     """Name the values in any error."""
-    try:
-        yield
-    except InputError as error:
-        listed = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
-        raise InputError(f"at {listed}, {error}") from error.__cause__
+    return prefixed("at " + " ".join(f"{name} = {x:.6g}," for name, x in values.items()))

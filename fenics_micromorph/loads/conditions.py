@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fenics_micromorph.common.errors import InputError, choice, finite, place
+from fenics_micromorph.common.errors import InputError, choice, finite, place, sampled
 from fenics_micromorph.common.recipes import Remade, with_recipe
 from fenics_micromorph.geometry.cells.from_shapes import Shape
 from fenics_micromorph.geometry.places import Place
@@ -64,10 +64,7 @@ class Condition(Remade):
         if not callable(value):
             return np.full(len(points), (value or 0.0) * load)
         name = f"the {AXES[component]} {self.kind} on {self.boundary!r}"
-        try:
-            values = np.broadcast_to(np.asarray(value(points.T, load), dtype=float), len(points))
-        except Exception as error:
-            raise InputError(f"{name} must map (X, load) to one number a point: {error}") from error
+        values = sampled(value, points, f"{name} must map (X, load) to one number a point", load)
         if not np.isfinite(values).all():
             raise InputError(f"{name} is not finite at load {load:g}")
         return values

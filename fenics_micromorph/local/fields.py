@@ -36,6 +36,7 @@ class Body:
     title: str
 
 
+@dataclass(eq=False, repr=False)
 class LocalFields:
     """What `Result.local` returns: arrays with a row for each of many points in the solid.
 
@@ -53,18 +54,13 @@ class LocalFields:
         at: Where the cell lies in the specimen, or None for a whole solid.
     """
 
-    def __init__(
-        self,
-        body: Body,
-        points: np.ndarray,
-        weights: np.ndarray,
-        F: np.ndarray,
-        P: np.ndarray,
-        energy: np.ndarray,
-        at: np.ndarray | None = None,
-    ) -> None:
-        self._body, self.points, self.weights = body, points, weights
-        self.F, self.P, self.energy, self.at = F, P, energy, at
+    _body: Body
+    points: np.ndarray
+    weights: np.ndarray
+    F: np.ndarray
+    P: np.ndarray
+    energy: np.ndarray
+    at: np.ndarray | None
 
     def __repr__(self) -> str:
         return (

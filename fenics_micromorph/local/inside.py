@@ -242,7 +242,7 @@ class Inside:
         projection = Projection(rule, weights, self._pressures, leaders)
         stresses = stresses_of(laws, groups, F, projection, self._values(step))
         points = geometry["gauss_points"][own.ravel()]
-        return LocalFields(self._body(step, members), points, weights.ravel(), *stresses)
+        return LocalFields(self._body(step, members), points, weights.ravel(), *stresses, None)
 
     def _solid_law(self, kind: int) -> PointLaw:
         models: Any = self._physics.models

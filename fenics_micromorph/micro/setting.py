@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fenics_micromorph.common.blend import Blend
-from fenics_micromorph.common.errors import InputError, place
+from fenics_micromorph.common.errors import InputError, place, sampled
 from fenics_micromorph.kinematics.given import Designed
 
 # As a share of the bounds' range.
@@ -68,12 +68,8 @@ class Setting:
         return entries
 
     def _sampled(self, name: str, value: Callable[[np.ndarray], Any], X: np.ndarray) -> np.ndarray:
-        try:
-            found = np.broadcast_to(np.asarray(value(X.T.copy()), dtype=float), len(X))
-        except Exception as error:
-            raise InputError(
-                f"{name} must map X, of shape {X.T.shape}, to one number a point: {error}"
-            ) from error
+        wanted = f"{name} must map X, of shape {X.T.shape}, to one number a point"
+        found = sampled(value, X, wanted)
         low, high = self.bounds[name]
         outside = ~(np.abs(found - (low + high) / 2) <= (0.5 + _SLACK) * (high - low))
         if outside.any():

@@ -23,7 +23,7 @@ from fenics_micromorph.printing.structures import structures_of
 from fenics_micromorph.resolved.model import ResolvedModel
 
 if TYPE_CHECKING:
-    from manifold3d import CrossSection, Manifold
+    from manifold3d import CrossSection
 
 # For each unit, its length in millimetres and its code in a DXF file.
 _UNITS = {"um": (1e-3, 13), "mm": (1.0, 4), "cm": (10.0, 5), "m": (1e3, 6), "in": (25.4, 1)}
@@ -86,11 +86,11 @@ def _write(
 
     domain = Domain(specimen, structures, meshed=False)
     if domain.mesh.dimension == 3:
-        return _stl(stream, solids.solid(domain), unit)
+        return _stl(stream, *solids.solid(domain), unit)
     parts = sections.sections(domain, layer_names(domain.structures, structures))
     if depth is None:
         return (_dxf if ending == ".dxf" else _svg)(stream, parts, unit)
-    return _stl(stream, solids.extruded(sections.union(list(parts.values())), depth), unit)
+    return _stl(stream, *solids.extruded(sections.union(list(parts.values())), depth), unit)
 
 
 def _dxf(stream: IO[bytes], parts: _Sections, unit: str) -> None:
@@ -130,12 +130,9 @@ def _svg(stream: IO[bytes], parts: _Sections, unit: str) -> None:
     ElementTree.ElementTree(root).write(stream, "utf-8", xml_declaration=True)
 
 
-def _stl(stream: IO[bytes], body: "Manifold", unit: str) -> None:
+def _stl(stream: IO[bytes], points: np.ndarray, faces: np.ndarray, unit: str) -> None:
     """A binary file. meshio's writer would hide the cause of a failed write."""
-    # The file has single precision, in which nodes that are this close would become one.
-    mesh = body.simplify(1e-6 * np.abs(body.bounding_box()).max()).to_mesh64()
-    points = _UNITS[unit][0] * np.asarray(mesh.vert_properties)[:, :3]
-    corners = points[np.asarray(mesh.tri_verts)]
+    corners = (_UNITS[unit][0] * points)[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facets = np.zeros(len(corners), _FACET)
     facets["corners"] = corners

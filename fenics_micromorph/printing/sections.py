@@ -42,17 +42,17 @@ def _filled(layout: Layout, outline: CrossSection, size: float) -> dict[int, Cro
         section = CrossSection([ring.points]).simplify(_TOLERANCE * size)
         copies = map(section.translate, map(tuple, layout.shifts_over(ring, corners)))
         by_group.setdefault(ring.left, []).extend(copies)
-    inner = {group: union(own) ^ outline for group, own in by_group.items()}
+    inner = {group: union(own) for group, own in by_group.items()}
     matrix = rings[0].right if rings else layout.matrix
     if any(ring.right != matrix for ring in rings):
         raise InputError("only holes and inclusions that all lie in one material can be written")
-    found = inner | {matrix: outline - union(list(inner.values()))}
-    return {group: section for group, section in found.items() if group != VOID}
+    found = {group: section ^ outline for group, section in inner.items() if group != VOID}
+    return found if matrix == VOID else found | {matrix: outline - union(list(inner.values()))}
 
 
 def union(parts: list[CrossSection]) -> CrossSection:
     """All that any of them covers."""
-    return CrossSection.batch_boolean(parts, OpType.Add)
+    return parts[0] if len(parts) == 1 else CrossSection.batch_boolean(parts, OpType.Add)
 
 
 def _loops(sides: list[Curve], size: float) -> list[np.ndarray]:

@@ -1,7 +1,10 @@
 """The solid of a box of cells or of a sheet, as one closed surface."""
 
+import itertools
+from typing import Any
+
 import numpy as np
-from manifold3d import CrossSection, Error, Manifold, Mesh64, OpType
+from manifold3d import CrossSection, Error, Manifold, Mesh64, triangulate
 
 from fenics_micromorph.common.errors import InputError, warn
 from fenics_micromorph.geometry import elements, periodic, shapes
@@ -19,26 +22,47 @@ _TOLERANCE = 1e-3
 _MOST_STEPS = 16  # along a facet's edge
 # The time to fill a face with triangles grows as the square of its holes, so it may have this many.
 _MOST_HOLES = 64
-# Where a sheet is cut, as a share of its length: off the middle, where walls often lie.
-_CUT = 0.4811
+# How far a sheet's cuts lie from even places, where walls often do, as a share of a tile.
+_ASIDE = 0.0189
+# The file has single precision, in which nodes that are this close would become one.
+_SINGLE = 1e-6
+
+# Points, and triangles that face outward.
+type Surface = tuple[np.ndarray, np.ndarray]
 
 
-def extruded(section: CrossSection, depth: float) -> Manifold:
-    """A sheet, joined from tiles that have few holes each."""
-    return Manifold.batch_boolean([tile.extrude(depth) for tile in _tiles(section)], OpType.Add)
+def extruded(section: CrossSection, depth: float) -> Surface:
+    """A sheet. Its faces are filled tile by tile, since those have few holes each."""
+    tiles = _tiles(section)
+    loops: Any = [tile.to_polygons() for tile in tiles]
+    starts = np.cumsum([0, *(tile.num_vert() for tile in tiles)])
+    top = np.vstack([triangulate(own) + n for own, n in zip(loops, starts, strict=False)])
+    flat = np.vstack([loop for own in loops for loop in own])
+    top = elements.coincident(flat, _SINGLE * np.abs(flat).max())[top]
+    top = top[(top != np.roll(top, 1, axis=1)).all(axis=1)]
+    a, b = elements.rim(Mesh(flat, top, "triangle", top[:, 0]))[0].T
+    n = len(flat)
+    walls = np.vstack([np.column_stack([a, b, b + n]), np.column_stack([a, b + n, a + n])])
+    points = np.vstack([np.insert(flat, 2, level, axis=1) for level in (0, depth)])
+    return points, np.vstack([top[:, ::-1], top + n, walls])
 
 
 def _tiles(section: CrossSection) -> list[CrossSection]:
+    """Its parts on a grid. Squares that do not touch are all cut at once."""
     if section.num_contour() <= _MOST_HOLES:
         return [section]
+    side = (section.hull().area() * _MOST_HOLES / section.num_contour()) ** 0.5
     low, high = np.reshape(section.bounds(), (2, 2))
-    sides = high - low
-    reach = np.where(np.arange(2) == sides.argmax(), 1 + _CUT, 3)
-    half = CrossSection.square(tuple(reach * sides)).translate(tuple(low - sides))
-    return _tiles(section ^ half) + _tiles(section - half)
+    x, y = map(np.arange, low - _ASIDE * side, high + side, [side] * 2)
+    tiles = []
+    for i, j in np.ndindex(2, 2):
+        spans = itertools.product([*itertools.pairwise(x)][i::2], [*itertools.pairwise(y)][j::2])
+        squares: Any = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in spans]
+        tiles += (section ^ CrossSection(squares)).decompose()
+    return tiles
 
 
-def solid(domain: Domain) -> Manifold:
+def solid(domain: Domain) -> Surface:
     """Copies of the surface of the cell's mesh, joined and cut to the box."""
     check_plain(domain)
     structure, extent = domain.structures[0], domain.mesh.points.max(axis=0)
@@ -69,7 +93,8 @@ def solid(domain: Domain) -> Manifold:
         raise InputError("the specimen lies wholly within one void")
     if (loose := sum(body.volume() for body in bodies[:-1])) > 0.01 * bodies[-1].volume():
         warn(f"solid of volume {loose:.4g} is joined to no other, so the file leaves it out")
-    return bodies[-1]
+    mesh = bodies[-1].simplify(_SINGLE * extent.max()).to_mesh64()
+    return np.asarray(mesh.vert_properties)[:, :3], np.asarray(mesh.tri_verts)
 
 
 def _smooth(cell: Cell, rows: np.ndarray) -> Mesh:

@@ -32,6 +32,30 @@ def test_a_sketch_has_the_sizes_of_its_model(tmp_path, capsys, monkeypatch):
     assert "not sought" in check(CELL + BOX)
 
 
+def megabytes(folder):
+    """What `check` estimates for a folder's case, and the peaks of checking and of running it."""
+
+    def peak(*words):
+        script = "import sys; from fenics_micromorph.cli.main import main; main(sys.argv[1:]); "
+        script += "print(open('/proc/self/status').read())"
+        said = subprocess.check_output([sys.executable, "-c", script, *words], cwd=folder).decode()
+        return said, int(re.search(r"VmHWM:\s*(\d+)", said)[1]) / 1000
+
+    said, checking = peak("check", "case.toml")
+    estimate = float(re.search(r"about ([\d,]+) MB", said)[1].replace(",", ""))
+    said, running = peak("run", "case.toml", "--out", "out")
+    assert "The result is in" in said
+    return estimate, checking, running
+
+
+@pytest.mark.thorough
+def test_the_estimate_allows_for_large_elements(tmp_path):
+    cell = '[cell]\nkind = "cubic"\nsize = 10\ndiameter = 8\n[specimen]\nkind = "infinite"\n'
+    (tmp_path / "case.toml").write_text(f"{cell}{FIRST_ORDER}[load]\nH22 = -0.001\nsteps = 1")
+    estimate, _, running = megabytes(tmp_path)
+    assert 2 / 3 < estimate / running < 2
+
+
 @pytest.mark.slow
 def test_the_estimate_is_near_the_measured_peak(tmp_path):
     n, ring = 16, [(0, 0), (1, 0), (1, 1), (0, 1)]
@@ -44,16 +68,5 @@ def test_the_estimate_is_near_the_measured_peak(tmp_path):
     text = f'[cell]\nkind = "file"\nfile = "a.xdmf"\n[specimen]\nkind = "infinite"\n{FIRST_ORDER}'
     (tmp_path / "case.toml").write_text(f"{text}[load]\nH22 = -0.001\nsteps = 1")
 
-    def peak(*words):
-        script = "import sys; from fenics_micromorph.cli.main import main; main(sys.argv[1:]); "
-        script += "print(open('/proc/self/status').read())"
-        said = subprocess.check_output(
-            [sys.executable, "-c", script, *words], cwd=tmp_path
-        ).decode()
-        return said, int(re.search(r"VmHWM:\s*(\d+)", said)[1]) / 1000
-
-    said, checking = peak("check", "case.toml")
-    estimate = float(re.search(r"about ([\d,]+) MB", said)[1].replace(",", ""))
-    said, running = peak("run", "case.toml", "--out", "out")
-    assert "The result is in" in said
+    estimate, checking, running = megabytes(tmp_path)
     assert checking < estimate / 3 and 2 / 3 < estimate / running < 2

@@ -2,11 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-from fenics_micromorph.common.errors import InputError
+from fenics_micromorph.common.errors import InputError, prefixed
 from fenics_micromorph.geometry.files import (
     fluent,
     headers,
@@ -28,15 +27,11 @@ _FORMATS = "Gmsh, XDMF, Abaqus, VTK, Medit or ANSYS"
 _BYTES_PER_ELEMENT = 2000  # well above what any format takes
 
 
-@contextmanager
-def about(path: str | os.PathLike[str]) -> Iterator[None]:
+def about(path: str | os.PathLike[str]) -> AbstractContextManager[None]:
     """Name the file in any error about its contents."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path = {path!r} must be the name of a mesh file")
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"cannot use {os.fspath(path)}: {error}") from None
+    return prefixed(f"cannot use {os.fspath(path)}:")
 
 
 def read_mesh(

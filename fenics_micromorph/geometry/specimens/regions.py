@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fenics_micromorph.common.errors import InputError, place, warn
+from fenics_micromorph.common.errors import InputError, place, sampled, warn
 from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens import probes
@@ -29,10 +29,7 @@ class Regions:
         """Return the names at the rows of `points`."""
         if not len(points):
             return np.zeros(0, dtype=str)
-        try:
-            return np.broadcast_to(self.function(points.T), len(points)).astype(str)
-        except Exception as error:
-            raise InputError(f"regions must map X to one name a point: {error}") from error
+        return sampled(self.function, points, "regions must map X to one name a point", kind=str)
 
     def divide(self, mesh: Mesh, order: int, periodic: bool, witnesses: np.ndarray) -> Mesh:
         """Return a linear mesh at an order, with a group for each region and nodes on borders.

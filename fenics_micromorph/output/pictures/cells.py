@@ -1,11 +1,14 @@
-"""Deformed cells in a row, rendered by PyVista and lettered by Matplotlib."""
+"""Deformed cells in a row."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.geometry import elements
@@ -14,9 +17,11 @@ from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.skins import Skin, colours_at
 from fenics_micromorph.output import surfaces
 from fenics_micromorph.output.colours import ROTATION, Colour
-from fenics_micromorph.output.pictures import canvas, scenes
+from fenics_micromorph.output.pictures import canvas
 
 _PIXELS, _INCHES = 520, 1.75  # of width, for each cell
+# From a slab's face to its back, over the cell's width: an oblique view keeps the face true.
+_DEPTH = np.array([0.026, 0.03])
 _MODE_DEGREES = 15
 _WAVE = 0.08  # a wave's largest swing, in hole spacings
 
@@ -90,26 +95,47 @@ def _draw_row(
     pitch = 1.14 * width
     points[..., 0] += pitch * np.arange(len(points))[:, None]
     aspect = (height + 0.14 * width) / pitch
-    window = np.array([(-0.5, -aspect / 2), (len(labels) - 0.5, aspect / 2)])
-    row = (
-        np.concatenate(points) / pitch,
-        np.vstack([faces + k * len(X) for k in range(len(labels))]),
-    )
-    if mesh.dimension == 2:
-        rgb = colours.to_rgba(values.ravel(), bytes=True)[:, :3]
-        image = scenes.slab_image(*row, rgb, window, _PIXELS)
-    else:
-        colours.set_array(values.ravel())
-        image = scenes.solid_image(*row, colours, window, _PIXELS)
-
+    points, copies = np.concatenate(points) / pitch, len(X) * np.arange(len(labels))[:, None, None]
+    faces, values = np.concatenate(faces + copies), values.ravel()
     inches = _INCHES * max(1, 4 / len(labels)) ** 0.6
     size = (max(inches * len(labels), 5), inches * aspect + 1.35)
     (axes,) = given or [canvas.Picture(figsize=size, layout="constrained").add_subplot()]
     axes.set(title=title, frame_on=False, yticks=[])
-    axes.imshow(image, extent=(-0.5, len(labels) - 0.5, 0, aspect), interpolation="lanczos")
+    window = np.array([(-0.5, -aspect / 2), (len(labels) - 0.5, aspect / 2)])
+    if mesh.dimension == 2:
+        points, rim = points - _DEPTH / 2, np.concatenate(skin.lines(rim=True) + copies)
+        _walls(axes, points[rim])
+        style: Any = {
+            "cmap": colours.cmap,
+            "norm": colours.norm,
+            "rasterized": True,
+            "in_layout": False,
+        }
+        axes.tripcolor(
+            Triangulation(points[:, 0], points[:, 1], faces), values, shading="gouraud", **style
+        )
+    else:
+        from fenics_micromorph.output.pictures.scenes import solid_image
+
+        colours.set_array(values)
+        image = solid_image(points, faces, colours, window, _PIXELS)
+        axes.imshow(image, extent=tuple(window.T.flat), interpolation="lanczos")
+    axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
     axes.set_xticks(range(len(labels)), labels, fontsize=11)
     axes.tick_params(length=0)
     bar = axes.figure.colorbar(colours, ax=axes, location="bottom", shrink=3.2 / size[0], aspect=32)
     bar.set_label(canvas.label(colour, mesh.dimension))
     bar.outline.set_visible(False)
     return canvas.finished(axes, path)
+
+
+def _walls(axes: Axes, rim: np.ndarray) -> None:
+    """Give plane cells an outline and a thickness, from the points along each of their edges."""
+    start, end = rim[:, :-1].reshape(-1, 2), rim[:, 1:].reshape(-1, 2)
+    # Walls that face up are the lightest.
+    upward = (start - end)[:, :1] / elements.norm(end - start)[:, None]
+    shades = (0.8 + 0.3 * upward) * np.array([0.35, 0.38, 0.43])
+    seen = elements.cross(_DEPTH, end - start) > 0
+    walls = np.stack([start, end, end + _DEPTH, start + _DEPTH], axis=1)
+    axes.add_collection(PolyCollection(list(walls[seen]), color=shades[seen], lw=0.3, zorder=0))
+    axes.add_collection(LineCollection(list(rim), colors="#22262b", lw=0.5))
