@@ -70,12 +70,8 @@ def displacement(
             points, sampler = _points(at, result.points), sampler_of(record_of(result).geometry)
             if not (inside := sampler.holds(points)).all():
                 raise InputError(f"the target's point {place(points[~inside][0])} is outside")
-            wanted = [
-                _numbers(
-                    "xyz"[axis], v(points.T.copy()) if callable(v) else v, len(points), "point"
-                )
-                for axis, v in given.items()
-            ]
+            values = {k: v(points.T.copy()) if callable(v) else v for k, v in given.items()}
+            wanted = [_numbers("xyz"[k], v, len(points), "point") for k, v in values.items()]
             last[:] = result.points, sampler.matrix(points), np.column_stack(wanted)
         found = (last[1] @ record_of(result).frame(step)["displacement"])[:, list(given)]
         return (found - last[2]).ravel() / np.sqrt(len(found))
@@ -109,9 +105,8 @@ def _points(at: Any, nodes: np.ndarray) -> np.ndarray:
         sides = [name for name, (axis, _) in FACES.items() if axis < nodes.shape[1]]
         axis, far = FACES[choice("at", at, sides)]
         levels = nodes[:, axis]
-        return nodes[
-            np.abs(levels - (levels.max() if far else levels.min())) <= 1e-9 * np.ptp(nodes)
-        ]
+        level = levels.max() if far else levels.min()
+        return nodes[np.abs(levels - level) <= 1e-9 * np.ptp(nodes)]
     try:
         points = np.atleast_2d(np.asarray(at, dtype=float))
     except (TypeError, ValueError):

@@ -95,9 +95,8 @@ def fitted(
 
     # Far out, where a polynomial is worst, and on no line of its grid.
     checks = np.zeros((4 * bool(len(spanned)), len(graded)))
-    checks[:, spanned] = np.sin(np.outer([1.2, 3.7, 5.1, 0.45], 1 + 4.3 * np.arange(len(spanned))))[
-        : len(checks)
-    ]
+    places = np.sin(np.outer([1.2, 3.7, 5.1, 0.45], 1 + 4.3 * np.arange(len(spanned))))
+    checks[:, spanned] = places[: len(checks)]
     for degree in range(_MOST_DEGREE + 1):
         blend = _combined(sample, *_interpolation(len(graded), spanned, degree))
         errors = [np.abs(blend(x) - sample(x)).max(initial=0) for x in checks]

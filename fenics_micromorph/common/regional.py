@@ -33,11 +33,10 @@ class Regional[Core]:
         given = {name.casefold(): core for name, core in self.by_name.items()}
         if sorted(given) != sorted(name.casefold() for name in names):
             missing = sorted(given.keys() - {name.casefold() for name in names})
+            hint = _NOT_FOUND.format(" or ".join(map(repr, missing))) if missing else ""
             raise InputError(
                 f"models are given for {sorted(self.by_name)}, "
-                f"but the specimen's regions are {sorted(names)}"
-                + _NOT_FOUND.format(" or ".join(map(repr, missing)))
-                * bool(missing)
+                f"but the specimen's regions are {sorted(names)}{hint}"
             )
         return [given[name.casefold()] for name in names]
 

@@ -79,9 +79,8 @@ class Family:
         points, anchor = blend(0, "shape", _NODES), self.model.cell
         origin = np.zeros(len(setting.values))
         graded = np.array([entry.graded for entry in setting.entries])
-        for corner in np.unique(
-            lattices.grid(*[(-1, 1)[: 1 + g] for g in graded]) * graded, axis=0
-        ):
+        corners = lattices.grid(*[(-1, 1) if own else (0,) for own in graded])
+        for corner in corners:
             with _at(_values(setting, corner)):
                 self._morph.check_unfolded(points(corner))
         mesh = replace(anchor.mesh, points=points(origin))

@@ -115,9 +115,8 @@ class _Copy:
         columns = np.zeros((len(used), len(base)))
         for column, k in zip(columns, used, strict=True):
             one, step = slice(k, k + 1), self._steps[k]
-            column[:] = (self._at(objective, one, step) - self._at(objective, one, -step)) / (
-                2 * step
-            )
+            ahead, behind = (self._at(objective, one, change) for change in (step, -step))
+            column[:] = (ahead - behind) / (2 * step)
         own, rows = np.nonzero(columns)
         entries = columns[own, rows], (rows, np.array(used, dtype=int)[own])
         return scipy.sparse.csr_matrix(entries, (len(base), len(self._vector)))
@@ -138,9 +137,8 @@ class _Copy:
         kept = self._vector[part].copy()
         self._vector[part] += change
         if self._buckled:
-            self._result.summary |= zip(
-                CRITICAL, self._vector[-len(CRITICAL) :].tolist(), strict=True
-            )
+            critical = self._vector[-len(CRITICAL) :].tolist()
+            self._result.summary |= zip(CRITICAL, critical, strict=True)
         value = np.atleast_1d(value_of(objective, self._result))
         self._vector[part] = kept
         return value

@@ -82,9 +82,8 @@ class Variables:
         if grid is not None and not chosen:
             raise InputError("a grid is for graded values: name them as graded=[...]")
         self._cell, extent, d = cell, specimen.extent(cell), cell.dimension
-        usual = np.clip(np.rint(np.divide(extent, _APART * cell.size)) + 1, 2, _LINES[d]).astype(
-            int
-        )
+        lines = np.rint(np.divide(extent, _APART * cell.size)).astype(int) + 1
+        usual = lines.clip(2, _LINES[d])
         shape = np.array(usual if grid is None else counts("grid", grid, _MOST_VARIABLES, d))
         sideways = np.arange(d) != 1
         shape[sideways & specimen.layered] = 1

@@ -119,13 +119,10 @@ class Layout:
         starting = {tuple(curve.points[0]): curve for curve in self.curves if self.graded}
         for before in self.curves:
             if after := starting.get(tuple(before.points[-1])):
-                steps = (
-                    np.diff(points, axis=0) for points in (before.points[-2:], after.points[:2])
-                )
-                kink = turn(*steps)[0]
-                found += [after.points[:1]] * bool(
-                    kink > _SHARP or (kink < -_SHARP and before.left != VOID)
-                )
+                ends = before.points[-2:], after.points[:2]
+                kink = turn(*(np.diff(points, axis=0) for points in ends))[0]
+                if kink > _SHARP or (kink < -_SHARP and before.left != VOID):
+                    found.append(after.points[:1])
         return np.concatenate(found)
 
     def to_corners(self, points: np.ndarray) -> np.ndarray:

@@ -31,12 +31,10 @@ class MeshLayout(Layout):
     def group_at(self, points: np.ndarray) -> np.ndarray:
         """See `Layout.group_at`."""
         low, high = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
-        flat = np.asarray(points, dtype=float).reshape(-1, 3)
-        flat = (
-            flat - np.rint((flat - (low + high) / 2) @ np.linalg.inv(self.lattice)) @ self.lattice
-        )
+        flat, middle = np.asarray(points, dtype=float).reshape(-1, 3), (low + high) / 2
+        flat = flat - np.rint((flat - middle) @ np.linalg.inv(self.lattice)) @ self.lattice
         images = flat + (lattices.around(1, 3) @ self.lattice)[:, None]
-        near = (np.abs(images - (low + high) / 2) <= (0.5 + 1e-9) * (high - low)).all(axis=2)
+        near = (np.abs(images - middle) <= (0.5 + 1e-9) * (high - low)).all(axis=2)
         found = locating.holding(self.mesh, images[near])
         groups = np.full(len(flat), VOID)
         groups[np.nonzero(near)[1][found >= 0]] = self.mesh.groups[found[found >= 0]]

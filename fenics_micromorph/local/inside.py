@@ -304,13 +304,11 @@ class Inside:
     def _note_strays(self, cells: RegionCells) -> None:
         if strays := cells.strays:
             worst = max(strays, key=strays.__getitem__)
+            more = f", and {len(strays) - 1} more differ too" if len(strays) > 1 else ""
             warn_here(
                 f"solved again, the cell at {place(self._geometry['gauss_points'][worst])} has a "
-                f"stress that is {100 * strays[worst]:.2g} % from the run's"
-                + f", and {len(strays) - 1} more differ too"
-                * (len(strays) > 1)
-                + ": it has found another branch, or a surrogate was that far off, so these "
-                "fields are not the run's"
+                f"stress that is {100 * strays[worst]:.2g} % from the run's{more}: it has found "
+                "another branch, or a surrogate was that far off, so these fields are not the run's"
             )
 
 

@@ -26,10 +26,7 @@ type Contents = tuple[np.ndarray, list[Block]]
 
 def whole(values: np.ndarray) -> np.ndarray:
     """Return numbers as integers, or raise `ValueError` if some are not whole."""
-    if (
-        values.dtype.kind == "f"
-        and not ((np.abs(values) < 2**53) & (np.rint(values) == values)).all()
-    ):
+    if values.dtype.kind == "f" and not np.all((abs(values) < 2**53) & (values.round() == values)):
         raise ValueError("a count or a node's number is not a whole number")
     return values.astype(int)
 

@@ -38,9 +38,8 @@ def scale(colour: Colour, values: np.ndarray) -> ScalarMappable:
     if colour.signed:
         return ScalarMappable(symmetric(largest, 1 if colour is ROTATION else 1e-30), SIGNED)
     low = values.min()
-    return ScalarMappable(
-        Normalize(low, max(values.max(), low + 1e-4 * largest + 1e-30)), "viridis"
-    )
+    high = max(values.max(), low + 1e-4 * largest + 1e-30)
+    return ScalarMappable(Normalize(low, high), "viridis")
 
 
 def label(colour: Colour, dimension: int) -> str:
@@ -112,6 +111,14 @@ def paint(
     style |= {"facecolors": values} if flat else {"shading": "gouraud"}
     # The layout would make a path of each triangle, though they all lie within the axes.
     return axes.tripcolor(surface, *([] if flat else [values]), in_layout=False, **style)
+
+
+def tidy(axes: Axes, legend: bool = True) -> None:
+    """Give a graph a faint grid, an open frame and, if it has labels, a legend."""
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if legend and axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False)
 
 
 def finished(axes: Axes, path: Location | None, dpi: int = 170) -> Figure:

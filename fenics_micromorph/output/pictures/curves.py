@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fenics_micromorph.common.aliases import Arrays, Location
 from fenics_micromorph.output.overlay import Overlay
-from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes
+from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes, tidy
 from fenics_micromorph.output.pictures.lettering import plain
 from fenics_micromorph.output.record import Record
 from fenics_micromorph.output.response import Quantity
@@ -23,7 +23,7 @@ def draw_curves(
     """See `Result.plot`."""
     for axes in given_axes(ax):
         _history(axes, overlay, step)
-        _tidy(axes)
+        tidy(axes)
         return finished(axes, path)
     geometry, steps = record.geometry, record.steps
     figure = Picture(figsize=(11, 4), layout="constrained")
@@ -48,15 +48,8 @@ def draw_curves(
         pattern.set_visible(False)
         pattern.get_gridspec().set_width_ratios([1.7, 1, 1e-3])
     for axes in (history, mean, pattern):
-        _tidy(axes)
+        tidy(axes)
     return finished(history, path)
-
-
-def _tidy(axes: Axes) -> None:
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False)
 
 
 def _history(axes: Axes, overlay: Overlay, step: int) -> None:
@@ -111,13 +104,8 @@ def _centre_line(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Cu
     line, sampler = np.tile(geometry["extent"] / 2, (1201, 1)), sampler_of(geometry)
     line[:, 1] *= np.linspace(0, 2, len(line))
     at_line, inside = sampler.matrix(line), sampler.holds(line)[:, None]
-    u, pattern = (
-        np.where(inside, at_line @ field, np.nan).T
-        for field in (
-            step["displacement"],
-            step["v"] if "v" in step else step["deviation"][:, None],
-        )
-    )
+    fields = step["displacement"], step["v"] if "v" in step else step["deviation"][:, None]
+    u, pattern = (np.where(inside, at_line @ field, np.nan).T for field in fields)
     if "v" not in step:
         return line[:, 1], {r"$\bar u_1$": u[0], r"$\bar u_2$": u[1]}, {r"$\sigma$": pattern[0]}
     amplitudes = {f"$v_{{{k}}}$": v for k, v in enumerate(pattern, 1)}
@@ -128,9 +116,8 @@ def _bands(geometry: Arrays, step: Arrays) -> tuple[np.ndarray, Curves, Curves]:
     """A DNS has no smooth fields, so average it over bands that are one hole spacing high."""
     y, u, height = geometry["points"][:, 1], step["displacement"], geometry["extent"][1]
     number = max(round(height / float(geometry["size"])), 2)
-    band = np.unique(np.minimum(y / height * number, number - 1).astype(int), return_inverse=True)[
-        1
-    ]
+    levels = np.minimum(y / height * number, number - 1).astype(int)
+    band = np.unique(levels, return_inverse=True)[1]
 
     def means(values: np.ndarray) -> np.ndarray:
         return np.bincount(band, values) / np.bincount(band)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fenics_micromorph.common.aliases import Location
-from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes
+from fenics_micromorph.output.pictures.canvas import LINES, Picture, finished, given_axes, tidy
 
 
 def draw_map(
@@ -44,10 +44,6 @@ def draw_map(
     unrolled.set(ylabel="critical strain (%)", yscale="log", xticks=np.arange(-135, 226, 45))
     unrolled.yaxis.set_major_formatter("{x:g}")
     unrolled.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "235" else "")
-    legend = plane if len(given) == 1 else unrolled
-    if legend.get_legend_handles_labels()[0]:
-        legend.legend(frameon=False)
-    for axes in (plane, unrolled):
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
+    tidy(plane, legend=len(given) == 1)
+    tidy(unrolled, legend=len(given) != 1)
     return finished(plane, path)
