@@ -39,7 +39,9 @@ def _mean_lengths(cell: Cell, modes: np.ndarray) -> np.ndarray:
     basis = lattices.reduced(cell.lattice)
     copies = (cell.mesh.points + (lattices.around(1) @ basis)[:, None]).reshape(-1, 2)
     source = np.tile(np.arange(len(cell.mesh.points)), 9)
-    near = np.abs(copies @ np.linalg.inv(basis)).max(axis=1) < 1.1
+    # Far from the samples, only the walls matter.
+    reach = np.where(np.isin(source, elements.rim(cell.mesh)[0]), 1.1, 0.65)
+    near = np.abs(copies @ np.linalg.inv(basis)).max(axis=1) < reach
     copies, source = copies[near], source[near]
     distinct = np.unique(elements.coincident(copies, 1e-4 * cell.size))
 

@@ -1,13 +1,13 @@
 """Follow a cell's path to its first instability, be that sharp or rounded off."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from fenics_micromorph.bloch.cell_path import CellPath, State
-from fenics_micromorph.bloch.zone import Wave
+from fenics_micromorph.bloch.zone import Wave, period
 from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.solvers.critical import CriticalSearch, summit
 
@@ -28,7 +28,7 @@ class Onset:
     Attributes:
         state: The last one: just before a sharp bifurcation, or at a rounded one.
         load: The critical load, or None.
-        margins: The lowest μ there, of each wave that is near buckling.
+        margins: The lowest μ there, of the waves that are followed, and of their companions.
         long_wave: That of waves without end.
         rounded: Whether the cell's own pattern grows fastest there, with no loss of stability.
     """
@@ -50,33 +50,40 @@ def first_onset(
 ) -> Onset:
     """Find the first instability of the cell itself or, with `waves`, of the whole medium.
 
-    An eigenvalue costs many factorisations, and a test of its sign costs one. So a wave is only
-    tested, each time that the strain has doubled and at the end. If it fails, the search starts
-    again, and follows its eigenvalue. The `likely` waves are followed from the start, and then it
-    starts again only for a wave that buckles before them.
+    An eigenvalue costs many solves, and a test of its sign costs none. So a wave is only tested,
+    each time that the strain has doubled and at the end. If some fail, the search starts again, and
+    follows the eigenvalue of the softest. The `likely` waves are followed from the start.
     """
     followed = list(dict.fromkeys([(Fraction(0),) * path.kinematics.dimension, *likely]))
     while True:
-        others, due, soft = [wave for wave in waves if wave not in followed], _FIRST_TEST, []
+        others, due, soft = [wave for wave in waves if wave not in followed], _FIRST_TEST, {}
         for onset in _approach(path, progress, followed, bool(waves)):
             strain = np.abs(onset.state.q * path.kinematics.units).max()
             if onset.load is None and strain >= due:
                 due = 2 * strain
-                if soft := _soft_waves(path, onset, others, False):
+                if soft := _softest(path, onset, others):
                     break
-        if not (soft := soft or _soft_waves(path, onset, others, not likely)):
-            return onset
-        followed += soft
+        if not (soft := soft or _softest(path, onset, others)):
+            return replace(onset, margins=onset.margins | _companions(path, onset.margins, others))
+        followed += [*soft, *_companions(path, soft, others)]
 
 
-def _soft_waves(path: CellPath, onset: Onset, waves: list[Wave], close: bool) -> list[Wave]:
-    """The waves that may buckle first, if any has buckled or, with `close`, is about to."""
+def _softest(path: CellPath, onset: Onset, waves: list[Wave]) -> dict[Wave, float]:
+    """The wave with the lowest μ, if it buckles before those that are followed."""
     path.bloch.load(onset.state.q, onset.state.cell.w[0])
-    sharp = onset.load is not None and not onset.rounded
-    lowest = onset.lowest if sharp else 0.0
-    if not (sharp and close) and not any(path.bloch.below(waves, lowest)):
-        return []
-    return list(path.bloch.below(waves, lowest + CLOSE))
+    lowest, found = onset.lowest if onset.load is not None and not onset.rounded else 0.0, {}
+    for wave in waves:
+        if any(path.bloch.below([wave], lowest)):
+            found = {wave: (lowest := min(path.bloch.modes(wave)[0][0], lowest))}
+    return found
+
+
+def _companions(path: CellPath, margins: dict[Wave, float], waves: list[Wave]) -> dict[Wave, float]:
+    """The μ of other waves that have the period of the softest, and are close to it."""
+    first = min(margins, key=margins.__getitem__)
+    alike = [wave for wave in waves if wave != first and period(wave) == period(first)]
+    close = list(path.bloch.below(alike, margins[first] + CLOSE))
+    return {wave: path.bloch.modes(wave)[0][0] for wave in close}
 
 
 def _approach(

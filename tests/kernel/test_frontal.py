@@ -44,7 +44,7 @@ def test_it_eliminates_all_but_the_kept_unknowns(shape, width, share):
     n, expected = frontal.pivots, random.normal(size=len(matrix))
     assert frontal.factorise()
     left = matrix[n:, n:] - matrix[n:, :n] @ np.linalg.solve(matrix[:n, :n], matrix[:n, n:])
-    assert np.tril(frontal.remainder()) == pytest.approx(np.tril(left), abs=1e-9)
+    assert np.abs(np.tril(frontal.remainder() - left)).max(initial=0) < 1e-9
     x = matrix @ expected
     frontal.forward(x)
     x[n:] = np.linalg.solve(left, x[n:])
