@@ -86,6 +86,10 @@ def _draw_preview(*arguments: _Any) -> _Any:
 
 
 _shown.painters.append(_draw_preview)
+if not _gc.get_freeze_count():
+    # This makes them the oldest generation, with no search through them.
+    _gc.freeze()
+    _gc.unfreeze()
 if _collecting:
     _gc.enable()
 parallel.abort_on_uncaught_errors()
