@@ -57,11 +57,12 @@ class CriticalSearch:
             return np.inf
         longest = _APPROACH * self._gap()
         if self._surges(speed) and self._gap() * self.steepest > 1.2 * margin:
+            over, step = _OVER * margin / self.steepest, abs(load - before)
+            at, _, speeds = np.array(self.samples[-3:]).T
+            if np.polyval(np.polyfit(at - load, speeds, len(at) - 1), 2 * over * direction) < speed:
+                return min(longest, over, CLUSTER * abs(load))
             # A speed that hardly changes has no narrow peak ahead.
-            flat = abs(speed - slower) < 0.03 * speed
-            return min(
-                longest, max(_OVER * margin / self.steepest, 1.2 * flat * abs(load - before))
-            )
+            return min(longest, max(over, 1.2 * step * (abs(speed - slower) < 0.03 * speed)))
         return longest
 
     def is_hasty(self, load: float, margin: float, speed: float) -> bool:

@@ -31,9 +31,11 @@ def lowest_eigenpair(
         for k in range(_VECTORS):
             basis[k], pushes[k] = mode / norm, push / norm
             mode = solve(pushes[k])
-            parts = comm.allreduce(pushes[: k + 1] @ mode)
-            mode -= parts @ basis[: k + 1]
-            diagonal.append(parts[k])
+            diagonal.append(0.0)
+            # Near rest, a solve gives back almost what it got, and one pass leaves round-off.
+            for _ in range(2):
+                mode -= (parts := comm.allreduce(pushes[: k + 1] @ mode)) @ basis[: k + 1]
+                diagonal[k] += parts[k]
             values, vectors = scipy.linalg.eigh_tridiagonal(diagonal, beside)
             push = metric(mode)
             beside.append(norm := np.sqrt(abs(comm.allreduce(mode @ push))))

@@ -9,7 +9,7 @@ from fenics_micromorph.solvers.problem import Evaluation, Hessian, Problem, Step
 
 # Bounds on Newton's decrement relative to the energy, which is the square of the relative error:
 # for a state that is reported, and for one that is only passed.
-REPORTED, PASSED = 1e-16, 1e-8
+REPORTED, PASSED = 1e-18, 1e-8
 # Condensed unknowns enter the gradient corrected to first order, so they may be rougher.
 _INNER = 1e-12
 ENERGY_NOISE = 1e-11
