@@ -129,14 +129,14 @@ class FieldProblem(Problem, ABC):
         self.load, forces = load, self._move(x, load)
         if self.means:
             self.means.update()
-        stored, *facts = self._stored_energy(exact)
+        stored = self._stored_energy(exact)
         self._internal = self._internal_forces()
         gradient = self.unknowns.reduce(self._internal - forces)
-        energy = stored - self.dot(forces, self.field.x.array)
-        scale = abs(stored) + 1e-6 * self._modulus * self.area
+        energy = stored.energy - self.dot(forces, self.field.x.array)
+        scale = abs(stored.energy) + 1e-6 * self._modulus * self.area
         for part in self._carried() if exact else ():
             part.used = part.found.copy()
-        return Evaluation(energy, gradient, scale, *facts, *self._lags())
+        return Evaluation(energy, gradient, scale, *stored[1:], *self._lags())
 
     def _move(self, x: np.ndarray, load: float) -> np.ndarray:
         """Set the field and the given entries, and return the applied forces."""
@@ -187,9 +187,8 @@ class FieldProblem(Problem, ABC):
         strains = np.append(pushed / (self.boundary.section * self._modulus), given * units)
         size = np.abs(np.append(moved, self.boundary.width * strains)).max(initial=0.0)
         gradient = self.unknowns.reduce(product - pushed + forces)
-        return Push(
-            gradient, *total(self.comm, work, stiffness), self.comm.allreduce(size, MPI.MAX)
-        )
+        work, stiffness = total(self.comm, work, stiffness)
+        return Push(gradient, work, stiffness, self.comm.allreduce(size, MPI.MAX))
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`. For a while, the field and the given entries are changes."""

@@ -73,13 +73,10 @@ class UniformProblem(CellProblem, Problem):
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
         """See `Problem.evaluate`."""
         self.load, (given, stress) = load, self._given(load)
-        stored, *facts = self.cells.update(self._rows(given, x), exact)
+        stored = self.cells.update(self._rows(given, x), exact)
         gradient = (self.cells.responses.stress - stress)[:, self.labels].ravel()
-        energy, scale = (
-            stored - self.dot(stress[self.labels], x),
-            abs(stored) + 1e-6 * self._modulus,
-        )
-        return Evaluation(energy, gradient, scale, *facts)
+        energy = stored.energy - self.dot(stress[self.labels], x)
+        return Evaluation(energy, gradient, abs(stored.energy) + 1e-6 * self._modulus, *stored[1:])
 
     def hessian(self, share: float = 1.0, far: bool = False) -> DenseHessian:
         """See `Problem.hessian`."""
@@ -93,7 +90,8 @@ class UniformProblem(CellProblem, Problem):
         work = (self.cells.responses.stress @ moved - self.cells.q @ pushed).sum()
         change = self._tangent @ moved
         size = np.abs([moved * self.kinematics.units, pushed / self._modulus]).max()
-        return Push((change - pushed)[self.labels], *total(self.comm, work, moved @ change), size)
+        work, stiffness = total(self.comm, work, moved @ change)
+        return Push((change - pushed)[self.labels], work, stiffness, size)
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""

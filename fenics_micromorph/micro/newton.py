@@ -251,14 +251,18 @@ class CellSolver:
                 break
             # The way up to a saddle is allowed for.
             rise = 2 * ~new.stable * np.abs(new.released)
-            now.go_on(lower, new.stable, error, energy + rise, energy + rise - new.lag)
+            # At first it may be the foreseen pressure that is wrong.
+            merit = energy + rise - new.lag * (iteration > 0)
+            now.go_on(lower, new.stable, error, energy + rise, merit)
             patient = (
                 switched[rows]
                 | (now.error < NEAR_SADDLE)
                 | (effort.snaps & (short[rows] | (now.error < FAR)))
             )
-            spent = (iteration + 1 >= effort.iterations) | (now.shift > 0) & (not effort.snaps)
-            going = ~done & (patient | ~spent) & (lower | (iteration > 0))
+            now.descended |= (now.shift > 0) & (not effort.snaps)
+            going = (
+                ~done & (patient | (iteration + 1 < effort.iterations)) & (lower | (iteration > 0))
+            )
             if not going.any():
                 break
             base, same = (q[rows], cells.w[rows]), lower & (now.length == 0)

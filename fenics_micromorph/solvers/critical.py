@@ -81,7 +81,7 @@ class CriticalSearch:
         start, higher, _ = self.samples[-1]
         if len(self.samples) > 1 and (load - start) * (start - self.samples[-2][0]) < 0:
             self.samples = self.samples[-1:]
-        self.samples = [*self.samples[-3:], (load, margin, speed)]
+        self.samples = [*self.samples[-4:], (load, margin, speed)]
         self.least_speed = min(self.least_speed or speed, speed or self.least_speed)
         self.least_margin = min(self.least_margin, margin)
         if self.load is None:
@@ -134,7 +134,7 @@ def summit(loads: np.ndarray, speeds: np.ndarray) -> float:
     """The load of the largest speed, which lies around the last sample but one."""
     steps = np.abs(np.diff(loads))
     # A sample that is far back would bend the curve falsely.
-    count = 3 + (len(loads) > 3 and steps[0] < 3 * steps[1])
-    curve = np.polynomial.Polynomial.fit(loads[-count:], speeds[-count:], count - 1)
+    count = 3 + int(np.cumprod(steps[-3::-1] < 3 * steps[-2:].max()).sum())
+    curve = np.polynomial.Polynomial.fit(loads[-count:], 1 / speeds[-count:], count - 1)
     around = np.linspace(loads[-3], loads[-1], 2001)
-    return float(around[curve(around).argmax()])
+    return float(around[curve(around).argmin()])
