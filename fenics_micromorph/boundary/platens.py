@@ -1,5 +1,7 @@
 """Whether a specimen has passed through a platen."""
 
+import itertools
+
 import numpy as np
 
 from fenics_micromorph.boundary.supports import Boundary
@@ -25,17 +27,20 @@ def through_platen(boundary: Boundary, u: np.ndarray, size: float) -> str | None
     A platen is taken to extend from each flat side that is moved as one along its normal.
     That of a narrow side is no wider than the side.
     """
-    points, moved = boundary.mesh.points, boundary.mesh.points + u
-    sides, slack = _sides(points), 1e-9 * np.ptp(points)
-    for name in boundary.support_names:
-        nodes = np.unique(boundary.mesh.boundaries[name])
-        for axis, (side, sign) in sides:
-            on_side = np.abs(points[:, axis] - side) < slack
-            whole = np.array_equal(np.flatnonzero(on_side), nodes) and len(nodes) > 1
-            if whole and boundary.held[nodes, axis].all() and np.ptp(u[nodes, axis]) < slack:
-                beyond = sign * (moved[:, axis] - moved[nodes[0], axis])
+    points, slack = boundary.mesh.points, 1e-9 * boundary.width
+    for name, axis in itertools.product(boundary.support_names, range(points.shape[1])):
+        nodes, x = np.unique(boundary.mesh.boundaries[name]), points[:, axis]
+        if len(nodes) < 2 or not boundary.held[nodes, axis].all():
+            continue
+        if max(np.ptp(x[nodes]), np.ptp(u[nodes, axis])) >= slack:
+            continue
+        level = x[nodes[0]]
+        # A whole side has all other nodes behind it.
+        for sign, behind in ((-1, x > level + slack), (1, x < level - slack)):
+            if np.count_nonzero(behind) + len(nodes) == len(x):
+                beyond = sign * (x + u[:, axis] - level - u[nodes[0], axis])
                 if beyond.max() > _THROUGH * size:
-                    beyond[_beside(points, moved, nodes, axis)] = 0
+                    beyond[_beside(points, points + u, nodes, axis)] = 0
                 if beyond.max() > _THROUGH * size:
                     point = place(points[beyond.argmax()])
                     return f"the point X = {point} has passed through the platen at {name!r}"
@@ -48,8 +53,3 @@ def _beside(points: np.ndarray, moved: np.ndarray, nodes: np.ndarray, axis: int)
     narrow[axis] = False
     clear = (moved < moved[nodes].min(axis=0)) | (moved > moved[nodes].max(axis=0))
     return clear[:, narrow].any(axis=1)
-
-
-def _sides(points: np.ndarray) -> list[tuple[int, tuple[float, int]]]:
-    """Each side of the bounding box: its axis, its coordinate, and which way is out."""
-    return [(i, side) for i, x in enumerate(points.T) for side in ((x.min(), -1), (x.max(), 1))]

@@ -1,7 +1,9 @@
 """What the homogenized and the resolved specimen share: a nodal field under conditions."""
 
+import contextlib
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -28,7 +30,7 @@ from fenics_micromorph.fem.system import (
     total,
 )
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.solvers.problem import Evaluation, Problem, Push
+from fenics_micromorph.solvers.problem import Evaluation
 
 
 class Stored(NamedTuple):
@@ -38,10 +40,9 @@ class Stored(NamedTuple):
     error: float = 0.0
     branched: bool = False
     revised: float = 0.0
-    touching: bool = False
 
 
-class FieldProblem(Problem, ABC):
+class FieldProblem(ABC):
     """A `Problem` for a distributed field whose first components are the displacement.
 
     A subclass states its weak form with `set_forms`, and computes its stored energy.
@@ -102,12 +103,12 @@ class FieldProblem(Problem, ABC):
         """Bring the state up to date with the field."""
 
     @abstractmethod
-    def _mean_strain(self) -> float:
-        """The root mean square change of F that the field stands for."""
+    def _mean_strain(self, even: bool) -> float:
+        """A mean of the change of F that the field stands for; if `even`, the root mean square."""
 
     @abstractmethod
-    def _given_rates(self, change: np.ndarray) -> tuple[np.ndarray, float, float]:
-        """This rank's parts of the first three in a `Push`, for a change of the given entries."""
+    def _given_forces(self, change: np.ndarray) -> np.ndarray:
+        """This rank's contributions to the gradient's change with the given entries."""
 
     def _given_values(self) -> np.ndarray:
         return np.array([float(constant) for constant in self.given])
@@ -129,14 +130,14 @@ class FieldProblem(Problem, ABC):
         self.load, forces = load, self._move(x, load)
         if self.means:
             self.means.update()
-        stored = self._stored_energy(exact)
+        stored, error, branched, revised = self._stored_energy(exact)
         self._internal = self._internal_forces()
         gradient = self.unknowns.reduce(self._internal - forces)
-        energy = stored.energy - self.dot(forces, self.field.x.array)
-        scale = abs(stored.energy) + 1e-6 * self._modulus * self.area
+        energy = stored - self.dot(forces, self.field.x.array)
+        scale = abs(stored) + 1e-6 * self._modulus * self.area
         for part in self._carried() if exact else ():
             part.used = part.found.copy()
-        return Evaluation(energy, gradient, scale, *stored[1:], *self._lags())
+        return Evaluation(energy, gradient, scale, error, branched, revised, *self._lags())
 
     def _move(self, x: np.ndarray, load: float) -> np.ndarray:
         """Set the field and the given entries, and return the applied forces."""
@@ -152,58 +153,118 @@ class FieldProblem(Problem, ABC):
     def _lags(self) -> np.ndarray:
         return total(self.comm, *sum((part.lags() for part in self._carried()), np.zeros(2)))
 
-    def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.aim`."""
-        if not self._carried():
-            return 0.0
-        self._move(x, load)
+    def _foreseen(
+        self, change: np.ndarray, load: float, new_load: float
+    ) -> list[tuple[Carried, np.ndarray]]:
+        """The pressures after a step from the present field."""
         moved, _, given = self._changes(load, new_load)
         self.unknowns.expand(change, moved)
-        for part in self._carried():
-            part.aim(part.foreseen((self.field.x.array, self._given_values()), (moved, given)))
+        start = self.field.x.array, self._given_values()
+        return [(part, part.foreseen(start, (moved, given))) for part in self._carried()]
+
+    def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.aim`."""
+        self._move(x, load)
+        for part, pressures in self._foreseen(change, load, new_load):
+            part.aim(pressures)
         return float(self._lags()[1])
 
-    def hessian(self, share: float = 1.0, far: bool = False) -> NodalHessian:
-        """See `Problem.hessian`."""
-        for part in self._carried() if share < 1 else ():
+    def settle(self, share: float) -> None:
+        """See `Problem.settle`."""
+        for part in self._carried():
             part.settle(share)
+
+    def relief(self, change: np.ndarray) -> float:
+        """See `Problem.relief`."""
+        foreseen = self._foreseen(change, self.load, self.load)
+        return float(total(self.comm, sum(part.relieved(p) for part, p in foreseen))[0])
+
+    def hessian(self) -> NodalHessian:
+        """See `Problem.hessian`."""
         if self.means:
             self.means.hold()
-        self._hessian.assemble(self._couplings(far))
+        self._hessian.assemble(self._couplings())
         return self._hessian
 
-    def _couplings(self, far: bool) -> Couplings | None:
+    def _couplings(self) -> Couplings | None:
         """What the Hessian has beside its form."""
         return None
 
-    def push(self, load: float, new_load: float) -> Push:
-        """See `Problem.push`."""
+    def gradient_change(self, load: float, new_load: float) -> np.ndarray:
+        """See `Problem.gradient_change`."""
         moved, pushed, given = self._changes(load, new_load)
-        forces, work, stiffness = self._given_rates(given) if given.any() else (0.0, 0.0, 0.0)
-        product, u = self._hessian.local_product(moved), self.field.x.array
-        work += (self._internal - self._conditions(load)[1]) @ moved - pushed @ u
-        stiffness += moved @ (product + 2 * (forces - pushed))
-        units = [entry.unit(self._modulus) for entry in self.boundary.loading.given]
-        strains = np.append(pushed / (self.boundary.section * self._modulus), given * units)
-        size = np.abs(np.append(moved, self.boundary.width * strains)).max(initial=0.0)
-        gradient = self.unknowns.reduce(product - pushed + forces)
-        work, stiffness = total(self.comm, work, stiffness)
-        return Push(gradient, work, stiffness, self.comm.allreduce(size, MPI.MAX))
+        change = self._hessian.local_product(moved) - pushed
+        return self.unknowns.reduce(change + self._given_forces(given) if given.any() else change)
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.distance`. For a while, the field and the given entries are changes."""
+        """See `Problem.distance`."""
+        with self._field_of(change, load, new_load):
+            return self._mean_strain(even=False)
+
+    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.spread`."""
+        with self._field_of(change, load, new_load):
+            return self._mean_strain(even=True)
+
+    def inner_stride(self) -> np.ndarray:
+        """See `Problem.inner_stride`."""
+        return np.zeros(3)
+
+    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.inner_distance`."""
+        return 0.0
+
+    def load_change(self, load: float, new_load: float) -> float:
+        """See `Problem.load_change`."""
+        moved, pushed, given = map(np.abs, self._changes(load, new_load))
+        width, units = (
+            self.boundary.width,
+            [g.unit(self._modulus) for g in self.boundary.loading.given],
+        )
+        strains = np.append(pushed / (self.boundary.section * self._modulus), given * units)
+        largest = max(moved.max(initial=0.0), width * strains.max(initial=0.0))
+        return self.comm.allreduce(largest, MPI.MAX)
+
+    def _changes(self, load: float, new_load: float) -> list[np.ndarray]:
+        pairs: Any = zip(self._conditions(new_load), self._conditions(load), strict=True)
+        return [np.subtract(new, old) for new, old in pairs]
+
+    @contextlib.contextmanager
+    def _field_of(self, change: np.ndarray, load: float, new_load: float) -> Iterator[None]:
+        """For a while, let the field and the given entries be their changes in a step."""
         values = self.field.x.array
         kept = values.copy(), self._given_values()
         values[:], _, given = self._changes(load, new_load)
         self._give(given)
         self.unknowns.expand(change, values)
-        distance, values[:] = self._mean_strain(), kept[0]
+        yield
+        values[:] = kept[0]
         self._give(kept[1])
-        return distance
 
-    def _changes(self, load: float, new_load: float) -> list[np.ndarray]:
-        pairs: Any = zip(self._conditions(new_load), self._conditions(load), strict=True)
-        return [np.subtract(new, old) for new, old in pairs]
+    def perturbed(self, x: np.ndarray) -> np.ndarray:
+        """See `Problem.perturbed`."""
+        return x
+
+    def coherent(self, x: np.ndarray) -> np.ndarray:
+        """See `Problem.coherent`."""
+        return x
+
+    def inner_margin(self) -> float:
+        """See `Problem.inner_margin`."""
+        return np.inf
+
+    def note_equilibrium(self) -> None:  # noqa: B027
+        """See `Problem.note_equilibrium`."""
+
+    def confirm(self) -> bool:
+        """See `Problem.confirm`."""
+        return True
+
+    def commit(self) -> None:  # noqa: B027
+        """See `Problem.commit`."""
+
+    def rollback(self) -> None:  # noqa: B027
+        """See `Problem.rollback`."""
 
     def nodal_field(self) -> np.ndarray:
         """The whole field by input node and component, on every rank."""

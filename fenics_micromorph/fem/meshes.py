@@ -11,6 +11,7 @@ from dolfinx import cpp, fem, graph
 from dolfinx import mesh as dolfinx_mesh
 
 from fenics_micromorph.fem.communicators import ensure_communicators
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.mesh import Mesh
 
 
@@ -43,20 +44,21 @@ def lagrange(shape: str, degree: int, components: int) -> Any:
 def distribute(mesh: Mesh, comm: MPI.Comm, leaders: np.ndarray | None = None) -> dolfinx_mesh.Mesh:
     """The DOLFINx mesh, with its elements spread evenly over the ranks, each with its leader."""
     ensure_communicators()
-    points = np.ascontiguousarray(mesh.points[:, mesh.axes])
-    element = lagrange(mesh.shape, mesh.degree, points.shape[1])
-    mine = slice(None) if comm.rank == 0 else slice(0)
+    element = lagrange(mesh.shape, mesh.degree, len(mesh.axes))
+
+    def share(rows: np.ndarray) -> np.ndarray:
+        return np.array_split(rows, comm.size)[comm.rank]
 
     def partitioner(*_: Any) -> Any:
-        follows = (np.arange(len(mesh.elements)) if leaders is None else leaders)[mine]
-        owners = even_parts(points[mesh.elements[follows]].mean(axis=1), comm.size)[follows]
-        return graph.adjacencylist(owners.reshape(-1, 1))._cpp_object
+        follows = np.arange(len(mesh.elements)) if leaders is None else leaders
+        owners = even_parts(elements.centres(mesh)[follows], comm.size)[follows]
+        return graph.adjacencylist(share(owners).reshape(-1, 1))._cpp_object
 
     return dolfinx_mesh.create_mesh(
         comm,
-        mesh.elements[mine],
+        share(mesh.elements),
         ufl.Mesh(element),
-        points[mine],
+        np.ascontiguousarray(share(mesh.points)[:, mesh.axes]),
         partitioner if comm.size > 1 else None,
     )
 

@@ -37,14 +37,14 @@ def at_degree(mesh: Mesh, degree: int) -> Mesh:
     first, which = firsts(blend_keys(mesh.elements, table).ravel())
     inner = used.sum() + which.reshape(len(mesh.elements), len(table))
     rows = np.hstack([vertices[mesh.elements[:, :corners]], inner])
-    # From an old node, so that a flat side stays flat to the last digit.
-    origins, nodal = np.abs(table).argmax(axis=1), mesh.points.T[:, mesh.elements]
-    moves = nodal @ (table - np.eye(table.shape[1])[origins]).T
-    moves, starts = (
-        x.reshape(mesh.dimension, -1).take(first, 1) for x in (moves, nodal[..., origins])
-    )
-    moves[np.abs(moves) <= 1e-14 * np.abs(starts)] = 0
-    points = np.ascontiguousarray(np.vstack([mesh.points[used], (starts + moves).T]))
+    points = np.empty((used.sum() + len(first), mesh.dimension))
+    origins = np.abs(table).argmax(axis=1)
+    for old, own in zip(mesh.points.T, points.T, strict=True):
+        # From an old node, so that a flat side stays flat to the last digit.
+        nodal = old.take(mesh.elements)
+        starts = nodal.take(origins, axis=1).take(first)
+        moves = (nodal @ (table - np.eye(table.shape[1])[origins]).T).take(first)
+        own[:] = np.append(old[used], starts + moves * (np.abs(moves) > 1e-14 * np.abs(starts)))
     new = replace(mesh, points=points, elements=rows)
     named = {
         name: vertices[own[:, : mesh.corners]]

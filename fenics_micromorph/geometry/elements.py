@@ -149,14 +149,21 @@ def doubles(arcs: np.ndarray) -> np.ndarray:
 
 
 def against(mesh: Mesh, rows: np.ndarray, other: Mesh) -> np.ndarray:
-    """Return which of another mesh's `facets` lies against each facet, by its vertices, or -1."""
-    corners = mesh.corners
-    own, theirs = rows[:, REVERSED[corners]], facets(other)[0][:, :corners]
-    pairs = (mesh.points, own), (other.points, theirs)
-    used = [np.bincount(ends.ravel(), minlength=len(points)) > 0 for points, ends in pairs]
-    points = np.vstack([mesh.points[used[0]], other.points[used[1]]])
-    first = coincident(points, 1e-12 * np.ptp(points))[np.concatenate(used).cumsum() - 1]
-    return find_facets(first[theirs + len(mesh.points)], first[own], corners)
+    """Return which of another plane mesh's `facets` has the ends of each facet, or -1."""
+    scale = 1e9 * np.pi / np.ptp(mesh.points)
+    own = _codes(np.rint(scale * mesh.points.take(rows[:, 1::-1], axis=0)))
+    ends = other.elements[:, shapes.facets(other.shape, 1)].reshape(-1, 2)
+    theirs = _codes(np.rint(scale * other.points)).take(ends)
+    first, which = firsts(np.concatenate([theirs, own]) @ _MIXERS[:2])
+    found = first[which[len(theirs) :]]
+    return np.where(found < len(theirs), found, -1)
+
+
+def _codes(points: np.ndarray) -> np.ndarray:
+    """Return a number for each point, which only the very same points share."""
+    bits = (points + 0.0).view(np.uint64)
+    codes = (bits ^ bits >> 32) @ _MIXERS[: points.shape[-1]]
+    return codes ^ codes >> 29
 
 
 def with_boundaries(mesh: Mesh, ends: dict[str, np.ndarray]) -> Mesh:
@@ -235,8 +242,7 @@ def coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
     result, crowded = np.arange(len(points)), _crowded(points, 2 * tolerance)
     first, own = np.arange(len(crowded)), points[crowded] / (2 * tolerance)
     for offset in itertools.product((0, 0.5), repeat=points.shape[1]):
-        steps = np.floor(own + offset).view(np.uint64)
-        box = firsts((steps ^ steps >> 32) @ _MIXERS[: points.shape[1]])[1]
+        box = firsts(_codes(np.floor(own + offset)))[1]
         lowest = np.full(len(crowded), len(crowded))
         np.minimum.at(lowest, box, first)
         first = lowest[box]

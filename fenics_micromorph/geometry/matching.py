@@ -36,11 +36,14 @@ def firsts(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where each distinct key is first met, in that order, and which of them each key is."""
     # `np.unique` takes a stable sort for this, which is several times slower.
     order = keys.argsort()
-    new = np.diff(keys[order], prepend=keys[order[:1]] + 1) != 0
-    first = np.minimum.reduceat(order, np.flatnonzero(new))
-    met, which = np.zeros(len(keys), dtype=bool), np.empty_like(order)
+    ordered, met = keys.take(order), np.ones(len(keys), dtype=bool)
+    met[1:] = ordered[1:] != ordered[:-1]
+    runs = met.cumsum() - 1
+    first = order[met]
+    np.minimum.at(first, runs, order)
+    met[:], which = False, np.empty_like(order)
     met[first] = True
-    which[order] = (met.cumsum()[first] - 1)[new.cumsum() - 1]
+    which[order] = (met.cumsum() - 1).take(first).take(runs)
     return np.flatnonzero(met), which
 
 

@@ -232,7 +232,8 @@ def pieces(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
 def largest_piece(mesh: Mesh, periods: np.ndarray) -> np.ndarray:
     """Mark the elements of the largest of the `pieces`."""
     labels = pieces(mesh, periods)
-    return labels == np.bincount(labels, elements.quadrature(mesh)[1].sum(axis=1)).argmax()
+    sizes = elements.quadrature(mesh)[1].sum(axis=1) if labels.any() else None
+    return labels == np.bincount(labels, sizes).argmax()
 
 
 def holds_together(mesh: Mesh, lattice: np.ndarray) -> bool:

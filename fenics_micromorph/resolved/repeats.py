@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fenics_micromorph.geometry import shapes
-from fenics_micromorph.geometry.matching import row_keys
+from fenics_micromorph.geometry.matching import firsts, row_keys
 from fenics_micromorph.geometry.mesh import Mesh
 
 # How far a copy's nodes may lie from their places, relative to the size of an element.
@@ -62,9 +62,9 @@ def find_kinds(mesh: Mesh, tiles: np.ndarray) -> list[Kind]:
 def _by_topology(mesh: Mesh, blocks: np.ndarray) -> list[np.ndarray]:
     """Split rows of elements. The vertices of equal topologies are first met at the same places."""
     vertices = mesh.elements[blocks, : shapes.VERTICES[mesh.shape]].reshape(len(blocks), -1)
-    keys = vertices + len(mesh.points) * np.arange(len(blocks))[:, None]
-    _, first, which = np.unique(keys.ravel(), return_index=True, return_inverse=True)
-    patterns = np.hstack([first[which].reshape(keys.shape) % keys.shape[1], mesh.groups[blocks]])
+    first, which = firsts((vertices + len(mesh.points) * np.arange(len(blocks))[:, None]).ravel())
+    places = first[which].reshape(vertices.shape) % vertices.shape[1]
+    patterns = np.hstack([places, mesh.groups[blocks]])
     marks = np.random.default_rng(0).integers(2**62, size=patterns.shape[1])
     labels = np.unique(patterns @ marks, return_inverse=True)[1]
     return np.split(blocks[labels.argsort(kind="stable")], np.bincount(labels).cumsum()[:-1])
@@ -74,13 +74,19 @@ def _by_shape(mesh: Mesh, blocks: np.ndarray) -> list[Kind]:
     """Take the copies of the middle block out of some, as long as they are most."""
     kinds: list[Kind] = []
     while len(blocks):
-        x = mesh.points[_kind(mesh, blocks, False).nodes]
-        offsets = x - x[len(x) // 2]
-        tolerance = _EQUAL * np.ptp(mesh.points[mesh.elements[blocks[0]]], axis=1).mean()
-        copies = np.abs(offsets - offsets[:, :1]).max(axis=(1, 2)) < tolerance
+        kind = _kind(mesh, blocks, False)
+        x = mesh.points.take(kind.nodes, axis=0).reshape(len(blocks), -1)
+        x -= x[len(x) // 2].copy()
+        # Each node must be moved as far as the one before it.
+        x = np.abs(x[:, mesh.dimension :] - x[:, : -mesh.dimension])
+        copies = (
+            x.max(axis=1) < _EQUAL * np.ptp(mesh.points[mesh.elements[blocks[0]]], axis=1).mean()
+        )
         if not copies.all() and copies.sum() < max(_FEW_COPIES, len(copies) / 2):
-            return [*kinds, _kind(mesh, blocks, False)]
-        kinds.append(_kind(mesh, blocks[copies], True))
+            return [*kinds, kind]
+        kinds.append(
+            replace(kind, equal=True) if copies.all() else _kind(mesh, blocks[copies], True)
+        )
         blocks = blocks[~copies]
     return kinds
 
@@ -91,4 +97,4 @@ def _kind(mesh: Mesh, blocks: np.ndarray, equal: bool) -> Kind:
     local, groups = local.reshape(own.shape), mesh.groups[blocks[0]]
     block = Mesh(mesh.points[nodes], local, mesh.shape, groups, mesh.group_names)
     element, place = np.divmod(first, own.shape[1])
-    return Kind(block, blocks, mesh.elements[blocks[:, element], place], equal)
+    return Kind(block, blocks, mesh.elements.take(own.shape[1] * blocks[:, element] + place), equal)

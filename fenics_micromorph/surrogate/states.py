@@ -95,9 +95,13 @@ class SurrogateStates(CellStates):
         """See `CellStates.margin`."""
         return self._local.margin()
 
-    def movement(self, change: np.ndarray) -> np.ndarray:
+    def movement(self, change: np.ndarray) -> float:
         """See `CellStates.movement`."""
         return self._local.movement(change)
+
+    def strides(self, count: int) -> np.ndarray:
+        """See `CellStates.strides`."""
+        return self._local.strides(count)
 
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""

@@ -145,7 +145,7 @@ def test_inertia_solves_and_products_in_random_states(specimen, make, least):
             problem.aim(u[problem.labels], 1e-3 * problem.generic, strain, strain)
             problem.evaluate(u[problem.labels], strain)
         hessians = [problem.hessian() for problem in both]
-        assert gap(problem.push(strain, 2 * strain).gradient for problem in both) < 1e-10
+        assert gap(problem.gradient_change(strain, 2 * strain) for problem in both) < 1e-10
         for shift in (0.0, 0.3, 1.0, 3.0, 10.0, 100.0, np.inf):
             stable, expected = (hessian.factorise(shift) for hessian in hessians)
             assert stable == expected
@@ -162,3 +162,19 @@ def test_inertia_solves_and_products_in_random_states(specimen, make, least):
 def test_an_unknown_back_end_is_named():
     with pytest.raises(fm.InputError, match="backend"):
         fm.DNS(SQUARE, RUBBER, backend="lanes")
+
+
+def test_only_the_blocks_that_need_a_node_keep_it():
+    load, core = fm.compression(0.1), core_of(fm.DNS(fm.square_cell(SIZE, DIAMETER), RUBBER))
+    job = Job(block(6, 6), load, load.loads(1), "newton", MPI.COMM_WORLD)
+    problem = Resolved(Regional(core), job).problem
+    blocks, points = problem._blocks, problem.mesh.points
+    problem.evaluate((-0.002 * points * [0, 1]).ravel()[problem.labels], 0.002, exact=True)
+    hessian, inner = problem.hessian(), blocks.inner.copy()
+    assert hessian.factorise(100.0)
+    expected = hessian.solve(problem.generic)
+    blocks.keep(np.flatnonzero(inner & (np.hypot(*(points - 3 * SIZE).T) < 0.2 * SIZE)))
+    assert 0 < np.hypot(*(points[inner != blocks.inner] - 3 * SIZE).T).max() < 0.2 * SIZE
+    hessian._plan()
+    assert problem.hessian().factorise(100.0)
+    assert mismatch(hessian.solve(problem.generic), expected) < 1e-9

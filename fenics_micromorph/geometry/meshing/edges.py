@@ -87,16 +87,14 @@ class _Border:
         found = self.locator.feet(points).points
         feet, on = self._images(found)
         for k, radius in enumerate(np.broadcast_to(radii, len(found))):
-            gaps = norm(self.nodes - found[k])
-            if gaps.min() <= radius:
-                found[k] = self.nodes[gaps.argmin()]
-                continue
-            for i in k * len(self.shifts) + np.flatnonzero(on[k]):
-                if norm(self.nodes - feet.points[i]).min() > self.snap / 4:
+            for i in k * len(self.shifts) + np.flatnonzero(on[k] & (self._gap(found[k]) > radius)):
+                if self._gap(feet.points[i]) > self.snap / 4:
                     self.nodes = np.vstack([self.nodes, feet.points[i]])
                     self.stops[feet.curve[i]].append(feet.length[i])
-            found[k] = self.nodes[norm(self.nodes - found[k]).argmin()]
-        return found
+        return self.nodes[elements.nearest(self.nodes, found)]
+
+    def _gap(self, point: np.ndarray) -> float:
+        return np.abs(self.nodes.view(complex) - complex(*point)).min()
 
     def _images(self, points: np.ndarray) -> tuple[Feet, np.ndarray]:
         """The feet of each point's images, and by point and shift whether it lies on the border."""

@@ -75,11 +75,10 @@ class ContactBackend:
         force: np.ndarray | None = None,
         springs: Springs | None = None,
         earlier: Earlier = None,
-        far: np.ndarray | None = None,
     ) -> Linearisation:
-        """See `Backend.linearise`, and `Penalty.springs` for the cells that are `far`."""
+        """See `Backend.linearise`."""
         with np.errstate(invalid="ignore"):
-            touching = self._penalty.springs(self._penalty.search(self._positions(q, w)), far)
+            touching = self.touching(q, w)
         if touching is None:
             return self._inner.linearise(q, w, shift, force, earlier=earlier)
         closed, states = np.unique(touching.states, return_inverse=True)
