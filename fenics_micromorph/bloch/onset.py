@@ -9,7 +9,7 @@ import numpy as np
 from fenics_micromorph.bloch.cell_path import CellPath, State
 from fenics_micromorph.bloch.zone import Wave, period
 from fenics_micromorph.common.errors import ConvergenceError
-from fenics_micromorph.solvers.critical import CriticalSearch, summit
+from fenics_micromorph.solvers.critical import CriticalSearch
 
 # How much of the search is done at a load and its q: 1 at the end.
 type Progress = Callable[[float, np.ndarray], float]
@@ -106,12 +106,12 @@ def _approach(
         margins = {wave: path.bloch.modes(wave)[0][0] for wave in waves}
         long_wave = path.long_wave(trial) if long_waves else np.inf
         lowest = min(long_wave, *margins.values())
-        if lowest < 0:
+        if lowest < 0 or search.is_hasty(load, lowest, trial.speed):
             continue
         search.add(load, lowest, trial.speed)
         states.append(trial)
-        if search.load is None and (peak := search.peak()):
-            top = reached(path, states, summit(peak, lambda at: reached(path, states, at).speed))
+        if search.load is not None and not search.sharp:
+            top = reached(path, states, search.load)
             yield Onset(top, top.load, margins, long_wave, rounded=True)
             return
         yield Onset(trial, search.load, margins, long_wave)

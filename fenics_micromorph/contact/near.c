@@ -1,6 +1,7 @@
-// The inner loops of search.py, which run in every iteration. Most chains are ruled out at once.
+// Which chains may touch themselves, and which walls face each other. Most are ruled out at once.
 #include <math.h>
-#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
 
 typedef double pair __attribute__((vector_size(16), aligned(8)));
 typedef struct { pair low, high; } Box;
@@ -86,68 +87,4 @@ static inline int faces(const Walls *w, double turned, int64_t point, int64_t ot
   // A hole's walls may pass each other whole, or make a loop at its tip. That reverses the turn.
   const int hollow = turns_back(at_rest, w->is_hole[point]) || (at_rest > -M_PI && at_rest < -1e-6);
   return turns_back(now, w->is_hole[point]) || (hollow && cos(now) < -cos(FACING));
-}
-
-void facing(const Walls *w, int64_t count, const double *turned, const int64_t *points,
-            const int64_t *others, int8_t *out) {
-  for (int64_t i = 0; i < count; i++) out[i] = faces(w, turned[i], points[i], others[i]);
-}
-
-// Lists the state, a point and the nearest that faces it, if that is close. Returns the list's end.
-static int64_t *search(const Walls *w, int64_t state, int64_t first, int64_t end, const pair *x,
-                       double *turned, int64_t *found) {
-  double longest = 0, widest = 0;
-  for (int64_t i = first; i < end; i++) {
-    const pair now = x[w->next[i]] - x[i], rest = ((const pair *)w->segments)[i];
-    const double angle = atan2(cross(rest, now), dot(rest, now));
-    // A fold turns right, by more than π once its sides overlap.
-    const double expected = i > first ? turned[i - 1] - M_PI / 2 : angle;
-    turned[i] = angle + 2 * M_PI * rint((expected - angle) / (2 * M_PI));
-    longest = most(longest, dot(now, now)), widest = most(widest, w->spacing[i]);
-  }
-  const double far = w->reach + STRIDE * widest, pace = STRIDE * sqrt(longest);
-  for (int64_t i = first; i < end; i++) {
-    const int64_t before = (i > first ? i : end) - 1;
-    int64_t best = -1;
-    double square = far * far;
-    for (int64_t j = first; j < end; j += STRIDE) {
-      const double gap = dot(x[i] - x[j], x[i] - x[j]);
-      if (gap > 4 * far * far) j += STRIDE * (int64_t)least((sqrt(gap) - far) / pace, end);
-      if (gap >= square) continue;
-      if (faces(w, turned[j] - turned[i], i, j) ||
-          (w->is_corner[i] && faces(w, turned[j] - turned[before], before, j)))
-        best = j, square = gap;
-    }
-    if (best < 0 || sqrt(square) >= w->reach + STRIDE * w->spacing[best]) continue;
-    const pair along = x[w->next[best]] - x[best];
-    if (cross(along, x[i] - x[best]) >= -0.7 * w->spacing[best] * sqrt(dot(along, along)))
-      *found++ = state, *found++ = i, *found++ = best;
-  }
-  return found;
-}
-
-// Places the points, and searches the chains that may touch themselves. Returns the pairs' number.
-int64_t near(const Walls *w, int64_t states, const double *arcs, double *points, double *turned,
-             int64_t *found) {
-  const int64_t count = w->starts[w->chains], width = w->width;
-  int64_t *next = found;
-  for (int64_t state = 0; state < states; state++) {
-    const pair *nodes = (const pair *)arcs + state * w->facets * width;
-    pair *x = (pair *)points + state * count;
-    for (int64_t chain = 0; chain < w->chains; chain++) {
-      const int64_t first = w->starts[chain], end = w->starts[chain + 1], sense = w->senses[chain];
-      for (int64_t i = first; i < end; i++) {
-        pair sum = {0, 0};
-        for (int64_t k = 0; k < width; k++)
-          sum += w->weights[i * width + k] * nodes[w->owners[i] * width + k];
-        x[i] = sum;
-      }
-      double area;
-      if ((is_star(x + first, end - first, &area) && sense < 0) || !isfinite(area)) continue;
-      // The walls of a thin hole may pass each other whole, which reverses its sense.
-      if (area * sense < 0 || meets_itself(x + first, end - first, sense != 0))
-        next = search(w, state, first, end, x, turned + state * count, next);
-    }
-  }
-  return (next - found) / 3;
 }

@@ -21,6 +21,8 @@ from fenics_micromorph.geometry import elements, shapes
 # in hole spacings. The second acts only where closed holes are squeezed further.
 _STAGES = ((400.0, 0.0, 5e-4), (8000.0, 9e-4, 1.6e-3))
 MOST_OVERLAP = 0.002
+# The overlap that a curl of 1 counts as.
+_CURLED = 0.008
 
 
 def contact_warning(contact: bool, when: str, where: str = "", dimension: int = 2) -> str:
@@ -49,6 +51,18 @@ def overlap(rows: Expr, bend: Expr) -> Expr:
     return across - bend * ufl.dot(arm, slope) ** 2 / (2 * square)
 
 
+def curl(rows: Expr, limit: Expr) -> Expr:
+    """How far a facet curls past a limit, as an overlap, from a segment and the mean of two.
+
+    An element feels its volume only at inner points. So its edge could fold over into a loop at
+    little cost, as no crease does. Walls stay free to kink between their facets.
+    """
+    segment, mean = rows[0, :], rows[1, :]
+    return _CURLED * (
+        ufl.sqrt(ufl.dot(segment - mean, segment - mean) / ufl.dot(mean, mean)) - limit
+    )
+
+
 def spring(depth: Expr) -> Expr:
     """The energy for each unit of a wall's length, over the shear modulus."""
     energy = 0
@@ -61,16 +75,14 @@ def spring(depth: Expr) -> Expr:
 
 
 @functools.cache
-def _program() -> Program:
-    """A spring's energy, in the arm and the slope at its foot, for a fixed bend."""
-    return Compiled(
-        **vars(differentiate(lambda rows, bend: spring(overlap(rows, bend)), 2, fixed=1))
-    )
+def _programs() -> tuple[Program, Program]:
+    """The overlap, by the arm and the slope for a fixed bend; and a spring's energy, by that."""
 
+    def either(rows: Expr, bend: Expr, limit: Expr) -> Expr:
+        return ufl.conditional(ufl.gt(limit, 0), curl(rows, limit), overlap(rows, bend))
 
-@functools.cache
-def _depth() -> Program:
-    return differentiate(overlap, 2, fixed=1).value_alone()
+    both = differentiate(either, 2, fixed=2), differentiate(lambda g: spring(g[0, 0]), 1)
+    return Compiled(**vars(both[0])), Compiled(**vars(both[1]))
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,10 @@ class Touching:
     energy: Derivatives
 
 
+def _touch(pairs: np.ndarray) -> np.ndarray:
+    return pairs["inputs"][:, -1] == 0
+
+
 class Penalty:
     """The contact energy of some walls.
 
@@ -100,35 +116,36 @@ class Penalty:
     """
 
     def __init__(self, walls: Walls, laws: list[Law], size: float) -> None:
-        self.walls, self._size, self._search = walls, size, Search(walls, size)
+        self.walls, self.search = walls, Search(walls, size)
         moduli = np.array([law.shear for law in laws])[walls.groups[walls.owners]]
-        self._next = walls.facets.neighbours(np.array([1]))
-        self._strengths = moduli * self._search.spacing * size
+        self._strengths = moduli * self.search.spacing * size
 
     def __call__(self, arcs: np.ndarray) -> Touching | None:
         """The springs for positions by state, facet, node and direction; None if none touch."""
-        pairs, walls = self._search(arcs), self.walls
-        if pairs is None or not len(pairs.states):
+        return self.springs(self.search(arcs))
+
+    def springs(self, pairs: np.ndarray, far: np.ndarray | None = None) -> Touching | None:
+        """Those of the pairs that a search has found.
+
+        In a state that is `far` from equilibrium, stiff springs have huge false forces. The Hessian
+        then leaves out how the forces turn, which would make it wildly indefinite.
+        """
+        if not len(pairs):
             return None
-        inputs = np.column_stack([pairs.rows / self._size, pairs.bends])
-        by_rows = _program()(inputs).times(self._strengths[pairs.points[:, 0]])
-        owners, shares = walls.owners[pairs.points], walls.weights[pairs.points]
-        # A facet's start is the end of the one before, so the points around a foot lie on two.
-        ends = owners[:, 4] != owners[:, 3]
-        owners[:, 4], shares[ends, 4] = owners[:, 3], np.eye(shares.shape[2])[1]
-        slots = np.where(owners == owners[:, 1:2], 1, 2) * (np.arange(5) > 0)
-        spread = (slots[..., None] == np.arange(3))[..., None] * shares[:, :, None]
-        weights = pairs.weights / self._size @ spread.reshape(len(owners), 5, -1)
-        keys = np.column_stack([pairs.states, owners[:, :2], self._next[owners[:, 1]]])
-        # The search lists the springs along the walls, so like ones follow each other.
-        new = np.append(True, np.diff(keys, axis=0).any(axis=1))
-        firsts = np.flatnonzero(new)
-        depth = np.maximum.reduceat(_depth()(inputs)[0], firsts)
-        return Touching(keys[new, 0], keys[new, 1:], depth, _summed(by_rows, weights, new))
+        depth = _programs()[0](pairs["inputs"])
+        law = _programs()[1](depth.value[:, None]).times(self._strengths[pairs["points"][:, 0]])
+        by_rows = law.through(depth.gradient[:, None])
+        turning = law.gradient if far is None else law.gradient * ~far[pairs["state"], None]
+        hessian = by_rows.hessian + turning[..., None] * depth.hessian
+        keys, firsts, *sums = self.search.summed(pairs, by_rows.gradient, hessian)
+        energy = Derivatives(np.add.reduceat(law.value, firsts), *sums)
+        deepest = np.maximum.reduceat(depth.value * _touch(pairs), firsts)
+        return Touching(keys[:, 0], keys[:, 1:], deepest, energy)
 
     def pressures(self, arcs: np.ndarray) -> np.ndarray:
         """For one state, the force on each unit of the deformed walls' length, at their nodes."""
-        if (touching := self(arcs[None])) is None:
+        pairs = self.search(arcs[None])
+        if (touching := self.springs(pairs[_touch(pairs)])) is None:
             return np.zeros(arcs.shape[:2])
         classes, (places, weights) = self.walls.classes, shapes.rule("interval", arcs.shape[1])
         values, slopes = elements.arc_weights(places[:, 0], arcs.shape[1])
@@ -140,16 +157,3 @@ class Penalty:
         )
         forces, normals = forces[classes], normals[classes]
         return (np.vecdot(forces, normals) / np.vecdot(normals, normals)).clip(min=0)
-
-
-def _summed(by_rows: Derivatives, weights: np.ndarray, new: np.ndarray) -> Derivatives:
-    """Sum each run of springs, by the nodes' coordinates. One product serves a whole run."""
-    runs, firsts = new.cumsum() - 1, np.flatnonzero(new)
-    places = np.arange(len(new)) - firsts[runs]
-    chain = np.zeros((len(new), 4, 2 * weights.shape[2]))
-    chain[:, ::2, ::2] = chain[:, 1::2, 1::2] = weights
-    both = np.zeros((2, len(firsts), places.max() + 1, *chain.shape[1:]))
-    both[0, runs, places], both[1, runs, places] = chain, by_rows.hessian @ chain
-    left, right = both.reshape(2, len(firsts), -1, chain.shape[2])
-    gradient = np.add.reduceat(np.vecmat(by_rows.gradient, chain), firsts)
-    return Derivatives(np.add.reduceat(by_rows.value, firsts), gradient, left.mT @ right)

@@ -53,7 +53,3 @@ class Carried(ABC):
         """See `Evaluation.lag` and `Evaluation.excess`."""
         squares = (self.found - self.used) ** 2
         return np.array([np.vdot(squares, self._compliance), np.vdot(squares, self._relief) / 2])
-
-    def relieved(self, foreseen: np.ndarray) -> float:
-        """The change of what the line search leaves out, to first order."""
-        return float(np.vdot((self.found - self.used) * self._relief, foreseen - self.found))

@@ -1,9 +1,7 @@
 """What the homogenized and the resolved specimen share: a nodal field under conditions."""
 
-import contextlib
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -30,7 +28,7 @@ from fenics_micromorph.fem.system import (
     total,
 )
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.solvers.problem import Evaluation
+from fenics_micromorph.solvers.problem import Evaluation, Problem, Push
 
 
 class Stored(NamedTuple):
@@ -40,9 +38,10 @@ class Stored(NamedTuple):
     error: float = 0.0
     branched: bool = False
     revised: float = 0.0
+    touching: bool = False
 
 
-class FieldProblem(ABC):
+class FieldProblem(Problem, ABC):
     """A `Problem` for a distributed field whose first components are the displacement.
 
     A subclass states its weak form with `set_forms`, and computes its stored energy.
@@ -103,12 +102,12 @@ class FieldProblem(ABC):
         """Bring the state up to date with the field."""
 
     @abstractmethod
-    def _mean_strain(self, even: bool) -> float:
-        """A mean of the change of F that the field stands for; if `even`, the root mean square."""
+    def _mean_strain(self) -> float:
+        """The root mean square change of F that the field stands for."""
 
     @abstractmethod
-    def _given_forces(self, change: np.ndarray) -> np.ndarray:
-        """This rank's contributions to the gradient's change with the given entries."""
+    def _given_rates(self, change: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """This rank's parts of the first three in a `Push`, for a change of the given entries."""
 
     def _given_values(self) -> np.ndarray:
         return np.array([float(constant) for constant in self.given])
@@ -130,14 +129,14 @@ class FieldProblem(ABC):
         self.load, forces = load, self._move(x, load)
         if self.means:
             self.means.update()
-        stored, error, branched, revised = self._stored_energy(exact)
+        stored = self._stored_energy(exact)
         self._internal = self._internal_forces()
         gradient = self.unknowns.reduce(self._internal - forces)
-        energy = stored - self.dot(forces, self.field.x.array)
-        scale = abs(stored) + 1e-6 * self._modulus * self.area
+        energy = stored.energy - self.dot(forces, self.field.x.array)
+        scale = abs(stored.energy) + 1e-6 * self._modulus * self.area
         for part in self._carried() if exact else ():
             part.used = part.found.copy()
-        return Evaluation(energy, gradient, scale, error, branched, revised, *self._lags())
+        return Evaluation(energy, gradient, scale, *stored[1:], *self._lags())
 
     def _move(self, x: np.ndarray, load: float) -> np.ndarray:
         """Set the field and the given entries, and return the applied forces."""
@@ -153,118 +152,58 @@ class FieldProblem(ABC):
     def _lags(self) -> np.ndarray:
         return total(self.comm, *sum((part.lags() for part in self._carried()), np.zeros(2)))
 
-    def _foreseen(
-        self, change: np.ndarray, load: float, new_load: float
-    ) -> list[tuple[Carried, np.ndarray]]:
-        """The pressures after a step from the present field."""
-        moved, _, given = self._changes(load, new_load)
-        self.unknowns.expand(change, moved)
-        start = self.field.x.array, self._given_values()
-        return [(part, part.foreseen(start, (moved, given))) for part in self._carried()]
-
     def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.aim`."""
+        if not self._carried():
+            return 0.0
         self._move(x, load)
-        for part, pressures in self._foreseen(change, load, new_load):
-            part.aim(pressures)
+        moved, _, given = self._changes(load, new_load)
+        self.unknowns.expand(change, moved)
+        for part in self._carried():
+            part.aim(part.foreseen((self.field.x.array, self._given_values()), (moved, given)))
         return float(self._lags()[1])
 
-    def settle(self, share: float) -> None:
-        """See `Problem.settle`."""
-        for part in self._carried():
-            part.settle(share)
-
-    def relief(self, change: np.ndarray) -> float:
-        """See `Problem.relief`."""
-        foreseen = self._foreseen(change, self.load, self.load)
-        return float(total(self.comm, sum(part.relieved(p) for part, p in foreseen))[0])
-
-    def hessian(self) -> NodalHessian:
+    def hessian(self, share: float = 1.0, far: bool = False) -> NodalHessian:
         """See `Problem.hessian`."""
+        for part in self._carried() if share < 1 else ():
+            part.settle(share)
         if self.means:
             self.means.hold()
-        self._hessian.assemble(self._couplings())
+        self._hessian.assemble(self._couplings(far))
         return self._hessian
 
-    def _couplings(self) -> Couplings | None:
+    def _couplings(self, far: bool) -> Couplings | None:
         """What the Hessian has beside its form."""
         return None
 
-    def gradient_change(self, load: float, new_load: float) -> np.ndarray:
-        """See `Problem.gradient_change`."""
+    def push(self, load: float, new_load: float) -> Push:
+        """See `Problem.push`."""
         moved, pushed, given = self._changes(load, new_load)
-        change = self._hessian.local_product(moved) - pushed
-        return self.unknowns.reduce(change + self._given_forces(given) if given.any() else change)
+        forces, work, stiffness = self._given_rates(given) if given.any() else (0.0, 0.0, 0.0)
+        product, u = self._hessian.local_product(moved), self.field.x.array
+        work += (self._internal - self._conditions(load)[1]) @ moved - pushed @ u
+        stiffness += moved @ (product + 2 * (forces - pushed))
+        units = [entry.unit(self._modulus) for entry in self.boundary.loading.given]
+        strains = np.append(pushed / (self.boundary.section * self._modulus), given * units)
+        size = np.abs(np.append(moved, self.boundary.width * strains)).max(initial=0.0)
+        gradient = self.unknowns.reduce(product - pushed + forces)
+        work, stiffness = total(self.comm, work, stiffness)
+        return Push(gradient, work, stiffness, self.comm.allreduce(size, MPI.MAX))
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.distance`."""
-        with self._field_of(change, load, new_load):
-            return self._mean_strain(even=False)
-
-    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.spread`."""
-        with self._field_of(change, load, new_load):
-            return self._mean_strain(even=True)
-
-    def inner_stride(self) -> np.ndarray:
-        """See `Problem.inner_stride`."""
-        return np.zeros(3)
-
-    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.inner_distance`."""
-        return 0.0
-
-    def load_change(self, load: float, new_load: float) -> float:
-        """See `Problem.load_change`."""
-        moved, pushed, given = map(np.abs, self._changes(load, new_load))
-        width, units = (
-            self.boundary.width,
-            [g.unit(self._modulus) for g in self.boundary.loading.given],
-        )
-        strains = np.append(pushed / (self.boundary.section * self._modulus), given * units)
-        largest = max(moved.max(initial=0.0), width * strains.max(initial=0.0))
-        return self.comm.allreduce(largest, MPI.MAX)
-
-    def _changes(self, load: float, new_load: float) -> list[np.ndarray]:
-        pairs: Any = zip(self._conditions(new_load), self._conditions(load), strict=True)
-        return [np.subtract(new, old) for new, old in pairs]
-
-    @contextlib.contextmanager
-    def _field_of(self, change: np.ndarray, load: float, new_load: float) -> Iterator[None]:
-        """For a while, let the field and the given entries be their changes in a step."""
+        """See `Problem.distance`. For a while, the field and the given entries are changes."""
         values = self.field.x.array
         kept = values.copy(), self._given_values()
         values[:], _, given = self._changes(load, new_load)
         self._give(given)
         self.unknowns.expand(change, values)
-        yield
-        values[:] = kept[0]
+        distance, values[:] = self._mean_strain(), kept[0]
         self._give(kept[1])
+        return distance
 
-    def perturbed(self, x: np.ndarray) -> np.ndarray:
-        """See `Problem.perturbed`."""
-        return x
-
-    def coherent(self, x: np.ndarray) -> np.ndarray:
-        """See `Problem.coherent`."""
-        return x
-
-    def inner_margin(self) -> float:
-        """See `Problem.inner_margin`."""
-        return np.inf
-
-    def note_equilibrium(self) -> None:  # noqa: B027
-        """See `Problem.note_equilibrium`."""
-
-    def confirm(self) -> bool:
-        """See `Problem.confirm`."""
-        return True
-
-    def commit(self) -> None:  # noqa: B027
-        """See `Problem.commit`."""
-
-    def rollback(self) -> None:  # noqa: B027
-        """See `Problem.rollback`."""
+    def _changes(self, load: float, new_load: float) -> list[np.ndarray]:
+        pairs: Any = zip(self._conditions(new_load), self._conditions(load), strict=True)
+        return [np.subtract(new, old) for new, old in pairs]
 
     def nodal_field(self) -> np.ndarray:
         """The whole field by input node and component, on every rank."""

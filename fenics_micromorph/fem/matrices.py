@@ -1,18 +1,15 @@
-"""Symmetric PETSc matrices: LDLᵀ with inertia from MUMPS, and eigenvectors from SLEPc."""
+"""Symmetric PETSc matrices: LDLᵀ with inertia from MUMPS."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
-from slepc4py import SLEPc
 
 from fenics_micromorph.fem import mumps_errors
-
-Linear = Callable[[np.ndarray], np.ndarray]
 
 # The option for the workspace beyond MUMPS's estimate, in per cent, and the most that is tried.
 _SPARE, _MOST_SPARE = "mat_mumps_icntl_14", 5000
@@ -141,42 +138,3 @@ def serial_matrix(matrix: scipy.sparse.spmatrix) -> PETSc.Mat:
     rows = matrix.tocsr().sorted_indices()
     csr = rows.indptr, rows.indices, rows.data
     return PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=PETSc.COMM_SELF)
-
-
-class _Operator:
-    """A PETSc shell matrix for a function of this rank's rows."""
-
-    def __init__(self, apply: Linear) -> None:
-        self._apply = apply
-
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._apply(x.array_r)
-
-
-def lowest_eigenpair(
-    solve: Linear, metric: Linear, start: np.ndarray, tolerance: float, comm: MPI.Comm
-) -> tuple[float, np.ndarray] | None:
-    """The lowest eigenpair of A x = μ M x, given solves with a positive A and products with M.
-
-    Returns:
-        μ, and this rank's rows of x, with x·M x = 1; or None if the iteration fails.
-    """
-    sizes = (len(start), comm.allreduce(len(start)))
-    inverse = _Operator(lambda x: solve(metric(x)))
-    operator = PETSc.Mat().createPython((sizes, sizes), inverse, comm=comm)
-    solver, vector = SLEPc.EPS().create(comm), operator.createVecRight()
-    solver.setOperators(operator)
-    solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-    solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
-    solver.setDimensions(1, min(10, sizes[1]))
-    solver.setTolerances(tolerance, 500)
-    vector.array[:] = start
-    solver.setInitialSpace([vector])
-    solver.solve()
-    pair = None
-    if solver.getConverged():
-        value, mode = 1 / solver.getEigenpair(0, vector).real, vector.array_r.copy()
-        pair = value, mode / np.sqrt(comm.allreduce(mode @ metric(mode)))
-    for finished in (solver, operator, vector):
-        finished.destroy()
-    return pair

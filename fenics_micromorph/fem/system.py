@@ -11,9 +11,9 @@ import scipy.sparse
 from dolfinx import fem, la
 from petsc4py import PETSc
 
-from fenics_micromorph.fem.matrices import SummedMatrix, lowest_eigenpair
+from fenics_micromorph.fem.matrices import SummedMatrix
 from fenics_micromorph.fem.means import Squares
-from fenics_micromorph.solvers.problem import StepFailure
+from fenics_micromorph.solvers.lanczos import lowest_eigenpair
 
 
 class Couplings(NamedTuple):
@@ -99,6 +99,7 @@ class FormMatrix:
 
     Attributes:
         at_rest: The values when it was first assembled.
+        metric: The same without the squares.
     """
 
     def __init__(self, form: fem.Form, unknowns: Unknowns, squares: Squares | None = None) -> None:
@@ -112,7 +113,8 @@ class FormMatrix:
         # DOLFINx leaves room for what other ranks add, in columns past this rank's nodes.
         self._spare = max(int(self._local.indices.max(initial=-1)) + 1 - count, 0)
         self._bsr: scipy.sparse.bsr_matrix | None = None
-        self.values, self.at_rest = self._local.data, np.zeros(0)
+        self.values = self._local.data
+        self.at_rest = self.metric = np.zeros(0)
 
     def entries(self) -> np.ndarray:
         """The unknowns of each value's row and of its column, or -1."""
@@ -125,10 +127,11 @@ class FormMatrix:
         """Assemble at the form's present coefficients."""
         self._local.set_value(0.0)
         fem.assemble_matrix(self._local, self._form)
+        if first := not len(self.metric):
+            self.at_rest = self.metric = self.values.copy()
         if self._squares is not None:
             self._add_squares(self._squares)
-        if not len(self.at_rest):
-            self.at_rest = self.values.copy()
+            self.at_rest = self.values.copy() if first else self.at_rest
 
     @cached_property
     def _places(self) -> np.ndarray:
@@ -178,7 +181,7 @@ def _entries(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 class NodalHessian(ABC):
-    """A `Hessian` of a nodal field, with `Couplings`. The first one assembled is the metric."""
+    """A `Hessian` of a nodal field, with `Couplings`. The first one assembled is at rest."""
 
     def __init__(self, unknowns: Unknowns) -> None:
         self._unknowns, self._comm, self._shift = unknowns, unknowns.comm, 0.0
@@ -236,10 +239,8 @@ class NodalHessian(ABC):
             self._unknowns.expand(x, field)
             return self._unknowns.reduce(self._at_rest(field))
 
-        pair = lowest_eigenpair(self.solve, metric, start, tolerance, self._comm)
-        if pair is None:
-            raise StepFailure("the lowest eigenvalue of the stiffness was not found")
-        return pair[0] - self._shift, pair[1]
+        lowest, mode = lowest_eigenpair(self.solve, metric, start, tolerance, self._comm)
+        return lowest - self._shift, mode
 
 
 class SparseHessian(NodalHessian):
@@ -267,7 +268,7 @@ class SparseHessian(NodalHessian):
         return self._form.product(self._form.values, field)
 
     def _at_rest(self, field: np.ndarray) -> np.ndarray:
-        return self._form.product(self._form.at_rest, field)
+        return self._form.product(self._form.metric, field)
 
     def factorise(self, shift: float) -> bool:
         """See `Hessian.factorise`."""
@@ -280,11 +281,11 @@ class SparseHessian(NodalHessian):
 
 
 def shifted(form: FormMatrix | None, added: np.ndarray, shift: float) -> np.ndarray:
-    """The values of a form and of couplings in H + shift M, or in M for an infinite shift."""
-    values, at_rest = (form.values, form.at_rest) if form else np.zeros((2, 0))
+    """The values of a form and of couplings in H + shift M, or at rest for an infinite one."""
+    values, at_rest, metric = (form.values, form.at_rest, form.metric) if form else np.zeros((3, 0))
     if shift == np.inf:
         return np.append(at_rest, 0 * added)
-    return np.append(values + shift * at_rest if shift else values, added)
+    return np.append(values + shift * metric if shift else values, added)
 
 
 def total(comm: MPI.Comm, *values: float) -> np.ndarray:

@@ -162,28 +162,32 @@ double squares(const Blocks *blocks, const double *u) {
   return total;
 }
 
-/* Add the stiffness times x to y. Unless the law is taken at `every` point, the first serves. */
-INLINE void add_product(const Plan *plan, const Element *e, const Stresses *s, const int every,
+/* Add the stiffness times x to y. For the metric, the first point's law serves for all,
+   and the projected growth is left out. */
+INLINE void add_product(const Plan *plan, const Element *e, const Stresses *s, const int whole,
                         const vec *x, vec *y) {
   Tensor change[POINTS], P[POINTS];
   vec values[POINTS], coefficients[PRESSURES + 1];
   deform(plan, e, 0, x, 0, change);
-  EACH_POINT(p) {
-    values[p] = ZERO;
-    EACH_ENTRY(c) values[p] += s->swell[p][c] * change[p][c];
+  if (whole) {
+    EACH_POINT(p) {
+      values[p] = ZERO;
+      EACH_ENTRY(c) values[p] += s->swell[p][c] * change[p][c];
+    }
+    project(plan, e, values, coefficients), expand(plan, e, coefficients, values);
+    EACH_POINT(p) values[p] *= e->weight[p] * CURVATURE(s, p, 0, 0);
+    project(plan, e, values, coefficients), expand(plan, e, coefficients, values);
   }
-  project(plan, e, values, coefficients), expand(plan, e, coefficients, values);
-  EACH_POINT(p) values[p] *= e->weight[p] * CURVATURE(s, every * p, 0, 0);
-  project(plan, e, values, coefficients), expand(plan, e, coefficients, values);
   EACH_POINT(p) EACH_ENTRY(c) {
     vec sum = ZERO;
-    EACH_ENTRY(d) sum += STIFFNESS(s, every * p, c, d) * change[p][d];
-    P[p][c] = e->weight[p] * sum + values[p] * s->swell[p][c];
+    EACH_ENTRY(d) sum += STIFFNESS(s, whole * p, c, d) * change[p][d];
+    P[p][c] = e->weight[p] * sum;
+    if (whole) P[p][c] += values[p] * s->swell[p][c];
   }
   add_forces(plan, e, P, y);
 }
 
-/* Add to `out` the stiffness at u times x; with no u, the stiffness at rest. */
+/* Add to `out` the stiffness at u times x; with no u, the metric. */
 void multiply(const Blocks *blocks, const double *u, const double *given, const double *pressures,
               const double *x, double *out) {
   OPEN(blocks);
@@ -210,7 +214,6 @@ void multiply(const Blocks *blocks, const double *u, const double *given, const 
         continue;
       }
       EACH_ENTRY(c) s.F[0][c] = SPLAT((double)!(c % (DIM + 1)));
-      EACH_POINT(p) EACH_ENTRY(c) s.swell[p][c] = e.weight[p] * s.F[0][c];
       LAWS->on_mean(e.group, plan->constants, 1, &ZERO, q, s.U);
       LAWS->at_points(e.group, plan->constants, 1, s.F, q, &s.U[0][1], 1, s.law);
       add_product(plan, &e, &s, 0, space.x, space.y);

@@ -19,7 +19,7 @@ INLINE Factors factors_of(const Plan *plan, void *memory, int64_t batch) {
   return (Factors){start, start + plan->unknowns, start + 2 * plan->unknowns};
 }
 
-/* The stiffness at rest of the elements that all blocks share. */
+/* The metric of the elements that all blocks share. */
 void at_rest(const Blocks *blocks) {
   OPEN(blocks);
   vec matrix[ELEMENT_SIZE], q[GIVEN + 1] = {ZERO};
@@ -27,12 +27,12 @@ void at_rest(const Blocks *blocks) {
   memset(matrix, 0, sizeof matrix), memset(space.w, 0, plan->stride * sizeof(vec));
   EACH_ELEMENT {
     const Element e = block_element(plan, task, 0);
-    integrate(plan, &e, &(State){q, space.w}, 0, matrix);
+    integrate(plan, &e, &(State){q, space.w, .soft = 1}, 0, matrix);
     for (int64_t i = 0; i < ELEMENT_SIZE; i++) *rest++ = matrix[i][0];
   }
 }
 
-/* Factorise the stiffness at u plus `shift` times that at rest.
+/* Factorise the stiffness at u plus `shift` times the metric.
    Gives up once a pivot is not positive. */
 _Bool factorise(const Blocks *blocks, const double *u, const double *given, const double *pressures,
                 double shift) {
@@ -58,7 +58,7 @@ _Bool factorise(const Blocks *blocks, const double *u, const double *given, cons
       integrate(plan, &e, &(State){q, space.w, 0, 0, carried}, 0, update);
       if (VARIED && shift) {
         GIVEN_AT(resting, NOTHING);
-        integrate(plan, &e, &(State){resting, space.x}, 0, own);
+        integrate(plan, &e, &(State){resting, space.x, .soft = 1}, 0, own);
       }
       if (shift)
         for (int64_t i = 0; i < ELEMENT_SIZE; i++) update[i] += shift * rest[i];

@@ -209,6 +209,7 @@ INLINE void border_rows(const Plan *plan, const Element *e, const Stresses *s, c
 typedef struct {
   const vec *q, *w, *earlier_q, *earlier_w, *carried;
   vec *lag; /* if given, gains twice the energy of the gap between that pressure and the true one */
+  int soft; /* whether the stiffness of the projected growth is left out */
 } State;
 
 /* With no nodes, only the corner is computed. Unless it is loaded, the residual is left out. */
@@ -233,6 +234,7 @@ ROUTINE void integrate(const Plan *plan, const Element *e, const State *state, i
   }
   if (VARIABLES && !loaded) memset(s.P, 0, POINTS * sizeof(Tensor));
   if (PRESSURES) swell_all(plan, e, &s, swelling), push_back(plan, e, &s, count, swelling, push);
+  if (state->soft) memset(push, 0, sizeof push);
   const number *g = e->gradient;
   for (int a = 0; a < e->nodes; a++, g += DIM * POINTS) {
     vec *rows[DIM], totals[DIM][ENTRIES] = {{ZERO}}, *own = push + DIM * a * PRESSURES;

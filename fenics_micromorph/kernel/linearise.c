@@ -190,7 +190,8 @@ void element_matrices(const Plan *plan, const double *q, const double *w,
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *earlier_q, const double *earlier_w,
                const double *shift, const double *force, const double *springs,
-               double *condensed, float *steps, double *decrement, _Bool *stable, double *solved) {
+               double *condensed, float *steps, double *released, double *lags, _Bool *stable,
+               double *solved) {
   const Workspace space = carve(plan, workspace);
   const int64_t n = plan->unknowns, stride = plan->stride, count = plan->multipliers;
   const int64_t length = VARIABLES + SHARES(plan);
@@ -226,7 +227,7 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     mask negatives = eliminate_multipliers(corner, count, multipliers);
     for (int64_t i = 0; i < n; i++) negatives += space.diagonal[i] < 0;
 
-    const vec released = correction_side(plan, &space, multipliers);
+    const vec decrement = correction_side(plan, &space, multipliers);
     for (const Task *task = root; task >= plan->tasks; task--)
       if (task->pivots)
         substitute(space.factor + task->data, task, plan->rows + task->rows, count, space.x,
@@ -235,7 +236,7 @@ void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q
     for (int l = 0; l < used; l++) {
       /* A constrained minimum has one negative pivot for each multiplier, and no more. */
       stable[cell + l] = -negatives[l] == count;
-      decrement[cell + l] = fabs(released[l]) + lag[l];
+      released[cell + l] = decrement[l], lags[cell + l] = lag[l];
       for (int64_t i = 0; i < count * BORDER; i++)
         solved[(cell + l) * count * BORDER + i] = multipliers[i / BORDER][i % BORDER][l];
     }

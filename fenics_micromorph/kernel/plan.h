@@ -39,7 +39,7 @@ void average(const Plan *plan, int64_t cells, const double *q, double *condensed
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *earlier_q, const double *earlier_w,
                const double *shift, const double *force, const double *springs,
-               double *condensed, float *steps, double *decrement, _Bool *stable, double *solved);
+               double *condensed, float *steps, double *released, double *lags, _Bool *stable, double *solved);
 void element_matrices(const Plan *plan, const double *q, const double *w,
                       const double *earlier_q, const double *earlier_w, double *matrices);
 

@@ -85,7 +85,7 @@ def _approach(
             return samples, estimate, True
         load = estimate - _LEFT * (estimate - last.load)
         try:
-            guess = last.x - problem.hessian().solve(problem.gradient_change(last.load, load))
+            guess = last.x - problem.hessian().solve(problem.push(last.load, load).gradient)
             new = _sample(slopes, guess, load)
         except StepFailure:
             problem.rollback()

@@ -98,29 +98,15 @@ class GaussPoints:
         """The rows of all ranks, in the order of their labels."""
         return np.concatenate(self.comm.allgather(rows))[self._order]
 
-    def mean_strain(self, change: np.ndarray, even: bool = False) -> float:
-        """A mean of the change of F for a change of q; if `even`, the root mean square."""
+    def mean_strain(self, change: np.ndarray) -> float:
+        """The root mean square change of F for a change of q, with that of w if it may buckle."""
         # A mode's gradient is of the order of π over the hole spacing.
         strains = change * self.kinematics.units
         strains[:, self.kinematics.modal] *= np.pi
-        # A high power makes a few Gauss points count, since one failed cell fails the step.
-        power = 2 if even else 8
-        powers = self.weights @ (strains**2).sum(axis=1) ** (power // 2)
-        return float(total(self.comm, powers)[0] / self.area) ** (1 / power)
-
-    def movement(self, change: np.ndarray) -> float:
-        """See `CellStates.movement`."""
-        each = [
-            patch.states.movement(change[patch.points] @ patch.matrix) for patch in self.patches
-        ]
-        return self.comm.allreduce(max(each), MPI.MAX)
-
-    def stride(self) -> np.ndarray:
-        """The root mean squares of `CellStates.strides`."""
-        squares = sum(
-            self.weights[p.points] @ p.states.strides(len(p.points)) ** 2 for p in self.patches
-        )
-        return np.sqrt(total(self.comm, *np.asarray(squares)) / self.area)
+        squares = np.vecdot(strains, strains)
+        for patch in self.patches:
+            squares[patch.points] += patch.states.movement(change[patch.points] @ patch.matrix) ** 2
+        return float(total(self.comm, self.weights @ squares)[0] / self.area) ** 0.5
 
     def margin(self) -> float:
         """See `CellStates.margin`."""
@@ -173,21 +159,16 @@ class CellProblem:
         """See `Problem.inner_margin`."""
         return self.cells.margin()
 
-    def inner_stride(self) -> np.ndarray:
-        """See `Problem.inner_stride`."""
-        return self.cells.stride()
-
-    def note_equilibrium(self) -> None:
-        """See `Problem.note_equilibrium`."""
-        self.cells.note_ellipticity(self.load, self.normals, self.held_components)
-
-    def confirm(self) -> bool:
+    def confirm(self, stable: bool = True) -> bool:
         """See `Problem.confirm`."""
-        return self.cells.confirm()
+        if stable:
+            return self.cells.confirm()
+        self.cells.note_ellipticity(self.load, self.normals, self.held_components)
+        return False
 
     def commit(self) -> None:
         """See `Problem.commit`."""
-        self.note_equilibrium()
+        self.cells.note_ellipticity(self.load, self.normals, self.held_components)
         self.cells.commit()
 
     def rollback(self) -> None:

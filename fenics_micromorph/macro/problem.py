@@ -114,21 +114,17 @@ class MacroProblem(CellProblem, FieldProblem):
         self._tangent.x.array[:] = self.cells.responses.tangent.ravel()
         return stored
 
-    def _given_forces(self, change: np.ndarray) -> np.ndarray:
+    def _given_rates(self, change: np.ndarray) -> tuple[np.ndarray, float, float]:
         """The weak form, with the stresses' changes in their place."""
-        stress, responses = self._stress.x.array, self.cells.responses
-        stress[:] = (responses.tangent[:, :, self.kinematics.values] @ change).ravel()
+        stress, at, given = self._stress.x.array, self.cells.responses, self.kinematics.values
+        stress[:] = (changes := at.tangent[:, :, given] @ change).ravel()
         forces = self._internal_forces()
-        stress[:] = responses.stress.ravel()
-        return forces
+        stress[:] = at.stress.ravel()
+        work, stiffness = (self.cells.weights @ P[:, given] @ change for P in (at.stress, changes))
+        return forces, work, stiffness
 
-    def _mean_strain(self, even: bool) -> float:
-        return self.cells.mean_strain(self._q(), even)
-
-    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.inner_distance`."""
-        with self._field_of(change, load, new_load):
-            return self.cells.movement(self._q())
+    def _mean_strain(self) -> float:
+        return self.cells.mean_strain(self._q())
 
     def measure(self) -> Arrays:
         """See `Measured.measure`. A strip has no nodes to show its sideways P, but its cells do."""
@@ -169,25 +165,19 @@ class MacroProblem(CellProblem, FieldProblem):
         """v by node and mode, on every rank."""
         return self.nodal_field()[:, self.kinematics.dimension :]
 
-    def perturbed(self, x: np.ndarray) -> np.ndarray:
-        """See `Problem.perturbed`."""
-        first_mode = self.labels % self.kinematics.components == self.kinematics.dimension
-        seed = SEED * self.kinematics.spacing
-        largest = self.comm.allreduce(np.abs(x[first_mode]).max(initial=0.0), MPI.MAX)
-        return np.where(first_mode, seed, x) if largest < seed else x
-
-    def coherent(self, x: np.ndarray) -> np.ndarray:
-        """Give a lone mode one sign, and a start where it has yet to grow.
+    def patterned(self, x: np.ndarray, seed: bool) -> np.ndarray:
+        """See `Problem.patterned`. A lone mode gets one sign, and a start where it has yet to grow.
 
         Where elements are wider than the pattern's front, v ripples about zero ahead of it. Each
         ripple would grow into a domain of the wrong sign, which only the mesh holds in place.
         """
-        if self.kinematics.modes != 1:
-            return x
         modal = self.labels % self.kinematics.components == self.kinematics.dimension
         v = x[modal]
         high, low = (self.comm.allreduce(part.max(initial=0.0), MPI.MAX) for part in (v, -v))
-        if min(high, low) <= _RIPPLE * max(high, low):
+        if seed:
+            least = SEED * self.kinematics.spacing
+            return np.where(modal, least, x) if max(high, low) < least else x
+        if self.kinematics.modes != 1 or min(high, low) <= _RIPPLE * max(high, low):
             return x
         # The largest amplitude may be that of a crease, which is no measure for the rest.
         size, count = total(self.comm, np.abs(v).sum(), len(v))

@@ -17,7 +17,7 @@ from fenics_micromorph.macro.model import PointModel
 from fenics_micromorph.macro.problem import SEED
 from fenics_micromorph.macro.ties import ties
 from fenics_micromorph.solvers.dense import DenseHessian
-from fenics_micromorph.solvers.problem import Evaluation, Problem
+from fenics_micromorph.solvers.problem import Evaluation, Problem, Push
 
 
 class UniformProblem(CellProblem, Problem):
@@ -66,9 +66,6 @@ class UniformProblem(CellProblem, Problem):
         q[:, self.labels] = x
         return q
 
-    def _change(self, change: np.ndarray, load: float, new_load: float) -> np.ndarray:
-        return self._rows(self._given(new_load)[0] - self._given(load)[0], change)
-
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """See `Problem.dot`."""
         return float(total(self.comm, a @ b)[0])
@@ -76,52 +73,35 @@ class UniformProblem(CellProblem, Problem):
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
         """See `Problem.evaluate`."""
         self.load, (given, stress) = load, self._given(load)
-        stored, error, branched, revised = self.cells.update(self._rows(given, x), exact)
+        stored = self.cells.update(self._rows(given, x), exact)
         gradient = (self.cells.responses.stress - stress)[:, self.labels].ravel()
-        energy, scale = (
-            stored - self.dot(stress[self.labels], x),
-            abs(stored) + 1e-6 * self._modulus,
-        )
-        return Evaluation(energy, gradient, scale, error, branched, revised)
+        energy = stored.energy - self.dot(stress[self.labels], x)
+        return Evaluation(energy, gradient, abs(stored.energy) + 1e-6 * self._modulus, *stored[1:])
 
-    def hessian(self) -> DenseHessian:
+    def hessian(self, share: float = 1.0, far: bool = False) -> DenseHessian:
         """See `Problem.hessian`."""
-        self._tangent = self.cells.responses.tangent.sum(axis=0)[self.labels]
-        self._hessian.assign(self._tangent[:, self.labels])
+        self._tangent = self.cells.responses.tangent.sum(axis=0)
+        self._hessian.assign(self._tangent[np.ix_(self.labels, self.labels)])
         return self._hessian
 
-    def gradient_change(self, load: float, new_load: float) -> np.ndarray:
-        """See `Problem.gradient_change`."""
+    def push(self, load: float, new_load: float) -> Push:
+        """See `Problem.push`."""
         moved, pushed = np.subtract(self._given(new_load), self._given(load))
-        return self._tangent @ moved - pushed[self.labels]
+        work = (self.cells.responses.stress @ moved - self.cells.q @ pushed).sum()
+        change = self._tangent @ moved
+        size = np.abs([moved * self.kinematics.units, pushed / self._modulus]).max()
+        work, stiffness = total(self.comm, work, moved @ change)
+        return Push((change - pushed)[self.labels], work, stiffness, size)
 
     def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
         """See `Problem.distance`."""
-        return self.cells.mean_strain(self._change(change, load, new_load))
+        moved = self._given(new_load)[0] - self._given(load)[0]
+        return self.cells.mean_strain(self._rows(moved, change))
 
-    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.spread`."""
-        return self.distance(change, load, new_load)
-
-    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """See `Problem.inner_distance`."""
-        return self.cells.movement(self._change(change, load, new_load))
-
-    def load_change(self, load: float, new_load: float) -> float:
-        """See `Problem.load_change`."""
-        moved, pushed = np.abs(np.subtract(self._given(new_load), self._given(load)))
-        return max((moved * self.kinematics.units).max(), pushed.max() / self._modulus)
-
-    def perturbed(self, x: np.ndarray) -> np.ndarray:
-        """See `Problem.perturbed`."""
-        seed = SEED * self.kinematics.spacing
-        return np.where(
-            np.isin(self.labels, self.kinematics.amplitudes[:1]) & (np.abs(x) < seed), seed, x
-        )
-
-    def coherent(self, x: np.ndarray) -> np.ndarray:
-        """See `Problem.coherent`."""
-        return x
+    def patterned(self, x: np.ndarray, seed: bool) -> np.ndarray:
+        """See `Problem.patterned`."""
+        least, first = SEED * self.kinematics.spacing, self.kinematics.amplitudes[:1]
+        return np.where(np.isin(self.labels, first) & (np.abs(x) < least), least, x) if seed else x
 
     def linear_measures(self) -> LinearMeasures:
         """See `Linearisable.linear_measures`. Here the field is q, and the forces are stresses."""

@@ -8,8 +8,8 @@ import numpy as np
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.micro.backends.base import Backend, Earlier, Linearisation
 from fenics_micromorph.micro.backends.contact import ContactBackend
+from fenics_micromorph.micro.descent import FAR, NEAR_SADDLE, Descent
 from fenics_micromorph.micro.space import CellSpace
-from fenics_micromorph.solvers.leaps import unexplained
 
 # Bounds on Newton's decrement relative to the energy. Stresses are corrected to first order, so
 # their relative error is of the order of the bound itself.
@@ -17,8 +17,12 @@ LOOSE, TIGHT = 1e-4, 1e-20
 # Branches are told apart only this near to equilibrium.
 _SURE = 1e-12
 _ROUND_OFF = 1e-16
-_DESCENT_ITERATIONS = 1000
-# Changes of strain: the largest in one step of `reach`, and one too short to be worth halving.
+_DESCENT_ITERATIONS = 100
+# In the cell's lowest stiffness at rest: the least shift that is tried.
+_LEAST_SHIFT = 0.02
+# In hole spacings: how far a node moves as a cell is pushed off a saddle.
+_PUSH = 0.03
+# Changes of strain: the largest in one step of `reach`, and the least that is another branch.
 _STRIDE, _SHORT = 0.025, 1e-3
 # Cells that are stable at so many times their state have all but the whole of their stiffness.
 # That is only tried where it leaves their strain below the second number.
@@ -38,12 +42,12 @@ CAUSES = {
 class Effort:
     """How hard a cell tries: Newton's iterations, halvings of a step, and whether it may snap."""
 
-    iterations: int = 25
+    iterations: int = 20
     halvings: int = 9
     snaps: bool = True
 
 
-_FULL = Effort()
+_FULL, _GENTLE = Effort(), Effort(snaps=False)
 
 
 @dataclass
@@ -102,7 +106,6 @@ class CellSolver:
         self.modulus = float(
             np.abs(at_rest.condensed[0, kinematics.strains, kinematics.strains]).max()
         )
-        self._least_shift = 1e-5 * self.modulus / space.cell.area
 
     def energy_scale(self, condensed: np.ndarray) -> np.ndarray:
         """What tolerances are relative to."""
@@ -112,21 +115,7 @@ class CellSolver:
         self, start: Cells, q: np.ndarray, tolerance: float, effort: Effort = _FULL
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """Move cells to q. Return them, their status codes, and which had to switch branch."""
-        cells, status = self._newton(q, start.predict(q), tolerance, effort, (start.q, start.w))
-        switched = status == UNSTABLE
-        if switched.any():
-            cells[switched], status[switched] = self._leave_saddles(cells[switched], tolerance)
-        # Where even a short move fails, the branch has ended, and the cell snaps to another.
-        short = np.abs((q - start.q) * self.units).max(axis=1) < _SHORT
-        snaps = effort.snaps & short & (status != CONVERGED)
-        for i in np.flatnonzero(snaps)[:, None]:
-            cells[i], status[i] = self._snap(q[i], start.w[i], min(tolerance, _SURE))
-            if status[i] != CONVERGED:
-                break
-        if snaps.any():
-            # A stiff bulk modulus can defeat Newton's method on a branch that goes on.
-            snaps &= self.strain_of(cells.w - start.predict(q)) > _SHORT
-        return cells, status, switched | snaps
+        return self._minimise(q, start.predict(q), (start.q, start.w), tolerance, effort)
 
     def reach(
         self, start: Cells, q: np.ndarray, tolerance: float, effort: Effort = _FULL
@@ -160,13 +149,15 @@ class CellSolver:
 
     def settle(self, guess: Cells, tolerance: float) -> tuple[Cells, np.ndarray]:
         """Find the equilibria near states from another mesh, whose volumes tell no pressure."""
-        return self._newton(guess.q, guess.w, tolerance, earlier=(np.nan * guess.q, guess.w))
+        earlier = np.nan * guess.q, guess.w
+        cells, status, switched = self._minimise(guess.q, guess.w, earlier, tolerance, _GENTLE)
+        return cells, np.where(switched, UNSTABLE, status)
 
     def touch(self, cells: Cells, q: np.ndarray) -> np.ndarray:
         """Whether each cell's walls would push on each other at a row of q, to first order."""
         with np.errstate(invalid="ignore"):
             touching = self.walls.touching(q, cells.predict(q)) if self.walls and len(q) else None
-        return np.isin(np.arange(len(q)), touching.states if touching else [])
+        return np.isin(np.arange(len(q)), touching.states[touching.depth > 0] if touching else [])
 
     def lowest_mode(
         self, cells: Cells, shift: np.ndarray, seed: int = 0
@@ -196,16 +187,9 @@ class CellSolver:
         """The same for each cell. Among equal modes, the seed chooses."""
         return self.lowest_mode(cells, np.zeros(len(cells.q)), seed)[1] / self._stiffness_at_rest
 
-    def movement(self, steps: np.ndarray, change: np.ndarray) -> float:
-        """The largest strain of w for changes of q, given `Cells.steps`."""
-        return self.strain_of((change[:, None].astype(np.float32) @ steps[:, :-1])[:, 0]).max()
-
-    def stride(self, start: Cells, end: Cells) -> np.ndarray:
-        """By cell, the strains of w's move as dw/dq at each end predicts it, and of its leap."""
-        first, last = start.predict(start.q), end.predict(end.q)
-        early, late = start.predict(end.q) - first, last - end.predict(start.q)
-        sides = map(self.strain_of, (last - first - early, late - early, last - first - late))
-        return np.column_stack([self.strain_of(early), self.strain_of(late), unexplained(*sides)])
+    def movement(self, steps: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The strain of each w for changes of q, given `Cells.steps`."""
+        return self.strain_of((change[:, None].astype(np.float32) @ steps[:, :-1])[:, 0])
 
     @cached_property
     def _stiffness_at_rest(self) -> float:
@@ -223,96 +207,86 @@ class CellSolver:
         shift: np.ndarray | None = None,
         force: np.ndarray | None = None,
         earlier: Earlier = None,
+        far: np.ndarray | None = None,
     ) -> Linearisation:
         self.linearisations += len(q)
+        if self.walls:
+            return self.walls.linearise(q, w, shift, force, earlier=earlier, far=far)
         return self.backend.linearise(q, w, shift, force, earlier=earlier)
 
-    def _newton(
+    def _minimise(
         self,
         q: np.ndarray,
         w: np.ndarray,
+        earlier: tuple[np.ndarray, np.ndarray],
         tolerance: float,
-        effort: Effort = _FULL,
-        earlier: Earlier = None,
-    ) -> tuple[Cells, np.ndarray]:
-        status = np.full(len(q), STALLED)
-        active, before = np.arange(len(q)), np.full(len(q), np.inf)
-        for iteration in range(effort.iterations):
-            new = self._linearise(q[active], w, earlier=earlier)
-            linearised = Cells(q[active], w, new.condensed, new.steps, new.decrement)
-            if iteration == 0:
-                cells = linearised
+        effort: Effort,
+    ) -> tuple[Cells, np.ndarray, np.ndarray]:
+        """Take all cells downhill from w, to which a step from `earlier` has led."""
+        status, switched = np.full(len(q), STALLED), np.zeros(len(q), dtype=bool)
+        now, guess = Descent.beginning(len(q)), w
+        moves = np.abs((q - earlier[0]) * self.units).max(axis=1)
+        far, short = ~(moves < _SHORT), moves < _STRIDE / 4
+        for iteration in range(_DESCENT_ITERATIONS):
+            rows, raised = now.rows, now.length == 0
+            shift = now.shift * _LEAST_SHIFT * self._stiffness_at_rest if now.shift.any() else None
+            new = self._linearise(q[rows], w, shift, None, earlier, far)
+            scale, sound = self.energy_scale(new.condensed), np.isfinite(new.condensed).all((1, 2))
+            # Such a stiffness is not the true one, so no caller may take the cell for settled.
+            decrement = new.decrement + (far & bool(self.walls)) * LOOSE / 10 * scale
+            error, energy = decrement / scale, new.condensed[:, -1, -1] + new.released
+            lower = sound & now.is_lower(energy - new.lag, 1e-11 * scale)
+            found = Cells(q[rows], w, new.condensed, new.steps, decrement)
+            if not iteration:
+                cells = found
             else:
-                cells[active] = linearised
-            error = new.decrement / self.energy_scale(new.condensed)
-            # A rough w has false pressures, so only a well converged cell counts as unstable.
-            bound = np.where(new.stable, tolerance, _SURE)
-            done = (error < bound) | ((error < _ROUND_OFF) & (error > before / 4))
-            inverted = ~np.isfinite(new.condensed).all(axis=(1, 2))
-            status[active[done]] = np.where(new.stable[done], CONVERGED, UNSTABLE)
-            status[active[inverted]] = INVERTED
-            going = ~(done | inverted)
+                cells[rows[lower]] = found if lower.all() else found[lower]
+            small = error < np.where(switched[rows], min(tolerance, _SURE), tolerance)
+            small |= (error < _ROUND_OFF) & (error > now.error / 4)
+            done = lower & new.stable & small & (now.shift == 0)
+            status[rows] = np.where(done, CONVERGED, np.where(sound, STALLED, INVERTED))
+            if len(ended := rows[done & now.descended]):
+                switched[ended] |= self.strain_of(cells.w[ended] - guess[ended]) > _SHORT
+            if done.all():
+                break
+            # The way up to a saddle is allowed for.
+            rise = 2 * ~new.stable * np.abs(new.released)
+            # At first it may be the foreseen pressure that is wrong.
+            merit = energy + rise - new.lag * (iteration > 0)
+            now.go_on(lower, new.stable, error, energy + rise, merit)
+            patient = (
+                switched[rows]
+                | (now.error < NEAR_SADDLE)
+                | (effort.snaps & (short[rows] | (now.error < FAR)))
+            )
+            now.descended |= (now.shift > 0) & (not effort.snaps)
+            going = (
+                ~done & (patient | (iteration + 1 < effort.iterations)) & (lower | (iteration > 0))
+            )
             if not going.any():
                 break
-            active, before = active[going], error[going]
-            earlier = q[active], w[going]
-            w = earlier[1] + new.steps[going, -1]
-        return cells, status
+            base, same = (q[rows], cells.w[rows]), lower & (now.length == 0)
+            w = base[1] + now.length[:, None] * cells.steps[rows, -1]
+            saddles = np.flatnonzero(raised & lower & new.stable & (error < NEAR_SADDLE))
+            if len(saddles) and shift is not None:
+                push = self._push(cells[rows[saddles]], shift[saddles])
+                saddles, push = saddles[push.any(axis=1)], push[push.any(axis=1)]
+                cells.steps[rows[saddles], -1], w[saddles] = push, base[1][saddles] + push
+                switched[rows[saddles]] = True
+                now.restart(saddles)
+            # A state that is linearised again keeps the pressure that was foreseen for it.
+            base[0][same], base[1][same] = earlier[0][same], earlier[1][same]
+            now, w, earlier = now[going], w[going], (base[0][going], base[1][going])
+            far = now.error > FAR
+        return cells, status, switched
 
-    def _unstable_mode(self, saddles: Cells) -> np.ndarray:
-        shift = np.full(len(saddles.q), self._least_shift)
-        for _ in range(40):
-            stable = self._linearise(saddles.q, saddles.w, shift).stable
-            if stable.all():
-                break
-            shift[~stable] *= 2
-        return self.space.cell.size * self.lowest_mode(saddles, shift)[0]
-
-    def _leave_saddles(self, saddles: Cells, tolerance: float) -> tuple[Cells, np.ndarray]:
-        """Push along the unstable mode, ever harder, until Newton's method lands lower."""
-        mode, status = self._unstable_mode(saddles), np.full(len(saddles.q), UNSTABLE)
-        for amplitude in (0.02, 0.04, 0.08, 0.16):
-            left = np.flatnonzero(status == UNSTABLE)
-            if not len(left):
-                break
-            start = saddles[left]
-            pushed = start.w + amplitude * mode[left]
-            landed, outcome = self._newton(
-                start.q, pushed, min(tolerance, _SURE), earlier=(start.q, start.w)
-            )
-            rise = landed.condensed[:, -1, -1] - start.condensed[:, -1, -1]
-            lower = (outcome == CONVERGED) & (rise < 1e-10 * self.energy_scale(start.condensed))
-            saddles[left[lower]], status[left[lower]] = landed[lower], CONVERGED
-        return saddles, status
-
-    def _snap(self, q: np.ndarray, w: np.ndarray, tolerance: float) -> tuple[Cells, np.ndarray]:
-        """Find one cell's next stable state by descent alone: slow, but sure."""
-        for _ in range(4):
-            cell, status = self._newton(q, self._descend(q, w), tolerance)
-            if status != UNSTABLE:
-                break
-            w = cell.w + 1e-3 * self._unstable_mode(cell)
-        return cell, status
-
-    def _descend(self, q: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """Take one cell downhill, with its stiffness shifted just enough to be positive."""
-        shift, step, lowest = np.full(1, self._least_shift), np.zeros_like(w), np.inf
-        for _ in range(_DESCENT_ITERATIONS):
-            new = self._linearise(q, w + step, shift)
-            # The quadratic model's minimum lies half the decrement below the energy itself.
-            energy = new.condensed[0, -1, -1] + new.decrement[0]
-            if np.isfinite(energy) and not new.stable[0]:
-                shift *= 4
-            elif energy < lowest:
-                w, step, lowest = w + step, new.steps[:, -1].astype(float), energy
-                if new.decrement[0] < 1e-11 * self.energy_scale(new.condensed)[0]:
-                    break
-                shift = np.maximum(shift / 2, 1e-3 * self._least_shift)
-            elif np.abs(step).max() > 1e-6 * self.space.cell.size:
-                step /= 3
-            else:
-                break
-        return w
+    def _push(self, saddles: Cells, shift: np.ndarray) -> np.ndarray:
+        """A move along each cell's unstable mode. Past a pitchfork, further work goes into that."""
+        mode, stiffness = self.lowest_mode(saddles, shift)
+        work = -2 * stiffness.clip(max=0) * self.energy_scale(saddles.condensed)
+        sizes = np.sqrt(work) / self._stiffness_at_rest / np.linalg.norm(mode, axis=1)
+        most = _PUSH * self.kinematics.spacing / np.abs(mode).max(axis=1)
+        return mode * np.minimum(sizes, most)[:, None]
 
     def _centred(self, w: np.ndarray) -> np.ndarray:
         nodal = w.reshape(len(w), -1, self.kinematics.dimension)

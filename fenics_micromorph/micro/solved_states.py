@@ -7,7 +7,7 @@ from fenics_micromorph.micro.newton import CAUSES, CONVERGED, INVERTED, LOOSE, T
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
 # Cells are handled in chunks, so that temporary arrays stay small and in cache.
-_CHUNK = 64
+_CHUNK = 256
 # A cell that moves by less energy than this, relative to its own, keeps its quadratic model.
 _STILL = 1e-13
 
@@ -77,16 +77,11 @@ class SolvedStates(CellStates):
         chunks = chunks_of(np.arange(len(self._trial.q) * self._may_buckle))
         return min((self._solver.margin(self._trial[c]) for c in chunks), default=np.inf)
 
-    def movement(self, change: np.ndarray) -> float:
+    def movement(self, change: np.ndarray) -> np.ndarray:
         """See `CellStates.movement`."""
-        steps, chunks = self._trial.steps, chunks_of(np.arange(len(change) * self._may_buckle))
-        return max((self._solver.movement(steps[c], change[c]) for c in chunks), default=0.0)
-
-    def strides(self, count: int) -> np.ndarray:
-        """See `CellStates.strides`."""
-        found = super().strides(count)
-        for chunk in chunks_of(np.arange(count * self._may_buckle)):
-            found[chunk] = self._solver.stride(self._committed[chunk], self._trial[chunk])
+        found = super().movement(change)
+        for chunk in chunks_of(np.arange(len(change) * self._may_buckle)):
+            found[chunk] = self._solver.movement(self._trial.steps[chunk], change[chunk])
         return found
 
     def export(self) -> dict[str, np.ndarray]:

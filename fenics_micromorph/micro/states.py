@@ -94,13 +94,9 @@ class CellStates(ABC):
         """The lowest stiffness of any w relative to that at rest, if w itself may buckle."""
         return np.inf
 
-    def movement(self, change: np.ndarray) -> float:
-        """The largest strain of any w for these changes of q, if w itself may buckle."""
-        return 0.0
-
-    def strides(self, count: int) -> np.ndarray:
-        """`CellSolver.stride` of all `count` cells since the last commit, where w may buckle."""
-        return np.zeros((count, 3))
+    def movement(self, change: np.ndarray) -> np.ndarray:
+        """The strain of each w for these changes of q, where w itself may buckle."""
+        return np.zeros(len(change))
 
     def export(self) -> dict[str, np.ndarray]:
         """The committed states, as arrays with a row for each cell."""

@@ -1,11 +1,13 @@
 """Self-contact in a resolved specimen. Each rank searches its walls, and all get the springs."""
 
+from collections.abc import Callable
+
 from mpi4py import MPI
 
 import numpy as np
 
 from fenics_micromorph.boundary.supports import Boundary
-from fenics_micromorph.contact.penalty import Penalty
+from fenics_micromorph.contact.penalty import Penalty, Touching
 from fenics_micromorph.contact.walls import walls_of
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.system import Couplings
@@ -25,7 +27,6 @@ class SpecimenContact:
     Attributes:
         nodes: By facet, those of this rank's walls.
         depth: The largest overlap at the last update, in hole spacings.
-        couplings: The second derivative there.
     """
 
     def __init__(
@@ -40,31 +41,40 @@ class SpecimenContact:
             boundary.mesh, self._master, inner[boundary.tied[inner] | ~own], size
         )
         self._penalty = Penalty(walls, laws, size) if len(walls.nodes) else None
-        self.nodes, self._near = walls.nodes, walls.facets.neighbours(np.arange(-1, 2))
+        self.nodes, self._near = walls.nodes, walls.nodes[walls.facets.neighbours(np.arange(-1, 2))]
         self.depth = 0.0
-        self.couplings: Couplings | None = None
 
     def update(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """For a displacement of the `nodes`: the energy, some nodes, and its gradient by them."""
-        touching, own = self._penalty((self._walls.arcs + u)[None]) if self._penalty else None, None
-        if touching:
-            facets, energy = touching.facets, touching.energy
-            nodes = self.nodes[facets].reshape(len(facets), -1)
-            # Room is left for walls to slide by a facet.
-            near = self.nodes[self._near[facets[:, 1]]].reshape(len(facets), -1)
-            own = nodes, near, touching.depth, energy.value, energy.gradient, energy.hessian
-        parts = (
-            [part for part in self._comm.allgather(own) if part]
-            if self._comm.size > 1
-            else [own] * bool(own)
-        )
-        if not parts:
-            self.depth, self.couplings = 0.0, None
-            return 0.0, np.zeros(0, dtype=int), np.zeros((0, 2))
-        nodes, near, depth, value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
-        pairs = np.reshape(np.broadcast_arrays(nodes[..., None], near[:, None]), (2, -1)).T
-        self.depth, self.couplings = float(depth.max()), Couplings(nodes, hessian, pairs)
+        self._pairs = self._penalty.search((self._walls.arcs + u)[None]) if self._penalty else None
+        found = self._gathered(False, lambda t: (t.depth, t.energy.value, t.energy.gradient))
+        nodes, depth, value, gradient = found or np.zeros((4, 0), dtype=int)
+        self.depth = float(depth.max(initial=0))
         return float(value.sum()), nodes.ravel(), gradient.reshape(-1, 2)
+
+    def couplings(self, far: bool) -> Couplings | None:
+        """The second derivative at the last update: see `Penalty.springs`."""
+        # Room is left for walls to slide by a facet.
+        found = self._gathered(far, lambda t: (t.energy.hessian, self._near[t.facets[:, 1]]))
+        if not found:
+            return None
+        nodes, hessian, near = found
+        pairs = np.broadcast_arrays(nodes[..., None], near.reshape(len(near), 1, -1))
+        return Couplings(nodes, hessian, np.reshape(pairs, (2, -1)).T)
+
+    def _gathered(
+        self, far: bool, parts: Callable[[Touching], tuple[np.ndarray, ...]]
+    ) -> list[np.ndarray]:
+        """The nodes of all ranks' springs, and some parts of those; or nothing if none touch."""
+        own = None
+        if self._penalty and self._pairs is not None:
+            touching = self._penalty.springs(self._pairs, np.array([far]))
+            own = touching and (
+                self.nodes[touching.facets].reshape(len(touching.facets), -1),
+                *parts(touching),
+            )
+        everyones = self._comm.allgather(own) if self._comm.size > 1 else [own]
+        return [*map(np.concatenate, zip(*filter(None, everyones), strict=True))]
 
     def pressures(self, u: np.ndarray) -> np.ndarray:
         """See `Penalty.pressures`. Both fields are by node, and these are zero off the walls."""

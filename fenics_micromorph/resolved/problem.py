@@ -119,23 +119,24 @@ class ResolvedProblem(FieldProblem):
         places = self._places[nodes]
         own = places < self._owned
         np.add.at(self._forces.reshape(-1, 2), places[own], forces[own])
-        return Stored(energy + pressed)
+        return Stored(energy + pressed, touching=pressed > 0)
 
     def _internal_forces(self) -> np.ndarray:
         return self._forces
 
-    def _given_forces(self, change: np.ndarray) -> np.ndarray:
-        """A secant, which is exact for a pressure. The mean J does not change."""
-        values, forces = self._given_values(), []
-        for given in (values + change, values):
+    def _given_rates(self, change: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """Central differences, which are exact for a pressure. The mean J does not change."""
+        values, found = self._given_values(), []
+        for given in (values - change, values + change, values):
             self._give(given)
-            forces.append(self._assembled()[1])
-        return forces[0] - forces[1]
+            found.append(self._assembled())
+        (low, behind), (high, ahead), (middle, _) = found
+        return (ahead - behind) / 2, (high - low) / 2, high + low - 2 * middle
 
-    def _couplings(self) -> Couplings | None:
-        return self.contact.couplings if self.contact else None
+    def _couplings(self, far: bool) -> Couplings | None:
+        return self.contact.couplings(far) if self.contact else None
 
-    def _mean_strain(self, even: bool) -> float:
+    def _mean_strain(self) -> float:
         return float(total(self.comm, self._squared_gradient())[0] / self.area) ** 0.5
 
 

@@ -3,18 +3,20 @@
 import numpy as np
 
 from fenics_micromorph.common.progress import note
-from fenics_micromorph.solvers.newton import ENERGY_NOISE, TOLERANCE, Minimum, newton
+from fenics_micromorph.solvers.newton import ENERGY_NOISE, Minimum, newton
 from fenics_micromorph.solvers.problem import Evaluation, Problem, StepFailure
 
 _ITERATIONS = 1000
 
 
-def bfgs(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) -> Minimum:
+def bfgs(
+    problem: Problem, x: np.ndarray, load: float, may_switch: bool, tolerance: float
+) -> Minimum:
     """Minimise the energy from x with a small pattern added, or raise `StepFailure`.
 
     The first guess of the Hessian is the one at rest.
     """
-    x = problem.perturbed(x)
+    x = problem.patterned(x, seed=True)
     state = problem.evaluate(x, load, exact=True)
     at_rest = problem.hessian()
     at_rest.factorise(np.inf)
@@ -30,9 +32,9 @@ def bfgs(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) 
         for (s, y, rho), weight in zip(pairs, reversed(weights), strict=True):
             step += (weight - rho * problem.dot(y, step)) * s
         decrements.append(-problem.dot(state.gradient, step) / state.scale)
-        if decrements[-1] < TOLERANCE:
+        if decrements[-1] < tolerance:
             # BFGS cannot tell a saddle from a minimum. At a minimum, Newton only checks.
-            checked = newton(problem, x, load, may_switch)
+            checked = newton(problem, x, load, may_switch, tolerance)
             checked.decrements[:1] = decrements
             return checked
         length, trial = _wolfe_search(problem, x, load, state, step)

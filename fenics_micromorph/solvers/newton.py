@@ -7,23 +7,21 @@ import numpy as np
 from fenics_micromorph.common.progress import note
 from fenics_micromorph.solvers.problem import Evaluation, Hessian, Problem, StepFailure
 
-# Newton's decrement relative to the energy is the square of the relative error.
-TOLERANCE = 1e-18
+# Bounds on Newton's decrement relative to the energy, which is the square of the relative error:
+# for a state that is reported, and for one that is only passed.
+REPORTED, PASSED = 1e-18, 1e-8
 # Condensed unknowns enter the gradient corrected to first order, so they may be rougher.
-_INNER_TOLERANCE = 1e-12
-_ROUND_OFF = 1e-15
+_INNER = 1e-12
 ENERGY_NOISE = 1e-11
-# Below this, the Hessian has settled, and its factors serve for one more iteration.
-_SETTLED = 1e-11
-_NEAR_SADDLE = 1e-6
-# An eigenvalue above this cannot be told from zero.
-_NEUTRAL = -1e-7
-_ITERATIONS, _DESCENT_ITERATIONS = 150, 600
+# Decrements: above the first, contact forces are false; below the second, a saddle is looked for;
+# below the third, the Hessian has settled, so its factors serve on, and round-off may stall it.
+_FAR, _NEAR_SADDLE, _SETTLED = 1e-4, 1e-6, 1e-10
+# An eigenvalue that is smaller than this cannot be told from zero.
+_NEUTRAL = 1e-7
+_ITERATIONS = 300
 # After this many inadmissible trial states, the minimum is taken to lie beyond them, once a step
 # that they shorten gains less than this share of what the best such step did.
 _OBSTACLES, _HEADWAY = 20, 0.25
-# After this many trials off a saddle, a revised energy is taken to be why no minimum is found.
-_DOUBTED = 4
 # On one rank. Factors for more take seconds, in a call during which nothing can be said.
 _MANY_UNKNOWNS = 300_000
 
@@ -37,94 +35,85 @@ class Minimum:
     """A stable equilibrium, with the positive factors of its Hessian.
 
     Attributes:
-        switched: Whether the way there left a saddle.
-        concave: Whether it passed where the energy is concave, or made a cell buckle.
-        iterations: All that the step took, if it had to be solved several times.
+        saddle: The first that the way there left, and the mode along which it did.
+        concave: Whether that way passed where the energy is concave, or made a cell buckle.
     """
 
     x: np.ndarray
     state: Evaluation
     hessian: Hessian
-    switched: bool = False
     decrements: list[float] = field(default_factory=list)
+    saddle: tuple[np.ndarray, np.ndarray] | None = None
     concave: bool = False
-    iterations: int = 0
 
 
-def newton(problem: Problem, x: np.ndarray, load: float, may_switch: bool = True) -> Minimum:
+def newton(
+    problem: Problem,
+    x: np.ndarray,
+    load: float,
+    may_switch: bool = True,
+    tolerance: float = REPORTED,
+) -> Minimum:
     """Minimise the energy from x, or raise `StepFailure`."""
     long = len(x) > _MANY_UNKNOWNS
     note(f"load {load:.6g}, first residual", long)
     state = problem.evaluate(x, load)
     decrements: list[float] = []
-    obstacles: list[StepFailure] = []
-    shifts = _Shifts()
-    shift, switched, fresh, convex_iterations = 0.0, False, False, 0
-    concave, best_gain = False, 0.0
-    while convex_iterations < _ITERATIONS and len(decrements) < _DESCENT_ITERATIONS:
-        if state.branched and not may_switch:
-            raise Unstable("a cell buckled")
-        before = decrements[-1] if decrements else np.inf
+    shifts, search = Shifts(), _LineSearch(problem, load)
+    shift, shifted, far, before, saddle = 0.0, 0, False, np.inf, None
+    while len(decrements) < _ITERATIONS:
         error = f", error {np.sqrt(abs(before)):.0e}" if decrements else ""
         note(f"load {load:.6g}, iteration {len(decrements) + 1}{error}", long)
-        fresh = not (fresh and not shift and not state.revised and before < _SETTLED)
-        if fresh:
-            hessian = problem.hessian()
+        if shift or far or state.revised or before > _SETTLED:
+            far = state.touching and before > _FAR
+            hessian = problem.hessian(search.share, far)
             shift = shifts.stabilise(hessian)
-            concave |= shift > 0
+            shifted += shift > 0
+        slow = len(decrements) > 8 and not state.touching
+        if not may_switch and (state.branched or shifted > 2 or slow):
+            raise Unstable("a cell buckled" if state.branched else "the state is unstable")
         step = -hessian.solve(state.gradient)
         decrement = -problem.dot(state.gradient, step) / state.scale
         decrements.append(decrement + state.error / state.scale)
-        converged = state.error + state.lag < _INNER_TOLERANCE * state.scale and (
-            decrement < TOLERANCE or before / 4 < decrement < _ROUND_OFF
-        )
-        convex_iterations = 0 if shift else convex_iterations + 1
+        small = decrement < tolerance or before / 4 < decrement < _SETTLED * 1e-4
+        inner = state.error + state.lag < max(tolerance / 10, _INNER) * state.scale
+        before = decrements[-1]
 
-        if shift and decrements[-1] < _NEAR_SADDLE:
+        if shift and before < _NEAR_SADDLE:
             curvature, mode = hessian.lowest_mode(problem.generic, 1e-3)
-            if curvature < _NEUTRAL:
+            if curvature < -_NEUTRAL:
                 if not may_switch:
                     raise Unstable("the state is unstable")
-                problem.note_equilibrium()
-                x, state = _leave_saddle(problem, x, load, state, curvature, mode)
-                switched = True
+                problem.confirm(stable=False)
+                saddle, search.share = saddle or (x, mode), 1.0
+                x, state = leave_saddle(problem, hessian, x, load, state, curvature, mode)
                 continue
-            shifts.relax()
-        if converged:
-            return Minimum(x, state, hessian, switched, decrements, concave or state.branched)
-        if shift and not may_switch and len(decrements) > 8:
-            raise Unstable("the state is unstable")
-        met, energy = len(obstacles), state.energy
-        x, state = _search(problem, x, load, state, step, obstacles, shift)
-        if len(obstacles) > met:
-            gain = energy - state.energy
-            best_gain = max(best_gain, gain)
-            if len(obstacles) > _OBSTACLES and gain <= _HEADWAY * best_gain:
-                raise obstacles[-1]
-    raise StepFailure(f"Newton's method did not converge in {len(decrements)} iterations")
+            shifts.last = min(shifts.last, 30 * _NEUTRAL)
+        if small and inner and not far and shift < 100 * _NEUTRAL:
+            return Minimum(x, state, hessian, decrements, saddle, shifted > 0 or state.branched)
+        x, state = search(x, state, hessian, step, expand=shift > 0)
+    raise StepFailure(f"Newton's method did not converge in {_ITERATIONS} iterations")
 
 
-class _Shifts:
+@dataclass
+class Shifts:
     """Finds the small multiples of the metric that make successive Hessians positive."""
 
-    def __init__(self) -> None:
-        self._last, self._falling = 0.0, True
+    last: float = 0.0
+    falling: bool = True
 
     def stabilise(self, hessian: Hessian) -> float:
-        if self._falling and hessian.factorise(0.0):
-            self._last = 0.0
+        """Factorise with a shift that is less than the last, if that will do."""
+        if self.falling and self.last < 0.05 and hessian.factorise(0.0):
+            self.last = 0.0
             return 0.0
-        shift = first = self._last / 3 or 0.02
+        shift = first = self.last / 4 or 0.01
         while not hessian.factorise(shift):
-            shift *= 3
+            shift *= 4
             if shift > 1e6:
                 raise StepFailure("the stiffness matrix is singular")
-        self._last, self._falling = shift, shift == first
+        self.last, self.falling = shift, shift == first
         return shift
-
-    def relax(self) -> None:
-        """The Hessian is not indefinite after all."""
-        self._last, self._falling = min(self._last, -30 * _NEUTRAL), True
 
 
 def _try(problem: Problem, x: np.ndarray, load: float) -> Evaluation | StepFailure:
@@ -134,98 +123,127 @@ def _try(problem: Problem, x: np.ndarray, load: float) -> Evaluation | StepFailu
         return failure
 
 
-def _slope(problem: Problem, trial: Evaluation, direction: np.ndarray, share: float = 1.0) -> float:
-    """That of the merit, at the trial state."""
-    return problem.dot(trial.gradient, direction) - (
-        trial.excess and share * problem.relief(direction)
-    )
-
-
-def _search(
+def _bend(
     problem: Problem,
+    hessian: Hessian,
     x: np.ndarray,
     load: float,
-    start: Evaluation,
+    state: Evaluation,
     step: np.ndarray,
-    obstacles: list[StepFailure],
-    shift: float,
-) -> tuple[np.ndarray, Evaluation]:
-    """Shorten a step until the energy falls. After a shift, lengthen it while that is steep."""
-    # A shift stiffens the bulk modulus too. The excess is a square that the step undoes.
-    excess = problem.aim(x, (1 + shift) * step, load, load)
-    slope, relief = problem.dot(start.gradient, step), 2 * excess / (1 + shift)
-    # Where a moderate bulk modulus leaves no way down, more of the true one counts.
-    share = max(-2 * slope / relief - 1, 0.0) if slope + relief > 0 < relief else 1.0
-    slope += share * relief
-    length, expand = 1.0, shift > 0
-    noise = ENERGY_NOISE * start.scale + start.error
-    trial: Evaluation | StepFailure
-    for _ in range(12):
-        trial = _try(problem, x + length * step, load)
-        if isinstance(trial, Evaluation) and trial.revised == np.inf:
-            # The step was made for another energy.
-            return x, replace(problem.evaluate(x, load), revised=np.inf)
-        if isinstance(trial, Evaluation):
-            noise += trial.revised
-            rise = trial.merit(share) - (start.energy - share * excess)
-            if rise < 1e-4 * length * slope + noise:
+) -> np.ndarray:
+    """How the stiff unknowns give way to the square of a step, as in Koiter's expansion."""
+    aside = min(0.3, 0.01 / problem.distance(step, load, load))
+    left, right = (_try(problem, x + t * step, load) for t in (-aside, aside))
+    if isinstance(left, StepFailure) or isinstance(right, StepFailure) or right.revised:
+        return 0 * step
+    bend = hessian.solve(state.gradient - (left.gradient + right.gradient) / 2) / aside**2
+    return bend - step * problem.dot(step, bend) / problem.dot(step, step)
+
+
+class _LineSearch:
+    """Shortens a step until the energy falls.
+
+    A straight step stretches what it should only turn. So one that fails is first bent.
+
+    Attributes:
+        share: That of the last step which was taken, up to 1.
+    """
+
+    def __init__(self, problem: Problem, load: float) -> None:
+        self._problem, self._load, self.share = problem, load, 1.0
+        self._obstacles, self._best_gain = 0, 0.0
+
+    def __call__(
+        self, x: np.ndarray, start: Evaluation, hessian: Hessian, step: np.ndarray, expand: bool
+    ) -> tuple[np.ndarray, Evaluation]:
+        """With `expand`, a whole step is lengthened while the energy falls steeply."""
+        problem, load = self._problem, self._load
+        # The excess is a square that the step undoes.
+        excess = problem.aim(x, step, load, load)
+        slope = problem.dot(start.gradient, step)
+        # Where a moderate bulk modulus leaves no way down, more of the true one counts.
+        left_out = max(-slope / excess - 1, 0.0) if slope + 2 * excess > 0 < excess else 1.0
+        slope += 2 * left_out * excess
+
+        def rise(trial: Evaluation) -> float:
+            return trial.energy - start.energy - left_out * (trial.excess - excess)
+
+        length, noise, obstacle = 1.0, ENERGY_NOISE * start.scale + start.error, None
+        bend = 0 * step
+        for attempt in range(12):
+            trial = _try(problem, x + length * (step + length * bend), load)
+            if isinstance(trial, StepFailure):
+                obstacle, self._obstacles, length = trial, self._obstacles + 1, 0.4 * length
+                continue
+            if trial.revised == np.inf:
+                # The step was made for another energy.
+                return x, replace(problem.evaluate(x, load), revised=np.inf)
+            if rise(trial) < 1e-4 * length * slope + (noise := noise + trial.revised):
                 break
-            parabola = -slope * length / (2 * (rise - slope * length))
+            if not (attempt or trial.revised or trial.touching or expand):
+                bend = _bend(problem, hessian, x, load, start, step)
+                sizes = [problem.dot(z, z) for z in (step, bend)]
+                length = float(np.clip(np.sqrt(sizes[0] / (sizes[1] or np.inf)) / 2, 0.25, 1))
+                continue
+            if attempt == 3 and start.error:
+                # A cell may have stayed on a branch to which a longer trial took it.
+                again = problem.evaluate(x, load)
+                if again.energy > start.energy + noise:
+                    return x, replace(again, revised=np.inf)
+            parabola = -slope * length / (2 * (rise(trial) - slope * length))
             length *= float(np.clip(parabola, 0.25, 0.6))
         else:
-            obstacles.append(trial)
-            length *= 0.4
-        expand = False
-    else:
-        raise trial if isinstance(trial, StepFailure) else StepFailure("the energy does not fall")
-    while expand and length < 100 and _slope(problem, trial, step, share) < slope / 2:
-        further = _try(problem, x + 2 * length * step, load)
-        if (
-            isinstance(further, StepFailure)
-            or further.revised == np.inf
-            or further.merit(share) > trial.merit(share)
-        ):
-            trial = problem.evaluate(x + length * step, load)
-            break
-        trial, length = further, 2 * length
-    if length < 1:
-        problem.settle(length)
-    return x + length * step, trial
+            raise obstacle or StepFailure("the energy does not fall")
+        step = step + length * bend
+        if obstacle:
+            self._best_gain = max(self._best_gain, gain := start.energy - trial.energy)
+            if self._obstacles > _OBSTACLES and gain <= _HEADWAY * self._best_gain:
+                raise obstacle
+        while expand and not attempt and 1 <= length < 100 and rise(trial) < 0.75 * length * slope:
+            further = _try(problem, x + 2 * length * step, load)
+            lower = isinstance(further, Evaluation) and rise(further) < rise(trial)
+            if not lower or isinstance(further, StepFailure) or further.revised == np.inf:
+                trial = problem.evaluate(x + length * step, load)
+                break
+            trial, length = further, 2 * length
+        self.share = min(length, 1.0)
+        return x + length * step, trial
 
 
-def _leave_saddle(
+def leave_saddle(
     problem: Problem,
+    hessian: Hessian,
     x: np.ndarray,
     load: float,
     saddle: Evaluation,
     curvature: float,
     mode: np.ndarray,
 ) -> tuple[np.ndarray, Evaluation]:
-    """Go along an unstable mode to near the energy's minimum on that line."""
+    """Go along an unstable mode to near the energy's minimum, given factors from nearby."""
     slope = problem.dot(saddle.gradient, mode)
     # An imperfection picks the side. Round-off must not, as it varies with the number of ranks.
     tilted = abs(slope) > 1e-7 * np.sqrt(saddle.scale)
     if (slope if tilted else -problem.dot(problem.generic, mode)) > 0:
         mode, slope = -mode, -slope
-    length, short, refused = np.sqrt(-curvature * saddle.scale), 0.0, np.inf
-    revised = False
+    length = np.sqrt(-curvature * saddle.scale)
+    bend = _bend(problem, hessian, x, load, saddle, length * mode) / length**2
+    short, refused, found = 0.0, np.inf, x
     for attempt in range(20):
-        trial = _try(problem, x + length * mode, load)
+        trial = _try(problem, moved := x + length * (mode + length * bend), load)
         if isinstance(trial, StepFailure):
             refused, length = length, max(length / 3, np.sqrt(short * length))
             continue
-        # The slope along the line is near slope + curvature t + b t³: fit b, and find its root.
-        falling = min(slope, 0.0) + curvature * length
-        cubic = _slope(problem, trial, mode) - falling
+        # The slope is near slope + curvature t + b t³: fit b, and find its root.
+        found, falling = moved, min(slope, 0.0) + curvature * length
+        rising = problem.dot(trial.gradient - saddle.gradient, mode + 2 * length * bend)
+        # What is left of the change of volume is cubic, so the excess has the sixth power.
+        cubic = rising - 6 * max(trial.excess - saddle.excess, 0) / length - curvature * length
         factor = np.sqrt(-falling / cubic) if cubic > 0 else np.inf
-        if factor > 0.85 and min(factor, refused / length) < 1.2:
-            break
-        revised |= trial.revised > 0
-        if revised and attempt >= _DOUBTED:
-            # The saddle was another energy's, so that fit may have no root. Go on from here.
-            break
+        # The saddle of a revised energy was another's, so that fit may have no root.
+        if (factor > 0.8 and min(factor, refused / length) < 1.25) or (
+            trial.revised and attempt > 3
+        ):
+            return moved, trial
         short = length if factor > 1 else 0.0
         length = min(length * float(np.clip(factor, 0.2, 3.0)), np.sqrt(length * refused))
-    else:
-        return _search(problem, x, load, saddle, length * mode, [], 0.0)
-    return x + length * mode, trial
+    return found, problem.evaluate(found, load)

@@ -1,44 +1,54 @@
-"""Follow the stable path of a problem through given loads, with steps of its own choice."""
+"""Follow the stable path of a problem through given loads, in steps that only go forward."""
 
 import contextlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from fenics_micromorph.common.errors import ConvergenceError, InputError
 from fenics_micromorph.solvers.bfgs import bfgs
-from fenics_micromorph.solvers.critical import CLUSTER, CriticalSearch, summit
-from fenics_micromorph.solvers.leaps import Stride, stride_of
-from fenics_micromorph.solvers.lookout import LEAP, Hasty, Lookout
-from fenics_micromorph.solvers.newton import Minimum, Unstable, newton
-from fenics_micromorph.solvers.predictor import SPIKE, Branch
+from fenics_micromorph.solvers.critical import CLUSTER, NEAR, CriticalSearch
+from fenics_micromorph.solvers.newton import (
+    ENERGY_NOISE,
+    PASSED,
+    REPORTED,
+    Minimum,
+    Shifts,
+    leave_saddle,
+    newton,
+)
+from fenics_micromorph.solvers.predictor import Branch
 from fenics_micromorph.solvers.problem import Problem, StepFailure
+from fenics_micromorph.solvers.snaps import VISIBLE, Snaps, Tangent
 
-Corrector = Callable[[Problem, np.ndarray, float, bool], Minimum]
+Corrector = Callable[[Problem, np.ndarray, float, bool, float], Minimum]
 CORRECTORS: dict[str, Corrector] = {"newton": newton, "bfgs": bfgs}
 
 # Bounds on a step's change of the deformation gradient: before anything is known, and later.
-_FIRST_DISTANCE, _DISTANCE = 0.005, 0.06
-# A step that multiplies the speed by more than this may have jumped a rounded bifurcation.
-_JUMP = 2.0
-# Steps of this share of the load are short enough to have jumped no first bifurcation.
-_SHORT = 0.015
+_FIRST_DISTANCE, _DISTANCE = 0.005, 0.08
 _SHORTEST = 1e-5
 _REPEATS = 30
-# As a share of the energy. A smaller loss may be round-off.
-_LEAST_LOSS = 1e-9
-# A step of this many iterations, or fewer, doubles the next.
-_EASY = 10
+# How many bifurcations are worth a second try. Where a specimen localises, there are hundreds.
+_PLACED = 4
+
+
+class _TooLong(StepFailure):
+    """A step has converged, but is too long to tell what happened in it."""
+
+    def __init__(self, share: float = 0.5) -> None:
+        super().__init__("the path changes too abruptly")
+        self.share = share
 
 
 class PathFollower:
-    """Predicts, corrects and accepts only stable states.
+    """Predicts, corrects, and commits only stable states, each after the one before.
 
     Attributes:
         branch: This rank's unknowns at the load reached, and what led there.
+        critical: The bifurcations and snaps on the way.
         lost: The energy that the last step lost, if it was a snap. Such a step keeps its load.
         counts: Accepted and rejected steps, and the corrector's iterations.
     """
@@ -46,13 +56,12 @@ class PathFollower:
     def __init__(self, problem: Problem, corrector: Corrector = newton) -> None:
         self.problem, self._correct = problem, corrector
         rest = np.zeros_like(problem.generic)
-        self.branch, self._lookout = Branch(rest, 0.0, rest), Lookout()
-        self._mode = problem.generic
-        self._stride: float | None = None
+        self.branch, self.critical, self._snaps = Branch(rest, 0.0, rest), CriticalSearch(), Snaps()
+        self._mode, self._stride, self._farthest = 0 * rest, np.inf, 0.0
+        self._last: Tangent | None = None
         self.lost: float | None = None
-        self._watching = True
         self.counts: Counter[str] = Counter(steps=0, rejected_steps=0, iterations=0)
-        self._energy = problem.evaluate(rest, 0.0).energy
+        self._state = problem.evaluate(rest, 0.0)
         self._hessian = problem.hessian()
         if not self._hessian.factorise(0.0):
             raise InputError("the specimen can move without straining: its stiffness is singular")
@@ -63,212 +72,249 @@ class PathFollower:
         """The load reached."""
         return self.branch.load
 
-    @property
-    def critical(self) -> CriticalSearch:
-        """The bifurcations and snaps on the way."""
-        return self._lookout.critical
-
     def steps_to(self, target: float) -> Iterator[float]:
         """Go to a load, and yield each load accepted on the way, or raise `ConvergenceError`."""
         while self.load != target:
-            remaining, direction = abs(target - self.load), float(np.sign(target - self.load))
-            rate, pace, speed = self._tangent(self._towards(target, self._stride or np.inf))
-            pace = min(pace, SPIKE * self.branch.last_speed(self.problem))
-            bound = _DISTANCE if self._stride else _FIRST_DISTANCE
-            safe = min(bound / pace if pace else np.inf, self.critical.longest_step(direction))
-            length = min(safe, self._stride or np.inf)
-            # Equal steps to the target leave no tiny last one.
-            self._step(rate, speed, target, remaining / max(np.ceil(remaining / length - 0.05), 1))
+            self._step(target)
             yield self.load
 
-    def _towards(self, target: float, length: float) -> float:
-        """The load after a step. Round-off never takes it past the target."""
-        reaches = length >= abs(target - self.load)
-        return target if reaches else self.load + length * float(np.sign(target - self.load))
-
-    def _tangent(self, other: float, load: float | None = None) -> tuple[np.ndarray, float, float]:
-        """The tangent towards another load, from the load of the last Hessian.
-
-        Returns:
-            dx/dload; the rate at which the specimen deforms with the load; and its speed, the
-            rate at which it and its cells deform with the conditions, however the load sets them.
-        """
-        problem, loads = self.problem, (self.load if load is None else load, other)
-        change = -self._hessian.solve(problem.gradient_change(*loads))
-        distance, size = problem.distance(change, *loads), problem.load_change(*loads)
-        speed = np.hypot(distance, problem.inner_distance(change, *loads)) / size if size else 0.0
-        return change / (other - loads[0]), distance / abs(other - loads[0]), float(speed)
-
-    def _step(self, rate: np.ndarray, speed: float, target: float, length: float) -> None:
-        """Take one step of this length, or as long a one as converges and jumps nothing."""
-        problem, lookout, critical = self.problem, self._lookout, self.critical
-        start, first, direction = self.load, length, float(np.sign(target - self.load))
-        shortest = _SHORTEST * max(abs(start), length)
-        short, tidy = max(_SHORT * abs(start), 100 * shortest), critical.load is not None
-        lookout.begin(start, length, speed)
+    def _step(self, target: float) -> None:
+        """Take the longest step that converges and jumps nothing."""
+        start, snaps, critical = self.load, self._snaps, self.critical
+        left, direction = abs(target - start), float(np.sign(target - start))
+        # A path may come back to zero, so the start alone is no measure of the load.
+        self._farthest = max(self._farthest, abs(start))
+        scale = max(abs(start), self._farthest / 4) or NEAR * left
+        # Equal steps to the target leave no tiny last one.
+        length = left / max(np.ceil(left / self._stride - 0.1), 1)
+        length, tidy = min(length, critical.longest_step(direction)), critical.load is not None
+        if snaps.ceiling is not None and (snaps.ceiling - start) * direction < 0:
+            snaps.ceiling = None
         forced = False
         while True:
-            unwatched = forced or not self._watching
-            longest, free = (length, True) if unwatched else lookout.allowed(start, direction)
-            load = self._towards(target, min(length, longest))
-            predicted = self.branch.predict(problem, rate, load)
-            guess = problem.coherent(predicted) if tidy and not lookout.abrupt else predicted
-            problem.aim(self.branch.x, (load - start) * rate, start, load)
+            stiffness = self._last.stiffness if self._last else 0.0
+            longest, crossing = snaps.longest_step(start, stiffness, scale)
+            length = (
+                longest if crossing and not forced else min(length, np.inf if forced else longest)
+            )
+            load = target if length >= left * (1 - 1e-9) else start + direction * length
+            ahead, length = self._ahead(load), min(length, left)
+            bound = _DISTANCE if self.counts["steps"] else _FIRST_DISTANCE
+            moves = min(ahead.pace, self.branch.fastest) * length / bound
+            if moves > 1.25 and not crossing and length > _SHORTEST * scale:
+                length /= moves
+                continue
+            predicted = self.branch.predict(self.problem, ahead.rate, load)
+            guess = self.problem.patterned(predicted, False) if tidy and not crossing else predicted
             try:
-                minimum = self._solve(guess, load, free)
-                back, _, new_speed = self._tangent(start, load)
-                stride = stride_of(problem, minimum.x - self.branch.x, (rate, back), start, load)
+                free = crossing or critical.load is not None or length < NEAR * scale
+                minimum = self._solve(guess, load, ahead, free, load == target)
                 # A tidied guess has left the branch on purpose.
-                judged = self._watching and guess is predicted
-                snaps = judged and lookout.judge(start, load, stride, minimum, forced)
-                hurried = critical.load is None and new_speed > _JUMP * speed > 0
-                if hurried and abs(load - start) > short and not forced:
-                    raise Hasty("the step may have jumped a bifurcation")
-                self.lost = None
-                if snaps:
-                    minimum, load = self._landed(minimum, load, back)
-                break
+                self._judge(minimum, load, ahead, crossing, guess is predicted)
+                return
             except StepFailure as failure:
-                problem.rollback()
-                self.counts["rejected_steps"] += 1
-                unstable = isinstance(failure, Unstable)
-                if unstable and (critical.load is not None or lookout.abrupt):
-                    lookout.ceiling = load
-                elif isinstance(failure, Hasty):
-                    length = abs(load - start) / 2
+                self._return()
+                if isinstance(failure, _TooLong):
+                    length *= failure.share
                 elif guess is not predicted:
                     tidy = False
-                elif unstable and length < 100 * shortest:
-                    # The loss of stability came with no warning from the eigenvalue.
-                    critical.found((start + load) / 2)
-                elif (length := abs(load - start) / 2) < shortest or (
-                    free and lookout.abrupt and not forced
-                ):
-                    if forced or lookout.landing is None:
-                        raise ConvergenceError(
-                            f"no stable state found past load {start:.6g}: {failure}"
-                        ) from None
-                    # No short step finds the way down from the branch's end, but a longer one has.
-                    forced, length = True, abs(lookout.landing - start)
-        problem.commit()
-        self.counts["steps"] += 1
-        lookout.speed = new_speed
-        if length < first or self._stride is None:
-            self._stride = length
-        if len(minimum.decrements) <= _EASY or self._correct is not newton:
-            self._stride = max(self._stride, 2 * length)
-        self._remember(minimum, load, rate)
-        if self._watching:
-            if problem.dot(rate, back) < 0:
-                critical.turn()
-            self._watch(minimum, start, new_speed, stride)
+                elif crossing and not forced:
+                    # No short step finds the way down from the branch's end, but a longer one may.
+                    forced, length = True, max(abs((snaps.ceiling or start) - start), 10 * length)
+                elif forced or (length := length / 2) < _SHORTEST * scale:
+                    message = f"no stable state found past load {start:.6g}: {failure}"
+                    raise ConvergenceError(message) from None
+                self._stride = min(self._stride, length / 2)
 
-    def _landed(self, leapt: Minimum, load: float, back: np.ndarray) -> tuple[Minimum, float]:
-        """Go back to the old load. If the new branch is there too, and lower, it was a snap.
+    def _return(self) -> None:
+        """Take back a step."""
+        self.counts["rejected_steps"] += 1
+        self.problem.rollback()
+        try:
+            self._state = self.problem.evaluate(self.branch.x, self.load)
+            self.problem.aim(self.branch.x, 0 * self.branch.x, self.load, self.load)
+            self._hessian = self.problem.hessian()
+            Shifts().stabilise(self._hessian)
+        except StepFailure as failure:
+            raise ConvergenceError(
+                f"the state at load {self.load:.6g} is lost: {failure}"
+            ) from None
 
-        Returns:
-            The state to accept, and its load.
-        """
-        problem, start = self.problem, self.load
-        with contextlib.suppress(StepFailure):
-            landed = self._solve(leapt.x + (start - load) * back, start, True)
-            lost = self._energy - landed.state.energy
-            apart = stride_of(problem, landed.x - self.branch.x, (back, back), start, start).leap
-            if lost > _LEAST_LOSS * landed.state.scale and apart > LEAP:
-                self.lost = float(lost)
-                return landed, start
-        again = self._solve(leapt.x, load, True)
-        return replace(again, switched=leapt.switched, concave=leapt.concave), load
+    def _ahead(self, load: float) -> Tangent:
+        """The tangent at the committed state."""
+        last = self._last
+        self._last = ahead = self._tangent(self.load, load, self._state.gradient, last)
+        if not last or abs(ahead.speed - last.speed) > 0.1 * last.speed:
+            self.critical.restart(ahead.speed)
+        return ahead
 
-    def _watch(self, minimum: Minimum, start: float, speed: float, stride: Stride) -> None:
-        """Look for an event in the step from `start` that has just been accepted."""
-        lookout, critical = self._lookout, self.critical
-        if self.lost:
-            lookout.note_snap(start)
-            self._stride = max(self._stride or 0.0, _SHORT * lookout.scale)
-        elif critical.load is not None:
-            lookout.note_later(start, self.load, stride, minimum)
-        else:
-            lookout.reached(start, self.load)
-            critical.add(self.load, self._margin(), speed)
-            if critical.load is not None:
-                self._stride = CLUSTER * abs(critical.load)
-            elif peak := critical.peak():
-                self._place_first(peak)
+    def _tangent(
+        self, load: float, other: float, residual: np.ndarray, known: Tangent | None = None
+    ) -> Tangent:
+        """That at the trial state, which a `known` one is if the conditions keep their course."""
+        problem, step = self.problem, other - load
+        push = problem.push(load, other)
+        gradient = push.gradient / step
+        if known:
+            gap = gradient - known.push
+            if problem.dot(gap, gap) < 1e-12 * problem.dot(gradient, gradient):
+                return known
+        rate = -self._hessian.solve(gradient)
+        distance = problem.distance(step * rate, load, other)
+        # The residual corrects the force to first order.
+        force = push.work / step + problem.dot(residual, rate)
+        stiffness = push.stiffness / step**2 + problem.dot(gradient, rate)
+        speed = distance / push.size if push.size else 0.0
+        return Tangent(gradient, rate, force, stiffness, distance / abs(step), speed)
 
-    def _margin(self) -> float:
-        # The last mode is a good start, but may be orthogonal to one that has overtaken it.
-        starts = [z / np.sqrt(self.problem.dot(z, z)) for z in (self._mode, self.problem.generic)]
-        margin, self._mode = self._hessian.lowest_mode(starts[0] + 0.1 * starts[1], 3e-3)
-        return min(margin, self.problem.inner_margin())
+    def _crosses(self, load: float) -> bool:
+        """Whether a step to this load passes the first bifurcation for the first time."""
+        first = self.critical.load
+        passes = first is not None and (first - self.load) * (load - first) > 0
+        return passes and self.critical.sharp and abs(load) > self._farthest
 
-    def _place_first(self, peak: list[tuple[float, float]]) -> None:
-        """Go back and forth over a rounded bifurcation. The path is elastic, so that is safe."""
-        end, stride = self.load, self._stride
+    def _solve(
+        self, guess: np.ndarray, load: float, ahead: Tangent, free: bool, reported: bool
+    ) -> Minimum:
+        problem, critical = self.problem, self.critical
+        problem.aim(self.branch.x, (load - self.load) * ahead.rate, self.load, load)
+        if self._crosses(load) and self._mode.any() and self._correct is newton:
+            curvature = -critical.steepest * abs(load - (critical.load or 0.0))
+            saddle = guess, load, problem.evaluate(guess, load), curvature, self._mode
+            problem.confirm(stable=False)
+            guess = leave_saddle(problem, self._hessian, *saddle)[0]
+        # Near its zero, μ needs a better state than the force does.
+        soft = critical.load is None and critical.samples[-1][1] < 0.2
+        return self._minimum(guess, load, free, REPORTED if reported else PASSED / 1e3**soft)
 
-        def speed_at(load: float) -> float:
-            self._stride = stride
-            list(self.steps_to(load))
-            return self._tangent(peak[0][0])[2]
-
-        self._watching = False
-        self.critical.found(peak[1][0])
-        self.critical.load = summit(peak, speed_at)
-        speed_at(end)
-        self._watching = True
-
-    def _solve(self, x: np.ndarray, load: float, may_switch: bool) -> Minimum:
-        switched = concave = False
-        before = self.counts["iterations"]
+    def _minimum(self, x: np.ndarray, load: float, free: bool, tolerance: float) -> Minimum:
+        saddle, concave = None, False
         for _ in range(_REPEATS):
-            minimum = self._correct(self.problem, x, load, may_switch)
+            minimum = self._correct(self.problem, x, load, free, tolerance)
             self.counts["iterations"] += len(minimum.decrements)
-            x = minimum.x
-            switched, concave = switched or minimum.switched, concave or minimum.concave
+            x, saddle, concave = minimum.x, saddle or minimum.saddle, concave or minimum.concave
             if self.problem.confirm():
-                minimum.switched, minimum.concave = switched, concave
-                minimum.iterations = self.counts["iterations"] - before
                 self._hessian = minimum.hessian
-                return minimum
+                return replace(minimum, saddle=saddle, concave=concave)
         raise StepFailure("the cell model did not reach its tolerance")
 
-    def _remember(self, minimum: Minimum, load: float, rate: np.ndarray) -> None:
-        old, critical, self._energy = self.branch, self.critical.load, minimum.state.energy
-        crossed = critical is not None and (critical - old.load) * (load - critical) > 0
-        if self.lost:
-            self.branch = Branch(minimum.x, load, old.x)
-        elif critical is not None and crossed and self.critical.sharp and abs(load) > abs(old.load):
-            at_origin = old.x + (critical - old.load) * rate
-            self.branch = Branch(minimum.x, load, at_origin, critical, critical)
-        elif crossed or minimum.switched:
-            self.branch = Branch(minimum.x, load, old.x)
-        else:
-            self.branch = old.continued(minimum.x, load)
+    def _judge(
+        self, minimum: Minimum, load: float, ahead: Tangent, crossing: bool, watched: bool
+    ) -> None:
+        """Accept a step that has converged, and note what happened in it; or raise `_TooLong`."""
+        start, critical = self.load, self.critical
+        end = self._tangent(load, start, minimum.state.gradient)
+        miss = self._snaps.miss(ahead, end.force, end.stiffness, load - start) if watched else 0.0
+        if miss > 1 and not crossing:
+            self._snaps.ceiling, self._snaps.beyond = load, (end.force, end.stiffness)
+            raise _TooLong
+        if miss > 1 / 2 and crossing:
+            if self._snapped(minimum, load, ahead, end):
+                return
+            minimum = self._minimum(minimum.x, load, True, REPORTED)
+        margin, mode, onset = 0.0, self._mode, None
+        if critical.load is None:
+            margin, mode = self._margin()
+            if critical.is_hasty(load, margin, end.speed):
+                raise _TooLong
+            left = minimum.saddle or minimum.state.branched or (crossing and minimum.concave)
+            onset = (start + load) / 2 if left else None
+        elif minimum.saddle and watched and not critical.is_near(start):
+            onset = self._onset(minimum, load, end)
+        self._commit(minimum, self._continued(minimum, load, ahead))
+        self._snaps.passed(start, load, ahead, end)
+        # The miss grows with the square of a step.
+        growth = min(3.0, 0.8 / np.sqrt(max(miss, 1e-9)))
+        self._stride = max(growth * abs(load - start), self._stride if growth > 1 else 0.0)
+        self._last, self._mode, known = end, mode, critical.load
+        if onset is not None:
+            critical.found(onset)
+        critical.add(load, margin, end.speed)
+        if known is None and critical.load is not None:
+            self._stride = CLUSTER * abs(load) if critical.sharp else 3 * abs(load - start)
+
+    def _margin(self) -> tuple[float, np.ndarray]:
+        """The lowest μ at the trial state, and its mode; or zeros, if that is a cell's."""
+        problem = self.problem
+        # The last mode is a good start, but may be orthogonal to one that has overtaken it.
+        starts = [z / np.sqrt(problem.dot(z, z) + 1e-300) for z in (self._mode, problem.generic)]
+        margin, mode = self._hessian.lowest_mode(starts[0] + 0.1 * starts[1], 0.01)
+        inner = problem.inner_margin()
+        return min(margin, inner), mode * (margin < inner)
+
+    def _onset(self, minimum: Minimum, load: float, end: Tangent) -> float:
+        """Where a step that left a saddle bifurcated. Since then, the mode has grown as a root."""
+        assert minimum.saddle
+        (saddle, mode), step = minimum.saddle, load - self.load
+        amplitude, rate = (self.problem.dot(mode, z) for z in (minimum.x - saddle, end.rate))
+        since = float(np.clip(amplitude / (2 * rate * step or np.inf), 0, 1))
+        rough = since * abs(step) > CLUSTER * abs(load) and not minimum.state.touching
+        worth = rough and len(self.critical.loads) < _PLACED
+        if worth and self.problem.distance(minimum.x - saddle, load, load) > _FIRST_DISTANCE:
+            raise _TooLong(1 - 0.8 * since)
+        return load - since * step
+
+    def _snapped(self, leapt: Minimum, load: float, ahead: Tangent, end: Tangent) -> bool:
+        """Accept a snap, if the new branch is there at the committed load too, and lower."""
+        start = self.load
+        with contextlib.suppress(StepFailure):
+            self.problem.aim(leapt.x, (start - load) * end.rate, load, start)
+            landed = self._minimum(leapt.x + (start - load) * end.rate, start, True, REPORTED)
+            lost, after = self._state.energy - landed.state.energy, landed.state.gradient
+            jump = abs(self._tangent(start, load, after).force - ahead.force)
+            if lost > 100 * ENERGY_NOISE * landed.state.scale and jump > (
+                VISIBLE / 2 * self._snaps.largest
+            ):
+                self._commit(landed, Branch(landed.x, start, self.branch.x))
+                self.critical.snapped(start)
+                self._snaps, self._last = Snaps(self._snaps.largest), None
+                self.lost, self._stride = float(lost), CLUSTER * self._farthest or abs(load - start)
+                return True
+        return False
+
+    def _continued(self, minimum: Minimum, load: float, ahead: Tangent) -> Branch:
+        old, first = self.branch, self.critical.load
+        if first is not None and self._crosses(load):
+            return Branch(minimum.x, load, old.x + (first - old.load) * ahead.rate, first, first)
+        if minimum.saddle:
+            return Branch(minimum.x, load, old.x)
+        return old.continued(self.problem, minimum.x, load, not minimum.concave)
+
+    def _commit(self, minimum: Minimum, branch: Branch) -> None:
+        self.problem.commit()
+        self.counts["steps"] += 1
+        self.branch, self._state, self.lost = branch, minimum.state, None
 
     def export(self) -> tuple[np.ndarray, dict[str, Any]]:
         """This rank's vectors as columns, and the rest as plain data."""
-        branch = self.branch
+        branch = dict(vars(self.branch))
+        vectors = np.column_stack([branch.pop("x"), branch.pop("previous"), self._mode])
         progress = {
-            "load": branch.load,
-            "previous_load": branch.previous_load,
-            "origin": branch.origin,
+            "branch": branch,
+            "critical": asdict(self.critical),
+            "snaps": asdict(self._snaps),
             "stride": self._stride,
-            **self._lookout.export(),
+            "farthest": self._farthest,
         }
-        vectors = np.column_stack([branch.x, branch.previous, self._mode])
         return vectors, {"progress": progress, "counts": dict(self.counts)}
 
     def restore(self, vectors: np.ndarray, saved: dict[str, Any]) -> None:
         """Return to an exported state."""
         x, previous, self._mode = np.ascontiguousarray(vectors.T)
         progress, self.counts = saved["progress"], Counter(saved["counts"])
-        self._stride, self._lookout = progress["stride"], Lookout.restored(progress)
+        self._stride, self._farthest = progress["stride"], progress["farthest"]
+        self.critical, self._snaps = (
+            CriticalSearch(**progress["critical"]),
+            Snaps(**progress["snaps"]),
+        )
+        branch = Branch(x, previous=previous, **progress["branch"])
         try:
-            self.problem.evaluate(x, progress["load"], exact=True)
-            minimum = newton(self.problem, x, progress["load"])
+            self.problem.evaluate(x, branch.load, exact=True)
+            minimum = newton(self.problem, x, branch.load)
         except StepFailure as failure:
             raise ConvergenceError(f"the checkpoint is no equilibrium: {failure}") from None
         self.problem.commit()
-        history = progress["previous_load"], progress["origin"]
-        self.branch = Branch(minimum.x, progress["load"], previous, *history)
-        self._hessian, self._energy = minimum.hessian, minimum.state.energy
+        self.branch, self._state = replace(branch, x=minimum.x), minimum.state
+        self._hessian = minimum.hessian
+        if branch.previous_load is not None:
+            self._last = self._tangent(branch.load, branch.previous_load, minimum.state.gradient)

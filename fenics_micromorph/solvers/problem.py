@@ -1,7 +1,7 @@
-"""The seam under the solvers: all that the path follower knows of a problem."""
+"""The seam under the solvers: all that the stepper knows of a problem."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Evaluation:
         branched: Whether those unknowns have buckled during this step.
         revised: How far the problem may just have changed its energy. At inf, earlier values are
             void.
+        touching: Whether walls touch, so that the Hessian is another one far from equilibrium.
         lag: Twice the energy of the gap between the pressure and the one that the Hessian takes.
         excess: The part of the energy that a line search leaves out: see `fem/carried.py`.
     """
@@ -32,19 +33,32 @@ class Evaluation:
     error: float = 0.0
     branched: bool = False
     revised: float = 0.0
+    touching: bool = False
     lag: float = 0.0
     excess: float = 0.0
 
-    def merit(self, share: float) -> float:
-        """What a line search lowers, if it leaves out this share of the excess."""
-        return self.energy - share * self.excess
+
+class Push(NamedTuple):
+    """The derivatives at fixed x along a straight change of the conditions, which counts as 1.
+
+    Attributes:
+        gradient: That of the gradient.
+        work: That of the energy.
+        stiffness: The second one of the energy.
+        size: How large the change is, whatever the state.
+    """
+
+    gradient: np.ndarray
+    work: float
+    stiffness: float
+    size: float
 
 
 class Hessian(Protocol):
-    """The Hessian H at a trial state. Its metric M is the Hessian at rest."""
+    """The Hessian H at a trial state. Its metric M is that at rest, without any stiff bulk."""
 
     def factorise(self, shift: float) -> bool:
-        """Factorise H + shift M, or M for an infinite shift. Say whether it is positive."""
+        """Factorise H + shift M, or H at rest for an infinite shift. Say whether it is positive."""
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """Solve with the last factorisation."""
@@ -54,7 +68,10 @@ class Hessian(Protocol):
 
 
 class Problem(Protocol):
-    """An energy of distributed unknowns x and a load. All methods are collective.
+    """A step's potential, of distributed unknowns x and a load. All methods are collective.
+
+    Its terms may keep a state, which only `commit` changes. Loads are committed in the order of the
+    path. The methods with a body suit a problem that has no such state, pressures or cells.
 
     Attributes:
         generic: A vector with no symmetry, the same for any number of ranks. It starts
@@ -66,59 +83,41 @@ class Problem(Protocol):
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """The inner product over all ranks."""
 
+    def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
+        """The root mean square change of F in a step, that of condensed unknowns included."""
+
     def evaluate(self, x: np.ndarray, load: float, exact: bool = False) -> Evaluation:
         """Move the trial state, or raise `StepFailure`. With `exact`, it has no error or lag."""
+
+    def hessian(self, share: float = 1.0, far: bool = False) -> Hessian:
+        """That at the trial state, which has taken this share of the step that was aimed.
+
+        If it is `far` from equilibrium, what false contact forces would spoil is left out.
+        """
+
+    def push(self, load: float, new_load: float) -> Push:
+        """From the trial state, whose Hessian has been taken, towards another load."""
 
     def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
         """Carry the pressure that a step foresees. If x is the trial state, return its excess."""
         return 0.0
 
-    def settle(self, share: float) -> None:
-        """Only this share of that step has been taken."""
-        return
-
-    def relief(self, change: np.ndarray) -> float:
-        """The change of the trial state's excess with x, to first order."""
-        return 0.0
-
-    def hessian(self) -> Hessian:
-        """The Hessian at the trial state."""
-
-    def gradient_change(self, load: float, new_load: float) -> np.ndarray:
-        """The change of the gradient with the load at fixed x, to first order."""
-
-    def distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """A mean of how much the deformation gradient changes in a step."""
-
-    def inner_distance(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """The same for the condensed unknowns, if they may buckle on their own."""
-
-    def spread(self, change: np.ndarray, load: float, new_load: float) -> float:
-        """As `distance`, but the root mean square, in which small places count for little."""
-
-    def inner_stride(self) -> np.ndarray:
-        """The same for the condensed unknowns since the last commit: see `CellSolver.stride`."""
-
-    def load_change(self, load: float, new_load: float) -> float:
-        """How much the conditions change between two loads, whatever the state."""
-
-    def perturbed(self, x: np.ndarray) -> np.ndarray:
-        """x with a small pattern, if it has none: the start for BFGS."""
-
-    def coherent(self, x: np.ndarray) -> np.ndarray:
-        """A predicted x cleared of what would grow into false patterns, or x itself."""
+    def patterned(self, x: np.ndarray, seed: bool) -> np.ndarray:
+        """A guess with a small pattern as a `seed`, or else with no false ones; or x itself."""
+        return x
 
     def inner_margin(self) -> float:
         """The lowest stiffness of the condensed unknowns, relative to that at rest."""
+        return np.inf
 
-    def note_equilibrium(self) -> None:
-        """The trial state is an equilibrium, but an unstable one, and is about to be left."""
-
-    def confirm(self) -> bool:
-        """Whether the trial state may be committed. If not, the problem has improved itself."""
+    def confirm(self, stable: bool = True) -> bool:
+        """Whether the trial state, an equilibrium, may stand. If not, the problem has improved."""
+        return True
 
     def commit(self) -> None:
         """Accept the trial state."""
+        return
 
     def rollback(self) -> None:
         """Return to the committed state."""
+        return

@@ -188,18 +188,12 @@ class LocalStates:
         chunks = chunks_of(self._may_buckle())
         return min((self._solver.margin(self._stacked(c)) for c in chunks), default=np.inf)
 
-    def movement(self, change: np.ndarray) -> float:
+    def movement(self, change: np.ndarray) -> np.ndarray:
         """See `CellStates.movement`."""
-        change, chunks = change[self.points], chunks_of(self._may_buckle())
-        moves = (self._solver.movement(self._stacked(c).steps, change[c]) for c in chunks)
-        return max(moves, default=0.0)
-
-    def strides(self, count: int) -> np.ndarray:
-        """See `CellStates.strides`. They are those between the members' solves."""
-        found = np.zeros((count, 3))
+        found = np.zeros(len(change))
         for chunk in chunks_of(self._may_buckle()):
-            start = Cells.joined([self._committed_cells[member] for member in chunk])
-            found[self.points[chunk]] = self._solver.stride(start, self._stacked(chunk))
+            points = self.points[chunk]
+            found[points] = self._solver.movement(self._stacked(chunk).steps, change[points])
         return found
 
     def fluctuations(self, points: np.ndarray) -> np.ndarray:

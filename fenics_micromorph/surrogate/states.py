@@ -95,13 +95,9 @@ class SurrogateStates(CellStates):
         """See `CellStates.margin`."""
         return self._local.margin()
 
-    def movement(self, change: np.ndarray) -> float:
+    def movement(self, change: np.ndarray) -> np.ndarray:
         """See `CellStates.movement`."""
         return self._local.movement(change)
-
-    def strides(self, count: int) -> np.ndarray:
-        """See `CellStates.strides`."""
-        return self._local.strides(count)
 
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""

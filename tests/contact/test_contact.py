@@ -182,7 +182,7 @@ def test_every_point_behind_a_kinked_wall_is_found():
     loop = Chains(np.array([0, 36]), np.ones(1, bool))
     walls = Walls(rows, circle[rows, None].view(float), rows, 0 * nodes, np.ones(36, int), loop)
     moved = np.vstack([half, -half]) + np.random.default_rng(0).normal(0, 0.003, (500, 36, 2))
-    found = np.bincount(Search(walls, 1.0)(moved[:, rows]).points[:, 0])
+    found = np.bincount(Search(walls, 1.0)(moved[:, rows])["points"][:, 0])
     assert found[[14, 32]].tolist() == [500, 500]
 
 

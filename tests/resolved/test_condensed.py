@@ -145,7 +145,7 @@ def test_inertia_solves_and_products_in_random_states(specimen, make, least):
             problem.aim(u[problem.labels], 1e-3 * problem.generic, strain, strain)
             problem.evaluate(u[problem.labels], strain)
         hessians = [problem.hessian() for problem in both]
-        assert gap(problem.gradient_change(strain, 2 * strain) for problem in both) < 1e-10
+        assert gap(problem.push(strain, 2 * strain).gradient for problem in both) < 1e-10
         for shift in (0.0, 0.3, 1.0, 3.0, 10.0, 100.0, np.inf):
             stable, expected = (hessian.factorise(shift) for hessian in hessians)
             assert stable == expected

@@ -5,7 +5,7 @@ import pytest
 from support import RUBBER, SIZE
 
 import fenics_micromorph as fm
-from fenics_micromorph.solvers.critical import summit
+from fenics_micromorph.solvers.critical import CriticalSearch
 
 
 def critical_strains(model, specimen, runs=((0.15, 1), (0.05, 7))):
@@ -73,13 +73,21 @@ def test_a_medium_with_two_hole_sizes_has_the_critical_strain_of_its_cell(diamet
         )
 
 
-def test_the_summit_of_an_imperfect_pitchfork_is_the_perfect_critical_load():
-    def speed(load):
-        a = max(np.roots([1, 0, 1 - load, -1e-3]).real)
-        return 1 / (2 * a + 1e-3 / a**2)
-
-    for bracket in ([0.8, 1.02, 1.3], [0.9, 0.99, 1.2]):
-        assert summit([(t, speed(t)) for t in bracket], speed) == pytest.approx(1, abs=2e-3)
+@pytest.mark.parametrize("imperfection", [0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
+def test_an_imperfect_pitchfork_has_the_perfect_critical_load(imperfection):
+    for stride in (0.013, 0.1, 0.37, 5):
+        search, load, length = CriticalSearch(), 0.0, 0.05
+        while search.load is None:
+            ahead = load + min(length, search.longest_step(1.0))
+            a = max(np.roots([1, 0, 1 - ahead, -imperfection]).real) * (imperfection > 0)
+            margin = 3 * a**2 + 1 - ahead
+            sample = ahead, margin, np.hypot(0.1, a / margin)
+            if search.is_hasty(*sample):
+                length = (ahead - load) / 2
+            else:
+                search.add(*sample)
+                load, length = ahead, min(stride, 3 * (ahead - load))
+        assert search.load == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.thorough

@@ -25,14 +25,14 @@ class RevisedWell(Problem):
         energy = self.x**4 / 4 - self.x**2 / 2 + self.known * (6 * self.x + 1)
         return Evaluation(energy, x**3 - x + 6 * self.known, 1.0, revised=float(found))
 
-    def hessian(self):
+    def hessian(self, share, far):
         self.matrix.assign(np.array([[3 * self.x**2 - 1]]))
         return self.matrix
 
-    def note_equilibrium(self):
-        pass
+    def distance(self, change, load, new_load):
+        return abs(change[0])
 
 
 def test_it_leaves_a_saddle_whose_energy_is_revised():
     minimum = newton(RevisedWell(), np.zeros(1), 0.0)
-    assert minimum.switched and minimum.x == pytest.approx([-2.0], abs=1e-8)
+    assert minimum.saddle and minimum.x == pytest.approx([-2.0], abs=1e-8)

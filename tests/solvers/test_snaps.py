@@ -13,7 +13,7 @@ import fenics_micromorph as fm
 from fenics_micromorph.output.response import axes_of, response_of
 from fenics_micromorph.solvers.dense import DenseHessian
 from fenics_micromorph.solvers.path import PathFollower
-from fenics_micromorph.solvers.problem import Evaluation, Problem
+from fenics_micromorph.solvers.problem import Evaluation, Problem, Push
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lost ellipticity", "ignore:.*surface creases")
 STEPS = 5, 20, 100
@@ -31,23 +31,16 @@ class Spring(Problem):
         self.x = x
         return Evaluation((self.energy(x) - load * x)[0], self.energy.deriv()(x) - load, 1.0)
 
-    def hessian(self):
+    def hessian(self, share=1.0, far=False):
         self.matrix.assign(self.energy.deriv(2)(self.x)[None])
         return self.matrix
 
-    def gradient_change(self, load, new_load):
-        return np.array([load - new_load])
+    def push(self, load, new_load):
+        step = new_load - load
+        return Push(np.array([-step]), -step * self.x[0], 0.0, abs(step))
 
     def distance(self, change, load, new_load):
         return self.size * abs(change[0])
-
-    def load_change(self, load, new_load):
-        return abs(new_load - load)
-
-    spread, coherent = distance, staticmethod(lambda x: x)
-    inner_stride, inner_margin = staticmethod(lambda: np.zeros(3)), staticmethod(lambda: np.inf)
-    inner_distance = note_equilibrium = commit = rollback = staticmethod(lambda *_: 0.0)
-    confirm = staticmethod(lambda: True)
 
 
 def snaps_of(polynomial, path, steps):

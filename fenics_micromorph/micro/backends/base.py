@@ -24,14 +24,21 @@ class Linearisation:
         condensed: [[tangent, stress], [stress, 2 energy]], the Schur complement on (q, 1).
         steps: The rows of dw/dq, then Newton's correction to w. They only predict, so single
             precision is enough, and it halves a Gauss point's memory.
-        decrement: Twice the energy that the correction releases, and `Evaluation.lag`.
+        released: Twice the energy that the correction releases.
+        lag: See `Evaluation.lag`.
         stable: Whether the stiffness is positive on the constrained space.
     """
 
     condensed: np.ndarray
     steps: np.ndarray
-    decrement: np.ndarray
+    released: np.ndarray
+    lag: np.ndarray
     stable: np.ndarray
+
+    @property
+    def decrement(self) -> np.ndarray:
+        """How far each cell is from equilibrium, as twice an energy."""
+        return np.abs(self.released) + self.lag
 
     @classmethod
     def empty(cls, cells: int, variables: int, unknowns: int) -> "Linearisation":
@@ -40,6 +47,7 @@ class Linearisation:
             np.empty((cells, variables + 1, variables + 1)),
             np.empty((cells, variables + 1, unknowns), dtype=np.float32),
             np.empty(cells),
+            np.zeros(cells),
             np.empty(cells, dtype=bool),
         )
 

@@ -119,7 +119,8 @@ class BatchedBackend:
             *map(doubles, (_listed(q, terms), w, *(earlier or (None, None)), shift, force, extra)),
             pointer("double", result.condensed),
             pointer("float", result.steps),
-            pointer("double", result.decrement),
+            pointer("double", result.released),
+            pointer("double", result.lag),
             pointer("_Bool", result.stable),
             pointer("double", multipliers),
         )

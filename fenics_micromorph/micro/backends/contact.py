@@ -75,10 +75,11 @@ class ContactBackend:
         force: np.ndarray | None = None,
         springs: Springs | None = None,
         earlier: Earlier = None,
+        far: np.ndarray | None = None,
     ) -> Linearisation:
-        """See `Backend.linearise`."""
+        """See `Backend.linearise`, and `Penalty.springs` for the cells that are `far`."""
         with np.errstate(invalid="ignore"):
-            touching = self.touching(q, w)
+            touching = self._penalty.springs(self._penalty.search(self._positions(q, w)), far)
         if touching is None:
             return self._inner.linearise(q, w, shift, force, earlier=earlier)
         closed, states = np.unique(touching.states, return_inverse=True)

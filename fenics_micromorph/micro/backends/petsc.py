@@ -103,7 +103,7 @@ class PetscBackend:
         energy = fem.assemble_scalar(self._energy)
         negatives = self._factorise(float(shift or 0), energy, added, sprung is not None)
         if negatives is None:
-            result.condensed[0], result.decrement[0], result.stable[0] = np.nan, np.nan, False
+            result.condensed[0], result.released[0], result.stable[0] = np.nan, np.nan, False
             return
 
         # The dense border of the stiffness: multipliers, then q, then the residual.
@@ -121,8 +121,8 @@ class PetscBackend:
 
         result.condensed[0] = schur[n:, n:] + schur[n:, :n] @ multipliers
         result.steps[0] = steps.T
-        result.decrement[0] = abs(steps[:, -1] @ (border[:, -1] + C.T @ multipliers[:, -1]))
-        result.decrement[0] += self._means.lags()[0] / self._area if self._means else 0
+        result.released[0] = -steps[:, -1] @ (border[:, -1] + C.T @ multipliers[:, -1])
+        result.lag[0] = self._means.lags()[0] / self._area if self._means else 0
         # A constrained minimum has one negative eigenvalue for each multiplier, and no more.
         result.stable[0] = negatives + (np.linalg.eigvalsh(schur[:n, :n]) < 0).sum() == n
         if len(rates.constraints) and force is None:

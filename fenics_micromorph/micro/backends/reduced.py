@@ -93,7 +93,7 @@ class ReducedBackend:
         steps = np.array(solved)
         condensed = corners + steps @ borders
         result.condensed[:] = (condensed + condensed.mT) / 2
-        result.decrement[:] = np.abs(np.vecdot(steps[:, -1], borders[:, :, -1]))
+        result.released[:] = -np.vecdot(steps[:, -1], borders[:, :, -1])
         rows = steps.reshape(-1, len(basis)).astype(np.float32)
         np.matmul(rows, self._single, out=result.steps.reshape(len(rows), -1))
         if force is None:
