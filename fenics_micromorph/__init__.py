@@ -86,10 +86,9 @@ def _draw_preview(*arguments: _Any) -> _Any:
 
 
 _shown.painters.append(_draw_preview)
-if not _gc.get_freeze_count():
-    # This makes them the oldest generation, with no search through them.
-    _gc.freeze()
-    _gc.unfreeze()
+# This makes all that was loaded the oldest generation, with no search through it.
+_gc.freeze()
+_gc.unfreeze()
 if _collecting:
     _gc.enable()
 parallel.abort_on_uncaught_errors()

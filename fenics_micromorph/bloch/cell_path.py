@@ -11,9 +11,8 @@ from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.cell import Cell
 from fenics_micromorph.kinematics.window import Window
 from fenics_micromorph.loads.loading import Loading
-from fenics_micromorph.micro.backends.batched import BatchedBackend
-from fenics_micromorph.micro.functional import CellFunctional
-from fenics_micromorph.micro.newton import CONVERGED, TIGHT, Cells, CellSolver, Effort
+from fenics_micromorph.micro.meshed import lone_solver
+from fenics_micromorph.micro.newton import CONVERGED, TIGHT, Cells, Effort
 from fenics_micromorph.micro.space import CellSpace
 
 _ITERATIONS = 12
@@ -48,18 +47,12 @@ class CellPath:
         self._leg = next(filter(None, loading.path), 1.0)
         self.sense = float(np.sign(self._leg))
         self.kinematics = Window(len(cell.lattice), 0, cell.size)
-        self._start()
+        self._solver = lone_solver(self.space, laws, self.kinematics)
         if loading.given:
             self.kinematics = self.kinematics.under(tuple(loading.given), self._solver.modulus)
-            self._start()
+            self._solver = lone_solver(self.space, laws, self.kinematics)
         self._free = np.array([self.kinematics.gradients[i] for i in loading.stresses], dtype=int)
         self.rest = self._state(0.0, self._solver.rest)
-
-    def _start(self) -> None:
-        functional = CellFunctional(self.space, self._laws, self.kinematics)
-        self._solver = CellSolver(
-            self.space, self.kinematics, BatchedBackend(functional, alone=True)
-        )
 
     @cached_property
     def bloch(self) -> BlochAnalysis:

@@ -12,9 +12,10 @@ from fenics_micromorph.bloch.zone import WaveVector
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.geometry.cells.from_shapes import primitive_cell
 from fenics_micromorph.kinematics import Kinematics
-from fenics_micromorph.micro.meshed import MeshedCell
+from fenics_micromorph.micro.meshed import MeshedCell, lone_solver
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.newton import TIGHT, CellSolver
+from fenics_micromorph.micro.space import CellSpace
 
 # Waves that span two or three cells, one of each opposite pair.
 _WAVES = [
@@ -99,8 +100,8 @@ class _PrimitiveFitCheck:
         self._is_solved = self._part.mesh is model.space.cell.mesh and not model.kinematics.modes
         solver = model.solver
         if not self._is_solved:
-            meshed = MeshedCell(self._part, self._laws, backend=model.meshed.backend)
-            solver = meshed.solver(replace(self._kinematics, modes=0))
+            bare = replace(self._kinematics, modes=0)
+            solver = lone_solver(CellSpace(self._part), self._laws, bare)
         self._check, self.lattice = _FitCheck(self._laws, solver), self._part.lattice
 
     def buckled_first(self, q: np.ndarray, w: np.ndarray | None) -> Sequence[WaveVector]:

@@ -48,8 +48,9 @@ def feet(shape: str, nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray,
         step = _inverse(tangents) @ (points[moving] - position)[..., None]
         before, after = reference[moving], shapes.clipped(shape, reference[moving] + step[..., 0])
         reference[moving] = after
-        # The error left is about the square of the last step.
-        moving = moving[np.abs(after - before).max(axis=1) > 1e-5]
+        # The error left is about the square of the last step. A point outside only slides on.
+        outside = np.abs(before + step[..., 0] - after).max(axis=1)
+        moving = moving[np.abs(after - before).max(axis=1) > 1e-5 + outside / 20]
         if not len(moving):
             break
     return reference, frames(shape, nodes, reference)[0]

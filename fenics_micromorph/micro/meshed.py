@@ -26,6 +26,12 @@ BACKENDS: dict[str, Callable[[CellFunctional], Backend]] = {
 }
 
 
+def lone_solver(space: CellSpace, laws: list[Law], kinematics: Kinematics) -> CellSolver:
+    """The quickest for one cell at a time. It has no contact."""
+    backend = BatchedBackend(CellFunctional(space, laws, kinematics), alone=True)
+    return CellSolver(space, kinematics, backend)
+
+
 class MeshedCell:
     """What models share that differ only in their given entries of q, or in their Gauss points.
 

@@ -13,8 +13,7 @@ from fenics_micromorph.geometry.cells.cell import Cell, can_be_tiled, tile
 from fenics_micromorph.geometry.cells.smallest import primitive_part
 from fenics_micromorph.geometry.degrees import raised
 from fenics_micromorph.kinematics.window import Window
-from fenics_micromorph.micro.backends.batched import BatchedBackend
-from fenics_micromorph.micro.functional import CellFunctional
+from fenics_micromorph.micro.meshed import lone_solver
 from fenics_micromorph.micro.newton import Cells, CellSolver, Effort
 from fenics_micromorph.micro.space import CellSpace
 
@@ -105,9 +104,7 @@ def _sample(cell: Cell) -> Cell:
 
 
 def _solver(cell: Cell, laws: list[Law]) -> CellSolver:
-    space, kinematics = CellSpace(cell), Window(cell.dimension, 0, cell.size)
-    backend = BatchedBackend(CellFunctional(space, laws, kinematics), alone=True)
-    return CellSolver(space, kinematics, backend)
+    return lone_solver(CellSpace(cell), laws, Window(cell.dimension, 0, cell.size))
 
 
 def _gap(found: np.ndarray, true: np.ndarray) -> float:
