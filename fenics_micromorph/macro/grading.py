@@ -3,12 +3,13 @@
 import numpy as np
 
 from fenics_micromorph.common.errors import InputError, place
-from fenics_micromorph.fem.doubts import ligament_warning
+from fenics_micromorph.fem.doubts import input_warnings, ligament_warning
 from fenics_micromorph.geometry import shapes
 from fenics_micromorph.geometry.mesh import Mesh
 from fenics_micromorph.geometry.specimens.gauss_points import gauss_points
 from fenics_micromorph.geometry.subdivision import edge_lengths
 from fenics_micromorph.macro.model import PointModel
+from fenics_micromorph.micro.fitting import moved_error
 
 # As shares of the bounds' range: the most that a value may change from hole to hole, and by which
 # its mean over an element may differ from that at the Gauss points.
@@ -58,6 +59,9 @@ def grading_doubts(
     found = ligament_warning(
         model.cell, model.cell.mesh_size, model.cell.mesh.degree, setting.narrowest(X)
     )
+    if setting.ligament:
+        narrowest = entries[setting.ligament(entries).argmin()]
+        found |= input_warnings([], moved_error(model.cell, model.laws, narrowest))
     for fault, excess in faults.items():
         if excess.max() > 1:
             element, k = np.unravel_index(excess.argmax(), excess.shape)

@@ -7,6 +7,7 @@ import numpy as np
 from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.common.progress import doing
 from fenics_micromorph.element.law import MIXED, Law
+from fenics_micromorph.geometry import elements
 from fenics_micromorph.geometry.cells.cell import Cell, tile
 from fenics_micromorph.geometry.cells.from_shapes import ladder_of
 from fenics_micromorph.geometry.cells.ladder import DEGREES, Ladder, Rung
@@ -18,6 +19,8 @@ TOLERANCE = 0.01
 _UNSEEN = 0.25
 # The fineness of a DNS of plain elements, which is not measured.
 _PLAIN = 3.4
+# A mesh that a design moves is measured again once its log Jacobian has changed by this much.
+_MOVED = 0.4
 
 
 @doing("measuring which mesh the cell needs")
@@ -54,6 +57,16 @@ def fitted_tiles(
         return Rung(_PLAIN if layout.graded else 1, 2), None
     period, error = _climbed(ladder_of(layout, size, step), laws, False)
     return Rung(period.layout.fineness, period.mesh.degree), error
+
+
+def moved_error(cell: Cell, laws: list[Law], entries: np.ndarray) -> float | None:
+    """The error of a measured mesh at a design's entries of q."""
+    if not (cell.motion and cell.error):
+        return cell.error
+    mesh = cell.mesh_at(entries)
+    if np.abs(np.log(elements.jacobians(mesh) / elements.jacobians(cell.anchor))).max() < _MOVED:
+        return cell.error
+    return min(_error(replace(cell, mesh=mesh), laws, np.inf) or cell.error, 1.0)
 
 
 def _is_exact(layout: Layout) -> bool:

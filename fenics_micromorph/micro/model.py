@@ -12,6 +12,7 @@ from fenics_micromorph.common.errors import ConvergenceError
 from fenics_micromorph.common.fingerprint import Identity, joined
 from fenics_micromorph.fem.doubts import input_warnings, ligament_warning
 from fenics_micromorph.kinematics.given import Entries
+from fenics_micromorph.micro.fitting import moved_error
 from fenics_micromorph.micro.mesh_error import excess_stiffness
 from fenics_micromorph.micro.meshed import MeshedCell
 from fenics_micromorph.micro.newton import CAUSES, CONVERGED, TIGHT, Cells, CellSolver, Effort
@@ -110,7 +111,7 @@ class CellModel:
     def mesh_error(self) -> float:
         """That of its cell's stresses. Where it could not be measured, it is a rough value."""
         if self.cell.error is not None or self.cell.layout.is_uniform or not self.relaxes:
-            return self.cell.error or 0.0
+            return moved_error(self.cell, self.laws, np.zeros(0)) or 0.0
         rates = self.solver.rest.steps[0, self.kinematics.strains]
         return excess_stiffness(self.space, self.laws, rates)
 

@@ -154,6 +154,18 @@ def test_a_graded_design_warns_of_its_narrowest_ligament():
             assert list(result.summary["warnings"]) == expected
 
 
+@pytest.mark.thorough
+def test_a_mesh_that_a_design_squeezes_is_measured_again():
+    def family(diameter):
+        return fm.FirstOrder(fm.square_cell(10, diameter, mesh_size=1), RUBBER)
+
+    design, job = fm.Design(family, diameter=(8.5, 9.8)), (fm.strip(120), fm.compression(1e-5), 1)
+    for top, expected in ((9.3, []), (9.8, ["mesh"])):
+        for diameter in top, lambda X, top=top: top - 0.05 * X[1] / 120:
+            result = heard(fm.solve, design(diameter=diameter), *job)[0]
+            assert list(result.summary["warnings"]) == expected
+
+
 def test_a_sound_state_draws_no_warning(coarse_model):
     result = fm.solve(coarse_model, fm.infinite(), fm.uniform(H22=-0.06, P11=0), 1)
     q = np.append(result.H[0], [result.v[0, 0, 0], 0, 0])
