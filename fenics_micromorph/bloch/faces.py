@@ -85,6 +85,7 @@ class OnFaces:
 
     Attributes:
         negatives: How many eigenvalues are not positive while the faces are held.
+        half: With its transpose, it makes the matrix on the faces.
     """
 
     def __init__(self, nodes: Sequence[np.ndarray], points: np.ndarray, ties: Ties) -> None:
@@ -100,8 +101,8 @@ class OnFaces:
             batch, lane = np.divmod(np.arange(len(own)), values.shape[2])
             values[batch, :, lane] = own[:, np.tri(own.shape[1], dtype=bool)]
         self.negatives = self._frontal.negatives()
-        lower = self._frontal.remainder()
-        self.matrix = np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
+        self.half = np.ascontiguousarray(self._frontal.remainder())
+        self.half[np.diag_indices_from(self.half)] /= 2
         return self
 
     def solve(self, loads: np.ndarray, on_faces: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -146,19 +147,28 @@ class WaveFactors:
             self.is_positive = not failure
 
     def _matrix(self) -> np.ndarray:
-        back, whole = self._back, self._faces.matrix
-        if not np.iscomplexobj(back):
-            return (back @ (back @ whole).T).T
+        back, half = self._back, self._faces.half
         # The large matrix stays real, and the result comes by columns, as LAPACK takes it.
-        half = np.empty(back.shape[::-1], dtype=complex)
-        half.real, half.imag = (back.real @ whole).T, (back.imag @ whole).T
-        return (back.conj() @ half).T
+        tied = np.empty(back.shape[::-1], dtype=back.dtype)
+        tied.real = (back.real @ half).T
+        if np.iscomplexobj(back):
+            tied.imag = (back.imag @ half).T
+        matrix = back.conj() @ tied
+        matrix += matrix.conj().T
+        return matrix.T
 
     def negatives(self) -> int:
         """The number of eigenvalues that are not positive."""
         if self.is_positive:
             return 0
-        return max(self._faces.negatives + int((np.linalg.eigvalsh(self._matrix()) <= 0).sum()), 1)
+        matrix = self._matrix()
+        factorise = scipy.linalg.get_lapack_funcs(
+            "hetrf" if np.iscomplexobj(matrix) else "sytrf", [matrix]
+        )
+        factors, pivots, _ = factorise(matrix, lower=True, lwork=64 * len(matrix) + 1)
+        # A block of two pivots has an eigenvalue of each sign.
+        own = (factors.diagonal()[pivots > 0].real <= 0).sum() + (pivots < 0).sum() // 2
+        return max(self._faces.negatives + int(own), 1)
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """The wave that answers a load."""

@@ -18,6 +18,8 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.element.remembered import Formula
 from fenics_micromorph.materials.expressions import derivatives_taken, substitute, symbol
 
+# So many are evaluated at a time, since the result of every step is held.
+_ROWS = 4096
 # A number times the product of some steps.
 _Term = tuple[float, tuple[int, ...]]
 
@@ -104,6 +106,8 @@ class Program:
 
     def table(self, x: np.ndarray) -> np.ndarray:
         """Return the outputs at the rows of `x`, as columns."""
+        if len(x) > _ROWS:
+            return np.vstack([self.table(x[i : i + _ROWS]) for i in range(0, len(x), _ROWS)])
         results: list[Any] = []
         with np.errstate(all="ignore"):
             for name, *operands in self.steps:

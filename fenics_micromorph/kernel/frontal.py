@@ -201,13 +201,12 @@ class Frontal:
         return self._call.factorise(self._tree, self.pivots + 1)
 
     def remainder(self) -> np.ndarray:
-        """The matrix that is left on the kept unknowns. Only its lower triangle counts."""
+        """The lower triangle of the matrix that is left on the kept unknowns."""
         count, lanes = len(self.order) - self.pivots, self._lanes
         strips, matrix = self._stack.reshape(-1, lanes), np.zeros((count + lanes,) * 2)
         for row in range(0, count, lanes):
-            matrix[row : row + lanes, : row + lanes] = strips[self._triangle(row) :][
-                : row + lanes
-            ].T
+            strip = strips[self._triangle(row) :][: row + lanes].T
+            matrix[row : row + lanes, : row + lanes] = np.tril(strip, row)
         return matrix[:count, :count]
 
     def forward(self, x: np.ndarray) -> None:
