@@ -56,13 +56,6 @@ class Gauges:
         }
 
 
-def measures(boundary: Boundary, u: np.ndarray, internal: np.ndarray, load: float) -> Arrays:
-    """See `Gauges.read`. The fields are by node."""
-    gauges = Gauges(boundary)
-    P = internal.T @ stress_weights(boundary)
-    return gauges.read(u[gauges.nodes], internal[gauges.nodes], P, load)
-
-
 def stress_weights(boundary: Boundary, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
     """By node, those that take the internal forces to the mean P.
 

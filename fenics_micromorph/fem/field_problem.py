@@ -10,7 +10,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fenics_micromorph.boundary.measures import measures
+from fenics_micromorph.boundary.measures import Gauges, stress_weights
 from fenics_micromorph.boundary.supports import Boundary
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.common.errors import InputError
@@ -82,8 +82,10 @@ class FieldProblem(Problem, ABC):
         noise[:, self._dimension :] += 1 + 1 / np.arange(1, self._components - self._dimension + 1)
         self.generic = noise.ravel()[self.labels]
         self._conditions = functools.lru_cache(maxsize=4)(
-            functools.partial(_local_conditions, boundary, self._nodes, self._owned)
+            functools.partial(_local_conditions, boundary, self._places, self._owned, len(self._nodes))
         )
+        self._gauges = Gauges(boundary)
+        self._stress_weights = stress_weights(boundary, self._nodes)
         self.load = 0.0
 
     def set_forms(self, residual: ufl.Form, jacobian: ufl.Form, modulus: float) -> None:
@@ -209,11 +211,14 @@ class FieldProblem(Problem, ABC):
         """The whole field by input node and component, on every rank."""
         return self._summed(self.field.x.array, self._owned)
 
-    def measure(self) -> Arrays:
+    def measure(self, whole: bool = True) -> Arrays:
         """See `Measured.measure`."""
-        u = self.nodal_field()[:, : self._dimension]
-        internal = self._summed(self._internal, len(self._nodes))[:, : self._dimension]
-        return {"displacement": u} | measures(self.boundary, u, internal, self.load)
+        d, nodes = self._dimension, self._gauges.nodes
+        u = self._summed(self.field.x.array, self._owned, nodes)[:, :d]
+        internal = self._summed(self._internal, len(self._nodes), nodes)[:, :d]
+        P = self._internal.reshape(-1, self._components)[:, :d].T @ self._stress_weights
+        measured = self._gauges.read(u, internal, self.comm.allreduce(P), self.load)
+        return {"displacement": self.nodal_field()[:, :d]} | measured if whole else measured
 
     def boundary_names(self) -> tuple[list[str], list[str]]:
         """See `Measured.boundary_names`."""
@@ -232,23 +237,24 @@ class FieldProblem(Problem, ABC):
         """See `Measured.applied`."""
         return self.boundary.applied(step)
 
-    def _summed(self, local: np.ndarray, count: int) -> np.ndarray:
-        """Sum the values of each rank's first nodes."""
-        rows = local.reshape(-1, self._components)
+    def _summed(self, local: np.ndarray, count: int, nodes: Any = slice(None)) -> np.ndarray:
+        """At some input nodes, the sum of the values that each rank has among its first nodes."""
+        rows, places = local.reshape(-1, self._components), self._places[nodes]
         if self.comm.size == 1:
-            return rows.take(self._places, axis=0)
-        rows = np.vstack([rows[:count], np.zeros(self._components)])
-        whole = rows.take(self._places, axis=0, mode="clip")
-        self.comm.Allreduce(MPI.IN_PLACE, whole)
-        return whole
+            return rows.take(places, axis=0)
+        sums, own = np.zeros((len(places), self._components)), np.flatnonzero(places < count)
+        sums[own] = rows.take(places[own], axis=0)
+        self.comm.Allreduce(MPI.IN_PLACE, sums)
+        return sums
 
 
 def _local_conditions(
-    boundary: Boundary, nodes: np.ndarray, owned: int, load: float
+    boundary: Boundary, places: np.ndarray, owned: int, count: int, load: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The prescribed values on this rank's nodes, the forces on its own, and the given entries."""
-    prescribed, forces = np.zeros((2, len(nodes), boundary.held.shape[1]))
-    d = boundary.mesh.points.shape[1]
-    prescribed[:, :d] = boundary.displacements(load).take(nodes, axis=0)
-    forces[:owned, :d] = boundary.forces(load).take(nodes[:owned], axis=0)
-    return prescribed.ravel(), forces.ravel(), boundary.loading.values(load)
+    # A last row takes those of other ranks' nodes.
+    prescribed, forces = np.zeros((2, count + 1, boundary.held.shape[1]))
+    d, pulled = boundary.mesh.dimension, places[boundary.loaded]
+    prescribed[places[boundary.supported], :d] = boundary.prescribed(load)
+    forces[np.where(pulled < owned, pulled, count), :d] = boundary.pulls(load)
+    return prescribed[:-1].ravel(), forces[:-1].ravel(), boundary.loading.values(load)

@@ -54,21 +54,19 @@ class Unknowns:
             comm: Not the mesh's own copy of it, on which PETSc would never clean up.
         """
         self.comm = comm
-        own = nodes[:owned][master[nodes[:owned]] == nodes[:owned]]
-        all_labels = np.arange(held.size).reshape(held.shape)
-        self.labels = all_labels[own][~held[own]]
-        everyones = np.concatenate(comm.allgather(self.labels))
-        self.total = len(everyones)
+        mine, width = (master[nodes] == nodes) & (np.arange(len(nodes)) < owned), held.shape[1]
+        self._own = (mine[:, None] & ~held.take(nodes, axis=0)).ravel()
+        self.labels = (width * nodes[:, None] + np.arange(width)).ravel()[self._own]
+        counts = comm.allgather(len(self.labels))
+        self.first, self.total = sum(counts[: comm.rank]), sum(counts)
         numbers = np.full(held.size, -1, dtype=PETSc.IntType)
-        numbers[everyones] = np.arange(self.total)
-        self.by_node = numbers[all_labels[master]]
-        self.numbers = self.by_node[nodes].ravel()
+        numbers[self.labels] = self.first + np.arange(len(self.labels))
+        comm.Allreduce(MPI.IN_PLACE, numbers, MPI.MAX)
+        self.by_node = numbers.reshape(held.shape).take(master, axis=0)
+        self.numbers = self.by_node.take(nodes, axis=0).ravel()
 
         self._global = PETSc.Vec().createMPI((len(self.labels), self.total), comm=comm)
-        self.first = self._global.getOwnershipRange()[0]
         # A rank's own unknowns lie in their order. Only ghosts and slaves need a scatter.
-        mine = (master[nodes] == nodes) & (np.arange(len(nodes)) < owned)
-        self._own = (mine[:, None] & ~held[nodes]).ravel()
         self._others = np.flatnonzero((self.numbers >= 0) & ~self._own)
         self._local = PETSc.Vec().createSeq(len(self._others), comm=PETSc.COMM_SELF)
         wanted = PETSc.IS().createGeneral(self.numbers[self._others], comm=PETSc.COMM_SELF)

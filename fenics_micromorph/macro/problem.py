@@ -126,9 +126,9 @@ class MacroProblem(CellProblem, FieldProblem):
     def _mean_strain(self) -> float:
         return self.cells.mean_strain(self._q())
 
-    def measure(self) -> Arrays:
+    def measure(self, whole: bool = True) -> Arrays:
         """See `Measured.measure`. A strip has no nodes to show its sideways P, but its cells do."""
-        measured, cells = super().measure(), self.cells
+        measured, cells = super().measure(whole), self.cells
         integral = np.tensordot(cells.weights, self.kinematics.split(cells.responses.stress)[0], 1)
         return measured | {"P": self.comm.allreduce(integral) / np.prod(self.setup.extent)}
 

@@ -135,7 +135,7 @@ class UniformProblem(CellProblem, Problem):
         v = self.kinematics.split(self.cells.everyones(self.cells.q))[1]
         return v.repeat(len(self.mesh.points), axis=0)
 
-    def measure(self) -> Arrays:
+    def measure(self, whole: bool = True) -> Arrays:
         """See `Measured.measure`."""
         q, stress = (
             self.cells.everyones(a)[0] for a in (self.cells.q, self.cells.responses.stress)

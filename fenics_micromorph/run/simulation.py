@@ -80,8 +80,8 @@ class Measured(Problem, Protocol):
     labels: np.ndarray
     count: int
 
-    def measure(self) -> Arrays:
-        """The trial state's displacement, its means, and what its boundaries do."""
+    def measure(self, whole: bool = True) -> Arrays:
+        """The trial state's means, what its boundaries do, and if `whole` its displacement."""
 
     def boundary_names(self) -> tuple[list[str], list[str]]:
         """Those of the supports, and of all boundaries with a condition."""
@@ -132,7 +132,7 @@ class SinglePath(Simulation):
         self._trail = [after]
 
     def _snapshot(self) -> dict[str, Any]:
-        return _plain(self.problem.measure() | {"load": np.array(self.follower.load)})
+        return _plain(self.problem.measure(whole=False) | {"load": np.array(self.follower.load)})
 
     def _neared_critical(self) -> list[Arrays]:
         """The first bifurcation is sharp, and lies just ahead. Return any measures from here on."""
