@@ -1,5 +1,6 @@
 """Blocks of one kind, side by side in the lanes of the cell's kernel."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +27,7 @@ class Batch:
     """This rank's blocks of one kind that keep the same nodes. Arrays are local to the rank.
 
     Args:
+        kernels: Gives the kernel for blocks that are `varied`, or are not.
         energies: That of each group.
         mesh: The whole mesh.
         graded: For each of its elements, the last of the given entries.
@@ -45,6 +47,7 @@ class Batch:
 
     def __init__(
         self,
+        kernels: Callable[..., Kernel],
         energies: list[ElementEnergy],
         mesh: Mesh,
         graded: np.ndarray,
@@ -53,7 +56,7 @@ class Batch:
         local: np.ndarray,
     ) -> None:
         varied, block, d = not kind.equal or graded.size > 0, kind.block, mesh.dimension
-        kernel, averaged = Kernel(energies, 0, varied=varied), any(e.averaged for e in energies)
+        kernel, averaged = kernels(varied=varied), any(e.averaged for e in energies)
         self.call, self._lanes, count = kernel.call, kernel.lanes, len(kind.nodes)
         corners = block.elements.ravel()
         links = scipy.sparse.csr_matrix((np.ones(len(corners)), corners, range(len(corners) + 1)))
@@ -64,14 +67,12 @@ class Batch:
         plan = make_plan(elements, kept=np.flatnonzero(kept))
         self._inner = d * np.count_nonzero(~kept)
         self._bound = Bound(kernel, plan, unknowns=self._inner, stride=len(plan.order))
-        self._dofs = d * local[kind.nodes][:, plan.order // d] + plan.order % d
-        self.border, self.centres = (
-            self._dofs[:, self._inner :],
-            mesh.points[kind.nodes].mean(axis=1),
-        )
+        self._dofs = (d * local[kind.nodes[:, plan.order // d]] + plan.order % d).astype(np.int32)
+        self.border = self._dofs[:, self._inner :]
+        self.centres = mesh.points.take(kind.nodes.T, axis=0).mean(axis=0)
         fields = {"plan": self._bound.struct, "workspace": self._bound.workspace, "count": count}
         self.struct, self._arrays = interface().new("Blocks *", fields), dict[str, Any]()
-        self._point("places", "int32_t", self._in_lanes(self._dofs.astype(np.int32)))
+        self._point("places", "int32_t", self._in_lanes(self._dofs))
         self._point("factors", "char", np.zeros(self.call.factors_size(self.struct), np.uint8))
         if varied:
             own = kind.elements[:, plan.elements].ravel()

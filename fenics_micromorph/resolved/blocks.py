@@ -1,5 +1,6 @@
 """All blocks of a resolved specimen, and what the kernel does with them."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from fenics_micromorph.element.energy import ElementEnergy
 from fenics_micromorph.fem.carried import Carried
 from fenics_micromorph.geometry.mesh import Mesh
-from fenics_micromorph.kernel.build import doubles
+from fenics_micromorph.kernel.build import Kernel, doubles
 from fenics_micromorph.resolved.batch import Batch
 from fenics_micromorph.resolved.repeats import Kind
 
@@ -42,6 +43,7 @@ class Blocks(Carried):
         shared = np.bincount(np.concatenate([kind.nodes.ravel() for kind in kinds])) > 1
         self._usual = [pair for kind in kinds for pair in _by_kept_nodes(kind, needed | shared)]
         self._parts, self._planned = [[pair] for pair in self._usual], dict[Kind, Batch]()
+        self._kernels = functools.cache(functools.partial(Kernel, energies, 0))
         self._model, self.inner = (energies, mesh, graded), np.zeros(len(needed), dtype=bool)
 
     def place(self, elements: np.ndarray, nodes: np.ndarray) -> None:
@@ -58,7 +60,7 @@ class Blocks(Carried):
         for kind, kept in chain(*self._parts):
             self.inner[kind.nodes[:, ~kept]] = True
         self._planned = {
-            kind: self._planned.get(kind) or Batch(*self._model, kind.some(own), kept, self._local)
+            kind: self._planned.get(kind) or Batch(self._kernels, *self._model, kind.some(own), kept, self._local)
             for kind, kept in chain(*self._parts)
             if (own := self._own[kind.elements[:, 0]]).any()
         }
