@@ -14,7 +14,7 @@ from harness import ENVIRONMENT, RUBBER, SIZE, default_cell, folder_for, job, ta
 
 import fenics_micromorph as fm
 
-HOLES, STRAIN, STEPS, RANKS = 100, 0.02, 2, (1, 2, 8)
+HOLES, STRAIN, STEPS, RANKS = 64, 0.04, 2, (1, 8)
 # MPI spins while it waits. So a preloaded library times each call that may wait. All their
 # arguments are integers or pointers, and none has more than twelve.
 CALLS = """Allgather Allgatherv Allreduce Alltoall Alltoallv Barrier Bcast Comm_dup Comm_split Exscan
