@@ -82,7 +82,9 @@ class FieldProblem(Problem, ABC):
         noise[:, self._dimension :] += 1 + 1 / np.arange(1, self._components - self._dimension + 1)
         self.generic = noise.ravel()[self.labels]
         self._conditions = functools.lru_cache(maxsize=4)(
-            functools.partial(_local_conditions, boundary, self._places, self._owned, len(self._nodes))
+            functools.partial(
+                _local_conditions, boundary, self._places, self._owned, len(self._nodes)
+            )
         )
         self._gauges = Gauges(boundary)
         self._stress_weights = stress_weights(boundary, self._nodes)

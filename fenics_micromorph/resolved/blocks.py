@@ -60,7 +60,8 @@ class Blocks(Carried):
         for kind, kept in chain(*self._parts):
             self.inner[kind.nodes[:, ~kept]] = True
         self._planned = {
-            kind: self._planned.get(kind) or Batch(self._kernels, *self._model, kind.some(own), kept, self._local)
+            kind: self._planned.get(kind)
+            or Batch(self._kernels, *self._model, kind.some(own), kept, self._local)
             for kind, kept in chain(*self._parts)
             if (own := self._own[kind.elements[:, 0]]).any()
         }
