@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fenics_micromorph.bloch.bounds import Bound
 from fenics_micromorph.bloch.faces import OnFaces, Sparse, Summed, Ties, WaveFactors
 from fenics_micromorph.bloch.loaded_cell import LoadedCell
 from fenics_micromorph.bloch.zone import WaveVector
@@ -17,6 +18,8 @@ from fenics_micromorph.micro.space import CellSpace
 
 # Eigenvalues are sought from the first of these that lies below them all.
 _FLOORS = -0.1 * 4.0 ** np.arange(12)
+# In space, a cheap proof is tried first from this many waves.
+_MANY_WAVES = 5
 
 
 class BlochAnalysis:
@@ -43,6 +46,9 @@ class BlochAnalysis:
         """Those of some waves that have an eigenvalue below a bound."""
         if bound <= 0 and self._loaded.resists_pointwise:
             return iter(())
+        if self._space.dimension == 3 and len(waves) >= _MANY_WAVES:
+            self._condense(bound)
+            waves = self._proof.doubtful(waves)
         return (wave for wave in waves if not self._factors(wave, bound).is_positive)
 
     def count_below(self, wave: WaveVector, bound: float) -> int:
@@ -51,11 +57,14 @@ class BlochAnalysis:
 
     def _factors(self, wave: WaveVector, bound: float) -> WaveFactors:
         note(f"testing the wave {place(map(float, wave))}")
+        self._condense(bound)
+        return WaveFactors(self._faces, wave, held=not any(wave))
+
+    def _condense(self, bound: float) -> None:
         if bound != self._bound:
             blocks = self._loaded.stiffness.blocks
             self._faces.condense([blocks - bound * self._at_rest.blocks if bound else blocks])
             self._bound = bound
-        return WaveFactors(self._faces, wave, held=not any(wave))
 
     def _at(self, q: np.ndarray, w: np.ndarray) -> LoadedCell:
         space = self._space
@@ -67,6 +76,10 @@ class BlochAnalysis:
         cell = self._space.cell
         tie, periods = periodic.with_periods(cell.mesh, cell.lattice, cell.periodicity)
         return OnFaces([cell.mesh.elements], cell.mesh.points, Ties(tie, periods, cell.dimension))
+
+    @cached_property
+    def _proof(self) -> Bound:
+        return Bound(self._faces, self._space.cell.mesh.points)
 
     @cached_property
     def _at_rest(self) -> Summed:

@@ -65,6 +65,18 @@ class Ties:
         self.shared = (np.bincount(columns) > 1) | (np.arange(len(self.sources)) < d)
         self.outer = np.bincount(rows, self.shared[columns]) > 0
 
+    def images(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes that follow just one in another cell; those; and the n between the two."""
+        (rows, columns), d = self._places, self.components
+        periods = self.periods[self._kinds]
+        own = (
+            (np.bincount(rows)[rows] == 1)
+            & (self._weights == 1)
+            & periods.any(axis=1)
+            & (rows % d == 0)
+        )
+        return rows[own] // d, self.sources[columns[own]] // d, periods[own]
+
     def at(self, wave: Any) -> Sparse:
         """From a wave's unknowns to the rows. It is real at the zone's corners."""
         phases = np.exp(2j * np.pi * self.periods @ np.array(wave, dtype=float))

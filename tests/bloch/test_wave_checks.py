@@ -115,8 +115,11 @@ def test_the_waves_that_have_buckled_are_found(make, strains):
         buckled = [wave for wave in waves if not is_positive(on_wave(cell, wave, K))]
         assert list(bloch.below(waves, 0.0)) == buckled
         assert all(bloch.modes(wave)[0][0] < 0 for wave in buckled)
-        counts.append(len(buckled))
-    assert counts[0] == 0 < counts[-1]
+        bloch._condense(0.0)
+        doubtful = bloch._proof.doubtful(waves)
+        assert set(buckled) <= set(doubtful)
+        counts.append((len(doubtful), len(buckled)))
+    assert counts[0] == (0, 0) and counts[-1][1] > 0
 
 
 @pytest.mark.parametrize(
