@@ -40,7 +40,7 @@ class Bound:
                 np.add.at(side, nodes[kind == k], weights)
             own_periods += [period] * (d * weights.shape[1])
         both = np.kron(np.dstack(measures)[:, ties.outer[::d]], np.eye(d))
-        self._basis, self._periods = scipy.linalg.orth(np.hstack(both)), np.array(own_periods)
+        self._basis, self._periods = scipy.linalg.orth(np.hstack(list(both))), np.array(own_periods)
         self._far, self._near = both.mT @ self._basis
 
     def doubtful[W: WaveVector](self, waves: Sequence[W]) -> list[W]:

@@ -71,7 +71,8 @@ def first_onset(
 def _softest(path: CellPath, onset: Onset, waves: list[Wave]) -> dict[Wave, float]:
     """The wave with the lowest μ, if it buckles before those that are followed."""
     path.bloch.load(onset.state.q, onset.state.cell.w[0])
-    lowest, found = onset.lowest if onset.load is not None and not onset.rounded else 0.0, {}
+    lowest = onset.lowest if onset.load is not None and not onset.rounded else 0.0
+    found: dict[Wave, float] = {}
     for wave in list(path.bloch.below(waves, lowest)):
         if not found or any(path.bloch.below([wave], lowest)):
             found = {wave: (lowest := min(path.bloch.modes(wave)[0][0], lowest))}
