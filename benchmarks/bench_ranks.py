@@ -17,9 +17,9 @@ import fenics_micromorph as fm
 HOLES, STRAIN, STEPS, RANKS = 64, 0.04, 2, (1, 8)
 # MPI spins while it waits. So a preloaded library times each call that may wait. All their
 # arguments are integers or pointers, and none has more than twelve.
-CALLS = """Allgather Allgatherv Allreduce Alltoall Alltoallv Barrier Bcast Comm_dup Comm_split Exscan
-Gather Gatherv Iprobe Mprobe Probe Recv Reduce Reduce_scatter Reduce_scatter_block Scan Scatter
-Scatterv Send Sendrecv Test Testall Wait Waitall Waitany Waitsome"""
+CALLS = """Allgather Allgatherv Allreduce Alltoall Alltoallv Barrier Bcast Comm_dup Comm_split
+Exscan Gather Gatherv Iprobe Mprobe Probe Recv Reduce Reduce_scatter Reduce_scatter_block Scan
+Scatter Scatterv Send Sendrecv Test Testall Wait Waitall Waitany Waitsome"""
 TIMER = """
 #include <dlfcn.h>
 #include <time.h>

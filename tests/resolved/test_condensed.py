@@ -178,3 +178,20 @@ def test_only_the_blocks_that_need_a_node_keep_it():
     hessian._plan()
     assert problem.hessian().factorise(100.0)
     assert mismatch(hessian.solve(problem.generic), expected) < 1e-9
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:.*creases")
+def test_both_back_ends_have_one_stiffness_in_contact():
+    model, load = square(shift=(SIZE / 2,) * 2)(), fm.compression([0.25, 0.26, 0.28, 0.3])
+    result = fm.solve(model, block(3, 3), load, 1)
+    job = Job(block(3, 3), load, load.loads(1), "newton", MPI.COMM_WORLD)
+    cores = (replace(core_of(model), backend=name) for name in BACKENDS)
+    both = [Resolved(Regional(core), job).problem for core in cores]
+    for u, strain in zip(result.displacement, result.load, strict=True):
+        solutions = []
+        for problem in both:
+            assert problem.evaluate(u.ravel()[problem.labels], strain, exact=True).touching
+            assert (hessian := problem.hessian()).factorise(0.01)
+            solutions.append(by_label(problem, hessian.solve(problem.generic)))
+        assert mismatch(*solutions) < 1e-8
