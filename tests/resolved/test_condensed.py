@@ -192,6 +192,7 @@ def test_both_back_ends_have_one_stiffness_in_contact():
         solutions = []
         for problem in both:
             assert problem.evaluate(u.ravel()[problem.labels], strain, exact=True).touching
-            assert (hessian := problem.hessian()).factorise(0.01)
+            hessian = problem.hessian()
+            assert hessian.factorise(0.01)
             solutions.append(by_label(problem, hessian.solve(problem.generic)))
         assert mismatch(*solutions) < 1e-8
