@@ -283,7 +283,8 @@ class CellSolver:
     def _push(self, saddles: Cells, shift: np.ndarray) -> np.ndarray:
         """A move along each cell's unstable mode. Past a pitchfork, further work goes into that."""
         mode, stiffness = self.lowest_mode(saddles, shift)
-        work = -2 * stiffness.clip(max=0) * self.energy_scale(saddles.condensed)
+        # The shift also resists the mean of w, so a weak instability may read as a small stiffness.
+        work = 2 * np.abs(stiffness) * self.energy_scale(saddles.condensed)
         sizes = np.sqrt(work) / self._stiffness_at_rest / np.linalg.norm(mode, axis=1)
         most = _PUSH * self.kinematics.spacing / np.abs(mode).max(axis=1)
         return mode * np.minimum(sizes, most)[:, None]
