@@ -111,7 +111,6 @@ def _sample(slopes: Slopes, x: np.ndarray, load: float) -> _Sample:
 
 
 def _tangents(slopes: Slopes, x: np.ndarray, load: float) -> Tangents:
-    slopes.problem.cells.sharpen()
     if slopes.problem.evaluate(x, load, exact=True).branched:
         raise StepFailure("a cell buckled")
     return slopes.tangents()

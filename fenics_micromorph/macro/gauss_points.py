@@ -119,11 +119,6 @@ class GaussPoints:
             if len(points):
                 self._losing = load, int(points[self.labels[points].argmin()])
 
-    def sharpen(self) -> bool:
-        """See `CellStates.sharpen`."""
-        rough = [patch.states.sharpen() for patch in self.patches]
-        return self.comm.allreduce(any(rough), MPI.LOR)
-
     def confirm(self) -> bool:
         """See `CellStates.confirm`."""
         verdicts = [patch.states.confirm() for patch in self.patches]

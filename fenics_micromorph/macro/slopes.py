@@ -100,13 +100,9 @@ class Slopes:
             **packed("free", self.free),
         }
 
-    def record(self, x: np.ndarray, load: float) -> Arrays:
+    def record(self) -> Arrays:
         """The arrays of the state that has just been accepted."""
-        if rough := self._cells.sharpen():
-            self.problem.evaluate(x, load)
         stiffness, coupling = self.tangents()
-        if rough:
-            self.problem.rollback()
         upper = scipy.sparse.triu(stiffness, format="csr")
         return {"coupling": coupling} | packed("stiffness", upper)
 

@@ -3,12 +3,20 @@
 import numpy as np
 
 from fenics_micromorph.micro.backends.base import Backend
-from fenics_micromorph.micro.newton import CAUSES, CONVERGED, INVERTED, LOOSE, TIGHT, CellSolver
+from fenics_micromorph.micro.newton import (
+    CAUSES,
+    CONVERGED,
+    INVERTED,
+    LOOSE,
+    TIGHT,
+    Cells,
+    CellSolver,
+    Effort,
+)
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
 # Cells are handled in chunks, so that temporary arrays stay small and in cache.
 _CHUNK = 256
-# A cell that moves by less energy than this, relative to its own, keeps its quadratic model.
 _STILL = 1e-13
 
 
@@ -18,20 +26,40 @@ def chunks_of(indices: np.ndarray, size: int = _CHUNK) -> list[np.ndarray]:
 
 
 class SolvedStates(CellStates):
-    """Each cell keeps its w and dw/dq, and nothing else of any size."""
+    """Each cell keeps its w and dw/dq, and nothing else of any size.
 
-    def __init__(self, solver: CellSolver, count: int) -> None:
-        self._solver = solver
-        self._trial, self._committed = (solver.rest[np.zeros(count, dtype=int)] for _ in range(2))
-        self._may_buckle = not solver.kinematics.modes
+    Args:
+        solver: That of the cells.
+        count: Their number.
+        still: A cell that moves by less than this share of its energy keeps its quadratic model.
+
+    Attributes:
+        trial: The cells.
+        buckled: Whether each one's own w has, up to the trial state.
+    """
+
+    def __init__(self, solver: CellSolver, count: int, still: float = _STILL) -> None:
+        self._solver, self._still, self._step_begins = solver, still, True
+        self.trial, self._committed = (solver.rest[np.zeros(count, dtype=int)] for _ in range(2))
+        self.buckled, self._had_buckled = np.zeros((2, count), dtype=bool)
+
+    def regroup(self, kept: np.ndarray, new: Cells, buckled: np.ndarray) -> None:
+        """Keep only some cells, and add others in their committed states."""
+        self.trial, self._committed = (
+            Cells.joined([c[kept], new]) for c in (self.trial, self._committed)
+        )
+        self.buckled = np.append(self.buckled[kept], buckled)
+        self._had_buckled = np.append(self._had_buckled[kept], buckled)
+        self.ever_branched |= bool(buckled.any())
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
         """See `CellStates.update`."""
-        trial, solver = self._trial, self._solver
+        trial, solver = self.trial, self._solver
         move = solver.modulus * (((q - trial.q) * solver.units) ** 2).sum(axis=1) + trial.decrement
-        moved = move >= (TIGHT if exact else _STILL) * solver.energy_scale(trial.condensed)
+        moved = move >= (TIGHT if exact else self._still) * solver.energy_scale(trial.condensed)
         for chunk in chunks_of(np.flatnonzero(moved)):
-            self._move(chunk, q[chunk], TIGHT if exact else LOOSE)
+            self._move(chunk, q[chunk], exact)
+        self._step_begins &= not moved.any()
 
         at = Responses.unpack(trial.condensed, np.where(moved, trial.decrement, 0.0))
         change = q - trial.q
@@ -39,14 +67,19 @@ class SolvedStates(CellStates):
         energy = at.energy + np.einsum("ci,ci->c", at.stress + stress, change) / 2
         return Responses(energy, stress, at.tangent.copy(), at.error)
 
-    def _move(self, chunk: np.ndarray, q: np.ndarray, tolerance: float) -> None:
-        cells, status, switched = self._solver.move(self._trial[chunk], q, tolerance)
+    def _move(self, chunk: np.ndarray, q: np.ndarray, exact: bool) -> None:
+        solver, start = self._solver, self.trial[chunk]
+        found = solver.reach(start, q, TIGHT) if exact else solver.move(start, q, LOOSE)
+        cells, status, switched = found
+        # A later trial that fails is only shortened, but the first takes the whole step with it.
+        if self._step_begins and not exact and len(lost := np.flatnonzero(status)):
+            again = solver.reach(start[lost], q[lost], LOOSE, Effort(halvings=1))
+            cells[lost], status[lost], switched[lost] = again
         if status.any():
             first = np.flatnonzero(status)[0]
             raise CellFailure(int(chunk[first]), CAUSES[status[first]])
-        if switched.any():
-            self.branched = self._may_buckle = True
-        self._trial[chunk] = cells
+        self.branched |= bool(switched.any())
+        self.trial[chunk], self.buckled[chunk] = cells, self.buckled[chunk] | switched
 
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""
@@ -54,9 +87,9 @@ class SolvedStates(CellStates):
 
     def settled(self, indices: np.ndarray) -> Responses:
         """See `CellStates.settled`. A cell that cannot be solved so answers as it is."""
-        found = Responses.unpack(self._trial.condensed[indices], self._trial.decrement[indices])
+        found = Responses.unpack(self.trial.condensed[indices], self.trial.decrement[indices])
         for rows in chunks_of(np.arange(len(indices))):
-            rough = self._trial[indices[rows]]
+            rough = self.trial[indices[rows]]
             cells, status, _ = self._solver.move(rough, rough.q, TIGHT)
             solved = cells[status == CONVERGED]
             exact = Responses.unpack(solved.condensed, solved.decrement)
@@ -65,34 +98,44 @@ class SolvedStates(CellStates):
 
     def commit(self) -> None:
         """See `CellStates.commit`."""
-        self.ever_branched |= self.branched
-        self._committed[:], self.branched = self._trial, False
+        self.ever_branched, self._step_begins = self.ever_branched or self.branched, True
+        self._committed[:], self._had_buckled[:], self.branched = self.trial, self.buckled, False
 
     def rollback(self) -> None:
         """See `CellStates.rollback`."""
-        self._trial[:], self.branched = self._committed, False
+        self.trial[:], self.buckled[:], self.branched = self._committed, self._had_buckled, False
+        self._step_begins = True
+
+    def may_buckle(self) -> np.ndarray:
+        """Which cells' own w may. With good modes, the macro problem buckles and w never does."""
+        return self.buckled | (not self._solver.kinematics.modes)
 
     def margin(self) -> float:
-        """See `CellStates.margin`. With good modes, the macro problem buckles and w never does."""
-        chunks = chunks_of(np.arange(len(self._trial.q) * self._may_buckle))
-        return min((self._solver.margin(self._trial[c]) for c in chunks), default=np.inf)
+        """See `CellStates.margin`."""
+        chunks = chunks_of(np.flatnonzero(self.may_buckle()))
+        return min((self._solver.margin(self.trial[c]) for c in chunks), default=np.inf)
 
     def movement(self, change: np.ndarray) -> np.ndarray:
         """See `CellStates.movement`."""
         found = super().movement(change)
-        for chunk in chunks_of(np.arange(len(change) * self._may_buckle)):
-            found[chunk] = self._solver.movement(self._trial.steps[chunk], change[chunk])
+        for chunk in chunks_of(np.flatnonzero(self.may_buckle())):
+            found[chunk] = self._solver.movement(self.trial.steps[chunk], change[chunk])
         return found
 
     def export(self) -> dict[str, np.ndarray]:
         """See `CellStates.export`. Newton's method regains the digits that are dropped."""
-        return {"q": self._committed.q, "w": self._committed.w.astype(np.float32)}
+        return {
+            "q": self._committed.q,
+            "w": self._committed.w.astype(np.float32),
+            "buckled": self._had_buckled,
+        }
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
         """See `CellStates.restore`."""
-        self._trial.q[:], self._trial.w[:], self._trial.steps[:] = saved["q"], saved["w"], 0
-        for chunk in chunks_of(np.arange(len(self._trial.q))):
-            self._move(chunk, saved["q"][chunk], TIGHT)
+        self.trial.q[:], self.trial.w[:], self.trial.steps[:] = saved["q"], saved["w"], 0
+        for chunk in chunks_of(np.arange(len(self.trial.q))):
+            self._move(chunk, saved["q"][chunk], exact=True)
+        self.buckled[:] = saved["buckled"]
         self.commit()
 
 

@@ -76,10 +76,6 @@ class CellStates(ABC):
         """Whether the trial states may be committed. If not, the step is solved again."""
         return True
 
-    def sharpen(self) -> bool:
-        """Have the next update give true tangents where cells may lag. Say whether any did."""
-        return False
-
     def settled(self, indices: np.ndarray) -> Responses | None:
         """The responses of copies of some trial cells, with w solved exactly, if it may not be."""
         return None

@@ -25,7 +25,7 @@ def refined(passes: Passes) -> Pass:
             verdict = judged(done, accuracy, passes.job.comm)
         if verdict.finer is not None:
             try:
-                done = passes.solve(verdict.finer)
+                done = passes.solve(verdict.finer, done)
                 continue
             except (ConvergenceError, InputError) as error:
                 verdict.obstacles.append(f"a finer mesh failed, as {error}")

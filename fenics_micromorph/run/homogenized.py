@@ -1,6 +1,6 @@
 """A homogenized specimen along a load path: what it records, and how it resumes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from fenics_micromorph.macro.solid_means import averaged, mean_leaders
 from fenics_micromorph.macro.specimen_checks import SpecimenChecks
 from fenics_micromorph.macro.uniform import UniformProblem
 from fenics_micromorph.micro.model import CellModel
+from fenics_micromorph.output.record import Record
+from fenics_micromorph.output.sampling import sampler_of
 from fenics_micromorph.run.simulation import Shards, SinglePath, own_rows
 
 # How many whole cells a result keeps, along the specimen's height.
@@ -61,6 +63,8 @@ class Homogenized(SinglePath):
             Slopes(self.problem) if designed else None,
             dict[str, np.ndarray](),
         )
+        self._coarser: Record | None = None
+        self._guesses: list[np.ndarray | None] = []
         self._rate = np.zeros((len(cells.labels), cells.kinematics.size))
         self._last = 0.0, self._rate
         self._of_design = self._slopes.geometry() if self._slopes else {}
@@ -72,6 +76,34 @@ class Homogenized(SinglePath):
         line = np.linspace(low, high, _KEPT_CELLS)
         line[:, ::2] = (low + high)[::2] / 2
         self._kept = np.unique([labels[np.linalg.norm(points - x, axis=1).argmin()] for x in line])
+
+    def guide(self, coarser: Record) -> None:
+        """Have the steps past buckling start from those of a pass on coarser meshes."""
+        if isinstance(self.problem, MacroProblem):
+            mesh, steps, snaps = self.problem.mesh, coarser.steps, coarser.series("snaps")
+            self._coarser, matrix = coarser, sampler_of(coarser.geometry).matrix(mesh.points)
+            # A step with a snap is followed as any other.
+            self._guesses = [
+                None
+                if jumps
+                else (matrix @ np.hstack([s["displacement"], s["v"]])).ravel()[self.problem.labels]
+                for s, jumps in zip(steps, np.diff(snaps, prepend=0), strict=True)
+            ]
+
+    def _steps_to(self, load: float) -> Iterator[float]:
+        follower, guess = self.follower, self._guesses.pop(0) if self._guesses else None
+        steps = follower.steps_to(load)
+        # The first critical load is always placed afresh.
+        while follower.load != load and (guess is None or follower.critical.load is None):
+            yield next(steps)
+        start = follower.load
+        if guess is not None and start != load and follower.leap(guess, load):
+            assert self._coarser
+            for later in self._coarser.summary["critical_loads"][1:]:
+                if (later - start) * (load - later) > 0:
+                    follower.critical.found(later)
+            yield load
+        yield from steps
 
     def _neared_critical(self) -> list[Arrays]:
         critical, branch = self.follower.critical, self.follower.branch
@@ -166,7 +198,7 @@ class Homogenized(SinglePath):
         }
         self.checks.check(load, measured)
         if self._slopes:
-            measured |= self._slopes.record(self.follower.branch.x, load) | self._critical
+            measured |= self._slopes.record() | self._critical
             self._critical = {}
         return measured
 

@@ -71,8 +71,8 @@ class Passes:
         self.first = Meshes.stored(earlier.geometry) if earlier else Meshes(bool(job.accuracy))
         self._timings = {"setup": 0.0, "solve": 0.0}
 
-    def solve(self, meshes: Meshes) -> Pass:
-        """Follow the path, or raise `ConvergenceError`."""
+    def solve(self, meshes: Meshes, coarser: Pass | None = None) -> Pass:
+        """Follow the path, with the help of any pass before; or raise `ConvergenceError`."""
         number = len(meshes.estimates)
         with doing(f"mesh {number + 1}") if number or self.job.accuracy else nullcontext():
             current = self._set_up(meshes)
@@ -81,6 +81,8 @@ class Passes:
                     break
                 meshes = replace(meshes, splits=(*meshes.splits, *splits))
                 current = self._set_up(meshes)
+            if coarser and meshes.coarser and isinstance(current.simulation, Homogenized):
+                current.simulation.guide(coarser.record)
             self._follow(current, self._resumed(current) if self._earlier else self.job.loads)
         return current
 

@@ -111,7 +111,7 @@ class SinglePath(Simulation):
 
     def advance(self, load: float) -> None:
         """See `Simulation.advance`."""
-        for reached in self.follower.steps_to(load):
+        for reached in self._steps_to(load):
             self._trail = [*self._trail[-2:], self._snapshot()]
             ahead: list[Arrays] = []
             if self.follower.lost:
@@ -123,6 +123,9 @@ class SinglePath(Simulation):
                 self._critical_states.append(_interpolated(known, critical))
             self._visited.append(reached)
             self._accepted(reached)
+
+    def _steps_to(self, load: float) -> Iterator[float]:
+        return self.follower.steps_to(load)
 
     def _note_snap(self, energy: float) -> None:
         """It is the last critical load. No state is interpolated across it."""

@@ -78,6 +78,19 @@ class PathFollower:
             self._step(target)
             yield self.load
 
+    def leap(self, x: np.ndarray, load: float) -> bool:
+        """Try to go straight to a load, from a guess that a coarser mesh has found on this path."""
+        try:
+            self.problem.evaluate(x, load, exact=True)
+            minimum = self._minimum(x, load, True, REPORTED)
+        except StepFailure:
+            self._return()
+            return False
+        self._commit(minimum, Branch(minimum.x, load, self.branch.x))
+        self._snaps, self._last = Snaps(self._snaps.largest), None
+        self.critical.samples = [(load, 0.0, 0.0)]
+        return True
+
     def _step(self, target: float) -> None:
         """Take the longest step that converges and jumps nothing."""
         start, snaps, critical = self.load, self._snaps, self.critical
@@ -204,6 +217,9 @@ class PathFollower:
         """Accept a step that has converged, and note what happened in it; or raise `_TooLong`."""
         start, critical = self.load, self.critical
         end = self._tangent(load, start, minimum.state.gradient)
+        # A specimen that swells freely has no force, so its energy sets a floor.
+        floor = minimum.state.scale / max(self._farthest, abs(load)) / 2
+        self._snaps.largest = max(self._snaps.largest, floor)
         miss = self._snaps.miss(ahead, end.force, end.stiffness, load - start) if watched else 0.0
         if miss > 1 and not crossing:
             self._snaps.ceiling, self._snaps.beyond = load, (end.force, end.stiffness)

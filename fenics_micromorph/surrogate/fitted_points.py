@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 
 from fenics_micromorph.micro.states import CellFailure, Responses
-from fenics_micromorph.surrogate.cubics import Cubics
 from fenics_micromorph.surrogate.fit import Fit
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
 
@@ -78,24 +77,30 @@ class FittedPoints:
         self.passed, self.step_begins = None, False
 
     def take_back(
-        self, points: np.ndarray, solved: Cubics, q: np.ndarray, typical: float
+        self,
+        points: np.ndarray,
+        solved: np.ndarray,
+        condensed: np.ndarray,
+        q: np.ndarray,
+        typical: float,
     ) -> np.ndarray:
         """Learn the states of some released points, and serve those again that are then met well.
 
         Args:
             points: The points.
-            solved: Their last solves.
+            solved: The q at which their cells were last solved.
+            condensed: Those cells' matrices.
             q: The rows that all points are about to move to.
             typical: See `ErrorMeasure.references`.
         """
-        fit, z = self._fit, self._fit.coordinates(solved.q)
+        fit, z = self._fit, self._fit.coordinates(solved)
         clear = ~self._is_unfit(z, 1.0)
-        misses = fit.errors(solved.q, solved.condensed, typical) / (_WELL * fit.tolerance)
+        misses = fit.errors(solved, condensed, typical) / (_WELL * fit.tolerance)
         if self._comm.allreduce(bool((clear & (misses > 1)).any()), MPI.LOR):
-            picked = self._pick(solved.q, z, [clear * (misses - 1).clip(0)] * _UNCERTAIN)
+            picked = self._pick(solved, z, [clear * (misses - 1).clip(0)] * _UNCERTAIN)
             self._learn(self._oracle.sample(picked, self._comm), 1.0)
             self._release_unfit(q)
-            misses = fit.errors(solved.q, solved.condensed, typical) / (_WELL * fit.tolerance)
+            misses = fit.errors(solved, condensed, typical) / (_WELL * fit.tolerance)
         ahead = q[points]
         safe = (fit.responses(ahead)[1] < _TRUSTED) & ~self._is_unfit(fit.coordinates(ahead), _KINK)
         back = points[safe & (misses <= 1)] if self.total else points[:0]
@@ -103,8 +108,11 @@ class FittedPoints:
         self.total = self._comm.allreduce(int(self.served.sum()))
         return back
 
-    def update(self, q: np.ndarray) -> tuple[np.ndarray, Responses]:
-        """The served points, and their responses at rows of q for all points."""
+    def update(self, q: np.ndarray, may_refuse: bool) -> tuple[np.ndarray, Responses]:
+        """The served points, and their responses at rows of q for all points.
+
+        Where many lie far outside the samples, it learns them; or refuses them, or lets them go.
+        """
         fit = self._fit
         points = np.flatnonzero(self.served)
         responses, reach = fit.responses(q[points])
@@ -121,11 +129,13 @@ class FittedPoints:
                     self._learn(samples, _SCOUTED * samples.usable)
                     self._release_unfit(q, _KINK)
                     self._lessons, changed, beyond = self._lessons + 1, True, 0
-            self._refused |= beyond > 0
-            if beyond and (reach > _TRUSTED).any():
-                cause = "the state is beyond what the cell can reach"
-                raise CellFailure(int(points[reach.argmax()]), cause)
-        elif beyond:
+            if beyond and may_refuse:
+                self._refused = True
+                if (reach > _TRUSTED).any():
+                    cause = "the state is beyond what the cell can reach"
+                    raise CellFailure(int(points[reach.argmax()]), cause)
+                beyond = 0
+        if beyond:
             changed |= self.release(points[reach > _TRUSTED]) > 0
         if changed:
             self.revised, self._changes = True, self._changes + 1

@@ -1,7 +1,6 @@
 """The cell that points get once the polynomial lets them go: reduced, and checked by full ones."""
 
 from collections import deque
-from collections.abc import Callable
 
 from mpi4py import MPI
 
@@ -79,40 +78,36 @@ class ReducedCells:
         if not self.size and len(self._waiting) >= _FEWEST:
             self._learn()
 
-    def check(
-        self, points: np.ndarray, q: np.ndarray, cells: Callable[[int], Cells], typical: float
-    ) -> np.ndarray:
-        """Solve in full the cells that are farthest from those learnt. Learn them after a miss.
+    def check(self, points: np.ndarray, cells: Cells, typical: float) -> bool:
+        """Solve in full the cells that are farthest from those learnt. Say whether one was missed.
+
+        It has then been learnt.
 
         Args:
             points: This rank's points with cells.
-            q: Where their cells were solved.
-            cells: The cell for a row of q.
+            cells: Their cells.
             typical: See `ErrorMeasure.references`.
-
-        Returns:
-            Whether each must be solved again, since it is nearest to one that was missed.
 
         Raises:
             CellFailure: On the rank of a cell that has no full counterpart.
         """
-        self.error, comm = 0.0, self._comm
+        self.error, comm, q = 0.0, self._comm, cells.q
         if not self._backend:
-            return np.zeros(len(q), dtype=bool)
+            return False
         each = comm.allgather(q)
         first = sum(map(len, each[: comm.rank]))
         farthest = self._measure.farthest(np.concatenate(each), self._known, _CHECKED, 0.0)
         picked = [row - first for row in farthest]
-        offered = [(comm.rank, points[i], cells(i)) for i in picked if 0 <= i < len(q)]
+        offered = [(comm.rank, points[i], cells[i : i + 1]) for i in picked if 0 <= i < len(q)]
         if not (offered := comm.allreduce(offered)):
-            return np.zeros(len(q), dtype=bool)
+            return False
         reduced = Cells.joined([cell for *_, cell in offered])
         if not self.size:
             self._waiting.extend(reduced.each())
-            return np.zeros(len(q), dtype=bool)
+            return False
         full, status, buckled = self._in_full(reduced)
         errors = self._errors(reduced.condensed, full, typical)
-        missed, known = (status > 0) | buckled | ~(errors <= self._tolerance), self._known
+        missed = (status > 0) | buckled | ~(errors <= self._tolerance)
         self._waiting.extend(full[status == 0].each())
         self.error = float(errors[~missed].max(initial=0))
         if missed.any():
@@ -122,9 +117,7 @@ class ReducedCells:
         for (rank, point, _), cause in zip(offered, status, strict=True):
             if cause and rank == comm.rank:
                 raise CellFailure(int(point), CAUSES[cause])
-        trusted = np.vstack([known, reduced.q[~missed]])
-        distances = self._measure.distances
-        return distances(q, reduced.q[missed]) < distances(q, trusted)
+        return bool(missed.any())
 
     def commit(self) -> None:
         """End a step: count its work, and learn the checks of a reduction that nearly missed."""

@@ -7,14 +7,15 @@ from mpi4py import MPI
 import numpy as np
 
 from fenics_micromorph.micro.newton import CAUSES, LOOSE, Cells, CellSolver
-from fenics_micromorph.micro.solved_states import chunks_of
+from fenics_micromorph.micro.solved_states import SolvedStates, chunks_of
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
-from fenics_micromorph.surrogate.cubics import Cubics
 from fenics_micromorph.surrogate.fit import Fit
 from fenics_micromorph.surrogate.fitted_points import FittedPoints
-from fenics_micromorph.surrogate.local_states import LocalStates
 from fenics_micromorph.surrogate.oracle import Oracle, Samples
 from fenics_micromorph.surrogate.reduced_cells import ReducedCells
+
+# A cell whose walls would touch if q grew by this factor is about to.
+_NEAR_CONTACT = 1.1
 
 
 class SurrogateStates(CellStates):
@@ -25,27 +26,28 @@ class SurrogateStates(CellStates):
         self._reduced = reduced = ReducedCells(solver, fit.measure, fit.tolerance, comm)
         self._oracle = Oracle(solver, reduced.note)
         self._fitted = FittedPoints(fit, self._oracle, count, comm)
-        self._local = LocalStates(
-            reduced.solver, reduced.editions, fit.measure, fit.tolerance, comm
-        )
+        # A reduced cell is no better than the tolerance, so small moves need no solve.
+        self._own = SolvedStates(reduced.solver, 0, *[(fit.tolerance / 10) ** 2] * reduced.possible)
+        # The points that have cells of their own, and the reduction that each was solved with.
+        self._points = self._editions = np.zeros(0, dtype=int)
         self._count = self._fitted.total
         self._q = self._committed_q = np.zeros((count, len(solver.units)))
         self._stress = 0 * self._q
-        self._error = self._largest_error = 0.0
+        self._error = self._largest_error = self._typical = 0.0
         # What fails every update until the step is taken back.
         self._refuted: CellFailure | None = None
 
     def update(self, q: np.ndarray, exact: bool = False) -> Responses:
-        """See `CellStates.update`."""
-        self._q, fitted, local = q, self._fitted, self._local
+        """See `CellStates.update`. An `exact` state is near the path, however far it has moved."""
+        self._q, fitted = q, self._fitted
         responses, failure = Responses.zeros(*q.shape), self._refuted
         if fitted.step_begins and fitted.total:
             fitted.begin_step(q)
             if fitted.total < self._count:
-                local.dismiss(fitted.take_back(*local.smooth(), q, local.typical))
+                self._take_back(q)
         try:
             if fitted.total:
-                responses.assign(*fitted.update(q))
+                responses.assign(*fitted.update(q, may_refuse=not exact))
         except CellFailure as own:
             failure = own
         if self._reduced.possible and fitted.is_outgrown():
@@ -55,32 +57,35 @@ class SurrogateStates(CellStates):
                 failure = self._refuted = CellFailure(0, "the polynomial has lost the path")
         if fitted.total < self._count:
             self._reduced.prepare()
-            failure = failure or self._admit()
-        if (answers := local.update(q, failure)) is None:
-            return responses
-        responses.assign(local.points, answers[0])
+        if failure := failure or self._admit():
+            raise failure
+        points, before = self._points, self._editions
+        self._editions = self._reduced.editions(q[points])
+        self._own.trial.decrement[self._editions != before] = np.inf
+        try:
+            responses.assign(points, self._own.update(q[points], exact))
+        except CellFailure as own:
+            self._editions = before
+            raise CellFailure(int(points[own.index]), str(own)) from None
         self.revised = np.full(len(q), np.inf if fitted.revised else 0.0)
-        self.revised[local.points] += answers[1]
-        fitted.revised = False
-        self.branched, self._stress = local.branched, responses.stress
+        doubts = self._fit.tolerance * (self._editions != before) + 1e-8 * self._reduced.possible
+        self.revised[points] += doubts * np.abs(responses.energy[points])
+        fitted.revised, self.branched, self._stress = False, self._own.branched, responses.stress
         return responses
 
     def confirm(self) -> bool:
         """See `CellStates.confirm`."""
-        self._local.typical = typical = self._typical()
-        self._error = self._fitted.check(self._q, typical) if self._fitted.total else 0.0
-        return self._error <= self._fit.tolerance and self._local.confirm() and self._is_as_full()
-
-    def sharpen(self) -> bool:
-        """See `CellStates.sharpen`."""
-        return self._local.sharpen()
+        norms = self._fit.measure.stress_norms(self._stress)
+        squares, count = self._comm.allreduce(np.array([norms @ norms, len(norms)]))
+        self._typical = float(np.sqrt(squares / max(count, 1)))
+        self._error = self._fitted.check(self._q, self._typical) if self._fitted.total else 0.0
+        return self._error <= self._fit.tolerance and self._is_as_full()
 
     def commit(self) -> None:
         """See `CellStates.commit`."""
         self._fitted.commit()
-        self._local.commit()
-        self._local.typical = self._typical()
-        self.branched, self.ever_branched = False, self._local.ever_branched
+        self._own.commit()
+        self.branched, self.ever_branched = False, self._own.ever_branched
         self._committed_q = self._q
         self._largest_error = max(self._largest_error, self._error, self._reduced.error)
         self._reduced.commit()
@@ -88,24 +93,28 @@ class SurrogateStates(CellStates):
     def rollback(self) -> None:
         """See `CellStates.rollback`."""
         self._fitted.rollback()
-        self._local.rollback()
-        self.branched, self._refuted = False, None
+        self._own.rollback()
+        self.branched, self._refuted, self._editions = False, None, -np.abs(self._editions)
 
     def margin(self) -> float:
         """See `CellStates.margin`."""
-        return self._local.margin()
+        return self._own.margin()
 
     def movement(self, change: np.ndarray) -> np.ndarray:
         """See `CellStates.movement`."""
-        return self._local.movement(change)
+        found = super().movement(change)
+        found[self._points] = self._own.movement(change[self._points])
+        return found
 
     def fluctuations(self, indices: np.ndarray) -> np.ndarray:
         """See `CellStates.fluctuations`."""
-        w, own = np.empty((len(indices), self._solver.space.size)), self._has_cell()[indices]
-        if own.any():
-            w[own] = self._local.fluctuations(indices[own])
-        if not own.all():
-            w[~own] = self._oracle.solve(self._committed_q[indices[~own]], LOOSE)[0].w
+        w, (own, members) = (
+            np.empty((len(indices), self._solver.space.size)),
+            np.nonzero(indices[:, None] == self._points),
+        )
+        w[own] = self._own.fluctuations(members)
+        if len(others := np.setdiff1d(np.arange(len(indices)), own)):
+            w[others] = self._oracle.solve(self._committed_q[indices[others]], LOOSE)[0].w
         return w
 
     def report(self) -> dict[str, Any]:
@@ -117,20 +126,18 @@ class SurrogateStates(CellStates):
         """See `CellStates.export`. The rows of points with no cell are zero."""
         rows = {"q": self._committed_q, "full": ~self._fitted.served}
         if self._fitted.total < self._count:
-            for name, own in self._local.export().items():
+            for name, own in self._own.export().items():
                 rows[f"own_{name}"] = np.zeros((len(self._q), *own.shape[1:]), own.dtype)
-                rows[f"own_{name}"][self._local.points] = own
+                rows[f"own_{name}"][self._points] = own
         return rows
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
-        """See `CellStates.restore`. If no cells were saved, they are found anew."""
+        """See `CellStates.restore`."""
         self._q = self._committed_q = saved["q"]
-        points = np.flatnonzero(saved["full"])
-        self._fitted.resume(points)
-        # The saved state has passed its checks, so no cell need be solved again for it.
-        self._local.typical = np.inf
-        if own := _named(saved, "own_"):
-            self._local.restore(points, {n: a[points] for n, a in own.items()}, self._q[points])
+        self._fitted.resume(points := np.flatnonzero(saved["full"]))
+        if len(points):
+            self._regroup(self._points, points, self._solver.rest[0 * points], points < 0)
+            self._own.restore({name: rows[points] for name, rows in _named(saved, "own_").items()})
 
     def export_shared(self) -> dict[str, np.ndarray]:
         """See `CellStates.export_shared`."""
@@ -145,49 +152,49 @@ class SurrogateStates(CellStates):
         passed = _named(saved, "passed_")
         self._fitted.passed = Samples(**passed) if passed else None
 
-    def _typical(self) -> float:
-        """The root mean square of the stresses' norms."""
-        norms = self._fit.measure.stress_norms(self._stress)
-        squares, count = self._comm.allreduce(np.array([norms @ norms, len(norms)]))
-        return float(np.sqrt(squares / max(count, 1)))
-
-    def _has_cell(self) -> np.ndarray:
-        has = np.zeros(len(self._q), dtype=bool)
-        has[self._local.points] = True
-        return has
-
     def _is_as_full(self) -> bool:
         """Whether the points' own cells pass their check. If not, the next update acts on it."""
-        local = self._local
-        outdated = np.zeros(len(local.points), dtype=bool)
+        missed = False
         try:
-            outdated = self._reduced.check(local.points, local.centres, local.cell, local.typical)
+            missed = self._reduced.check(self._points, self._own.trial, self._typical)
         except CellFailure as failure:
             self._refuted = failure
-        local.outdate(outdated)
-        return not self._comm.allreduce(outdated.any() or self._refuted is not None, MPI.LOR)
+        return not self._comm.allreduce(missed or self._refuted is not None, MPI.LOR)
+
+    def _take_back(self, q: np.ndarray) -> None:
+        """Offer the polynomial the cells that are near no kink of Ψ."""
+        cells, solver = self._own.trial, self._solver
+        near = solver.touch(cells, solver.kinematics.times(_NEAR_CONTACT, cells.q))
+        smooth = np.flatnonzero(~(near | self._own.may_buckle()))
+        offered = self._points[smooth], cells.q[smooth], cells.condensed[smooth]
+        if len(back := self._fitted.take_back(*offered, q, self._typical)):
+            kept = np.flatnonzero(~np.isin(self._points, back))
+            self._regroup(kept, back[:0], cells[:0], near[:0])
 
     def _admit(self) -> CellFailure | None:
         """Give the points that the polynomial has let go a cell each, in its committed state."""
-        new = np.flatnonzero(~self._fitted.served & ~self._has_cell())
-        if not len(new):
-            return None
+        new = np.setdiff1d(np.flatnonzero(~self._fitted.served), self._points)
         # In this order, most cells can start from a neighbour that has just been solved.
-        new = new[np.argsort(np.arange(len(new)) % 4, kind="stable")]
-        cells: list[Cells] = []
-        matrices, buckled = [], []
-        for chunk in chunks_of(new):
-            q = self._committed_q[chunk]
-            solved, status, switched = self._oracle.find(q, self._reduced.solver)
+        new, found = new[np.argsort(np.arange(len(new)) % 4, kind="stable")], []
+        for chunk in chunks_of(new, 64):
+            cells, status, switched = self._oracle.find(
+                self._committed_q[chunk], self._reduced.solver
+            )
             if status.any():
                 return CellFailure(int(chunk[status.argmax()]), CAUSES[status.max()])
-            cells += solved.each()
-            matrices.append(solved.condensed)
-            buckled.append(switched)
-        q = self._committed_q[new]
-        cubics = Cubics.about(q, np.concatenate(matrices))
-        self._local.admit(new, cells, np.concatenate(buckled), cubics, q)
+            found.append((cells, switched))
+        if found:
+            solved, buckled = zip(*found, strict=True)
+            everyone = np.arange(len(self._points))
+            self._regroup(everyone, new, Cells.joined(list(solved)), np.concatenate(buckled))
         return None
+
+    def _regroup(
+        self, kept: np.ndarray, new: np.ndarray, cells: Cells, buckled: np.ndarray
+    ) -> None:
+        self._own.regroup(kept, cells, buckled)
+        self._points = np.append(self._points[kept], new)
+        self._editions = np.append(self._editions[kept], self._reduced.editions(cells.q))
 
 
 def _named(arrays: dict[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:

@@ -183,5 +183,5 @@ def test_a_cell_that_is_stable_only_within_its_basis_goes_back_to_the_full_one(l
     states = q[[1, first + 1]]
     own, status, switched = reduced.solver.reach(rest[:2], states, 1e-10)
     assert not (status.any() or switched.any()) and reduced.editions(states).all()
-    outdated = reduced.check(np.arange(2), states, lambda i: own[i : i + 1], 0.0)
-    assert outdated.tolist() == (reduced.editions(states) == 0).tolist() == [False, True]
+    assert reduced.check(np.arange(2), own, 0.0)
+    assert (reduced.editions(states) == 0).tolist() == [False, True]
