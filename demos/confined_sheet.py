@@ -17,11 +17,11 @@ import fenics_micromorph as fm
 
 
 def main(
-    out: Path = Path("results/confined_sheet"), holes: int = 12, mesh_size: float = 1.0
+    out: Path = Path("results/confined_sheet"), holes: int = 12
 ) -> tuple[fm.Result, fm.Result]:
     diameters = {(0, 0): 10, (10, 10): 10, (10, 0): 7, (0, 10): 7}
     circles = [fm.holes.circle(d, centre=centre) for centre, d in diameters.items()]
-    cell = fm.lattice_cell([(20, 0), (0, 20)], circles, mesh_size=mesh_size)
+    cell = fm.lattice_cell([(20, 0), (0, 20)], circles)
     rubber = fm.materials.neo_hookean(shear=1.0, bulk=50.0)
 
     # Up to load 1 the right edge moves in by 5 %. From there to 2, the top moves down by 12.5 %.
@@ -35,9 +35,8 @@ def main(
         path=[1, 2],
     )
     job = fm.rectangle(side, side), load, [1, 10]
-    # The default element follows the walls' creases, and may find no way past them.
-    homogenized = fm.solve(fm.Micromorphic(cell, rubber, element="plain"), *job)
-    resolved = fm.solve(fm.DNS(cell, rubber, element="plain"), *job)
+    homogenized = fm.solve(fm.Micromorphic(cell, rubber), *job)
+    resolved = fm.solve(fm.DNS(cell, rubber), *job)
 
     homogenized.plot(out / "curves.png", beside=resolved)
     homogenized.plot_microstructure(out / "beside_dns.png", beside=resolved)

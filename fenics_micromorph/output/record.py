@@ -14,7 +14,7 @@ from fenics_micromorph.common.errors import InputError
 from fenics_micromorph.kinematics import THEORIES, Kinematics
 from fenics_micromorph.kinematics.given import PRESSURE, Given
 
-RESULT_FORMAT = 6
+RESULT_FORMAT = 7
 GEOMETRY = "geometry.npz"
 # Newton's method stops at a tenth of this relative error.
 _ROUND_OFF = 1e-8

@@ -34,7 +34,7 @@ from fenics_micromorph.output.record import (
     step_path,
 )
 
-CHECKPOINT_FORMAT = 3
+CHECKPOINT_FORMAT = 4
 # What the command saves of a surrogate.
 SURROGATE = "surrogate.npz"
 # The standard pictures, by the method of `Result` that draws each.

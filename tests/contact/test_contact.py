@@ -147,6 +147,27 @@ def test_coarse_curved_walls_are_held_apart_between_their_nodes(degree):
     assert differentiate(along, np.zeros(1), [1e-6])[:, 0] == pytest.approx(exact, rel=1e-5)
 
 
+def test_a_facet_that_curls_is_held_with_the_derivatives_of_one_energy():
+    cell = fm.square_cell(SIZE, DIAMETER)
+    cell = dataclasses.replace(cell.ladder.cell(Rung(1, 4), True), modes=cell.modes)
+    walls = cell_walls(cell)
+    penalty, X = Penalty(walls, [Law(RUBBER, "the material", 2)], SIZE), walls.arcs
+    # No uniform strain curls a wall, however strong it is.
+    assert penalty((0.3 * X)[None]) is None
+    moved, change = X.copy(), np.sin(3 * X[..., ::-1])
+    moved[0, 2] += 0.7 * (X[0, 0] - X[0, 2])
+    curled = penalty(moved[None])
+    assert not curled.depth.any() and not penalty.pressures(moved).any()
+
+    def along(t):
+        energy = (found := penalty((moved + t * change)[None])).energy
+        return np.array([energy.value.sum(), np.vdot(energy.gradient, change[found.facets])])
+
+    own = change[curled.facets].reshape(len(curled.facets), -1)
+    exact = along(0)[1], np.einsum("si,sij,sj", own, curled.energy.hessian, own)
+    assert differentiate(along, np.zeros(1), [1e-6])[:, 0] == pytest.approx(exact, rel=1e-5)
+
+
 def test_a_slit_closes_and_opens():
     grid = elements.quadratic(grids.grid(*[np.linspace(-0.5, 0.5, 9)] * 2, "triangle"))
     X, above = grid.points, grid.points[grid.elements].mean(axis=1)[:, 1] > 0

@@ -42,3 +42,15 @@ def test_a_mesh_that_the_user_changed_is_kept():
     changed = replace(cell, mesh=replace(cell.mesh, points=points))
     mesh = fm.FirstOrder(changed, RUBBER).cell.mesh
     assert np.allclose(mesh.points[mesh.elements[:, :3]], points[cell.mesh.elements[:, :3]])
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("make", [fm.DNS, fm.Micromorphic])
+def test_a_stiff_bulk_takes_hardly_more_iterations(make):
+    def iterations(bulk):
+        model = make(fm.square_cell(10, 8.696), fm.materials.neo_hookean(shear=1, bulk=bulk))
+        return fm.solve(model, fm.strip(80), fm.compression(0.12), 4).summary["counts"][
+            "iterations"
+        ]
+
+    assert iterations(1e5) <= 1.2 * iterations(50)

@@ -80,7 +80,7 @@ def test_poissons_ratio_falls_with_porosity_and_its_pinned_values(tmp_path):
 
 @pytest.mark.thorough
 def test_a_small_confined_sheet(tmp_path, no_microstructure):
-    homogenized, resolved = confined_sheet.main(tmp_path, holes=4, mesh_size=1.5)
+    homogenized, resolved = confined_sheet.main(tmp_path, holes=4)
     assert homogenized.stress[:5] == pytest.approx(resolved.stress[:5], rel=0.05)
     # By then the model has warned of the wall between its domains.
     assert homogenized.stress[5] == pytest.approx(resolved.stress[5], rel=0.06)

@@ -55,11 +55,10 @@ def test_suction_with_holes_cut_open(periodic):
 
 @pytest.mark.thorough
 def test_walls_that_touch():
-    # Further on, or at a higher degree, the walls crease, and round-off chooses among many states.
+    # Further on the walls crease and slide, and round-off chooses among many states.
     case = block(5, 5), fm.compression(0.28), 2
-    options = {"shift": (SIZE / 2, SIZE / 2), "element": "plain"}
-    result = agree(dns(contact=True, **options), *case)
-    free = fm.solve(fm.DNS(SQUARE, RUBBER, contact=False, **options), *case)
+    result = agree(dns(shift=(SIZE / 2, SIZE / 2), contact=True), *case)
+    free = fm.solve(fm.DNS(SQUARE, RUBBER, shift=(SIZE / 2, SIZE / 2), contact=False), *case)
     assert result.stress[-1] < 1.1 * free.stress[-1]
 
 

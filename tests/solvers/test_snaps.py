@@ -80,6 +80,40 @@ def test_a_steep_but_smooth_spring_does_not_snap(steps):
     assert not len(snaps_of(stiffness.integ(2), [2, 0], steps)[0])
 
 
+class Slider(Spring):
+    """A unit spring, in series with a slider that hardens. Its slip is a state."""
+
+    slip, loads = 0.0, ()
+
+    def __init__(self):
+        self.matrix = DenseHessian(MPI.COMM_SELF)
+
+    def evaluate(self, x, load, exact=False):
+        self.x, self.load, pull = x, load, x[0] - 2 * self.slip
+        self.flow = np.sign(pull) * max(abs(pull) - 1, 0) / 2
+        energy = (x[0] - self.slip) ** 2 / 2 - self.flow**2 - load * x[0]
+        return Evaluation(energy, x - self.slip - self.flow - load, 1.0)
+
+    def hessian(self, share=1.0, far=False):
+        self.matrix.assign(np.array([[0.5 if self.flow else 1.0]]))
+        return self.matrix
+
+    def commit(self):
+        self.slip, self.loads = self.slip + self.flow, (*self.loads, self.load)
+
+
+@pytest.mark.parametrize("steps", [1, 7])
+def test_a_state_changes_only_as_loads_are_committed_in_order(steps):
+    follower, ends = PathFollower(slider := Slider()), []
+    for end in (3, -0.5, -2):
+        start, done = follower.load, len(slider.loads)
+        for target in np.linspace(start, end, steps + 1)[1:]:
+            list(follower.steps_to(target))
+        assert (np.diff([start, *slider.loads[done:]]) * (end - start) > 0).all()
+        ends.append(slider.slip)
+    assert ends == pytest.approx([2, 0.5, -1])
+
+
 def table(result):
     return np.array([[s.load, *s.strain, *s.stress, s.energy] for s in result.snaps])
 

@@ -57,14 +57,14 @@ def test_a_random_case_ends_stable_and_converged(seed, recwarn):
 def random_contact_case(seed):
     draw = np.random.default_rng(1000 + seed)
     size, shear = 10 ** draw.uniform(-3, 2), 10 ** draw.uniform(-2, 7)
-    diameter, fine = size * draw.uniform(0.8, 0.9), {"mesh_size": size / 6}
+    diameter = size * draw.uniform(0.8, 0.9)
     if seed % 3 == 2:
         hole = fm.holes.ellipse(
             diameter, diameter * draw.uniform(0.88, 1), angle=draw.uniform(0, 180)
         )
-        cell = fm.lattice_cell(size * np.eye(2), [hole], repeat=(2, 2), modes="square", **fine)
+        cell = fm.lattice_cell(size * np.eye(2), [hole], repeat=(2, 2), modes="square")
     else:
-        cell = (fm.square_cell, fm.hexagonal_cell)[seed % 3](size, diameter, **fine)
+        cell = (fm.square_cell, fm.hexagonal_cell)[seed % 3](size, diameter)
     material = fm.materials.neo_hookean(shear=shear, bulk=shear * 10 ** draw.uniform(1, 3))
     make = (fm.FirstOrder, functools.partial(fm.Micromorphic, kinematics="point"))[seed % 2]
     # Enough of the holes' area is squeezed out for their walls to meet.
@@ -72,8 +72,7 @@ def random_contact_case(seed):
     area = 1 - porosity * (draw.uniform(0.72, 0.8) + (0, 0.14, 0.06)[seed % 3])
     share = draw.uniform(0.6, 0.7)
     load = fm.uniform(H22=area**share - 1, H11=area ** (1 - share) - 1)
-    # The walls crease, and with a higher degree that takes minutes for some seeds.
-    return make(cell, material, contact=True, element="plain"), load, int(draw.integers(1, 13))
+    return make(cell, material, contact=True), load, int(draw.integers(1, 13))
 
 
 @pytest.mark.thorough

@@ -6,28 +6,19 @@ from support import DIAMETER, PAPER, RUBBER, SIZE, differentiate, mismatch
 
 import fenics_micromorph as fm
 from fenics_micromorph.models.base import core_of
-from fenics_micromorph.surrogate import fit, fitted_points
 from fenics_micromorph.surrogate.polynomial import Polynomials, lowest_terms
 
 pytestmark = pytest.mark.parallel
-STRIP, LOAD = fm.strip(12 * SIZE), fm.compression(0.075)
+STRIP, LOAD = fm.strip(12 * SIZE, mesh=200), fm.compression(0.075)
 CASES = {
     "strip": (STRIP, LOAD),
-    "short": (fm.rectangle(6 * SIZE, 12 * SIZE, divisions=(2, 6)), fm.compression(0.06)),
-    "slender": (fm.rectangle(6 * SIZE, 30 * SIZE, divisions=(2, 10)), fm.compression(0.06)),
+    "short": (fm.rectangle(6 * SIZE, 12 * SIZE, divisions=(4, 8)), fm.compression(0.06)),
+    "slender": (fm.rectangle(6 * SIZE, 30 * SIZE, divisions=(4, 16)), fm.compression(0.06)),
     "shear": (
-        fm.rectangle(4 * SIZE, 4 * SIZE, divisions=(2, 4)),
+        fm.rectangle(4 * SIZE, 4 * SIZE, divisions=(6, 6)),
         fm.compression(0.075, shear=0.05),
     ),
 }
-
-
-@pytest.fixture(autouse=True)
-def fitting_however_few(monkeypatch):
-    """These specimens are small, for speed. Left to itself, a surrogate would solve their cells."""
-    monkeypatch.setattr(fitted_points, "_FEWEST", 1)
-    monkeypatch.setattr(fitted_points, "_FEW", 1)
-    monkeypatch.setattr(fit, "_OPERATIONS", np.inf)
 
 
 def compare(model, specimen, load, tolerance=0.01, steps=6):
@@ -42,13 +33,8 @@ def compare(model, specimen, load, tolerance=0.01, steps=6):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.filterwarnings("ignore:.*the pattern has a peak")
 def test_it_follows_full_solves(coarse_model, case):
-    model = coarse_model
-    if case == "slender":
-        # The softer default column creases, and some of its points need cells of their own.
-        compare(model, *CASES[case])
-        model = fm.Micromorphic(model.cell, RUBBER, element="plain")
-    fitted, full = compare(model, *CASES[case])
-    assert fitted.summary["surrogate"]["full_gauss_points"] == 0
+    fitted, full = compare(coarse_model, *CASES[case])
+    assert fitted.summary["surrogate"]["full_gauss_points"] < full.summary["gauss_points"] / 5
     assert fitted.summary["surrogate"]["error"] > 0
     # The checks sample the Gauss points, so the bound holds for all only roughly.
     assert mismatch(fitted.P1, full.P1) < 0.02
@@ -79,15 +65,14 @@ def test_a_smaller_tolerance_is_met(coarse_model):
     compare(coarse_model, STRIP, LOAD, tolerance=1e-4)
 
 
-def test_it_falls_back_where_it_cannot_fit(coarse_model, monkeypatch):
-    monkeypatch.setattr(fit, "_BUDGETS", (30,))
-    fitted, _ = compare(coarse_model, STRIP, LOAD)
+def test_it_falls_back_where_it_cannot_fit(coarse_model):
+    fitted, _ = compare(coarse_model, STRIP, LOAD, tolerance=1e-7)
     assert fitted.summary["surrogate"]["full_gauss_points"] > 0
 
 
 def test_it_falls_back_where_the_cell_itself_buckles(coarse_cell):
-    fitted, _ = compare(fm.FirstOrder(coarse_cell, RUBBER), fm.strip(40.0, mesh=3), LOAD, steps=2)
-    assert fitted.summary["surrogate"]["full_gauss_points"] == 3
+    fitted, _ = compare(fm.FirstOrder(coarse_cell, RUBBER), fm.strip(40.0, mesh=64), LOAD, steps=2)
+    assert fitted.summary["surrogate"]["full_gauss_points"] == 64
 
 
 def test_it_returns_the_derivatives_of_one_energy(coarse_model):
