@@ -21,7 +21,7 @@ from fenics_micromorph.solvers.newton import (
     newton,
 )
 from fenics_micromorph.solvers.predictor import Branch
-from fenics_micromorph.solvers.problem import Problem, StepFailure
+from fenics_micromorph.solvers.problem import Evaluation, Problem, StepFailure
 from fenics_micromorph.solvers.snaps import VISIBLE, Snaps, Tangent
 
 Corrector = Callable[[Problem, np.ndarray, float, bool, float], Minimum]
@@ -56,7 +56,11 @@ class PathFollower:
     def __init__(self, problem: Problem, corrector: Corrector = newton) -> None:
         self.problem, self._correct = problem, corrector
         rest = np.zeros_like(problem.generic)
-        self.branch, self.critical, self._snaps = Branch(rest, 0.0, rest), CriticalSearch(), Snaps()
+        self.branch, self.critical, self._snaps = (
+            Branch(rest, 0.0, rest),
+            CriticalSearch(),
+            Snaps(problem),
+        )
         self._mode, self._stride, self._farthest = 0 * rest, np.inf, 0.0
         self._last: Tangent | None = None
         self.lost: float | None = None
@@ -87,7 +91,7 @@ class PathFollower:
             self._return()
             return False
         self._commit(minimum, Branch(minimum.x, load, self.branch.x))
-        self._snaps, self._last = Snaps(self._snaps.largest), None
+        self._snaps, self._last = Snaps(self.problem, self._snaps.largest), None
         self.critical.samples = [(load, 0.0, 0.0)]
         return True
 
@@ -101,8 +105,6 @@ class PathFollower:
         # Equal steps to the target leave no tiny last one.
         length = left / max(np.ceil(left / self._stride - 0.1), 1)
         length, tidy = min(length, critical.longest_step(direction)), critical.load is not None
-        if snaps.ceiling is not None and (snaps.ceiling - start) * direction < 0:
-            snaps.ceiling = None
         forced = False
         while True:
             stiffness = self._last.stiffness if self._last else 0.0
@@ -121,7 +123,9 @@ class PathFollower:
             guess = self.problem.patterned(predicted, False) if tidy and not crossing else predicted
             try:
                 free = crossing or critical.load is not None or length < NEAR * scale
-                minimum = self._solve(guess, load, ahead, free, load == target)
+                minimum = self._solve(
+                    guess, load, ahead, free, load == target or snaps.beyond is not None
+                )
                 # A tidied guess has left the branch on purpose.
                 self._judge(minimum, load, ahead, crossing, guess is predicted)
                 return
@@ -131,9 +135,9 @@ class PathFollower:
                     length *= failure.share
                 elif guess is not predicted:
                     tidy = False
-                elif crossing and not forced:
+                elif crossing and snaps.beyond and not forced:
                     # No short step finds the way down from the branch's end, but a longer one may.
-                    forced, length = True, max(abs((snaps.ceiling or start) - start), 10 * length)
+                    forced, length = True, max(abs(snaps.beyond.load - start), 10 * length)
                 elif forced or (length := length / 2) < _SHORTEST * scale:
                     message = f"no stable state found past load {start:.6g}: {failure}"
                     raise ConvergenceError(message) from None
@@ -156,13 +160,18 @@ class PathFollower:
     def _ahead(self, load: float) -> Tangent:
         """The tangent at the committed state."""
         last = self._last
-        self._last = ahead = self._tangent(self.load, load, self._state.gradient, last)
+        self._last = ahead = self._tangent(self.branch.x, self._state, self.load, load, last)
         if not last or abs(ahead.speed - last.speed) > 0.1 * last.speed:
             self.critical.restart(ahead.speed)
         return ahead
 
     def _tangent(
-        self, load: float, other: float, residual: np.ndarray, known: Tangent | None = None
+        self,
+        x: np.ndarray,
+        state: Evaluation,
+        load: float,
+        other: float,
+        known: Tangent | None = None,
     ) -> Tangent:
         """That at the trial state, which a `known` one is if the conditions keep their course."""
         problem, step = self.problem, other - load
@@ -175,10 +184,10 @@ class PathFollower:
         rate = -self._hessian.solve(gradient)
         distance = problem.distance(step * rate, load, other)
         # The residual corrects the force to first order.
-        force = push.work / step + problem.dot(residual, rate)
+        force = push.work / step + problem.dot(state.gradient, rate)
         stiffness = push.stiffness / step**2 + problem.dot(gradient, rate)
         speed = distance / push.size if push.size else 0.0
-        return Tangent(gradient, rate, force, stiffness, distance / abs(step), speed)
+        return Tangent(x, load, gradient, rate, force, stiffness, distance / abs(step), speed)
 
     def _crosses(self, load: float) -> bool:
         """Whether a step to this load passes the first bifurcation for the first time."""
@@ -216,13 +225,13 @@ class PathFollower:
     ) -> None:
         """Accept a step that has converged, and note what happened in it; or raise `_TooLong`."""
         start, critical = self.load, self.critical
-        end = self._tangent(load, start, minimum.state.gradient)
+        end = self._tangent(minimum.x, minimum.state, load, start)
         # A specimen that swells freely has no force, so its energy sets a floor.
         floor = minimum.state.scale / max(self._farthest, abs(load)) / 2
         self._snaps.largest = max(self._snaps.largest, floor)
-        miss = self._snaps.miss(ahead, end.force, end.stiffness, load - start) if watched else 0.0
+        miss = self._snaps.miss(ahead, end, minimum.concave) if watched else 0.0
         if miss > 1 and not crossing:
-            self._snaps.ceiling, self._snaps.beyond = load, (end.force, end.stiffness)
+            self._snaps.beyond = end
             raise _TooLong
         if miss > 1 / 2 and crossing:
             if self._snapped(minimum, load, ahead, end):
@@ -231,17 +240,24 @@ class PathFollower:
         margin, mode, onset = 0.0, self._mode, None
         if critical.load is None:
             margin, mode = self._margin()
-            if critical.is_hasty(load, margin, end.speed):
+            # A peak that shows in neither μ nor the speed has still bent the curve.
+            softer = (ahead.stiffness - end.stiffness) - max(
+                abs(ahead.stiffness), abs(end.stiffness)
+            ) / 2
+            bent = softer * abs(load - start) > VISIBLE * self._snaps.largest and not crossing
+            if bent or critical.is_hasty(load, margin, end.speed):
                 raise _TooLong
             left = minimum.saddle or minimum.state.branched or (crossing and minimum.concave)
             onset = (start + load) / 2 if left else None
         elif minimum.saddle and watched and not critical.is_near(start):
             onset = self._onset(minimum, load, end)
         self._commit(minimum, self._continued(minimum, load, ahead))
-        self._snaps.passed(start, load, ahead, end)
+        self._snaps.passed(ahead, end)
         # The miss grows with the square of a step.
-        growth = min(3.0, 0.8 / np.sqrt(max(miss, 1e-9)))
-        self._stride = max(growth * abs(load - start), self._stride if growth > 1 else 0.0)
+        growth = min(5.0 if critical.load is None else 3.0, 0.8 / np.sqrt(max(miss, 1e-9)))
+        self._stride = max(
+            growth * abs(load - start), self._stride * (growth > 1) if start else 0.0
+        )
         self._last, self._mode, known = end, mode, critical.load
         if onset is not None:
             critical.found(onset)
@@ -276,14 +292,12 @@ class PathFollower:
         with contextlib.suppress(StepFailure):
             self.problem.aim(leapt.x, (start - load) * end.rate, load, start)
             landed = self._minimum(leapt.x + (start - load) * end.rate, start, True, REPORTED)
-            lost, after = self._state.energy - landed.state.energy, landed.state.gradient
-            jump = abs(self._tangent(start, load, after).force - ahead.force)
-            if lost > 100 * ENERGY_NOISE * landed.state.scale and jump > (
-                VISIBLE / 2 * self._snaps.largest
-            ):
+            lost = self._state.energy - landed.state.energy
+            apart = self._snaps.miss(ahead, self._tangent(landed.x, landed.state, start, load))
+            if lost > 100 * ENERGY_NOISE * landed.state.scale and apart > 1 / 2:
                 self._commit(landed, Branch(landed.x, start, self.branch.x))
                 self.critical.snapped(start)
-                self._snaps, self._last = Snaps(self._snaps.largest), None
+                self._snaps, self._last = Snaps(self.problem, self._snaps.largest), None
                 self.lost, self._stride = float(lost), CLUSTER * self._farthest or abs(load - start)
                 return True
         return False
@@ -308,7 +322,7 @@ class PathFollower:
         progress = {
             "branch": branch,
             "critical": asdict(self.critical),
-            "snaps": asdict(self._snaps),
+            "force": self._snaps.largest,
             "stride": self._stride,
             "farthest": self._farthest,
         }
@@ -321,7 +335,7 @@ class PathFollower:
         self._stride, self._farthest = progress["stride"], progress["farthest"]
         self.critical, self._snaps = (
             CriticalSearch(**progress["critical"]),
-            Snaps(**progress["snaps"]),
+            Snaps(self.problem, progress["force"]),
         )
         branch = Branch(x, previous=previous, **progress["branch"])
         try:
@@ -333,4 +347,4 @@ class PathFollower:
         self.branch, self._state = replace(branch, x=minimum.x), minimum.state
         self._hessian = minimum.hessian
         if branch.previous_load is not None:
-            self._last = self._tangent(branch.load, branch.previous_load, minimum.state.gradient)
+            self._last = self._tangent(minimum.x, minimum.state, branch.load, branch.previous_load)

@@ -1,7 +1,7 @@
-"""Tell from the curve of force against load where a path snaps, and close in on that load.
+"""Tell where a path snaps, and close in on that load.
 
-On a smooth path, a step changes the force as the stiffnesses at its two ends say. What they leave
-unexplained is an error that halves the step. A snap is what no halving removes.
+On a smooth path, a step changes the force and the shape as the tangents at its two ends say. What
+they leave unexplained is an error that halves the step. A snap is what no halving removes.
 """
 
 from dataclasses import dataclass
@@ -9,16 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fenics_micromorph.solvers.critical import NEAR
+from fenics_micromorph.solvers.problem import Problem
 
-# As a share of the largest force: the least jump that shows on a curve.
-VISIBLE = 0.03
+# The least jumps that count: as a share of the largest force, and as a change of F.
+VISIBLE, LEAP = 0.03, 0.03
 # A step goes this share of the way to a fold.
 _APPROACH = 0.9
 
 
 @dataclass(frozen=True)
 class Tangent:
-    """How an equilibrium changes with the load, in the direction of one step.
+    """An equilibrium x, and how it changes with the load in the direction of one step.
 
     Attributes:
         push: The gradient's derivative at fixed x.
@@ -29,6 +30,8 @@ class Tangent:
         speed: That with the conditions, however the load sets them.
     """
 
+    x: np.ndarray
+    load: float
     push: np.ndarray
     rate: np.ndarray
     force: float
@@ -37,50 +40,59 @@ class Tangent:
     speed: float
 
 
-@dataclass
 class Snaps:
     """What is known of the next jump.
 
     Attributes:
         largest: The size of the largest force so far.
-        ceiling: The nearest load ahead to which a step has jumped.
-        beyond: The force and the stiffness there.
-        fold: The load that is left until the branch turns back, if it goes on as it has.
+        beyond: The nearest state ahead to which a step has jumped.
     """
 
-    largest: float = 0.0
-    ceiling: float | None = None
-    beyond: tuple[float, float] = 0.0, 0.0
-    fold: float = np.inf
+    def __init__(self, problem: Problem, largest: float = 0.0) -> None:
+        self._problem, self.largest, self._fold = problem, largest, np.inf
+        self.beyond: Tangent | None = None
 
-    def miss(self, start: Tangent, force: float, stiffness: float, step: float) -> float:
-        """The unexplained change of force in a step, over the least that is visible."""
-        visible = VISIBLE * max(self.largest, abs(force), 1e-300)
-        gap = abs(force - start.force - step * (start.stiffness + stiffness) / 2)
+    def miss(self, start: Tangent, end: Tangent, concave: bool = True) -> float:
+        """What is unexplained between two states, over the least that counts.
+
+        The shape can only jump on a way that is `concave`.
+        """
+        step, visible = end.load - start.load, VISIBLE * max(self.largest, abs(end.force))
+        gap = end.force - start.force - step * (start.stiffness + end.stiffness) / 2
+        misses = [np.abs([gap, step * (end.stiffness - start.stiffness)]) / visible]
+        if concave:
+            moves = (
+                end.x - start.x - step * (start.rate + end.rate) / 2,
+                step * (end.rate - start.rate),
+            )
+            misses.append(
+                np.divide([self._problem.distance(m, end.load, end.load) for m in moves], LEAP)
+            )
         # A kink explains as much as lies between the two tangents, but might hide a jump.
-        return gap / visible - min(abs(step * (stiffness - start.stiffness)) / visible / 2, 2)
+        return max(gap - min(turn / 2, 2) for gap, turn in misses)
 
-    def passed(self, start: float, load: float, before: Tangent, after: Tangent) -> None:
+    def passed(self, start: Tangent, end: Tangent) -> None:
         """Take in an accepted step. Before a fold, the pace grows as one over a square root."""
-        self.largest = max(self.largest, abs(after.force))
-        growth = (after.pace / (before.pace or np.inf)) ** 2 - 1
-        self.fold = abs(load - start) / growth if growth > 0 else np.inf
-        left = 0.0 if self.ceiling is None else self.ceiling - load
-        if left * (load - start) <= 0 or self.miss(after, *self.beyond, left) < 1 / 2:
-            self.ceiling = None
+        self.largest, step = max(self.largest, abs(end.force)), end.load - start.load
+        growth = (end.pace / (start.pace or np.inf)) ** 2 - 1
+        self._fold = abs(step) / growth if growth > 0 else np.inf
+        if (far := self.beyond) and (
+            (far.load - end.load) * step <= 0 or self.miss(end, far) < 0.5
+        ):
+            self.beyond = None
 
     def longest_step(self, start: float, stiffness: float, scale: float) -> tuple[float, bool]:
         """How long the next step may be, and whether it is to cross a snap.
 
         Loads are placed to a share of `scale`.
         """
-        if self.ceiling is None:
+        if self.beyond is None:
             return np.inf, False
-        bracket = abs(self.ceiling - start)
-        gap = min(bracket, self.fold)
+        bracket = abs(self.beyond.load - start)
+        gap = min(bracket, self._fold)
         # The force that the branch has yet to gain, if it ends in a fold.
-        placed = gap < NEAR * scale and 2 * gap * abs(stiffness) < VISIBLE / 8 * self.largest
+        placed = gap < NEAR / 5 * scale and 2 * gap * abs(stiffness) < VISIBLE / 10 * self.largest
         if placed or gap < 1e-6 * scale:
             # Right at the end of a branch, the energy is too flat to descend.
             return gap + NEAR / 2 * scale, True
-        return _APPROACH * gap if self.fold < bracket else bracket / 2, False
+        return _APPROACH * gap if self._fold < bracket else bracket / 2, False

@@ -66,7 +66,7 @@ def test_a_smaller_tolerance_is_met(coarse_model):
 
 
 def test_it_falls_back_where_it_cannot_fit(coarse_model):
-    fitted, _ = compare(coarse_model, STRIP, LOAD, tolerance=1e-7)
+    fitted, _ = compare(coarse_model, STRIP, LOAD, tolerance=1e-6)
     assert fitted.summary["surrogate"]["full_gauss_points"] > 0
 
 
