@@ -186,8 +186,11 @@ class PathFollower:
         # The residual corrects the force to first order.
         force = push.work / step + problem.dot(state.gradient, rate)
         stiffness = push.stiffness / step**2 + problem.dot(gradient, rate)
+        least = state.scale / max(self._farthest, abs(load), abs(other)) / 2
         speed = distance / push.size if push.size else 0.0
-        return Tangent(x, load, gradient, rate, force, stiffness, distance / abs(step), speed)
+        return Tangent(
+            x, load, gradient, rate, force, stiffness, least, distance / abs(step), speed
+        )
 
     def _crosses(self, load: float) -> bool:
         """Whether a step to this load passes the first bifurcation for the first time."""
@@ -206,8 +209,8 @@ class PathFollower:
             problem.confirm(stable=False)
             guess = leave_saddle(problem, self._hessian, *saddle)[0]
         # Near its zero, μ needs a better state than the force does.
-        soft = critical.load is None and critical.samples[-1][1] < 0.2
-        return self._minimum(guess, load, free, REPORTED if reported else PASSED / 1e3**soft)
+        rough = PASSED * (min(critical.samples[-1][1], 1) ** 4 if critical.load is None else 1)
+        return self._minimum(guess, load, free, REPORTED if reported else max(rough, REPORTED))
 
     def _minimum(self, x: np.ndarray, load: float, free: bool, tolerance: float) -> Minimum:
         saddle, concave = None, False
@@ -226,9 +229,6 @@ class PathFollower:
         """Accept a step that has converged, and note what happened in it; or raise `_TooLong`."""
         start, critical = self.load, self.critical
         end = self._tangent(minimum.x, minimum.state, load, start)
-        # A specimen that swells freely has no force, so its energy sets a floor.
-        floor = minimum.state.scale / max(self._farthest, abs(load)) / 2
-        self._snaps.largest = max(self._snaps.largest, floor)
         miss = self._snaps.miss(ahead, end, minimum.concave) if watched else 0.0
         if miss > 1 and not crossing:
             self._snaps.beyond = end
@@ -244,7 +244,10 @@ class PathFollower:
             softer = (ahead.stiffness - end.stiffness) - max(
                 abs(ahead.stiffness), abs(end.stiffness)
             ) / 2
-            bent = softer * abs(load - start) > VISIBLE * self._snaps.largest and not crossing
+            bent = (
+                softer * abs(load - start) > VISIBLE * max(abs(end.force), end.least)
+                and not crossing
+            )
             if bent or critical.is_hasty(load, margin, end.speed):
                 raise _TooLong
             left = minimum.saddle or minimum.state.branched or (crossing and minimum.concave)
@@ -280,7 +283,7 @@ class PathFollower:
         (saddle, mode), step = minimum.saddle, load - self.load
         amplitude, rate = (self.problem.dot(mode, z) for z in (minimum.x - saddle, end.rate))
         since = float(np.clip(amplitude / (2 * rate * step or np.inf), 0, 1))
-        rough = since * abs(step) > CLUSTER * abs(load) and not minimum.state.touching
+        rough = since * abs(step) > CLUSTER / 2 * abs(load) and not minimum.state.touching
         worth = rough and len(self.critical.loads) < _PLACED
         if worth and self.problem.distance(minimum.x - saddle, load, load) > _FIRST_DISTANCE:
             raise _TooLong(1 - 0.8 * since)

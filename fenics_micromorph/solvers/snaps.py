@@ -26,6 +26,7 @@ class Tangent:
         rate: dx/dload.
         force: The potential's derivative along the path.
         stiffness: The force's.
+        least: A force that is too small to matter, as in a specimen that swells freely.
         pace: The rate at which the specimen deforms with the load.
         speed: That with the conditions, however the load sets them.
     """
@@ -36,6 +37,7 @@ class Tangent:
     rate: np.ndarray
     force: float
     stiffness: float
+    least: float
     pace: float
     speed: float
 
@@ -57,7 +59,10 @@ class Snaps:
 
         The shape can only jump on a way that is `concave`.
         """
-        step, visible = end.load - start.load, VISIBLE * max(self.largest, abs(end.force))
+        step, visible = (
+            end.load - start.load,
+            VISIBLE * max(self.largest, abs(end.force), end.least),
+        )
         gap = end.force - start.force - step * (start.stiffness + end.stiffness) / 2
         misses = [np.abs([gap, step * (end.stiffness - start.stiffness)]) / visible]
         if concave:
@@ -69,7 +74,7 @@ class Snaps:
                 np.divide([self._problem.distance(m, end.load, end.load) for m in moves], LEAP)
             )
         # A kink explains as much as lies between the two tangents, but might hide a jump.
-        return max(gap - min(turn / 2, 2) for gap, turn in misses)
+        return max(max(gap - min(turn / 2, 2), turn / 12) for gap, turn in misses)
 
     def passed(self, start: Tangent, end: Tangent) -> None:
         """Take in an accepted step. Before a fold, the pace grows as one over a square root."""
