@@ -132,7 +132,7 @@ static Pair *search(const Walls *w, Chain chain, int64_t state, const pair *x, d
     double square = far * far;
     for (int64_t j = first; j < end; j += STRIDE) {
       const double gap = dot(x[i] - x[j], x[i] - x[j]);
-      if (gap > 4 * far * far) j += STRIDE * (int64_t)least((sqrt(gap) - far) / pace, end);
+      if (gap > 9 * far * far) j += STRIDE * (int64_t)least((sqrt(gap) - far) / pace, end);
       if (gap >= square) continue;
       if (faces(w, turned[j] - turned[i], i, j) ||
           (w->is_corner[i] && faces(w, turned[j] - turned[before], before, j)))

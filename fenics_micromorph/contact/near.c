@@ -86,5 +86,6 @@ static inline int faces(const Walls *w, double turned, int64_t point, int64_t ot
   const double now = at_rest + sense * turned;
   // A hole's walls may pass each other whole, or make a loop at its tip. That reverses the turn.
   const int hollow = turns_back(at_rest, w->is_hole[point]) || (at_rest > -M_PI && at_rest < -1e-6);
-  return turns_back(now, w->is_hole[point]) || (hollow && cos(now) < -cos(FACING));
+  const int across = fabs(now - 2 * M_PI * rint(now / (2 * M_PI))) > M_PI - FACING;
+  return turns_back(now, w->is_hole[point]) || (hollow && across);
 }

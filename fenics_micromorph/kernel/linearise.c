@@ -150,6 +150,25 @@ ROUTINE void write_steps(const Plan *plan, single (*x)[BORDER], int used, float 
   }
 }
 
+/* Sum springs into their slots, by batch, slot and lane. Says whether all had room.
+   In the table, -1 marks an entry that is not needed, and -2 one that has no slot. */
+_Bool place_springs(int64_t count, int64_t width, const int64_t *cells, const int64_t *rows,
+                    const double *stiffness, const double *border, const int64_t *table,
+                    int64_t columns, int64_t slots, double *out) {
+  for (int64_t s = 0; s < count; s++, rows += width) {
+    double *own = out + (cells[s] / LANES * (slots + 1) + 1) * LANES + cells[s] % LANES;
+    for (int64_t i = 0; i < width; i++, stiffness += width, border += BORDER) {
+      const int64_t *places = table + rows[i] * columns;
+      for (int64_t j = 0; j < width; j++) {
+        if (places[rows[j]] < -1) return 0;
+        own[places[rows[j]] * LANES] += stiffness[j];
+      }
+      for (int j = 0; j < BORDER; j++) own[places[columns - BORDER + j] * LANES] += border[j];
+    }
+  }
+  return 1;
+}
+
 /* The corner at w = 0, with nothing eliminated. */
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed) {
   const int64_t size = row_start(BORDER), length = VARIABLES + SHARES(plan);

@@ -35,6 +35,9 @@ int64_t scratch_size(const Plan *plan);
 int64_t workspace_size(const Plan *plan);
 
 /* For cells: linearise.c */
+_Bool place_springs(int64_t count, int64_t width, const int64_t *cells, const int64_t *rows,
+                    const double *stiffness, const double *border, const int64_t *table,
+                    int64_t columns, int64_t slots, double *out);
 void average(const Plan *plan, int64_t cells, const double *q, double *condensed);
 void linearise(const Plan *plan, void *workspace, int64_t cells, const double *q, const double *w,
                const double *earlier_q, const double *earlier_w,

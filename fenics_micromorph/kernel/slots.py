@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from fenics_micromorph.contact.springs import Springs
+from fenics_micromorph.kernel.build import Kernel, doubles, pointer
 
 
 class Slots:
@@ -35,14 +36,14 @@ class Slots:
         nodes = np.flatnonzero(np.diff(links.indptr))
         self._local = np.full(links.shape[0], -1)
         self._local[nodes] = np.arange(len(nodes))
-        self._linked = links[nodes][:, nodes].toarray() > 0
+        linked = np.kron(links[nodes][:, nodes].toarray() > 0, np.ones((d, d), dtype=bool))
         rank = np.full(d * links.shape[0], -1)
         rank[order] = np.arange(len(order))
         ranks = rank[(d * nodes[:, None] + np.arange(d)).ravel()]
         # The lower triangle only, and nothing of the node that is held.
-        lower = np.kron(self._linked, np.ones((d, d), dtype=bool)) & (ranks >= ranks[:, None])
+        lower = linked & (ranks >= ranks[:, None])
         wanted = np.pad(lower, ((0, 0), (0, columns)), constant_values=True) & (ranks >= 0)[:, None]
-        self._table = np.full(wanted.shape, -1)
+        self._table = np.pad(linked, ((0, 0), (0, columns)), constant_values=True) - 2
         offsets, starts = [np.zeros(0, dtype=int)], [0]
         for pivots, rows in fronts:
             if not (pivots and len(nodes)):
@@ -56,23 +57,15 @@ class Slots:
             starts.append(starts[-1] + len(i))
         self.offsets, self.starts = np.concatenate(offsets), np.array(starts)
 
-    def fit(self, springs: Springs) -> bool:
-        """Whether there is room for all the springs."""
-        local = self._local[springs.nodes]
-        return bool((local >= 0).all() and self._linked[local[:, :, None], local[:, None]].all())
-
-    def values(self, springs: Springs, lanes: int) -> np.ndarray:
-        """The sums of the springs' entries, by batch of cells, entry and lane."""
-        rows = (self._d * self._local[springs.nodes][..., None] + np.arange(self._d)).reshape(
-            len(springs.nodes), -1
+    def values(self, springs: Springs, kernel: Kernel) -> np.ndarray | None:
+        """The sums of the springs' entries by batch of cells, entry and lane, if all have room."""
+        local, size = self._local[springs.nodes], len(self.offsets)
+        rows = (self._d * local[..., None] + np.arange(self._d)).reshape(len(local), -1)
+        # Entries that are not needed gather in a first one, which the kernel skips.
+        sums = np.zeros((springs.cells.max() // kernel.lanes + 1, size + 1, kernel.lanes))
+        cells, own, table = (pointer("int64_t", a) for a in (springs.cells, rows, self._table))
+        given = *rows.shape, cells, own, doubles(springs.stiffness), doubles(springs.border), table
+        fits = local.min() >= 0 and kernel.call.place_springs(
+            *given, self._table.shape[1], size, pointer("double", sums)
         )
-        size, width = len(self.offsets) + 1, springs.border.shape[2]
-        batches, lane = np.divmod(springs.cells, lanes)
-        base = (batches * size * lanes + lane + lanes)[:, None, None]
-        places = [self._table[rows[:, :, None], rows[:, None]], self._table[:, -width:][rows]]
-        # Entries with no place gather in a first one, which the kernel skips.
-        return np.bincount(
-            (base + lanes * np.concatenate(places, axis=2)).ravel(),
-            np.concatenate([springs.stiffness, springs.border], axis=2).ravel(),
-            (batches.max() + 1) * size * lanes,
-        )
+        return sums if fits else None

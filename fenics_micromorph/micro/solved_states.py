@@ -16,8 +16,12 @@ from fenics_micromorph.micro.newton import (
 from fenics_micromorph.micro.states import CellFailure, CellStates, Responses
 
 # Cells are handled in chunks, so that temporary arrays stay small and in cache.
-_CHUNK = 256
+_CHUNK = 64
+# A chunk that is solved waits for its hardest cell, so it is as large as these bytes allow.
+_BYTES = 2**24
 _STILL = 1e-13
+# Strains that differ by less than this are one.
+_ALIKE = 1e-11
 
 
 def chunks_of(indices: np.ndarray, size: int = _CHUNK) -> list[np.ndarray]:
@@ -57,8 +61,19 @@ class SolvedStates(CellStates):
         trial, solver = self.trial, self._solver
         move = solver.modulus * (((q - trial.q) * solver.units) ** 2).sum(axis=1) + trial.decrement
         moved = move >= (TIGHT if exact else self._still) * solver.energy_scale(trial.condensed)
-        for chunk in chunks_of(np.flatnonzero(moved)):
+        # Before it buckles, a layer is the same all through, and one cell stands for the others.
+        rows = np.flatnonzero(moved)
+        keys = np.column_stack(
+            [np.rint(q[rows] * solver.units / _ALIKE) + 0.0, (1 + rows) * self.buckled[rows]]
+        )
+        _, first, twins = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+        for chunk in chunks_of(rows[np.sort(first)], 1 + _BYTES // solver.rest.steps.nbytes):
             self._move(chunk, q[chunk], exact)
+        if len(first) < len(rows):
+            trial[rows], self.buckled[rows] = (
+                trial[rows[first[twins]]],
+                self.buckled[rows[first[twins]]],
+            )
         self._step_begins &= not moved.any()
 
         at = Responses.unpack(trial.condensed, np.where(moved, trial.decrement, 0.0))

@@ -67,7 +67,7 @@ def newton(
         if shift or far or state.revised or before > _SETTLED:
             far = state.touching and before > _FAR
             hessian = problem.hessian(search.share, far)
-            shift = shifts.stabilise(hessian)
+            shift = shifts.stabilise(hessian, damped=search.share < 0.2 and not state.touching)
             shifted += shift > 0
         slow = len(decrements) > 8 and not state.touching
         if not may_switch and (state.branched or shifted > 2 or slow):
@@ -102,9 +102,11 @@ class Shifts:
     last: float = 0.0
     falling: bool = True
 
-    def stabilise(self, hessian: Hessian) -> float:
-        """Factorise with a shift that is less than the last, if that will do."""
-        if self.falling and self.last < 0.05 and hessian.factorise(0.0):
+    def stabilise(self, hessian: Hessian, damped: bool = False) -> float:
+        """Factorise with a shift that is less than the last, if that will do and is not `damped`."""
+        if damped:
+            self.last = 16 * self.last or 0.004
+        elif self.falling and self.last < 0.05 and hessian.factorise(0.0):
             self.last = 0.0
             return 0.0
         shift = first = self.last / 4 or 0.01

@@ -229,7 +229,9 @@ class PathFollower:
         """Accept a step that has converged, and note what happened in it; or raise `_TooLong`."""
         start, critical = self.load, self.critical
         end = self._tangent(minimum.x, minimum.state, load, start)
-        miss = self._snaps.miss(ahead, end, minimum.concave) if watched else 0.0
+        # A mode that grows as a root has come farther than its tangent says.
+        seen = replace(end, rate=3 * end.rate) if minimum.saddle or self._crosses(load) else end
+        miss = self._snaps.miss(ahead, seen, minimum.concave) if watched else 0.0
         if miss > 1 and not crossing:
             self._snaps.beyond = end
             raise _TooLong
@@ -273,7 +275,7 @@ class PathFollower:
         problem = self.problem
         # The last mode is a good start, but may be orthogonal to one that has overtaken it.
         starts = [z / np.sqrt(problem.dot(z, z) + 1e-300) for z in (self._mode, problem.generic)]
-        margin, mode = self._hessian.lowest_mode(starts[0] + 0.1 * starts[1], 0.01)
+        margin, mode = self._hessian.lowest_mode(starts[0] + 0.1 * starts[1], 0.02)
         inner = problem.inner_margin()
         return min(margin, inner), mode * (margin < inner)
 

@@ -104,11 +104,11 @@ class BatchedBackend:
         """See `Backend.linearise`. Springs get a plan of their own, which grows as walls slide."""
         planned, extra = self._bare, None
         if springs is not None:
-            if not self._slots.fit(springs):
+            while (extra := self._slots.values(springs, self._kernel)) is None:
                 self._links = self._links + springs.links()
                 self._plan(0 if self.large else np.inf)
                 self._linked = self._bound()
-            planned, extra = self._linked, self._slots.values(springs, self.lanes)
+            planned = self._linked
         result = Linearisation.empty(len(q), q.shape[1], w.shape[1])
         multipliers = np.empty((len(q), len(self.constraints), q.shape[1] + 1))
         terms = self._terms(q)
