@@ -65,8 +65,15 @@ static int project(const Walls *w, Chain c, const pair *x, const double *turned,
   if (c.closed) ahead = (ahead + c.length / 2 + c.length) % c.length - c.length / 2;
   // A foot keeps off the cusp of a fold, where it would come and go. A slit has no such bound.
   const int folds = !faces(w, 0, point, other);
-  const double first = folds && ahead > 0 ? other - ahead + FOLD : -INFINITY;
-  const double last = folds && ahead < 0 ? other - ahead - FOLD : INFINITY;
+  double first = folds && ahead > 0 ? other - ahead + FOLD : -INFINITY;
+  double last = folds && ahead < 0 ? other - ahead - FOLD : INFINITY;
+  // It also keeps off a corner, whose spline overshoots. The corner's own spring acts there.
+  for (int k = 1 - 2 * STRIDE; k <= 2 * STRIDE && !w->is_corner[point]; k++)
+    if (w->is_corner[along(c, other, k)]) {
+      if (k > 0) last = least(last, other + k - 0.5);
+      else first = most(first, other + k + 0.5);
+    }
+  if (first > last) return 0;
   place = clip(place, first, last);
   double low = place - 2 * STRIDE, high = place + 2 * STRIDE;
   pair arm, slope, bend;

@@ -20,6 +20,8 @@ _STRIDE = 3
 _REACH = 0.3
 # A point at which a wall turns left by this angle at rest is a corner, and faces as either side.
 _CORNER = 0.8
+# In hole spacings: see `Search.is_tangled`.
+_TANGLED = 0.005
 # How much more than at rest a facet may curl freely: see `penalty.curl`.
 _CURL = 0.3
 # A point behind a wall, in some state of a batch. Its `points` are itself, and the four around the
@@ -75,6 +77,7 @@ class Search:
         kinks = np.angle(segments / segments[before] * np.exp(1e-3j)) - 1e-3
         curls = np.abs((segments - segments[before]) / (segments + segments[before] + 1e-300))
         limits = np.where(walls.owners[before] == walls.owners, curls + _CURL, np.inf)
+        self._by_corner = (kinks > _CORNER)[chains.neighbours(np.arange(-2, 3))].any(axis=1)
         holes = (np.add.reduceat(kinks, chains.starts[:-1]) < 0) | ~chains.closed
         senses, following = (1 - 2 * holes) * chains.closed, walls.facets.neighbours(np.array([1]))
         tables = (
@@ -98,6 +101,11 @@ class Search:
         count = len(self.spacing)
         arrays = arcs, np.empty(2 * count), np.empty(count), np.empty(2 * len(arcs) * count, PAIR)
         return arrays[3][: _compiled()[1].find(self._walls, len(arcs), *map(_pointer, arrays))]
+
+    def is_tangled(self, pairs: np.ndarray) -> bool:
+        """Whether a sharp tip lies so deep in a wall that it may come out on the wrong side."""
+        x, y, dx, dy, _, limit = pairs["inputs"][self._by_corner[pairs["points"][:, 0]]].T
+        return bool(((dx * y - dy * x > _TANGLED * np.hypot(dx, dy)) & (limit == 0)).any())
 
     def summed(
         self, pairs: np.ndarray, gradient: np.ndarray, hessian: np.ndarray

@@ -84,7 +84,11 @@ class SolvedStates(CellStates):
 
     def _move(self, chunk: np.ndarray, q: np.ndarray, exact: bool) -> None:
         solver, start = self._solver, self.trial[chunk]
-        found = solver.reach(start, q, TIGHT) if exact else solver.move(start, q, LOOSE)
+        found = (
+            solver.reach(start, q, TIGHT, Effort(halvings=2))
+            if exact
+            else solver.move(start, q, LOOSE)
+        )
         cells, status, switched = found
         # A later trial that fails is only shortened, but the first takes the whole step with it.
         if self._step_begins and not exact and len(lost := np.flatnonzero(status)):

@@ -12,6 +12,7 @@ from fenics_micromorph.contact.walls import walls_of
 from fenics_micromorph.element.law import Law
 from fenics_micromorph.fem.system import Couplings
 from fenics_micromorph.geometry import elements
+from fenics_micromorph.solvers.problem import StepFailure
 
 
 class SpecimenContact:
@@ -46,7 +47,11 @@ class SpecimenContact:
 
     def update(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """For a displacement of the `nodes`: the energy, some nodes, and its gradient by them."""
-        self._pairs = self._penalty.search((self._walls.arcs + u)[None]) if self._penalty else None
+        if self._penalty:
+            self._pairs = self._penalty.search((self._walls.arcs + u)[None])
+        tangled = self._penalty and self._penalty.search.is_tangled(self._pairs)
+        if self._comm.allreduce(bool(tangled), MPI.LOR):
+            raise StepFailure("a sharp tip has passed into a wall")
         found = self._gathered(False, lambda t: (t.depth, t.energy.value, t.energy.gradient))
         nodes, depth, value, gradient = found or np.zeros((4, 0), dtype=int)
         self.depth = float(depth.max(initial=0))
@@ -67,7 +72,7 @@ class SpecimenContact:
     ) -> list[np.ndarray]:
         """The nodes of all ranks' springs, and some parts of those; or nothing if none touch."""
         own = None
-        if self._penalty and self._pairs is not None:
+        if self._penalty:
             touching = self._penalty.springs(self._pairs, np.array([far]))
             own = touching and (
                 self.nodes[touching.facets].reshape(len(touching.facets), -1),

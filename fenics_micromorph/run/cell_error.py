@@ -15,9 +15,7 @@ from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.micro.substitution import Turning
 
 # By dimension: how many points and steps are solved again, and the most unknowns of a finer cell.
-_POINTS, _STEPS, _UNKNOWNS = {2: 16, 3: 4}, {2: 5, 3: 2}, {2: 100_000, 3: 40_000}
-# The finer cell has an error too, of up to a fifth of the coarser one's.
-_UNSEEN = 1.25
+_POINTS, _STEPS, _UNKNOWNS = {2: 64, 3: 4}, {2: 5, 3: 2}, {2: 100_000, 3: 40_000}
 # The share of the load over which a rate is turned as the cells see it.
 _BACK = 1e-4
 # Where the work cancels, errors are relative to this share of its parts.
@@ -71,14 +69,25 @@ def cell_error(
             np.array([_seen(patch, rows[points], entries) for rows in states])
             for states in (q, before)
         )
-        gaps = model.finer().stresses_along(now) - model.stresses_along(now)
-        shares = np.hstack(comm.allgather(np.vecdot(gaps, now - earlier) / density[points])) / _BACK
+        coarse, moves = model.stresses_along(now), (now - earlier) / _BACK / density[points, None]
+        gaps, powers = (
+            np.hstack(comm.allgather(np.vecdot(stresses, moves)))
+            for stresses in (model.finer().stresses_along(now) - coarse, coarse)
+        )
         # A point whose finer cell has found no stable state tells nothing.
-        known = np.isfinite(shares)
-        changes += own.sum() * np.where(known, shares, 0).sum(axis=1) / known.sum(axis=1).clip(1)
+        known = np.isfinite(gaps)
+        gaps, powers = (np.where(known, each, 0) for each in (gaps, powers))
+        # Where a crease draws energy from its neighbours, a few points misjudge the whole power.
+        # That is known, and the gaps follow it.
+        shares, power = own.sum() / known.sum(axis=1).clip(1), np.vecdot(stress, rate)[:, members]
+        slope = np.vecdot(gaps, powers) / (np.vecdot(powers, powers) + 1e-300)
+        missing = power @ weights[members] - shares * powers.sum(axis=1)
+        # The finer cell has an error too, which is the smaller the higher the degree.
+        unseen = 1 + 4.0 ** (1 - model.cell.mesh.degree)
+        changes += unseen * (shares * gaps.sum(axis=1) + slope * missing)
         if not known.any(axis=1).all():
             rough += model.mesh_error * own.sum() / energies.max()
-    return float(_UNSEEN * (np.abs(changes) / (whole + 1e-300)).max() + rough)
+    return float((np.abs(changes) / (whole + 1e-300)).max() + rough)
 
 
 def _seen(patch: Patch[CellModel], q: np.ndarray, entries: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ class Passes:
                     break
                 meshes = replace(meshes, splits=(*meshes.splits, *splits))
                 current = self._set_up(meshes)
-            if coarser and meshes.coarser and isinstance(current.simulation, Homogenized):
+            if coarser and isinstance(current.simulation, Homogenized):
                 current.simulation.guide(coarser.record)
             self._follow(current, self._resumed(current) if self._earlier else self.job.loads)
         return current

@@ -203,7 +203,7 @@ class PathFollower:
     ) -> Minimum:
         problem, critical = self.problem, self.critical
         problem.aim(self.branch.x, (load - self.load) * ahead.rate, self.load, load)
-        if self._crosses(load) and self._mode.any() and self._correct is newton:
+        if self._crosses(load) and problem.dot(self._mode, self._mode) and self._correct is newton:
             curvature = -critical.steepest * abs(load - (critical.load or 0.0))
             saddle = guess, load, problem.evaluate(guess, load), curvature, self._mode
             problem.confirm(stable=False)
