@@ -8,7 +8,6 @@ dependencies:
   - mpich
   - petsc=*=*real*  # conda-forge builds it with MUMPS
   - petsc4py
-  - slepc4py
   - c-compiler
   - beautifulsoup4>=4.12
   - cffi>=1.17

@@ -103,7 +103,7 @@ class Shifts:
     falling: bool = True
 
     def stabilise(self, hessian: Hessian, damped: bool = False) -> float:
-        """Factorise with a shift that is less than the last, if that will do and is not `damped`."""
+        """Factorise with less shift than the last if that will do, or with more if `damped`."""
         if damped:
             self.last = 16 * self.last or 0.004
         elif self.falling and self.last < 0.05 and hessian.factorise(0.0):
