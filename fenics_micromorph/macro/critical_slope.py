@@ -20,7 +20,7 @@ from fenics_micromorph.solvers.newton import newton
 from fenics_micromorph.solvers.problem import StepFailure
 
 # Each sample leaves this share of the way to the critical load, until that is this share of it.
-_LEFT, _NEAR = 0.08, 1e-6
+_LEFT, _NEAR = 0.08, 2e-7
 _TRIES = 10
 # The least ratio of successive slopes of μ on a sharp bifurcation: at first, and then.
 _STRAIGHT = 0.7, 0.98

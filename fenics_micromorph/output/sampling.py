@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import scipy
-from matplotlib.tri import Triangulation
 
 from fenics_micromorph.common.aliases import Arrays
 from fenics_micromorph.geometry import elements, locating, shapes
@@ -50,6 +49,9 @@ class PlaneSampler(Sampler):
     """The same by flat triangles, which is far quicker. It also knows the outline."""
 
     def __init__(self, geometry: Arrays) -> None:
+        # A run that draws nothing needs no Matplotlib.
+        from matplotlib.tri import Triangulation
+
         super().__init__(geometry)
         mesh = self._mesh
         self._faces = faces = triangles(mesh.shape, mesh.elements)

@@ -25,7 +25,7 @@ from fenics_micromorph.macro.specimen_checks import SpecimenChecks
 from fenics_micromorph.macro.uniform import UniformProblem
 from fenics_micromorph.micro.model import CellModel
 from fenics_micromorph.output.record import Record
-from fenics_micromorph.output.sampling import sampler_of
+from fenics_micromorph.output.sampling import Sampler
 from fenics_micromorph.run.simulation import Shards, SinglePath, own_rows
 
 # How many whole cells a result keeps, along the specimen's height.
@@ -81,7 +81,7 @@ class Homogenized(SinglePath):
         """Have the steps past buckling start from those of a pass on coarser meshes."""
         if isinstance(self.problem, MacroProblem):
             mesh, steps, snaps = self.problem.mesh, coarser.steps, coarser.series("snaps")
-            self._coarser, matrix = coarser, sampler_of(coarser.geometry).matrix(mesh.points)
+            self._coarser, matrix = coarser, Sampler(coarser.geometry).matrix(mesh.points)
             # A step with a snap is followed as any other.
             self._guesses = [
                 None
