@@ -17,7 +17,6 @@ from fenics_micromorph.solvers.newton import (
     REPORTED,
     Minimum,
     Shifts,
-    leave_saddle,
     newton,
 )
 from fenics_micromorph.solvers.predictor import Branch
@@ -203,11 +202,6 @@ class PathFollower:
     ) -> Minimum:
         problem, critical = self.problem, self.critical
         problem.aim(self.branch.x, (load - self.load) * ahead.rate, self.load, load)
-        if self._crosses(load) and problem.dot(self._mode, self._mode) and self._correct is newton:
-            curvature = -critical.steepest * abs(load - (critical.load or 0.0))
-            saddle = guess, load, problem.evaluate(guess, load), curvature, self._mode
-            problem.confirm(stable=False)
-            guess = leave_saddle(problem, self._hessian, *saddle)[0]
         # Near its zero, μ needs a better state than the force does.
         rough = PASSED * (min(critical.samples[-1][1], 1) ** 4 if critical.load is None else 1)
         return self._minimum(guess, load, free, REPORTED if reported else max(rough, REPORTED))
@@ -271,13 +265,12 @@ class PathFollower:
             self._stride = CLUSTER * abs(load) if critical.sharp else 3 * abs(load - start)
 
     def _margin(self) -> tuple[float, np.ndarray]:
-        """The lowest μ at the trial state, and its mode; or zeros, if that is a cell's."""
+        """The lowest μ at the trial state, and the specimen's own mode."""
         problem = self.problem
         # The last mode is a good start, but may be orthogonal to one that has overtaken it.
         starts = [z / np.sqrt(problem.dot(z, z) + 1e-300) for z in (self._mode, problem.generic)]
         margin, mode = self._hessian.lowest_mode(starts[0] + 0.1 * starts[1], 0.02)
-        inner = problem.inner_margin()
-        return min(margin, inner), mode * (margin < inner)
+        return min(margin, problem.inner_margin()), mode
 
     def _onset(self, minimum: Minimum, load: float, end: Tangent) -> float:
         """Where a step that left a saddle bifurcated. Since then, the mode has grown as a root."""

@@ -213,15 +213,12 @@ def test_an_impossible_state_is_no_result(variant):
 
 
 @pytest.mark.thorough
-def test_a_cell_snaps_where_its_branch_ends(monkeypatch):
+def test_a_cell_snaps_where_its_branch_ends():
     # The branch ends only on this coarse, quadratic mesh.
     model = fm.FirstOrder(fm.hexagonal_cell(1.0, 0.92, mesh_size=0.25), RUBBER, element="plain")
     q = np.array([-0.07, -0.0065, -0.077, -0.099])
     solver = core_of(model).solver
-    cell, status, _ = solver.reach(solver.rest, q[None], 1e-20)
-    assert status == 0
+    cell, status, switched = solver.reach(solver.rest, q[None], 1e-20)
+    assert status == 0 and switched
     assert solver.lowest_mode(cell, np.zeros(1))[1] > 0
     assert solver.backend.linearise(cell.q, cell.w).stable.all()
-    monkeypatch.setattr("fenics_micromorph.micro.newton._SHORT", 0.0)
-    with pytest.raises(fm.ConvergenceError, match="unstable"):
-        model.response(q)

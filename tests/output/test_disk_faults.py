@@ -120,9 +120,9 @@ def test_files_are_versioned_and_hold_no_pickles(tmp_path, method):
     assert len(paths) == 3
     for path in paths:
         with np.load(path, allow_pickle=False) as arrays:
-            assert arrays["format"] == (3 if "checkpoint" in path.parts else 6)
+            assert arrays["format"] == (4 if "checkpoint" in path.parts else 7)
             assert not any(array.dtype.hasobject for array in arrays.values())
-    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 6
+    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 7
 
 
 def resave(path, **changes):
@@ -144,7 +144,7 @@ def test_damaged_files_are_named(stopped, model, tmp_path, name):
         ("is damaged", lambda path: path.write_bytes(b"")),
         ("is damaged", flip_bytes),
         ("is damaged", lambda path: resave(path, format=np.array([{}], dtype=object))),
-        ("format version 7.*upgrade", lambda path: resave(path, format=7)),
+        ("format version 8.*upgrade", lambda path: resave(path, format=8)),
         ("does not exist|is missing", lambda path: path.unlink()),
     ]
     for number, (message, damage) in enumerate(damages):
