@@ -63,7 +63,7 @@ class Homogenized(SinglePath):
             Slopes(self.problem) if designed else None,
             dict[str, np.ndarray](),
         )
-        self._coarser: Record | None = None
+        self._later: list[float] = []
         self._guesses: list[np.ndarray | None] = []
         self._rate = np.zeros((len(cells.labels), cells.kinematics.size))
         self._last = 0.0, self._rate
@@ -79,16 +79,16 @@ class Homogenized(SinglePath):
 
     def guide(self, coarser: Record) -> None:
         """Have the steps past buckling start from those of a pass on coarser meshes."""
-        if isinstance(self.problem, MacroProblem):
-            mesh, steps, snaps = self.problem.mesh, coarser.steps, coarser.series("snaps")
-            self._coarser, matrix = coarser, Sampler(coarser.geometry).matrix(mesh.points)
+        if not isinstance(self.problem, MacroProblem):
+            return
+        matrix = Sampler(coarser.geometry).matrix(self.problem.mesh.points)
+        for step, snaps in zip(
+            coarser.steps, np.diff(coarser.series("snaps"), prepend=0), strict=True
+        ):
+            field = matrix @ np.hstack([step["displacement"], step["v"]])
             # A step with a snap is followed as any other.
-            self._guesses = [
-                None
-                if jumps
-                else (matrix @ np.hstack([s["displacement"], s["v"]])).ravel()[self.problem.labels]
-                for s, jumps in zip(steps, np.diff(snaps, prepend=0), strict=True)
-            ]
+            self._guesses.append(None if snaps else field.ravel()[self.problem.labels])
+        self._later = coarser.summary["critical_loads"][1:]
 
     def _steps_to(self, load: float) -> Iterator[float]:
         follower, guess = self.follower, self._guesses.pop(0) if self._guesses else None
@@ -98,8 +98,7 @@ class Homogenized(SinglePath):
             yield next(steps)
         start = follower.load
         if guess is not None and start != load and follower.leap(guess, load):
-            assert self._coarser
-            for later in self._coarser.summary["critical_loads"][1:]:
+            for later in self._later:
                 if (later - start) * (load - later) > 0:
                     follower.critical.found(later)
             yield load

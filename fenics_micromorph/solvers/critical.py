@@ -18,6 +18,8 @@ _APPROACH = 0.92
 _SOFTENED, _SURGE, _LATER_SURGE = 0.9, 1.2, 1.3
 # The length of a step over a peak, as a share of that peak's width.
 _OVER = 0.3
+# Speeds that differ by less than this share are alike.
+_FLAT = 0.03
 
 
 @dataclass
@@ -57,12 +59,12 @@ class CriticalSearch:
             return np.inf
         longest = _APPROACH * self._gap()
         if self._surges(speed) and self._gap() * self.steepest > 1.2 * margin:
-            over, step = _OVER * margin / self.steepest, abs(load - before)
+            over = self._over(load, margin)
+            # A speed that still rises, but hardly, has no narrow peak ahead.
             at, _, speeds = np.array(self.samples[-3:]).T
-            if np.polyval(np.polyfit(at - load, speeds, len(at) - 1), 2 * over * direction) < speed:
-                return min(longest, over, CLUSTER * abs(load))
-            # A speed that hardly changes has no narrow peak ahead.
-            return min(longest, max(over, 1.2 * step * (abs(speed - slower) < 0.03 * speed)))
+            ahead = np.polyval(np.polyfit(at - load, speeds, len(at) - 1), 2 * over * direction)
+            flat = ahead > speed and abs(speed - slower) < _FLAT * speed
+            return min(longest, max(over, 1.2 * abs(load - before) * flat))
         return longest
 
     def is_hasty(self, load: float, margin: float, speed: float) -> bool:
@@ -74,7 +76,9 @@ class CriticalSearch:
         if self._gap() == np.inf or len(self.samples) < 2:
             return speed > 2 * slower > 0
         turned_back = margin - higher * (1 - length / self._gap()) > _OVER * margin
-        return turned_back and self._surges(speed) and length * self.steepest > 2 * _OVER * margin
+        over = self._over(load, margin)
+        rises = 0 < speed - slower < _FLAT * speed and length < 2 * abs(start - self.samples[-2][0])
+        return turned_back and self._surges(speed) and length > 2 * over and not rises
 
     def add(self, load: float, margin: float = 0.0, speed: float = 0.0) -> None:
         """Take in an accepted state, its μ, and the rate at which it deforms. Zero is unknown."""
@@ -119,6 +123,10 @@ class CriticalSearch:
     def is_near(self, load: float) -> bool:
         """Whether a load belongs to a known bifurcation."""
         return any(abs(load - known) <= CLUSTER * abs(known) for known in self.loads)
+
+    def _over(self, load: float, margin: float) -> float:
+        """The length of a step over a peak."""
+        return min(_OVER * margin / self.steepest, CLUSTER * abs(load))
 
     def _surges(self, speed: float) -> bool:
         surge = _SURGE if self.load is None else _LATER_SURGE

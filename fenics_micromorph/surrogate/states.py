@@ -33,7 +33,7 @@ class SurrogateStates(CellStates):
         self._count = self._fitted.total
         self._q = self._committed_q = np.zeros((count, len(solver.units)))
         self._stress = 0 * self._q
-        self._error = self._largest_error = self._typical = 0.0
+        self._error = self._largest_error = 0.0
         # What fails every update until the step is taken back.
         self._refuted: CellFailure | None = None
 
@@ -75,10 +75,7 @@ class SurrogateStates(CellStates):
 
     def confirm(self) -> bool:
         """See `CellStates.confirm`."""
-        norms = self._fit.measure.stress_norms(self._stress)
-        squares, count = self._comm.allreduce(np.array([norms @ norms, len(norms)]))
-        self._typical = float(np.sqrt(squares / max(count, 1)))
-        self._error = self._fitted.check(self._q, self._typical) if self._fitted.total else 0.0
+        self._error = self._fitted.check(self._q, self._typical()) if self._fitted.total else 0.0
         return self._error <= self._fit.tolerance and self._is_as_full()
 
     def commit(self) -> None:
@@ -152,11 +149,17 @@ class SurrogateStates(CellStates):
         passed = _named(saved, "passed_")
         self._fitted.passed = Samples(**passed) if passed else None
 
+    def _typical(self) -> float:
+        """The root mean square of the stresses' norms, at the last update."""
+        norms = self._fit.measure.stress_norms(self._stress)
+        squares, count = self._comm.allreduce(np.array([norms @ norms, len(norms)]))
+        return float(np.sqrt(squares / max(count, 1)))
+
     def _is_as_full(self) -> bool:
         """Whether the points' own cells pass their check. If not, the next update acts on it."""
         missed = False
         try:
-            missed = self._reduced.check(self._points, self._own.trial, self._typical)
+            missed = self._reduced.check(self._points, self._own.trial, self._typical())
         except CellFailure as failure:
             self._refuted = failure
         return not self._comm.allreduce(missed or self._refuted is not None, MPI.LOR)
@@ -167,7 +170,7 @@ class SurrogateStates(CellStates):
         near = solver.touch(cells, solver.kinematics.times(_NEAR_CONTACT, cells.q))
         smooth = np.flatnonzero(~(near | self._own.may_buckle()))
         offered = self._points[smooth], cells.q[smooth], cells.condensed[smooth]
-        if len(back := self._fitted.take_back(*offered, q, self._typical)):
+        if len(back := self._fitted.take_back(*offered, q, self._typical())):
             kept = np.flatnonzero(~np.isin(self._points, back))
             self._regroup(kept, back[:0], cells[:0], near[:0])
 

@@ -156,3 +156,11 @@ def test_an_imperfect_mesh_has_the_same_critical_strain(coarse_model):
     assert rough.amplitude[3] > 1e-4
     assert rough.critical_strain == pytest.approx(perfect.critical_strain, rel=0.02)
     assert rough.stress[-1] == pytest.approx(perfect.stress[-1], rel=0.005)
+
+
+def test_the_cells_of_an_unbuckled_layer_are_solved_as_one(coarse_model):
+    few, many = (
+        fm.solve(coarse_model, fm.strip(80, mesh=n), fm.compression(0.01), 1) for n in (2, 40)
+    )
+    assert many.stress == pytest.approx(few.stress, rel=1e-9)
+    assert many.summary["counts"]["cell_linearisations"] < 40

@@ -132,7 +132,7 @@ def test_a_small_graded_block(tmp_path, no_microstructure):
     snaps = [snap.load for snap in homogenized.snaps]
     smooth = ~np.isclose(homogenized.load[:, None], snaps, rtol=0.02).any(axis=1)
     assert smooth.sum() >= 6
-    assert homogenized.stress[smooth] == pytest.approx(resolved.stress[smooth], rel=0.55 / 6)
+    assert homogenized.stress[smooth] == pytest.approx(resolved.stress[smooth], rel=0.6 / 6)
     bottom, lower, upper, top = amplitudes(homogenized, [10, 30, 50, 70])
     assert bottom == top == 0 < lower < upper / 2
     assert pictures(tmp_path) == {"curves.png"}

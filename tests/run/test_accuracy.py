@@ -12,6 +12,7 @@ from support import ROOT, RUBBER, mismatch
 import fenics_micromorph as fm
 from fenics_micromorph.cli.main import main
 from fenics_micromorph.run import verdicts
+from fenics_micromorph.run.homogenized import Homogenized
 from fenics_micromorph.run.passes import Passes
 
 SOFT = fm.materials.neo_hookean(shear=1.0, bulk=3.0)
@@ -275,3 +276,14 @@ def test_under_a_force_the_cell_is_judged_by_the_strain():
     fine = strain(default.finer().of_degree(5), None)
     assert strain(default, 0.02) == pytest.approx(fine, rel=0.02)
     assert strain(even, 0.03) == pytest.approx(fine, rel=0.03)
+
+
+def test_a_finer_pass_goes_straight_to_the_steps_of_the_last(coarse_model, monkeypatch):
+    job = coarse_model, fm.strip(120, mesh=6), fm.compression(0.1), 2
+    guided = fm.solve(*job, accuracy=0.02)
+    monkeypatch.setattr(Homogenized, "guide", lambda *_: None)
+    afresh = fm.solve(*job, accuracy=0.02)
+    assert len(guided.elements) == len(afresh.elements) > 6
+    assert guided.stress == pytest.approx(afresh.stress, rel=1e-7)
+    assert guided.critical_load == afresh.critical_load
+    assert guided.summary["counts"]["steps"] < afresh.summary["counts"]["steps"]

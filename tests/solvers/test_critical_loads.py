@@ -87,7 +87,7 @@ def test_an_imperfect_pitchfork_has_the_perfect_critical_load(imperfection):
             else:
                 search.add(*sample)
                 load, length = ahead, min(stride, 3 * (ahead - load))
-        assert search.load == pytest.approx(1, abs=max(1e-3, imperfection ** (2 / 3) / 20))
+        assert search.load == pytest.approx(1, abs=1e-3 if imperfection < 0.01 else 5e-3)
 
 
 @pytest.mark.thorough

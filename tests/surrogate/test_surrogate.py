@@ -66,7 +66,9 @@ def test_a_smaller_tolerance_is_met(coarse_model):
 
 
 def test_it_falls_back_where_it_cannot_fit(coarse_model):
-    fitted, _ = compare(coarse_model, STRIP, LOAD, tolerance=1e-6)
+    models = fm.Surrogate(coarse_model, 1e-7), coarse_model
+    fitted, full = (fm.solve(model, STRIP, LOAD, 6) for model in models)
+    assert fitted.stress == pytest.approx(full.stress, rel=1e-7)
     assert fitted.summary["surrogate"]["full_gauss_points"] > 0
 
 
