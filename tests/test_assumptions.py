@@ -112,7 +112,7 @@ def test_a_load_that_changed_on_the_path_does_not_resume(coarse_model, tmp_path,
     for path in tmp_path.glob("steps/*.npz") if old_format else ():
         step = {k: v for k, v in np.load(path).items() if k != "conditions"}
         np.savez(
-            path, **step | {"summary": str(step["summary"]).replace('"format": 6', '"format": 1')}
+            path, **step | {"summary": str(step["summary"]).replace('"format": 7', '"format": 1')}
         )
     with pytest.raises(fm.InputError, match="the load changed"):
         solve(-1, 1.5)
