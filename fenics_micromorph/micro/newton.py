@@ -224,9 +224,11 @@ class CellSolver:
     ) -> tuple[Cells, np.ndarray, np.ndarray]:
         """Take all cells downhill from w, to which a step from `earlier` has led."""
         status, switched = np.full(len(q), STALLED), np.zeros(len(q), dtype=bool)
-        now, guess = Descent.beginning(len(q)), w
+        now, guess = Descent.beginning(len(q)), w.copy()
         moves = np.abs((q - earlier[0]) * self.units).max(axis=1)
         far, short = ~(moves < _SHORT), moves < _STRIDE / 4
+        # A guess is off by up to about its move, with no change of branch.
+        leaps = np.fmax(_SHORT, 2 * moves * effort.snaps)
         for iteration in range(_DESCENT_ITERATIONS):
             rows, raised = now.rows, now.length == 0
             shift = now.shift * _LEAST_SHIFT * self._stiffness_at_rest if now.shift.any() else None
@@ -246,7 +248,7 @@ class CellSolver:
             done = lower & new.stable & small & (now.shift == 0)
             status[rows] = np.where(done, CONVERGED, np.where(sound, STALLED, INVERTED))
             if len(ended := rows[done & now.descended]):
-                switched[ended] |= self.strain_of(cells.w[ended] - guess[ended]) > _SHORT
+                switched[ended] |= self.strain_of(cells.w[ended] - guess[ended]) > leaps[ended]
             if done.all():
                 break
             # The way up to a saddle is allowed for.
@@ -254,15 +256,11 @@ class CellSolver:
             # At first it may be the foreseen pressure that is wrong.
             merit = energy + rise - new.lag * (iteration > 0)
             now.go_on(lower, new.stable, error, energy + rise, merit)
-            patient = (
-                switched[rows]
-                | (now.error < NEAR_SADDLE)
-                | (effort.snaps & (short[rows] | (now.error < FAR)))
-            )
+            may_snap = effort.snaps & (short[rows] | (now.error < FAR))
+            patient = switched[rows] | (now.error < NEAR_SADDLE) | may_snap
             now.descended |= (now.shift > 0) & (not effort.snaps)
-            going = (
-                ~done & (patient | (iteration + 1 < effort.iterations)) & (lower | (iteration > 0))
-            )
+            going = ~done & (patient | (iteration + 1 < effort.iterations))
+            going &= lower | (iteration > 0)
             if not going.any():
                 break
             base, same = (q[rows], cells.w[rows]), lower & (now.length == 0)

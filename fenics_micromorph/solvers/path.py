@@ -42,6 +42,12 @@ class _TooLong(StepFailure):
         self.share = share
 
 
+def _bends(start: Tangent, end: Tangent) -> bool:
+    """Whether a step has visibly lost half its stiffness, as over a peak that it has jumped."""
+    softer = start.stiffness - end.stiffness - max(abs(start.stiffness), abs(end.stiffness)) / 2
+    return softer * abs(end.load - start.load) > VISIBLE * max(abs(end.force), end.least)
+
+
 class PathFollower:
     """Predicts, corrects, and commits only stable states, each after the one before.
 
@@ -108,9 +114,8 @@ class PathFollower:
         while True:
             stiffness = self._last.stiffness if self._last else 0.0
             longest, crossing = snaps.longest_step(start, stiffness, scale)
-            length = (
-                longest if crossing and not forced else min(length, np.inf if forced else longest)
-            )
+            if not forced:
+                length = longest if crossing else min(length, longest)
             load = target if length >= left * (1 - 1e-9) else start + direction * length
             ahead, length = self._ahead(load), min(length, left)
             bound = _DISTANCE if self.counts["steps"] else _FIRST_DISTANCE
@@ -122,9 +127,8 @@ class PathFollower:
             guess = self.problem.patterned(predicted, False) if tidy and not crossing else predicted
             try:
                 free = crossing or critical.load is not None or length < NEAR * scale
-                minimum = self._solve(
-                    guess, load, ahead, free, load == target or snaps.beyond is not None
-                )
+                reported = load == target or snaps.beyond is not None
+                minimum = self._solve(guess, load, ahead, free, reported)
                 # A tidied guess has left the branch on purpose.
                 self._judge(minimum, load, ahead, crossing, guess is predicted)
                 return
@@ -236,15 +240,7 @@ class PathFollower:
         margin, mode, onset = 0.0, self._mode, None
         if critical.load is None:
             margin, mode = self._margin()
-            # A peak that shows in neither μ nor the speed has still bent the curve.
-            softer = (ahead.stiffness - end.stiffness) - max(
-                abs(ahead.stiffness), abs(end.stiffness)
-            ) / 2
-            bent = (
-                softer * abs(load - start) > VISIBLE * max(abs(end.force), end.least)
-                and not crossing
-            )
-            if bent or critical.is_hasty(load, margin, end.speed):
+            if (_bends(ahead, end) and not crossing) or critical.is_hasty(load, margin, end.speed):
                 raise _TooLong
             left = minimum.saddle or minimum.state.branched or (crossing and minimum.concave)
             onset = (start + load) / 2 if left else None
@@ -254,9 +250,8 @@ class PathFollower:
         self._snaps.passed(ahead, end)
         # The miss grows with the square of a step.
         growth = min(5.0 if critical.load is None else 3.0, 0.8 / np.sqrt(max(miss, 1e-9)))
-        self._stride = max(
-            growth * abs(load - start), self._stride * (growth > 1) if start else 0.0
-        )
+        kept = self._stride if start and growth > 1 else 0.0
+        self._stride = max(growth * abs(load - start), kept)
         self._last, self._mode, known = end, mode, critical.load
         if onset is not None:
             critical.found(onset)
