@@ -70,8 +70,8 @@ static int project(const Walls *w, Chain c, const pair *x, const double *turned,
   // It also keeps off a corner, whose spline overshoots. The corner's own spring acts there.
   for (int k = 1 - 2 * STRIDE; k <= 2 * STRIDE && !w->is_corner[point]; k++)
     if (w->is_corner[along(c, other, k)]) {
-      if (k > 0) last = least(last, other + k - 0.5);
-      else first = most(first, other + k + 0.5);
+      if (k > 0) last = least(last, other + k - 1);
+      else first = most(first, other + k + 1);
     }
   if (first > last) return 0;
   place = clip(place, first, last);

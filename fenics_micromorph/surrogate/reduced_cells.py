@@ -20,6 +20,8 @@ from fenics_micromorph.surrogate.reduction import MEMORY, Learner, affordable_si
 _CHECKED, _FEWEST = 8, 24
 # Of so many cells that it has learnt last, a reduction must meet most to a share of the tolerance.
 _RECENT, _MOST, _WELL = 16, 0.75, 0.5
+# A check sees only some cells, so they must meet this share of the tolerance.
+_SAMPLED = 0.8
 # A reduced cell is a true energy, so its tangent only decides where it buckles.
 _TANGENT_SHARE = 0.1
 
@@ -107,7 +109,7 @@ class ReducedCells:
             return False
         full, status, buckled = self._in_full(reduced)
         errors = self._errors(reduced.condensed, full, typical)
-        missed = (status > 0) | buckled | ~(errors <= self._tolerance)
+        missed = (status > 0) | buckled | ~(errors <= _SAMPLED * self._tolerance)
         self._waiting.extend(full[status == 0].each())
         self.error = float(errors[~missed].max(initial=0))
         if missed.any():

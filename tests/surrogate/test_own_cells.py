@@ -54,7 +54,7 @@ def test_the_polynomial_learns_hard_points_and_takes_them_back(pointwise, monkey
         return returned[-1]
 
     monkeypatch.setattr(fitted_points.FittedPoints, "take_back", counted)
-    job = BLOCK, fm.compression(0.1), 2
+    job = BLOCK, fm.compression(0.12), 3
     full, fitted = fm.solve(pointwise, *job), fm.solve(fm.Surrogate(pointwise), *job)
     assert MPI.COMM_WORLD.allreduce(sum(map(len, returned))) > 0
     assert fitted.summary["surrogate"]["full_gauss_points"] == 0
