@@ -12,10 +12,13 @@ from fenics_micromorph.fem.field_problem import Stored
 from fenics_micromorph.fem.system import total
 from fenics_micromorph.kinematics import Kinematics
 from fenics_micromorph.macro.model import PointModel
-from fenics_micromorph.macro.patch import Patch
+from fenics_micromorph.macro.patch import Patch, has_cells
 from fenics_micromorph.macro.ties import Tie
 from fenics_micromorph.micro.states import CellFailure, Responses
-from fenics_micromorph.solvers.problem import StepFailure
+from fenics_micromorph.solvers.problem import StepFailure, TooFar
+
+# As a strain: the most that a cell with contact moves in one step of Newton's method.
+_REACH = 0.1
 
 
 def field_kinematics(models: list[PointModel]) -> Kinematics:
@@ -37,6 +40,7 @@ class GaussPoints:
 
     Attributes:
         q: The variables at the trial state.
+        base: Those from which Newton's method takes its next step, if it has begun.
         responses: The energies, stresses and tangents there.
         lost_ellipticity: The load, and the point of this rank, at which a cell first did, if any.
     """
@@ -66,11 +70,14 @@ class GaussPoints:
             states = model.states(len(points), comm)
             self.patches.append(Patch(model, states, points, matrix, entries))
         self.lost_ellipticity: tuple[float, int] | None = None
+        self.base: np.ndarray | None = None
         self._losing: tuple[float, int] | None = None
         self._order = np.argsort(np.concatenate(comm.allgather(labels)))
 
     def update(self, q: np.ndarray, exact: bool) -> Stored:
         """Move the trial states to the rows of q, or raise `StepFailure`."""
+        if self.base is not None:
+            self._check_reach(q - self.base)
         self.q, at, revised = q, Responses.zeros(*q.shape), np.zeros(len(q))
         failures = []
         for patch in self.patches:
@@ -93,6 +100,16 @@ class GaussPoints:
             raise StepFailure(f"at Gauss point {label}, X = {position}, {cause}")
         self.responses = at
         return Stored(energy, error, bool(branched), revision)
+
+    def _check_reach(self, change: np.ndarray) -> None:
+        """No tangent announces that walls will touch, and a cell far past that is dear to solve."""
+        moves = np.abs(change * self.kinematics.units).max(axis=1, initial=0)
+        walled = [p.points for p in self.patches if has_cells(p) and p.model.solver.walls]
+        farthest = self.comm.allreduce(
+            max((moves[p].max(initial=0) for p in walled), default=0), MPI.MAX
+        )
+        if farthest > _REACH:
+            raise TooFar(0.9 * _REACH / farthest)
 
     def everyones(self, rows: np.ndarray) -> np.ndarray:
         """The rows of all ranks, in the order of their labels."""
@@ -121,6 +138,7 @@ class GaussPoints:
 
     def confirm(self) -> bool:
         """See `CellStates.confirm`."""
+        self.base = None
         verdicts = [patch.states.confirm() for patch in self.patches]
         return all(verdicts)
 
@@ -128,13 +146,13 @@ class GaussPoints:
         """See `CellStates.commit`."""
         for patch in self.patches:
             patch.states.commit()
-        self.lost_ellipticity = self._losing
+        self.lost_ellipticity, self.base = self._losing, None
 
     def rollback(self) -> None:
         """See `CellStates.rollback`."""
         for patch in self.patches:
             patch.states.rollback()
-        self._losing = self.lost_ellipticity
+        self._losing, self.base = self.lost_ellipticity, None
 
 
 class CellProblem:

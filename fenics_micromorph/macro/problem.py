@@ -114,6 +114,11 @@ class MacroProblem(CellProblem, FieldProblem):
         self._tangent.x.array[:] = self.cells.responses.tangent.ravel()
         return stored
 
+    def aim(self, x: np.ndarray, change: np.ndarray, load: float, new_load: float) -> float:
+        """See `Problem.aim`."""
+        self.cells.base = self.cells.q if load == new_load else None
+        return super().aim(x, change, load, new_load)
+
     def _given_rates(self, change: np.ndarray) -> tuple[np.ndarray, float, float]:
         """The weak form, with the stresses' changes in their place."""
         stress, at, given = self._stress.x.array, self.cells.responses, self.kinematics.values

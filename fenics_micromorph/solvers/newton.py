@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fenics_micromorph.common.progress import note
-from fenics_micromorph.solvers.problem import Evaluation, Hessian, Problem, StepFailure
+from fenics_micromorph.solvers.problem import Evaluation, Hessian, Problem, StepFailure, TooFar
 
 # Bounds on Newton's decrement relative to the energy, which is the square of the relative error:
 # for a state that is reported, and for one that is only passed.
@@ -174,6 +174,9 @@ class _LineSearch:
         bend = 0 * step
         for attempt in range(12):
             trial = _try(problem, x + length * (step + length * bend), load)
+            if isinstance(trial, TooFar):
+                length *= trial.share
+                continue
             if isinstance(trial, StepFailure):
                 obstacle, self._obstacles, length = trial, self._obstacles + 1, 0.4 * length
                 continue

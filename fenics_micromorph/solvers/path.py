@@ -20,7 +20,7 @@ from fenics_micromorph.solvers.newton import (
     newton,
 )
 from fenics_micromorph.solvers.predictor import Branch
-from fenics_micromorph.solvers.problem import Evaluation, Problem, StepFailure
+from fenics_micromorph.solvers.problem import Evaluation, Problem, StepFailure, TooFar
 from fenics_micromorph.solvers.snaps import VISIBLE, Snaps, Tangent
 
 Corrector = Callable[[Problem, np.ndarray, float, bool, float], Minimum]
@@ -32,14 +32,6 @@ _SHORTEST = 1e-5
 _REPEATS = 30
 # How many bifurcations are worth a second try. Where a specimen localises, there are hundreds.
 _PLACED = 4
-
-
-class _TooLong(StepFailure):
-    """A step has converged, but is too long to tell what happened in it."""
-
-    def __init__(self, share: float = 0.5) -> None:
-        super().__init__("the path changes too abruptly")
-        self.share = share
 
 
 def _bends(start: Tangent, end: Tangent) -> bool:
@@ -134,7 +126,7 @@ class PathFollower:
                 return
             except StepFailure as failure:
                 self._return()
-                if isinstance(failure, _TooLong):
+                if isinstance(failure, TooFar):
                     length *= failure.share
                 elif guess is not predicted:
                     tidy = False
@@ -224,7 +216,7 @@ class PathFollower:
     def _judge(
         self, minimum: Minimum, load: float, ahead: Tangent, crossing: bool, watched: bool
     ) -> None:
-        """Accept a step that has converged, and note what happened in it; or raise `_TooLong`."""
+        """Accept a step that has converged, and note what happened in it; or raise `TooFar`."""
         start, critical = self.load, self.critical
         end = self._tangent(minimum.x, minimum.state, load, start)
         # A mode that grows as a root has come farther than its tangent says.
@@ -232,7 +224,7 @@ class PathFollower:
         miss = self._snaps.miss(ahead, seen, minimum.concave) if watched else 0.0
         if miss > 1 and not crossing:
             self._snaps.beyond = end
-            raise _TooLong
+            raise TooFar(0.5)
         if miss > 1 / 2 and crossing:
             if self._snapped(minimum, load, ahead, end):
                 return
@@ -241,7 +233,7 @@ class PathFollower:
         if critical.load is None:
             margin, mode = self._margin()
             if (_bends(ahead, end) and not crossing) or critical.is_hasty(load, margin, end.speed):
-                raise _TooLong
+                raise TooFar(0.5)
             left = minimum.saddle or minimum.state.branched or (crossing and minimum.concave)
             onset = (start + load) / 2 if left else None
         elif minimum.saddle and watched and not critical.is_near(start):
@@ -276,7 +268,7 @@ class PathFollower:
         rough = since * abs(step) > CLUSTER / 2 * abs(load) and not minimum.state.touching
         worth = rough and len(self.critical.loads) < _PLACED
         if worth and self.problem.distance(minimum.x - saddle, load, load) > _FIRST_DISTANCE:
-            raise _TooLong(1 - 0.8 * since)
+            raise TooFar(1 - 0.8 * since)
         return load - since * step
 
     def _snapped(self, leapt: Minimum, load: float, ahead: Tangent, end: Tangent) -> bool:

@@ -10,6 +10,14 @@ class StepFailure(Exception):
     """A trial state, or a whole step, is rejected. It is raised on all ranks alike."""
 
 
+class TooFar(StepFailure):
+    """A trial is not worth its cost. Only this `share` of the way to it may be."""
+
+    def __init__(self, share: float) -> None:
+        super().__init__("the path changes too abruptly")
+        self.share = share
+
+
 @dataclass
 class Evaluation:
     """A trial state.
