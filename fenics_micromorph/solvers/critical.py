@@ -64,7 +64,7 @@ class CriticalSearch:
             at, _, speeds = np.array(self.samples[-3:]).T
             ahead = np.polyval(np.polyfit(at - load, speeds, len(at) - 1), 2 * over * direction)
             flat = ahead > speed and abs(speed - slower) < _FLAT * speed
-            return min(longest, max(over, 1.2 * abs(load - before) * flat))
+            return min(longest, max(over, 1.2 * abs(load - before) if flat else 0.0))
         return longest
 
     def is_hasty(self, load: float, margin: float, speed: float) -> bool:
