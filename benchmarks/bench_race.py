@@ -15,7 +15,7 @@ HOLES, STRAIN, REPORTS = 16, 0.08, 4
 # Each code may be off by 1 %, in either direction.
 AGREED = 0.02
 # FElupe follows no bifurcation, so it needs an imperfection (in hole spacings) and short steps.
-IMPERFECTIONS, STEPS = (1e-3, 3e-4), (20, 32, 48, 80)
+IMPERFECTIONS, STEPS = (1e-3, 3e-4), (8, 12, 16, 20, 32, 48)
 
 
 def ours(make):
