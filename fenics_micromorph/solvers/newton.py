@@ -227,7 +227,7 @@ def leave_saddle(
     """Go along an unstable mode to near the energy's minimum, given factors from nearby."""
     slope = problem.dot(saddle.gradient, mode)
     # An imperfection picks the side. Round-off must not, as it varies with the number of ranks.
-    tilted = abs(slope) > 1e-7 * np.sqrt(saddle.scale)
+    tilted = abs(slope) > 1e-4 * np.sqrt(saddle.scale)
     if (slope if tilted else -problem.dot(problem.generic, mode)) > 0:
         mode, slope = -mode, -slope
     length = np.sqrt(-curvature * saddle.scale)
