@@ -31,7 +31,7 @@ def compare(model, specimen, load, tolerance=0.01, steps=6):
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.filterwarnings("ignore:.*the pattern has a peak")
+@pytest.mark.filterwarnings("ignore:.*(the pattern has a peak|surface creases|lost ellipticity)")
 def test_it_follows_full_solves(coarse_model, case):
     fitted, full = compare(coarse_model, *CASES[case])
     assert fitted.summary["surrogate"]["full_gauss_points"] < full.summary["gauss_points"] / 5
@@ -77,6 +77,7 @@ def test_it_falls_back_where_the_cell_itself_buckles(coarse_cell):
     assert fitted.summary["surrogate"]["full_gauss_points"] == 64
 
 
+@pytest.mark.filterwarnings("ignore:.*lost ellipticity")
 def test_it_returns_the_derivatives_of_one_energy(coarse_model):
     surrogate = fm.Surrogate(coarse_model)
     fm.solve(surrogate, *CASES["shear"], 1)
