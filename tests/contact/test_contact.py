@@ -223,7 +223,7 @@ def test_a_resolved_block_goes_on_after_the_tips_of_its_holes_have_folded():
     assert abs(result.stress[-1]) > 1.3 * abs(result.stress[2])
 
 
-# As the holes close, w jumps in a trial state, which counts as a pattern outside the modes.
+# As the holes close, the cell's w changes branch, which counts as a pattern outside the modes.
 @pytest.mark.filterwarnings("ignore:the modes do not match")
 def test_suction_closes_the_holes_and_goes_on(coarse_cell):
     result = fm.solve(pointwise(coarse_cell), MEDIUM, fm.uniform(P11=0, P22=0, pressure=-0.08), 4)
