@@ -28,6 +28,18 @@ def pointwise(cell, material=RUBBER, **options):
     return fm.Micromorphic(cell, material, kinematics="point", contact=True, **options)
 
 
+def assert_derivatives_of_one_energy(penalty, moved, change):
+    touching = penalty(moved[None])
+
+    def along(t):
+        energy = (found := penalty((moved + t * change)[None])).energy
+        return np.array([energy.value.sum(), np.vdot(energy.gradient, change[found.facets])])
+
+    own = change[touching.facets].reshape(len(touching.facets), -1)
+    exact = along(0)[1], np.einsum("si,sij,sj", own, touching.energy.hessian, own)
+    assert differentiate(along, np.zeros(1), [1e-6])[:, 0] == pytest.approx(exact, rel=1e-5)
+
+
 def deepest_overlap(mesh, moved):
     """How far any point of a wall lies within the elements of another part of the solid."""
     rows = elements.facets(mesh)[0]
@@ -137,14 +149,7 @@ def test_coarse_curved_walls_are_held_apart_between_their_nodes(degree):
     moved = centres + size * np.stack([x, y * ((x - 0.06) ** 2 - 0.002)], axis=-1)
     touching, change = penalty(moved[None]), np.sin(X[..., ::-1] + 1) + moved - centres
     assert touching.depth.max() == pytest.approx(0.002 * 0.95, rel=0.25)
-
-    def along(t):
-        energy = (found := penalty((moved + t * change)[None])).energy
-        return np.array([energy.value.sum(), np.vdot(energy.gradient, change[found.facets])])
-
-    own = change[touching.facets].reshape(len(touching.facets), -1)
-    exact = along(0)[1], np.einsum("si,sij,sj", own, touching.energy.hessian, own)
-    assert differentiate(along, np.zeros(1), [1e-6])[:, 0] == pytest.approx(exact, rel=1e-5)
+    assert_derivatives_of_one_energy(penalty, moved, change)
 
 
 def test_a_facet_that_curls_is_held_with_the_derivatives_of_one_energy():
@@ -158,14 +163,7 @@ def test_a_facet_that_curls_is_held_with_the_derivatives_of_one_energy():
     moved[0, 2] += 0.7 * (X[0, 0] - X[0, 2])
     curled = penalty(moved[None])
     assert not curled.depth.any() and not penalty.pressures(moved).any()
-
-    def along(t):
-        energy = (found := penalty((moved + t * change)[None])).energy
-        return np.array([energy.value.sum(), np.vdot(energy.gradient, change[found.facets])])
-
-    own = change[curled.facets].reshape(len(curled.facets), -1)
-    exact = along(0)[1], np.einsum("si,sij,sj", own, curled.energy.hessian, own)
-    assert differentiate(along, np.zeros(1), [1e-6])[:, 0] == pytest.approx(exact, rel=1e-5)
+    assert_derivatives_of_one_energy(penalty, moved, change)
 
 
 def test_a_slit_closes_and_opens():
